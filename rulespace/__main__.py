@@ -1,0 +1,4 @@
+from rulespace.cli import main
+
+if __name__ == "__main__":
+    main()

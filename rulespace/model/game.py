@@ -1,0 +1,93 @@
+"""A symmetric game of two strategies, C and D, among two or more players."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from rulespace.errors import InputError, PluginError
+from rulespace.model.parameter import LARGEST, Array, Parameter, Values, declared, describe
+
+MOST_PLAYERS = 500
+
+
+class Game:
+    """A game.
+
+    Without ``players``, ``payoffs(**parameters)`` returns the matrix ``[[R, S], [T, P]]``.
+
+    With ``players`` (a number, or the name of the parameter that holds it),
+    ``payoffs(k, **parameters)`` returns the pair ``(C, D)``: what each strategy earns beside
+    ``k`` cooperating co-players.
+
+    The parameters arrive as arrays. ``parameters`` and ``version`` work as in :class:`Rule`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        payoffs: Callable[..., Any],
+        *,
+        players: int | str | None = None,
+        parameters: Iterable[Parameter] = (),
+        aliases: Iterable[str] = (),
+        description: str = "",
+        citation: str = "",
+        version: str = "1",
+    ) -> None:
+        self.name = name
+        self.payoffs = payoffs
+        self.players = players
+        self.parameters = declared(f"Game {name!r}", payoffs, parameters, int(players is not None))
+        self.aliases = (aliases,) if isinstance(aliases, str) else tuple(aliases)
+        self.description = description
+        self.citation = citation
+        self.version = str(version)
+        if isinstance(players, str) and players not in (p.name for p in self.parameters):
+            raise InputError(f"Game {name!r}: players = {players!r} must name an argument.")
+
+    def __repr__(self) -> str:
+        return f"Game({self.name!r})"
+
+    def sizes(self, values: Values) -> Array:
+        """The group size at each parameter point."""
+        size = values[self.players] if isinstance(self.players, str) else self.players or 2
+        name = self.players if isinstance(self.players, str) else "players"
+        Parameter(name, low=2, high=MOST_PLAYERS, integer=True).check(np.asarray(size))
+        return np.asarray(size, dtype=int)
+
+    def table(self, values: Values, points: int, size: int) -> Array:
+        """Payoffs as (strategy C or D, point, cooperating co-players), for one group size."""
+        arguments = {p.name: values[p.name].reshape(-1, 1) for p in self.parameters}
+        try:
+            with np.errstate(all="ignore"):
+                if self.players is None:
+                    result = self.payoffs(**arguments)
+                else:
+                    result = self.payoffs(np.arange(size)[None, :], **arguments)
+        except Exception as error:
+            raise PluginError(
+                f"Game {self.name!r} raised {type(error).__name__}: {error}"
+            ) from error
+        table = np.empty((2, points, size))
+        try:
+            if self.players is None:
+                (R, S), (T, P) = result
+                table[0, :, :1], table[0, :, 1:], table[1, :, :1], table[1, :, 1:] = S, R, P, T
+            else:
+                table[0], table[1] = result
+        except (TypeError, ValueError):
+            wanted = "[[R, S], [T, P]]" if self.players is None else "(C, D), each shaped like k"
+            raise PluginError(
+                f"Game {self.name!r} returned the wrong shape; it must return {wanted}."
+            ) from None
+        bad = ~(np.abs(table) <= LARGEST)
+        if bad.any():
+            strategy, point, k = np.argwhere(bad)[0]
+            entry = ("SR", "PT")[strategy][k] if size == 2 else f"{'CD'[strategy]}[{k}]"
+            raise InputError(
+                f"Game {self.name!r}: the payoff {entry} is {table[strategy, point, k]:g}"
+                f"{' at ' + describe(arguments, point) if arguments else ''}. Payoffs must be "
+                f"finite (at most {LARGEST:g} in size): change the game or the axes."
+            )
+        return table

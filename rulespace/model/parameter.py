@@ -1,0 +1,103 @@
+"""Named numbers that a rule or a game depends on, and their valid ranges."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rulespace.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+Values: TypeAlias = Mapping[str, Array]
+
+#: The largest finite parameter or payoff. Below it, no product in a solver overflows.
+LARGEST = 1e50
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number that a study can fix or sweep.
+
+    Without a ``default`` the study must give it. ``low`` and ``high`` are included in the range.
+    ``infinite`` allows the value inf. ``symbol`` is mathtext for figures, such as ``r"\\rho"``.
+    """
+
+    name: str
+    description: str = ""
+    _: KW_ONLY
+    default: float | None = None
+    low: float = -math.inf
+    high: float = math.inf
+    integer: bool = False
+    infinite: bool = False
+    symbol: str = ""
+
+    def check(self, values: Array) -> None:
+        """Raise InputError unless every value is valid."""
+        values = np.asarray(values, dtype=float)
+        allowed_inf = np.isposinf(values) & self.infinite
+        faults = [
+            (np.isnan(values), "a number"),
+            (values < self.low, f"at least {self.low:g}"),
+            (np.isinf(values) & ~allowed_inf, "finite"),
+            (values > self.high, f"at most {self.high:g}"),
+            ((np.abs(values) > LARGEST) & ~allowed_inf, f"at most {LARGEST:g} in size"),
+            ((values != np.round(values)) & self.integer, "a whole number"),
+        ]
+        for bad, requirement in faults:
+            if bad.any():
+                raise InputError(
+                    f"{self.name} = {values[bad].flat[0]:.15g} is not valid: "
+                    f"{self.name} must be {requirement}."
+                )
+
+
+#: Parameters that mean the same in every rule.
+STANDARD = {
+    p.name: p
+    for p in (
+        Parameter("A", "aspiration level", symbol="A"),
+        Parameter("beta", "selection intensity", low=0, infinite=True, symbol=r"\beta"),
+        Parameter("N", "population size", low=2, high=1e12, integer=True, symbol="N"),
+        Parameter("x0", "starting share of cooperators", default=0.5, low=0, high=1, symbol="x_0"),
+        Parameter("mu", "exploration rate", default=0.0, low=0, high=1, symbol=r"\mu"),
+    )
+}
+#: Parameters that the solvers apply themselves, to every rule.
+POPULATION = ("N", "x0", "mu")
+
+
+def declared(
+    owner: str, function: Callable[..., Any], given: Iterable[Parameter], skip: int
+) -> tuple[Parameter, ...]:
+    """The parameters of a plugin's function: its arguments after the first ``skip``."""
+    if not callable(function):
+        raise InputError(f"{owner} needs a function as its second argument.")
+    described = {}
+    for parameter in given:
+        if not isinstance(parameter, Parameter):
+            raise InputError(f"{owner}: write Parameter({parameter!r}) in `parameters`.")
+        described[parameter.name] = parameter
+    found = {}
+    for argument in list(inspect.signature(function).parameters.values())[skip:]:
+        if argument.kind is argument.VAR_KEYWORD:
+            found.update(described)
+        elif argument.kind is not argument.VAR_POSITIONAL:
+            name = argument.name
+            plain = STANDARD.get(name, Parameter(name))
+            if isinstance(argument.default, int | float):
+                plain = Parameter(**{**vars(plain), "default": argument.default})
+            found[name] = described.get(name, plain)
+    if unused := described.keys() - found.keys():
+        raise InputError(f"{owner} declares {min(unused)!r}, but its function has no such argument.")
+    return tuple(found.values())
+
+
+def describe(values: Mapping[str, Any], index: int = 0) -> str:
+    """One parameter point, as text for a message."""
+    pairs = ((name, np.ravel(v)[index if np.size(v) > 1 else 0]) for name, v in values.items())
+    return ", ".join(f"{name} = {value:.12g}" for name, value in pairs)

@@ -1,0 +1,1 @@
+"""The solvers. Arrays in, arrays out: nothing here knows dask, zarr or xarray."""

@@ -1,0 +1,130 @@
+"""Prepare a batch of points once, then send each automaton to the kernel that fits it."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rulespace.model.parameter import Array
+from rulespace.solve.chain import MODE_TIE, split_start
+from rulespace.solve.compiled import drift
+from rulespace.solve.compiled.attractors import EDGES, attractors
+from rulespace.solve.compiled.lanes import WIDTH
+from rulespace.solve.compiled.peaks import peaks
+from rulespace.solve.compiled.roots import MOST
+from rulespace.solve.compiled.sharp import sharp
+from rulespace.solve.compiled.thresholds import open_edges, satisfied_edges, sharp_mean_field
+from rulespace.solve.population import EPS, Points
+
+_FINITE = ("abundance", "spread", "mode", "p_majority", "unique")
+_STEP = 4000.0  # a slope at which the sigmoid is an exact step between two edges
+
+
+class Batch:
+    """Points of a 2x2 game, at one N or (``None``) in the mean field."""
+
+    def __init__(self, points: Points, N: int | None) -> None:
+        self._parts: list[tuple[slice | Array, _Part]] = []
+        self._size = len(points)
+        kinds = 2 * np.isinf(points.values["beta"]) + (points.values["mu"] > 0)
+        for kind in range(4):
+            if (kinds == kind).all():
+                self._parts.append((slice(None), _Part(points, N)))
+            elif len(rows := np.flatnonzero(kinds == kind)):
+                self._parts.append((rows, _Part(points[rows], N)))
+
+    def solve(self, rule: Any) -> dict[str, Array]:
+        """Every variable of an Automaton but settling_time."""
+        switches = np.array([*rule.d_switches, *rule.c_switches], dtype=float)
+        if len(self._parts) == 1:
+            return self._parts[0][1].solve(switches)
+        result: dict[str, Array] = {}
+        for rows, part in self._parts:
+            for name, values in part.solve(switches).items():
+                result.setdefault(name, np.empty(self._size))[rows] = values
+        return result
+
+
+class _Part:
+    """Points that agree on whether beta is inf, and on whether mu is 0.
+
+    A result that is the same at every point may come back as one value.
+    """
+
+    def __init__(self, points: Points, N: int | None) -> None:
+        self.points, self.N = points, N
+        self.is_sharp = bool(np.isinf(points.values["beta"][0]))
+        self.explores = bool(points.values["mu"][0] > 0)
+
+    def solve(self, switches: Array) -> dict[str, Array]:
+        N = self.N
+        if self.is_sharp and N is None:
+            return sharp_mean_field(self.points, switches)
+        if self.is_sharp and N and not self.explores:
+            return self._sharp(switches, N)
+        d_leaves, c_leaves = switches[:2].any(), switches[2:].any()
+        if not (self.explores or (d_leaves and c_leaves)):
+            return self._frozen() if d_leaves == c_leaves else self._absorbed(float(d_leaves))
+        if N is None:
+            rows = self._run(attractors, 2, switches)
+            return {"equilibrium": rows[0], "n_stable": rows[1]}
+        rows = self._run(peaks, 4, switches, float(N))
+        return dict(zip(_FINITE, [*rows, np.array(True)], strict=True))
+
+    def _run(self, kernel: Callable[..., None], outputs: int, switches: Array, *N: float) -> Array:
+        lines, size = self._lines, len(self.points)
+        if not self.explores and switches.all():  # everybody always switches: one answer
+            lines, size = lines[:, :WIDTH].copy(), 1
+        out = np.empty((outputs, lines.shape[1]))
+        kernel(lines, switches, *N, np.zeros((4, MOST, WIDTH)), out)
+        return out[:, :size]
+
+    @cached_property
+    def _lines(self) -> Array:
+        """The rows that ``drift`` names, padded to whole vectors. All rules share them."""
+        points, size = self.points, len(self.points)
+        A, beta = points.values["A"], points.values["beta"]
+        lines = np.zeros((7, -(-size // WIDTH) * WIDTH))
+        rows = (drift.C_START, drift.C_SLOPE), (drift.D_START, drift.D_SLOPE)
+        for strategy, (start, slope) in enumerate(rows):
+            if self.is_sharp and self.N:
+                first, last = satisfied_edges(points, strategy, self.N)
+                lines[start, :size] = _STEP * np.where(first > 0, 0.5 - first, last + 0.5)
+                lines[slope, :size] = np.where(first > 0, _STEP, -_STEP)
+            else:
+                alone, among_c = points.table[strategy].T
+                lines[start, :size] = beta * (alone - A)
+                lines[slope, :size] = beta * (among_c - alone) / (self.N - 1 if self.N else EDGES)
+        reach = 0.0 if self.is_sharp else beta * np.maximum(points.scale, np.abs(A))
+        lines[drift.NOISE, :size] = EPS * (1 + reach)
+        lines[drift.MU, :size], lines[drift.X0, :size] = points.values["mu"], points.values["x0"]
+        lines[:, size:] = lines[:, size - 1 : size]
+        return lines
+
+    def _absorbed(self, end: float) -> dict[str, Array]:
+        if self.N is None:
+            return {"equilibrium": np.array(end), "n_stable": np.array(1)}
+        return dict(zip(_FINITE, map(np.array, (end, 0.0, end, end, True)), strict=True))
+
+    def _frozen(self) -> dict[str, Array]:
+        x0, N = self.points.values["x0"], self.N
+        if N is None:
+            return {"equilibrium": x0, "n_stable": np.array(0)}
+        start, above = split_start(x0[:1] if (x0 == x0[0]).all() else x0, N)
+        return {
+            "abundance": (start + above) / N,
+            "spread": np.sqrt(above * (1 - above)) / N,
+            "mode": (start + (1 - above < above * (1 - MODE_TIE))) / N,
+            "p_majority": np.where(2 * start > N, 1.0, above * (2 * start + 2 > N)),
+            "unique": np.array(False),
+        }
+
+    def _sharp(self, switches: Array, N: int) -> dict[str, Array]:
+        up = open_edges(self.points, 1, N, switches[:2])
+        down = open_edges(self.points, 0, N, switches[2:])
+        start, above = split_start(self.points.values["x0"], N)
+        out = np.empty((5, len(self.points)))
+        edges = np.array([*up, *down], dtype=float)
+        sharp(edges, start.astype(float), above, float(N), np.empty((4, 5)), out)
+        return dict(zip(_FINITE, out, strict=True))

@@ -1,0 +1,1 @@
+"""Study -> plan of blocks -> dask -> zarr store."""
