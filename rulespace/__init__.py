@@ -11,7 +11,7 @@ __version__ = "1.0.0"
 if TYPE_CHECKING:
     from rulespace.analysis.boundary import boundary
     from rulespace.analysis.classify import classify
-    from rulespace.analysis.compare import compare, finite_size, winners
+    from rulespace.analysis.compare import compare, finite_size
     from rulespace.analysis.expansion import weak_selection
     from rulespace.analysis.export import export
     from rulespace.analysis.pictures.plot import plot
@@ -39,7 +39,7 @@ else:
 _HOMES = {
     "analysis.boundary": "boundary",
     "analysis.classify": "classify",
-    "analysis.compare": "compare finite_size winners",
+    "analysis.compare": "compare finite_size",
     "analysis.expansion": "weak_selection",
     "analysis.export": "export",
     "analysis.pictures.plot": "plot",
@@ -89,7 +89,6 @@ __all__ = [
     "sweep",
     "trend",
     "weak_selection",
-    "winners",
 ]
 
 

@@ -44,7 +44,7 @@ def mean_field(rule: Rule, points: Points) -> dict[str, Array]:
     """Where the flow from x0 ends, and the number of attractors."""
     rests = rest_points(rule, points)
     x0, n = points.values["x0"], len(points)
-    start = x0[rests.point]
+    start = _set_off(rule, points)[rests.point]
     resting = (rests.low - rests.blur <= start) & (start <= rests.high + rests.blur)
     next_up, next_down = np.ones(n), np.zeros(n)
     np.minimum.at(next_up, rests.point, np.where(rests.low > start, rests.low, 1.0))
@@ -55,6 +55,22 @@ def mean_field(rule: Rule, points: Points) -> dict[str, Array]:
         "equilibrium": np.where(np.bincount(rests.point, resting, n) > 0, x0, end),
         "n_stable": np.bincount(rests.point, rests.stable, n).astype(int),
     }
+
+
+def _set_off(rule: Rule, points: Points) -> Array:
+    """x0, moved just past the resolution if its flow is strong: a start on a step picks a side."""
+    x0 = points.values["x0"][:, None]
+    gain, loss = log_switching(rule, points, x0, 1 - x0)
+    with np.errstate(all="ignore"):
+        flow = (gain + np.log1p(-x0) - loss - np.log(x0))[:, 0]
+    moves = (np.abs(flow) > 1e-3) & (np.abs(x0[:, 0] - 0.5) < 0.5 - 1e-5)
+    return x0[:, 0] + np.where(moves, np.sign(flow), 0.0) * 8 * _resolution(points)
+
+
+def _resolution(points: Points) -> Array:
+    """The change in x that the rounding of payoffs can hide."""
+    span = np.ptp(points.table, axis=(0, 2))
+    return np.clip(points.rounding / np.where(span > 0, span, np.inf), 1e-13, 1e-6)
 
 
 def rest_points(rule: Rule, points: Points) -> Rests:
@@ -68,7 +84,7 @@ def rest_points(rule: Rule, points: Points) -> Rests:
     at_end = faded & ((low == 0) != (high == 1))
     inside = faded & ~at_end & (high - low < _BLUR)
     root = np.where(at_end, high == 1, (low + high) / 2)
-    blur = np.where(inside, (high - low) / 2, 0.0) + 1e-12
+    blur = np.where(inside, (high - low) / 2, 0.0) + 4 * _resolution(points)[point]
     low, high = (np.where(at_end | inside, root, edge) for edge in (low, high))
     found = [Rests(point, low, high, before[begins], after[ends], blur)]
 
@@ -87,8 +103,7 @@ def rest_points(rule: Rule, points: Points) -> Rests:
 
 def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
     """Every change among the signs +1, 0 and -1: point, x, sign before, sign after, abrupt."""
-    span = np.ptp(points.table, axis=(0, 2))
-    finest = np.clip(points.rounding / np.where(span > 0, span, np.inf), 1e-13, 1e-6)
+    finest = _resolution(points)
     point, grid = np.arange(len(points)), _FIRST_GRID[None, :]
     changes: list[tuple[Array, ...]] = []
     while len(point):
@@ -97,7 +112,7 @@ def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
                 f"Rule {rule.name!r} is too irregular for the mean-field solver. It must return "
                 "a chance, not a random draw. Fix it, or leave equilibrium and n_stable out."
             )
-        x, sign, abrupt, suspect = _survey(rule, points[point], grid)
+        x, sign, abrupt, suspect, stalls = _survey(rule, points[point], grid)
         grid, x = np.broadcast_to(grid, sign.shape), np.broadcast_to(x, sign.shape)
         if not changes:
             for end, inward in ((0, 1), (-1, -1)):
@@ -106,7 +121,7 @@ def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
                 place = np.full(len(rows), -1.0 * end)
                 changes.append((rows, place, *signs, np.zeros(len(rows), dtype=bool)))
         suspect &= np.diff(x) > finest[point, None]
-        row, cell = np.nonzero((np.diff(sign) != 0) & ~suspect)
+        row, cell = np.nonzero(((np.diff(sign) != 0) | stalls) & ~suspect)
         middle = (x[row, cell] + x[row, cell + 1]) / 2
         changes.append((point[row], middle, sign[row, cell], sign[row, cell + 1], abrupt[row, cell]))
         row, cell = np.nonzero(suspect)
@@ -117,8 +132,9 @@ def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
     return tuple(column[order] for column in columns)
 
 
-def _survey(rule: Rule, points: Points, grid: Array) -> tuple[Array, Array, Array, Array]:
-    """x and the sign at each node; for each cell, whether the flow jumps and whether to cut it."""
+def _survey(rule: Rule, points: Points, grid: Array) -> tuple[Array, ...]:
+    """x and the sign at each node; for each cell, whether the flow jumps, whether to cut it, and
+    whether the flow dies away just as it reaches a jump, which it then never crosses."""
     logit = np.sinh(grid)
     x, rest = 1 / (1 + np.exp(-logit)), 1 / (1 + np.exp(logit))
     gain, loss = (np.maximum(q, _NEVER) for q in log_switching(rule, points, x, rest))
@@ -135,7 +151,9 @@ def _survey(rule: Rule, points: Points, grid: Array) -> tuple[Array, Array, Arra
     bend = _bend(gain) + _bend(loss)
     suspect = (np.diff(sign) != 0) | (_bend(flow) > margin) | (bend > np.maximum(margin / 2, 0.5))
     abrupt = (frozen[:, :-1] | frozen[:, 1:] | (np.abs(np.diff(flow)) > 1e-9)) & ~quiet
-    return x, sign, abrupt, suspect & ~quiet
+    arriving = np.where(sign[:, 1:] > 0, size[:, :-1], size[:, 1:])
+    stalls = (arriving < 2 * np.diff(logit)) & (np.abs(np.diff(flow)) > 1e-3) & (sign[:, 1:] != 0)
+    return x, sign, abrupt, suspect & ~quiet, stalls & suspect & (arriving < 1e-6)
 
 
 def _bend(values: Array) -> Array:

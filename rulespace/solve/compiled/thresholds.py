@@ -37,12 +37,12 @@ def sharp_mean_field(points: Points, switches: Array) -> dict[str, Array]:
     A, mu, x0 = (points.values[name][:, None] for name in ("A", "mu", "x0"))
     alone, slope = points.table[:, :, :1], np.diff(points.table)
 
-    def sign(x: Array) -> Array:
-        content = alone + slope * x - A >= -points.rounding[:, None]
+    def sign(x: Array, moods_from: Array) -> Array:
+        content = alone + slope * moods_from - A >= -points.rounding[:, None]
         loss = (1 - mu) * np.where(content[0], switches[2], switches[3]) + mu / 2
         gain = (1 - mu) * np.where(content[1], switches[0], switches[1]) + mu / 2
         flow = (1 - x) * gain - x * loss
-        return np.where(np.abs(flow) > 1e-15 * np.maximum(x * loss, (1 - x) * gain), np.sign(flow), 0)
+        return np.where(np.abs(flow) > 1e-12 * np.maximum(x * loss, (1 - x) * gain), np.sign(flow), 0)
 
     with np.errstate(all="ignore"):
         crossings = np.clip(np.nan_to_num((A - alone) / slope), 0, 1)
@@ -50,9 +50,13 @@ def sharp_mean_field(points: Points, switches: Array) -> dict[str, Array]:
     cuts = np.sort(np.hstack([fixed, mu / 2, 1 - mu / 2, *crossings]))
     left, right = cuts[:, :-1], cuts[:, 1:]
     real = right - left > 1e-12
-    signs, heading = sign((left + right) / 2), sign(x0)
-    up = np.where(real & (signs <= 0) & (right > x0 + 1e-12), np.maximum(left, x0), 1).min(axis=1)
-    down = np.where(real & (signs >= 0) & (left < x0 - 1e-12), np.minimum(right, x0), 0).max(axis=1)
+    middle = (left + right) / 2
+    signs, heading = sign(middle, middle), sign(x0, x0)
+    # The flow ends on entering a piece that opposes it, or at a piece's own rest point.
+    up = np.where(signs <= 0, np.maximum(left, x0), np.where(sign(right, middle) <= 0, right, 1))
+    down = np.where(signs >= 0, np.minimum(right, x0), np.where(sign(left, middle) >= 0, left, 0))
+    up = np.where(real & (right > x0 + 1e-12), up, 1).min(axis=1)
+    down = np.where(real & (left < x0 - 1e-12), down, 0).max(axis=1)
 
     signs = np.where(real, signs, 0)
     previous, count = np.ones(len(points)), np.zeros(len(points), dtype=int)

@@ -1,0 +1,124 @@
+"""Look at a store: how far it has come, whether it is intact, and its dataset."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rulespace.errors import InputError, RulespaceError
+from rulespace.model.parameter import Array
+from rulespace.sweep.files import Location, files_at
+from rulespace.sweep.local import usable_cores
+from rulespace.sweep.store import METADATA, Store
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def status(
+    store: Location, *, verify: bool = False, storage_options: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """A store's progress: ``complete``, ``blocks_done``, ``blocks_total`` and ``faults``.
+
+    ``verify`` reads every finished block against its checksums. A block with a damaged or missing
+    chunk is listed in ``faults``, and marked so that the next run redoes it.
+    """
+    opened = Store(files_at(store, storage_options))
+    faults = []
+    if verify:
+        blocks = np.flatnonzero(opened.done()).tolist()
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            for first in range(0, len(blocks), 256):
+                for found in pool.map(opened.verify, blocks[first : first + 256]):
+                    faults += found
+        if opened.is_ready() and (fault := _metadata_fault(opened)):
+            opened.files.remove(f"{opened.records}/{METADATA}")  # the next run rewrites them all
+            faults.append(fault)
+    done = int(opened.done().sum())
+    return {
+        "complete": done == opened.grid.blocks and opened.is_ready(),
+        "blocks_done": done,
+        "blocks_total": opened.grid.blocks,
+        "faults": faults,
+    }
+
+
+def _metadata_fault(store: Store) -> str | None:
+    try:
+        dataset = _read(store, None)
+        for coordinate in dataset.coords.values():
+            key = "/".join([str(coordinate.name), "c", *"0" * coordinate.ndim])
+            if not store.files.exists(key):
+                return f"{key} is missing"
+            coordinate.load()
+    except (RulespaceError, ValueError) as error:
+        return f"a coordinate or the metadata is damaged ({error.__cause__ or error})"
+    return None
+
+
+def open(
+    store: Location, *, partial: bool = False, storage_options: Mapping[str, Any] | None = None
+) -> "xr.Dataset":
+    """Open a store lazily.
+
+    An unfinished store is refused, unless ``partial`` is true. Its missing cells are then NaN in
+    every variable, and queries on the dataset leave them out.
+    """
+    opened = Store(files_at(store, storage_options))
+    done = opened.done()
+    if not opened.is_ready() or not (partial or done.all()):
+        missing = int((~done).sum())
+        raise InputError(
+            f"{opened.files.url} is unfinished: {missing:,} of {len(done):,} blocks "
+            f"({missing / len(done):.1%}) are missing. Run the study again to finish it"
+            + (", or ask for --partial (partial=True in Python)." if opened.is_ready() else ".")
+        )
+    dataset = _read(opened, {})
+    if not done.all():
+        finished = done.reshape(tuple(opened.grid.counts.values()))
+        for name in opened.outputs:
+            first_N = tuple(slice(None) if d in opened.dims(name) else 0 for d in opened.grid.sizes)
+            masked = dataset[name].data.map_blocks(_mask, done=finished[first_N], meta=np.empty(0))
+            dataset[name] = dataset[name].copy(data=masked)
+        dataset.attrs["partial"] = f"{done.sum():,} of {len(done):,} blocks"
+    return dataset
+
+
+def _mask(chunk: Array, done: Array, block_id: tuple[int, ...] = ()) -> Array:
+    return chunk.astype(float) if done[block_id] else np.full(chunk.shape, np.nan)
+
+
+def _read(store: Store, chunks: Any) -> "xr.Dataset":
+    import xarray as xr
+
+    options = dict(store.files.options) if store.files.options else None
+    try:
+        # A stray file in the folder, such as a file manager leaves, is no cause for a warning.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Object at .* is not recognized")
+            dataset = xr.open_zarr(
+                store.files.url, consolidated=False, chunks=chunks, storage_options=options
+            )
+        axes = json.loads(dataset.attrs["study"])["axes"]
+        for name in (*store.outputs, *store.grid.sizes):
+            if name not in dataset.variables:
+                raise KeyError(name)
+            # zarr reads a lost chunk as zeros, which would mislabel every point.
+            if name in axes and (dataset[name].values != np.array(axes[name], float)).any():
+                raise ValueError(f"the values of {name}")
+    except (ValueError, KeyError, TypeError) as error:
+        raise RulespaceError(damaged(store.files.url, error)) from error
+    del dataset.attrs["layout"]  # true of this store only, not of a copy that the user saves
+    for variable in dataset.variables.values():
+        variable.encoding = {}
+    return dataset
+
+
+def damaged(what: str, error: Exception) -> str:
+    return (
+        f"Cannot read {what}: it is damaged ({str(error).rstrip('.')}). Use `rulespace status "
+        "STORE --verify` to mark the damage, then run the study again."
+    )
