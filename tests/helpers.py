@@ -27,7 +27,9 @@ def reference(name):
 
 
 def matrix_points(R, S, T, P, A, beta, x0=0.5, mu=0.0):
-    columns = np.broadcast_arrays(*(np.atleast_1d(np.float64(v)) for v in (R, S, T, P, A, beta, x0, mu)))
+    columns = np.broadcast_arrays(
+        *(np.atleast_1d(np.float64(v)) for v in (R, S, T, P, A, beta, x0, mu))
+    )
     R, S, T, P, A, beta, x0, mu = (column.copy() for column in columns)
     table = np.array([np.c_[S, R], np.c_[P, T]])
     return Points(table, {"A": A, "beta": beta, "x0": x0, "mu": mu})

@@ -93,7 +93,9 @@ def declared(
                 plain = Parameter(**{**vars(plain), "default": argument.default})
             found[name] = described.get(name, plain)
     if unused := described.keys() - found.keys():
-        raise InputError(f"{owner} declares {min(unused)!r}, but its function has no such argument.")
+        raise InputError(
+            f"{owner} declares {min(unused)!r}, but its function has no such argument."
+        )
     return tuple(found.values())
 
 

@@ -164,7 +164,7 @@ class Registry:
                 if found.setdefault(rule.name, rule) is not rule and not isinstance(item, str):
                     raise InputError(f"Two different rules are named {rule.name!r}. Rename one.")
         if not found:
-            raise InputError('`rules` is empty. Name a rule or a family; see `rulespace rules`.')
+            raise InputError("`rules` is empty. Name a rule or a family; see `rulespace rules`.")
         return list(found.values())
 
     def rule(self, wanted: Any) -> Rule:

@@ -123,7 +123,9 @@ def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
         suspect &= np.diff(x) > finest[point, None]
         row, cell = np.nonzero(((np.diff(sign) != 0) | stalls) & ~suspect)
         middle = (x[row, cell] + x[row, cell + 1]) / 2
-        changes.append((point[row], middle, sign[row, cell], sign[row, cell + 1], abrupt[row, cell]))
+        changes.append(
+            (point[row], middle, sign[row, cell], sign[row, cell + 1], abrupt[row, cell])
+        )
         row, cell = np.nonzero(suspect)
         point = point[row]
         grid = grid[row, cell, None] * (1 - _CUTS) + grid[row, cell + 1, None] * _CUTS

@@ -20,6 +20,8 @@ VARIABLES = {
     "p_majority": Variable("chance that cooperators are the majority", "float64", _NAN, True),
     "unique": Variable("whether the long run is the same from every start", "bool", False, True),
     "settling_time": Variable("mean generations to settle", "float64", _NAN, True),
-    "equilibrium": Variable("share of cooperators in an infinite population", "float64", _NAN, False),
+    "equilibrium": Variable(
+        "share of cooperators in an infinite population", "float64", _NAN, False
+    ),
     "n_stable": Variable("number of attractors in an infinite population", "int16", -1, False),
 }

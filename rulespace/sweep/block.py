@@ -29,7 +29,9 @@ def compute(study: Study, region: Region) -> dict[str, Array]:
         for r, rule in enumerate(rules):
             groups.setdefault(study.axes_behind(study.inputs([rule, game])), []).append(r)
         for used, members in groups.items():
-            grid = np.ix_(*(values if name in used else values[:1] for name, values in axes.items()))
+            grid = np.ix_(
+                *(values if name in used else values[:1] for name, values in axes.items())
+            )
             swept = dict(zip(axes, grid, strict=True))
             some = [rules[r] for r in members]
             for n, N in tasks:
@@ -50,5 +52,7 @@ def compute(study: Study, region: Region) -> dict[str, Array]:
     for name, array in result.items():
         dims = study.dims(name)
         spare = [k for k, dim in enumerate(order) if dim not in dims]
-        result[name] = array.transpose(spare + [order.index(dim) for dim in dims])[(0,) * len(spare)]
+        result[name] = array.transpose(spare + [order.index(dim) for dim in dims])[
+            (0,) * len(spare)
+        ]
     return result

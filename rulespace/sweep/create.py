@@ -76,8 +76,8 @@ def _inspect(files: Files) -> dict[str, Any] | None:
 
 def _clear(files: Files, old: Mapping[str, Any]) -> None:
     """Remove what rulespace wrote, records first, so that a kill leaves an unfinished store."""
-    layout = json.loads(old["layout"])
-    ours = {*layout["sizes"], *layout["outputs"], *old["coordinates"].split(), PROGRESS, METADATA}
+    store = Store(files, old)
+    ours = {*store.coordinates, *store.outputs, PROGRESS, METADATA}
     present = files.names()
     if foreign := [name for name in present if name not in ours and not name.startswith(".")]:
         raise InputError(

@@ -33,4 +33,6 @@ def estimate(plan: Plan, blocks: list[int]) -> Estimate:
         if time.perf_counter() - start > _PATIENCE:
             break
     pace = (time.perf_counter() - start) / modelled
-    return Estimate(pace * plan.costs[blocks].sum(), uncompressed_bytes(study) * packed / (raw or 1))
+    return Estimate(
+        pace * plan.costs[blocks].sum(), uncompressed_bytes(study) * packed / (raw or 1)
+    )

@@ -47,7 +47,9 @@ def coordinates(study: Study) -> dict[str, tuple[tuple[str, ...], Any, dict[str,
         key: (("rule",), np.array(values, dtype=bool if values[0] in (True, False) else object), {})
         for key, values in along_rule.items()
     }
-    coords["game"] = (("game",), labels, {}) if study.game_is_dimension else ((), labels.reshape(()), {})
+    coords["game"] = (
+        (("game",), labels, {}) if study.game_is_dimension else ((), labels.reshape(()), {})
+    )
 
     for name, described in study.parameters.items():
         dims = study.axes_behind([name])

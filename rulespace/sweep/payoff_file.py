@@ -164,7 +164,9 @@ def _matrix(rows: list[Row]) -> Matrix:
             continue  # a note below
         if labelled and not _strategy(cells[0]):
             raise _Misread(f"line {line}: {brief(cells[0])} is not a number, C or D. {_LAYOUTS}")
-        body.append((_strategy(cells[0]) if labelled else None, [_number(c, line) for c in numbers]))
+        body.append(
+            (_strategy(cells[0]) if labelled else None, [_number(c, line) for c in numbers])
+        )
     sizes = [len(numbers) for _, numbers in body]
     if set(sizes) == {4} or sizes == [1] * 4:
         raise _Misread(

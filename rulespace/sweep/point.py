@@ -59,9 +59,12 @@ def equilibria(rule: Any, game: Any, **parameters: Any) -> "pd.DataFrame":
     Each row has ``x`` and a ``stability``: stable, unstable, semistable or neutral. Where a whole
     band is at rest it runs from ``x`` to ``x_end``; otherwise the two are equal.
     """
+    return rests_of(point_study(rule, game, parameters, ["equilibrium"]))
+
+
+def rests_of(study: Study) -> "pd.DataFrame":
     import pandas as pd
 
-    study = point_study(rule, game, parameters, ["equilibrium"])
     rests = rest_points(study.rules[0], point_of(study, None))
     # An end of [0, 1] has one side only.
     entered = (rests.before > 0) & (rests.low > 0), (rests.after < 0) & (rests.high < 1)

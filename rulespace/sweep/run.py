@@ -93,7 +93,9 @@ def _run(
         if part is not None:
             raise InputError("Parts share their results through a store. Give `store` too.")
         return in_memory(study, workers, scheduler, progress)
-    into_store(study, files_at(store, storage_options), workers, scheduler, part, overwrite, progress)
+    into_store(
+        study, files_at(store, storage_options), workers, scheduler, part, overwrite, progress
+    )
     return open_store(store, partial=part is not None, storage_options=storage_options)
 
 

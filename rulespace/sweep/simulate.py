@@ -72,7 +72,10 @@ def simulate(
         limit = type(limit)(limit.table, {**limit.values, "x0": point.values["x0"]})
         label = {"long_name": "share of cooperators in an infinite population"}
         variables["mean_field"] = ("time", flow(study.rules[0], limit, time), label)
-    coords = {"replicate": np.arange(replicates), "time": ("time", time, {"long_name": "generations"})}
+    coords = {
+        "replicate": np.arange(replicates),
+        "time": ("time", time, {"long_name": "generations"}),
+    }
     attrs = {key: attributes(study)[key] for key in ("study", "versions")} | {"seed": str(seed)}
     return xr.Dataset(variables, {**coordinates(study), **coords}, attrs).isel(rule=0)
 

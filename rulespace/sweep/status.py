@@ -1,6 +1,6 @@
 """Look at a store: how far it has come, whether it is intact, and its dataset."""
 
-import json
+import uuid
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -48,14 +48,9 @@ def status(
 
 def _metadata_fault(store: Store) -> str | None:
     try:
-        dataset = _read(store, None)
-        for coordinate in dataset.coords.values():
-            key = "/".join([str(coordinate.name), "c", *"0" * coordinate.ndim])
-            if not store.files.exists(key):
-                return f"{key} is missing"
-            coordinate.load()
-    except (RulespaceError, ValueError) as error:
-        return f"a coordinate or the metadata is damaged ({error.__cause__ or error})"
+        read(store, chunked=False)
+    except RulespaceError as error:
+        return f"a coordinate or the metadata is damaged ({error.__cause__})"
     return None
 
 
@@ -76,7 +71,7 @@ def open(
             f"({missing / len(done):.1%}) are missing. Run the study again to finish it"
             + (", or ask for --partial (partial=True in Python)." if opened.is_ready() else ".")
         )
-    dataset = _read(opened, {})
+    dataset = read(opened, chunked=True)
     if not done.all():
         finished = done.reshape(tuple(opened.grid.counts.values()))
         for name in opened.outputs:
@@ -91,7 +86,8 @@ def _mask(chunk: Array, done: Array, block_id: tuple[int, ...] = ()) -> Array:
     return chunk.astype(float) if done[block_id] else np.full(chunk.shape, np.nan)
 
 
-def _read(store: Store, chunks: Any) -> "xr.Dataset":
+def read(store: Store, chunked: bool) -> "xr.Dataset":
+    """The dataset, finished or not. Its variables are dask arrays if ``chunked``, else just lazy."""
     import xarray as xr
 
     options = dict(store.files.options) if store.files.options else None
@@ -100,20 +96,27 @@ def _read(store: Store, chunks: Any) -> "xr.Dataset":
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
             dataset = xr.open_zarr(
-                store.files.url, consolidated=False, chunks=chunks, storage_options=options
+                store.files.url, consolidated=False, chunks=None, storage_options=options
             )
-        axes = json.loads(dataset.attrs["study"])["axes"]
-        for name in (*store.outputs, *store.grid.sizes):
+        for name in (*store.outputs, *store.coordinates):
             if name not in dataset.variables:
-                raise KeyError(name)
+                raise ValueError(f"{name} is missing")
+        for name in store.coordinates:
             # zarr reads a lost chunk as zeros, which would mislabel every point.
-            if name in axes and (dataset[name].values != np.array(axes[name], float)).any():
-                raise ValueError(f"the values of {name}")
+            if not store.files.exists(key := "/".join([name, "c", *"0" * dataset[name].ndim])):
+                raise ValueError(f"{key} is missing")
+            dataset.variables[name].load()
     except (ValueError, KeyError, TypeError) as error:
         raise RulespaceError(damaged(store.files.url, error)) from error
     del dataset.attrs["layout"]  # true of this store only, not of a copy that the user saves
-    for variable in dataset.variables.values():
+    for name, variable in dataset.variables.items():
         variable.encoding = {}
+        if name in store.outputs:
+            chunks = {dim: store.grid.chunks[dim] for dim in store.dims(str(name))}
+            variable.encoding = {"preferred_chunks": chunks}
+    for name in store.outputs if chunked else ():
+        variable = dataset.variables[name]
+        dataset[name] = variable.chunk(variable.encoding["preferred_chunks"], name=uuid.uuid4().hex)
     return dataset
 
 

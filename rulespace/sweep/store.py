@@ -50,6 +50,7 @@ class Store:
         self.files = files
         self.grid = Grid(layout["sizes"], layout["chunks"])
         self.outputs: list[str] = layout["outputs"]
+        self.coordinates: list[str] = [*layout["sizes"], *attrs["coordinates"].split()]
         #: The array of records. Its name comes from the study, so a stale writer cannot add to it.
         self.records = f"{PROGRESS}/{layout['id']}"
 
@@ -59,7 +60,9 @@ class Store:
     def done(self) -> Array:
         """Whether each block is finished."""
         done = np.zeros(self.grid.blocks, dtype=bool)
-        numbers = (name.split(".")[1] for name in self.files.names(self.records) if "c." in name[:2])
+        numbers = (
+            name.split(".")[1] for name in self.files.names(self.records) if "c." in name[:2]
+        )
         done[[int(n) for n in numbers if n.isdigit() and int(n) < len(done)]] = True
         return done
 
@@ -89,7 +92,9 @@ class Store:
             if data is None:
                 faults[key] = "missing"
             elif not (
-                google_crc32c.value(data[:-4]).to_bytes(4, "little") == data[-4:] == record[at : at + 4]
+                google_crc32c.value(data[:-4]).to_bytes(4, "little")
+                == data[-4:]
+                == record[at : at + 4]
             ):
                 faults[key] = "damaged"
         if faults:

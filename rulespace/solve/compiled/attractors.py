@@ -11,10 +11,10 @@ EDGES = 2.0**44
 
 @entry
 def attractors(lines: Array, switches: Array, roots: Array, out: Array) -> None:
-    """Fill the rows of ``out`` with equilibrium and n_stable."""
+    """Fill the rows of ``out`` with equilibrium, n_stable, and 1 near a bifurcation."""
     for at in range(0, lines.shape[1], WIDTH):
         chain = load_chain(lines, at, switches, EDGES, 1e-200)
-        count = find_roots(chain, roots)
+        count, doubt = find_roots(chain, roots)
         start = load(lines[X0, at:]) * EDGES
         end, beside = load(roots[EXACT, 0]), full(0)
         for n in range(1, MOST, 2):
@@ -28,3 +28,4 @@ def attractors(lines: Array, switches: Array, roots: Array, out: Array) -> None:
             end = where(near & (abs(probe(chain, start).drift) <= noise), start, end)
         store(out[0, at:], minimum(maximum(end / EDGES, 0.0), 1.0))
         store(out[1, at:], (count + 1) / 2)
+        store(out[2, at:], doubt)

@@ -15,6 +15,7 @@ from rulespace.solve.compiled.peaks import peaks
 from rulespace.solve.compiled.roots import MOST
 from rulespace.solve.compiled.sharp import sharp
 from rulespace.solve.compiled.thresholds import open_edges, satisfied_edges, sharp_mean_field
+from rulespace.solve.mean_field import mean_field
 from rulespace.solve.population import EPS, Points
 
 _FINITE = ("abundance", "spread", "mode", "p_majority", "unique")
@@ -36,12 +37,11 @@ class Batch:
 
     def solve(self, rule: Any) -> dict[str, Array]:
         """Every variable of an Automaton but settling_time."""
-        switches = np.array([*rule.d_switches, *rule.c_switches], dtype=float)
         if len(self._parts) == 1:
-            return self._parts[0][1].solve(switches)
+            return self._parts[0][1].solve(rule)
         result: dict[str, Array] = {}
         for rows, part in self._parts:
-            for name, values in part.solve(switches).items():
+            for name, values in part.solve(rule).items():
                 result.setdefault(name, np.empty(self._size))[rows] = values
         return result
 
@@ -57,8 +57,8 @@ class _Part:
         self.is_sharp = bool(np.isinf(points.values["beta"][0]))
         self.explores = bool(points.values["mu"][0] > 0)
 
-    def solve(self, switches: Array) -> dict[str, Array]:
-        N = self.N
+    def solve(self, rule: Any) -> dict[str, Array]:
+        N, switches = self.N, np.array([*rule.d_switches, *rule.c_switches], dtype=float)
         if self.is_sharp and N is None:
             return sharp_mean_field(self.points, switches)
         if self.is_sharp and N and not self.explores:
@@ -67,10 +67,20 @@ class _Part:
         if not (self.explores or (d_leaves and c_leaves)):
             return self._frozen() if d_leaves == c_leaves else self._absorbed(float(d_leaves))
         if N is None:
-            rows = self._run(attractors, 2, switches)
-            return {"equilibrium": rows[0], "n_stable": rows[1]}
+            return self._mean_field(rule, switches)
         rows = self._run(peaks, 4, switches, float(N))
         return dict(zip(_FINITE, [*rows, np.array(True)], strict=True))
+
+    def _mean_field(self, rule: Any, switches: Array) -> dict[str, Array]:
+        equilibrium, n_stable, doubt = self._run(attractors, 3, switches)
+        found = {"equilibrium": equilibrium, "n_stable": n_stable}
+        # On a bifurcation the flow touches zero without crossing, which the plain path can see.
+        rows = np.flatnonzero(doubt)
+        for first in range(0, len(rows), 500):
+            some = rows[first : first + 500]
+            for name, values in mean_field(rule, self.points[some]).items():
+                found[name][some] = values
+        return found
 
     def _run(self, kernel: Callable[..., None], outputs: int, switches: Array, *N: float) -> Array:
         lines, size = self._lines, len(self.points)

@@ -24,8 +24,7 @@ def _weights() -> list[float]:
 
 _WEIGHTS = np.array(_weights())
 _SMALL_STIRLING = np.array(
-    [0.0]
-    + [math.log(math.factorial(n) / n**n / math.sqrt(math.tau * n)) + n for n in range(1, 32)]
+    [0.0] + [math.log(math.factorial(n) / n**n / math.sqrt(math.tau * n)) + n for n in range(1, 32)]
 )
 
 

@@ -109,7 +109,9 @@ def _bitwise(name: str) -> Callable[..., Any]:
 
 
 def _some(builder: Any, mask: Any) -> Any:
-    return builder.icmp_unsigned("!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+    return builder.icmp_unsigned(
+        "!=", builder.bitcast(mask, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)
+    )
 
 
 def _store(builder: Any, pointer: Any, value: Any) -> None:

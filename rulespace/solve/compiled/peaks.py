@@ -63,7 +63,7 @@ def peaks(lines: Array, switches: Array, N: float, roots: Array, out: Array) -> 
     half = N // 2
     for at in range(0, lines.shape[1], WIDTH):
         chain = load_chain(lines, at, switches, N - 1, 1.0)
-        count = find_roots(chain, roots)
+        count, _ = find_roots(chain, roots)
         store(roots[HEIGHT, 0], full(0))
         if some(count > 1):
             store(out[0, at:], count)
@@ -112,11 +112,13 @@ def _heights(
         for sign, start, slope, side in ((1, D_START, D_SLOPE, 0), (-1, C_START, C_SLOPE, 2)):
             c1, c0 = (1 - mu) * switches[side] + mu / 2, (1 - mu) * switches[side + 1] + mu / 2
             rise += sign * sum_log_chance(lines[start, point], lines[slope, point], c0, c1, a, b)
+        height = roots[HEIGHT, n - 2, lane] + rise
         # Heights that differ by less than the inputs' own rounding are equal as typed.
-        if abs(rise) <= min(2 * (b - a) * lines[NOISE, point], 1e-3):
-            rise = 0.0
-        roots[HEIGHT, n, lane] = roots[HEIGHT, n - 2, lane] + rise
-        highest = max(highest, roots[HEIGHT, n, lane])
+        for earlier in range(0, n, 2):
+            rounding = 2 * (b - roots[HIGH, earlier, lane]) * lines[NOISE, point]
+            if abs(height - roots[HEIGHT, earlier, lane]) <= min(rounding, 1e-3):
+                height = roots[HEIGHT, earlier, lane]
+        roots[HEIGHT, n, lane], highest = height, max(highest, height)
     for n in range(0, count, 2):
         roots[HEIGHT, n, lane] -= highest
 

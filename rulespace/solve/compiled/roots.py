@@ -23,32 +23,34 @@ LOW, HIGH, EXACT, HEIGHT = range(4)
 
 
 @inner
-def find_roots(chain: Chain, roots: Array) -> Lanes:
-    """Fill ``roots`` so that HIGH = LOW + 1, and return how many each lane has.
+def find_roots(chain: Chain, roots: Array) -> tuple[Lanes, Lanes]:
+    """Fill ``roots``. Return how many each lane has, and 1 where a multiple root may hide.
 
     The drift counts as positive before the first edge and as negative after the last.
     """
-    count = _bracket(chain, roots)
+    count, doubt = _bracket(chain, roots)
     for n in range(MOST):
         if some(count > n):
             _refine(chain, roots, n, count > n)
-    return count
+    return count, doubt
 
 
 @inline
-def _bracket(chain: Chain, roots: Array) -> Lanes:
+def _bracket(chain: Chain, roots: Array) -> tuple[Lanes, Lanes]:
     """March from left to right, in strides that provably hold at most one root."""
     # Below this stride rounding, not the rule, would decide the sign near a multiple root.
     steepness = abs(chain.defector.slope) + abs(chain.cooperator.slope) + 4 / chain.last
     finest = maximum(2.0**-12 / steepness, 1.0)
-    k, stride = full(0), full(chain.last)
+    k, stride, doubt = full(0), full(chain.last), full(0)
     here = probe(chain, k)
     count = _record(roots, full(0), here.drift <= 0, k - 1, k)
     while some(k < chain.last):
         ahead = minimum(k + stride, chain.last)
         there = probe(chain, ahead)
         width = ahead - k
-        safe = (width <= finest) | _at_most_one_root(chain, k, here, ahead, there)
+        proven = (width == 0) | _at_most_one_root(chain, k, here, ahead, there)
+        safe = proven | (width <= finest)
+        doubt = where(safe & ~proven, 1.0, doubt)
         count = _record(roots, count, safe & ((here.drift > 0) ^ (there.drift > 0)), k, ahead)
         stride = where(safe, 3 * width, floor((width + 2) / 3))
         k = where(safe, ahead, k)
@@ -58,7 +60,7 @@ def _bracket(chain: Chain, roots: Array) -> Lanes:
             _choose(safe, there.gain, here.gain),
             _choose(safe, there.loss, here.loss),
         )
-    return _record(roots, count, here.drift > 0, k, k + 1)
+    return _record(roots, count, here.drift > 0, k, k + 1), doubt
 
 
 @inline

@@ -42,7 +42,9 @@ def sharp_mean_field(points: Points, switches: Array) -> dict[str, Array]:
         loss = (1 - mu) * np.where(content[0], switches[2], switches[3]) + mu / 2
         gain = (1 - mu) * np.where(content[1], switches[0], switches[1]) + mu / 2
         flow = (1 - x) * gain - x * loss
-        return np.where(np.abs(flow) > 1e-12 * np.maximum(x * loss, (1 - x) * gain), np.sign(flow), 0)
+        return np.where(
+            np.abs(flow) > 1e-12 * np.maximum(x * loss, (1 - x) * gain), np.sign(flow), 0
+        )
 
     with np.errstate(all="ignore"):
         crossings = np.clip(np.nan_to_num((A - alone) / slope), 0, 1)

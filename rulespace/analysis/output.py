@@ -1,0 +1,36 @@
+"""Write a user's file whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rulespace.errors import InputError, RulespaceError
+
+
+def checked_path(path: str | os.PathLike[str], suffixes: Collection[str]) -> Path:
+    """The path, if its ending is one of ``suffixes``. Call it before the work, to fail early."""
+    path = Path(path).expanduser()
+    if path.suffix.lower() not in suffixes:
+        raise InputError(
+            f"Cannot tell the format of {path}. End its name in {', '.join(suffixes)}."
+        )
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file.")
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a draft to write to. It takes the file's place only if all goes well."""
+    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix.lower()}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise RulespaceError(f"Cannot write {path}: {error.strerror or error}.") from error

@@ -1,0 +1,102 @@
+"""The command line: argument parsing and printing only.
+
+Each command imports what it needs when it runs, so that ``--help`` answers at once.
+"""
+
+import logging
+import os
+import signal
+import sys
+import traceback
+from contextlib import suppress
+from typing import Any, NoReturn
+
+import click
+
+import rulespace
+from rulespace.cli import listing, points, queries, running, writing
+from rulespace.errors import InputError, RulespaceError
+
+_SECTIONS = {
+    "Run a study": running.COMMANDS,
+    "Ask a store": queries.COMMANDS,
+    "Write files": writing.COMMANDS,
+    "Without a store": points.COMMANDS,
+    "What is installed": listing.COMMANDS,
+}
+
+
+class _Commands(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, commands in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(f"{c.name:14}", c.get_short_help_str(70)) for c in commands])
+
+
+@click.group(
+    cls=_Commands,
+    commands=[command for commands in _SECTIONS.values() for command in commands],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Exit codes: 0 on success, 2 on bad input, 1 on any other failure.",
+)
+@click.version_option(rulespace.__version__)
+def cli() -> None:
+    """Exact sweeps over spaces of strategy-update rules in evolutionary games.
+
+    Start with: rulespace run automata
+    """
+
+
+class _Stop(BaseException):
+    """Ctrl-C or SIGTERM."""
+
+
+def _stop(number: int, frame: Any) -> NoReturn:
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.SIG_DFL)
+    raise _Stop
+
+
+def main() -> NoReturn:
+    # rulespace has its own threads, and uses no BLAS. Starting its pool would only cost time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    code = execute(sys.argv[1:])
+    logging.shutdown()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    if "distributed" in sys.modules and code == 0:
+        sys.exit(code)
+    # Every write is atomic, so there is no need to wait for a block that is still under way.
+    os._exit(code)
+
+
+def execute(arguments: list[str]) -> int:
+    """Run a command, and turn whatever goes wrong into a message and an exit code."""
+    try:
+        cli.main(arguments, prog_name="rulespace", standalone_mode=False)
+        sys.stdout.flush()
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (_Stop, click.Abort):
+        again = " The finished blocks are kept: run the same command again to resume"
+        again += ", without --overwrite." if "--overwrite" in arguments else "."
+        click.echo("Interrupted." + again * (arguments[:1] == ["run"]), err=True)
+        return 1
+    except BrokenPipeError:
+        return 1
+    except Exception as error:
+        if os.environ.get("RULESPACE_DEBUG"):
+            traceback.print_exc()
+        message = str(error)
+        if not isinstance(error, RulespaceError):
+            message = f"{type(error).__name__}: {error}. Set RULESPACE_DEBUG=1 to see where."
+        click.echo(f"Error: {message}", err=True)
+        return 2 if isinstance(error, InputError) else 1
+    return 0
