@@ -127,8 +127,6 @@ def _refine(
         for name in solver.study.axes
         if name != along and name in values.coords
     }
-    if lost := solver.study.axes.keys() - {*axes, along, "N" * (values.name == "equilibrium")}:
-        raise InputError(f"The data has lost its coordinate {min(lost)}. Select without drop=True.")
 
     def gap(rows: Array, at: Array) -> Array:
         result = np.empty(len(rows))

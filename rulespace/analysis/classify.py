@@ -13,7 +13,6 @@ from rulespace.analysis.select import (
     along_rule,
     measure,
     select,
-    trivial_rules,
 )
 from rulespace.analysis.stream import Largest, by_group, each, group_of, load, tiles
 from rulespace.analysis.table import by_rule
@@ -24,6 +23,19 @@ ABUNDANT, NEAR_FULL, SLOW = 0.5, 0.95, 1e6
 #: Values this close count as equal: it is the solvers' stated accuracy.
 TOLERANCE = 1e-9
 _ROUNDING = 1e-12  # a value of exactly 0.95 may be computed just below it
+
+
+def check_levels(abundant: float, near_full: float) -> None:
+    Parameter("abundant", low=0, high=1).check(np.asarray(abundant))
+    Parameter("near_full", low=0, high=1).check(np.asarray(near_full))
+
+
+def is_abundant(values: Array, level: float) -> Array:
+    return values > level + TOLERANCE
+
+
+def is_near_full(values: Array, level: float) -> Array:
+    return values >= level - _ROUNDING
 
 
 def classify(
@@ -46,8 +58,7 @@ def classify(
     and three marks: ``trivial``, ``start_dependent`` and, where the data has settling_time,
     ``slow``: some abundant points need more than ``slow`` generations.
     """
-    Parameter("abundant", low=0, high=1).check(np.asarray(abundant))
-    Parameter("near_full", low=0, high=1).check(np.asarray(near_full))
+    check_levels(abundant, near_full)
     Parameter("slow", low=0, infinite=True).check(np.asarray(slow))
     data = select(data, where, partial)
     values = measure(data, of, MEASURES)
@@ -58,12 +69,12 @@ def classify(
     def survey(region: Region) -> tuple[dict[str, Array], tuple[Array, Array]]:
         x = by_group(values, load(values, region, data))
         known = _count(~np.isnan(x)) if "partial" in data.attrs else np.array(x.shape[2])
-        above = x > abundant + TOLERANCE
+        above = is_abundant(x, abundant)
         found = {
             "points": known,
             "abundant": _count(above),
             "scarce": _count(x < abundant - TOLERANCE),
-            "near_full": _count(x >= near_full - _ROUNDING),
+            "near_full": _count(is_near_full(x, near_full)),
         }
         if witness is not None:
             seen = by_group(values, load(witness, region, data))
@@ -90,7 +101,7 @@ def classify(
         "near_full_share": full / total,
         "best": np.where(points > 0, best.value, np.nan),
         **{f"best_{name}": place for name, place in best.places().items()},
-        "trivial": trivial_rules(data)[:, None],
+        "trivial": (along_rule(data, "dynamics")[:, None] == "absorbing") & (not _explores(data)),
         "start_dependent": counts["several"] > 0
         if witness is not None
         else _may_depend(data, values),
@@ -118,10 +129,14 @@ def _verdict(points: Array, some: Array, everywhere: Array) -> Array:
     return np.select([points == 0, ~some, everywhere], ["unknown", "never", "always"], "sometimes")
 
 
+def _explores(data: xr.Dataset) -> bool:
+    return "mu" in data.coords and bool((data["mu"].values > 0).all())
+
+
 def _may_depend(data: xr.Dataset, values: xr.DataArray) -> Array:
     """Without `unique` or `n_stable`: True or False where the rule settles it, else None."""
     dynamics = along_rule(data, "dynamics")
-    explores = "mu" in data.coords and (data["mu"].values > 0).all()
+    explores = _explores(data)
     sharp = "beta" in data.coords and np.isinf(data["beta"].values).any()
     finite = values.name != "equilibrium"
     answer = np.full(len(dynamics), None)

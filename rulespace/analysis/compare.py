@@ -10,11 +10,11 @@ from rulespace.analysis.classify import TOLERANCE
 from rulespace.analysis.select import (
     Data,
     Where,
+    along_rule,
     axes_of,
     measure,
     rule_labels,
     select,
-    trivial_rules,
 )
 from rulespace.analysis.stream import Largest, by_group, each, group_of, load, tiles
 from rulespace.analysis.table import by_rule
@@ -45,7 +45,7 @@ def compare(
     if rules:
         data = data.sel(rule=rule_labels(data, rules))
     if not trivial:
-        data = data.isel(rule=np.flatnonzero(~trivial_rules(data)))
+        data = data.isel(rule=np.flatnonzero(along_rule(data, "dynamics") != "absorbing"))
     if data.sizes["rule"] < 2:
         raise InputError("A comparison needs at least two different rules.")
     values = measure(data, of)

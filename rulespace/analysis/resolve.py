@@ -1,14 +1,17 @@
 """Go back from a dataset to the solvers, for points that are not on its grid."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import xarray as xr
 
 from rulespace.errors import InputError
-from rulespace.model.parameter import Array
-from rulespace.solve.points import solve_points
+from rulespace.model.game import Game
+from rulespace.model.parameter import Array, Values
+from rulespace.model.rule import Rule
+from rulespace.solve.points import by_group_size, solve_points
+from rulespace.solve.population import Points
 from rulespace.solve.variables import VARIABLES
 from rulespace.sweep.parse import parse_study
 from rulespace.sweep.probes import changed, probe
@@ -31,20 +34,34 @@ class Solver:
         for difference in changed(json.loads(data.attrs.get("probes", "{}")), probe(self.study)):
             raise InputError(f"Since this data was made, {difference}. Run the study again.")
 
+    def rule(self, name: str) -> Rule:
+        return next(rule for rule in self.study.rules if rule.name == name)
+
+    def points(
+        self, rule: str, game: str | None, axes: Mapping[str, Array]
+    ) -> Iterator[tuple[slice | Array, Points]]:
+        """The solvers' input at a list of points. ``axes`` gives every swept axis there."""
+        return by_group_size(*self._inputs(rule, game, axes))
+
     def __call__(self, rule: str, game: str | None, of: str, axes: Mapping[str, Array]) -> Array:
-        """One variable at a list of points. ``axes`` gives every swept axis there."""
-        study = self.study
-        solved = next(r for r in study.rules if r.name == rule)
-        played = study.games[game] if game in study.games else next(iter(study.games.values()))
+        """One variable at a list of points."""
         size = len(next(iter(axes.values())))
-        N = np.inf if not VARIABLES[of].finite else axes.get("N", study.fixed.get("N", 0))
+        N = axes.get("N", self.study.fixed.get("N", 0)) if VARIABLES[of].finite else np.inf
         known = {**axes, "N": np.broadcast_to(N, size)}
         result = np.empty(size)
         for count in np.unique(known["N"]):
             rows = known["N"] == count
-            values = study.values(
-                study.inputs([solved, played]), {k: v[rows] for k, v in known.items()}
-            )
+            played, values = self._inputs(rule, game, {k: v[rows] for k, v in known.items()})
             finite = int(count) if np.isfinite(count) else None
-            result[rows] = solve_points([solved], played, values, finite, [of])[of][0]
+            result[rows] = solve_points([self.rule(rule)], played, values, finite, [of])[of][0]
         return result
+
+    def _inputs(self, rule: str, game: str | None, axes: Values) -> tuple[Game, Values]:
+        study = self.study
+        lost = study.axes.keys() - axes.keys()
+        if study.game_is_dimension and game not in study.games:
+            lost.add("game")
+        if lost:
+            raise InputError(f"The data has lost its coordinate {min(lost)}. Select without drop.")
+        played = study.games.get(game or "") or next(iter(study.games.values()))
+        return played, study.values(study.inputs([self.rule(rule), played]), axes)

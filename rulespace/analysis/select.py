@@ -97,12 +97,6 @@ def along_rule(data: xr.Dataset | xr.DataArray, name: str) -> Array:
     return np.broadcast_to(data[name].values if name in data.coords else "", data.sizes["rule"])
 
 
-def trivial_rules(data: xr.Dataset) -> Array:
-    """Absorbing rules, which end at all C or all D whatever the game, unless they explore."""
-    explores = "mu" in data.coords and bool((data["mu"].values > 0).all())
-    return (along_rule(data, "dynamics") == "absorbing") & (not explores)
-
-
 def _parse(condition: str) -> list[tuple[str, str, str]]:
     text = condition
     for typed, meant in _SIGNS.items():

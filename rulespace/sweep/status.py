@@ -108,16 +108,18 @@ def read(store: Store, chunked: bool) -> "xr.Dataset":
             dataset.variables[name].load()
     except (ValueError, KeyError, TypeError) as error:
         raise RulespaceError(damaged(store.files.url, error)) from error
-    del dataset.attrs["layout"]  # true of this store only, not of a copy that the user saves
-    for name, variable in dataset.variables.items():
-        variable.encoding = {}
-        if name in store.outputs:
-            chunks = {dim: store.grid.chunks[dim] for dim in store.dims(str(name))}
-            variable.encoding = {"preferred_chunks": chunks}
-    for name in store.outputs if chunked else ():
+    variables = {}
+    for name in store.outputs:
+        chunks = {dim: store.grid.chunks[dim] for dim in store.dims(name)}
         variable = dataset.variables[name]
-        dataset[name] = variable.chunk(variable.encoding["preferred_chunks"], name=uuid.uuid4().hex)
-    return dataset
+        # A fresh name, since the same path may hold other values later.
+        variables[name] = variable.chunk(chunks, name=uuid.uuid4().hex) if chunked else variable
+        variables[name].encoding = {"preferred_chunks": chunks}
+    coords = {name: dataset.variables[name] for name in store.coordinates}
+    for coordinate in coords.values():
+        coordinate.encoding = {}
+    del dataset.attrs["layout"]  # true of this store only, not of a copy that the user saves
+    return xr.Dataset(variables, coords, dataset.attrs)
 
 
 def damaged(what: str, error: Exception) -> str:

@@ -1,0 +1,151 @@
+"""The paper's claims, each checked against the exact solvers on a grid."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+import rulespace as rs
+from rulespace_catalog.studies.lim_wittek_2018 import formulas
+
+_AXES: dict[str, Any] = {
+    "A": {"start": -1, "stop": 2, "step": 0.05},
+    "rho": {"start": 0.05, "stop": 0.95, "step": 0.05},
+    "beta": {"start": 0.01, "stop": 100, "num": 17, "log": True},
+    "N": [10, 100, 1000],
+}
+METHOD = (
+    "The grid has A from -1 to 2 and rho from 0.05 to 0.95 in steps of 0.05, 17 values of beta "
+    "from 0.01 to 100, and N = 10, 100 and 1000. An exact claim holds if no point breaks it by "
+    "more than 1e-9. An approximation holds where its error is at most 0.01 (5% for a spread). "
+    "It holds roughly if that is so on only a part of the range that the paper claims for it."
+)
+_WEAK = 0.1  # how far the paper's "beta << 1" is taken to reach
+
+
+class Claim(NamedTuple):
+    claim: str
+    verdict: str
+    measured: str
+    holds_for: str
+
+
+def _worst(error: xr.DataArray) -> str:
+    at = error.isel(error.argmax(...))
+    return ", ".join(f"{dim} = {at[dim].item():.4g}" for dim in error.dims)
+
+
+def _exact(claim: str, broken: xr.DataArray) -> Claim:
+    count = int(broken.sum())
+    measured = f"{count} of {broken.size:,} cases break it"
+    if count:
+        return Claim(claim, "fails", f"{measured}, first at {_worst(broken)}", "not everywhere")
+    return Claim(claim, "holds", measured, "the whole grid")
+
+
+def _approximate(claim: str, error: xr.DataArray, limit: float = 0.01, to: float = 100) -> Claim:
+    """``to`` is the largest beta for which the paper makes the claim."""
+    error = abs(error)
+    by_beta = error.max([dim for dim in error.dims if dim != "beta"])
+    good = by_beta["beta"].values[np.logical_and.accumulate(by_beta.values <= limit)]
+    verdict = "fails" if not len(good) else "holds" if good[-1] >= to else "holds roughly"
+    measured = f"largest error {float(error.max()):.3g}, at {_worst(error)}"
+    if to < 100:
+        measured = (
+            f"error {float(by_beta.sel(beta=slice(to)).max()):.2g} up to beta = {to}; {measured}"
+        )
+    holds = f"beta up to {good[-1]:.3g}" if len(good) else "no beta on the grid"
+    return Claim(claim, verdict, measured, holds)
+
+
+def check() -> list[Claim]:
+    data = rs.sweep("automata", "donation", progress=False, **_AXES)
+    both = (data["conditional_switching"] & data["cost_minimising"]).reset_coords(drop=True)
+    return [
+        _exact(
+            "Of the 16 automata only SDUC has both properties", both != (both["rule"] == "DCDC")
+        ),
+        *_ssus(data.sel(rule="CDDC")),
+        *_sduc_infinite(data.sel(rule="DCDC")),
+        *_sduc_finite(data.sel(rule="DCDC")),
+    ]
+
+
+def _ssus(data: xr.Dataset) -> Iterator[Claim]:
+    x = data["equilibrium"]
+    above = (x > 0.5 + 1e-9) | (data["abundance"] > 0.5 + 1e-9)
+    yield _exact("SSUS: cooperation is never abundant, at finite or infinite N", above)
+    error = x - formulas.ssus_equilibrium(data["rho"], data["beta"])
+    yield _approximate("SSUS: x* = 1/2 - beta rho/8 under weak selection", error, to=_WEAK)
+    change = x.max("A") - x.min("A")
+    yield _approximate("SSUS: A has no effect on x* under weak selection", change, to=_WEAK)
+    yield _exact("SSUS: x* does not rise with rho", x.diff("rho") > 1e-9)
+    rise = x.diff("beta").clip(min=0)
+    yield _approximate("SSUS: x* falls with beta under weak selection", rise, 1e-9, _WEAK)
+
+
+def _sduc_infinite(data: xr.Dataset) -> Iterator[Claim]:
+    A, rho, beta, x = (data[name] for name in ("A", "rho", "beta", "equilibrium"))
+    error = x - formulas.sduc_equilibrium(A, rho, beta)
+    yield _approximate("SDUC: x* = (2 + (A + rho/2) beta)/(4 + beta), even at large beta", error)
+    for name in ("A", "rho"):
+        falls = (x.diff(name) < -1e-9) | (data["abundance"].diff(name) < -1e-9)
+        yield _exact(f"SDUC: x* and the mean abundance rise with {name}", falls)
+    predicted = formulas.sduc_is_abundant(A - 1e-12, rho)
+    for name, label in (("equilibrium", "x*"), ("abundance", "the mean abundance")):
+        wrong = (data[name] > 0.5 + 1e-9) != predicted
+        yield _exact(f"SDUC: {label} exceeds 1/2 exactly where A > (1 - rho)/2", wrong)
+    against = -x.diff("beta") * np.sign(formulas.sduc_equilibrium_slope(A, rho, beta))
+    claim = "SDUC: x* rises with beta where A > (1 - rho)/2, and falls where A is lower"
+    yield _approximate(claim, against.clip(min=0), 1e-9)
+
+    inside = x.where(formulas.sduc_is_near_full(A, rho, beta))
+    edges = [
+        f"{float(rs.solve('SDUC', 'donation', A=a, rho=r, beta=4 / (r + 2 * a - 2)).equilibrium):.4f}"
+        f" for A = {a}, rho = {r}"
+        for a, r in ((1, 0.1), (2, 0.5))
+    ]
+    share = float((inside >= 0.95).sum() / inside.notnull().sum())
+    yield Claim(
+        "SDUC: x* is almost 1 if A > (2 - rho)/2 and beta >= 4/(rho + 2A - 2)",
+        "holds" if share == 1 else "holds roughly" if share > 0.5 else "fails",
+        f"lowest x* is {float(inside.min()):.4f}, at {_worst(-inside)}; on the condition's edge "
+        f"it is {' and '.join(edges)}",
+        f"x* >= 0.95 at {share:.1%} of the points that meet the condition",
+    )
+
+
+def _sduc_finite(data: xr.Dataset) -> Iterator[Claim]:
+    A, rho, beta, N = (data[name] for name in ("A", "rho", "beta", "N"))
+    mean, mode, spread, x = (data[name] for name in ("abundance", "mode", "spread", "equilibrium"))
+    error = mean - formulas.sduc_linear_mean(A, rho, beta)
+    yield _approximate(
+        "SDUC: mean = 1/2 + (2A + rho - 1) beta/8 under weak selection", error, to=_WEAK
+    )
+    yield _approximate("SDUC: the mean matches x* at N = 100", (mean - x).sel(N=100))
+    yield _approximate("SDUC: the mode matches x* at N = 100", (mode - x).sel(N=100))
+    offset = formulas.sduc_mode(A, rho, beta, N) - mode * N
+    yield _exact("SDUC: the mode is the floor of i*", (offset < -1e-6) | (offset > 1 + 1e-6))
+    error = (mode - (formulas.sduc_mode_weak(A, rho, beta, N) / N).clip(0, 1)).sel(N=100)
+    yield _approximate("SDUC: the weak-selection i*/N fits the mode at N = 100, any beta", error)
+    error = (mode - (formulas.normal_mean(A, rho, beta, N) / N).clip(0, 1)).sel(N=100)
+    yield _approximate("SDUC: the normal approximation's mean fits the mode at N = 100", error)
+
+    normal = np.sqrt(formulas.normal_variance(beta, N)) / N
+    point = {"A": 0.8, "rho": 0.1, "N": 100}
+    claim = _approximate(
+        "SDUC: the normal approximation gives the spread (A = 0.8, rho = 0.1, N = 100)",
+        (normal / spread.sel(A=0.8, rho=0.1) - 1).sel(N=100),
+        limit=0.05,
+    )
+    yield claim._replace(
+        measured=f"relative: {claim.measured}; there it gives {float(normal.sel(N=100, beta=100)):.3g}"
+        f" and the exact spread is {float(spread.sel(**point, beta=100)):.3g}"
+    )
+    large = rs.sweep(
+        "SDUC", "donation", A=0.8, rho=0.1, beta=beta, N=[10**5, 10**7], progress=False
+    )
+    scaled = (large["spread"] * np.sqrt(large["N"])).isel(rule=0)
+    claim_text = "SDUC: the spread shrinks as 1/sqrt(N) (A = 0.8, rho = 0.1, N = 1e5 to 1e7)"
+    yield _approximate(claim_text, scaled.isel(N=0) / scaled.isel(N=1) - 1, limit=0.05)
