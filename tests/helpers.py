@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rulespace.model.registry import REGISTRY
-from rulespace.solve.compiled.automata import Batch
+from rulespace.solve.compiled.automata import solve_automata
 from rulespace.solve.points import solve_general
 from rulespace.solve.population import Points
 
@@ -40,7 +40,7 @@ def plain(rule, points, N):
 
 
 def compiled(rule, points, N):
-    found = Batch(points, N).solve(REGISTRY.rule(rule))
+    (found,) = solve_automata([REGISTRY.rule(rule)], points, N)
     return {name: np.broadcast_to(values, len(points)) for name, values in found.items()}
 
 

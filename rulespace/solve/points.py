@@ -1,6 +1,7 @@
 """Solve rules at a list of parameter points, each on the fastest path that serves it."""
 
 from collections.abc import Collection, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -47,14 +48,15 @@ def solve_points(
     shape = (len(rules), len(values["x0"]))
     result = {name: np.empty(shape, VARIABLES[name].dtype) for name in outputs}
     for rows, points in by_group_size(game, values):
-        batch = None
-        for index, rule in enumerate(rules):
-            found: dict[str, Array] = {}
-            if is_compiled(rule, points.players):
-                from rulespace.solve.compiled.automata import Batch  # loads numba
+        automata: list[Any] = [rule for rule in rules if is_compiled(rule, points.players)]
+        if automata and set(outputs) != {"settling_time"}:
+            from rulespace.solve.compiled.automata import solve_automata  # loads numba
 
-                batch = batch or Batch(points, N)
-                found = batch.solve(rule)
+            solved = solve_automata(automata, points, N)
+        else:
+            automata = []
+        for index, rule in enumerate(rules):
+            found = next(solved) if rule in automata else {}
             if missing := [name for name in outputs if name not in found]:
                 found |= solve_general(rule, points, N, missing)
             for name in outputs:

@@ -21,7 +21,7 @@ from rulespace.sweep.plan import Grid
 
 METADATA = "zarr.json"
 PROGRESS = "progress"
-BLOSC: dict[str, Any] = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle", "blocksize": 0}
+BLOSC: dict[str, Any] = {"cname": "lz4", "clevel": 1, "shuffle": "shuffle", "blocksize": 2**16}
 
 
 def read_attributes(files: Files) -> dict[str, Any] | None:
@@ -121,4 +121,5 @@ def encode(variable: str, array: Array, shape: list[int]) -> bytes:
         padding = [(0, full - size) for full, size in zip(shape, array.shape, strict=True)]
         array = np.pad(array, padding, constant_values=VARIABLES[variable].fill)
     array = np.ascontiguousarray(array, dtype=array.dtype.newbyteorder("<"))
-    return blosc.compress(array, BLOSC["cname"].encode(), BLOSC["clevel"], blosc.SHUFFLE)
+    codec, level = BLOSC["cname"].encode(), BLOSC["clevel"]
+    return blosc.compress(array, codec, level, blosc.SHUFFLE, BLOSC["blocksize"])

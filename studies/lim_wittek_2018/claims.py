@@ -48,15 +48,16 @@ def _approximate(claim: str, error: xr.DataArray, limit: float = 0.01, to: float
     """``to`` is the largest beta for which the paper makes the claim."""
     error = abs(error)
     by_beta = error.max([dim for dim in error.dims if dim != "beta"])
-    good = by_beta["beta"].values[np.logical_and.accumulate(by_beta.values <= limit)]
-    verdict = "fails" if not len(good) else "holds" if good[-1] >= to else "holds roughly"
+    good, betas = by_beta.values <= limit, by_beta["beta"].values
+    verdict = "holds" if good[betas <= to].all() else "holds roughly" if good.any() else "fails"
     measured = f"largest error {float(error.max()):.3g}, at {_worst(error)}"
     if to < 100:
         measured = (
             f"error {float(by_beta.sel(beta=slice(to)).max()):.2g} up to beta = {to}; {measured}"
         )
-    holds = f"beta up to {good[-1]:.3g}" if len(good) else "no beta on the grid"
-    return Claim(claim, verdict, measured, holds)
+    runs = np.split(np.arange(len(good)), np.flatnonzero(np.diff(good)) + 1)
+    spans = [f"{betas[run[0]]:.3g} to {betas[run[-1]]:.3g}" for run in runs if good[run[0]]]
+    return Claim(claim, verdict, measured, f"beta {', '.join(spans) or 'nowhere on the grid'}")
 
 
 def check() -> list[Claim]:

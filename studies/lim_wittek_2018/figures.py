@@ -86,15 +86,19 @@ def _six_panels(rule: str, of: str, formula: Callable[..., Any], legend: str) ->
             point = {**fixed, other: value, along: fine}
             exact = _exact(rule, **point, **finite)
             colour = _mark(axes, k, fine[::10], exact[of][::10], _setting({other: value}))
-            axes.plot(fine, formula(**point) + 0 * fine, color=colour, linewidth=1)
+            line = formula(**point) + 0 * fine
+            axes.plot(fine, line, color=colour, linewidth=1)
             if finite:
                 axes.plot(fine, exact["equilibrium"], "--", color=colour, linewidth=1)
-            shown += exact[of].values.tolist()
+            shown += [*exact[of].values, line[np.abs(line - 0.5).argmin()]]
         axes.axhline(0.5, color="0.5", linestyle=":", linewidth=0.9)
         margin = 0.15 * np.ptp(shown)
         axes.set_ylim(max(min(shown) - margin, -0.04), min(max(shown) + margin, 1.04))
         axes.set(xlabel=f"{_NAMES[along]} {_SYMBOLS[along]}", ylabel=_LABELS[of])
-        axes.set_xscale("log" if along == "beta" else "linear")
+        if along == "beta":
+            axes.set_xscale("log")
+        else:
+            axes.locator_params("x", nbins=5)
         axes.set_title(_setting(fixed), fontsize=10)
         axes.legend(fontsize=9, frameon=False)
     _key(figure, {"-": legend, **({"--": "exact $x^*$"} if finite else {}), ":": "1/2"})

@@ -15,9 +15,10 @@ and c1 come from the code and from mu. The stationary weights obey::
 3. ``heights`` gives the relative height of two peaks in closed form, without visiting the states
    between them.
 
+Up to N = 64 it is quicker to visit every state and share the sums among the rules (``dense``).
 The mean field is step 1 alone, on 2**44 edges (``attractors``). At beta = inf with no
-exploration, edges close and ``sharp`` takes over. ``automata`` prepares the payoff lines once
-for all rules, and picks among these.
+exploration, edges close, and ``sharp`` and ``thresholds`` take over. ``automata`` prepares the
+payoff lines once for all rules, and picks among these.
 
 ``lanes`` lets each line of a kernel act on several parameter points at once. A lane never
 depends on its neighbours, so the bits of a result do not depend on how points are grouped.

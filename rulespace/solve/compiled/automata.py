@@ -1,14 +1,15 @@
 """Prepare a batch of points once, then send each automaton to the kernel that fits it."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from rulespace.model.automaton import Automaton
 from rulespace.model.parameter import Array
 from rulespace.solve.chain import MODE_TIE, split_start
-from rulespace.solve.compiled import drift
+from rulespace.solve.compiled import dense, drift
 from rulespace.solve.compiled.attractors import EDGES, attractors
 from rulespace.solve.compiled.lanes import WIDTH
 from rulespace.solve.compiled.peaks import peaks
@@ -19,45 +20,67 @@ from rulespace.solve.mean_field import mean_field
 from rulespace.solve.population import EPS, Points
 
 _FINITE = ("abundance", "spread", "mode", "p_majority", "unique")
+_DENSE = 4
 _STEP = 4000.0  # a slope at which the sigmoid is an exact step between two edges
 
 
-class Batch:
-    """Points of a 2x2 game, at one N or (``None``) in the mean field."""
-
-    def __init__(self, points: Points, N: int | None) -> None:
-        self._parts: list[tuple[slice | Array, _Part]] = []
-        self._size = len(points)
-        kinds = 2 * np.isinf(points.values["beta"]) + (points.values["mu"] > 0)
-        for kind in range(4):
-            if (kinds == kind).all():
-                self._parts.append((slice(None), _Part(points, N)))
-            elif len(rows := np.flatnonzero(kinds == kind)):
-                self._parts.append((rows, _Part(points[rows], N)))
-
-    def solve(self, rule: Any) -> dict[str, Array]:
-        """Every variable of an Automaton but settling_time."""
-        if len(self._parts) == 1:
-            return self._parts[0][1].solve(rule)
-        result: dict[str, Array] = {}
-        for rows, part in self._parts:
-            for name, values in part.solve(rule).items():
-                result.setdefault(name, np.empty(self._size))[rows] = values
-        return result
-
-
-class _Part:
-    """Points that agree on whether beta is inf, and on whether mu is 0.
+def solve_automata(
+    rules: Sequence[Automaton], points: Points, N: int | None
+) -> Iterator[dict[str, Array]]:
+    """For each rule, every variable but settling_time. ``N=None`` is the mean field.
 
     A result that is the same at every point may come back as one value.
     """
+    kinds = 2 * np.isinf(points.values["beta"]) + (points.values["mu"] > 0)
+    if N and N <= dense.LARGEST_N:
+        kinds[(kinds == 0) & (N * _reach(points) <= dense.LARGEST_SUM)] = _DENSE
+    if (kinds == kinds[0]).all():
+        yield from map(_Batch(rules, points, N, kinds[0] == _DENSE).solve, rules)
+        return
+    groups = {kind: np.flatnonzero(kinds == kind) for kind in np.unique(kinds)}
+    batches = [(rows, _Batch(rules, points[rows], N, k == _DENSE)) for k, rows in groups.items()]
+    for rule in rules:
+        result: dict[str, Array] = {}
+        for rows, batch in batches:
+            for name, values in batch.solve(rule).items():
+                result.setdefault(name, np.empty(len(points)))[rows] = values
+        yield result
 
-    def __init__(self, points: Points, N: int | None) -> None:
+
+def _reach(points: Points) -> Array:
+    """The size of the numbers that make up z. Their rounding is the noise in z."""
+    with np.errstate(invalid="ignore"):
+        return points.values["beta"] * np.maximum(points.scale, np.abs(points.values["A"]))
+
+
+class _Batch:
+    """Points that agree on whether beta is inf, whether mu is 0, and whether `dense` serves."""
+
+    def __init__(
+        self, rules: Sequence[Automaton], points: Points, N: int | None, is_dense: bool
+    ) -> None:
         self.points, self.N = points, N
         self.is_sharp = bool(np.isinf(points.values["beta"][0]))
         self.explores = bool(points.values["mu"][0] > 0)
+        self._shared = self._dense(rules, N) if N and is_dense else {}
 
-    def solve(self, rule: Any) -> dict[str, Array]:
+    def _dense(self, rules: Sequence[Automaton], N: int) -> dict[str, Array]:
+        kind = {(True, True): dense.ALWAYS, (True, False): dense.SATISFIED}
+        kind[False, True] = dense.UNSATISFIED
+        kinds = {
+            rule.name: (kind[rule.d_switches], kind[rule.c_switches])
+            for rule in rules
+            if {rule.d_switches, rule.c_switches} <= kind.keys()
+            and not all(rule.d_switches + rule.c_switches)
+        }
+        if not kinds:
+            return {}
+        log_ways = np.array([math.log(math.comb(N, i)) for i in range(N + 1)])
+        out, sums = np.empty((len(kinds), 4, self._lines.shape[1])), np.zeros((2, 3, N + 1, WIDTH))
+        dense.dense(self._lines, np.array(list(kinds.values())), log_ways, sums, out)
+        return dict(zip(kinds, out[:, :, : len(self.points)], strict=True))
+
+    def solve(self, rule: Automaton) -> dict[str, Array]:
         N, switches = self.N, np.array([*rule.d_switches, *rule.c_switches], dtype=float)
         if self.is_sharp and N is None:
             return sharp_mean_field(self.points, switches)
@@ -68,10 +91,12 @@ class _Part:
             return self._frozen() if d_leaves == c_leaves else self._absorbed(float(d_leaves))
         if N is None:
             return self._mean_field(rule, switches)
-        rows = self._run(peaks, 4, switches, float(N))
+        rows = self._shared.get(rule.name)
+        if rows is None:
+            rows = self._run(peaks, 4, switches, float(N))
         return dict(zip(_FINITE, [*rows, np.array(True)], strict=True))
 
-    def _mean_field(self, rule: Any, switches: Array) -> dict[str, Array]:
+    def _mean_field(self, rule: Automaton, switches: Array) -> dict[str, Array]:
         equilibrium, n_stable, doubt = self._run(attractors, 3, switches)
         found = {"equilibrium": equilibrium, "n_stable": n_stable}
         # On a bifurcation the flow touches zero without crossing, which the plain path can see.
@@ -106,8 +131,7 @@ class _Part:
                 alone, among_c = points.table[strategy].T
                 lines[start, :size] = beta * (alone - A)
                 lines[slope, :size] = beta * (among_c - alone) / (self.N - 1 if self.N else EDGES)
-        reach = 0.0 if self.is_sharp else beta * np.maximum(points.scale, np.abs(A))
-        lines[drift.NOISE, :size] = EPS * (1 + reach)
+        lines[drift.NOISE, :size] = EPS * (1 + (0.0 if self.is_sharp else _reach(points)))
         lines[drift.MU, :size], lines[drift.X0, :size] = points.values["mu"], points.values["x0"]
         lines[:, size:] = lines[:, size - 1 : size]
         return lines

@@ -17,7 +17,7 @@ from rulespace.solve.compiled.lanes import (
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _WHOLE = 2.0**52  # adding it leaves a small whole number in the low bits of the mantissa
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, -1, -1))
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(13, 1, -1))
 _LOG_SERIES = tuple(2 / n for n in range(21, 1, -2))
 
 
@@ -28,9 +28,11 @@ def exp(x: Lanes) -> Lanes:
     biased = fma(clipped, 1 / math.log(2), _WHOLE + 1023)
     twos = biased - (_WHOLE + 1023)
     r = fma(twos, -_LN2_LOW, fma(twos, -_LN2_HIGH, clipped))
-    series = full(_EXP_SERIES[0])
-    for n in range(1, 14):
-        series = fma(series, r, _EXP_SERIES[n])
+    # Odd and even powers as two chains, which the CPU overlaps.
+    odd, even, square = full(_EXP_SERIES[0]), full(_EXP_SERIES[1]), r * r
+    for n in range(2, 12, 2):
+        odd, even = fma(odd, square, _EXP_SERIES[n]), fma(even, square, _EXP_SERIES[n + 1])
+    series = 1 + fma(fma(odd, r, even), square, r)
     return where(x < -700.0, 0.0, series * shift_up(biased))
 
 
@@ -42,7 +44,8 @@ def log(x: Lanes) -> Lanes:
     m = x * shift_up((_WHOLE + 1023) - twos)
     s = (m - 1) / (m + 1)
     square = s * s
-    series = full(_LOG_SERIES[0])
-    for n in range(1, 10):
-        series = fma(series, square, _LOG_SERIES[n])
+    odd, even, fourth = full(_LOG_SERIES[0]), full(_LOG_SERIES[1]), square * square
+    for n in range(2, 10, 2):
+        odd, even = fma(odd, fourth, _LOG_SERIES[n]), fma(even, fourth, _LOG_SERIES[n + 1])
+    series = fma(odd, square, even)
     return fma(twos, _LN2_HIGH, fma(s, 2.0, fma(s * square, series, twos * _LN2_LOW)))

@@ -138,7 +138,7 @@ def _walk(chain: Chain, peak: Lanes, way: float, steps: Lanes, border: Lanes) ->
     mover_growth, other_growth = exp(way * mover.slope), exp(way * other.slope)
 
     zero = full(0)
-    w, scale = where(steps > 0, 1.0, 0.0), zero
+    w = where(steps > 0, 1.0, 0.0)
     a, b = _Terms(zero, zero, zero, zero), _Terms(zero, zero, zero, zero)
     weight, first, second, beyond, tied, distance = zero, zero, zero, zero, zero, zero
     j = 0
@@ -147,23 +147,27 @@ def _walk(chain: Chain, peak: Lanes, way: float, steps: Lanes, border: Lanes) ->
         if some(due):
             a, log_a = _renew(mover, edge + way * j, due, a)
             b, log_b = _renew(other, edge + way * j, due, b)
-            scale = where(due, exp(log_a - log_b), scale)
+            scale = where(due, exp(log_a - log_b), 1.0)
+            a = _Terms(a.top0 * scale, a.top1 * scale, a.bottom0, a.bottom1)
         run = 1 if some((w > 0) & (steepness > 12.0)) else 8 - j % 8
+        may_tie = some(w >= 1 - MODE_TIE)
         for _ in range(run):
             out = (movers - distance) * (a.top0 + a.top1) * (b.bottom0 + b.bottom1)
             back = (others + distance) * (b.top0 + b.top1) * (a.bottom0 + a.bottom1)
             distance += 1
-            w = where((distance <= steps) & (w > 0), w * (scale * out / back), 0.0)
+            w = where(distance <= steps, w * (out / back), 0.0)
             weight += w
             first = fma(w, distance, first)
             second = fma(w * distance, distance, second)
             beyond += where(distance >= border, w, 0.0)
-            tied += where(w >= 1 - MODE_TIE, 1.0, 0.0)
+            if may_tie:
+                tied += where(w >= 1 - MODE_TIE, 1.0, 0.0)
             a = _Terms(a.top0, a.top1 * mover_growth, a.bottom0, a.bottom1 * mover_growth)
             b = _Terms(b.top0, b.top1 * other_growth, b.bottom0, b.bottom1 * other_growth)
         j += run
         if j % 8 == 0:
             w = where(w * distance * distance > _NEGLIGIBLE * second, w, 0.0)
+        steps = where(w > 0, steps, 0.0)  # a finished lane's terms are stale
     return _Slope(weight, first, second, beyond, tied)
 
 

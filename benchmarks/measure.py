@@ -1,0 +1,71 @@
+"""Timing helpers for the benchmarks. Processes need Linux or macOS."""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+HERE = Path(__file__).parent
+COMMAND = [sys.executable, "-m", "rulespace"]
+QUIET: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def seconds(function: Callable[[], Any], repeats: int = 3) -> float:
+    """The median time of a call."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def process(command: list[Any], watch: Callable[[], bool] | None = None, **options: Any) -> Usage:
+    """The wall time and peak memory of a process. ``watch`` is polled until it is true."""
+    start = time.perf_counter()
+    child = subprocess.Popen(list(map(str, command)), **QUIET, **options)
+    while watch and not watch() and time.perf_counter() < start + 60:
+        time.sleep(0.02)
+    _, status, usage = os.wait4(child.pid, 0)
+    child.returncode = os.waitstatus_to_exitcode(status)
+    if child.returncode:
+        raise RuntimeError(f"{command} exited with {child.returncode}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Usage(time.perf_counter() - start, usage.ru_maxrss * unit / 1e6)
+
+
+def run(study: Path | str, store: Path, **options: Any) -> Usage:
+    """`rulespace run` into a fresh store."""
+    shutil.rmtree(store, ignore_errors=True)
+    return process([*COMMAND, "run", study, "-o", store], **options)
+
+
+def speed_study() -> dict[str, Any]:
+    return tomllib.loads((HERE / "speed.toml").read_text())
+
+
+def write_study(path: Path, study: dict[str, Any]) -> Path:
+    def toml(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {toml(v)}" for key, v in value.items()) + "}"
+        return json.dumps(value)
+
+    path.write_text("".join(f"{key} = {toml(value)}\n" for key, value in study.items()))
+    return path
+
+
+def show(what: str, figure: str, target: str = "", met: bool | None = None) -> None:
+    mark = {None: "", True: "met", False: "MISSED"}[met]
+    print(f"{what:<58} {figure:<26} {target:<12} {mark}".rstrip(), flush=True)

@@ -1,0 +1,87 @@
+"""Two workers against one, and where the time of a run goes."""
+
+import shutil
+import statistics
+import sys
+import time
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from measure import HERE, process, seconds, show
+
+import rulespace as rs
+from rulespace.sweep.block import compute
+from rulespace.sweep.create import prepare_store
+from rulespace.sweep.files import files_at
+from rulespace.sweep.parse import load_study
+from rulespace.sweep.run import into_store
+from rulespace.sweep.status import read
+from rulespace.sweep.store import encode
+
+_STUDY = HERE / "speed.toml"
+
+
+def _computing(store: Path, workers: int | None = None, scheduler: str | None = None) -> float:
+    """Solving, compressing and writing speed.toml, in a process that has started up."""
+    shutil.rmtree(store, ignore_errors=True)
+    study = load_study(_STUDY)
+    return seconds(
+        lambda: into_store(study, files_at(store), workers, scheduler, None, False, False), 1
+    )
+
+
+def workers(scratch: Path) -> None:
+    from distributed import LocalCluster
+
+    store = scratch / "store"
+    rs.run("automata", progress=False)
+    ratio = statistics.median(_computing(store, 1) / _computing(store, 2) for _ in range(3))
+    show("5. two threads over one", f"{ratio:.2f}", ">= 1.8", ratio >= 1.8)
+    options: dict[str, Any] = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=1, **options) as one, LocalCluster(n_workers=2, **options) as two:
+        addresses = one.scheduler_address, two.scheduler_address
+        for address in addresses:
+            rs.run("automata", scheduler=address, progress=False)  # the workers load the kernels
+        pairs = [[_computing(store, scheduler=address) for address in addresses] for _ in range(3)]
+        ratio = statistics.median(a / b for a, b in pairs)
+        show("5. two distributed workers over one", f"{ratio:.2f}", ">= 1.8", ratio >= 1.8)
+
+
+def stages(scratch: Path) -> None:
+    """The core-seconds of each stage of speed.toml, run one after another."""
+    spent: Counter[str] = Counter()
+    code = (
+        "import rulespace as r; r.classify(r.sweep('SDUC', 'donation', A=0, rho=0, beta=1, N=99))"
+    )
+    spent["start-up and imports"] = seconds(
+        lambda: process([sys.executable, "-c", f"import zarr; {code}"])
+    )
+    rs.run("automata", progress=False)
+    shutil.rmtree(scratch / "store", ignore_errors=True)
+    study = load_study(_STUDY)
+    store, plan = prepare_store(study, files_at(scratch / "store"))
+    for block in range(plan.blocks):
+        start = time.perf_counter()
+        arrays = compute(study, plan.region(block))
+        solved = time.perf_counter()
+        store.write(block, arrays)
+        written = time.perf_counter()
+        for name, array in arrays.items():
+            encode(name, array, list(plan.chunks.values()))
+        packing = time.perf_counter() - written
+        spent[f"solving, N = {study.populations[plan.position(block)['N']]}"] += solved - start
+        spent["compressing"] += packing
+        spent["checksums and writing"] += written - solved - packing
+    start = time.process_time()
+    rs.classify(read(store, chunked=False))
+    spent["reading and classifying"] = time.process_time() - start
+    for stage, taken in spent.items():
+        show(f"stage: {stage}", f"{taken:.2f} core-s, {taken / spent.total():.0%}")
+    size = sum(path.stat().st_size for path in (scratch / "store").rglob("*") if path.is_file())
+    show("speed.toml: blocks, and size on disk", f"{plan.blocks}, {size / 1e6:.0f} MB")

@@ -1,0 +1,35 @@
+"""Measure every speed target: python benchmarks/run.py [SECTION ...]"""
+
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+import parallel
+import solvers
+import whole_runs
+
+from rulespace.sweep.local import usable_cores
+
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        whole_runs.speed,
+        whole_runs.startup,
+        whole_runs.billion,
+        solvers.vectors,
+        solvers.population,
+        solvers.general,
+        solvers.egttools,
+        parallel.workers,
+        parallel.stages,
+    )
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - SECTIONS.keys():
+        sys.exit(f"Unknown section {min(unknown)}. Choose from: {', '.join(SECTIONS)}.")
+    print(f"{platform.machine()}, {usable_cores()} cores, Python {platform.python_version()}")
+    for name in sys.argv[1:] or SECTIONS:
+        with tempfile.TemporaryDirectory() as scratch:
+            SECTIONS[name](Path(scratch))
