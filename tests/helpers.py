@@ -1,12 +1,15 @@
 """What several test files share."""
 
 import csv
+import os
 import subprocess
 import sys
+import time
 from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from rulespace.model.registry import REGISTRY
 from rulespace.solve.compiled.automata import solve_automata
@@ -56,3 +59,56 @@ def assert_same_bits(a, b):
     for name in a.data_vars:
         assert a[name].dims == b[name].dims
         assert a[name].values.tobytes() == b[name].values.tobytes(), name
+
+
+SMALL_STUDY = """
+title = "A small study"
+rules = ["SDUC", "CDCD", "CCDD", "fermi"]
+game = "donation"
+[axes]
+A = { start = 0, stop = 1, num = 7 }
+rho = { start = 0.1, stop = 0.9, num = 21 }
+beta = [0.5, 20, "inf"]
+N = [5, 2000]
+"""
+#: Takes a second or two, so that a test can stop it midway.
+LONG_STUDY = """
+rules = "automata"
+game = "donation"
+[axes]
+A = { start = -1, stop = 2, num = 60 }
+rho = { start = 0.1, stop = 0.9, num = 10 }
+beta = { start = 0.1, stop = 100, num = 16, log = true }
+N = [10, 1e6, 2e6, 3e6]
+"""
+
+
+def write(name, text):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, "utf-8")
+    return path
+
+
+def contents(folder):
+    """Every finished file under a folder, by name."""
+    files = (p for p in Path(folder).rglob("*") if p.is_file() and p.suffix != ".partial")
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+
+
+def records(store):
+    """The files that mark a store's finished blocks."""
+    return sorted(Path(store).glob("progress/*/c.*"))
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.005)
+
+
+def needs(what, present):
+    """Skip a test whose service is missing. CI has them all, so there it fails instead."""
+    if not present:
+        (pytest.fail if os.environ.get("RULESPACE_ALL_TESTS") else pytest.skip)(f"needs {what}")

@@ -65,7 +65,7 @@ def boundary(
     solver = Solver(data)
     missing = np.zeros(lines.size, dtype=bool)
 
-    def survey(region: Region) -> tuple[_Brackets, Array]:
+    def survey(region: Region) -> tuple[Array, Array]:
         found, gaps = _bracket(values, along, region, data, height)
         spans = [np.arange(region[str(dim)].start, region[str(dim)].stop) for dim in lines.dims]
         number = np.ravel_multi_index(np.ix_(*spans), lines.shape).ravel()
@@ -115,9 +115,13 @@ def _bracket(
 
 
 def _refine(
-    values: xr.DataArray, along: str, lines: xr.DataArray, found: _Brackets, solver: Solver,
+    values: xr.DataArray,
+    along: str,
+    lines: xr.DataArray,
+    found: _Brackets,
+    solver: Solver,
     height: float,
-) -> Array:  # fmt: skip
+) -> Array:
     """The rows line, value, low, high and direction, with a column for each bracket."""
     grid = np.sort(values[along].values)
     index = dict(zip(lines.dims, np.unravel_index(found.line, lines.shape), strict=True))
@@ -163,9 +167,13 @@ def _refine(
 
 
 def _bisect(
-    gap: Callable[[Array, Array], Array], rows: Array, side: Array, clear: Array, far: Array,
+    gap: Callable[[Array, Array], Array],
+    rows: Array,
+    side: Array,
+    clear: Array,
+    far: Array,
     margin: float,
-) -> Array:  # fmt: skip
+) -> Array:
     """The place nearest to ``clear`` that is no longer on its ``side`` by the margin."""
     clear, far = clear.copy(), np.where(side == 0, clear, far)
     whole = clear.dtype.kind == "i"

@@ -59,7 +59,7 @@ def classify(
     ``slow``: some abundant points need more than ``slow`` generations.
     """
     check_levels(abundant, near_full)
-    Parameter("slow", low=0, infinite=True).check(np.asarray(slow))
+    Parameter("slow", low=0).check(np.minimum(slow, 1))
     data = select(data, where, partial)
     values = measure(data, of, MEASURES)
     witness = _companion(data, values, "unique" if values.name != "equilibrium" else "n_stable")
@@ -167,11 +167,14 @@ def for_reading(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
                 ),
                 "share full": percent(row["near_full_share"]),
                 "best": f"{row['best']:.4f}",
-                **({f"at {', '.join(a[5:] for a in axes)}": ", ".join(f"{row[a]:g}" for a in axes)}
-                   if axes else {}),
+                **(
+                    {f"at {', '.join(a[5:] for a in axes)}": ", ".join(f"{row[a]:g}" for a in axes)}
+                    if axes
+                    else {}
+                ),
                 "marks": " ".join(word for name, word in marks.items() if row.get(name)),
             }
-        )  # fmt: skip
+        )
     counted = int(table["points"].sum())
     notes = [
         f"Verdicts on {attrs['of']} hold for the swept grid only ({counted:,} points). Shares are "
@@ -185,8 +188,10 @@ def for_reading(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     }
     notes += [text for name, text in meanings.items() if name in table and table[name].any()]
     if table["start_dependent"].isna().any():
-        notes.append("Dependence on x0 is not known for every rule: the data lacks the variable "
-                     f"{'n_stable' if attrs['of'] == 'equilibrium' else 'unique'}.")  # fmt: skip
+        notes.append(
+            "Dependence on x0 is not known for every rule: the data lacks the variable "
+            f"{'n_stable' if attrs['of'] == 'equilibrium' else 'unique'}."
+        )
     if counted < attrs["cells"]:
         notes.append(f"PARTIAL: {attrs['cells'] - counted:,} points are missing, and left out.")
     return pd.DataFrame(rows), notes

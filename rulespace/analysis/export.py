@@ -69,10 +69,12 @@ def tidy(data: xr.Dataset) -> Iterator[pd.DataFrame]:
     """One row a point, with its parameters and variables, in pieces that follow the chunks."""
     widest = max(data.data_vars.values(), key=lambda values: values.ndim)
     labels = [
-        str(name) for name, values in data.coords.items()
-        if name not in widest.dims and set(values.dims) <= set(widest.dims)
+        str(name)
+        for name, values in data.coords.items()
+        if name not in widest.dims
+        and set(values.dims) <= set(widest.dims)
         and (name in ("rule", "game") or values.dtype.kind in "fiu")
-    ]  # fmt: skip
+    ]
     for region in tiles(widest):
         sizes = {dim: at.stop - at.start for dim, at in region.items()}
         columns = {}

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -45,7 +45,9 @@ def select(data: Data, where: Where = (), partial: bool = False) -> xr.Dataset:
     return data
 
 
-def measure(data: xr.Dataset, of: str | None, allowed: Iterable[str] | None = None) -> xr.DataArray:
+def measure(
+    data: xr.Dataset, of: str | None, allowed: Container[object] | None = None
+) -> xr.DataArray:
     """The variable ``of``; by default abundance, or equilibrium where that is all there is."""
     present = [str(name) for name in data.data_vars if allowed is None or name in allowed]
     if of is None:
@@ -74,8 +76,11 @@ def axis(values: xr.DataArray, name: str) -> str:
 def rule_labels(data: xr.Dataset, names: Iterable[str]) -> list[str]:
     """The dataset's labels for these names, aliases and families."""
     labels = [str(label) for label in data["rule"].values]
-    known = {a.lower(): k for k, text in zip(labels, along_rule(data, "alias"), strict=True)
-             for a in str(text).split()} | {label.lower(): label for label in labels}  # fmt: skip
+    known = {
+        a.lower(): k
+        for k, text in zip(labels, along_rule(data, "alias"), strict=True)
+        for a in str(text).split()
+    } | {label.lower(): label for label in labels}
     found = []
     for name in names:
         if name.strip().lower() in known:
@@ -143,8 +148,10 @@ def _compare(values: Array, sign: str, text: str, name: str) -> Array:
             # A value as a table prints it picks the grid value that it was rounded from.
             close = np.isclose(values, number, rtol=1e-5, atol=0)
             if close.sum() != 1:
-                raise InputError(f"{name} = {item.strip()} is not on the grid: {name} is "
-                                 f"{_span(values, number)}.")  # fmt: skip
+                raise InputError(
+                    f"{name} = {item.strip()} is not on the grid: {name} is "
+                    f"{_span(values, number)}."
+                )
         equal |= close
     if sign in ("=", "!="):
         return equal == (sign == "=")

@@ -22,8 +22,10 @@ _MOST_THREADS = 8
 
 def tiles(values: xr.DataArray, whole: Iterable[str] = ()) -> Iterator[Region]:
     """Regions that cover the variable, along its chunks, and that span each ``whole`` dimension."""
-    cuts = {dim: [slice(0, values.sizes[dim])] if dim in whole else pieces(values, dim)
-            for dim in map(str, values.dims)}  # fmt: skip
+    cuts = {
+        dim: [slice(0, values.sizes[dim])] if dim in whole else pieces(values, dim)
+        for dim in map(str, values.dims)
+    }
     for slices in product(*cuts.values()):
         yield dict(zip(cuts, slices, strict=True))
 
@@ -44,7 +46,7 @@ def load(values: xr.DataArray, region: Mapping[str, Any], data: xr.Dataset) -> A
     """The values in a region. ``data`` says whether missing cells are allowed."""
     variable = values.variable[{dim: at for dim, at in region.items() if dim in values.dims}]
     try:
-        array = variable.compute(scheduler="sync").values
+        array = variable.to_base_variable().compute(scheduler="sync").values
     except (ValueError, RuntimeError) as error:
         raise RulespaceError(damaged(str(values.name), error)) from error
     # min() is NaN if any value is, and needs no second array.

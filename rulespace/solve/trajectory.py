@@ -69,8 +69,13 @@ def flow(rule: Rule, point: Points, generations: Array) -> Array:
 
     arrives.terminal = True  # type: ignore[attr-defined]
     path = solve_ivp(
-        speed, (0, generations[-1]), [start], t_eval=generations, events=arrives, rtol=1e-10,
+        speed,
+        (0, generations[-1]),
+        [start],
+        t_eval=generations,
+        events=arrives,
+        rtol=1e-10,
         atol=1e-13,
-    )  # fmt: skip
+    )
     shares[: len(path.t)] = path.y[0]
     return shares

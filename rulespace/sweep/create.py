@@ -133,7 +133,7 @@ def write_metadata(study: Study, store: Store) -> None:
 
     written: dict[str, Any] = {}
     root = zarr.create_group(MemoryStore(written))
-    checksum = {"name": "crc32c"}
+    checksum: Any = {"name": "crc32c"}
     for name, (dims, values, attrs) in coordinates(study).items():
         array = root.create_array(
             name,
@@ -149,7 +149,7 @@ def write_metadata(study: Study, store: Store) -> None:
     for name in study.outputs:
         variable, dims = VARIABLES[name], study.dims(name)
         size = {"float64": 8, "int16": 2, "bool": 1}[variable.dtype]
-        packing = {"name": "blosc", "configuration": {**BLOSC, "typesize": size}}
+        packing: Any = {"name": "blosc", "configuration": {**BLOSC, "typesize": size}}
         root.create_array(
             name,
             shape=[study.sizes[dim] for dim in dims],

@@ -38,8 +38,9 @@ def find_study(study: str | os.PathLike[str]) -> Path:
     if not os.path.exists(path):
         beside = [str(file) for file in path.parent.glob("*.toml")]
         names = [entry.name for entry in REGISTRY.entries("study")] + beside
-        raise InputError(f"No study file or bundled study is named {brief(str(study))}. "
-                         f"{suggest(study, names)}")  # fmt: skip
+        raise InputError(
+            f"No study file or bundled study is named {brief(str(study))}. {suggest(study, names)}"
+        )
     return path
 
 
@@ -164,8 +165,9 @@ def _parameters(
         if name not in values:
             defaults = {p.default for p in described.get(name, ())} - {None}
             if len(defaults) != 1:
-                raise InputError(f"The parameter {name} is missing: {user} needs it. Add it to "
-                                 "the axes.")  # fmt: skip
+                raise InputError(
+                    f"The parameter {name} is missing: {user} needs it. Add it to the axes."
+                )
             values[name] = float(defaults.pop() or 0)
     if "N" in uses:
         raise InputError("N must be a number or a list of numbers, not an expression.")

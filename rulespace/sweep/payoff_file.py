@@ -19,10 +19,9 @@ Row: TypeAlias = tuple[int, list[str]]  # a line number, and its cells
 MOST_GAMES = 10_000
 _DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
 _NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?: ?/ ?({_DECIMAL}))?", re.IGNORECASE | re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.])\d{3}")
 _SIGNS = str.maketrans("−–‒‐‑⁄", "-----/")
-_STRATEGIES = dict.fromkeys(("c", "cooperate", "cooperator", "cooperation", "coop"), "C")
-_STRATEGIES |= dict.fromkeys(("d", "defect", "defector", "defection"), "D")
+_STRATEGY = re.compile(r"\b(?:(c|coop|co-?operat\w*)|d|defect\w*)\b", re.IGNORECASE)
 _ENTRIES = {"reward": "r", "sucker": "s", "temptation": "t", "punishment": "p"}
 _LAYOUTS = "Write two rows of two numbers, or a header R,S,T,P above one game a row."
 
@@ -81,25 +80,29 @@ def _number(cell: str, line: int) -> float:
     match = _NUMBER.fullmatch(cell.lstrip("'"))
     if not match:
         raise _Misread(f"line {line}: {brief(cell)} is not a number. {_LAYOUTS}")
-    if _GROUPED.fullmatch(match[0]):
-        raise _Misread(
-            f"line {line}: {cell!r} is ambiguous. Write {cell.replace(',', '')} or "
-            f"{cell.replace(',', '.')}, or add a zero after a decimal comma: {cell}0."
-        )
     top, bottom = (float(part.replace(",", ".")) for part in (match[1], match[2] or "1"))
     if bottom == 0 or not math.isfinite(top / bottom):
         raise _Misread(f"line {line}: {brief(cell)} is not a finite number.")
     return top / bottom
 
 
+def _strategies(text: str) -> list[str]:
+    return ["C" if match[1] else "D" for match in _STRATEGY.finditer(text.replace("_", " "))]
+
+
 def _strategy(cell: str) -> str | None:
-    words = {_STRATEGIES.get(word) for word in re.findall(r"[^\W_]+", cell.lower())}
-    return words.pop() if len(words) == 1 else None
+    named = set(_strategies(cell))
+    return named.pop() if len(named) == 1 else None
 
 
 def _column_labels(cells: list[str]) -> list[str] | None:
-    labels = [_strategy(cell) or "" for cell in cells if cell][-2:]
-    return labels if sorted(labels) == ["C", "D"] and sum(map(bool, cells)) <= 3 else None
+    """The two strategies that a line ends with, if it has at most a corner cell besides."""
+    cells = [cell for cell in cells if cell]
+    text = " ".join(cells)
+    if not any(map(str.isalnum, _STRATEGY.sub("", text))) and len(_strategies(text)) == 2:
+        return _strategies(text)  # whatever separates them
+    labels = [_strategy(cell) or "" for cell in cells[-2:]]
+    return labels if len(cells) in (2, 3) and all(labels) else None
 
 
 def _entry_columns(cells: list[str]) -> list[int] | None:
@@ -108,13 +111,26 @@ def _entry_columns(cells: list[str]) -> list[int] | None:
     return [names.index(e) for e in "rstp"] if all(names.count(e) == 1 for e in "rstp") else None
 
 
+def _refuse_thousands(rows: list[Row]) -> None:
+    """1,000 needs another number to show that commas are decimal. If they are, 1.000 is unclear."""
+    numbers = [(line, cell) for line, cells in rows for cell in cells if _is_number(cell)]
+    commas = any("," in cell and not _GROUPED.fullmatch(cell) for _, cell in numbers)
+    for line, cell in numbers:
+        if (match := _GROUPED.fullmatch(cell)) and (match[1] == ",") != commas:
+            raise _Misread(
+                f"line {line}: {cell!r} is ambiguous. Write {cell.replace(match[1], '')} if it "
+                f"counts thousands, and {cell}0 if it has decimals."
+            )
+
+
 def _interpret(rows: list[Row], stem: str) -> dict[str, Matrix]:
+    _refuse_thousands(rows)
     for at, (_, cells) in enumerate(rows):
         if _entry_columns(cells):
             games = _listed(rows[at:], stem)
             break
     else:
-        return {stem: _matrix(rows)}
+        return {stem: _matrix(_labels_first(rows))}
     for line, cells in rows[:at]:
         if sum(map(_is_number, cells)) >= 4:
             raise _Misread(f"line {line} has numbers above the header. {_LAYOUTS}")
@@ -133,7 +149,7 @@ def _listed(rows: list[Row], stem: str) -> dict[str, Matrix]:
         raise _Misread(f"it must have from 1 to {MOST_GAMES:,} games below its header.")
     games = {}
     for count, (line, cells) in enumerate(body, start=1):
-        if cells == header:
+        if cells == header or (sum(map(bool, cells)) == 1 and not _has_digit(cells)):
             continue
         if any(cells[len(header) :]) or len(cells) <= max(columns):
             raise _Misread(
@@ -145,22 +161,45 @@ def _listed(rows: list[Row], stem: str) -> dict[str, Matrix]:
         name = name or (stem if len(body) == 1 else f"{stem} {count}")
         if name in games:
             raise _Misread(f"line {line}: a second game is named {brief(name)}. Rename one.")
+        if name.lower() in ("total", "sum") and games:
+            raise _Misread(f"line {line} looks like a total, not a game. Delete or rename it.")
         games[name] = [[R, S], [T, P]]
     return games
 
 
+def _has_digit(cells: list[str]) -> bool:
+    return any(map(str.isdigit, "".join(cells)))
+
+
+def _labels_first(rows: list[Row]) -> list[Row]:
+    """Reduce a fully labelled table to label, payoff, payoff, wherever its columns stand."""
+    for at, (line, header) in enumerate(rows[:-2]):
+        columns = [k for k, cell in enumerate(header) if _strategy(cell)]
+        body = rows[at + 1 :]
+        if len(columns) != 2 or any(len(cells) != len(header) for _, cells in body):
+            continue
+        others = [k for k in range(len(header)) if k not in columns]
+        labels = [k for k in others if all(_strategy(cells[k]) for _, cells in body)]
+        if labels and all(
+            header[k] or not cells[k] for k in others if k != labels[0] for _, cells in body
+        ):
+            table = [(n, [cells[k] for k in (labels[0], *columns)]) for n, cells in body]
+            return [*rows[:at], (line, [header[k] for k in columns]), *table]
+    return rows
+
+
 def _matrix(rows: list[Row]) -> Matrix:
     """Two rows of two numbers. A title may stand above them, and labels above and beside."""
-    heading: list[str] = []
+    across, title = None, (0, [""])
     body: list[tuple[str | None, list[float]]] = []
     for line, cells in rows:
         cells = [cell for cell in cells if cell]
         labelled = not _is_number(cells[0])
         numbers = cells[labelled:]
         if not body and labelled and not _looks_like_payoffs(cells):
-            heading = cells
+            across, title = _column_labels(cells) or across, (line, cells)
             continue
-        if body and labelled and not any(character.isdigit() for character in "".join(cells)):
+        if body and labelled and not _has_digit(cells):
             continue  # a note below
         if labelled and not _strategy(cells[0]):
             raise _Misread(f"line {line}: {brief(cells[0])} is not a number, C or D. {_LAYOUTS}")
@@ -173,13 +212,16 @@ def _matrix(rows: list[Row]) -> Matrix:
             "four unlabelled numbers are ambiguous, since the field uses both the order R,S,T,P "
             "and the order R,P,S,T. Add a header line that names them."
         )
+    if sizes == [2] and any(map(_is_number, title[1])):  # that was no title, but a faulty row
+        for cell in title[1][-2:]:
+            _number(cell, title[0])
     if sizes != [2, 2]:
         found = f"rows of {', '.join(map(str, sizes[:6]))} numbers" if sizes else "no numbers"
         raise _Misread(f"it is not a 2x2 matrix: it has {found}. {_LAYOUTS}")
-    across, down = _column_labels(heading), [label for label, _ in body]
+    down = [label for label, _ in body]
     if down != [None, None] and set(down) != {"C", "D"}:
         raise _Misread("the rows' labels must be one C and one D.")
-    if not across and len(heading) > 1 and any(map(_strategy, heading[-2:])) and len(heading) < 4:
+    if across and set(across) != {"C", "D"}:
         raise _Misread("the columns' labels must be one C and one D.")
     # Labels on one side order the other side too, as in any symmetric game's table.
     order = down if down[0] else across or ["C", "D"]

@@ -73,11 +73,16 @@ class Plan(Grid):
                 infinite[r, g] = (6e-8 if compiled else 1e-5 * (2 + players)) / repeats
         return finite + np.array([1e-8, 0, 0]), infinite * bool(study.outputs_of(finite=False))
 
+    def _growth(self) -> Array:
+        N = np.array(self.study.populations or [0], dtype=float)
+        return np.stack([np.ones_like(N), np.sqrt(N), N], axis=1)
+
     def _choose_chunks(self) -> dict[str, int]:
         study = self.study
         finite, infinite = self._unit_costs
-        N = max(study.populations, default=0)
-        cost = (finite @ [1, math.sqrt(N), N] + infinite).mean(axis=0).max()
+        growth = self._growth()
+        cost = (finite @ growth.max(axis=0) + infinite).mean(axis=0).max()
+        total = study.points * (finite @ growth.mean(axis=0) + infinite / len(growth)).mean()
         # An axis that some rule ignores stays whole, so that the rule is solved once along it.
         games = list(study.games.values())[:100]
         uses = {study.axes_behind(study.inputs([r, g])) for r in study.rules for g in games}
@@ -87,7 +92,7 @@ class Plan(Grid):
         cells = min(
             _CELLS_OF_A_HUGE_STUDY if study.points > 10**10 else _CELLS,
             _LONGEST / cost,
-            max(study.points / _FEWEST_BLOCKS, _SHORTEST / cost, whole),
+            max(total / _FEWEST_BLOCKS / cost, _SHORTEST / cost, whole),
         )
         room = int(max(cells, study.points / _MOST_BLOCKS, 1))
         chunks = {}
@@ -101,7 +106,6 @@ class Plan(Grid):
     def costs(self) -> Array:
         """The modelled seconds of each block."""
         finite, infinite = self._unit_costs
-        N = np.array(self.study.populations or [0], dtype=float)
         starts = {dim: np.arange(0, size, self.chunks[dim]) for dim, size in self.sizes.items()}
 
         def by_block(values: Array, *dims: str) -> Array:
@@ -109,7 +113,7 @@ class Plan(Grid):
                 values = np.add.reduceat(values, starts.get(dim, [0]), axis=axis)
             return values
 
-        growth = by_block(np.stack([np.ones_like(N), np.sqrt(N), N], axis=1), "N")
+        growth = by_block(self._growth(), "N")
         cost = by_block(finite, "rule", "game") @ growth.T
         cost[:, :, 0] += by_block(infinite, "rule", "game")
         special = ("rule", "game", "N")

@@ -87,7 +87,7 @@ def _mask(chunk: Array, done: Array, block_id: tuple[int, ...] = ()) -> Array:
 
 
 def read(store: Store, chunked: bool) -> "xr.Dataset":
-    """The dataset, finished or not. Its variables are dask arrays if ``chunked``, else just lazy."""
+    """The lazy dataset, finished or not. Its variables are dask arrays if ``chunked``."""
     import xarray as xr
 
     options = dict(store.files.options) if store.files.options else None

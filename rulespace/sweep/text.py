@@ -1,6 +1,7 @@
 """Read a text file however an editor or a spreadsheet saved it."""
 
 import codecs
+import logging
 import unicodedata
 from pathlib import Path
 
@@ -33,6 +34,12 @@ def read_text(path: Path, kind: str) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                logging.getLogger("rulespace").warning(
+                    "Warning: %s is not UTF-8, so it is read as Windows-1252. If names or the "
+                    "title look wrong, save it as UTF-8.",
+                    path,
+                )
             return unicodedata.normalize("NFC", text.replace("\r\n", "\n").translate(_CLEAN))
     raise InputError(f"The {kind} {path} is not plain text. Save it as text or CSV, in UTF-8.")
 

@@ -102,11 +102,10 @@ def _sduc_infinite(data: xr.Dataset) -> Iterator[Claim]:
     yield _approximate(claim, against.clip(min=0), 1e-9)
 
     inside = x.where(formulas.sduc_is_near_full(A, rho, beta))
-    edges = [
-        f"{float(rs.solve('SDUC', 'donation', A=a, rho=r, beta=4 / (r + 2 * a - 2)).equilibrium):.4f}"
-        f" for A = {a}, rho = {r}"
-        for a, r in ((1, 0.1), (2, 0.5))
-    ]
+    edges = []
+    for a, r in ((1, 0.1), (2, 0.5)):
+        edge = rs.solve("SDUC", "donation", A=a, rho=r, beta=4 / (r + 2 * a - 2))["equilibrium"]
+        edges.append(f"{float(edge):.4f} for A = {a}, rho = {r}")
     share = float((inside >= 0.95).sum() / inside.notnull().sum())
     yield Claim(
         "SDUC: x* is almost 1 if A > (2 - rho)/2 and beta >= 4/(rho + 2A - 2)",
@@ -134,15 +133,15 @@ def _sduc_finite(data: xr.Dataset) -> Iterator[Claim]:
     yield _approximate("SDUC: the normal approximation's mean fits the mode at N = 100", error)
 
     normal = np.sqrt(formulas.normal_variance(beta, N)) / N
-    point = {"A": 0.8, "rho": 0.1, "N": 100}
+    guess, exact = normal.sel(N=100), spread.sel(A=0.8, rho=0.1, N=100)
     claim = _approximate(
         "SDUC: the normal approximation gives the spread (A = 0.8, rho = 0.1, N = 100)",
-        (normal / spread.sel(A=0.8, rho=0.1) - 1).sel(N=100),
+        guess / exact - 1,
         limit=0.05,
     )
     yield claim._replace(
-        measured=f"relative: {claim.measured}; there it gives {float(normal.sel(N=100, beta=100)):.3g}"
-        f" and the exact spread is {float(spread.sel(**point, beta=100)):.3g}"
+        measured=f"relative: {claim.measured}; there it gives {float(guess[-1]):.3g}"
+        f" and the exact spread is {float(exact[-1]):.3g}"
     )
     large = rs.sweep(
         "SDUC", "donation", A=0.8, rho=0.1, beta=beta, N=[10**5, 10**7], progress=False

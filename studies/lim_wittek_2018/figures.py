@@ -70,7 +70,7 @@ def _mark(axes: Axes, k: int, x: Any, y: Any, label: str) -> ColorType:
     return _COLOURS[k]
 
 
-def _key(figure: Figure, lines: dict[str, str]) -> None:
+def _key(figure: Figure, lines: dict[Any, str]) -> None:
     handles = [Line2D([], [], color="black", marker="o", markerfacecolor="none", linestyle="")]
     handles += [Line2D([], [], color="black", linestyle=style, linewidth=1) for style in lines]
     labels = ["exact", *lines.values()]

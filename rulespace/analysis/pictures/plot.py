@@ -79,8 +79,11 @@ def plot(
         figure = lines.distributions(values, Solver(data), hue)
     else:
         figure = lines.bifurcations(values, Solver(data), shown[0])
-    thinned = [f"{values.sizes[d]} of {source.sizes[d]:,} values of {canvas.text(d)}"
-               for d in shown if values.sizes[d] < source.sizes[d]]  # fmt: skip
+    thinned = [
+        f"{values.sizes[d]} of {source.sizes[d]:,} values of {canvas.text(d)}"
+        for d in shown
+        if values.sizes[d] < source.sizes[d]
+    ]
     hidden = ["N"] * (values.name in ("equilibrium", "n_stable"))
     canvas.add_title(figure, data, values, [*shown, *hidden], ", ".join(thinned))
     if target:

@@ -58,21 +58,27 @@ def report(
     if len(text) > _MOST_ROWS:
         notes.append(f"These are the first {_MOST_ROWS} of {len(text):,} rows.")
     values = view.gather(source, _thin(source, shown), data)
-    thinned = [f"{n:,} of {source.sizes[d]:,} values of {d}" for d, n in values.sizes.items()
-               if n < source.sizes[d]]  # fmt: skip
+    thinned = [
+        f"{n:,} of {source.sizes[d]:,} values of {d}"
+        for d, n in values.sizes.items()
+        if n < source.sizes[d]
+    ]
     fixed = [f"{k} = {v}" for k, v in view.fixed_parameters(values, list(map(str, values.dims)))]
+    rows = (_row("td", row) for row in text.to_numpy()[:_MOST_ROWS])
     parts = {
         "title": _safe(data.attrs.get("title") or "rulespace report"),
-        "verdicts": _row("th", text.columns) + "".join(_row("td", r) for r in text.values[:_MOST_ROWS]),
+        "verdicts": _row("th", text.columns) + "".join(rows),
         "notes": "".join(f"<p>{escape(note)}</p>" for note in notes),
         "fixed": _safe(f"Fixed: {', '.join(fixed)}." if fixed else "", 2000),
         "thinned": _safe(
             f"The grid is thinned here to {', '.join(thinned)}. The verdicts use every point."
-            if thinned else "", 2000,
+            if thinned
+            else "",
+            2000,
         ),
         "method": "".join(_row("td", row, 2000) for row in _method(data, conditions)),
         "data": json.dumps(_payload(values, shown, abundant, near_full)).replace("<", "\\u003c"),
-    }  # fmt: skip
+    }
     page, style, script = (
         (files(__package__) / f"report.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
     )

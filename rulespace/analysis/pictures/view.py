@@ -1,7 +1,7 @@
 """Choose what a picture shows: its axes, the values of the others, and their labels."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Mapping
 
 import numpy as np
 import xarray as xr
@@ -89,7 +89,7 @@ def number(value: float) -> str:
     return "∞" if math.isinf(value) else str(value) if isinstance(value, int) else f"{value:.4g}"
 
 
-def fixed_parameters(values: xr.DataArray, shown: Iterable[str]) -> list[tuple[str, str]]:
+def fixed_parameters(values: xr.DataArray, shown: Container[object]) -> list[tuple[str, str]]:
     """Each parameter that is not shown as an axis, with its value or its expression."""
     found = []
     for name, coordinate in values.coords.items():

@@ -62,7 +62,11 @@ def _define(result: Any, *patterns: tuple[Any, ...], emit: Any, name: Any = None
         return emit(builder, *values) or context.get_dummy_value()
 
     name = name or placeholder
-    typers = {1: lambda a: typer(a), 2: lambda a, b: typer(a, b), 3: lambda a, b, c: typer(a, b, c)}
+    typers: Any = {
+        1: lambda a: typer(a),
+        2: lambda a, b: typer(a, b),
+        3: lambda a, b, c: typer(a, b, c),
+    }
     type_callable(name)(lambda context: typers[len(patterns[0])])
     for pattern in patterns:
         lower_builtin(name, *pattern)(lower)

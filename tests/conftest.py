@@ -1,0 +1,42 @@
+import hypothesis
+import pytest
+
+import rulespace as rs
+from rulespace.cli import execute
+from rulespace.model.registry import REGISTRY
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=60
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    """Each test runs in its own folder, and what it registers is forgotten."""
+    monkeypatch.chdir(tmp_path)
+    REGISTRY.load()
+    monkeypatch.setattr(REGISTRY, "_entries", dict(REGISTRY._entries))
+    monkeypatch.setattr(REGISTRY, "_sources", dict(REGISTRY._sources))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process, expecting an exit code. Gives stdout and stderr."""
+
+    def run(*arguments, code=0):
+        capsys.readouterr()
+        found = execute(list(map(str, arguments)))
+        output = capsys.readouterr()
+        assert found == code, output.err
+        return output
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def automata(tmp_path_factory):
+    """The store of the bundled study. Tests must not change it."""
+    path = tmp_path_factory.mktemp("bundled") / "automata.zarr"
+    rs.run("automata", path)
+    return path

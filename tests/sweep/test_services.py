@@ -1,0 +1,171 @@
+"""A real SLURM and a loopback S3 server. `.ci/run` provides both."""
+
+import importlib.util
+import os
+import re
+import shlex
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import (
+    LONG_STUDY,
+    SMALL_STUDY,
+    assert_same_bits,
+    command,
+    contents,
+    needs,
+    records,
+    wait_for,
+    write,
+)
+
+import rulespace as rs
+
+AWKWARD = 'it\'s a "study" $HOME `id` 100%j #1'
+
+
+@pytest.fixture
+def slurm():
+    # Only the throwaway cluster will do: a test must never submit to somebody's real queue.
+    config = Path(os.environ.get("SLURM_CONF", "/none"))
+    local = config.is_file() and "ClusterName=local\n" in config.read_text()
+    needs('a local SLURM: eval "$(.ci/slurm-local.sh start)"', local)
+
+
+def queue():
+    return subprocess.run(["squeue", "-h"], capture_output=True, text=True, check=True).stdout
+
+
+def test_the_printed_script(cli):
+    study = write(f"{AWKWARD}/s.toml", SMALL_STUDY)
+    options = [
+        "--parts",
+        3,
+        "--cores",
+        2,
+        "--time",
+        "2-00:00:00",
+        "--memory",
+        "8G",
+        "--account",
+        "lab",
+    ]
+    options += ["--partition", "long", "--directive=--qos=low", "--setup", "true", "--print"]
+    script = cli("submit", study, "-o", f"{AWKWARD}/s.zarr", *options).out
+    for line in [
+        "array=1-3",
+        "cpus-per-task=2",
+        "time=2-00:00:00",
+        "mem=8G",
+        "account=lab",
+        "partition=long",
+        "qos=low",
+    ]:
+        assert f"#SBATCH --{line}\n" in script
+    assert not Path(f"{AWKWARD}/s.zarr").exists()
+    for task in "123":
+        env = {**os.environ, "SLURM_ARRAY_TASK_ID": task}
+        subprocess.run(["bash", "-c", script], env=env, check=True, capture_output=True)
+    assert_same_bits(rs.open(f"{AWKWARD}/s.zarr"), rs.run(study))
+    assert "nothing to submit" in cli("submit", study, "-o", f"{AWKWARD}/s.zarr").err
+
+
+@pytest.mark.parametrize(
+    "option", ["--time=soon", "--memory=lots", "--account=a\nls", "--directive=ls"]
+)
+def test_bad_options(cli, option):
+    assert option.partition("=")[0] in cli("submit", "automata", option, "--print", code=2).err
+
+
+def test_a_cancelled_job_is_completed_by_submitting_again(slurm, cli):
+    study, store = write(f"{AWKWARD}/s.toml", LONG_STUDY), f"{AWKWARD}/s.zarr"
+    job = re.search(r"\d+", cli("submit", study, "-o", store, "--parts", 4).out)[0]
+    wait_for(lambda: records(store))
+    subprocess.run(["scancel", job], check=True)
+    wait_for(lambda: not queue())
+    assert not rs.status(store)["complete"]
+    job = re.search(r"\d+", cli("submit", study, "-o", store, "--parts", 3).out)[0]
+    wait_for(lambda: not queue(), 300)
+    rs.run(study, "direct.zarr")
+    assert contents(store) == contents("direct.zarr")
+    assert "Computed" in Path(f"{store}.slurm/{job}_1.log").read_text()
+    assert "sbatch refused" in cli("submit", "automata", "--partition", "none", code=1).err
+
+
+def test_dask_jobqueue(slurm):
+    needs("the jobqueue extra", importlib.util.find_spec("dask_jobqueue"))
+    from dask_jobqueue import SLURMCluster
+    from distributed import Client
+
+    write("s.toml", SMALL_STUDY)
+    cluster = SLURMCluster(
+        cores=1,
+        memory="2GB",
+        walltime="00:10:00",
+        scheduler_options={
+            "host": "127.0.0.1",
+            "dashboard": False,
+            "dashboard_address": "127.0.0.1:0",
+        },
+        worker_extra_args=shlex.split(
+            "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
+        ),
+    )
+    with cluster, Client(cluster):
+        cluster.scale(jobs=2)
+        rs.run("s.toml", "s.zarr")
+    wait_for(lambda: not queue())
+    assert_same_bits(rs.open("s.zarr"), rs.run("s.toml"))
+
+
+@pytest.fixture
+def s3():
+    needs("moto and the s3 extra", all(map(importlib.util.find_spec, ("moto", "s3fs"))))
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    python = sys.executable
+    arguments = [python, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+    with subprocess.Popen(
+        arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as server:
+        try:
+            wait_for(listening)
+            env = {key: value for key, value in os.environ.items() if not key.startswith("AWS_")}
+            env |= {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test"}
+            env |= {
+                "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+                "AWS_EC2_METADATA_DISABLED": "true",
+            }
+            env["FSSPEC_S3_ENDPOINT_URL"] = env["AWS_ENDPOINT_URL"]
+            bucket = "import s3fs; s3fs.S3FileSystem().mkdir('bucket')"
+            subprocess.run([python, "-c", bucket], env=env, check=True)
+            yield env
+        finally:
+            server.kill()
+
+
+def test_a_store_on_s3(s3):
+    def run(*arguments, code=0):
+        done = command(*arguments, env=s3)
+        assert done.returncode == code, done.stderr
+        return done.stdout
+
+    write("s.toml", SMALL_STUDY)
+    url = "s3://bucket/runs/s.zarr"
+    run("run", "s.toml", "-o", url, "--part", "1/2")
+    run("classify", url, code=2)
+    assert run("run", "s.toml", "-o", url) == run("run", "s.toml")
+    assert "matches" in run("status", url, "--verify")
+    run("export", url, "-o", "remote.csv"), run("export", "s.zarr", "-o", "local.csv")
+    assert Path("remote.csv").read_bytes() == Path("local.csv").read_bytes()
+    run("run", "automata", "-o", url, code=2)
+    run("run", "s.toml", "-o", url, "--overwrite")
+    run("run", "s.toml", "-o", "s3://bucket/runs", "--overwrite", code=2)
