@@ -1,7 +1,6 @@
 """Timing helpers for the benchmarks. Processes need Linux or macOS."""
 
 import json
-import os
 import shutil
 import statistics
 import subprocess
@@ -32,18 +31,23 @@ def seconds(function: Callable[[], Any], repeats: int = 3) -> float:
     return statistics.median(times)
 
 
+# A child's peak memory starts from its parent's, so a small process stands in between.
+_STOPWATCH = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def process(command: list[Any], watch: Callable[[], bool] | None = None, **options: Any) -> Usage:
     """The wall time and peak memory of a process. ``watch`` is polled until it is true."""
-    start = time.perf_counter()
-    child = subprocess.Popen(list(map(str, command)), **QUIET, **options)
-    while watch and not watch() and time.perf_counter() < start + 60:
-        time.sleep(0.02)
-    _, status, usage = os.wait4(child.pid, 0)
-    child.returncode = os.waitstatus_to_exitcode(status)
-    if child.returncode:
-        raise RuntimeError(f"{command} exited with {child.returncode}")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return Usage(time.perf_counter() - start, usage.ru_maxrss * unit / 1e6)
+    arguments = [sys.executable, "-c", _STOPWATCH, *map(str, command)]
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, **options) as child:
+        while watch and not watch() and child.poll() is None:
+            time.sleep(0.02)
+        taken, peak = map(float, child.communicate()[0].split())
+    return Usage(taken, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
 
 
 def run(study: Path | str, store: Path, **options: Any) -> Usage:

@@ -1,7 +1,6 @@
 """Two workers against one, and where the time of a run goes."""
 
 import shutil
-import statistics
 import sys
 import time
 from collections import Counter
@@ -22,35 +21,30 @@ from rulespace.sweep.store import encode
 _STUDY = HERE / "speed.toml"
 
 
-def _computing(store: Path, workers: int | None = None, scheduler: str | None = None) -> float:
-    """Solving, compressing and writing speed.toml, in a process that has started up."""
+def _computing(store: Path, workers: int | None = None) -> float:
+    """Solving, compressing and writing speed.toml, once the process and the store are ready."""
     shutil.rmtree(store, ignore_errors=True)
-    study = load_study(_STUDY)
-    return seconds(
-        lambda: into_store(study, files_at(store), workers, scheduler, None, False, False), 1
-    )
+    study, files = load_study(_STUDY), files_at(store)
+    prepare_store(study, files)
+    return seconds(lambda: into_store(study, files, workers, None, None, False, False), 1)
+
+
+def _on_a_cluster(store: Path, count: int) -> float:
+    from distributed import Client, LocalCluster
+
+    options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=count, threads_per_worker=1, **options) as cluster, Client(cluster):
+        rs.run("automata", progress=False)  # the workers load the kernels
+        return _computing(store)
 
 
 def workers(scratch: Path) -> None:
-    from distributed import LocalCluster
-
-    store = scratch / "store"
     rs.run("automata", progress=False)
-    ratio = statistics.median(_computing(store, 1) / _computing(store, 2) for _ in range(3))
-    show("5. two threads over one", f"{ratio:.2f}", ">= 1.8", ratio >= 1.8)
-    options: dict[str, Any] = {
-        "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-    }
-    options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=1, **options) as one, LocalCluster(n_workers=2, **options) as two:
-        addresses = one.scheduler_address, two.scheduler_address
-        for address in addresses:
-            rs.run("automata", scheduler=address, progress=False)  # the workers load the kernels
-        pairs = [[_computing(store, scheduler=address) for address in addresses] for _ in range(3)]
-        ratio = statistics.median(a / b for a, b in pairs)
-        show("5. two distributed workers over one", f"{ratio:.2f}", ">= 1.8", ratio >= 1.8)
+    for name, timed in (("threads", _computing), ("distributed workers", _on_a_cluster)):
+        ratios = sorted(timed(scratch / "store", 1) / timed(scratch / "store", 2) for _ in range(5))
+        figure = f"{ratios[2]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+        show(f"5. two {name} over one", figure, ">= 1.8", ratios[2] >= 1.8)
 
 
 def stages(scratch: Path) -> None:

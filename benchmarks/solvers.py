@@ -43,14 +43,15 @@ def population(scratch: Path) -> None:
     """Draws cost-against-n.png in the current folder."""
     from matplotlib.figure import Figure
 
-    def cost(rules: Any, N: int, count: int) -> float:
-        A = np.linspace(0.2, 0.6, count)  # CDCD, DDCD and CDCC have two peaks in here
-        return seconds(lambda: _sweep(rules, A=A, rho=0.2, beta=15, N=N)) / count
+    def cost(rules: Any, N: int, copies: int) -> float:
+        """Seconds a point, on copies of the same 16 points."""
+        A = np.linspace(0.2, 0.6, 16)  # CDCD, DDCD and CDCC have two peaks in here
+        axes = {"x0": np.linspace(0, 1, copies), "A": A, "rho": 0.2, "beta": 15, "N": N}
+        return seconds(lambda: _sweep(rules, **axes)) / (16 * copies)
 
-    cost("automata", 10, 16), cost("automata", 100, 16)
     sizes = [10**k for k in range(1, 10)]
-    compiled = [cost("automata", N, max(16, int(3e5 / N**0.5))) / 16 for N in sizes]
-    general = [cost(_PLUGIN, N, max(2, 5_000_000 // N // (1 + (N < 100) * 4))) for N in sizes[:7]]
+    compiled = [cost("automata", N, max(16, int(1e5 / (N + 1e3) ** 0.5))) / 16 for N in sizes]
+    general = [cost(_PLUGIN, N, max(1, 500_000 // (N + 30))) for N in sizes[:7]]
     slope = np.polyfit(np.log(sizes[3:]), np.log(compiled[3:]), 1)[0]
     show(
         "4. exponent of N in the cost, from 1e4 to 1e9",

@@ -112,3 +112,13 @@ def needs(what, present):
     """Skip a test whose service is missing. CI has them all, so there it fails instead."""
     if not present:
         (pytest.fail if os.environ.get("RULESPACE_ALL_TESTS") else pytest.skip)(f"needs {what}")
+
+
+def has_slurm():
+    """Only the throwaway cluster will do: a test must never submit to somebody's real queue."""
+    config = Path(os.environ.get("SLURM_CONF", "/none"))
+    return config.is_file() and "ClusterName=local\n" in config.read_text()
+
+
+def queue():
+    return subprocess.run(["squeue", "-h"], capture_output=True, text=True, check=True).stdout

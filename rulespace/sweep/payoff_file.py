@@ -140,6 +140,8 @@ def _interpret(rows: list[Row], stem: str) -> dict[str, Matrix]:
 def _listed(rows: list[Row], stem: str) -> dict[str, Matrix]:
     """A header that names R, S, T and P, then one game a row."""
     (_, header), *body = rows
+    while body and sum(map(bool, body[-1][1])) == 1 and not _has_digit(body[-1][1]):
+        body.pop()  # a note below
     columns = _entry_columns(header) or []
     spare = [k for k in range(len(header)) if k not in columns]
     titled = [k for k in spare if header[k].lower() in ("name", "game", "label")]
@@ -147,9 +149,9 @@ def _listed(rows: list[Row], stem: str) -> dict[str, Matrix]:
     name_column = next(iter(titled + used), None)
     if not 0 < len(body) <= MOST_GAMES:
         raise _Misread(f"it must have from 1 to {MOST_GAMES:,} games below its header.")
-    games = {}
+    games: dict[str, Matrix] = {}
     for count, (line, cells) in enumerate(body, start=1):
-        if cells == header or (sum(map(bool, cells)) == 1 and not _has_digit(cells)):
+        if cells == header:
             continue
         if any(cells[len(header) :]) or len(cells) <= max(columns):
             raise _Misread(

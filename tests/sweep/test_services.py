@@ -16,7 +16,9 @@ from helpers import (
     assert_same_bits,
     command,
     contents,
+    has_slurm,
     needs,
+    queue,
     records,
     wait_for,
     write,
@@ -29,14 +31,7 @@ AWKWARD = 'it\'s a "study" $HOME `id` 100%j #1'
 
 @pytest.fixture
 def slurm():
-    # Only the throwaway cluster will do: a test must never submit to somebody's real queue.
-    config = Path(os.environ.get("SLURM_CONF", "/none"))
-    local = config.is_file() and "ClusterName=local\n" in config.read_text()
-    needs('a local SLURM: eval "$(.ci/slurm-local.sh start)"', local)
-
-
-def queue():
-    return subprocess.run(["squeue", "-h"], capture_output=True, text=True, check=True).stdout
+    needs('a local SLURM: eval "$(.ci/slurm-local.sh start)"', has_slurm())
 
 
 def test_the_printed_script(cli):
