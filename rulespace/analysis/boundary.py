@@ -8,7 +8,7 @@ import xarray as xr
 
 from rulespace.analysis.classify import ABUNDANT, NEAR_FULL, TOLERANCE
 from rulespace.analysis.resolve import Solver
-from rulespace.analysis.select import MEASURES, Data, Where, axis, measure, select
+from rulespace.analysis.select import MEASURES, Data, Where, axis, make_room, measure, select
 from rulespace.analysis.stream import each, slices_along, tiles
 from rulespace.errors import InputError, brief
 from rulespace.model.parameter import Array
@@ -18,6 +18,7 @@ _LEVELS = {"abundant": ABUNDANT, "near-full": NEAR_FULL}
 _NOISE = 1e-12  # closer to the level than this, the solvers cannot tell the side
 _POINT = 2e-8  # a crossing is a point if the stretch without a side is this narrow
 _MOST_LINES = 10**7
+_RESULTS = "status crossings crossing value low high direction"
 
 
 class _Brackets(NamedTuple):
@@ -57,7 +58,7 @@ def boundary(
     values = measure(data, of, MEASURES)
     along = axis(values, along)
     values = values.isel({along: np.isfinite(values[along].values)})  # nothing lies halfway to inf
-    lines = values.isel({along: 0}, drop=True)
+    lines = make_room(values.isel({along: 0}, drop=True), _RESULTS)
     if lines.size > _MOST_LINES:
         raise InputError(
             f"That is {lines.size:,} lines; the limit is {_MOST_LINES:,}. Use --where."

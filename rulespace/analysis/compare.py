@@ -12,6 +12,7 @@ from rulespace.analysis.select import (
     Where,
     along_rule,
     axes_of,
+    make_room,
     measure,
     rule_labels,
     select,
@@ -48,7 +49,7 @@ def compare(
         data = data.isel(rule=np.flatnonzero(along_rule(data, "dynamics") != "absorbing"))
     if data.sizes["rule"] < 2:
         raise InputError("A comparison needs at least two different rules.")
-    values = measure(data, of)
+    values = make_room(measure(data, of), "winner lead gap ahead tied axis")
     result = _summary(data, values)
     whole = values.chunk(rule=-1) if values.chunks else values
     labels = np.array([*map(str, values["rule"].values), "tie", ""], dtype=object)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rulespace.analysis.select import make_room
 from rulespace.errors import InputError
 from rulespace.model.expression import plain_name
 from rulespace.model.parameter import Array
@@ -39,7 +40,7 @@ def weak_selection(rules: Any, game: Any, **axes: Any) -> xr.Dataset:
             "long run depends on the start. Set mu above 0."
         )
     values = data[of].transpose("beta", ...)
-    rest = values.isel(beta=0, drop=True)
+    rest = make_room(values.isel(beta=0, drop=True), "a0 a1 error")
     names = {"a0": f"{of} as beta tends to 0", "a1": f"slope of {of} in beta there"}
     names["error"] = "estimated error of a1"
     columns = zip(names.items(), _extrapolate(values.values), strict=True)

@@ -64,6 +64,15 @@ def axes_of(values: xr.DataArray | xr.Dataset) -> list[str]:
     return [str(dim) for dim in values.dims if dim not in ("rule", "game")]
 
 
+def make_room(values: xr.DataArray, names: str) -> xr.DataArray:
+    """Free these names for a query's own results. A fixed parameter just gives way."""
+    for name in set(names.split()) & set(values.dims):
+        raise InputError(
+            f"This query's result has a {name!r}, and so has the sweep. Rename the axis."
+        )
+    return values.drop_vars(names.split(), errors="ignore")
+
+
 def axis(values: xr.DataArray, name: str) -> str:
     """The swept axis of this name."""
     name = plain_name(name)

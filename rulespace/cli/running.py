@@ -65,7 +65,7 @@ def run(
     )
     if done < total and part is None:
         raise RulespaceError("The store changed during the run. Run the same command again.")
-    if done == total:
+    if done == total and (computed or part is None):  # idle parts need not all read the store
         from rulespace.analysis.classify import classify
         from rulespace.analysis.select import MEASURES
         from rulespace.sweep.status import read

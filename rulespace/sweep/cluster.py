@@ -6,6 +6,7 @@ then an ordinary error, where in dask's own unpickling it could take the worker 
 
 import logging
 import sys
+import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
@@ -71,13 +72,16 @@ def run_on_cluster(
     _check_workers(client, parcel)
     # As a task's result, the scheduler can restore it when the workers that hold it are lost.
     shared = client.submit(tuple, parcel, key=f"rulespace-job-{uuid.uuid4().hex}")
-    waiting = deque(_batches(plan, blocks, _threads(client)))
+    threads, counted = sum(client.nthreads().values()), time.monotonic()
+    waiting = deque(_batches(plan, blocks, threads))
     running: dict[Any, list[int]] = {}
     losses: Counter[int] = Counter()
     done = as_completed(loop=client.loop)
     try:
         while waiting or running:
-            while waiting and len(running) < max(4 * _threads(client), 64):
+            if time.monotonic() > counted + 5:  # a cluster may grow
+                threads, counted = sum(client.nthreads().values()), time.monotonic()
+            while waiting and len(running) < max(4 * threads, 64):
                 batch = waiting.popleft()
                 future = client.submit(_work, shared, batch, pure=False)
                 running[future] = batch
@@ -99,11 +103,6 @@ def run_on_cluster(
     finally:
         if running and client.status == "running":
             client.cancel(list(running))
-
-
-def _threads(client: Any) -> int:
-    known = client._scheduler_identity  # refreshed in the background, so it costs no round trip
-    return int(known.get("total_threads", 0)) or 1
 
 
 def _batches(plan: Plan, blocks: Sequence[int], threads: int) -> Iterator[list[int]]:

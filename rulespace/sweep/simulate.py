@@ -1,5 +1,6 @@
 """Seeded simulations of one parameter point, as a labelled dataset."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -69,15 +70,16 @@ def simulate(
     }
     if "equilibrium" in study.outputs:
         limit = point_of(study, None)
-        limit = type(limit)(limit.table, {**limit.values, "x0": point.values["x0"]})
+        limit = replace(limit, values={**limit.values, "x0": point.values["x0"]})
         label = {"long_name": "share of cooperators in an infinite population"}
         variables["mean_field"] = ("time", flow(study.rules[0], limit, time), label)
     coords = {
         "replicate": np.arange(replicates),
         "time": ("time", time, {"long_name": "generations"}),
     }
-    attrs = {key: attributes(study)[key] for key in ("study", "versions")} | {"seed": str(seed)}
-    return xr.Dataset(variables, {**coordinates(study), **coords}, attrs).isel(rule=0)
+    attrs = {k: v for k, v in attributes(study).items() if k in ("study", "versions")}
+    fixed = {name: value for name, value in coordinates(study).items() if name not in variables}
+    return xr.Dataset(variables, {**fixed, **coords}, {**attrs, "seed": str(seed)}).isel(rule=0)
 
 
 def _whole(name: str, value: Any, low: int) -> int:

@@ -174,3 +174,12 @@ def test_the_commands(cli, automata, arguments, expected):
     assert (
         expected in cli(*(automata if word == "STORE" else word for word in arguments.split())).out
     )
+
+
+def test_a_parameter_named_like_a_result():
+    game, point = [["x", "gap"], ["low", 0]], {"x": 1, "low": 0.5, "beta": 1, "N": 4}
+    ds = rs.sweep(["SDUC", "SSUS"], game, gap=[0, 1], A=[-1, 2], **point)
+    assert rs.boundary(ds, "A")["low"].dims == ("rule", "gap", "crossing")
+    with pytest.raises(rs.InputError, match="Rename"):
+        rs.compare(ds)
+    assert rs.simulate("SDUC", game, gap=0, A=0, **point)["x"].dims == ("replicate", "time")
