@@ -67,9 +67,7 @@ def axes_of(values: xr.DataArray | xr.Dataset) -> list[str]:
 def make_room(values: xr.DataArray, names: str) -> xr.DataArray:
     """Free these names for a query's own results. A fixed parameter just gives way."""
     for name in set(names.split()) & set(values.dims):
-        raise InputError(
-            f"This query's result has a {name!r}, and so has the sweep. Rename the axis."
-        )
+        raise InputError(f"The axis {name!r} has the name of a result here. Rename it.")
     return values.drop_vars(names.split(), errors="ignore")
 
 
