@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.classify import ABUNDANT, NEAR_FULL, TOLERANCE
-from rulespace.analysis.resolve import Solver
+from rulespace.analysis.resolve import EDITED, Solver
 from rulespace.analysis.select import MEASURES, Data, Where, axis, make_room, measure, select
 from rulespace.analysis.stream import each, slices_along, tiles
 from rulespace.errors import InputError, brief
@@ -31,6 +31,8 @@ class _Brackets(NamedTuple):
     #: The side of the level there; 0 if the stretch reaches the end of the grid.
     before: Array
     after: Array
+    #: The stored distance from the level at ``last``.
+    stored: Array
 
 
 def boundary(
@@ -57,7 +59,6 @@ def boundary(
     data = select(data, where, partial)
     values = measure(data, of, MEASURES)
     along = axis(values, along)
-    values = values.isel({along: np.isfinite(values[along].values)})  # nothing lies halfway to inf
     lines = make_room(values.isel({along: 0}, drop=True), _RESULTS)
     if lines.size > _MOST_LINES:
         raise InputError(
@@ -107,12 +108,15 @@ def _bracket(
         missing |= np.isnan(gap)
         now = (gap > TOLERANCE).astype(int) - (gap < -TOLERANCE)
         rows = np.flatnonzero((now != 0) & ((now != side) | (since < index - 1)) & (index > 0))
-        found.append([rows, since[rows], np.full(len(rows), index), side[rows], now[rows]])
+        found.append(
+            [rows, since[rows], np.full(len(rows), index), side[rows], now[rows], gap[rows]]
+        )
         side, since = np.where(now != 0, now, side), np.where(now != 0, index, since)
     rows = np.flatnonzero(now == 0)
-    found.append([rows, since[rows], np.full(len(rows), index), side[rows], now[rows]])
+    found.append([rows, since[rows], np.full(len(rows), index), side[rows], now[rows], gap[rows]])
     columns = np.hstack(found)
-    return _Brackets(*columns[:, ~missing[columns[0]]]), missing
+    *whole, stored = columns[:, ~missing[columns[0].astype(int)]]
+    return _Brackets._make([*np.array(whole, dtype=int), stored]), missing
 
 
 def _refine(
@@ -124,12 +128,14 @@ def _refine(
     height: float,
 ) -> Array:
     """The rows line, value, low, high and direction, with a column for each bracket."""
-    grid = np.sort(values[along].values)
+    stored = grid = np.sort(values[along].values)
+    if np.isinf(grid[-1]):  # nothing lies halfway to inf, so the search stops short of it
+        grid = np.append(grid[:-1], max(1e9, 1e3 * grid[-2]))
     index = dict(zip(lines.dims, np.unravel_index(found.line, lines.shape), strict=True))
     pairs = np.c_[index["rule"], index.get("game", 0 * found.line)]
     axes = {
         name: np.broadcast_to(values[name].values[index.get(name, ())], found.line.shape)
-        for name in solver.study.axes
+        for name in solver.given
         if name != along and name in values.coords
     }
 
@@ -149,6 +155,8 @@ def _refine(
     a_far = np.where(crosses, b, grid[np.minimum(found.first + 1, found.last)])
     b_far = np.where(crosses, a, grid[np.maximum(found.last - 1, found.first)])
     everyone = np.arange(len(a))
+    if (np.abs(gap(everyone, stored[found.last]) - found.stored) > 1e-6).any():
+        raise InputError(EDITED)
 
     def edges(rows: Array, margin: float) -> tuple[Array, Array]:
         low = _bisect(gap, rows, before[rows], a[rows], a_far[rows], margin)
@@ -164,7 +172,9 @@ def _refine(
     value[rows] = np.nan
     low, high = value.copy(), value.copy()
     low[rows], high[rows] = edges(rows, TOLERANCE)
-    return np.array([found.line, value, low, high, np.sign(after - before)])
+    places = np.array([value, low, high])
+    places[places == grid[-1]] = stored[-1]
+    return np.array([found.line, *places, np.sign(after - before)])
 
 
 def _bisect(

@@ -1,5 +1,6 @@
 """Rules against each other, and a finite population against the infinite one."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from rulespace.sweep.plan import Region
 
 def compare(
     data: Data,
-    *rules: str,
+    *rules: str | Sequence[str],
     of: str | None = None,
     where: Where = (),
     trivial: bool = True,
@@ -44,7 +45,9 @@ def compare(
     """
     data = select(data, where, partial)
     if rules:
-        data = data.sel(rule=rule_labels(data, rules))
+        data = data.sel(
+            rule=rule_labels(data, np.concatenate([np.ravel(r) for r in rules]).tolist())
+        )
     if not trivial:
         data = data.isel(rule=np.flatnonzero(along_rule(data, "dynamics") != "absorbing"))
     if data.sizes["rule"] < 2:

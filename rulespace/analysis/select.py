@@ -1,8 +1,9 @@
 """What every query does first: open the data, narrow it down, and pick a variable."""
 
+import logging
 import os
 import re
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,11 +13,12 @@ from rulespace.errors import InputError, brief, suggest, unknown
 from rulespace.model.expression import Expression, plain_name
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
+from rulespace.solve.variables import VARIABLES
 from rulespace.sweep.axes import number_or_expression
 from rulespace.sweep.status import open as open_store
 
 Data: TypeAlias = xr.Dataset | str | os.PathLike[str]
-Where: TypeAlias = str | Iterable[str]
+Where: TypeAlias = str | Iterable[str] | Mapping[str, Any]
 
 #: The variables that measure cooperation, and so can be classified.
 MEASURES = ("abundance", "equilibrium", "mode", "p_majority")
@@ -31,18 +33,28 @@ def select(data: Data, where: Where = (), partial: bool = False) -> xr.Dataset:
     """
     if isinstance(data, str | os.PathLike):
         data = open_store(data, partial=partial)
+        if "partial" in data.attrs:
+            warning = "PARTIAL: the store has only %s. The rest of the grid is left out."
+            logging.getLogger("rulespace").warning(warning, data.attrs["partial"])
     if not isinstance(data, xr.Dataset) or "rule" not in data.coords:
         raise InputError("Give a store's path, or a whole Dataset from rulespace.")
+    data = data.assign_coords({k: v.variable.compute() for k, v in data.coords.items() if v.chunks})
     if "rule" not in data.dims:
         data = data.expand_dims("rule")
     if partial and "partial" not in data.attrs:
         data = data.assign_attrs(partial="")
-    for condition in [where] if isinstance(where, str) else where:
+    for condition in conditions(where):
         for name, sign, value in _parse(condition):
             data = _narrow(data, name, sign, value, condition)
     if empty := [dim for dim, size in data.sizes.items() if not size]:
         raise InputError(f"The selection is empty along {empty[0]}. Widen it.")
     return data
+
+
+def conditions(where: Where) -> list[str]:
+    if isinstance(where, Mapping):
+        return [f"{name}={','.join(map(str, np.ravel(value)))}" for name, value in where.items()]
+    return [where] if isinstance(where, str) else list(map(str, where))
 
 
 def measure(
@@ -52,11 +64,16 @@ def measure(
     present = [str(name) for name in data.data_vars if allowed is None or name in allowed]
     if of is None:
         of = next((name for name in MEASURES if name in present), "abundance")
-    if of not in present:
+    if of in data.data_vars and of not in present:
+        raise InputError(f"{of} is no share of cooperators. Use one of: {', '.join(MEASURES)}.")
+    if of in VARIABLES and of not in present:
+        needs_n = VARIABLES[of].finite and "N" not in data.coords
         raise InputError(
-            f"The variable {brief(of)} is not in the data, or cannot be used here. "
-            + (suggest(of, present) if present else "Add abundance to the study's outputs.")
+            f"The data has no {of}. Add {'N to the axes' if needs_n else 'it to the outputs'} of "
+            f"the study, or choose from: {', '.join(map(str, data.data_vars))}."
         )
+    if of not in present:
+        raise unknown("variable", of, present)
     return data[of].transpose(*(d for d in ("rule", "game") if d in data[of].dims), ...)
 
 
@@ -76,7 +93,8 @@ def axis(values: xr.DataArray, name: str) -> str:
     name = plain_name(name)
     if name not in axes_of(values) or values.sizes[name] < 2:
         swept = [dim for dim in axes_of(values) if values.sizes[dim] > 1]
-        raise InputError(f"{values.name} is not swept over {brief(name)}. {suggest(name, swept)}")
+        advice = suggest(name, swept) if swept else "No axis is: give one several values."
+        raise InputError(f"{values.name} is not swept over {brief(name)}. {advice}")
     return name
 
 

@@ -34,7 +34,7 @@ def pieces(values: xr.DataArray, dim: str) -> list[slice]:
     """The variable's chunks along one dimension. One that is in memory gets some."""
     size = values.sizes[dim]
     if values.chunks:
-        edges = np.cumsum([0, *values.chunksizes[dim]]).tolist()
+        edges = np.cumsum([0, *values.variable.chunksizes[dim]]).tolist()
     else:
         later = int(np.prod(values.shape[values.dims.index(dim) + 1 :]))
         step = values.encoding.get("preferred_chunks", {}).get(dim) or max(1, _CELLS // later)
@@ -54,9 +54,9 @@ def load(values: xr.DataArray, region: Mapping[str, Any], data: xr.Dataset) -> A
         lowest = array.min()
         if np.isnan(lowest) or (values.name == "n_stable" and lowest < 0):
             raise InputError(
-                f"{values.name} has missing cells, so the data is unfinished or damaged. Use "
-                "`rulespace status STORE --verify` and run the study again, or ask for --partial "
-                "(partial=True in Python)."
+                f"{values.name} has missing cells. If you masked them, ask for partial=True. If "
+                "not, the store is unfinished or damaged: use `rulespace status STORE --verify`, "
+                "and run the study again."
             )
     return array
 

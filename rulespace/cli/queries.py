@@ -23,8 +23,6 @@ def classify(store: str, as_json: bool, as_csv: bool, **options: Any) -> None:
         common.print_classification(table)
         return
     common.print_table(table.reset_index(), as_json, as_csv)
-    if missing := table.attrs["cells"] - int(table["points"].sum()):
-        common.note(f"PARTIAL: {missing:,} points are missing, and left out.")
 
 
 @click.command()
@@ -62,6 +60,8 @@ def compare(
     result = rs.compare(store, *rules, **options)
     summary = result[["ahead", "tied", "mean_lead", "largest_lead"]]
     table = summary.reset_coords(drop=True).to_dataframe(list(result["ahead"].dims))
+    if "alias" in result.coords:
+        table.insert(0, "alias", result["alias"].broadcast_like(result["ahead"]).values.ravel())
     places = {
         name: result[name].values.reshape(len(table), result.sizes["axis"])
         for name in ("largest_at", "ahead_from", "ahead_to")
@@ -80,7 +80,7 @@ def compare(
             for _, low, high, won in rows
         ]
     legend = (
-        f"`ahead` and `tied` are the shares of the swept grid where a rule has the highest "
+        f"`ahead` and `tied` are the fractions of the swept grid where a rule has the highest "
         f"{result.attrs['of']}, alone or jointly. A lead is over the next rule."
     )
     common.print_table(table.reset_index(), as_json, as_csv, [legend], digits=4)

@@ -60,7 +60,8 @@ def run(
     opened = Store(files)
     done, total = int(opened.done().sum()), opened.grid.blocks
     common.note(
-        f"Computed {computed:,} blocks in {duration(time.perf_counter() - start)}. "
+        f"Computed {computed:,} block{'s' * (computed != 1)} "
+        f"in {duration(time.perf_counter() - start)}. "
         f"{store} has {done:,} of {total:,} blocks."
     )
     if done < total and part is None:

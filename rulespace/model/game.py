@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rulespace.errors import InputError, PluginError
-from rulespace.model.parameter import LARGEST, Array, Parameter, Values, declared, describe
+from rulespace.model.parameter import LARGEST, Array, Parameter, Values, declared, describe, raised
 
 MOST_PLAYERS = 500
 
@@ -66,9 +66,7 @@ class Game:
                 else:
                     result = self.payoffs(np.arange(size)[None, :], **arguments)
         except Exception as error:
-            raise PluginError(
-                f"Game {self.name!r} raised {type(error).__name__}: {error}"
-            ) from error
+            raise PluginError(f"Game {self.name!r} {raised(error)}.") from error
         table = np.empty((2, points, size))
         try:
             if self.players is None:

@@ -99,6 +99,20 @@ def declared(
     return tuple(found.values())
 
 
+_HINTS = {
+    "truth value of an array": "Its arguments are arrays, so use np.where in place of if",
+    "inhomogeneous shape": "Its arguments are arrays, so return nested lists, not np.array",
+    "converted to Python scalars": "Its arguments are arrays, so use np.exp in place of math.exp",
+    "_View": "help(rulespace.Individual) lists what `me` has",
+}
+
+
+def raised(error: Exception) -> str:
+    """What a plugin's function raised, with the fix for a common mistake."""
+    hints = [hint for sign, hint in _HINTS.items() if sign in str(error)]
+    return ". ".join([f"raised {type(error).__name__}: {str(error).rstrip('.')}", *hints])
+
+
 def describe(values: Mapping[str, Any], index: int = 0) -> str:
     """One parameter point, as text for a message."""
     pairs = ((name, np.ravel(v)[index if np.size(v) > 1 else 0]) for name, v in values.items())

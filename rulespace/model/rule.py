@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from rulespace.errors import InputError, PluginError
 from rulespace.model.individual import Individual
-from rulespace.model.parameter import POPULATION, Array, Parameter, declared
+from rulespace.model.parameter import POPULATION, Array, Parameter, declared, raised
 
 _ROUNDING = 1e-12  # a sum of chances may pass 1 by this much
 
@@ -62,11 +62,14 @@ class Rule:
         arguments = {p.name: values[p.name] for p in self.parameters}
         try:
             with np.errstate(all="ignore"):
-                result = np.asarray(self.switch(me, **arguments), dtype=float)
+                answer = self.switch(me, **arguments)
+                result = np.asarray(answer, dtype=float)
         except PluginError:
             raise
         except Exception as error:
-            raise self._fault(f"raised {type(error).__name__}: {error}") from error
+            raise self._fault(raised(error)) from error
+        if answer is None:
+            raise self._fault("returned nothing; it must return the chance of switching")
         shape = np.shape(me.payoff)
         if result.ndim and (
             result.ndim != len(shape)
@@ -84,7 +87,10 @@ class Rule:
                 raise self._fault(f"returned the log chance {high:g}; it must be at most 0")
             return result
         if low < 0 or high > 1 + _ROUNDING:
-            raise self._fault(f"returned the chance {low if low < 0 else high:g}, outside [0, 1]")
+            hint = "; if that is a logarithm, pass log=True to Rule" * bool(high <= 0)
+            raise self._fault(
+                f"returned the chance {low if low < 0 else high:g}, outside [0, 1]{hint}"
+            )
         if low < np.finfo(float).tiny:
             self._refuse_underflow(me, arguments)
         with np.errstate(divide="ignore"):

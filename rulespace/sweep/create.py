@@ -66,6 +66,13 @@ def _write_root(files: Files, attrs: Mapping[str, Any], keep_old: bool = False) 
 def _inspect(files: Files) -> dict[str, Any] | None:
     occupied = files.names()  # before the read: a racing creator writes the root first
     old = read_attributes(files)
+    if old is None and files.url.lower().endswith(
+        (".csv", ".nc", ".xlsx", ".toml", ".html", ".png")
+    ):
+        raise InputError(
+            f"{files.url} is named like a file, but a store is a folder. End its name in .zarr, "
+            "and make files from it with `rulespace export`."
+        )
     if old is None and occupied:
         raise InputError(
             f"{files.url} is not empty, and is not a rulespace store. rulespace never replaces "

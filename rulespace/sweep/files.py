@@ -37,7 +37,9 @@ class LocalFiles:
         except FileNotFoundError:
             return []
         except NotADirectoryError:
-            raise InputError(f"{self.url} is a file, not a store. Name a folder.") from None
+            raise InputError(
+                f"{self.url} is a file. A store is a folder, such as study.zarr."
+            ) from None
 
     def write(self, key: str, *pieces: bytes, keep_old: bool = False) -> None:
         """With ``keep_old``, the first of several writers wins."""

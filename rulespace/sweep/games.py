@@ -108,6 +108,8 @@ def _as_list(value: Any) -> list[Any] | None:
 
 
 def _matrix_entries(matrix: Any, where: str) -> dict[str, Any]:
+    if hasattr(matrix, "columns"):
+        raise InputError(f"{where}: give a table as table.loc[[C, D], [C, D]].to_numpy().")
     rows = [_as_list(row) or [] for row in _as_list(matrix) or []]
     if [len(row) for row in rows] != [2, 2]:
         raise InputError(

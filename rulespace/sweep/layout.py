@@ -3,6 +3,8 @@
 import json
 import math
 import platform
+from collections import deque
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -15,6 +17,7 @@ from rulespace.sweep.study import Study
 
 FORMAT = 1
 _LARGEST_COORDINATE = 1_000_000
+_RECENT: deque[tuple[Any, Study]] = deque(maxlen=32)
 
 
 def attributes(study: Study) -> dict[str, Any]:
@@ -23,13 +26,20 @@ def attributes(study: Study) -> dict[str, Any]:
     REGISTRY.load()
     versions = {"python": platform.python_version(), **{name: version(name) for name in packages}}
     versions |= {**REGISTRY.versions, "rulespace": rulespace.__version__}
-    return {
+    attrs = {
         "title": study.title,
         "rulespace_format": FORMAT,
         "study": json.dumps(study.as_spec(), allow_nan=False),
         "versions": json.dumps(versions, sort_keys=True),
         "probes": json.dumps(probe(study)),
     }
+    _RECENT.append(((attrs["study"], attrs["probes"]), study))
+    return attrs
+
+
+def recent_study(attrs: Mapping[Any, Any]) -> Study | None:
+    """The study behind a dataset that this process made. Its rules need not be registered."""
+    return dict(_RECENT.copy()).get((attrs["study"], attrs.get("probes")))
 
 
 def coordinates(study: Study) -> dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]:

@@ -32,7 +32,10 @@ class _Misread(Exception):
 
 def read_payoffs(path: Path) -> dict[str, Matrix]:
     """The games in a file, by name, each as [[R, S], [T, P]]."""
-    lines = read_text(path, "payoff file").translate(_SIGNS).split("\n")
+    text = read_text(path, "payoff file").translate(_SIGNS)
+    if text.lstrip().startswith("[["):  # as Python or NumPy prints a matrix
+        text = re.sub(r"\] *,?", "\n", text).replace("[", "")
+    lines = text.split("\n")
     if len(lines) > 10 * MOST_GAMES:
         raise InputError(f"The payoff file {path} has more than {10 * MOST_GAMES:,} lines.")
     readings, faults = [], []
@@ -42,7 +45,8 @@ def read_payoffs(path: Path) -> dict[str, Matrix]:
             rows = _split(lines, separator)
             readings.append(_interpret(rows, path.stem))
         except _Misread as fault:
-            numbers = sum(_is_number(cell) for _, cells in rows[:20] for cell in cells)
+            # The separator that leaves the most digits inside numbers explains the fault best.
+            numbers = sum(len(cell) for _, cells in rows[:20] for cell in cells if _is_number(cell))
             faults.append((numbers, str(fault)))
     if not readings:
         raise InputError(f"Payoff file {path}: {max(faults, key=lambda fault: fault[0])[1]}")
@@ -123,8 +127,21 @@ def _refuse_thousands(rows: list[Row]) -> None:
             )
 
 
+def _refuse_bimatrix(rows: list[Row]) -> None:
+    """Both players' payoffs, as in 3,3 0,5 / 5,0 1,1, look like decimal commas."""
+    pairs = [
+        cell.split(",") for _, cells in rows for cell in cells if "," in cell and _is_number(cell)
+    ]
+    if len(pairs) == 4 and sorted(pairs) == sorted(pair[::-1] for pair in pairs):
+        raise _Misread(
+            "it is ambiguous: its cells may be pairs of payoffs, or have decimal commas. Give the "
+            "row player's payoffs only, with decimal points."
+        )
+
+
 def _interpret(rows: list[Row], stem: str) -> dict[str, Matrix]:
     _refuse_thousands(rows)
+    _refuse_bimatrix(rows)
     for at, (_, cells) in enumerate(rows):
         if _entry_columns(cells):
             games = _listed(rows[at:], stem)
@@ -217,9 +234,12 @@ def _matrix(rows: list[Row]) -> Matrix:
     if sizes == [2] and any(map(_is_number, title[1])):  # that was no title, but a faulty row
         for cell in title[1][-2:]:
             _number(cell, title[0])
+    if not sizes and (line := next((n for n, cells in rows[::-1] if _has_digit(cells)), 0)):
+        raise _Misread(f"line {line} is not a row of a 2x2 matrix. {_LAYOUTS}")
     if sizes != [2, 2]:
         found = f"rows of {', '.join(map(str, sizes[:6]))} numbers" if sizes else "no numbers"
-        raise _Misread(f"it is not a 2x2 matrix: it has {found}. {_LAYOUTS}")
+        hint = " If a column numbers the rows, remove it." * (sizes[-2:] == [3, 3])
+        raise _Misread(f"it is not a 2x2 matrix: it has {found}. {_LAYOUTS}{hint}")
     down = [label for label, _ in body]
     if down != [None, None] and set(down) != {"C", "D"}:
         raise _Misread("the rows' labels must be one C and one D.")

@@ -77,7 +77,7 @@ def test_slow_cooperation_is_flagged():
         (["--where", "rho=0.123"], "nearest: 0.1"),
         (["--where", "beta"], "Cannot read"),
         (["--where", "rule=SDUK"], "Did you mean 'SDUC'"),
-        (["--of", "spread"], "cannot be used here"),
+        (["--of", "spread"], "no share of cooperators"),
         (["--near-full", "95"], "at most 1"),
         (["--json", "--csv"], "not both"),
     ],

@@ -153,3 +153,10 @@ def test_the_report_in_a_browser(marked):
         )
         browser.close()
     assert events == [url]
+
+
+def test_a_bifurcation_diagram_keeps_the_branches_beside_a_band():
+    ds = rs.sweep("SDUC", "donation", A=[-0.5, 0.5, 1.5], rho=0.2, beta="inf")
+    axes = rs.plot(ds, "bifurcation").axes[0]
+    ends = {(line.get_xdata()[0], line.get_ydata()[0]) for line in axes.lines}
+    assert (-0.5, 0) in ends and any(x > 1 and y == 1 for x, y in ends) and axes.collections

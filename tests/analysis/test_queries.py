@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import rulespace as rs
+from rulespace.sweep import layout
 
 
 def test_the_abundance_boundary():
@@ -71,6 +72,8 @@ def test_a_boundary_needs_the_same_rule():
         return rs.Rule("mine", lambda me, A: (A + shift) / 2 if me.cooperates else 0.25)
 
     ds = rs.sweep(rule(0), "donation", A=[0.1, 0.8], rho=0, N=4)
+    assert rs.boundary(ds, "A")["value"].item() == pytest.approx(0.5, abs=1e-8)
+    layout._RECENT.clear()  # as in another program
     with pytest.raises(rs.InputError, match="register"):
         rs.boundary(ds, "A")
     rs.register(rule(0.1))
@@ -183,3 +186,40 @@ def test_a_parameter_named_like_a_result():
     with pytest.raises(rs.InputError, match="Rename"):
         rs.compare(ds)
     assert rs.simulate("SDUC", game, gap=0, A=0, **point)["x"].dims == ("replicate", "time")
+
+
+def test_a_crossing_between_a_finite_beta_and_inf():
+    ds = rs.sweep("introspection", "donation", rho=[-0.1, -1e-12], beta=[0, 1, "inf"], N=5)
+    found = rs.boundary(ds, "beta", level="near-full")["value"].values.ravel()
+    assert found.tolist() == pytest.approx([10 * np.log(19), np.inf], abs=1e-8)
+
+
+def test_joined_or_edited_data_is_right_or_refused():
+    def sweep(rule="SDUC", game="donation", rho=0.1):
+        return rs.sweep(rule, game, rho=rho, A=[0, 0.5, 1], beta=5, N=20)
+
+    def join(other, dim):
+        return xr.concat([sweep(), other], dim, data_vars="all")
+
+    joined = join(sweep(rho=0.5), "rho")
+    assert rs.boundary(joined, "A")["value"].values.ravel() == pytest.approx([0.45, 0.25])
+    density = rs.plot(joined, "distribution", where={"rho": 0.5, "A": 0.5}).axes[0].lines[0]
+    mean = (density.get_xdata() * density.get_ydata()).sum() / 20
+    assert mean == pytest.approx(joined["abundance"].sel(rho=0.5, A=0.5).item())
+    edited = sweep().assign(abundance=lambda ds: 1 - ds["abundance"])
+    for ds in (join(sweep("CDCD"), "rule"), join(sweep(game="snowdrift"), "game"), edited):
+        with pytest.raises(rs.InputError, match="edited, or joined"):
+            rs.boundary(ds, "A")
+    with pytest.raises(rs.InputError, match="edited, or joined"):
+        rs.plot(edited, "bifurcation")
+
+
+def test_any_chunks_will_do():
+    axes = {"A": [0, 0.3, 1], "rho": 0.1, "beta": 2, "N": [5, 9], "mu": "1/N"}
+    ds = rs.sweep(["SDUC", "SSUS"], "donation", **axes)
+    odd = ds.assign({name: values.variable.chunk(1) for name, values in ds.items()})
+    odd = odd.assign_coords(mu=ds["mu"].variable.chunk())
+    assert rs.classify(odd).equals(rs.classify(ds))
+    assert rs.trend(odd, "A").equals(rs.trend(ds, "A"))
+    assert rs.compare(odd, ["SDUC", "SSUS"]).equals(rs.compare(ds))
+    assert rs.boundary(odd, "A").equals(rs.boundary(ds, "A"))

@@ -4,7 +4,7 @@ import io
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 from matplotlib import colormaps
@@ -72,9 +72,11 @@ def panels(
     return figure, grid[:count]
 
 
-def label_axis(grid: list[Axes], values: xr.DataArray, name: str, side: str) -> None:
+def label_axis(grid: list[Axes], values: xr.DataArray, name: str, side: Literal["x", "y"]) -> None:
     if is_logarithmic(values[name].values):
         grid[0].set(**{f"{side}scale": "log"})
+    else:
+        grid[0].locator_params(side, nbins=5, integer=values[name].dtype.kind == "i")
     meaning = text(values[name].attrs.get("long_name", ""))
     label_side(grid, f"{meaning} {symbol(values, name)}".strip(), side)
 

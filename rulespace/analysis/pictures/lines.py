@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -31,13 +32,22 @@ def _series(
 ) -> tuple[Figure, list[Axes], list[tuple[Axes, dict[str, int], dict[str, Any]]]]:
     """A figure, and for each line its panel, its indices and its style.
 
-    A few rules share one panel. With many, or with a ``hue``, each has its own.
+    A few rules share one panel a game. With many, or with a ``hue``, each has its own.
     """
     titles = list(map(canvas.text, rule_titles(values)))
     if hue is None and 1 < len(titles) <= len(canvas.DISTINCT):
-        figure, grid = canvas.panels([""])
+        games = (
+            [{"game": g} for g in range(values.sizes["game"])] if "game" in values.dims else [{}]
+        )
+        names = list(map(canvas.text, values["game"].values)) if games[1:] else [""]
+        figure, grid = canvas.panels(names, sharey=sharey)
         styles = [{"color": c, "label": t} for c, t in zip(canvas.DISTINCT, titles, strict=False)]
-        return figure, grid, [(grid[0], {"rule": r}, style) for r, style in enumerate(styles)]
+        by_game = zip(grid, games, strict=True)
+        return (
+            figure,
+            grid,
+            [(a, {"rule": r, **g}, s) for a, g in by_game for r, s in enumerate(styles)],
+        )
     figure, grid = canvas.panels(titles, sharey=sharey)
     shades: list[tuple[dict[str, int], dict[str, Any]]] = [({}, {"color": canvas.DISTINCT[0]})]
     if hue == "game":
@@ -75,7 +85,7 @@ def curves(values: xr.DataArray, limit: xr.DataArray | None, x: str, hue: str | 
         axes.plot(values[x].values, line, marker=marker, markersize=4, linewidth=1.6, **style)
         if limit is not None:
             dashed = limit.broadcast_like(values).isel(at).values.ravel()
-            colour = "black" if hue == "N" or "label" not in style else style["color"]
+            colour = tuple(np.array(to_rgb(style["color"])) * (0 if hue == "N" else 0.45))
             axes.plot(values[x].values, dashed, "--", color=colour, linewidth=0.9)
     canvas.label_axis(grid, values, x, "x")
     canvas.label_side(grid, canvas.variable_label(values), "y")
@@ -89,20 +99,13 @@ def curves(values: xr.DataArray, limit: xr.DataArray | None, x: str, hue: str | 
     return figure
 
 
-def _point(values: xr.DataArray, solver: Solver) -> tuple[str, str | None, dict[str, Array]]:
-    """What the solver needs to know about a selection with one rule."""
-    axes = {n: values[n].values.reshape(-1) for n in solver.study.axes if n in values.coords}
-    game = str(values["game"].item()) if "game" in values.coords else None
-    return str(values["rule"].item()), game, axes
-
-
 def distributions(values: xr.DataArray, solver: Solver, hue: str | None) -> Figure:
     if "N" not in values.coords or values["N"].max() > LONGEST_DISTRIBUTION:
         raise InputError(f"A distribution needs a study with N, at most {LONGEST_DISTRIBUTION:,}.")
     figure, grid, series = _series(values, hue, sharey=False)
     for axes, at, style in series:
         N = int(values.isel(at)["N"].item())
-        rule, game, point = _point(values.isel(at), solver)
+        rule, game, point = solver.place(values.isel(at))
         _, points = next(solver.points(rule, game, {**point, "N": np.array([N])}))
         psi, _ = long_run(*log_transitions(solver.rule(rule), points, N), points.values["x0"])
         marker = "o" if N <= 30 else ""
@@ -125,7 +128,7 @@ def bifurcations(values: xr.DataArray, solver: Solver, x: str) -> Figure:
     canvas.label_axis(grid, values, x, "x")
     keys: dict[str, Any] = {}
     for r, axes in enumerate(grid):
-        rule, game, point = _point(values.isel(rule=r), solver)
+        rule, game, point = solver.place(values.isel(rule=r))
         for rows, points in solver.points(rule, game, {**point, x: along, "N": np.array([np.inf])}):
             for at, low, high, stable in _branches(rest_points(solver.rule(rule), points)):
                 style: dict[str, Any] = {"color": canvas.DISTINCT[5 if stable else 1]}
@@ -156,9 +159,17 @@ def bifurcations(values: xr.DataArray, solver: Solver, x: str) -> Figure:
 def _branches(rests: Rests) -> Iterator[tuple[Array, Array, Array, bool]]:
     """Join rest points across neighbouring columns that have the same kinds in the same order."""
     columns = np.split(np.arange(len(rests.point)), np.flatnonzero(np.diff(rests.point)) + 1)
-    stable = rests.stable
-    for kinds, run in groupby(columns, lambda column: stable[column].tolist()):
-        for branch, kind in zip(np.array(list(run)).T, kinds, strict=True):
-            jumps = np.flatnonzero(np.abs(np.diff(rests.low[branch])) > 0.25) + 1
-            for piece in np.split(branch, jumps) if len(columns) > 100 else [branch]:
-                yield rests.point[piece], rests.low[piece], rests.high[piece], kind
+    kinds = np.c_[rests.stable, rests.high > rests.low]
+    runs = [np.array(list(run)) for _, run in groupby(columns, lambda c: kinds[c].tolist())]
+    for k, run in enumerate(runs):
+        low = rests.low[run]
+        # At a fold two branches end between two columns. Make them meet.
+        for end, beside in ((0, runs[max(k - 1, 0)]), (-1, runs[min(k + 1, len(runs) - 1)])):
+            if beside.shape[1] == run.shape[1] - 2 and (gaps := np.diff(low[end])).min() < 0.15:
+                pair = slice(gaps.argmin(), gaps.argmin() + 2)
+                low[end, pair] = low[end, pair].mean()
+        for branch, x in zip(run.T, low.T, strict=True):
+            width = rests.high[branch] - rests.low[branch]
+            jumps = np.flatnonzero((np.abs(np.diff(x)) > 0.25) & (len(columns) > 100)) + 1
+            for part in np.split(np.arange(len(branch)), jumps):
+                yield rests.point[branch[part]], x[part], (x + width)[part], kinds[branch[0], 0]

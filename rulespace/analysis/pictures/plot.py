@@ -62,8 +62,10 @@ def plot(
     picks |= {d: view.spread_indices(source[d].values, _MOST_POINTS, finite=True) for d in shown}
     if hue:
         picks[hue] = view.spread_indices(source[hue].values, _MOST_LINES)
-    if kind == "atlas" and max(source.sizes["rule"], source.sizes.get("game", 9)) <= _MOST_LINES:
+    few = max(source.sizes["rule"], source.sizes.get("game", _MOST_LINES + 1)) <= _MOST_LINES
+    if few and not hue and kind != "bifurcation":
         picks["game"] = np.arange(source.sizes["game"])
+        hue = "game" if kind != "atlas" and source.sizes["rule"] == 1 else None
     values = view.gather(source, picks, data)
 
     if kind == "atlas":
@@ -79,11 +81,13 @@ def plot(
         figure = lines.distributions(values, Solver(data), hue)
     else:
         figure = lines.bifurcations(values, Solver(data), shown[0])
-    thinned = [
-        f"{values.sizes[d]} of {source.sizes[d]:,} values of {canvas.text(d)}"
-        for d in shown
-        if values.sizes[d] < source.sizes[d]
-    ]
+    thinned = []
+    for dim in shown:
+        finite = int(np.isfinite(source[dim].values).sum())
+        if values.sizes[dim] < finite:
+            thinned.append(f"{values.sizes[dim]} of {finite:,} values of {canvas.text(dim)}")
+        if finite < source.sizes[dim]:
+            thinned.append(f"{canvas.symbol(source, dim)} = ∞ is not shown")
     hidden = ["N"] * (values.name in ("equilibrium", "n_stable"))
     canvas.add_title(figure, data, values, [*shown, *hidden], ", ".join(thinned))
     if target:

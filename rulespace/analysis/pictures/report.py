@@ -24,7 +24,7 @@ from rulespace.analysis.classify import (
 from rulespace.analysis.output import checked_path, replacing
 from rulespace.analysis.pictures import view
 from rulespace.analysis.pictures.canvas import DIVERGING
-from rulespace.analysis.select import MEASURES, Data, Where, measure, select
+from rulespace.analysis.select import MEASURES, Data, Where, conditions, measure, select
 from rulespace.model.parameter import Array
 
 # Together these keep the page under 10 MB: the cells take 6.7 MB of it.
@@ -49,8 +49,8 @@ def report(
     The verdicts use every point. The atlas thins a large grid, and says so.
     """
     path = checked_path(path, (".html", ".htm"))
-    conditions = [where] if isinstance(where, str) else list(where)
-    data = select(data, conditions, partial)
+    where = conditions(where)
+    data = select(data, where, partial)
     source = measure(data, of, MEASURES)
     count = max(min(len(view.swept_axes(source)), 2), 2 if y else 1 if x else 0)
     shown = view.choose_axes(source, *[x, y][:count])
@@ -76,7 +76,7 @@ def report(
             else "",
             2000,
         ),
-        "method": "".join(_row("td", row, 2000) for row in _method(data, conditions)),
+        "method": "".join(_row("td", row, 2000) for row in _method(data, where)),
         "data": json.dumps(_payload(values, shown, abundant, near_full)).replace("<", "\\u003c"),
     }
     page, style, script = (
@@ -149,10 +149,12 @@ def _payload(
     }
 
 
-def _method(data: xr.Dataset, conditions: list[str]) -> list[tuple[str, str]]:
+def _method(data: xr.Dataset, where: list[str]) -> list[tuple[str, str]]:
     study = json.loads(data.attrs.get("study", "{}"))
     rows = [("rules", ", ".join(study.get("rules", ())))]
-    rows.append(("game", json.dumps(study.get("game", study.get("games")), ensure_ascii=False)))
+    for label, game in list(study.get("games", {"": study.get("game", "")}).items())[:30]:
+        entries = [f"{k} = {v}" for k, v in game.items()] if isinstance(game, dict) else [game]
+        rows.append((f"game {label}", ", ".join(entries)))
     for name, axis in study.get("axes", {}).items():
         listed = [
             f"{v:g}" if isinstance(v, float) else v for v in np.atleast_1d(np.array(axis, object))
@@ -160,7 +162,7 @@ def _method(data: xr.Dataset, conditions: list[str]) -> list[tuple[str, str]]:
         if len(listed) > 8:
             listed = [*listed[:3], "…", f"{listed[-1]} ({len(listed):,} values)"]
         rows.append((name, ", ".join(listed)))
-    if conditions:
-        rows.append(("selection", "; ".join(conditions)))
+    if where:
+        rows.append(("selection", "; ".join(where)))
     versions = json.loads(data.attrs.get("versions", "{}"))
     return [*rows, ("software", ", ".join(f"{name} {v}" for name, v in versions.items()))]

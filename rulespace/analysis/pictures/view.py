@@ -23,7 +23,8 @@ def choose_axes(values: xr.DataArray, *wanted: str | None) -> list[str]:
     if len(named) + len(longest) < len(wanted):
         raise InputError(
             f"This picture needs {len(wanted)} swept {'axes' if wanted[1:] else 'axis'}, and the "
-            f"selection has {len(named) + len(free)}. Draw another kind, or widen the selection."
+            f"selection has {len(named) + len(free)}. "
+            f"Draw {'curves' if free or named else 'a distribution'}, or widen the selection."
         )
     spare = [dim for dim in free if dim in longest]
     return [axis(values, name) if name else spare.pop(0) for name in wanted]
@@ -74,7 +75,7 @@ def gather(values: xr.DataArray, picks: Mapping[str, Array], data: xr.Dataset) -
 def is_logarithmic(coordinate: Array) -> bool:
     """Whether the values are more evenly spaced on a log scale than on a linear one."""
     values = np.sort(coordinate[np.isfinite(coordinate)]).astype(float)
-    if len(values) < 3 or values[0] <= 0:
+    if len(values) < 3 or values[0] <= 0 or values[-1] < 10 * values[0]:
         return False
     linear, log = np.diff(values), np.diff(np.log(values))
     return bool(log.std() / log.mean() < linear.std() / linear.mean())
