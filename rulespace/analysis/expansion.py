@@ -1,6 +1,6 @@
 """The weak-selection expansion, abundance = a0 + a1 beta + O(beta**2).
 
-The exact solver runs at beta = 4, 2, 1, 1/2, ..., and each run of seven values is extrapolated
+The exact solver runs at powers of 2 for beta, and each run of seven values is extrapolated
 to beta = 0 with a polynomial. Small beta suffers from rounding, and large beta from curvature.
 The search starts at the small end, and moves up for as long as the estimates agree.
 """
@@ -17,7 +17,7 @@ from rulespace.model.parameter import Array
 from rulespace.sweep.parse import study_from_call
 from rulespace.sweep.run import in_memory
 
-_BETAS = 2.0 ** np.arange(-45, 3)
+_BETAS = 2.0 ** np.arange(-90, 25)  # serves payoffs from about 1e-7 to 1e15
 _WINDOW = 7
 _NOISE = 2e-14  # the solvers' error where selection is weak
 
@@ -30,8 +30,11 @@ def weak_selection(rules: Any, game: Any, **axes: Any) -> xr.Dataset:
     if "beta" in map(plain_name, axes):
         raise InputError("The expansion is in beta, around 0. Leave beta out.")
     of, witness = ("abundance", "unique") if "N" in axes else ("equilibrium", "n_stable")
-    data = in_memory(study_from_call(rules, game, {**axes, "beta": _BETAS}, outputs=[of, witness]))
-    ergodic = (data[witness].isel(beta=0) == 1).all(
+    data = in_memory(
+        study_from_call(rules, game, {**axes, "beta": [0, *_BETAS]}, outputs=[of, witness])
+    )
+    # A finite chain may need some selection to mix. A flow that needs it is too faint to expand.
+    ergodic = (data[witness].isel(beta=int("N" in axes)) == 1).all(
         [d for d in data.dims if d not in ("rule", "beta")]
     )
     if not ergodic.all():
@@ -39,7 +42,11 @@ def weak_selection(rules: Any, game: Any, **axes: Any) -> xr.Dataset:
             f"The rule {str(data['rule'].values[~ergodic.values][0])!r} is not ergodic here: its "
             "long run depends on the start. Set mu above 0."
         )
-    values = data[of].transpose("beta", ...)
+    values = data[of].transpose("beta", ...)[1:]
+    # At beta = 0 a mixing chain already has its limit; the smallest beta must be next to it.
+    jump = abs(values[0] - data[of].isel(beta=0)).where(data[witness].isel(beta=0) == 1, 0)
+    if jump.max() > 1e-9:
+        raise InputError("No beta is weak for payoffs this large. Divide them by a common factor.")
     rest = make_room(values.isel(beta=0, drop=True), "a0 a1 error")
     names = {"a0": f"{of} as beta tends to 0", "a1": f"slope of {of} in beta there"}
     names["error"] = "estimated error of a1"

@@ -129,7 +129,14 @@ def _from_the_peak(steps: Array, peak: Array) -> Array:
     log_psi = np.zeros((len(steps), steps.shape[1] + 1))
     log_psi[:, 1:] += _exact_cumsum(np.where(right, steps, 0.0))
     log_psi[:, :-1] -= _exact_cumsum(np.where(right, 0.0, steps)[:, ::-1])[:, ::-1]
-    return log_psi - log_psi.max(axis=1, keepdims=True)
+    log_psi -= log_psi.max(axis=1, keepdims=True)
+    # Separate peaks whose heights differ by less than the inputs' rounding are equal as typed.
+    rounding = np.minimum(8 * EPS * np.abs(steps).sum(axis=1, keepdims=True), 1e-3)
+    high = log_psi > -50
+    starts = np.flatnonzero(np.diff(high, axis=1, prepend=~high[:, :1]))
+    tops = np.maximum.reduceat(log_psi.ravel(), starts)
+    top = np.repeat(tops, np.diff(starts, append=log_psi.size)).reshape(log_psi.shape)
+    return log_psi - np.where(top > -rounding, top, 0.0)
 
 
 def _exact_cumsum(terms: Array) -> Array:

@@ -19,6 +19,7 @@ from rulespace.solve.population import EPS, Points, log_switching
 
 _FIRST_GRID = np.linspace(-4.01, 4.01, 129)  # logit(x) = sinh of this: 1e-12 < x < 1 - 1e-12
 _CUTS = np.linspace(0, 1, 9)
+_MOST_CELLS = 400  # of one point, at one depth: more can only be rounding noise
 _NEVER = -1e200  # stands for log 0 in differences
 _BLUR = 1e-3  # a wider stretch without a sign is a band of rest points, not one blurred root
 
@@ -44,8 +45,11 @@ def mean_field(rule: Rule, points: Points) -> dict[str, Array]:
     """Where the flow from x0 ends, and the number of attractors."""
     rests = rest_points(rule, points)
     x0, n = points.values["x0"], len(points)
-    start = _set_off(rule, points)[rests.point]
-    resting = (rests.low - rests.blur <= start) & (start <= rests.high + rests.blur)
+    moved, still = _set_off(rule, points)
+    start = moved[rests.point]
+    # A start whose flow is lost in noise is the rest point beside it, however blurred that is.
+    blur = np.where(still[rests.point] & (rests.low % 1 > 0), _BLUR, rests.blur)
+    resting = (rests.low - blur <= start) & (start <= rests.high + blur)
     next_up, next_down = np.ones(n), np.zeros(n)
     np.minimum.at(next_up, rests.point, np.where(rests.low > start, rests.low, 1.0))
     np.maximum.at(next_down, rests.point, np.where(rests.high < start, rests.high, 0.0))
@@ -57,14 +61,25 @@ def mean_field(rule: Rule, points: Points) -> dict[str, Array]:
     }
 
 
-def _set_off(rule: Rule, points: Points) -> Array:
-    """x0, moved just past the resolution if its flow is strong: a start on a step picks a side."""
+def _set_off(rule: Rule, points: Points) -> tuple[Array, Array]:
+    """x0, and whether its flow is lost in noise.
+
+    A strong flow moves x0 just past the resolution, so that a start on a step picks its side.
+    """
     x0 = points.values["x0"][:, None]
-    gain, loss = log_switching(rule, points, x0, 1 - x0)
-    with np.errstate(all="ignore"):
-        flow = (gain + np.log1p(-x0) - loss - np.log(x0))[:, 0]
-    moves = (np.abs(flow) > 1e-3) & (np.abs(x0[:, 0] - 0.5) < 0.5 - 1e-5)
-    return x0[:, 0] + np.where(moves, np.sign(flow), 0.0) * 8 * _resolution(points)
+    inside = np.abs(x0 - 0.5) < 0.5 - 1e-5
+    x = np.where(inside, x0, 0.5)
+    flow, noise, *_ = _flow(rule, points, x, 1 - x, np.log(x) - np.log1p(-x))
+    step = np.where(inside & (np.abs(flow) > 1e-3), np.sign(flow), 0.0)[:, 0]
+    return x0[:, 0] + step * 8 * _resolution(points), (inside & (np.abs(flow) < noise))[:, 0]
+
+
+def _flow(rule: Rule, points: Points, x: Array, rest: Array, logit: Array) -> tuple[Array, ...]:
+    """log(inflow / outflow), its rounding noise, and log q of a defector and of a cooperator."""
+    gain, loss = (np.maximum(q, _NEVER) for q in log_switching(rule, points, x, rest))
+    frozen = (gain == _NEVER) & (loss == _NEVER)
+    noise = 8 * EPS * (1 + np.abs(logit) - gain - loss)
+    return np.where(frozen, 0.0, gain - loss - logit), np.where(frozen, 0.0, noise), gain, loss
 
 
 def _resolution(points: Points) -> Array:
@@ -74,15 +89,19 @@ def _resolution(points: Points) -> Array:
 
 
 def rest_points(rule: Rule, points: Points) -> Rests:
-    point, x, before, after, abrupt = _sign_changes(rule, points)
+    point, x, before, after, abrupt, grain = _sign_changes(rule, points)
     # A rest begins where a sign ends, and ends where a sign begins.
-    begins, ends = before != 0, after != 0
+    begins, ends = np.flatnonzero(before), np.flatnonzero(after)
+    # Rounding can make the sign flicker at one root. Rests that close are the same one.
+    apart = (np.diff(point[begins]) > 0) | (x[begins[1:]] - x[ends[:-1]] > grain[point[ends[:-1]]])
+    begins, ends = begins[np.append(True, apart)], ends[np.append(apart, True)]
     point, low, high = point[begins], x[begins], x[ends]
     # Where the flow fades into rounding noise, the root is the end of [0, 1] that the noise
     # touches, or else its middle.
     faded = ~(abrupt[begins] | abrupt[ends])
     at_end = faded & ((low == 0) != (high == 1))
-    inside = faded & ~at_end & (high - low < _BLUR)
+    inside = (faded & ~at_end & (high - low < _BLUR)) | (high - low <= grain[point])
+    at_end |= inside & ((low == 0) | (high == 1))
     root = np.where(at_end, high == 1, (low + high) / 2)
     blur = np.where(inside, (high - low) / 2, 0.0) + 4 * _resolution(points)[point]
     low, high = (np.where(at_end | inside, root, edge) for edge in (low, high))
@@ -102,16 +121,15 @@ def rest_points(rule: Rule, points: Points) -> Rests:
 
 
 def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
-    """Every change among the signs +1, 0 and -1: point, x, sign before, sign after, abrupt."""
+    """Every change among the signs +1, 0 and -1: point, x, sign before, sign after, abrupt.
+
+    The last array gives, for each point, the distance below which changes cannot be told apart.
+    """
     finest = _resolution(points)
+    grain = np.maximum(20 * finest, 1e-10)
     point, grid = np.arange(len(points)), _FIRST_GRID[None, :]
     changes: list[tuple[Array, ...]] = []
     while len(point):
-        if len(point) > 5000 * len(points):
-            raise PluginError(
-                f"Rule {rule.name!r} is too irregular for the mean-field solver. It must return "
-                "a chance, not a random draw. Fix it, or leave equilibrium and n_stable out."
-            )
         x, sign, abrupt, suspect, stalls = _survey(rule, points[point], grid)
         grid, x = np.broadcast_to(grid, sign.shape), np.broadcast_to(x, sign.shape)
         if not changes:
@@ -121,6 +139,14 @@ def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
                 place = np.full(len(rows), -1.0 * end)
                 changes.append((rows, place, *signs, np.zeros(len(rows), dtype=bool)))
         suspect &= np.diff(x) > finest[point, None]
+        crowded = np.bincount(point, suspect.sum(axis=1))[point] > _MOST_CELLS
+        np.maximum.at(grain, point[crowded], 20 * (x[crowded, -1] - x[crowded, 0]))
+        if grain.max() > _BLUR:
+            raise PluginError(
+                f"Rule {rule.name!r} is too irregular for the mean-field solver. It must return "
+                "a chance, not a random draw. Fix it, or leave equilibrium and n_stable out."
+            )
+        suspect[crowded] = False
         row, cell = np.nonzero(((np.diff(sign) != 0) | stalls) & ~suspect)
         middle = (x[row, cell] + x[row, cell + 1]) / 2
         changes.append(
@@ -131,7 +157,7 @@ def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
         grid = grid[row, cell, None] * (1 - _CUTS) + grid[row, cell + 1, None] * _CUTS
     columns = [np.concatenate(column) for column in zip(*changes, strict=True)]
     order = np.lexsort((columns[1], columns[0]))
-    return tuple(column[order] for column in columns)
+    return *(column[order] for column in columns), grain
 
 
 def _survey(rule: Rule, points: Points, grid: Array) -> tuple[Array, ...]:
@@ -139,10 +165,8 @@ def _survey(rule: Rule, points: Points, grid: Array) -> tuple[Array, ...]:
     whether the flow dies away just as it reaches a jump, which it then never crosses."""
     logit = np.sinh(grid)
     x, rest = 1 / (1 + np.exp(-logit)), 1 / (1 + np.exp(logit))
-    gain, loss = (np.maximum(q, _NEVER) for q in log_switching(rule, points, x, rest))
-    frozen = (gain == _NEVER) & (loss == _NEVER)
-    flow = np.where(frozen, 0.0, gain - loss - logit)
-    noise = np.where(frozen, 0.0, 8 * EPS * (1 + np.abs(logit) - gain - loss))
+    flow, noise, gain, loss = _flow(rule, points, x, rest, logit)
+    frozen = noise == 0
     size = np.abs(flow)
     sign = np.where(size > noise, np.sign(flow), 0).astype(np.int8)
 

@@ -7,7 +7,7 @@ cross it upwards and the cooperator who may cross it downwards both have k coope
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from rulespace.errors import PluginError
 from rulespace.model.parameter import Array, Values, describe
 from rulespace.model.rule import Rule
+from rulespace.solve.expectation import GroupPayoff, expect, expect_unless_zero
 
 EPS = float(np.finfo(float).eps)
 
@@ -44,7 +45,7 @@ class Points:
         size = np.abs(self.table)
         return np.maximum.reduce([size[s, :, k] for s in (0, 1) for k in range(self.players)])
 
-    @property
+    @cached_property
     def rounding(self) -> Array:
         """A bound on the rounding error of an expected payoff."""
         return (4 + 2 * self.players) * EPS * self.scale
@@ -80,10 +81,16 @@ class _View:
         return np.concatenate([other[:, :1], other[:, :-1]], axis=1)
 
     def weigh(self, beta: ArrayLike, gap: ArrayLike, tie: float = 0.0) -> Array:
-        sharp = np.isinf(beta)
+        rounding, sharp = self._mixing.points.rounding[:, None], np.isinf(beta)
+        if isinstance(gap, GroupPayoff) and gap.table is not None:
+            # An entry that is 0 as typed is exactly 0, and adds no rounding error.
+            table, mixing = gap.table * (np.abs(gap.table) > rounding), self._mixing
+            gap = mixing.mean(table)
+            if sharp.any():  # only the sign counts
+                gap = np.where(sharp, expect_unless_zero(table, mixing.shares, mixing.peers), gap)
         if not sharp.any():
             return np.multiply(beta, gap)
-        tied = sharp & (np.abs(gap) <= self._mixing.points.rounding[:, None])
+        tied = sharp & (np.abs(gap) <= rounding)
         return np.where(tied, tie, np.multiply(beta, np.where(tied, 1.0, gap)))
 
 
@@ -94,38 +101,19 @@ class _Mixing:
         self.points, self.shares, self.peers = points, shares, peers
         self._payoffs: dict[bool, Array] = {}
 
+    def mean(self, table: Array) -> Array:
+        return expect(table, self.shares, self.peers)
+
     def payoff(self, cooperates: bool) -> Array:
         if cooperates not in self._payoffs:
-            self._payoffs[cooperates] = self._expect(self.points.table[0 if cooperates else 1])
-            self._payoffs[cooperates].flags.writeable = False
+            table = self.points.table[0 if cooperates else 1]
+            if self.points.players == 2:
+                payoff = self.mean(table)
+            else:  # a constant payoff must come out exact
+                payoff = GroupPayoff.of(table[:, :1] + self.mean(table - table[:, :1]), table)
+            payoff.flags.writeable = False
+            self._payoffs[cooperates] = payoff
         return self._payoffs[cooperates]
-
-    def _expect(self, table: Array) -> Array:
-        if self.points.players == 2:
-            return table[:, :1] + (table[:, 1:] - table[:, :1]) * self.shares[0]
-        others = self.points.players - 1
-        if math.isfinite(self.peers):
-            return np.einsum("pj,jk->pk", table, _hypergeometric(int(self.peers), others))
-        # The binomial mean, by Horner's scheme in the odds of the rarer strategy.
-        common = np.maximum(*self.shares)
-        odds, mostly_c = np.minimum(*self.shares) / common, self.shares[0] > self.shares[1]
-        total = np.zeros(())
-        for j in range(others + 1):
-            entry = np.where(mostly_c, table[:, j, None], table[:, others - j, None])
-            total = total * odds + entry * float(math.comb(others, j))
-        return total * common**others
-
-
-@lru_cache(maxsize=2)
-def _hypergeometric(peers: int, draws: int) -> Array:
-    """[j, k]: the chance of j cooperators in ``draws`` from ``peers``, of whom k cooperate."""
-    k = np.arange(peers + 1.0)
-    falling = np.ones((draws + 1, peers + 1))
-    for j in range(draws):
-        falling[j + 1] = falling[j] * np.maximum(k - j, 0) / peers
-    ways = np.array([float(math.comb(draws, j)) for j in range(draws + 1)])
-    chance = ways[:, None] * falling * falling[::-1, ::-1]
-    return chance / chance.sum(axis=0)
 
 
 def log_switching(

@@ -17,9 +17,12 @@ _UNFINISHED = ".partial"
 class LocalFiles:
     def __init__(self, location: Location) -> None:
         self._root = Path(os.path.abspath(Path(location).expanduser()))
-        #: What xarray opens, and what another machine is told.
         self.url = str(self._root)
-        self.options: Mapping[str, Any] | None = None
+
+    def for_zarr(self) -> Any:
+        from zarr.storage import LocalStore
+
+        return LocalStore(self._root, read_only=True)  # in a string, zarr reads # as in a URL
 
     def read(self, key: str) -> bytes | None:
         try:
@@ -73,6 +76,11 @@ class RemoteFiles:
     def __init__(self, url: str, options: Mapping[str, Any] | None) -> None:
         self.url, self.options = url.rstrip("/"), options
         self._at("")
+
+    def for_zarr(self) -> Any:
+        from zarr.storage import FsspecStore
+
+        return FsspecStore.from_url(self.url, dict(self.options or {}), read_only=True)
 
     def _at(self, key: str) -> tuple[Any, str]:
         from fsspec.core import url_to_fs

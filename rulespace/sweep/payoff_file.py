@@ -45,8 +45,9 @@ def read_payoffs(path: Path) -> dict[str, Matrix]:
             rows = _split(lines, separator)
             readings.append(_interpret(rows, path.stem))
         except _Misread as fault:
-            # The separator that leaves the most digits inside numbers explains the fault best.
-            numbers = sum(len(cell) for _, cells in rows[:20] for cell in cells if _is_number(cell))
+            # The separator that finds most numbers, and leaves least else, explains it best.
+            cells = [cell for _, row in rows[:20] for cell in row if _has_digit([cell])]
+            numbers = sum(1 if _is_number(cell) else -0.1 for cell in cells)
             faults.append((numbers, str(fault)))
     if not readings:
         raise InputError(f"Payoff file {path}: {max(faults, key=lambda fault: fault[0])[1]}")

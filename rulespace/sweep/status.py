@@ -90,14 +90,11 @@ def read(store: Store, chunked: bool) -> "xr.Dataset":
     """The lazy dataset, finished or not. Its variables are dask arrays if ``chunked``."""
     import xarray as xr
 
-    options = dict(store.files.options) if store.files.options else None
     try:
         # A stray file in the folder, such as a file manager leaves, is no cause for a warning.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Object at .* is not recognized")
-            dataset = xr.open_zarr(
-                store.files.url, consolidated=False, chunks=None, storage_options=options
-            )
+            dataset = xr.open_zarr(store.files.for_zarr(), consolidated=False, chunks=None)
         for name in (*store.outputs, *store.coordinates):
             if name not in dataset.variables:
                 raise ValueError(f"{name} is missing")

@@ -63,7 +63,7 @@ def test_the_printed_script(cli):
     assert not Path(f"{AWKWARD}/s.zarr").exists()
     for task in "123":
         env = {**os.environ, "SLURM_ARRAY_TASK_ID": task}
-        subprocess.run(["bash", "-c", script], env=env, check=True, capture_output=True)
+        subprocess.run(["bash", "-c", script], env=env, check=True)
     assert_same_bits(rs.open(f"{AWKWARD}/s.zarr"), rs.run(study))
     assert "nothing to submit" in cli("submit", study, "-o", f"{AWKWARD}/s.zarr").err
 
