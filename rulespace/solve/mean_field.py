@@ -19,7 +19,7 @@ from rulespace.solve.population import EPS, Points, log_switching
 
 _FIRST_GRID = np.linspace(-4.01, 4.01, 129)  # logit(x) = sinh of this: 1e-12 < x < 1 - 1e-12
 _CUTS = np.linspace(0, 1, 9)
-_MOST_CELLS = 400  # of one point, at one depth: more can only be rounding noise
+_MOST_CELLS = 2000  # of one point, at one depth: more can only be rounding noise
 _NEVER = -1e200  # stands for log 0 in differences
 _BLUR = 1e-3  # a wider stretch without a sign is a band of rest points, not one blurred root
 
@@ -173,8 +173,9 @@ def _survey(rule: Rule, points: Points, grid: Array) -> tuple[Array, ...]:
     quiet = size < 4 * noise
     quiet = quiet[:, :-1] & quiet[:, 1:]
     margin = np.minimum(size[:, :-1], size[:, 1:])
-    # Two steps may cancel in the flow, so each side's own bend counts too.
-    bend = _bend(gain) + _bend(loss)
+    # Two steps may cancel in the flow, so each side's own bend counts too, unless it is small
+    # beside that side's slope, as on a steep but smooth curve.
+    bend = sum(np.where(4 * (b := _bend(q)) > np.abs(np.diff(q)), b, 0.0) for q in (gain, loss))
     suspect = (np.diff(sign) != 0) | (_bend(flow) > margin) | (bend > np.maximum(margin / 2, 0.5))
     abrupt = (frozen[:, :-1] | frozen[:, 1:] | (np.abs(np.diff(flow)) > 1e-9)) & ~quiet
     arriving = np.where(sign[:, 1:] > 0, size[:, :-1], size[:, 1:])

@@ -72,3 +72,10 @@ def test_a_group_payoff_acts_as_an_array():
         rs.solve(r, "public-goods", **point) for r in (rs.Rule("x", rule, log=True), "SDUC")
     )
     np.testing.assert_allclose(mine["distribution"], sduc["distribution"])
+
+
+@pytest.mark.parametrize("beta", [1e6, 1e9])
+def test_steep_chances_that_cancel(beta):
+    """With no cost, C and D are equally unwilling to shift, so the flow leads to 1/2."""
+    found = rs.solve("CCDDDC", "donation", rho=0, margin=0, A=-0.2, beta=beta, x0=0.9)
+    assert found["equilibrium"] == pytest.approx(0.5, abs=1e-7) and found["n_stable"] == 1
