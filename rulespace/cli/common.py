@@ -102,4 +102,13 @@ def print_classification(table: "pd.DataFrame") -> None:
     from rulespace.analysis.classify import for_reading
 
     text, notes = for_reading(table)
-    print_rows(list(text.columns), text.to_numpy(), table.attrs["title"], notes)
+    title = table.attrs["title"]
+    width = sum(max(len(name), *map(len, text[name])) + 2 for name in text.columns)
+    if sys.stdout.isatty() and width > shutil.get_terminal_size().columns:
+        # On a narrow terminal the best points get a table of their own, above the verdicts.
+        best = [name for name in text.columns if name == "best" or name.startswith("at ")]
+        points = text[[*text.columns[: table.index.nlevels], *best]]
+        print_rows(list(points.columns), points.to_numpy(), title)
+        click.echo()
+        text, title = text.drop(columns=best), ""
+    print_rows(list(text.columns), text.to_numpy(), title, notes)

@@ -56,7 +56,8 @@ def _approximate(claim: str, error: xr.DataArray, limit: float = 0.01, to: float
             f"error {float(by_beta.sel(beta=slice(to)).max()):.2g} up to beta = {to}; {measured}"
         )
     runs = np.split(np.arange(len(good)), np.flatnonzero(np.diff(good)) + 1)
-    spans = [f"{betas[run[0]]:.3g} to {betas[run[-1]]:.3g}" for run in runs if good[run[0]]]
+    ends = (np.unique(betas[run[[0, -1]]]) for run in runs if good[run[0]])
+    spans = [" to ".join(f"{beta:.3g}" for beta in pair) for pair in ends]
     return Claim(claim, verdict, measured, f"beta {', '.join(spans) or 'nowhere on the grid'}")
 
 

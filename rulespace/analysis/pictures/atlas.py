@@ -37,7 +37,8 @@ def atlas(values: xr.DataArray, x: str, y: str, abundant: float, near_full: floa
                 axes.contour(
                     across, up, field, [level], colors=colour, linestyles=style, linewidths=1.1
                 )
-    bar = figure.colorbar(mesh, ax=grid, aspect=30, pad=0.02, shrink=0.9)
+    clipped = "both" if values.name == "settling_time" else "neither"
+    bar = figure.colorbar(mesh, ax=grid, aspect=30, pad=0.02, shrink=0.9, extend=clipped)
     label = canvas.variable_label(values)
     for level, colour, style in lines:
         bar.ax.axhline(level, color=colour, linestyle=style, linewidth=1.1)
