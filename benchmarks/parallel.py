@@ -39,9 +39,20 @@ def _on_a_cluster(store: Path, count: int) -> float:
         return _computing(store)
 
 
+def _unwatched(store: Path, count: int) -> float:
+    """dask's profiler and monitors take about a tenth of a core, which one worker can spare."""
+    import dask
+
+    quiet = {"worker.profile.enabled": False, "admin.tick.interval": "500ms"}
+    quiet["admin.system-monitor.interval"] = "5s"
+    with dask.config.set({f"distributed.{key}": value for key, value in quiet.items()}):
+        return _on_a_cluster(store, count)
+
+
 def workers(scratch: Path) -> None:
     rs.run("automata", progress=False)
-    for name, timed in (("threads", _computing), ("distributed workers", _on_a_cluster)):
+    ways = {"threads": _computing, "distributed workers": _on_a_cluster}
+    for name, timed in {**ways, "distributed workers, monitors off,": _unwatched}.items():
         ratios = sorted(timed(scratch / "store", 1) / timed(scratch / "store", 2) for _ in range(5))
         figure = f"{ratios[2]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
         show(f"5. two {name} over one", figure, ">= 1.8", ratios[2] >= 1.8)

@@ -1,24 +1,36 @@
 """`rulespace run` as a whole process: against the NumPy script, at start-up, and at scale."""
 
 import os
+import re
 import shutil
 import statistics
 import subprocess
+import sys
 import time
 from pathlib import Path
 
-import numpy as np
-import numpy_baseline
-from measure import COMMAND, QUIET, Usage, process, run, seconds, show, speed_study, write_study
+from measure import (
+    COMMAND,
+    HERE,
+    QUIET,
+    Usage,
+    process,
+    run,
+    seconds,
+    show,
+    speed_study,
+    write_study,
+)
 
 _PARAMETER_POINTS = 301 * 99 * 41
 
 
 def baseline_seconds() -> float:
-    """numpy_baseline.py on speed.toml: timed on its own sample of the grid, and scaled."""
-    axes = np.linspace(-1, 2, 31), np.linspace(0.01, 0.99, 11), np.geomspace(0.01, 100, 21)
-    sample = seconds(lambda: [numpy_baseline.sweep(*axes, N) for N in (10, 100, 1000)])
-    return sample * _PARAMETER_POINTS / (31 * 11 * 21)
+    """numpy_baseline.py on speed.toml, from the rates that it prints for its sample of the grid."""
+    script = [sys.executable, HERE / "numpy_baseline.py"]
+    printed = subprocess.run(script, capture_output=True, text=True, check=True).stdout
+    rates = re.findall(r"([\d,]+) points/s", printed)
+    return sum(16 * _PARAMETER_POINTS / float(rate.replace(",", "")) for rate in rates)
 
 
 def speed(scratch: Path) -> None:
@@ -35,13 +47,18 @@ def speed(scratch: Path) -> None:
     }
     run("automata", scratch / "store")  # compiles
     runs: dict[str, list[Usage]] = {name: [] for name in variants}
-    for _ in range(3):  # interleaved, so that a slow minute hits all alike
+    baselines = []
+    for _ in range(5):  # interleaved, so that a slow minute hits all alike
+        baselines.append(baseline_seconds())
         for name, variant in variants.items():
             runs[name].append(run(write_study(scratch / "s.toml", variant), scratch / "store"))
     times = {name: statistics.median(r.seconds for r in found) for name, found in runs.items()}
-    ours, baseline = times.pop("speed.toml"), baseline_seconds()
+    ours, baseline = times.pop("speed.toml"), statistics.median(baselines)
     memory = max(r.megabytes for r in runs["speed.toml"])
-    show("numpy_baseline.py on speed.toml, scaled", f"{baseline:.0f} s")
+    show(
+        "numpy_baseline.py on speed.toml, scaled",
+        f"{baseline:.0f} s ({min(baselines):.0f} to {max(baselines):.0f})",
+    )
     show("rulespace run speed.toml", f"{ours:.1f} s")
     show(
         "1. times as fast as the baseline", f"{baseline / ours:.0f}", ">= 40", baseline >= 40 * ours
@@ -94,12 +111,15 @@ def billion(scratch: Path) -> None:
             f"{points:.0e} points: time, peak memory",
             f"{usage.seconds:.1f} s, {usage.megabytes:.0f} MB",
         )
-    (small, _), (large, began) = found
+    (small, early), (large, began) = found
     show("1e9: peak memory", f"{large.megabytes:.0f} MB", "< 1000", large.megabytes < 1000)
     ratio = large.megabytes / small.megabytes
     show("1e9 over 1e8: peak memory", f"{ratio:.2f}", "<= 1.2", ratio <= 1.2)
     ratio = large.seconds / 10 / small.seconds
     show("1e9 over 1e8: time a point, whole process", f"{ratio:.2f}", "<= 1.2", ratio <= 1.2)
+    # Start-up is a third of the smaller run, so compare what follows the first block too.
+    ratio = (large.seconds - began) / 10 / (small.seconds - early)
+    show("1e9 over 1e8: time a point, once started", f"{ratio:.2f}", "<= 1.2", ratio <= 1.2)
     show("1e9: first block finished after", f"{began:.1f} s", "< 5", began < 5)
 
 
