@@ -24,6 +24,7 @@ from rulespace.sweep.probes import changed, probe
 from rulespace.sweep.store import Store
 
 _TASK_SECONDS = 0.5
+_TASKS_A_SECOND = 100  # on a large cluster tasks grow, so that the scheduler keeps up
 _ATTEMPTS = 5  # each is already several lost workers, by the scheduler's own count
 
 
@@ -108,11 +109,12 @@ def run_on_cluster(
 def _batches(plan: Plan, blocks: Sequence[int], threads: int) -> Iterator[list[int]]:
     """Tasks long enough to be worth scheduling, which shorten so that the workers end together."""
     left = float(plan.costs[list(blocks)].sum())
+    length = max(_TASK_SECONDS, threads / _TASKS_A_SECOND)
     batch, cost = [], 0.0
     for block in blocks:
         batch.append(block)
         cost += plan.costs[block]
-        if cost >= min(_TASK_SECONDS, left / (4 * max(threads, 2))):
+        if cost >= min(length, left / (4 * max(threads, 2))):
             yield batch
             batch, cost, left = [], 0.0, left - cost
     if batch:
