@@ -128,7 +128,7 @@ def _refine(
     height: float,
 ) -> Array:
     """The rows line, value, low, high and direction, with a column for each bracket."""
-    stored = grid = np.sort(values[along].values)
+    swept = grid = np.sort(values[along].values)
     if np.isinf(grid[-1]):  # nothing lies halfway to inf, so the search stops short of it
         grid = np.append(grid[:-1], max(1e9, 1e3 * grid[-2]))
     index = dict(zip(lines.dims, np.unravel_index(found.line, lines.shape), strict=True))
@@ -155,7 +155,7 @@ def _refine(
     a_far = np.where(crosses, b, grid[np.minimum(found.first + 1, found.last)])
     b_far = np.where(crosses, a, grid[np.maximum(found.last - 1, found.first)])
     everyone = np.arange(len(a))
-    if (np.abs(gap(everyone, stored[found.last]) - found.stored) > 1e-6).any():
+    if (np.abs(gap(everyone, swept[found.last]) - found.stored) > 1e-6).any():
         raise InputError(EDITED)
 
     def edges(rows: Array, margin: float) -> tuple[Array, Array]:
@@ -173,7 +173,7 @@ def _refine(
     low, high = value.copy(), value.copy()
     low[rows], high[rows] = edges(rows, TOLERANCE)
     places = np.array([value, low, high])
-    places[places == grid[-1]] = stored[-1]
+    places[places == grid[-1]] = swept[-1]
     return np.array([found.line, *places, np.sign(after - before)])
 
 

@@ -1,5 +1,6 @@
 """A selection as tidy CSV or NetCDF, and its classification as Markdown or LaTeX."""
 
+import functools
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -91,9 +92,9 @@ def tidy(data: xr.Dataset) -> Iterator[pd.DataFrame]:
 def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     for name, values in data.data_vars.items():
         if name in VARIABLES:  # reading it through finds missing and damaged cells
-            sum(1 for _ in each(lambda at, v=values: load(v, at, data).size, tiles(values)))  # type: ignore[misc]
+            for _ in each(functools.partial(load, values, data=data), tiles(values)):
+                pass
     text = [name for name, values in data.variables.items() if values.dtype.kind in "TO"]
     data = data.assign({name: data.variables[name].compute().astype(object) for name in text})
-    data = data.set_coords([name for name in text if name in data.coords]).drop_encoding()
-    writing = data.to_netcdf(path, engine="h5netcdf", compute=False)
+    writing = data.drop_encoding().to_netcdf(path, engine="h5netcdf", compute=False)
     writing.compute(scheduler="sync")

@@ -59,8 +59,14 @@ class Paper:
 
 
 Entry: TypeAlias = Rule | Family | Combinator | Game | StudyFile | Paper
-_KINDS = {Rule: "rule", Family: "rule", Combinator: "rule", Game: "game", StudyFile: "study"}
-_KINDS[Paper] = "paper"
+_KINDS = {
+    Rule: "rule",
+    Family: "rule",
+    Combinator: "rule",
+    Game: "game",
+    StudyFile: "study",
+    Paper: "paper",
+}
 _RUN_TIME = "this program"
 
 

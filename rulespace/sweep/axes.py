@@ -40,7 +40,7 @@ def parse_axis(name: str, spec: Any, integer: bool) -> float | Expression | Arra
     if hasattr(spec, "__array__") and np.ndim(spec) == 0:
         spec = np.asarray(spec).item()
     if isinstance(spec, Mapping):
-        values = _range(spec, where, integer)
+        values = _range(spec, name, integer)
     elif isinstance(spec, Iterable) and not isinstance(spec, str | bytes):
         values = _list(spec, where)
     else:
@@ -76,10 +76,11 @@ def _check_length(count: float, where: str) -> None:
         raise InputError(f"{where} has more than the limit of {LONGEST_AXIS:,} values. Use fewer.")
 
 
-def _range(spec: Mapping[str, Any], where: str, integer: bool) -> Array:
+def _range(spec: Mapping[str, Any], name: str, integer: bool) -> Array:
+    where = f"Axis {name}"
     for key in spec:
         if key not in _RANGE_KEYS:
-            raise unknown(f"key in {where.lower()[:4]}{where[4:]}:", key, _RANGE_KEYS)
+            raise unknown(f"key in axis {name}:", key, _RANGE_KEYS)
     log = spec.get("log", False)
     if not {"start", "stop"} <= spec.keys() or ("num" in spec) == ("step" in spec):
         raise InputError(f"{where}: a range needs start, stop, and either num or step.")

@@ -65,11 +65,9 @@ def check_mean_field(study: Study) -> None:
         ) from None
 
 
-def group_sizes(study: Study, game: Game) -> tuple[int, int]:
-    """The smallest and largest group in a game."""
+def largest_group(study: Study, game: Game) -> int:
     names = [game.players] if isinstance(game.players, str) else []
-    sizes = [game.sizes(values) for values in _grid(study, names)]
-    return min(int(size.min()) for size in sizes), max(int(size.max()) for size in sizes)
+    return max(int(game.sizes(values).max()) for values in _grid(study, names))
 
 
 def _grid(study: Study, names: Iterable[str], limit: bool = False) -> Iterator[dict[str, Array]]:
@@ -102,8 +100,9 @@ def _check_payoffs(study: Study, game: Game) -> None:
     if isinstance(game, WrittenGame):
         # One entry depends on fewer axes than the whole game, so more of it gets a full check.
         for key, entry in game.entries.items():
-            for values in _grid(study, entry.names) if isinstance(entry, Expression) else ():
-                assert isinstance(entry, Expression)
+            if not isinstance(entry, Expression):
+                continue
+            for values in _grid(study, entry.names):
                 if len(bad := np.flatnonzero(~np.isfinite(entry(values)))):
                     raise InputError(
                         f'Game {game.name!r}: {key} = "{entry.text}" is not finite at '
@@ -126,7 +125,7 @@ def _check_population(study: Study, label: str, game: Game) -> None:
                 f"Game {label!r} has groups of {size[bad[0]]}, more than N = {N[bad[0]]:.0f}. "
                 "Raise N."
             )
-    largest, players = max(study.populations), group_sizes(study, game)[1]
+    largest, players = max(study.populations), largest_group(study, game)
     limit = min(LARGEST_GENERAL_N, LARGEST_GROUP_TABLE // players)
     general = [f"the rule {r.name!r}" for r in study.rules if not is_compiled(r, 2)]
     general += [f"groups of {players}"] * (players > 2)

@@ -13,7 +13,7 @@ import numpy as np
 
 from rulespace.model.parameter import Array
 from rulespace.solve.points import is_compiled
-from rulespace.sweep.checks import group_sizes
+from rulespace.sweep.checks import largest_group
 from rulespace.sweep.study import Study
 
 Region: TypeAlias = dict[str, slice]
@@ -60,7 +60,7 @@ class Plan(Grid):
         finite = np.zeros((len(study.rules), len(study.games), 3))
         infinite = np.zeros(finite.shape[:2])
         for g, game in enumerate(study.games.values()):
-            players = group_sizes(study, game)[1]
+            players = largest_group(study, game)
             for r, rule in enumerate(study.rules):
                 used = study.axes_behind(study.inputs([rule, game]))
                 repeats = math.prod(len(v) for k, v in study.axes.items() if k not in (*used, "N"))
