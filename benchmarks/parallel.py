@@ -10,13 +10,13 @@ from typing import Any
 from measure import HERE, process, seconds, show
 
 import rulespace as rs
-from rulespace.sweep.block import compute
-from rulespace.sweep.create import prepare_store
-from rulespace.sweep.files import files_at
-from rulespace.sweep.parse import load_study
-from rulespace.sweep.run import into_store
-from rulespace.sweep.status import read
-from rulespace.sweep.store import encode
+from rulespace.running.block import compute
+from rulespace.running.run import into_store
+from rulespace.store.create import prepare_store
+from rulespace.store.files import files_at
+from rulespace.store.status import read
+from rulespace.store.store import encode
+from rulespace.study.parse import load_study
 
 _STUDY = HERE / "speed.toml"
 

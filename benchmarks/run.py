@@ -9,7 +9,7 @@ import parallel
 import solvers
 import whole_runs
 
-from rulespace.sweep.local import usable_cores
+from rulespace.cores import usable_cores
 
 SECTIONS = {
     section.__name__: section

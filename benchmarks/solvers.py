@@ -10,8 +10,9 @@ import numpy_baseline
 from measure import process, seconds, show
 
 import rulespace as rs
-from rulespace.solve.compiled import build, peaks
-from rulespace.solve.compiled.lanes import WIDTH
+from rulespace.solvers import build
+from rulespace.solvers.mixed.automata import peaks
+from rulespace.solvers.mixed.automata.lanes import WIDTH
 
 _FOUR = ["abundance", "spread", "mode", "p_majority"]
 

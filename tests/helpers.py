@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 
 from rulespace.model.registry import REGISTRY
-from rulespace.solve.compiled.automata import solve_automata
-from rulespace.solve.points import solve_general
-from rulespace.solve.population import Points
+from rulespace.solvers.mixed.automata.batch import solve_automata
+from rulespace.solvers.mixed.dispatch import solve_general
+from rulespace.solvers.mixed.population import Points
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -12,7 +12,7 @@ from rulespace.analysis.select import MEASURES, Data, Where, axis, make_room, me
 from rulespace.analysis.stream import each, slices_along, tiles
 from rulespace.errors import InputError, brief
 from rulespace.model.parameter import Array
-from rulespace.sweep.plan import Region
+from rulespace.store.plan import Region
 
 _LEVELS = {"abundant": ABUNDANT, "near-full": NEAR_FULL}
 _NOISE = 1e-12  # closer to the level than this, the solvers cannot tell the side

@@ -17,7 +17,7 @@ from rulespace.analysis.select import (
 from rulespace.analysis.stream import Largest, by_group, each, group_of, load, tiles
 from rulespace.analysis.table import by_rule
 from rulespace.model.parameter import Array, Parameter
-from rulespace.sweep.plan import Region
+from rulespace.store.plan import Region
 
 ABUNDANT, NEAR_FULL, SLOW = 0.5, 0.95, 1e6
 #: Values this close count as equal: it is the solvers' stated accuracy.

@@ -22,7 +22,7 @@ from rulespace.analysis.stream import Largest, by_group, each, group_of, load, t
 from rulespace.analysis.table import by_rule
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
-from rulespace.sweep.plan import Region
+from rulespace.store.plan import Region
 
 
 def compare(

@@ -14,8 +14,8 @@ from rulespace.analysis.select import make_room
 from rulespace.errors import InputError
 from rulespace.model.expression import plain_name
 from rulespace.model.parameter import Array
-from rulespace.sweep.parse import study_from_call
-from rulespace.sweep.run import in_memory
+from rulespace.running.run import in_memory
+from rulespace.study.parse import study_from_call
 
 _BETAS = 2.0 ** np.arange(-90, 25)  # serves payoffs from about 1e-7 to 1e15
 _WINDOW = 7

@@ -14,7 +14,7 @@ from rulespace.analysis.output import checked_path, replacing
 from rulespace.analysis.select import Data, Where, measure, select
 from rulespace.analysis.stream import each, load, tiles
 from rulespace.analysis.table import as_csv, as_latex, as_markdown
-from rulespace.solve.variables import VARIABLES
+from rulespace.solvers.variables import VARIABLES
 
 DATA_FORMATS = (".csv", ".nc")
 _ROWS = 100_000

@@ -10,12 +10,12 @@ from rulespace.errors import InputError
 from rulespace.model.game import Game
 from rulespace.model.parameter import Array, Values
 from rulespace.model.rule import Rule
-from rulespace.solve.points import by_group_size, solve_points
-from rulespace.solve.population import Points
-from rulespace.solve.variables import VARIABLES
-from rulespace.sweep.layout import recent_study
-from rulespace.sweep.parse import parse_study
-from rulespace.sweep.probes import changed, probe
+from rulespace.solvers.mixed.dispatch import by_group_size, solve_points
+from rulespace.solvers.mixed.population import Points
+from rulespace.solvers.variables import VARIABLES
+from rulespace.store.layout import recent_study
+from rulespace.study.parse import parse_study
+from rulespace.study.probes import changed, probe
 
 EDITED = (
     "The data is not what its study gives: it was edited, or joined from different studies. "

@@ -13,9 +13,9 @@ from rulespace.errors import InputError, brief, suggest, unknown
 from rulespace.model.expression import Expression, plain_name
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
-from rulespace.solve.variables import VARIABLES
-from rulespace.sweep.axes import number_or_expression
-from rulespace.sweep.status import open as open_store
+from rulespace.solvers.variables import VARIABLES
+from rulespace.store.status import open as open_store
+from rulespace.study.axes import number_or_expression
 
 Data: TypeAlias = xr.Dataset | str | os.PathLike[str]
 Where: TypeAlias = str | Iterable[str] | Mapping[str, Any]

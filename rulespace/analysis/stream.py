@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+from rulespace.cores import usable_cores
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
-from rulespace.sweep.local import usable_cores
-from rulespace.sweep.plan import Region
-from rulespace.sweep.status import damaged
+from rulespace.store.plan import Region
+from rulespace.store.status import damaged
 
 T = TypeVar("T")
 _CELLS = 2**20

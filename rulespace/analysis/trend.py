@@ -8,7 +8,7 @@ from rulespace.analysis.select import Data, Where, along_rule, axis, measure, se
 from rulespace.analysis.stream import by_group, each, group_of, slices_along, tiles
 from rulespace.analysis.table import by_rule
 from rulespace.model.parameter import Array
-from rulespace.sweep.plan import Region
+from rulespace.store.plan import Region
 
 
 def trend(

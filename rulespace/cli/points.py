@@ -47,7 +47,7 @@ def solve(rule: str, game: str, parameters: tuple[str, ...], states: bool, as_js
     Example: rulespace solve SDUC donation A=0.8 rho=0.1 beta=10 N=100
     """
     from rulespace.analysis import table
-    from rulespace.sweep.point import LONGEST_DISTRIBUTION, point_study, rests_of, solve_study
+    from rulespace.running.point import LONGEST_DISTRIBUTION, point_study, rests_of, solve_study
 
     study = point_study(rule, _game(game), _parameters(parameters))
     if 0 < max(study.populations, default=0) <= LONGEST_DISTRIBUTION and not states:

@@ -43,11 +43,11 @@ def run(
 
     STUDY is a TOML file, or a name from `rulespace studies`.
     """
-    from rulespace.sweep.files import files_at
-    from rulespace.sweep.parse import find_study, load_study
-    from rulespace.sweep.progress import duration
-    from rulespace.sweep.run import into_store
-    from rulespace.sweep.store import Store
+    from rulespace.running.progress import duration
+    from rulespace.running.run import into_store
+    from rulespace.store.files import files_at
+    from rulespace.store.store import Store
+    from rulespace.study.parse import find_study, load_study
 
     loaded = load_study(study)
     store = f"{find_study(study).stem}.zarr" if store is None else store
@@ -69,7 +69,7 @@ def run(
     if done == total and (computed or part is None):  # idle parts need not all read the store
         from rulespace.analysis.classify import classify
         from rulespace.analysis.select import MEASURES
-        from rulespace.sweep.status import read
+        from rulespace.store.status import read
 
         if set(MEASURES) & set(loaded.outputs):
             common.print_classification(classify(read(opened, chunked=False)))
@@ -80,11 +80,11 @@ def run(
 def _dry_run(
     study: Any, files: Any, workers: int | None, part: str | None, overwrite: bool
 ) -> None:
-    from rulespace.sweep.create import existing_store
-    from rulespace.sweep.estimate import estimate
-    from rulespace.sweep.plan import Plan
-    from rulespace.sweep.progress import duration
-    from rulespace.sweep.run import missing_blocks, uncompressed_bytes, worker_count
+    from rulespace.running.estimate import estimate
+    from rulespace.running.progress import duration
+    from rulespace.running.run import missing_blocks, uncompressed_bytes, worker_count
+    from rulespace.store.create import existing_store
+    from rulespace.store.plan import Plan
 
     workers = worker_count(workers)
     store = existing_store(study, files, overwrite)
@@ -136,12 +136,12 @@ def submit(
 
     Submitting again queues only the parts that still have missing blocks.
     """
-    from rulespace.sweep import slurm
-    from rulespace.sweep.create import existing_store, prepare_store
-    from rulespace.sweep.files import LocalFiles, files_at
-    from rulespace.sweep.parse import find_study, load_study
-    from rulespace.sweep.plan import Plan
-    from rulespace.sweep.run import missing_blocks
+    from rulespace.running import slurm
+    from rulespace.running.run import missing_blocks
+    from rulespace.store.create import existing_store, prepare_store
+    from rulespace.store.files import LocalFiles, files_at
+    from rulespace.store.plan import Plan
+    from rulespace.study.parse import find_study, load_study
 
     loaded, path = load_study(study), find_study(study).absolute()
     files = files_at(f"{path.stem}.zarr" if store is None else store)
@@ -179,7 +179,7 @@ def submit(
 @common.json_flag
 def status(store: str, verify: bool, as_json: bool) -> None:
     """Show how far a store has come, and whether it is intact."""
-    from rulespace.sweep.status import status as read_status
+    from rulespace.store.status import status as read_status
 
     found = read_status(store, verify=verify)
     done, total, faults = found["blocks_done"], found["blocks_total"], found["faults"]

@@ -1,0 +1,1 @@
+"""A Study through the solvers: into a store or memory, on threads, dask or SLURM."""

@@ -1,0 +1,1 @@
+"""The format on disk: blocks, files, and creating, verifying and opening a store."""

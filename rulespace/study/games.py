@@ -1,0 +1,140 @@
+"""From what a user wrote for `game` or `games` to Game objects."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rulespace.errors import InputError, brief, unknown
+from rulespace.model.expression import Expression
+from rulespace.model.game import MOST_PLAYERS, Game
+from rulespace.model.parameter import Array, Parameter
+from rulespace.model.registry import REGISTRY
+from rulespace.study.axes import number_or_expression
+from rulespace.study.readers.payoff_file import read_payoffs
+
+GAME_KEYS = ("R", "S", "T", "P", "C", "D", "file")
+
+
+class WrittenGame(Game):
+    """A game whose payoffs are numbers and expressions in a study."""
+
+    def __init__(self, name: str, entries: Mapping[str, Any], where: str) -> None:
+        self.entries = {
+            key: number_or_expression(value, f"{where}, {key}") for key, value in entries.items()
+        }
+        names = (n for e in self.entries.values() if isinstance(e, Expression) for n in e.names)
+        parameters = [Parameter(name) for name in dict.fromkeys(names)]
+        super().__init__(name, self._payoffs, players=len(entries) // 2, parameters=parameters)
+
+    def _payoffs(self, k: Array, /, **values: Array) -> tuple[Array, Array]:
+        columns = [e(values) if isinstance(e, Expression) else e for e in self.entries.values()]
+        both = np.hstack(np.broadcast_arrays(*map(np.atleast_2d, columns)))
+        return both[:, : k.size], both[:, k.size :]
+
+
+def definition(game: Game) -> Any:
+    """The game as a study file would give it."""
+    if not isinstance(game, WrittenGame):
+        return game.name
+    plain = {k: e.text if isinstance(e, Expression) else e for k, e in game.entries.items()}
+    if "R" in plain:
+        return {key: plain[key] for key in "RSTP"}
+    return {side: [v for key, v in plain.items() if key[0] == side] for side in "CD"}
+
+
+def parse_games(spec: Mapping[str, Any], folder: Path) -> tuple[dict[str, Game], bool]:
+    """The games by label, and whether they make a dimension."""
+    if ("game" in spec) == ("games" in spec):
+        raise InputError("Give either `game` or a [games] table; see `rulespace games`.")
+    if "game" in spec:
+        game = spec["game"]
+        if isinstance(game, list | tuple) and game and all(map(_is_named, game)):
+            return _several([_parse(one, None, "game", folder) for one in game]), True
+        games = _parse(game, None, "game", folder)
+        return games, len(games) > 1
+    table = spec["games"]
+    if not isinstance(table, Mapping) or not table:
+        raise InputError('[games] needs at least one line such as: pd = "donation".')
+    return _several([_parse(g, str(k), f"games.{k}", folder) for k, g in table.items()]), True
+
+
+def _is_named(game: Any) -> bool:
+    return isinstance(game, Game) or (isinstance(game, str) and game.strip()[:1].isalpha())
+
+
+def _several(groups: list[dict[str, Game]]) -> dict[str, Game]:
+    games: dict[str, Game] = {}
+    for group in groups:
+        if twice := games.keys() & group.keys():
+            raise InputError(f"Two games are labelled {min(twice)!r}. Rename one in [games].")
+        games |= group
+    return games
+
+
+def _parse(game: Any, label: str | None, where: str, folder: Path) -> dict[str, Game]:
+    if isinstance(game, str):
+        game = REGISTRY.find("game", game)
+    if isinstance(game, Game):
+        return {label or game.name: game}
+    if isinstance(game, Mapping):
+        for key in game:
+            if key not in GAME_KEYS:
+                raise unknown(f"key in {where}:", key, GAME_KEYS)
+        if set(game) == {"file"} and isinstance(game["file"], str | Path):
+            return _from_file(folder / Path(game["file"]).expanduser(), label, where)
+        entries = _entries(game, where)
+    else:
+        entries = _matrix_entries(game, where)
+    return {label or "custom": WrittenGame(label or "custom", entries, where)}
+
+
+def _from_file(path: Path, label: str | None, where: str) -> dict[str, Game]:
+    if not path.exists():  # a path typed on Windows
+        path = Path(str(path).replace("\\", "/"))
+    found = read_payoffs(path)
+    games: dict[str, Game] = {}
+    for name, matrix in found.items():
+        if label:
+            name = label if len(found) == 1 else f"{label}: {name}"
+        games[name] = WrittenGame(name, _matrix_entries(matrix, where), where)
+    return games
+
+
+def _as_list(value: Any) -> list[Any] | None:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return list(value) if isinstance(value, list | tuple) else None
+
+
+def _matrix_entries(matrix: Any, where: str) -> dict[str, Any]:
+    if hasattr(matrix, "columns"):
+        raise InputError(f"{where}: give a table as table.loc[[C, D], [C, D]].to_numpy().")
+    rows = [_as_list(row) or [] for row in _as_list(matrix) or []]
+    if [len(row) for row in rows] != [2, 2]:
+        raise InputError(
+            f"{where}: {brief(matrix)} is not a 2x2 matrix. Write [[R, S], [T, P]], a game's "
+            "name, or { C = [...], D = [...] } for more players."
+        )
+    (R, S), (T, P) = rows
+    return {"S": S, "R": R, "P": P, "T": T}
+
+
+def _entries(game: Mapping[str, Any], where: str) -> dict[str, Any]:
+    if set(game) == set("RSTP"):
+        return {key: game[key] for key in "SRPT"}
+    if set(game) != set("CD"):
+        missing = [key for key in "RSTP" if key not in game] if set(game) < set("RSTP") else []
+        raise InputError(
+            f"{where} needs the keys R, S, T and P, or C and D, or file (a path)."
+            + f" It lacks {', '.join(missing)}." * bool(missing)
+        )
+    C, D = _as_list(game["C"]) or [], _as_list(game["D"]) or []
+    if len(C) != len(D) or not 2 <= len(C) <= MOST_PLAYERS:
+        raise InputError(
+            f"{where}: C and D must be lists of the same length, from 2 to {MOST_PLAYERS}: the "
+            "payoffs beside 0, 1, ... cooperating co-players."
+        )
+    if len(C) == 2:
+        return dict(zip("SRPT", C + D, strict=True))
+    return {f"{side}[{k}]": v for side, row in (("C", C), ("D", D)) for k, v in enumerate(row)}

@@ -1,0 +1,1 @@
+"""The files that users bring. Each format has its own module."""

@@ -1,1 +1,0 @@
-"""Study -> plan of blocks -> dask -> zarr store."""
