@@ -16,6 +16,7 @@ from .model.automaton import Automaton as Automaton
 from .model.game import Game as Game
 from .model.individual import Individual as Individual
 from .model.individual import log_sigmoid as log_sigmoid
+from .model.network import Network as Network
 from .model.parameter import Parameter as Parameter
 from .model.registry import Combinator as Combinator
 from .model.registry import Family as Family

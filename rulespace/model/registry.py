@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 
 from rulespace.errors import InputError, PluginError, brief, suggest
 from rulespace.model.game import Game
+from rulespace.model.network import Network
 from rulespace.model.rule import Rule
 
 
@@ -58,12 +59,13 @@ class Paper:
     description: str = ""
 
 
-Entry: TypeAlias = Rule | Family | Combinator | Game | StudyFile | Paper
+Entry: TypeAlias = Rule | Family | Combinator | Game | Network | StudyFile | Paper
 _KINDS = {
     Rule: "rule",
     Family: "rule",
     Combinator: "rule",
     Game: "game",
+    Network: "network",
     StudyFile: "study",
     Paper: "paper",
 }

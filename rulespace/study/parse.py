@@ -118,7 +118,11 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path()) -> Study:
 
 def _outputs(wanted: Any, has_N: bool) -> tuple[str, ...]:
     if wanted is None:
-        return tuple(k for k, v in VARIABLES.items() if k != "settling_time" and has_N >= v.finite)
+        return tuple(
+            k
+            for k, v in VARIABLES.items()
+            if v.without_network and not v.on_request and has_N >= v.finite
+        )
     wanted = [wanted] if isinstance(wanted, str) else wanted
     if not isinstance(wanted, list | tuple) or not wanted:
         raise InputError(f"`outputs` must list at least one of: {', '.join(VARIABLES)}.")

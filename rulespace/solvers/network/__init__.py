@@ -1,0 +1,1 @@
+"""Rules on graphs: exact on small ones, simulated on large ones."""
