@@ -8,6 +8,7 @@ import xarray as xr
 
 import rulespace as rs
 from rulespace_catalog.studies.lim_wittek_2018 import formulas
+from rulespace_catalog.studies.lim_wittek_2018.figures import spread_against_n
 
 _AXES: dict[str, Any] = {
     "A": {"start": -1, "stop": 2, "step": 0.05},
@@ -29,6 +30,8 @@ class Claim(NamedTuple):
     verdict: str
     measured: str
     holds_for: str
+    #: The measured number: the largest error, or the count of cases that break an exact claim.
+    error: float
 
 
 def _worst(error: xr.DataArray) -> str:
@@ -40,8 +43,10 @@ def _exact(claim: str, broken: xr.DataArray) -> Claim:
     count = int(broken.sum())
     measured = f"{count} of {broken.size:,} cases break it"
     if count:
-        return Claim(claim, "fails", f"{measured}, first at {_worst(broken)}", "not everywhere")
-    return Claim(claim, "holds", measured, "the whole grid")
+        return Claim(
+            claim, "fails", f"{measured}, first at {_worst(broken)}", "not everywhere", count
+        )
+    return Claim(claim, "holds", measured, "the whole grid", 0)
 
 
 def _approximate(claim: str, error: xr.DataArray, limit: float = 0.01, to: float = 100) -> Claim:
@@ -58,7 +63,8 @@ def _approximate(claim: str, error: xr.DataArray, limit: float = 0.01, to: float
     runs = np.split(np.arange(len(good)), np.flatnonzero(np.diff(good)) + 1)
     ends = (np.unique(betas[run[[0, -1]]]) for run in runs if good[run[0]])
     spans = [" to ".join(f"{beta:.3g}" for beta in pair) for pair in ends]
-    return Claim(claim, verdict, measured, f"beta {', '.join(spans) or 'nowhere on the grid'}")
+    reach = f"beta {', '.join(spans) or 'nowhere on the grid'}"
+    return Claim(claim, verdict, measured, reach, float(error.max()))
 
 
 def check() -> list[Claim]:
@@ -71,6 +77,7 @@ def check() -> list[Claim]:
         *_ssus(data.sel(rule="CDDC")),
         *_sduc_infinite(data.sel(rule="DCDC")),
         *_sduc_finite(data.sel(rule="DCDC")),
+        _spread_against_n(),
     ]
 
 
@@ -94,10 +101,23 @@ def _sduc_infinite(data: xr.Dataset) -> Iterator[Claim]:
     for name in ("A", "rho"):
         falls = (x.diff(name) < -1e-9) | (data["abundance"].diff(name) < -1e-9)
         yield _exact(f"SDUC: x* and the mean abundance rise with {name}", falls)
-    predicted = formulas.sduc_is_abundant(A - 1e-12, rho)
+    predicted = formulas.sduc_is_abundant(A, rho)
     for name, label in (("equilibrium", "x*"), ("abundance", "the mean abundance")):
         wrong = (data[name] > 0.5 + 1e-9) != predicted
         yield _exact(f"SDUC: {label} exceeds 1/2 exactly where A > (1 - rho)/2", wrong)
+    on_line = abs(2 * A + rho - 1) < 1e-9
+    off_half = (abs(x - 0.5) > 1e-9) | (abs(data["abundance"] - 0.5) > 1e-9)
+    claim = "SDUC: on the line A = (1 - rho)/2 both are 1/2, so cooperation is not abundant"
+    wrong = (off_half | predicted).isel(
+        dict(
+            zip(
+                on_line.dims,
+                (xr.Variable("point", k) for k in on_line.values.nonzero()),
+                strict=True,
+            )
+        )
+    )
+    yield _exact(claim, wrong)
     against = -x.diff("beta") * np.sign(formulas.sduc_equilibrium_slope(A, rho, beta))
     claim = "SDUC: x* rises with beta where A > (1 - rho)/2, and falls where A is lower"
     yield _approximate(claim, against.clip(min=0), 1e-9)
@@ -114,6 +134,7 @@ def _sduc_infinite(data: xr.Dataset) -> Iterator[Claim]:
         f"lowest x* is {float(inside.min()):.4f}, at {_worst(-inside)}; on the condition's edge "
         f"it is {' and '.join(edges)}",
         f"x* >= 0.95 at {share:.1%} of the points that meet the condition",
+        1 - float(inside.min()),
     )
 
 
@@ -150,3 +171,27 @@ def _sduc_finite(data: xr.Dataset) -> Iterator[Claim]:
     scaled = (large["spread"] * np.sqrt(large["N"])).isel(rule=0)
     claim_text = "SDUC: the spread shrinks as 1/sqrt(N) (A = 0.8, rho = 0.1, N = 1e5 to 1e7)"
     yield _approximate(claim_text, scaled.isel(N=0) / scaled.isel(N=1) - 1, limit=0.05)
+
+
+def _spread_against_n() -> Claim:
+    """Figure 9's caption, on that figure's own points."""
+    data = spread_against_n()
+    claim = "SDUC: the spread falls as N grows (figure 9: A = 0.8, rho = 0.1, N = 10 to 10,000)"
+    rises = data["spread"].diff("N", label="lower") > 1e-9
+    if not rises.any():
+        return _exact(claim, rises)
+    found, errors, limits = [], [], []
+    for beta in data["beta"].values[rises.any("N")]:
+        steps = np.flatnonzero(rises.sel(beta=beta))
+        ends = data.sel(beta=beta).isel(N=[steps[0], steps[-1] + 1])
+        N, spread, mean = (ends[name].values for name in ("N", "spread", "abundance"))
+        found.append(
+            f"at beta = {beta:g} the spread rises from {spread[0]:.3g} at N = {N[0]} to "
+            f"{spread[1]:.3g} at N = {N[1]}, and the abundance "
+            f"{'rises' if mean[1] > mean[0] else 'falls'} from {mean[0]:.4f} to {mean[1]:.4f}"
+        )
+        errors.append(spread[1] - spread[0])
+        limits.append(f"beta {beta:g} from N = {N[1]}")
+    falling = ", ".join(f"{beta:g}" for beta in data["beta"].values[~rises.any("N")])
+    reach = "; ".join([f"beta {falling}", *limits]) + ", on the figure's values of N"
+    return Claim(claim, "holds roughly", "; ".join(found), reach, float(max(errors)))

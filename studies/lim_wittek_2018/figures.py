@@ -13,6 +13,16 @@ import rulespace as rs
 from rulespace_catalog.studies.lim_wittek_2018 import formulas
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7")
+#: Draw and save under these settings: the figures fill one or two columns of a journal's page.
+STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "figure.titlesize": 8,
+    "legend.fontsize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "pdf.fonttype": 42,
+}
 _MARKERS = "o^sD"
 _SYMBOLS = {"A": "$A$", "rho": r"$\rho$", "beta": r"$\beta$", "N": "$N$"}
 _NAMES = {"A": "aspiration level", "rho": "cost", "beta": "selection intensity"}
@@ -58,15 +68,15 @@ def _setting(values: dict[str, Any]) -> str:
 
 
 def _figure(rows: int, columns: int, title: str) -> tuple[Figure, list[Axes]]:
-    size = (9, 3 * rows + 0.6) if columns > 1 else (6, 2.9 * rows + 1.4)
+    size = (7, 2.1 * rows + 0.5) if columns > 1 else (3.4, 2 * rows + 0.9)
     figure = Figure(figsize=size, layout="constrained")
     figure.suptitle(title)
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
 def _mark(axes: Axes, k: int, x: Any, y: Any, label: str) -> ColorType:
-    style: dict[str, Any] = {"markersize": 4.5, "markerfacecolor": "none", "color": _COLOURS[k]}
-    axes.plot(x, y, _MARKERS[k], label=label, **style)
+    style: dict[str, Any] = {"markersize": 3.5, "markerfacecolor": "none", "color": _COLOURS[k]}
+    axes.plot(x, y, _MARKERS[k], label=label, markeredgewidth=0.7, **style)
     return _COLOURS[k]
 
 
@@ -93,14 +103,17 @@ def _six_panels(rule: str, of: str, formula: Callable[..., Any], legend: str) ->
             shown += [*exact[of].values, line[np.abs(line - 0.5).argmin()]]
         axes.axhline(0.5, color="0.5", linestyle=":", linewidth=0.9)
         margin = 0.15 * np.ptp(shown)
-        axes.set_ylim(max(min(shown) - margin, -0.04), min(max(shown) + margin, 1.04))
+        # A formula is drawn as it stands, also where it is no share.
+        low = min(shown) - margin if min(shown) < 0 else max(min(shown) - margin, -0.15)
+        axes.axhspan(-10, 0, color="0.92", linewidth=0, zorder=0)
+        axes.set_ylim(low, min(max(shown) + margin, 1.04))
         axes.set(xlabel=f"{_NAMES[along]} {_SYMBOLS[along]}", ylabel=_LABELS[of])
         if along == "beta":
             axes.set_xscale("log")
         else:
             axes.locator_params("x", nbins=5)
-        axes.set_title(_setting(fixed), fontsize=10)
-        axes.legend(fontsize=9, frameon=False)
+        axes.set_title(_setting(fixed))
+        axes.legend(frameon=False)
     _key(figure, {"-": legend, **({"--": "exact $x^*$"} if finite else {}), ":": "1/2"})
     return figure
 
@@ -121,7 +134,7 @@ def _distributions(normal: bool) -> Figure:
             axes.plot(i, density, color=colour, linewidth=1 if normal else 0.5)
         axes.set(xlabel="number of cooperators $i$", ylabel=r"stationary distribution $\psi_i$")
         axes.set_xticks(np.linspace(0, N, 6))
-        axes.set_title(_setting({"N": N}), fontsize=10)
+        axes.set_title(_setting({"N": N}))
         axes.legend(frameon=False)
     if normal:
         _key(figure, {"-": r"normal approximation $\mathcal{N}_{\mu,\sigma}(i)$"})
@@ -147,12 +160,17 @@ def _against_aspiration(of: str) -> Figure:
     return figure
 
 
+def spread_against_n() -> Any:
+    N = np.geomspace(10, 10_000, 13).round()
+    return _exact("SDUC", A=0.8, rho=0.1, beta=[0.1, 10, 100], N=N)
+
+
 def _spread() -> Figure:
     figure, (axes,) = _figure(1, 1, r"SDUC, $A$ = 0.8, $\rho$ = 0.1")
-    N = np.geomspace(10, 10_000, 13).round()
-    for k, beta in enumerate((0.1, 10, 100)):
-        exact = _exact("SDUC", A=0.8, rho=0.1, beta=beta, N=N)["spread"]
-        colour = _mark(axes, k, N, exact, _setting({"beta": beta}))
+    exact = spread_against_n()["spread"]
+    N = exact["N"].values
+    for k, beta in enumerate(exact["beta"].values):
+        colour = _mark(axes, k, N, exact.sel(beta=beta), _setting({"beta": beta}))
         axes.loglog(N, np.sqrt(formulas.normal_variance(beta, N)) / N, color=colour, linewidth=1)
     axes.set(xlabel="population size $N$", ylabel=r"standard deviation $\sigma/N$")
     axes.legend(frameon=False)
@@ -165,17 +183,19 @@ def _correspondence() -> Figure:
     for colour, N in zip(_COLOURS, (20, 100, 1000), strict=False):
         exact = rs.solve("SDUC", "donation", A=0.8, rho=0.1, beta=1, N=N)
         scaled = 0.6 * exact["distribution"] / exact["distribution"].max()
-        axes.plot(exact["x"], scaled, color=colour, label=rf"$\psi(x)$, $N$ = {N}")
-    axes.plot(exact["x"], exact["t_plus"], "k--", linewidth=1, label="$T^+(x)$, $N$ = 1000")
-    axes.plot(exact["x"], exact["t_minus"], "k-.", linewidth=1, label="$T^-(x)$, $N$ = 1000")
+        axes.plot(exact["x"], scaled, color=colour, label=rf"$\psi$, $N$ = {N}")
+    axes.plot(exact["x"], exact["t_plus"], "k--", linewidth=1, label="$T^+$, $N$ = 1000")
+    axes.plot(exact["x"], exact["t_minus"], "k-.", linewidth=1, label="$T^-$, $N$ = 1000")
     axes.axvline(float(exact["equilibrium"]), color="0.5", linewidth=0.9, label="$x^*$")
     axes.set(xlabel="share of cooperators $x = i/N$", ylabel=r"$T^\pm(x)$, and scaled $\psi(x)$")
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    figure.legend(
+        loc="outside lower center", ncols=3, frameon=False, columnspacing=0.8, handlelength=1.5
+    )
     return figure
 
 
 def _ssus_line(A: Any, rho: Any, beta: Any) -> Any:
-    return formulas.ssus_equilibrium(rho, beta)
+    return 0.5 - beta * rho / 8
 
 
 _RATIONAL = r"$[2 + (A + \rho/2)\beta]\,/\,(4 + \beta)$"

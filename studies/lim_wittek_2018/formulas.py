@@ -1,5 +1,6 @@
 """The paper's closed forms. A is the aspiration, rho the cost and beta the selection intensity."""
 
+import sys
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,11 @@ Number: TypeAlias = Any
 
 def _share(x: Number) -> Number:
     return np.minimum(np.maximum(x, 0.0), 1.0)
+
+
+def _exceeds(left: Number, right: Number, size: Number) -> Number:
+    """``left > right`` by more than the rounding of terms whose sizes add up to ``size``."""
+    return left - right > 2 * sys.float_info.epsilon * size
 
 
 def ssus_equilibrium(rho: Number, beta: Number) -> Number:
@@ -38,13 +44,22 @@ def sduc_equilibrium_slope(A: Number, rho: Number, beta: Number) -> Number:
 
 
 def sduc_is_abundant(A: Number, rho: Number) -> Number:
-    """SDUC favours cooperation if ``A > (1 - rho)/2``, at finite and infinite N."""
-    return A > (1 - rho) / 2
+    """SDUC favours cooperation if ``A > (1 - rho)/2``, at finite and infinite N.
+
+    A tie in the decimals as typed, such as A = 0.1 and rho = 0.8, is on the neutral line: False.
+    """
+    return _exceeds(2 * A + rho, 1, 2 * abs(A) + abs(rho))
 
 
 def sduc_is_near_full(A: Number, rho: Number, beta: Number) -> Number:
-    """``A > (2 - rho)/2`` and ``beta >= 4 / (rho + 2 A - 2)``: where that x* reaches 1."""
-    return (A > (2 - rho) / 2) & (beta * (rho + 2 * A - 2) >= 4)
+    """``A > (2 - rho)/2`` and ``beta >= 4 / (rho + 2 A - 2)``: where that x* reaches 1.
+
+    A tie in the decimals as typed fails the first condition, and meets the second.
+    """
+    size = 2 * abs(A) + abs(rho)
+    with np.errstate(divide="ignore"):
+        too_weak = _exceeds(2 + np.divide(4, beta), 2 * A + rho, size)
+    return _exceeds(2 * A + rho, 2, size) & ~too_weak
 
 
 def sduc_linear_mean(A: Number, rho: Number, beta: Number) -> Number:
