@@ -1,43 +1,30 @@
-"""A store's blocks: write one, list the finished ones, check one. docs/dataset.md has the format.
+"""A store's blocks: write, list, check and read them. docs/dataset.md has the format."""
 
-Chunks are encoded here, with the codecs that the metadata names, rather than through zarr. That
-gives each chunk's checksum for the block's record, and keeps writers off zarr's one event loop.
-"""
-
+import gzip
 import json
-from collections.abc import Mapping
-from typing import Any
+import re
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
 
-import google_crc32c
 import numpy as np
-from numcodecs import blosc
 
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.solvers.variables import VARIABLES
-from rulespace.store.files import Files
-from rulespace.store.layout import FORMAT
+from rulespace.store.arrays import chunk_key, decode
+from rulespace.store.arrays import encode as encode
+from rulespace.store.base import Files
+from rulespace.store.damage import Damaged as Damaged
+from rulespace.store.damage import checksum, damaged, is_whole
+from rulespace.store.metadata import inspect
 from rulespace.store.plan import Grid
+from rulespace.store.root import MALFORMED, METADATA, PROGRESS, read_attributes
 
-METADATA = "zarr.json"
-PROGRESS = "progress"
-BLOSC: dict[str, Any] = {"cname": "lz4", "clevel": 1, "shuffle": "shuffle", "blocksize": 2**16}
-
-
-def read_attributes(files: Files) -> dict[str, Any] | None:
-    """The attributes of a rulespace store, or None if this is not one."""
-    try:
-        attrs = json.loads(files.read(METADATA) or "{}")["attributes"]
-        version = attrs["rulespace_format"]
-    except (ValueError, KeyError, TypeError):
-        return None
-    if not isinstance(version, int) or version > FORMAT:
-        raise InputError(
-            f"{files.url} has store format {version}, from a newer rulespace; this one reads "
-            f"format {FORMAT}. Upgrade rulespace."
-        )
-    # A dataset that a user saved with xarray has our other attributes, but is not a store.
-    return attrs if "layout" in attrs else None
+#: A point that could not be computed: {"index": {dim: position in the whole grid}, "message": text}.
+#: It stands for the variables that have N if the index has N, and else for those that have not;
+#: or for those listed under "variables".
+Failure: TypeAlias = dict[str, Any]
 
 
 class Store:
@@ -47,7 +34,7 @@ class Store:
             reason = "is not a rulespace store" if files.names() else "does not exist, or is empty"
             raise InputError(f"{files.url} {reason}. Name the store that `rulespace run` wrote.")
         layout = json.loads(attrs["layout"])
-        self.files = files
+        self.files, self.attrs = files, dict(attrs)
         self.grid = Grid(layout["sizes"], layout["chunks"])
         self.outputs: list[str] = layout["outputs"]
         self.coordinates: list[str] = [*layout["sizes"], *attrs["coordinates"].split()]
@@ -55,71 +42,152 @@ class Store:
         self.records = f"{PROGRESS}/{layout['id']}"
 
     def is_ready(self) -> bool:
+        """Whether creation has ended, so that blocks may be written."""
         return self.files.exists(f"{self.records}/{METADATA}")
+
+    def is_intact(self) -> bool:
+        """Whether the metadata and coordinates are all there, and as they were written."""
+        return not inspect(self)[1]
 
     def done(self) -> Array:
         """Whether each block is finished."""
-        done = np.zeros(self.grid.blocks, dtype=bool)
-        numbers = (
-            name.split(".")[1] for name in self.files.names(self.records) if "c." in name[:2]
-        )
-        done[[int(n) for n in numbers if n.isdigit() and int(n) < len(done)]] = True
-        return done
+        return self.states()[0]
+
+    def states(self) -> tuple[Array, Array]:
+        """Whether each block is finished, and whether it is stored but has failed points."""
+        done, failed = np.zeros((2, self.grid.blocks), dtype=bool)
+        for name in self.files.names(self.records):
+            match = re.fullmatch(r"c\.(0|[1-9][0-9]*)\.0|failed\.(0|[1-9][0-9]*)", name)
+            if match and (block := int(match[1] or match[2])) < len(done):
+                (done if match[1] else failed)[block] = True
+        return done, failed & ~done
 
     def dims(self, variable: str) -> list[str]:
         return [dim for dim in self.grid.sizes if dim != "N" or VARIABLES[variable].finite]
 
-    def write(self, block: int, arrays: Mapping[str, Array]) -> None:
-        """Write a block's chunks, and only then the record that marks it finished."""
+    def write(
+        self, block: int, arrays: Mapping[str, Array], failed: Sequence[Failure] | None = None
+    ) -> None:
+        """Write a block's chunks, and only then the record that vouches for them.
+
+        With ``failed`` points the block is not finished, so the next run redoes it.
+        """
         if not self.is_ready():
             raise RulespaceError(
                 f"The store {self.files.url} was removed or replaced during the run, or this "
                 "machine cannot see it."
             )
-        checksums = np.zeros(len(self.outputs), dtype="<u4")
+        if self.files.exists(self._failed_key(block)):  # it vouches for the chunks about to go
+            self.files.remove(self._failed_key(block))
+        checksums = dict.fromkeys(self.outputs, bytes(4))
         for name, key in self._chunk_keys(block).items():
-            data = encode(name, arrays[name], [self.grid.chunks[dim] for dim in self.dims(name)])
-            checksum = checksums[self.outputs.index(name)] = google_crc32c.value(data)
-            self.files.write(key, data, checksum.to_bytes(4, "little"))
-        self.files.write(self._record_key(block), checksums.tobytes())
+            data = encode(name, arrays[name], self._chunk_shape(name))
+            checksums[name] = checksum(data)
+            self.files.write(key, data, checksums[name])
+        record = b"".join(checksums.values())
+        if failed:
+            text = json.dumps({"checksums": record.hex(), "points": list(failed)}, default=int)
+            self.files.write(self._failed_key(block), gzip.compress(text.encode(), 1, mtime=0))
+        else:
+            self.files.write(self._record_key(block), record)
 
-    def verify(self, block: int) -> list[str]:
-        """What is wrong with a finished block. If anything is, it counts as unfinished again."""
-        record = self.files.read(self._record_key(block)) or b""
-        faults = {}
-        for name, key in self._chunk_keys(block).items():
-            data, at = self.files.read(key), 4 * self.outputs.index(name)
-            if data is None:
-                faults[key] = "missing"
-            elif not (
-                google_crc32c.value(data[:-4]).to_bytes(4, "little")
-                == data[-4:]
-                == record[at : at + 4]
-            ):
-                faults[key] = "damaged"
-        if faults:
-            self.files.remove(self._record_key(block))
-            for key in faults:
-                self.files.remove(key)
-        return [f"{key} is {fault}" for key, fault in faults.items()]
+    def failures(self, blocks: Sequence[int] | None = None) -> list[Failure]:
+        """The points that runs have left out, of these stored ``blocks`` or of all."""
+        blocks = np.flatnonzero(self.states()[1]).tolist() if blocks is None else blocks
+        return [point for block in blocks for point in self._vouched(block)[1]]
+
+    def read_block(self, block: int) -> dict[str, Array]:
+        """A stored block's checked arrays, as :meth:`write` took them. Raises Damaged."""
+        record, _ = self._vouched(block)
+        return {name: self._chunk(name, block, record) for name in self._chunk_keys(block)}
+
+    def read_chunk(self, variable: str, block: int, masked: bool = False) -> Array:
+        """One variable of a stored block. If ``masked``, as floats with NaN at failed points."""
+        record, failed = self._vouched(block)
+        if failed and not masked:
+            raise damaged(self.files, f"{self._record_key(block)} is missing", in_block=True)
+        array = self._chunk(variable, block, record)
+        if not masked:
+            return array
+        array = array.astype(float, copy=False)
+        dims, region = self.dims(variable), self.grid.region(block)
+        for point in failed:
+            at = point["index"]
+            if variable in point.get("variables", [variable] * (("N" in at) == ("N" in dims))):
+                array[tuple(at[d] - region[d].start if d in at else slice(None) for d in dims)] = (
+                    np.nan
+                )
+        return array
+
+    def faults(self, block: int) -> list[str]:
+        """What is wrong with a stored block."""
+        record = self._record(block)
+        if isinstance(record, str):
+            return [record]
+        found = (self._chunk_bytes(n, key, record[0]) for n, key in self._chunk_keys(block).items())
+        return [fault for fault in found if isinstance(fault, str)]
+
+    def forget(self, block: int) -> None:
+        """Mark a block as unfinished."""
+        self.files.remove(self._failed_key(block))
+        self.files.remove(self._record_key(block))
+
+    def _record(self, block: int) -> tuple[bytes, list[Failure]] | str:
+        """A block's checksums and failed points, or what is wrong with their file."""
+        record, failed = self.files.read(key := self._record_key(block)), []
+        if record is None:
+            if (packed := self.files.read(self._failed_key(block))) is None:
+                return f"{key} is missing"
+            key = self._failed_key(block)
+            try:
+                found = json.loads(gzip.decompress(packed))
+                record, failed = bytes.fromhex(found["checksums"]), found["points"]
+            except (*MALFORMED, OSError, EOFError, zlib.error):
+                return f"{key} is damaged"
+        return (record, failed) if len(record) == 4 * len(self.outputs) else f"{key} is damaged"
+
+    def _vouched(self, block: int) -> tuple[bytes, list[Failure]]:
+        record = self._record(block)
+        if isinstance(record, str):
+            if not self.is_ready():
+                raise Damaged(
+                    f"The store {self.files.url} was removed or replaced after it was opened. "
+                    "Open it again."
+                )
+            raise damaged(self.files, record, in_block=True)
+        return record
+
+    def _chunk_bytes(self, name: str, key: str, record: bytes, cached: bool = False) -> bytes | str:
+        """A chunk's file, or what is wrong with it."""
+        data = self.files.read_cached(key) if cached else self.files.read(key)
+        at = 4 * self.outputs.index(name)
+        if data is not None and data[-4:] == record[at : at + 4] and is_whole(data):
+            return data
+        if cached:  # the copy may be of an older store
+            return self._chunk_bytes(name, key, record)
+        return f"{key} is {'missing' if data is None else 'damaged'}"
+
+    def _chunk(self, name: str, block: int, record: bytes) -> Array:
+        key, region = self._chunk_keys(block)[name], self.grid.region(block)
+        data = self._chunk_bytes(name, key, record, self.files.caches)
+        if isinstance(data, str):
+            raise damaged(self.files, data, in_block=True)
+        array = decode(name, data, self._chunk_shape(name))
+        return array[tuple(slice(region[d].stop - region[d].start) for d in self.dims(name))]
 
     def _record_key(self, block: int) -> str:
         return f"{self.records}/c.{block}.0"
 
+    def _failed_key(self, block: int) -> str:
+        return f"{self.records}/failed.{block}"
+
+    def _chunk_shape(self, variable: str) -> list[int]:
+        return [self.grid.chunks[dim] for dim in self.dims(variable)]
+
     def _chunk_keys(self, block: int) -> dict[str, str]:
         position = self.grid.position(block)
         return {
-            name: "/".join([name, "c", *(str(position[dim]) for dim in self.dims(name))])
+            name: chunk_key(name, [position[dim] for dim in self.dims(name)])
             for name in self.outputs
             if VARIABLES[name].finite or position.get("N", 0) == 0
         }
-
-
-def encode(variable: str, array: Array, shape: list[int]) -> bytes:
-    """One chunk, without its checksum. A chunk at the grid's edge is padded to the full shape."""
-    if list(array.shape) != shape:
-        padding = [(0, full - size) for full, size in zip(shape, array.shape, strict=True)]
-        array = np.pad(array, padding, constant_values=VARIABLES[variable].fill)
-    array = np.ascontiguousarray(array, dtype=array.dtype.newbyteorder("<"))
-    codec, level = BLOSC["cname"].encode(), BLOSC["clevel"]
-    return blosc.compress(array, codec, level, blosc.SHUFFLE, BLOSC["blocksize"])

@@ -1,0 +1,64 @@
+"""What every place that can hold a store offers. A key is a path inside it, never a pattern."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+from rulespace.errors import RulespaceError
+
+#: The ending of a write in progress.
+UNFINISHED = ".partial"
+
+
+class Files(ABC):
+    url: str
+    #: Whether this is an archive, which cannot be changed.
+    packed = False
+    #: Whether :meth:`read_cached` differs from :meth:`read`.
+    caches = False
+
+    @abstractmethod
+    def read(self, key: str) -> bytes | None:
+        """A file's bytes, or None if there is none. One that the medium has lost reads as empty."""
+
+    def read_cached(self, key: str) -> bytes | None:
+        """Perhaps a stale copy, for callers that can tell."""
+        return self.read(key)
+
+    def exists(self, key: str) -> bool:
+        return self.read(key) is not None
+
+    @abstractmethod
+    def names(self, key: str = "") -> list[str]:
+        """What a folder holds, without writes in progress."""
+
+    @abstractmethod
+    def walk(self) -> list[str]:
+        """The key of every file. A link or a hidden folder may stand for all that it holds."""
+
+    @abstractmethod
+    def write(self, key: str, *pieces: bytes, keep_old: bool = False) -> None:
+        """All or nothing. With ``keep_old``, the first of several writers wins."""
+
+    @abstractmethod
+    def remove(self, key: str) -> None:
+        """Remove one file, if it is there."""
+
+    def remove_all(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            self.remove(key)
+
+    def head(self) -> bytes | None:
+        """The first bytes of the place itself, if it is a file and not a folder."""
+        return None
+
+    def source(self) -> Any:
+        """That file, as a path or an open binary file."""
+        return self.url
+
+    def unreadable(self, key: str, error: Exception) -> RulespaceError:
+        cause = str(getattr(error, "strerror", None) or error).rstrip(".")
+        return RulespaceError(
+            f"Cannot read {f'{self.url}/{key}'.rstrip('/')}: {cause}. Check the name, and your "
+            "access to it."
+        )
