@@ -12,7 +12,8 @@ from typing import Any
 from rulespace.errors import InputError
 from rulespace.store.base import Files
 from rulespace.store.damage import Damaged
-from rulespace.store.differences import how_to_grow, refuse_another_study
+from rulespace.store.differences import DifferentStudy as DifferentStudy
+from rulespace.store.differences import refuse_another_study
 from rulespace.store.layout import attributes, coordinates
 from rulespace.store.metadata import Coordinate, contents
 from rulespace.store.overwrite import clear
@@ -33,29 +34,22 @@ from rulespace.study.study import Study
 _FILE_ENDINGS = (".csv", ".nc", ".xlsx", ".toml", ".html", ".png")
 
 
-def existing_store(
-    study: Study, files: Files, overwrite: bool = False, source: str | None = None
-) -> Store | None:
-    """The store that a run would continue, if any. Changes nothing.
-
-    ``source`` is what the user called the study's file, for the advice in errors.
-    """
+def existing_store(study: Study, files: Files, overwrite: bool = False) -> Store | None:
+    """The store that a run would continue, if any. Changes nothing."""
     try:
-        old = _inspect(files, source)
+        old = _inspect(files)
     except Damaged:
         return None if overwrite else Store(files, _rebuilt_root(study, files, attributes(study)))
     if old is None or overwrite:
         return None
-    refuse_another_study(files, old, attributes(study), source)
+    refuse_another_study(files, old, attributes(study))
     return Store(files, old)
 
 
-def prepare_store(
-    study: Study, files: Files, overwrite: bool = False, source: str | None = None
-) -> tuple[Store, Plan]:
+def prepare_store(study: Study, files: Files, overwrite: bool = False) -> tuple[Store, Plan]:
     """The store, ready for blocks, and its plan. Damaged metadata is written afresh."""
     try:
-        store = _prepare(study, files, overwrite, source)
+        store = _prepare(study, files, overwrite)
     except OSError as error:
         raise InputError(
             f"Cannot create or change the store {files.url}: {error.strerror or error}. "
@@ -64,10 +58,10 @@ def prepare_store(
     return store, Plan(study, store.grid.chunks)
 
 
-def _prepare(study: Study, files: Files, overwrite: bool, source: str | None) -> Store:
+def _prepare(study: Study, files: Files, overwrite: bool) -> Store:
     new, coords = attributes(study), coordinates(study)
     try:
-        old, torn = _inspect(files, source), False
+        old, torn = _inspect(files), False
     except Damaged:
         old, torn = None, True
     if overwrite and (old or torn):
@@ -80,7 +74,7 @@ def _prepare(study: Study, files: Files, overwrite: bool, source: str | None) ->
     elif old is None:
         write_root(files, old := _root(study, new, Plan(study).chunks, coords), keep_old=True)
         old = read_attributes(files) or old
-    refuse_another_study(files, old, new, source)
+    refuse_another_study(files, old, new)
     if study.title and old["title"] != study.title:
         spec = json.dumps({**json.loads(old["study"]), "title": study.title})
         write_root(files, old := {**old, "title": study.title, "study": spec})
@@ -105,11 +99,11 @@ def _root(
     return with_layout(attrs, layout, list(coords))
 
 
-def _inspect(files: Files, source: str | None) -> dict[str, Any] | None:
+def _inspect(files: Files) -> dict[str, Any] | None:
     if files.packed:
         raise InputError(
-            f"{files.url} is a zip file, which a run cannot change. Unzip it first. "
-            + how_to_grow(files, source)
+            f"{files.url} is a zip file, which a run cannot change. Unzip it first, or run into "
+            "a new store and name this one with --reuse."
         )
     occupied = files.names()  # before the read: a racing creator writes the root first
     old = read_attributes(files)

@@ -1,46 +1,27 @@
 """Refuse to run one study into the store of another, and say how the two differ."""
 
 import json
-import re
-import shlex
 from collections.abc import Iterator, Mapping
-from itertools import count
 from typing import Any
 
 from rulespace.errors import InputError, brief
-from rulespace.store.files import Files, files_at
+from rulespace.store.base import Files
 from rulespace.store.root import essence
 from rulespace.study.probes import changed
 
 
-def refuse_another_study(
-    files: Files, old: Mapping[str, Any], new: Mapping[str, Any], source: str | None
-) -> None:
-    """``source`` is what the user called the study's file, if there is one."""
+class DifferentStudy(InputError):
+    """The caller knows how the study was named, and adds the command that grows the store."""
+
+
+def refuse_another_study(files: Files, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
     found = list(_differences(essence(old), essence(new), ""))
     found = found or list(changed(json.loads(old["probes"]), json.loads(new["probes"])))
     if found:
-        raise InputError(
+        raise DifferentStudy(
             f"{files.url} holds a different study: {'; '.join(found[:8])}. Nothing was changed. "
-            f"To replace it, use --overwrite. {how_to_grow(files, source)}"
+            "Choose another store with -o, or replace this one with --overwrite."
         )
-
-
-def how_to_grow(files: Files, source: str | None) -> str:
-    new = _free_name(files)
-    start = "To keep the points that it has, grow it into a new store"
-    command = shlex.join(["rulespace", "run", source or "STUDY", "-o", new, "--reuse", files.url])
-    if source is None:
-        start += f", with store={new!r}, reuse={files.url!r} in Python, or"
-    return f"{start}:\n  {command}"
-
-
-def _free_name(files: Files) -> str:
-    """s.zarr gives s-2.zarr, or the first of s-3.zarr and so on that is free."""
-    url = files.url.rpartition("::")[2] if files.packed else files.url
-    stem = re.sub(r"(\.zarr)?(\.zip)?$", "", url, count=1)
-    names = (f"{stem}-{number}.zarr" for number in count(2))
-    return next(name for name in names if "://" in name or not files_at(name).exists(""))
 
 
 def _differences(old: Any, new: Any, path: str) -> Iterator[str]:

@@ -73,7 +73,7 @@ class RemoteFiles(Files):
         system, path = self.at("")
         with self._reading(""):
             found = system.find(path, detail=True)
-            # A console marks a folder with an empty file that has its name, with or without a slash.
+            # Consoles mark a folder with an empty file of its name, with or without a slash.
             folders = {name[:k] for name in found for k, sign in enumerate(name) if sign == "/"}
             kept = [name for name in found if found[name]["size"] or name not in folders]
             return [key for key in _inside(path, kept) if not key.endswith("/")]

@@ -21,9 +21,8 @@ from rulespace.store.metadata import inspect
 from rulespace.store.plan import Grid
 from rulespace.store.root import MALFORMED, METADATA, PROGRESS, read_attributes
 
-#: A point that could not be computed: {"index": {dim: position in the whole grid}, "message": text}.
-#: It stands for the variables that have N if the index has N, and else for those that have not;
-#: or for those listed under "variables".
+#: A point that could not be computed: its "index" ({dim: position in the grid}), a "message",
+#: and the "variables" left out. By default those are the ones that have N if the index has.
 Failure: TypeAlias = dict[str, Any]
 
 
