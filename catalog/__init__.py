@@ -1,11 +1,19 @@
 """The built-in rules, games and studies. rulespace loads them like any other plugin."""
 
+from rulespace.model.registry import Fallback
 from rulespace_catalog.automata import AUTOMATA, STOCHASTIC
-from rulespace_catalog.classical import CLASSICAL
+from rulespace_catalog.classical import CLASSICAL, DEATH_BIRTH, MORAN_LINEAR
 from rulespace_catalog.games import GAMES
 from rulespace_catalog.mixture import MIX
 from rulespace_catalog.networks import NETWORKS
+from rulespace_catalog.peer_aware import PEER_AWARE
 from rulespace_catalog.studies import PAPERS, STUDIES
 from rulespace_catalog.three_band import THREE_BAND
 
-PLUGIN = [AUTOMATA, CLASSICAL, STOCHASTIC, MIX, THREE_BAND, *GAMES, *NETWORKS, *STUDIES, *PAPERS]
+_NEWER = [study for study in STUDIES if study.name in ("networks", "peer-aware")]
+
+PLUGIN = [
+    *(AUTOMATA, CLASSICAL, STOCHASTIC, MIX, THREE_BAND, *GAMES, *NETWORKS, *PAPERS),
+    *(study for study in STUDIES if study not in _NEWER),
+    Fallback([DEATH_BIRTH, MORAN_LINEAR, PEER_AWARE, *_NEWER]),
+]

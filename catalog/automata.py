@@ -1,36 +1,37 @@
 """The 16 two-state aspiration automata, and the stochastic automaton that spans them."""
 
-from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rulespace import Automaton, Family, Individual, Parameter, Rule, log_sigmoid
+from rulespace import Automaton, Individual, Parameter, Rule, RuleSpace, log_sigmoid
 
 CITATION = "Lim and Wittek (2018), Phys. Rev. E 98, 062113"
 _ALIASES = {"CDDC": ("SSUS", "WSLS"), "DCDC": ("SDUC",)}
 _STATES = ("satisfied C", "unsatisfied C", "satisfied D", "unsatisfied D")
 
 
-def _automaton(code: str) -> Automaton:
-    return Automaton(
-        code,
-        aliases=_ALIASES.get(code, ()),
-        description=", ".join(f"{state} -> {to}" for state, to in zip(_STATES, code, strict=True)),
-        citation=CITATION,
-        properties={
-            # What comes next depends on satisfaction, for cooperators and defectors alike.
-            "conditional_switching": code[0] != code[1] and code[2] != code[3],
-            # Nobody who is satisfied pays for cooperating.
-            "cost_minimising": code[0] == code[2] == "D",
-        },
-    )
+def _details(code: str) -> dict[str, Any]:
+    return {
+        "aliases": _ALIASES.get(code, ()),
+        "description": ", ".join(
+            f"{state} -> {to}" for state, to in zip(_STATES, code, strict=True)
+        ),
+        # Nobody who is satisfied pays for cooperating.
+        "properties": {"cost_minimising": code[0] == code[2] == "D"},
+    }
 
 
-AUTOMATA = Family(
+AUTOMATA = RuleSpace(
     "automata",
-    [_automaton("".join(letters)) for letters in product("CD", repeat=4)],
-    "the 16 two-state aspiration automata",
+    Automaton.satisfaction,
+    ["satisfied", "unsatisfied"],
+    log=True,
+    bare_codes=True,
+    details=_details,
+    description="the 16 two-state aspiration automata",
+    citation=CITATION,
 )
 
 

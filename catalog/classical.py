@@ -1,20 +1,47 @@
 """Imitation and introspection: the rules that aspiration is usually compared with."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
-from rulespace import Family, Individual, Rule, log_sigmoid
+from rulespace import Family, Individual, Parameter, Rule, log_sigmoid
 
 
 def _fermi(me: Individual, beta: NDArray) -> NDArray:
-    return np.log(me.share_other) + log_sigmoid(me.weigh(beta, me.payoff_other - me.payoff))
+    def copies(peer: Any) -> NDArray | float:
+        if peer.cooperates == me.cooperates:
+            return -np.inf
+        return log_sigmoid(me.weigh(beta, peer.payoff - me.payoff))
+
+    return me.average(copies, log=True)
 
 
-def _moran(me: Individual, beta: NDArray) -> NDArray:
-    # The individual competes for its own place, so it counts among its own kind.
-    odds = np.log(me.share_other) - np.log(me.share_same + 1 / me.peers)
-    advantage = me.weigh(beta, me.payoff_other - me.payoff)
-    return log_sigmoid(np.where(np.isinf(odds), odds, odds + advantage))
+def _replaced(me: Individual, beta: NDArray, with_me: bool) -> NDArray:
+    """The other strategy's share of the competitors' fitness."""
+    return me.average(
+        lambda peer: -np.inf if peer.cooperates == me.cooperates else 0.0,
+        log=True,
+        beta=beta,
+        with_me=with_me,
+    )
+
+
+def _moran_linear(me: Individual, w: NDArray) -> NDArray:
+    def fitness(peer: Any) -> NDArray:
+        # Less than this above 0 is 0 as typed.
+        positive = w * (1 - peer.payoff) < 1 - 1e-14
+        return me.require(
+            np.log1p(w * (peer.payoff - 1)),
+            positive,
+            "the fitness 1 - w + w * payoff must be positive. Lower w, or raise the payoffs",
+        )
+
+    def of_others(peer: Any) -> NDArray | float:
+        return -np.inf if peer.cooperates == me.cooperates else fitness(peer)
+
+    others = me.average(of_others, log=True, with_me=True)
+    return others - me.average(fitness, log=True, with_me=True)
 
 
 def _introspection(me: Individual, beta: NDArray) -> NDArray:
@@ -33,7 +60,7 @@ CLASSICAL = Family(
         ),
         Rule(
             "moran",
-            _moran,
+            lambda me, beta: _replaced(me, beta, with_me=True),
             log=True,
             description="be replaced by a parent chosen in proportion to exp(beta payoff)",
             properties={"dynamics": "fixating"},
@@ -47,4 +74,19 @@ CLASSICAL = Family(
         ),
     ],
     "fermi, moran and introspection",
+)
+DEATH_BIRTH = Rule(
+    "death-birth",
+    lambda me, beta: _replaced(me, beta, with_me=False),
+    log=True,
+    description="be replaced by a peer chosen in proportion to exp(beta payoff)",
+    properties={"dynamics": "fixating"},
+)
+MORAN_LINEAR = Rule(
+    "moran-linear",
+    _moran_linear,
+    log=True,
+    parameters=[Parameter("w", "weight of the payoff in fitness", low=0, high=1, symbol="w")],
+    description="be replaced by a parent chosen in proportion to 1 - w + w payoff",
+    properties={"dynamics": "fixating"},
 )

@@ -24,6 +24,7 @@ from .model.registry import Paper as Paper
 from .model.registry import StudyFile as StudyFile
 from .model.registry import register as register
 from .model.rule import Rule as Rule
+from .model.space import RuleSpace as RuleSpace
 from .running.point import equilibria as equilibria
 from .running.point import solve as solve
 from .running.run import run as run

@@ -1,22 +1,29 @@
-"""Two-state aspiration automata: the rules that have a compiled solver."""
+"""Two-state aspiration automata, which have a solver of their own."""
 
-import math
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
 from rulespace.errors import InputError
-from rulespace.model.individual import Individual, log_sigmoid
-from rulespace.model.parameter import Array
-from rulespace.model.rule import Rule
+from rulespace.model.space import Member, RuleSpace, satisfaction
+
+_SPACE = RuleSpace(
+    "automata", satisfaction, ["satisfied", "unsatisfied"], log=True, bare_codes=True
+)
 
 
-class Automaton(Rule):
-    """A rule given by four letters, C or D.
+class Automaton(Member):
+    """A rule given by a ``code`` of four letters, C or D.
 
     They are the next strategy of a satisfied C, an unsatisfied C, a satisfied D and an
     unsatisfied D. An individual is satisfied with chance ``1 / (1 + exp(-beta (payoff - A)))``.
+    ``Automaton.satisfaction(me, A, beta)`` gives the logarithms of that chance and of its
+    complement. ``aliases``, ``description``, ``citation`` and ``properties`` are as in
+    :class:`Rule`.
+
+    >>> rs.Automaton("DCDC").properties["dynamics"]
+    'ergodic'
     """
+
+    satisfaction = staticmethod(satisfaction)
 
     def __init__(
         self,
@@ -30,26 +37,13 @@ class Automaton(Rule):
         code = code.upper()
         if len(code) != 4 or set(code) - set("CD"):
             raise InputError(f"An automaton's code is four letters, each C or D, not {code!r}.")
-        #: Whether a (satisfied, unsatisfied) player switches.
-        self.c_switches = (code[0] == "D", code[1] == "D")
-        self.d_switches = (code[2] == "C", code[3] == "C")
-        ways_out = any(self.c_switches) + any(self.d_switches)
         super().__init__(
+            _SPACE,
             code,
-            self._decide,
-            log=True,
             aliases=aliases,
             description=description,
             citation=citation,
-            properties={
-                "dynamics": ("frozen", "absorbing", "ergodic")[ways_out],
-                **(properties or {}),
-            },
+            properties=properties,
         )
-
-    def _decide(self, me: Individual, A: Array, beta: Array) -> Array | float:
-        satisfied, unsatisfied = self.c_switches if me.cooperates else self.d_switches
-        if satisfied == unsatisfied:
-            return 0.0 if satisfied else -math.inf
-        z = me.weigh(beta, me.payoff - A, tie=np.inf)
-        return log_sigmoid(z if satisfied else -z)
+        #: Whether a (satisfied, unsatisfied) player switches.
+        self.d_switches, self.c_switches = self.switches

@@ -4,7 +4,7 @@ import ast
 import keyword
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,10 @@ from rulespace.errors import InputError, brief
 from rulespace.model.parameter import Array
 
 LONGEST = 1000
-_DEEPEST = 200
+DEEPEST = 200
 _GREEK = {"ρ": "rho", "ϱ": "rho", "β": "beta", "μ": "mu", "µ": "mu"}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "^": "**"})
-_OPERATORS: dict[type, np.ufunc] = {
+OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -25,7 +25,7 @@ _OPERATORS: dict[type, np.ufunc] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-_ESCAPE = "__keyword"  # lets `lambda` be a parameter
+ESCAPE = "__keyword"  # lets `lambda` be a parameter
 
 
 def plain_name(name: str) -> str:
@@ -39,42 +39,47 @@ class Expression:
     def __init__(self, source: str, where: str) -> None:
         if len(source) > LONGEST:
             raise InputError(f"{where}: an expression may have at most {LONGEST} characters.")
-        text = re.sub(r"(?<![\w.])[^\W\d]\w*", _escaped, " ".join(source.translate(_SIGNS).split()))
         try:
             with warnings.catch_warnings(action="ignore"):
-                self._tree = ast.parse(text.replace("#", "?"), mode="eval").body
+                self._tree = ast.parse(as_python(source), mode="eval").body
             self.names = tuple(dict.fromkeys(_names(self._tree, 0)))
         except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError):
             raise InputError(
                 f"{where}: {brief(source)} is not arithmetic. Use numbers with a decimal point, "
-                f"parameter names, + - * / ** and parentheses, at most {_DEEPEST} deep."
+                f"parameter names, + - * / ** and parentheses, at most {DEEPEST} deep."
             ) from None
         #: The same for any spacing.
-        self.text = ast.unparse(self._tree).replace(_ESCAPE, "")
+        self.text = ast.unparse(self._tree).replace(ESCAPE, "")
 
     def __call__(self, values: Mapping[str, Any]) -> Array:
         with np.errstate(all="ignore"):
             return np.asarray(_value(self._tree, values), dtype=float)
 
 
-def _escaped(match: re.Match[str]) -> str:
-    name = plain_name(match[0])
-    return name + _ESCAPE if keyword.iskeyword(name) else name
+def as_python(source: str, words: Container[str] = ()) -> str:
+    """The text as Python's parser needs it. Only the keywords in ``words`` keep their meaning."""
+
+    def escaped(match: re.Match[str]) -> str:
+        name = plain_name(match[0])
+        return name + ESCAPE if keyword.iskeyword(name) and name not in words else name
+
+    text = " ".join(source.translate(_SIGNS).split())
+    return re.sub(r"(?<![\w.])[^\W\d]\w*", escaped, text).replace("#", "?")
 
 
 def _names(node: ast.expr, depth: int) -> list[str]:
     """The names in a tree. Raises ValueError on anything but arithmetic."""
-    if depth > _DEEPEST:
+    if depth > DEEPEST:
         raise ValueError
     match node:
         case ast.Constant(value=int(number) | float(number)) if not isinstance(number, bool):
             float(number)  # overflows on a huge integer
             return []
         case ast.Name(id=name):
-            return [name.removesuffix(_ESCAPE)]
-        case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
+            return [name.removesuffix(ESCAPE)]
+        case ast.UnaryOp(op=op, operand=operand) if type(op) in OPERATORS:
             return _names(operand, depth + 1)
-        case ast.BinOp(op=op, left=left, right=right) if type(op) in _OPERATORS:
+        case ast.BinOp(op=op, left=left, right=right) if type(op) in OPERATORS:
             return _names(left, depth + 1) + _names(right, depth + 1)
     raise ValueError
 
@@ -83,6 +88,6 @@ def _value(node: Any, values: Mapping[str, Any]) -> Any:
     if isinstance(node, ast.Constant):
         return np.array(node.value, dtype=float)
     if isinstance(node, ast.Name):
-        return np.asarray(values[node.id.removesuffix(_ESCAPE)], dtype=float)
+        return np.asarray(values[node.id.removesuffix(ESCAPE)], dtype=float)
     operands = [node.operand] if isinstance(node, ast.UnaryOp) else [node.left, node.right]
-    return _OPERATORS[type(node.op)](*(_value(operand, values) for operand in operands))
+    return OPERATORS[type(node.op)](*(_value(operand, values) for operand in operands))

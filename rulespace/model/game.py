@@ -20,7 +20,12 @@ class Game:
     ``payoffs(k, **parameters)`` returns the pair ``(C, D)``: what each strategy earns beside
     ``k`` cooperating co-players.
 
-    The parameters arrive as arrays. ``parameters`` and ``version`` work as in :class:`Rule`.
+    The parameters arrive as arrays. ``parameters`` and ``version`` work as in :class:`Rule`,
+    and so do ``name``, ``aliases``, ``description`` and ``citation``.
+
+    >>> gift = rs.Game("gift", lambda b, c: [[b - c, -c], [b, 0]])
+    >>> float(rs.solve("fermi", gift, b=3, c=1, beta=1)["equilibrium"])
+    0.0
     """
 
     def __init__(

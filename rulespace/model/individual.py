@@ -1,6 +1,7 @@
 """What a rule sees: one individual's view of itself and its peers."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +9,22 @@ from numpy.typing import ArrayLike
 from rulespace.model.parameter import Array
 
 
+class Peer(NamedTuple):
+    """Somebody whom the individual can observe."""
+
+    cooperates: bool
+    payoff: Array
+
+
 class Individual(Protocol):
-    """The individual who is about to decide. Its arrays broadcast against the parameters."""
+    """The individual who is about to decide. Its arrays broadcast against the parameters.
+
+    A rule receives one as its first argument.
+
+    >>> follow = rs.Rule("follow", lambda me: me.share_other)
+    >>> round(float(rs.solve(follow, "donation", rho=0.1, N=10, x0=0.3)["abundance"]), 9)
+    0.3
+    """
 
     @property
     def cooperates(self) -> bool:
@@ -49,7 +64,44 @@ class Individual(Protocol):
         There, a gap within the payoffs' rounding error is a tie, and gives ``tie``.
         """
 
+    def average(
+        self,
+        function: Callable[[Peer], ArrayLike],
+        *,
+        log: bool = False,
+        beta: ArrayLike = 0.0,
+        with_me: bool = False,
+    ) -> Array:
+        """The mean of ``function(peer)`` over its peers. A peer has ``cooperates`` and ``payoff``.
+
+        With ``log=True`` the function gives logarithms, and so does the mean. With ``beta``, a
+        peer counts in proportion to ``exp(beta * peer.payoff)``; at inf only the best paid count.
+        ``with_me`` counts the individual itself as one more peer.
+        """
+
+    def require(self, value: ArrayLike, test: ArrayLike, message: str) -> Array:
+        """``value``. Wherever ``test`` is false the study is bad input, and ``message`` says why."""
+
+
+#: The arrays and numbers that an individual sees.
+PAYOFFS = ("payoff", "payoff_if_switched", "payoff_other", "payoff_same")
+SEEN = (*PAYOFFS, "share_other", "share_same", "peers")
+
 
 def log_sigmoid(z: ArrayLike) -> Array:
-    """``log(1 / (1 + exp(-z)))``, accurate for every z from -inf to inf."""
-    return np.minimum(z, 0.0) - np.log1p(np.exp(-np.abs(z)))
+    """``log(1 / (1 + exp(-z)))``, accurate for every number or array ``z`` from -inf to inf.
+
+    >>> float(rs.log_sigmoid(-1000))
+    -1000.0
+    """
+    if record := getattr(z, "record", None):
+        return record("log_sigmoid", z)
+    with np.errstate(under="ignore"):
+        return np.minimum(z, 0.0) - np.log1p(np.exp(-np.abs(z)))
+
+
+def tilt(log_weight: Any, log_factor: Any) -> Array:
+    """The sum of two logarithms. If the first is infinite it stands, so no weight times inf is 0."""
+    if record := getattr(log_weight, "record", None):
+        return record("tilt", log_weight, log_factor)
+    return np.where(np.abs(log_weight) == np.inf, log_weight, log_weight + log_factor)

@@ -24,6 +24,12 @@ class Parameter:
 
     Without a ``default`` the study must give it. ``low`` and ``high`` are included in the range.
     ``infinite`` allows the value inf. ``symbol`` is mathtext for figures, such as ``r"\\rho"``.
+    ``name`` is the function's argument, ``description`` labels its coordinate, and ``integer``
+    allows whole numbers only.
+
+    >>> greed = rs.Parameter("greed", "wanted lead over the others", default=0, low=0)
+    >>> rs.Rule("envy", lambda me, greed: 1 / (2 + greed), parameters=[greed]).parameters[0].low
+    0
     """
 
     name: str
@@ -103,7 +109,7 @@ _HINTS = {
     "truth value of an array": "Its arguments are arrays, so use np.where in place of if",
     "inhomogeneous shape": "Its arguments are arrays, so return nested lists, not np.array",
     "converted to Python scalars": "Its arguments are arrays, so use np.exp in place of math.exp",
-    "_View": "help(rulespace.Individual) lists what `me` has",
+    "object has no attribute": "help(rulespace.Individual) lists what `me` has",
 }
 
 

@@ -3,6 +3,7 @@
 Plugins come from the entry-point group ``rulespace.plugins``, or from :func:`register`.
 """
 
+import copy
 import logging
 import os
 import re
@@ -17,11 +18,19 @@ from rulespace.errors import InputError, PluginError, brief, suggest
 from rulespace.model.game import Game
 from rulespace.model.network import Network
 from rulespace.model.rule import Rule
+from rulespace.model.space import RuleSpace
 
 
 @dataclass(frozen=True)
 class Family:
-    """A name for a list of rules. Registering it registers the rules too."""
+    """A name for a list of rules. Registering it registers the rules too.
+
+    ``rules`` holds Rule objects or names. ``name`` and ``description`` appear in listings.
+
+    >>> rs.register(rs.Family("paper", ["SDUC", "SSUS"]), replace=True)
+    >>> rs.sweep("paper", "donation", A=0.8, rho=0.1, beta=1)["rule"].values.tolist()
+    ['DCDC', 'CDDC']
+    """
 
     name: str
     rules: Sequence[Rule | str]
@@ -33,6 +42,15 @@ class Combinator:
     """Makes a rule out of others, wherever a user writes ``name(a, b, ...)``.
 
     ``build`` receives the first ``rules`` arguments as :class:`Rule` objects, the rest as text.
+    ``description`` says how to call it.
+
+    >>> def lazy(rule):
+    ...     def switch(me, **values):
+    ...         return rule.log_switch(me, values) - 1
+    ...     return rs.Rule(f"lazy({rule.name})", switch, log=True, parameters=rule.parameters)
+    >>> rs.register(rs.Combinator("lazy", lazy), replace=True)
+    >>> rs.solve("lazy(SDUC)", "donation", A=0.8, rho=0.1, beta=1)["rule"].item()
+    'lazy(DCDC)'
     """
 
     name: str
@@ -43,7 +61,10 @@ class Combinator:
 
 @dataclass(frozen=True)
 class StudyFile:
-    """A study file that runs by name."""
+    """A study file that runs by ``name``. ``path`` is where it lies; ``description`` is for listings.
+
+    >>> rs.register(rs.StudyFile("mine", "mine.toml", "my usual grid"), replace=True)
+    """
 
     name: str
     path: str | os.PathLike[str]
@@ -52,16 +73,30 @@ class StudyFile:
 
 @dataclass(frozen=True)
 class Paper:
-    """A paper that ``rulespace reproduce`` knows. ``reproduce(folder)`` returns what it wrote."""
+    """A paper that ``rulespace reproduce`` knows. ``reproduce(folder)`` returns what it wrote.
+
+    ``name`` is the command's argument, and ``description`` is for listings.
+
+    >>> rs.register(rs.Paper("ours-2027", lambda folder: [], "no figures yet"), replace=True)
+    """
 
     name: str
     reproduce: Callable[[Path], Iterable[Path]]
     description: str = ""
 
 
-Entry: TypeAlias = Rule | Family | Combinator | Game | Network | StudyFile | Paper
+@dataclass(frozen=True)
+class Fallback:
+    """Built-in entries that are newer than release 1. A plugin may already use their names, so
+    they give way to it."""
+
+    entries: Sequence[Any]
+
+
+Entry: TypeAlias = Rule | RuleSpace | Family | Combinator | Game | Network | StudyFile | Paper
 _KINDS = {
     Rule: "rule",
+    RuleSpace: "rule",
     Family: "rule",
     Combinator: "rule",
     Game: "game",
@@ -70,6 +105,12 @@ _KINDS = {
     Paper: "paper",
 }
 _RUN_TIME = "this program"
+_CATALOG, _FALLBACK = "plugin 'catalog' of package 'rulespace'", "the catalog"
+_CALL = r"\s*([\w-]+)\s*\((.{0,1000})\)\s*"
+_HOW_TO_ADD = (
+    "To add a rule, write it under [formulas] or [spaces] in the study file, or define it in "
+    "Python and load it with --plugin FILE.py or rulespace.register."
+)
 
 
 def _key(name: str) -> str:
@@ -124,6 +165,10 @@ class Registry:
 
     def add(self, entry: Entry, source: str = _RUN_TIME, replace: bool = False) -> None:
         self.load()
+        if isinstance(entry, Fallback):
+            for one in entry.entries:
+                self.add(one, _FALLBACK)
+            return
         kind = next((kind for cls, kind in _KINDS.items() if isinstance(entry, cls)), None)
         if kind is None:
             choices = ", ".join(cls.__name__ for cls in _KINDS)
@@ -136,13 +181,17 @@ class Registry:
                 if old is entry:
                     continue
                 owner = self._sources[id(old)]
-                if not (replace and owner == _RUN_TIME):
+                if owner != _FALLBACK and not (replace and owner == _RUN_TIME):
                     raise InputError(
                         f"The {kind} name {name!r} is already in use, by {owner}. Choose another"
                         + (", or pass replace=True." if owner == _RUN_TIME else ".")
                     )
-                self._entries = {k: e for k, e in self._entries.items() if e is not old}
-            for member in entry.rules if isinstance(entry, Family) else ():
+                self._entries = {
+                    k: e
+                    for k, e in self._entries.items()
+                    if e is not old and getattr(e, "space", None) is not old
+                }
+            for member in entry.rules if isinstance(entry, Family | RuleSpace) else ():
                 if not isinstance(member, str):
                     self.add(member, source, replace)
             self._sources.setdefault(id(entry), source)
@@ -152,6 +201,22 @@ class Registry:
         self.load()
         return list({id(e): e for (k, _), e in self._entries.items() if k == kind}.values())
 
+    def holds(self, entry: Entry) -> bool:
+        return any(other is entry for other in self._entries.values())
+
+    def is_built_in(self, rule: Rule) -> bool:
+        """Whether rulespace's own catalog gave this rule, or every part of this combination."""
+        call = re.fullmatch(_CALL, rule.name)
+        if not call or self.has("rule", rule.name):
+            return self.holds(rule) and self._sources[id(rule)] in (_CATALOG, _FALLBACK)
+        maker = self._entries.get(("rule", _key(call[1])))
+        if not isinstance(maker, Combinator) or self._sources[id(maker)] != _CATALOG:
+            return False
+        try:
+            return all(self.is_built_in(self.rule(a)) for a in _arguments(call[2])[: maker.rules])
+        except InputError:
+            return False
+
     def has(self, kind: str, name: str) -> bool:
         self.load()
         return (kind, _key(name)) in self._entries
@@ -159,13 +224,26 @@ class Registry:
     def find(self, kind: str, name: str) -> Any:
         if self.has(kind, name):
             return self._entries[kind, _key(name)]
-        known = [n for entry in self.entries(kind) for n in _names(entry)]
-        raise InputError(
-            " ".join([f"Unknown {kind} {brief(name)}.", suggest(name, known), *self._faults])
-        )
+        space, _, code = name.rpartition(":")
+        if isinstance(owner := self._entries.get((kind, _key(space))), RuleSpace):
+            for rule in owner.rules:
+                if _key(code) in map(_key, (str(rule.code), *rule.aliases)):
+                    return rule
+            raise InputError(
+                f"Unknown rule {brief(name)}. A code of {owner.name!r} is "
+                f"{2 * len(owner.situations)} letters, each C or D."
+            )
+        known = [n for entry in self.entries(kind) for n in _names(entry) if ":" not in n]
+        advice = [suggest(name, known), *[_HOW_TO_ADD] * (kind == "rule"), *self._faults]
+        raise InputError(" ".join([f"Unknown {kind} {brief(name)}.", *advice]))
 
-    def rules(self, wanted: Any) -> list[Rule]:
-        """The rules that a name, family, Rule or list of them stands for, without repeats."""
+    def rules(self, wanted: Any, extra: Sequence[Entry] = ()) -> list[Rule]:
+        """The rules that a name, family, Rule or list of them stands for, without repeats.
+
+        Names may also refer to ``extra``, a study's own formulas and spaces.
+        """
+        if extra:
+            return self._with(extra).rules(wanted)
         found: dict[str, Rule] = {}
         for item in wanted if isinstance(wanted, list | tuple) else [wanted]:
             for rule in self._expand(item):
@@ -175,6 +253,19 @@ class Registry:
             raise InputError("`rules` is empty. Name a rule or a family; see `rulespace rules`.")
         return list(found.values())
 
+    def _with(self, entries: Sequence[Entry]) -> "Registry":
+        self.load()
+        wider = copy.copy(self)
+        wider._entries, wider._sources = dict(self._entries), dict(self._sources)
+        for entry in entries:
+            old = self._entries.get(("rule", _key(entry.name)))
+            # The same text may be registered too, and a stored study then still means itself.
+            same = getattr(old, "formula", None) == getattr(entry, "formula", "")
+            if same:
+                wider._sources[id(old)] = _FALLBACK
+            wider.add(entry, "this study")
+        return wider
+
     def rule(self, wanted: Any) -> Rule:
         rules = self.rules(wanted)
         if len(rules) > 1:
@@ -183,16 +274,18 @@ class Registry:
 
     def _expand(self, item: Any) -> list[Rule]:
         if isinstance(item, str):
-            call = re.fullmatch(r"\s*([\w-]+)\s*\((.{0,1000})\)\s*", item)
+            call = re.fullmatch(_CALL, item)
             if call and not self.has("rule", item):
                 return [self._combine(call[1], _arguments(call[2]))]
             item = self.find("rule", item)
         if isinstance(item, Family):
             return self.rules(list(item.rules))
+        if isinstance(item, RuleSpace):
+            return list(item.rules)
         if isinstance(item, Combinator):
             raise InputError(f"{item.name!r} needs arguments. {item.description}")
         if not isinstance(item, Rule):
-            raise InputError(f"`rules` takes names and Rule objects, not {brief(item)}.")
+            raise InputError(f"`rules` takes names, Rule and RuleSpace objects, not {brief(item)}.")
         return [item]
 
     def _combine(self, name: str, arguments: list[str]) -> Rule:
@@ -230,10 +323,15 @@ REGISTRY = Registry()
 
 
 def register(*entries: Entry, replace: bool = False) -> None:
-    """Make rules, families, combinators, games, studies or papers available by name.
+    """Make ``entries`` available by name: rules, spaces, families, combinators, games, networks,
+    studies or papers.
 
     ``replace=True`` redefines a name that this program registered, as a notebook cell does when
     it runs again. An installed plugin's names are never replaced.
+
+    >>> rs.register(rs.Rule("coin", lambda me: 0.5), replace=True)
+    >>> round(float(rs.solve("coin", "donation", rho=0.1)["equilibrium"]), 9)
+    0.5
     """
     for entry in entries:
         REGISTRY.add(entry, replace=replace)

@@ -3,14 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from rulespace.errors import InputError, PluginError
+from rulespace.errors import InputError
+from rulespace.model.answers import log_chance
+from rulespace.model.formula import Formula, parameters_of
 from rulespace.model.individual import Individual
-from rulespace.model.parameter import POPULATION, Array, Parameter, declared, raised
-
-_ROUNDING = 1e-12  # a sum of chances may pass 1 by this much
+from rulespace.model.parameter import POPULATION, Array, Parameter, declared
 
 
 class Rule:
@@ -22,8 +21,22 @@ class Rule:
     which keeps a tiny chance apart from zero.
 
     ``properties`` become coordinates along ``rule``. Raise ``version`` when the rule's results
-    change, so that no store mixes the old with the new.
+    change, so that no store mixes the old with the new. ``name`` and ``aliases`` find the rule once
+    it is registered; ``description`` and ``citation`` appear in listings and reports.
+
+    >>> import numpy as np
+    >>> def restless(me, A, beta):
+    ...     return 1 / (1 + np.exp(me.weigh(beta, me.payoff - A)))
+    >>> rule = rs.Rule("restless", restless)
+    >>> round(float(rs.solve(rule, "donation", A=0.8, rho=0.1, beta=0, N=10)["abundance"]), 9)
+    0.5
     """
+
+    #: The space that the rule belongs to, and its code there.
+    space: Any = None
+    code: str | None = None
+    #: The text that defines the rule, if any does.
+    formula: str | dict[str, str] | None = None
 
     def __init__(
         self,
@@ -57,60 +70,35 @@ class Rule:
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
 
+    @property
+    def aspiration_switches(self) -> tuple[bool, ...] | None:
+        """Whether a satisfied D, unsatisfied D, satisfied C and unsatisfied C switch, if that is
+        all there is to the rule. Solvers have closed forms for such rules."""
+        return None
+
+    @property
+    def source(self) -> Any:
+        """Whose function says everything about the rule: its space, or else the rule itself."""
+        return self
+
+    @staticmethod
+    def from_formula(name: str, formula: str | Mapping[str, str], **keywords: Any) -> "Rule":
+        """The rule ``name`` whose chance of switching is ``formula``: text, or one for C and for D.
+
+        The formula is parsed, and never executed. ``keywords`` are those of :class:`Rule`.
+
+        >>> envy = rs.Rule.from_formula("envy", "sigmoid(beta * (payoff_other + greed - payoff))")
+        >>> [parameter.name for parameter in envy.parameters]
+        ['beta', 'greed']
+        """
+        parsed = Formula(formula, f"Formula {name!r}")
+        keywords["parameters"] = parameters_of([parsed], keywords.get("parameters", ()))
+        keywords.setdefault("description", str(parsed))
+        rule = Rule(name, parsed, **keywords)
+        rule.formula = parsed.text
+        return rule
+
     def log_switch(self, me: Individual, values: Mapping[str, Any]) -> Array:
         """The checked log chance of switching. ``values`` may hold other rules' parameters too."""
         arguments = {p.name: values[p.name] for p in self.parameters}
-        try:
-            with np.errstate(all="ignore"):
-                answer = self.switch(me, **arguments)
-                result = np.asarray(answer, dtype=float)
-        except PluginError:
-            raise
-        except Exception as error:
-            raise self._fault(raised(error)) from error
-        if answer is None:
-            raise self._fault("returned nothing; it must return the chance of switching")
-        shape = np.shape(me.payoff)
-        if result.ndim and (
-            result.ndim != len(shape)
-            or any(n not in (1, m) for n, m in zip(result.shape, shape, strict=True))
-        ):
-            raise self._fault(
-                f"returned shape {result.shape}; it must return one number or an array "
-                f"shaped like me.payoff, here {shape}"
-            )
-        low, high = result.min(), result.max()
-        if np.isnan(high):
-            raise self._fault("returned NaN; at beta = inf, use me.weigh(beta, gap)")
-        if self.log:
-            if high > _ROUNDING:
-                raise self._fault(f"returned the log chance {high:g}; it must be at most 0")
-            return result
-        if low < 0 or high > 1 + _ROUNDING:
-            hint = "; if that is a logarithm, pass log=True to Rule" * bool(high <= 0)
-            raise self._fault(
-                f"returned the chance {low if low < 0 else high:g}, outside [0, 1]{hint}"
-            )
-        if low < np.finfo(float).tiny:
-            self._refuse_underflow(me, arguments)
-        with np.errstate(divide="ignore"):
-            return np.log(result)
-
-    def _refuse_underflow(self, me: Individual, arguments: Mapping[str, Any]) -> None:
-        """A chance that underflows to 0 would cut the chain in two and change the answer."""
-        from scipy import special
-
-        try:
-            with (
-                np.errstate(all="ignore", over="raise", under="raise"),
-                special.errstate(overflow="raise", underflow="raise"),
-            ):
-                self.switch(me, **arguments)
-        except (FloatingPointError, special.SpecialFunctionError):
-            raise self._fault(
-                "returned a chance too small for a float, which would be mistaken for 0. Return "
-                "its logarithm (see rulespace.log_sigmoid) and pass log=True to Rule"
-            ) from None
-
-    def _fault(self, text: str) -> PluginError:
-        return PluginError(f"Rule {self.name!r} {text.rstrip('.')}.")
+        return log_chance(f"Rule {self.name!r}", self.switch, self.log, me, arguments)

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from rulespace.errors import PluginError
-from rulespace.model.automaton import Automaton
 from rulespace.model.game import Game
 from rulespace.model.parameter import Array
 from rulespace.model.rule import Rule
@@ -49,7 +48,7 @@ def probe(study: Study) -> dict[str, Any]:
         if not isinstance(game, WrittenGame):
             record("game", game, [game], _sum_payoffs)
     for rule in study.rules:
-        if type(rule) is not Automaton:
+        if not rule.aspiration_switches:
             record("rule", rule, games[:_GAMES], _sum_chances)
     return found
 

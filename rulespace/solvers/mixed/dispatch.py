@@ -1,17 +1,18 @@
 """Solve rules at a list of parameter points, each on the fastest path that serves it."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.model.automaton import Automaton
 from rulespace.model.game import Game
 from rulespace.model.parameter import Array, Values
 from rulespace.model.rule import Rule
 from rulespace.solvers.mixed.chain import long_run, summarise
 from rulespace.solvers.mixed.mean_field import mean_field
 from rulespace.solvers.mixed.population import Points, log_transitions
+from rulespace.solvers.switch import compiling
+from rulespace.solvers.tracing.trace import trace
 from rulespace.solvers.variables import VARIABLES
 
 #: The general path holds a whole chain in memory, and N times the group size for a group game.
@@ -37,8 +38,25 @@ def by_group_size(game: Game, values: Values) -> Iterator[tuple[slice | Array, P
             yield rows, Points(game.table(some, len(some["x0"]), size), some)
 
 
+class Path(NamedTuple):
+    """How a rule is solved: as an "automaton", from its "traced" graph, or "plain"."""
+
+    kind: str
+    #: Why it is plain.
+    reason: str = ""
+
+
+def path_of(rule: Rule, players: int) -> Path:
+    if not compiling():
+        return Path("plain", "NUMBA_DISABLE_JIT is set")
+    if is_compiled(rule, players):
+        return Path("automaton")
+    found = trace(rule.source)
+    return Path("traced") if found.written else Path("plain", found.reason)
+
+
 def is_compiled(rule: Rule, players: int) -> bool:
-    return type(rule) is Automaton and players == 2
+    return bool(rule.aspiration_switches) and players == 2 and compiling()
 
 
 def solve_points(

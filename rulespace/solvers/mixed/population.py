@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rulespace.errors import PluginError
+from rulespace.model.crowd import Crowd
 from rulespace.model.parameter import Array, Values, describe
 from rulespace.model.rule import Rule
 from rulespace.solvers.mixed.expectation import GroupPayoff, expect, expect_unless_zero
@@ -51,7 +52,7 @@ class Points:
         return (4 + 2 * self.players) * EPS * self.scale
 
 
-class _View:
+class _View(Crowd):
     """The :class:`Individual` of a well-mixed population. Payoffs are computed when first used."""
 
     def __init__(self, cooperates: bool, mixing: "_Mixing") -> None:

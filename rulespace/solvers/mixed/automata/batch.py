@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from rulespace.model.automaton import Automaton
 from rulespace.model.parameter import Array
+from rulespace.model.rule import Rule
 from rulespace.solvers.mixed.automata import dense, drift
 from rulespace.solvers.mixed.automata.attractors import EDGES, attractors
 from rulespace.solvers.mixed.automata.lanes import WIDTH
@@ -29,7 +30,7 @@ _STEP = 4000.0  # a slope at which the sigmoid is an exact step between two edge
 
 
 def solve_automata(
-    rules: Sequence[Automaton], points: Points, N: int | None
+    rules: Sequence[Rule], points: Points, N: int | None
 ) -> Iterator[dict[str, Array]]:
     """For each rule, every variable but settling_time. ``N=None`` is the mean field.
 
@@ -61,21 +62,21 @@ class _Batch:
     """Points that agree on whether beta is inf, whether mu is 0, and whether `dense` serves."""
 
     def __init__(
-        self, rules: Sequence[Automaton], points: Points, N: int | None, is_dense: bool
+        self, rules: Sequence[Rule], points: Points, N: int | None, is_dense: bool
     ) -> None:
         self.points, self.N = points, N
         self.is_sharp = bool(np.isinf(points.values["beta"][0]))
         self.explores = bool(points.values["mu"][0] > 0)
         self._shared = self._dense(rules, N) if N and is_dense else {}
 
-    def _dense(self, rules: Sequence[Automaton], N: int) -> dict[str, Array]:
+    def _dense(self, rules: Sequence[Rule], N: int) -> dict[str, Array]:
         kind = {(True, True): dense.ALWAYS, (True, False): dense.SATISFIED}
         kind[False, True] = dense.UNSATISFIED
+        switches: dict[str, Any] = {rule.name: rule.aspiration_switches for rule in rules}
         kinds = {
-            rule.name: (kind[rule.d_switches], kind[rule.c_switches])
-            for rule in rules
-            if {rule.d_switches, rule.c_switches} <= kind.keys()
-            and not all(rule.d_switches + rule.c_switches)
+            name: (kind[s[:2]], kind[s[2:]])
+            for name, s in switches.items()
+            if any(s[:2]) and any(s[2:]) and not all(s)
         }
         if not kinds:
             return {}
@@ -84,8 +85,8 @@ class _Batch:
         dense.dense(self._lines, np.array(list(kinds.values())), log_ways, sums, out)
         return dict(zip(kinds, out[:, :, : len(self.points)], strict=True))
 
-    def solve(self, rule: Automaton) -> dict[str, Array]:
-        N, switches = self.N, np.array([*rule.d_switches, *rule.c_switches], dtype=float)
+    def solve(self, rule: Rule) -> dict[str, Array]:
+        N, switches = self.N, np.array(rule.aspiration_switches, dtype=float)
         if self.is_sharp and N is None:
             return sharp_mean_field(self.points, switches)
         if self.is_sharp and N and not self.explores:
@@ -100,7 +101,7 @@ class _Batch:
             rows = self._run(peaks, 4, switches, float(N))
         return dict(zip(_FINITE, [*rows, np.array(True)], strict=True))
 
-    def _mean_field(self, rule: Automaton, switches: Array) -> dict[str, Array]:
+    def _mean_field(self, rule: Rule, switches: Array) -> dict[str, Array]:
         equilibrium, n_stable, doubt = self._run(attractors, 3, switches)
         found = {"equilibrium": equilibrium, "n_stable": n_stable}
         # On a bifurcation the flow touches zero without crossing, which the plain path can see.

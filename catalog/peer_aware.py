@@ -1,0 +1,20 @@
+"""The 256 automata that also look at one random peer."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rulespace import Automaton, Individual, RuleSpace
+
+
+def _situations(me: Individual, A: NDArray, beta: NDArray) -> list[NDArray]:
+    sees = (me.share_same, me.share_other)[:: 1 if me.cooperates else -1]
+    return [mood + np.log(share) for mood in Automaton.satisfaction(me, A, beta) for share in sees]
+
+
+PEER_AWARE = RuleSpace(
+    "peer-aware",
+    _situations,
+    ["satisfied, sees C", "satisfied, sees D", "unsatisfied, sees C", "unsatisfied, sees D"],
+    log=True,
+    description="the 256 automata that also look at one random peer",
+)
