@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.classify import ABUNDANT, NEAR_FULL, TOLERANCE
+from rulespace.analysis.levels import ABUNDANT, NEAR_FULL
+from rulespace.analysis.noise import TOLERANCE
 from rulespace.analysis.resolve import EDITED, Solver
 from rulespace.analysis.select import MEASURES, Data, Where, axis, make_room, measure, select
-from rulespace.analysis.stream import each, slices_along, tiles
+from rulespace.analysis.stream import each, load, slices_along, tiles
 from rulespace.errors import InputError, brief
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
@@ -100,7 +101,9 @@ def _bracket(
 ) -> tuple[_Brackets, Array]:
     """The brackets of a tile's lines, and which lines have missing cells."""
     found = []
-    for index, x in enumerate(slices_along(values, along, region, data)):
+    for index, x in enumerate(
+        slices_along(values, along, region, lambda at: load(values, at, data))
+    ):
         gap = x.ravel() - height
         if index == 0:
             side, since = np.zeros((2, gap.size), dtype=int)

@@ -1,41 +1,46 @@
 """Which rules permit abundant or near-full cooperation."""
 
+import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.select import (
-    MEASURES,
-    Data,
-    Where,
-    along_rule,
-    measure,
-    select,
+from rulespace.analysis.labels import along_rule, places_of
+from rulespace.analysis.levels import (
+    ABUNDANT,
+    NEAR_FULL,
+    check_levels,
+    is_abundant,
+    is_near_full,
+    is_scarce,
 )
-from rulespace.analysis.stream import Largest, by_group, each, group_of, load, tiles
-from rulespace.analysis.table import by_rule
+from rulespace.analysis.marks import Marks, is_finite
+from rulespace.analysis.noise import TOLERANCE
+from rulespace.analysis.pooling import pools
+from rulespace.analysis.reading import describe_selection, for_reading
+from rulespace.analysis.regions import read
+from rulespace.analysis.select import LEVELLED, Data, Where, measure, select
+from rulespace.analysis.stream import blanked, may_be_undefined
+from rulespace.analysis.table import by_rule, ranked
+from rulespace.analysis.tally import Tally, verdicts
 from rulespace.model.parameter import Array, Parameter
-from rulespace.store.plan import Region
 
-ABUNDANT, NEAR_FULL, SLOW = 0.5, 0.95, 1e6
-#: Values this close count as equal: it is the solvers' stated accuracy.
-TOLERANCE = 1e-9
-_ROUNDING = 1e-12  # a value of exactly 0.95 may be computed just below it
+__all__ = [
+    "ABUNDANT",
+    "NEAR_FULL",
+    "TOLERANCE",
+    "check_levels",
+    "classify",
+    "for_reading",
+    "is_abundant",
+    "is_near_full",
+    "is_scarce",
+]
 
-
-def check_levels(abundant: float, near_full: float) -> None:
-    Parameter("abundant", low=0, high=1).check(np.asarray(abundant))
-    Parameter("near_full", low=0, high=1).check(np.asarray(near_full))
-
-
-def is_abundant(values: Array, level: float) -> Array:
-    return values > level + TOLERANCE
-
-
-def is_near_full(values: Array, level: float) -> Array:
-    return values >= level - _ROUNDING
+SLOW = 1e6
 
 
 def classify(
@@ -47,158 +52,166 @@ def classify(
     near_full: float = NEAR_FULL,
     slow: float = SLOW,
     partial: bool = False,
+    sort: str | None = None,
+    top: int | None = None,
+    trivial: bool = True,
+    by: str | None = None,
 ) -> pd.DataFrame:
-    """A table with one row a rule (and game), for a dataset or a store of any size.
+    """A table with one row a rule (and game, and network), for ``data`` of any size.
+
+    ``data`` is a dataset or a store's path, and ``partial`` accepts an unfinished one. ``of``
+    names the variable, which may be one that you added. ``where`` takes conditions such as
+    "beta>=1" or "T + S < 2 * A".
 
     A point is abundant above the level ``abundant``, scarce below it, and neutral within 1e-9 of
-    it. It is near-full at ``near_full`` or more. The verdicts (never, sometimes, always) hold for
-    the swept grid only. ``of`` names the variable, and ``where`` takes conditions like "beta>=1".
+    it. It is near-full at ``near_full`` or more. A simulated point must clear a level by more than
+    its error allows, or it is undecided. The verdicts (never, sometimes, always) hold for the
+    selected points only.
 
-    The other columns are each class's share of the grid, the ``best`` value and its parameters,
-    and three marks: ``trivial``, ``start_dependent`` and, where the data has settling_time,
-    ``slow``: some abundant points need more than ``slow`` generations.
+    The other columns are each class's share, the ``mean``, the ``best`` value with its parameters
+    (NaN for one that makes no difference), and the marks, which are None where they cannot be
+    known: ``trivial``, ``trivial_at_best``, ``start_dependent``, ``unsettled`` (on networks) and,
+    where the data has settling_time, ``slow``: some abundant points need more than ``slow``
+    generations.
+
+    ``sort`` names a column to rank by, largest first. ``top`` keeps so many rows, by default
+    those of highest mean. ``trivial=False`` leaves out the trivial rules. ``by`` pools the rules
+    by a property, or with "letter" by each letter of their codes.
+
+    >>> data = rs.sweep("automata", "donation", A=[0.2, 0.8], rho=0.1, beta=10, N=20)
+    >>> rs.classify(data, trivial=False, top=2)["abundant"].to_dict()
+    {'CDCC': 'always', 'DCCC': 'always'}
     """
-    check_levels(abundant, near_full)
     Parameter("slow", low=0).check(np.minimum(slow, 1))
+    ranked(pd.DataFrame({"mean": []}), None, top)
     data = select(data, where, partial)
-    values = measure(data, of, MEASURES)
-    witness = _companion(data, values, "unique" if values.name != "equilibrium" else "n_stable")
-    times = _companion(data, values, "settling_time" if values.name != "equilibrium" else "")
-    best = Largest(values)
+    table = classification(data, of, abundant, near_full, slow, trivial, by)
+    return ranked(table, sort, top)
 
-    def survey(region: Region) -> tuple[dict[str, Array], tuple[Array, Array]]:
-        x = by_group(values, load(values, region, data))
-        known = _count(~np.isnan(x)) if "partial" in data.attrs else np.array(x.shape[2])
-        above = is_abundant(x, abundant)
-        found = {
-            "points": known,
-            "abundant": _count(above),
-            "scarce": _count(x < abundant - TOLERANCE),
-            "near_full": _count(is_near_full(x, near_full)),
-        }
-        if witness is not None:
-            seen = by_group(values, load(witness, region, data))
-            found["several"] = _count((seen == 0) | (seen > 1))
-        if times is not None:
-            found["slow"] = _count(above & (by_group(values, load(times, region, data)) > slow))
-        return found, best.find(region, np.fmax(x, -np.inf) if "partial" in data.attrs else x)
 
-    counts: dict[str, Array] = {}
-    for region, (found, largest) in each(survey, tiles(values)):
-        best.add(region, *largest)
-        for name, count in found.items():
-            counts.setdefault(name, np.zeros(best.value.shape, np.int64))[group_of(region)] += count
-
-    points, above, below, full = (counts[k] for k in ("points", "abundant", "scarce", "near_full"))
-    total = np.where(points > 0, points, np.nan)
-    columns: dict[str, Any] = {
-        "alias": along_rule(data, "alias").astype(object)[:, None],
-        "abundant": _verdict(points, above > 0, below == 0),
-        "near_full": _verdict(points, full > 0, full == points),
-        "abundant_share": above / total,
-        "neutral_share": (points - above - below) / total,
-        "scarce_share": below / total,
-        "near_full_share": full / total,
-        "best": np.where(points > 0, best.value, np.nan),
-        **{f"best_{name}": place for name, place in best.places().items()},
-        "trivial": (along_rule(data, "dynamics")[:, None] == "absorbing") & (not _explores(data)),
-        "start_dependent": counts["several"] > 0
-        if witness is not None
-        else _may_depend(data, values),
-        "points": points,
+def classification(
+    data: xr.Dataset,
+    of: str | None = None,
+    abundant: float = ABUNDANT,
+    near_full: float = NEAR_FULL,
+    slow: float = SLOW,
+    trivial: bool = True,
+    by: str | None = None,
+    effort: float = math.inf,
+) -> pd.DataFrame:
+    """The table for a selection. ``effort`` limits the solving that the marks may do."""
+    values = measure(data, of, LEVELLED)
+    check_levels(abundant, near_full, values.name)
+    pooled = pools(data, by) if by is not None else None
+    witnesses: dict[str, Any] = {"n_stable": lambda count: (count == 0) | (count > 1)}
+    if is_finite(data, values):
+        witnesses = {"unique": _is_false, "settled": _is_false, "settling_time": lambda t: t > slow}
+    tally = Tally(data, values, abundant, near_full, witnesses, jointly=by is not None)
+    tally.margins.warn()
+    marks = Marks(data, values, tally, effort)
+    kept = np.ones(tally.lowest.shape, bool) if trivial else ~marks.trivial.astype(bool)
+    if pooled is None:
+        table = by_rule(values, _of_rules(data, values, tally, marks))[kept.ravel()]
+        table = table.infer_objects() if not trivial else table
+    else:
+        table = _of_pools(values, tally, *pooled, kept)
+    absent = int(tally.counts["cells"].sum() - tally.counts["points"].sum())
+    table.attrs = {
+        "answer": "classification",
+        "title": data.attrs.get("title", ""),
+        "of": values.name,
+        "abundant": abundant,
+        "near_full": near_full,
+        "slow": slow,
+        "cells": int(tally.counts["cells"].sum()),
+        "absent": absent,
+        "undefined": may_be_undefined(values.name) and not data.attrs.get("partial"),
+        "selection": describe_selection(data, values),
+        "places": list(places_of(values)),
+        "symbols": {k: v.attrs["symbol"] for k, v in values.coords.items() if "symbol" in v.attrs},
+        "trivial_left_out": int((~kept).sum()),
+        "by": by,
+        "not_pooled": 0 if pooled is None else int((~pooled[1].any(axis=0)).sum()),
+        "errors": tally.margins.factor,
+        "no_error": tally.margins.unknown,
+        "hurried": marks.hurried,
     }
-    if times is not None:
-        columns |= {"slow": counts["slow"] > 0, "slow_share": counts["slow"] / np.maximum(above, 1)}
-    table = by_rule(values, columns)
-    table.attrs = {"title": data.attrs.get("title", ""), "of": values.name, "slow": slow}
-    table.attrs |= {"abundant": abundant, "near_full": near_full, "cells": values.size}
     return table
 
 
-def _companion(data: xr.Dataset, values: xr.DataArray, name: str) -> xr.DataArray | None:
-    return data[name].transpose(*values.dims) if name in data else None
+def _is_false(flags: Array) -> Array:
+    return flags == 0
 
 
-def _count(mask: Array) -> Array:
-    if mask.shape[2] < 2000:
-        return mask.sum(axis=2)
-    return np.array([[np.count_nonzero(row) for row in rows] for rows in mask])  # much faster
+def _shares(counts: Mapping[str, Array]) -> dict[str, Array]:
+    points, above, below = counts["points"], counts["abundant"], counts["scarce"]
+    total, undecided = np.where(points > 0, points, np.nan), counts.get("undecided", 0)
+    # Twelve digits, so that the order of summing cannot break a tie.
+    mean = np.vectorize(lambda v: float(f"{v:.12g}"), otypes=[float])
+    with np.errstate(invalid="ignore"):
+        return verdicts(counts) | {
+            "abundant_share": above / total,
+            "neutral_share": (points - above - below - undecided) / total,
+            "scarce_share": below / total,
+            "near_full_share": counts["near_full"] / total,
+            "undecided_share": undecided / total,
+            "mean": mean(counts["sum"] / total),
+        }
 
 
-def _verdict(points: Array, some: Array, everywhere: Array) -> Array:
-    return np.select([points == 0, ~some, everywhere], ["unknown", "never", "always"], "sometimes")
-
-
-def _explores(data: xr.Dataset) -> bool:
-    return "mu" in data.coords and bool((data["mu"].values > 0).all())
-
-
-def _may_depend(data: xr.Dataset, values: xr.DataArray) -> Array:
-    """Without `unique` or `n_stable`: True or False where the rule settles it, else None."""
-    dynamics = along_rule(data, "dynamics")
-    explores = _explores(data)
-    sharp = "beta" in data.coords and np.isinf(data["beta"].values).any()
-    finite = values.name != "equilibrium"
-    answer = np.full(len(dynamics), None)
-    if finite and explores:
-        answer[:] = False
-    elif not explores:
-        answer[((dynamics == "absorbing") | ((dynamics == "ergodic") & finite)) & (not sharp)] = (
-            False
-        )
-        answer[(dynamics == "frozen") | ((dynamics == "fixating") & finite)] = True
-    return answer[:, None]
-
-
-def for_reading(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """A classification as short text for people, and the notes that belong under it."""
-    attrs, rows = table.attrs, []
-    axes = [name for name in table.columns if name.startswith("best_")]
-    for row in table.reset_index().to_dict("records"):
-        marks = {"trivial": "trivial", "start_dependent": "start", "slow": "slow"}
-        rows.append(
-            {
-                "rule": f"{row['rule']} {row['alias']}".strip(),
-                **({"game": row["game"]} if "game" in row else {}),
-                "abundant": row["abundant"],
-                "near-full": row["near_full"],
-                "share +/0/-": "/".join(
-                    percent(row[f"{name}_share"]) for name in ("abundant", "neutral", "scarce")
-                ),
-                "share full": percent(row["near_full_share"]),
-                "best": f"{row['best']:.4f}",
-                **(
-                    {f"at {', '.join(a[5:] for a in axes)}": ", ".join(f"{row[a]:g}" for a in axes)}
-                    if axes
-                    else {}
-                ),
-                "marks": " ".join(word for name, word in marks.items() if row.get(name)),
-            }
-        )
-    counted = int(table["points"].sum())
-    notes = [
-        f"Verdicts on {attrs['of']} hold for the swept grid only ({counted:,} points). Shares are "
-        f"the percentages of it that are abundant (+, above {attrs['abundant']:g}), neutral (0), "
-        f"scarce (-) and near-full ({attrs['near_full']:g} or more)."
-    ]
-    meanings = {
-        "trivial": "trivial: an absorbing rule, so the game plays no part.",
-        "start_dependent": "start: at some points the result depends on x0.",
-        "slow": f"slow: some abundant points need over {attrs['slow']:g} generations to settle.",
+def _of_rules(
+    data: xr.Dataset, values: xr.DataArray, tally: Tally, marks: Marks
+) -> dict[str, Array]:
+    counts, shares = tally.counts, _shares(tally.counts)
+    later = {name: shares.pop(name) for name in ("mean", "undecided_share")}
+    places = tally.best.places()
+    columns = {
+        "alias": along_rule(data, "alias").astype(object)[:, None, None],
+        **shares,
+        "best": np.where(counts["points"] > 0, tally.best.value, np.nan),
+        **{f"best_{name}": blanked(at, marks.ignores(name)) for name, at in places.items()},
+        "trivial": _plain(marks.trivial),
+        "start_dependent": _plain(marks.start_dependent),
+        "points": counts["points"],
     }
-    notes += [text for name, text in meanings.items() if name in table and table[name].any()]
-    if table["start_dependent"].isna().any():
-        notes.append(
-            "Dependence on x0 is not known for every rule: the data lacks the variable "
-            f"{'n_stable' if attrs['of'] == 'equilibrium' else 'unique'}."
+    if "settling_time" in counts:
+        slow = counts["settling_time"]
+        columns |= {"slow": slow > 0, "slow_share": slow / np.maximum(counts["abundant"], 1)}
+    columns |= later | {"trivial_at_best": _plain(marks.trivial_at_best)}
+    if "settled" in counts:
+        columns["unsettled"] = counts["settled"] > 0
+        columns["unsettled_share"] = counts["settled"] / np.maximum(counts["points"], 1)
+    if (error := tally.margins.error) is not None:
+        columns["near_full_undecided_share"] = counts["maybe_full"] / np.maximum(
+            counts["points"], 1
         )
-    if counted < attrs["cells"]:
-        notes.append(f"PARTIAL: {attrs['cells'] - counted:,} points are missing, and left out.")
-    return pd.DataFrame(rows), notes
+        columns["error_at_best"] = found = np.empty(tally.lowest.shape)
+        for group in np.ndindex(found.shape):
+            found[group] = read(error.variable, marks.best_region(group)).item()
+    return columns
 
 
-def percent(share: float) -> str:
-    """Never 0 or 100 unless it is exactly so."""
-    if 0 < share < 0.005:
-        return "<1"
-    return ">99" if 0.995 <= share < 1 else f"{100 * share:.0f}"
+def _plain(mark: Array) -> Array:
+    """A mark that is known everywhere is a column of bools."""
+    return mark if any(value is None for value in mark.flat) else mark.astype(bool)
+
+
+def _of_pools(
+    values: xr.DataArray, tally: Tally, labels: pd.DataFrame, members: Array, kept: Array
+) -> pd.DataFrame:
+    """``members`` says, for each row of ``labels``, which rules it pools."""
+    counted = members[:, :, None, None] & kept
+    with np.errstate(invalid="ignore"):
+        counts = {k: np.where(counted, v, 0).sum(axis=1) for k, v in tally.counts.items()}
+    best = np.where(counted, tally.best.value, -np.inf)
+    means = np.where(counted, np.nan_to_num(_shares(tally.counts)["mean"], nan=-np.inf), -np.inf)
+    leader = values["rule"].values.astype(object)[means.argmax(axis=1)]
+    columns = {
+        **{name: labels[name].to_numpy()[:, None, None] for name in labels},
+        "rules": counted.sum(axis=1),
+        **_shares(counts),
+        "best": np.where(counts["points"] > 0, best.max(axis=1), np.nan),
+        "top_rule": np.where(counts["points"] > 0, leader, ""),
+        "points": counts["points"],
+    }
+    return by_rule(values, columns, labels.index)

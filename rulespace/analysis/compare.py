@@ -1,28 +1,38 @@
-"""Rules against each other, and a finite population against the infinite one."""
+"""Rules against each other, and one network against another."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.classify import TOLERANCE
+from rulespace.analysis.finite_size import finite_size
+from rulespace.analysis.labels import axes_of, groups_of, is_text, places_of, rule_labels
+from rulespace.analysis.levels import ABUNDANT, NEAR_FULL, check_levels
+from rulespace.analysis.marks import trivial as trivial_rules
+from rulespace.analysis.noise import Margins
+from rulespace.analysis.regions import read
 from rulespace.analysis.select import (
+    LEVELLED,
     Data,
     Where,
-    along_rule,
-    axes_of,
+    answer_attrs,
     make_room,
     measure,
-    rule_labels,
     select,
 )
-from rulespace.analysis.stream import Largest, by_group, each, group_of, load, tiles
-from rulespace.analysis.table import by_rule
+from rulespace.analysis.stream import Largest, by_group, each, group_of, lazily, load, tiles
+from rulespace.analysis.tally import Tally, possible_verdicts, verdicts
+from rulespace.analysis.winners import contenders, winners
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
+from rulespace.solvers.variables import VARIABLES
 from rulespace.store.plan import Region
+
+__all__ = ["compare", "finite_size"]
+
+#: The results that have a value at each point.
+POINTWISE = ("winner", "lead", "gap", "gap_error")
 
 
 def compare(
@@ -32,132 +42,168 @@ def compare(
     where: Where = (),
     trivial: bool = True,
     partial: bool = False,
+    abundant: float = ABUNDANT,
+    near_full: float = NEAR_FULL,
 ) -> xr.Dataset:
-    """Which of the ``rules`` (default: all) gives the most cooperation at each point.
+    """Which of the ``rules`` (default: all) gives the highest value at each point.
 
-    ``trivial=False`` leaves out the absorbing rules. Over the axes, and lazy for a store, the
-    result has the ``winner`` ("tie" within 1e-9), its ``lead`` over the next rule and, for two
-    rules, the ``gap``: the first minus the second.
+    ``data``, ``of``, ``where`` and ``partial`` are as in :func:`classify`, and ``trivial=False``
+    leaves out the rules that it marks as trivial. Over the axes, and lazy for a store, the result
+    has the ``winner``, its ``lead`` over the next rule and, for two rules, the ``gap``: the first
+    minus the second. The winner is "tie" within 1e-9, or within what the errors of simulated
+    values allow, and "" where there is no value.
 
     For each rule it has the share of points where it is ``ahead`` or ``tied`` for first, its
     ``mean_lead`` there, its ``largest_lead`` with the place ``largest_at``, and the bounds
     ``ahead_from`` and ``ahead_to`` of the points where it is ahead.
+
+    With several networks it also has each rule's verdicts at the levels ``abundant`` and
+    ``near_full``, under those names. ``changes`` says whether they differ between networks, and
+    ``beyond_error`` whether undecided points cannot explain that. One rule is enough for these.
+
+    >>> data = rs.sweep(["SDUC", "CDCD"], "donation", A=[0.1, 0.45, 0.8], rho=0.1, beta=5, N=20)
+    >>> rs.compare(data)["winner"].values.tolist()
+    ['CDCD', 'tie', 'DCDC']
     """
     data = select(data, where, partial)
     if rules:
         data = data.sel(
             rule=rule_labels(data, np.concatenate([np.ravel(r) for r in rules]).tolist())
         )
+    values, out = measure(data, of), None
     if not trivial:
-        data = data.isel(rule=np.flatnonzero(along_rule(data, "dynamics") != "absorbing"))
-    if data.sizes["rule"] < 2:
-        raise InputError("A comparison needs at least two different rules.")
-    values = make_room(measure(data, of), "winner lead gap ahead tied axis")
-    result = _summary(data, values)
-    whole = values.chunk(rule=-1) if values.chunks else values
-    labels = np.array([*map(str, values["rule"].values), "tie", ""], dtype=object)
-
-    def winner(x: Array) -> Array:
-        lead = _lead(x, -1)
-        first = np.where(lead > TOLERANCE, x.argmax(axis=-1), -2)
-        return np.asarray(labels[np.where(np.isnan(lead), -1, first)], dtype=object)
-
-    options: dict[str, Any] = {"input_core_dims": [["rule"]], "dask": "parallelized"}
-    options["keep_attrs"] = False
-    result["winner"] = xr.apply_ufunc(winner, whole, output_dtypes=[object], **options)
-    result["lead"] = xr.apply_ufunc(lambda x: _lead(x, -1), whole, output_dtypes=[float], **options)
-    if data.sizes["rule"] == 2:
-        result["gap"] = values.isel(rule=0, drop=True) * 1.0 - values.isel(rule=1, drop=True)
-    return result.assign_attrs(of=values.name)
-
-
-def _lead(x: Array, axis: int) -> Array:
-    """The largest value minus the next; NaN if any is missing."""
-    top = np.sort(np.asarray(x, dtype=float), axis=axis)
-    first, second = top.take(-1, axis), top.take(-2, axis)
-    with np.errstate(invalid="ignore"):
-        return np.where(first == second, 0.0, first - second)
-
-
-def _summary(data: xr.Dataset, values: xr.DataArray) -> xr.Dataset:
-    axes, largest = axes_of(values), Largest(values)
-    shape = largest.value.shape
-
-    def survey(region: Region) -> tuple[Any, ...]:
-        x = load(values, region, data).astype(float, copy=False)
-        lead = _lead(x, 0)
-        first = x >= x.max(axis=0) - TOLERANCE
-        ahead = first & (lead > TOLERANCE)
-        sums = [np.broadcast_to(~np.isnan(lead), x.shape), ahead, first & ~ahead]
-        sums.append(np.where(ahead, lead, 0.0))
-        bounds = np.empty((*by_group(values, x).shape[:2], len(axes), 2))
-        for k, name in enumerate(axes):
-            others = tuple(values.dims.index(other) for other in axes if other != name)
-            seen = by_group(values, ahead.any(axis=others))
-            places = np.where(seen, values[name].values[region[name]], np.nan)
-            bounds[:, :, k] = np.stack([np.fmin.reduce(places, 2), np.fmax.reduce(places, 2)], 2)
-        best = largest.find(region, by_group(values, np.where(ahead, lead, -np.inf)))
-        return np.array([by_group(values, s).sum(axis=2) for s in sums]), bounds, best
-
-    totals, reach = np.zeros((4, *shape)), np.full((*shape, len(axes), 2), np.nan)
-    for region, (sums, bounds, best) in each(survey, tiles(values, whole=["rule"])):
-        at = group_of(region)
-        totals[:, at[0], at[1]] += sums
-        reach[at][..., 0] = np.fmin(reach[at][..., 0], bounds[..., 0])
-        reach[at][..., 1] = np.fmax(reach[at][..., 1], bounds[..., 1])
-        largest.add(region, *best)
-    points, ahead = (np.where(count > 0, count, np.nan) for count in totals[:2])
-    places = np.moveaxis(np.reshape(list(largest.places().values()), (len(axes), *shape)), 0, 2)
-    dims = ("rule", "game")
-    result = xr.Dataset(
-        {
-            "ahead": (dims, totals[1] / points),
-            "tied": (dims, totals[2] / points),
-            "mean_lead": (dims, totals[3] / ahead),
-            "largest_lead": (dims, np.where(totals[1] > 0, largest.value, np.nan)),
-            "largest_at": ((*dims, "axis"), places),
-            "ahead_from": ((*dims, "axis"), reach[..., 0]),
-            "ahead_to": ((*dims, "axis"), reach[..., 1]),
-        }
+        out = trivial_rules(data, values)
+        kept = np.flatnonzero(~out.all(out.dims[1:]).values)
+        data, out = data.isel(rule=kept), out.isel(rule=kept)
+        values = measure(data, of)
+    networks = "network" in groups_of(values) and values.sizes["network"] > 1
+    networks = networks and (values.name in LEVELLED or values.name not in VARIABLES)
+    if values.sizes["rule"] < 2 - networks:
+        raise InputError(
+            "A comparison needs at least two different rules, or one rule on two networks."
+            + " The trivial rules are left out." * (not trivial)
+        )
+    values = make_room(values, "winner lead gap ahead tied axis" + " changes" * networks)
+    contest = _Contest(data, values, out)
+    result = contest.results() if values.sizes["rule"] > 1 else xr.Dataset(coords=values.coords)
+    levels = {}
+    if networks:
+        check_levels(abundant, near_full, values.name)
+        result = result.assign(_changes(data, values, abundant, near_full))
+        levels = {"abundant": abundant, "near_full": near_full}
+    errors = contest.margins.factor
+    return result.assign_attrs(
+        answer_attrs(data, "comparison", of=values.name, errors=errors, **levels)
     )
-    result = result if "game" in values.dims else result.isel(game=0)
-    return result.assign_coords({**values.coords, "axis": axes})
 
 
-def finite_size(data: Data, *, where: Where = (), partial: bool = False) -> pd.DataFrame:
-    """How far ``abundance`` is from ``equilibrium``, for each rule (and game) and N.
+def _changes(
+    data: xr.Dataset, values: xr.DataArray, abundant: float, near_full: float
+) -> dict[str, Any]:
+    counts, groups = Tally(data, values, abundant, near_full, {}).counts, groups_of(values)
+    shape, known = [values.sizes[dim] for dim in groups], counts["points"] > 0
+    found = verdicts(counts)
+    seen = (
+        np.array([(verdict == word).any(axis=-1) for word in ("never", "sometimes", "always")])
+        for verdict in found.values()
+    )
+    changes = np.any([words.sum(axis=0) > 1 for words in seen], axis=0)
+    # The change is beyond the errors if no one verdict could be true on every network.
+    shared = [(p | ~known).all(axis=-1).any(axis=0) for p in possible_verdicts(counts).values()]
+    return {
+        name: (groups, verdict.astype(object).reshape(shape)) for name, verdict in found.items()
+    } | {
+        "changes": (groups[:-1], changes.reshape(shape[:-1])),
+        "beyond_error": (groups[:-1], (changes & ~np.all(shared, axis=0)).reshape(shape[:-1])),
+    }
 
-    The columns are the shares of points where the finite population is ``above`` and ``below``
-    by more than 1e-9, the ``mean_gap`` in size, and the signed ``largest_gap`` with its place.
-    """
-    data = select(data, where, partial)
-    measure(data, "abundance"), measure(data, "equilibrium")
-    data = data if "N" in data.dims else data.assign(abundance=data["abundance"].expand_dims("N"))
-    tables = {int(N): _gaps(data.sel(N=N)) for N in data["N"].values}
-    table = pd.concat(tables, names=["N"])
-    table = table.reorder_levels([*table.index.names[1:], "N"])
-    return table.iloc[np.arange(len(table)).reshape(len(tables), -1).T.ravel()]
 
+class _Contest:
+    """``out`` marks the rules that do not compete in some game or network."""
 
-def _gaps(data: xr.Dataset) -> pd.DataFrame:
-    finite = measure(data, "abundance")
-    infinite = data["equilibrium"].transpose(*finite.dims)
-    over, under = Largest(finite), Largest(finite)
+    def __init__(self, data: xr.Dataset, values: xr.DataArray, out: xr.DataArray | None) -> None:
+        self.data, self.values, self.out = data, values, out
+        self.margins = Margins(data, values, jointly=True)
+        self.margins.warn()
+        self.largest = Largest(values)
+        self.places = {k: d for k, d in places_of(values).items() if not is_text(values[k])}
 
-    def survey(region: Region) -> tuple[Any, ...]:
-        gap = by_group(finite, load(finite, region, data) - load(infinite, region, data))
-        sums = ~np.isnan(gap), gap > TOLERANCE, gap < -TOLERANCE, np.fmax(np.abs(gap), 0)
-        extremes = (over.find(region, np.fmax(side, -np.inf)) for side in (gap, -gap))
-        return np.array([s.sum(axis=2) for s in sums]), *extremes
+    def field(self, region: Region) -> tuple[Array, Array | None]:
+        x = load(self.values, region, self.data).astype(float, copy=False)
+        if "partial" in self.data.attrs and self.values.name != "fixation_time":
+            x = np.where(np.isnan(x).any(axis=0), np.nan, x)  # the missing rule might have won
+        if self.out is not None:
+            out = read(self.out.variable, region)
+            x = np.where(out.reshape(out.shape + (1,) * (x.ndim - out.ndim)), np.nan, x)
+        return x, self.margins(region)
 
-    totals = np.zeros((4, *over.value.shape))
-    for region, (sums, highest, lowest) in each(survey, tiles(finite)):
-        totals[(slice(None), *group_of(region))] += sums
-        over.add(region, *highest)
-        under.add(region, *lowest)
-    points, up = np.where(totals[0] > 0, totals[0], np.nan), over.value >= under.value
-    columns = dict(zip(("above", "below", "mean_gap"), totals[1:] / points, strict=True))
-    columns["largest_gap"] = np.where(totals[0] > 0, np.where(up, over.value, -under.value), np.nan)
-    for name, place in over.places().items():
-        columns[f"largest_{name}"] = np.where(up, place, under.places()[name])
-    return by_rule(finite, columns)
+    def results(self) -> xr.Dataset:
+        values, error = self.values, self.margins.error
+        labels = np.array([*map(str, values["rule"].values), "tie", ""], dtype=object)
+
+        def gap(region: Region) -> Array:
+            first, second = self.field(region)[0]
+            with np.errstate(invalid="ignore"):
+                return np.where(first == second, 0.0, first - second)
+
+        found = {
+            "winner": lazily(
+                lambda at: labels[winners(*self.field(at))[0]], values, object, "rule"
+            ),
+            "lead": lazily(lambda at: contenders(self.field(at)[0])[1], values, float, "rule"),
+        }
+        if values.sizes["rule"] == 2:
+            found["gap"] = lazily(gap, values, float, "rule")
+            if error is not None:  # the runs may share random numbers, so this is a bound
+                found["gap_error"] = lazily(
+                    lambda at: read(error.variable, at).sum(axis=0), values, float, "rule"
+                )
+        return self._summary().assign(found)
+
+    def _survey(self, region: Region) -> tuple[Any, ...]:
+        values = self.values
+        x, margin = self.field(region)
+        first, lead = contenders(x, margin)
+        count = first.sum(axis=0)
+        ahead = first & (count == 1)
+        rivalled = ahead & ~np.isnan(lead)
+        sums = [np.broadcast_to(count > 0, x.shape), ahead, first & ~ahead, rivalled]
+        totals = [by_group(values, s).sum(axis=-1) for s in sums]
+        totals.append(by_group(values, np.where(rivalled, lead, 0.0)).sum(axis=-1))
+        bounds = np.empty((*totals[0].shape, len(self.places), 2))
+        for k, (name, dim) in enumerate(self.places.items()):
+            others = tuple(values.dims.index(other) for other in axes_of(values) if other != dim)
+            seen = by_group(values, ahead.any(axis=others))
+            at = np.where(seen, values[name].values[region[dim]], np.nan)
+            bounds[..., k, :] = np.stack([np.fmin.reduce(at, -1), np.fmax.reduce(at, -1)], -1)
+        best = self.largest.find(region, by_group(values, np.where(rivalled, lead, -np.inf)))
+        return np.array(totals), bounds, best
+
+    def _summary(self) -> xr.Dataset:
+        values, largest, names = self.values, self.largest, list(self.places)
+        shape = largest.value.shape
+        totals, reach = np.zeros((5, *shape)), np.full((*shape, len(names), 2), np.nan)
+        for region, (sums, bounds, best) in each(self._survey, tiles(values, whole=["rule"])):
+            at = group_of(values, region)
+            totals[(slice(None), *at)] += sums
+            reach[at][..., 0] = np.fmin(reach[at][..., 0], bounds[..., 0])
+            reach[at][..., 1] = np.fmax(reach[at][..., 1], bounds[..., 1])
+            largest.add(region, *best)
+        points, led = (np.where(count > 0, count, np.nan) for count in totals[[0, 3]])
+        places = np.reshape([largest.places()[name] for name in names], (len(names), *shape))
+        columns = {
+            "ahead": totals[1] / points,
+            "tied": totals[2] / points,
+            "mean_lead": totals[4] / led,
+            "largest_lead": np.where(totals[3] > 0, largest.value, np.nan),
+            "largest_at": np.moveaxis(places, 0, -1),
+            "ahead_from": reach[..., 0],
+            "ahead_to": reach[..., 1],
+        }
+        groups = groups_of(values)
+        sizes = tuple(values.sizes[dim] for dim in groups)
+        variables = {
+            name: ([*groups, *["axis"] * (array.ndim - 3)], array.reshape(sizes + array.shape[3:]))
+            for name, array in columns.items()
+        }
+        return xr.Dataset(variables, {**values.coords.variables, "axis": names})

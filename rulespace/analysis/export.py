@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.classify import ABUNDANT, NEAR_FULL, classify, for_reading
+from rulespace.analysis.classify import classify, for_reading
+from rulespace.analysis.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.output import checked_path, replacing
 from rulespace.analysis.select import Data, Where, measure, select
 from rulespace.analysis.stream import each, load, tiles

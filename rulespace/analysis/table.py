@@ -4,12 +4,17 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rulespace.analysis.labels import groups_of
+from rulespace.analysis.levels import VERDICTS
+from rulespace.analysis.stream import group_shape
+from rulespace.errors import InputError, brief, unknown
 from rulespace.model.parameter import Array
 
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
@@ -24,13 +29,45 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
 }
 
 
-def by_rule(values: xr.DataArray, columns: Mapping[str, Array]) -> pd.DataFrame:
-    """A table from (rule, game) arrays."""
-    levels = {d: list(map(str, values[d].values)) for d in ("rule", "game") if d in values.dims}
-    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
-    shape = (values.sizes["rule"], values.sizes.get("game", 1))
+def by_rule(
+    values: xr.DataArray, columns: Mapping[str, Array], first: pd.Index | None = None
+) -> pd.DataFrame:
+    """A table from (rule, game, network) arrays. ``first`` labels axis 0, if not the rules."""
+    first = pd.Index(list(map(str, values["rule"].values)), name="rule") if first is None else first
+    others = groups_of(values)[1:]
+    shape = (len(first), *group_shape(values)[1:])
     flat = {name: np.broadcast_to(column, shape).ravel() for name, column in columns.items()}
-    return pd.DataFrame(flat, index if len(levels) > 1 else index.get_level_values(0))
+    if not others:
+        return pd.DataFrame(flat, first)
+    at = np.indices([len(first), *(values.sizes[dim] for dim in others)]).reshape(
+        len(others) + 1, -1
+    )
+    levels = [first.get_level_values(k)[at[0]] for k in range(first.nlevels)]
+    for dim, k in zip(others, at[1:], strict=True):
+        levels.append(pd.Index(list(map(str, values[dim].values)), name=dim)[k])
+    return pd.DataFrame(flat, pd.MultiIndex.from_arrays(levels))
+
+
+def ranked(table: pd.DataFrame, sort: str | None, top: int | None) -> pd.DataFrame:
+    """The ``top`` rows by the column ``sort``, largest first. Equal rows keep their order."""
+    if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
+        raise InputError(f"top must be a whole number of rows, at least 1, not {brief(top)}.")
+    if sort is None and top is None:
+        return table
+    name = "mean" if sort is None else sort if sort in table else str(sort).replace("-", "_")
+    if name not in table:
+        raise unknown("column", sort, table.columns)
+    key = table[name].reset_index(drop=True)
+    key = key.map(VERDICTS.index) if name in ("abundant", "near_full") else key
+    order = key.sort_values(ascending=False, kind="stable").index
+    result = table.iloc[order[:top]]
+    note = f"Ranked by {name}"
+    if len(result) < len(table):
+        note = f"The first {len(result):,} of {len(table):,} rows by {name}"
+        if tied := int((key[order[top:]] == key[order[len(result) - 1]]).sum()):
+            note += f"; {tied:,} more {'tie' if tied > 1 else 'ties'} with the last"
+    result.attrs = {**table.attrs, "ranking": f"{note}."}
+    return result
 
 
 def as_json(table: pd.DataFrame) -> str:

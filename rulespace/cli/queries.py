@@ -14,6 +14,7 @@ _LONGEST_TABLE = 2000
 @click.command()
 @common.selection
 @common.levels
+@common.ranking
 @click.option("--slow", default=1e6, show_default=True, help="Generations that count as too long.")
 @common.formats
 def classify(store: str, as_json: bool, as_csv: bool, **options: Any) -> None:
