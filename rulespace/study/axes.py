@@ -11,9 +11,10 @@ import numpy as np
 
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expression import Expression
-from rulespace.model.parameter import Array
+from rulespace.model.parameter import Array, Parameter
 
 LONGEST_AXIS = 1_000_000
+_ROUNDING = 1e-13  # np.geomspace misses a whole number by up to 1e-14 of it
 _RANGE_KEYS = ("start", "stop", "num", "step", "log")
 _WORDS = {"inf": math.inf, "infinity": math.inf, "∞": math.inf, "nan": math.nan}
 _STARTS = {"one-cooperator": "1/N", "one-defector": "1 - 1/N"}
@@ -33,6 +34,24 @@ def number_or_expression(value: Any, where: str) -> float | Expression:
         raise InputError(f"{where}: the number is too large.") from None
 
 
+def snap_to_whole(values: Any) -> Array:
+    """Values that are whole numbers but for rounding, as whole numbers. The others stay."""
+    whole = np.round(values)
+    with np.errstate(invalid="ignore"):
+        near = np.abs(values - whole) <= np.clip(_ROUNDING * np.abs(whole), _ROUNDING, 0.01)
+    return np.where(near, whole + 0.0, values)
+
+
+def behind(names: Iterable[str], derived: Mapping[str, Expression]) -> set[str]:
+    """These parameters, and all those from which expressions derive them."""
+    found, waiting = set(), list(names)
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += derived[name].names if name in derived else ()
+    return found
+
+
 def parse_axis(name: str, spec: Any, integer: bool) -> float | Expression | Array:
     where = f"Axis {name}"
     if name == "x0" and isinstance(spec, str):
@@ -44,7 +63,9 @@ def parse_axis(name: str, spec: Any, integer: bool) -> float | Expression | Arra
     elif isinstance(spec, Iterable) and not isinstance(spec, str | bytes):
         values = _list(spec, where)
     else:
-        return number_or_expression(spec, where)
+        one = number_or_expression(spec, where)
+        return float(snap_to_whole(one)) if integer and isinstance(one, float) else one
+    values = snap_to_whole(values) if integer else values
     if not len(values):
         raise InputError(f"{where} is empty. Give it at least one value.")
     ordered = np.sort(values)
@@ -53,7 +74,7 @@ def parse_axis(name: str, spec: Any, integer: bool) -> float | Expression | Arra
     return values
 
 
-def _number(value: Any, where: str) -> float:
+def plain_number(value: Any, where: str) -> float:
     number = number_or_expression(value.item() if isinstance(value, np.generic) else value, where)
     if isinstance(number, Expression):
         raise InputError(
@@ -68,7 +89,7 @@ def _list(spec: Iterable[Any], where: str) -> Array:
     for value in np.asarray(spec) if hasattr(spec, "__array__") else spec:
         values.append(value)
         _check_length(len(values), where)
-    return np.array([_number(value, where) for value in values], dtype=float)
+    return np.array([plain_number(value, where) for value in values], dtype=float)
 
 
 def _check_length(count: float, where: str) -> None:
@@ -86,7 +107,7 @@ def _range(spec: Mapping[str, Any], name: str, integer: bool) -> Array:
         raise InputError(f"{where}: a range needs start, stop, and either num or step.")
     if not isinstance(log, bool) or (log and "step" in spec):
         raise InputError(f"{where}: log is true or false, and goes with num, not step.")
-    given = {key: _number(value, f"{where}, {key}") for key, value in spec.items() if key != "log"}
+    given = {key: plain_number(value, f"{where}, {key}") for key, value in spec.items() if key != "log"}
     for key, value in given.items():
         if not math.isfinite(value):
             raise InputError(f'{where}: {key} must be finite. A list can hold "inf".')
@@ -98,8 +119,8 @@ def _range(spec: Mapping[str, Any], name: str, integer: bool) -> Array:
             raise InputError(f"{where} is empty: step must lead from start to stop.")
         count = math.floor((stop - start) / step + Fraction(1, 10**9)) + 1
     else:
-        count = int(given["num"])
-        if count != given["num"] or count < 1:
+        count = round(given["num"])
+        if count != snap_to_whole(given["num"]) or count < 1:
             raise InputError(f"{where}: num must be a whole number, at least 1.")
         step = (stop - start) / max(count - 1, 1)
     _check_length(count, where)
@@ -114,3 +135,12 @@ def _range(spec: Mapping[str, Any], name: str, integer: bool) -> Array:
     if count > 1 and abs(start + (count - 1) * step - stop) < abs(step) / 10**9:
         values[-1] = given["stop"]
     return values
+
+
+def whole_number(name: str, value: Any, low: float, high: float = 1e15) -> int:
+    """A count or a seed."""
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+        raise InputError(f"{name} must be a whole number, not {brief(value)}.")
+    number = snap_to_whole(plain_number(value, name))
+    Parameter(name, low=low, high=high, integer=True).check(number)
+    return int(value if isinstance(value, int | np.integer) else number)

@@ -1,20 +1,26 @@
 """Refuse a study that is too large, or not valid somewhere on its grid, before anything runs."""
 
+import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from rulespace.errors import InputError
+from rulespace.errors import InputError, PluginError
 from rulespace.model.expression import Expression
 from rulespace.model.game import Game
-from rulespace.model.parameter import Array, describe
+from rulespace.model.network import Network
+from rulespace.model.parameter import Array, Parameter, describe
 from rulespace.solvers.mixed.dispatch import (
     LARGEST_GENERAL_N,
     LARGEST_GROUP_TABLE,
     by_group_size,
     is_compiled,
 )
+from rulespace.solvers.network.settings import check_network
+from rulespace.study.axes import behind
 from rulespace.study.games import WrittenGame
 from rulespace.study.study import Study
 
@@ -23,6 +29,14 @@ MOST_AXES = 20
 #: A larger part of the grid is sampled here, and checked in full as it is solved.
 _CHECKED = 10_000_000
 _BATCH = 250_000
+#: The outputs that an automaton gives without the whole chain.
+_AT_ANY_N = {"abundance", "abundance_error", "spread", "mode", "p_majority", "unique", "settled"}
+
+
+class _Batch(NamedTuple):
+    values: dict[str, Array]
+    #: For a point of the batch, the start of a message that names its case, if it has one.
+    where: Callable[[int], str]
 
 
 def check_limits(study: Study) -> None:
@@ -36,80 +50,148 @@ def check_limits(study: Study) -> None:
     for name, values in {**study.fixed, **study.axes}.items():
         for parameter in study.parameters[name]:
             parameter.check(np.asarray(values))
+    if cases := study.cases:
+        for name, column in cases.columns.items():
+            if fault := _first_fault(study.parameters[name], column):
+                raise InputError(f"{cases.place(fault[0], name)}: {fault[1]}")
 
 
-def check_grid(study: Study) -> None:
-    for name in study.derived:
-        _check_derived(study, name, limit=False)
-    for label, game in study.games.items():
-        _check_payoffs(study, game)
-        if study.outputs_of(finite=True):
-            _check_population(study, label, game)
-
-
-def check_mean_field(study: Study) -> None:
-    """An axis that is an expression of N must have a valid limit for the mean field."""
-    if not (study.outputs_of(finite=False) and study.populations):
-        return
-    try:
+def check_grid(study: Study, keep_going: bool = False) -> None:
+    tolerated = (PluginError,) * keep_going
+    # What depends on N is checked once for each given graph's size, and once for N itself.
+    for network in {n.given and n.given.nodes: n for n in study.structures}.values():
         for name in study.derived:
-            _check_derived(study, name, limit=True)
-        for game in study.games.values():
-            if study.derived or any(p.name == "N" for p in game.parameters):
-                for values in _grid(study, study.inputs([game]), limit=True):
-                    sum(1 for _ in by_group_size(game, values))
+            _check_derived(study, name, network)
+        for label, game in study.games.items():
+            with suppress(*tolerated):
+                _check_payoffs(study, game, network)
+            if study.outputs_of(finite=True):
+                _check_groups(study, label, game, network)
+    by_size = {game.players: game for game in study.games.values()}
+    for network in study.structures:
+        for game in by_size.values():
+            if not network.is_well_mixed:
+                _check_network(study, game, network, tolerated)
+            elif study.outputs_of(finite=True):
+                _check_population(study, game)
+    if study.populations and all(network.given for network in study.structures):
+        logging.getLogger("rulespace").warning("A given graph has its own size, so N is ignored.")
+
+
+def check_mean_field(study: Study, keep_going: bool = False) -> None:
+    """Whatever depends on N must have a valid limit for the mean field."""
+    if not study.outputs_of(finite=False):
+        return
+    if study.payoffs == "sum":
+        raise InputError("Summed payoffs grow with N.")
+    for name in study.inputs([*study.rules, *study.games.values()]):
+        if name in study.derived and study.uses_N([name]):
+            text = f'{name} = "{study.derived[name].text}"'
+            for values, _ in _grid(study, [name], limit=True):
+                if np.isnan(values[name]).any():
+                    raise InputError(f"{text} has no limit as N grows, or none that can be found.")
+                if fault := _first_fault(study.parameters[name], values[name]):
+                    raise InputError(f"As N grows, {text} leaves its range: {fault[1]}")
+    for game in study.games.values():
+        if study.uses_N(p.name for p in game.parameters):
+            with suppress(*(PluginError,) * keep_going):
+                for values, _ in _grid(study, study.inputs([game]), limit=True):
+                    _check_limit_of_game(game, values)
+
+
+def _check_limit_of_game(game: Game, values: dict[str, Array]) -> None:
+    try:
+        batches = [points for _, points in by_group_size(game, values)]
     except InputError as error:
-        raise InputError(
-            f"The study has no infinite population. {error} Leave equilibrium and n_stable out "
-            "of the outputs."
-        ) from None
+        raise InputError(f"The payoffs have no finite limit as N grows. {error}") from None
+    if "N" not in values or isinstance(game, WrittenGame):
+        return
+    # A plugin's code is given N = inf. That is its limit only if large N comes ever closer.
+    for points in batches:
+        gaps = []
+        for N in (2.0**12, 2.0**24):
+            large = {**points.values, "N": np.full(len(points), N)}
+            gaps.append(np.abs(game.table(large, len(points), points.players) - points.table))
+        if (gaps[1] > 0.75 * gaps[0] + 1e-7 * points.scale[:, None]).any():
+            raise InputError(
+                f"The payoffs of the game {game.name!r} at N = inf are not those that it "
+                "approaches as N grows, so their limit is not known."
+            )
 
 
-def largest_group(study: Study, game: Game) -> int:
-    names = [game.players] if isinstance(game.players, str) else []
-    return max(int(game.sizes(values).max()) for values in _grid(study, names))
+def largest_group(study: Study, game: Game, network: Network | None = None) -> int:
+    names = _group(game)
+    return max(int(game.sizes(values).max()) for values, _ in _grid(study, names, network))
 
 
-def _grid(study: Study, names: Iterable[str], limit: bool = False) -> Iterator[dict[str, Array]]:
-    """Batches of the parameters' values, over the axes on which they depend."""
+def _grid(
+    study: Study, names: Iterable[str], network: Network | None = None, limit: bool = False
+) -> Iterator[_Batch]:
+    """Batches of the parameters' values, over the dimensions on which they depend."""
     names = list(names)
-    axes = [axis for axis in study.axes_behind(names) if not (limit and axis == "N")]
-    shape = [len(study.axes[axis]) for axis in axes]
+    dims = [dim for dim in study.axes_behind(names, network) if not (limit and dim == "N")]
+    shape = [study.sizes[dim] for dim in dims]
     total = math.prod(shape)
-    random = np.random.default_rng(0)
     for first in range(0, min(total, _CHECKED), _BATCH):
         flat = np.arange(first, min(first + _BATCH, total))
         if total > _CHECKED:
-            flat = random.integers(total, size=_BATCH // 4)
-        index = np.unravel_index(flat, shape) if axes else ()
-        swept = {axis: study.axes[axis][k] for axis, k in zip(axes, index, strict=True)}
-        yield study.values(names, swept | ({"N": np.inf} if limit else {}))
+            flat = np.random.default_rng(first).integers(total, size=_BATCH // 4)
+        index = dict(zip(dims, np.unravel_index(flat, shape) if dims else (), strict=True))
+        swept = {name: v[k] for dim, k in index.items() for name, v in study.sweeps[dim].items()}
+
+        def where(point: int, index: dict[str, Array] = index) -> str:
+            if not (study.cases and "case" in index):
+                return ""
+            column = next(k for k in study.cases.columns if k in behind(names, study.derived))
+            return f"{study.cases.place(int(index['case'][point]), column)}: "
+
+        yield _Batch(study.values(names, swept | ({"N": np.inf} if limit else {}), network), where)
 
 
-def _check_derived(study: Study, name: str, limit: bool) -> None:
-    expression = study.derived[name]
-    for values in _grid(study, [name, *expression.names], limit):
+def _first_fault(described: list[Parameter], values: Array) -> tuple[int, InputError] | None:
+    """The first value that is not valid: its position, and why."""
+
+    def fault(count: int) -> InputError | None:
         try:
-            for parameter in study.parameters[name]:
-                parameter.check(values[name])
+            for parameter in described:
+                parameter.check(values[:count])
         except InputError as error:
-            raise InputError(f'Axis {name} = "{expression.text}": {error}') from None
+            return error
+        return None
+
+    good, bad = 0, len(values)
+    if not (found := fault(bad)):
+        return None
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        if error := fault(middle):
+            bad, found = middle, error
+        else:
+            good = middle
+    return good, found
 
 
-def _check_payoffs(study: Study, game: Game) -> None:
+def _check_derived(study: Study, name: str, network: Network) -> None:
+    for values, where in _grid(study, [name], network):
+        if fault := _first_fault(study.parameters[name], values[name]):
+            text = study.derived[name].text
+            raise InputError(f'{where(fault[0])}Axis {name} = "{text}": {fault[1]}')
+
+
+def _check_payoffs(study: Study, game: Game, network: Network) -> None:
     if isinstance(game, WrittenGame):
         # One entry depends on fewer axes than the whole game, so more of it gets a full check.
         for key, entry in game.entries.items():
             if not isinstance(entry, Expression):
                 continue
-            for values in _grid(study, entry.names):
+            for values, where in _grid(study, entry.names, network):
                 if len(bad := np.flatnonzero(~np.isfinite(entry(values)))):
                     raise InputError(
-                        f'Game {game.name!r}: {key} = "{entry.text}" is not finite at '
-                        f"{describe(values, bad[0])}. Change the expression or the axes."
+                        f'{where(bad[0])}Game {game.name!r}: {key} = "{entry.text}" is not finite '
+                        f"at {describe(values, bad[0])}. Change the expression or the axes."
                     )
     checked = 0
-    for values in _grid(study, [p.name for p in game.parameters]):
+    for values, _ in _grid(study, [p.name for p in game.parameters], network):
         size = max((len(v) for v in values.values()), default=1)
         for _, points in by_group_size(game, {"x0": np.zeros(size), **values}):
             checked += points.table.size
@@ -117,21 +199,46 @@ def _check_payoffs(study: Study, game: Game) -> None:
                 return
 
 
-def _check_population(study: Study, label: str, game: Game) -> None:
-    for values in _grid(study, ["N", *([game.players] if isinstance(game.players, str) else [])]):
+def _group(game: Game) -> list[str]:
+    return [game.players] if isinstance(game.players, str) else []
+
+
+def _check_groups(study: Study, label: str, game: Game, network: Network) -> None:
+    for values, where in _grid(study, ["N", *_group(game)], network):
         N, size = np.broadcast_arrays(values["N"], game.sizes(values))
         if len(bad := np.flatnonzero(size > N)):
             raise InputError(
-                f"Game {label!r} has groups of {size[bad[0]]}, more than N = {N[bad[0]]:.0f}. "
-                "Raise N."
+                f"{where(bad[0])}Game {label!r} has groups of {size[bad[0]]}, more than "
+                f"N = {N[bad[0]]:.0f}. " + ("Use a smaller group." if network.given else "Raise N.")
             )
+
+
+def _check_population(study: Study, game: Game) -> None:
     largest, players = max(study.populations), largest_group(study, game)
     limit = min(LARGEST_GENERAL_N, LARGEST_GROUP_TABLE // players)
+    if largest <= limit:
+        return
     general = [f"the rule {r.name!r}" for r in study.rules if not is_compiled(r, 2)]
     general += [f"groups of {players}"] * (players > 2)
-    general += ["settling_time"] * ("settling_time" in study.outputs)
-    if general and largest > limit:
+    general += [name for name in study.outputs_of(finite=True) if name not in _AT_ANY_N]
+    if general:
         raise InputError(
             f"N = {largest:,} is past the limit of {limit:,} for {general[0]}. Only the 16 "
             "automata on 2x2 games go higher. Lower N, or use `equilibrium`."
         )
+
+
+def _check_network(
+    study: Study, game: Game, network: Network, tolerated: tuple[type[Exception], ...]
+) -> None:
+    names = ["N", *(p.name for p in network.parameters)]
+    for values, where in _grid(study, [*names, *_group(game)], network):
+        table = np.array(np.broadcast_arrays(*(values[k] for k in names), game.sizes(values)))
+        for point in np.sort(np.unique(table, axis=1, return_index=True)[1]):
+            *numbers, players = table[:, point].tolist()
+            at = dict(zip(names, numbers, strict=True))
+            try:
+                with suppress(*tolerated):
+                    check_network(network, at, int(players), study.payoffs, study.simulation)
+            except InputError as error:
+                raise InputError(f"{where(point)}{error}") from None

@@ -2,36 +2,86 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expression import Expression
 from rulespace.model.game import MOST_PLAYERS, Game
-from rulespace.model.parameter import Array, Parameter
+from rulespace.model.parameter import STANDARD, Array, Parameter, Values
 from rulespace.model.registry import REGISTRY
-from rulespace.study.axes import number_or_expression
+from rulespace.study.axes import behind, number_or_expression
+from rulespace.study.files import located
+from rulespace.study.limit import limit
 from rulespace.study.readers.payoff_file import read_payoffs
 
+if TYPE_CHECKING:
+    from rulespace.study.study import Study
+
+_MOST_SHOWN = 8
 GAME_KEYS = ("R", "S", "T", "P", "C", "D", "file")
 
 
 class WrittenGame(Game):
     """A game whose payoffs are numbers and expressions in a study."""
 
-    def __init__(self, name: str, entries: Mapping[str, Any], where: str) -> None:
+    def __init__(
+        self, name: str, entries: Mapping[str, Any], where: str, source: str | None = None
+    ) -> None:
         self.entries = {
             key: number_or_expression(value, f"{where}, {key}") for key, value in entries.items()
         }
-        names = (n for e in self.entries.values() if isinstance(e, Expression) for n in e.names)
-        parameters = [Parameter(name) for name in dict.fromkeys(names)]
+        #: The file that it was read from.
+        self.source = source
+        #: The expressions of N that the payoffs use. The game works these out itself.
+        self.through: dict[str, Expression] = {}
+        parameters = self._parameters()
         super().__init__(name, self._payoffs, players=len(entries) // 2, parameters=parameters)
 
+    def absorb(self, derived: Mapping[str, Expression]) -> None:
+        """Take over the axes that are expressions of N: a limit must be taken of the whole."""
+        used = behind((p.name for p in self.parameters), derived)
+        self.through = {
+            name: derived[name]
+            for name in sorted(used & derived.keys())
+            if "N" in behind([name], derived)
+        }
+        self.parameters = self._parameters()
+
+    def _parameters(self) -> tuple[Parameter, ...]:
+        written = [*self.entries.values(), *self.through.values()]
+        names = (n for e in written if isinstance(e, Expression) for n in e.names)
+        return tuple(Parameter(n) for n in dict.fromkeys(names) if n not in self.through)
+
     def _payoffs(self, k: Array, /, **values: Array) -> tuple[Array, Array]:
-        columns = [e(values) if isinstance(e, Expression) else e for e in self.entries.values()]
+        infinite = "N" in values and np.isinf(values["N"]).all()
+
+        def value(name: str) -> Array:
+            if name not in values:
+                values[name] = evaluate(self.through[name])
+            return values[name]
+
+        def evaluate(entry: Expression) -> Array:
+            if infinite and "N" in behind(entry.names, self.through):
+                return limit(entry, self.through, value)
+            return entry({name: value(name) for name in entry.names})
+
+        columns = [evaluate(e) if isinstance(e, Expression) else e for e in self.entries.values()]
         both = np.hstack(np.broadcast_arrays(*map(np.atleast_2d, columns)))
         return both[:, : k.size], both[:, k.size :]
+
+
+class Summed(Game):
+    """A game in a well-mixed population, with the payoffs against all N - 1 others added up."""
+
+    def __init__(self, game: Game) -> None:
+        vars(self).update(vars(game))
+        self._game = game
+        self.parameters = (*(p for p in game.parameters if p.name != "N"), STANDARD["N"])
+
+    def table(self, values: Values, points: int, size: int) -> Array:
+        return self._game.table(values, points, size) * (values["N"].reshape(-1, 1) - 1)
 
 
 def definition(game: Game) -> Any:
@@ -42,6 +92,28 @@ def definition(game: Game) -> Any:
     if "R" in plain:
         return {key: plain[key] for key in "RSTP"}
     return {side: [v for key, v in plain.items() if key[0] == side] for side in "CD"}
+
+
+def describe_games(study: "Study") -> list[str]:
+    """A line for each game that was written out or read from a file, as it was understood."""
+    written = [game for game in study.games.values() if isinstance(game, WrittenGame)]
+    lines = []
+    for game in written[:_MOST_SHOWN]:
+        payoffs = definition(game)
+        if "R" in payoffs:
+            R, S, T, P = (_shown(payoffs[key]) for key in "RSTP")
+            text = f"[[R, S], [T, P]] = [[{R}, {S}], [{T}, {P}]]"
+        else:
+            text = ", ".join(f"{k} = [{', '.join(map(_shown, v))}]" for k, v in payoffs.items())
+        name = f" {game.name!r}" * (study.game_is_dimension or game.name != "custom")
+        lines.append(f"Game{name}{f', read from {game.source}' * bool(game.source)}: {text}")
+    if more := len(written[_MOST_SHOWN:]):
+        lines.append(f"... and {more:,} more. The dataset's attribute `study` has them all.")
+    return lines
+
+
+def _shown(entry: float | str) -> str:
+    return entry if isinstance(entry, str) else f"{entry:.15g}"
 
 
 def parse_games(spec: Mapping[str, Any], folder: Path) -> tuple[dict[str, Game], bool]:
@@ -58,6 +130,20 @@ def parse_games(spec: Mapping[str, Any], folder: Path) -> tuple[dict[str, Game],
     if not isinstance(table, Mapping) or not table:
         raise InputError('[games] needs at least one line such as: pd = "donation".')
     return _several([_parse(g, str(k), f"games.{k}", folder) for k, g in table.items()]), True
+
+
+def parameters_of(spec: Mapping[str, Any]) -> set[str]:
+    """The names of the games' parameters. No file is read: a file holds only numbers."""
+    given = spec.get("game")
+    several = isinstance(given, list | tuple) and all(map(_is_named, given))
+    listed: Any = spec["games"].values() if "games" in spec else given if several else [given]
+    return {
+        parameter.name
+        for one in listed
+        if not (isinstance(one, Mapping) and "file" in one)
+        for game in _parse(one, None, "game", Path()).values()
+        for parameter in game.parameters
+    }
 
 
 def _is_named(game: Any) -> bool:
@@ -83,7 +169,7 @@ def _parse(game: Any, label: str | None, where: str, folder: Path) -> dict[str, 
             if key not in GAME_KEYS:
                 raise unknown(f"key in {where}:", key, GAME_KEYS)
         if set(game) == {"file"} and isinstance(game["file"], str | Path):
-            return _from_file(folder / Path(game["file"]).expanduser(), label, where)
+            return _from_file(located(game["file"], folder), label, where)
         entries = _entries(game, where)
     else:
         entries = _matrix_entries(game, where)
@@ -91,14 +177,12 @@ def _parse(game: Any, label: str | None, where: str, folder: Path) -> dict[str, 
 
 
 def _from_file(path: Path, label: str | None, where: str) -> dict[str, Game]:
-    if not path.exists():  # a path typed on Windows
-        path = Path(str(path).replace("\\", "/"))
     found = read_payoffs(path)
     games: dict[str, Game] = {}
     for name, matrix in found.items():
         if label:
             name = label if len(found) == 1 else f"{label}: {name}"
-        games[name] = WrittenGame(name, _matrix_entries(matrix, where), where)
+        games[name] = WrittenGame(name, _matrix_entries(matrix, where), where, str(path))
     return games
 
 

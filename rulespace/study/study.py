@@ -1,19 +1,28 @@
-"""A resolved study: rules, games, axes and outputs, with every name looked up."""
+"""A resolved study: rules, games, networks, cases, axes and outputs, with every name looked up."""
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from rulespace.model.expression import Expression
 from rulespace.model.game import Game
+from rulespace.model.network import Network
 from rulespace.model.parameter import Array, Parameter
 from rulespace.model.rule import Rule
+from rulespace.solvers.network.settings import Simulation
 from rulespace.solvers.variables import VARIABLES
-from rulespace.study.games import definition
+from rulespace.study import games, networks
+from rulespace.study.axes import behind, snap_to_whole
+from rulespace.study.cases import Cases
+from rulespace.study.formulas import used_by
+from rulespace.study.limit import limit
+
+#: For each dimension, a slice or an array of indices. One that is left out is taken whole.
+Selection: TypeAlias = Mapping[str, slice | Array]
 
 
 @dataclass(frozen=True)
@@ -27,23 +36,49 @@ class Study:
     fixed: dict[str, float]
     #: Axes that are expressions of others.
     derived: dict[str, Expression]
-    #: Each parameter's descriptions, one from each rule or game that takes it.
+    #: Each parameter's descriptions, one from each rule, game or network that takes it.
     parameters: dict[str, list[Parameter]]
     outputs: tuple[str, ...]
+    cases: Cases | None = None
+    #: By label; empty where the study names none.
+    networks: dict[str, Network] = field(default_factory=dict)
+    network_is_dimension: bool = False
+    payoffs: str = "average"
+    simulation: Simulation = field(default_factory=Simulation)
+    #: The tables `formulas` and `spaces`, as far as the rules use them.
+    written_rules: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    @cached_property
+    def sweeps(self) -> dict[str, dict[str, Array]]:
+        """The parameters that vary along `case` and along each axis."""
+        cases = {"case": self.cases.columns} if self.cases else {}
+        return cases | {name: {name: values} for name, values in self.axes.items()}
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        games = {"game": len(self.games)} if self.game_is_dimension else {}
-        return {"rule": len(self.rules), **games, **{k: len(v) for k, v in self.axes.items()}}
+        sizes = {"rule": len(self.rules)}
+        if self.game_is_dimension:
+            sizes["game"] = len(self.games)
+        if self.network_is_dimension:
+            sizes["network"] = len(self.networks)
+        return sizes | {dim: len(next(iter(v.values()))) for dim, v in self.sweeps.items()}
 
     @property
     def points(self) -> int:
         return math.prod(self.sizes.values())
 
-    @property
+    @cached_property
     def populations(self) -> list[int]:
+        """The values of N: along its axis, or else each one once. A given graph ignores them."""
+        if self.cases and "N" in self.cases.columns:
+            return np.unique(self.cases.columns["N"]).astype(int).tolist()
         values = self.axes.get("N", [self.fixed["N"]] if "N" in self.fixed else [])
         return [int(N) for N in values]
+
+    @property
+    def structures(self) -> list[Network]:
+        """The networks. A study that names none is well mixed."""
+        return list(self.networks.values()) or [networks.WELL_MIXED]
 
     def dims(self, variable: str) -> tuple[str, ...]:
         return tuple(dim for dim in self.sizes if dim != "N" or VARIABLES[variable].finite)
@@ -52,46 +87,105 @@ class Study:
         return [name for name in self.outputs if VARIABLES[name].finite == finite]
 
     @staticmethod
-    def inputs(owners: Iterable[Rule | Game]) -> list[str]:
-        """The parameters that a solver needs for these rules and games."""
+    def inputs(owners: Iterable[Rule | Game | Network]) -> list[str]:
+        """The parameters that a solver needs for these rules, games and networks, besides N."""
         return list(dict.fromkeys([*(p.name for o in owners for p in o.parameters), "x0", "mu"]))
 
-    def axes_behind(self, names: Iterable[str]) -> tuple[str, ...]:
-        """The swept axes on which these parameters depend."""
-        found, waiting = set(), list(names)
-        while waiting:
-            if (name := waiting.pop()) not in found:
-                found.add(name)
-                waiting += self.derived[name].names if name in self.derived else ()
-        return tuple(axis for axis in self.axes if axis in found)
+    def uses_N(self, names: Iterable[str]) -> bool:
+        """Whether any of these parameters is N, or an expression of it."""
+        return "N" in behind(names, self.derived)
 
-    def values(self, names: Iterable[str], swept: Mapping[str, Any]) -> dict[str, Array]:
-        """Flat arrays of these parameters, given broadcastable values of the axes behind them.
+    def axes_behind(self, names: Iterable[str], network: Network | None = None) -> tuple[str, ...]:
+        """The dimensions on which these parameters depend: `case`, and swept axes."""
+        found = behind(names, self.derived)
+        if network and network.given:
+            found.discard("N")
+        return tuple(dim for dim, columns in self.sweeps.items() if found & columns.keys())
 
-        Give N as inf for the mean field. An expression of N then takes its limit.
+    def swept(self, dims: Iterable[str], region: Selection | None = None) -> dict[str, Array]:
+        """What varies along these dimensions, as arrays with one axis for each of them."""
+        dims, found = list(dims), {}
+        for dim in dims:
+            shape = [-1 if other == dim else 1 for other in dims]
+            for name, column in self.sweeps[dim].items():
+                found[name] = column[(region or {}).get(dim, slice(None))].reshape(shape)
+        return found
+
+    def values(
+        self, names: Iterable[str], swept: Mapping[str, Any], network: Network | None = None
+    ) -> dict[str, Array]:
+        """Flat arrays of these parameters, given broadcastable values of those behind them.
+
+        Give N as inf for the mean field. An expression of N then takes its limit, or is NaN if it
+        has none. On a ``network`` that is a given graph, N is the number of its nodes.
         """
         known = {**self.fixed, **swept}
+        if network is None and "N" not in known:
+            network = self.structures[0]
+        if network and network.given:
+            known["N"] = network.given.nodes
+        infinite = "N" in known and np.isinf(known["N"]).all()
 
         def value(name: str) -> Any:
             if name not in known:
                 expression = self.derived[name]
-                arguments = {other: value(other) for other in expression.names}
-                known[name] = expression(arguments)
-                if "N" in arguments and np.isinf(arguments["N"]).all():
-                    almost = expression({**arguments, "N": 1e100})  # settles inf / inf
-                    known[name] = np.where(np.isnan(known[name]), almost, known[name])
+                if infinite and self.uses_N([name]):
+                    known[name] = limit(expression, self.derived, value)
+                else:
+                    known[name] = expression({other: value(other) for other in expression.names})
+                if any(p.integer for p in self.parameters[name]):
+                    known[name] = snap_to_whole(known[name])
             return known[name]
 
         shape = np.broadcast_shapes(*map(np.shape, swept.values()))
         return {n: np.broadcast_to(np.asarray(value(n), float), shape).reshape(-1) for n in names}
 
-    def as_spec(self) -> dict[str, Any]:
-        """The study as valid JSON that parses back to the same study, with no file to read."""
-        games = {label: definition(game) for label, game in self.games.items()}
+    def at(self, name: str, region: Selection | None = None) -> tuple[tuple[str, ...], Array]:
+        """The dimensions along which a parameter varies, and its values on a region."""
+        dims = self.axes_behind([name])
+        swept = self.swept(dims, region)
+        shape = np.broadcast_shapes(*map(np.shape, swept.values()))
+        on: list[Any] = self.structures
+        if not (name in self.derived and self.uses_N([name]) and any(n.given for n in on)):
+            return dims, self.values([name], swept)[name].reshape(shape)
+        values = np.array([self.values([name], swept, n)[name].reshape(shape) for n in on])
+        if not self.network_is_dimension:
+            return dims, values[0]
+        return ("network", *dims), values[(region or {}).get("network", slice(None))]
+
+    def played(self, game: Game, network: Network) -> Game:
+        """The game as a solver takes it. Only the network solvers add payoffs up themselves."""
+        return games.Summed(game) if network.is_well_mixed and self.payoffs == "sum" else game
+
+    def identity(
+        self, rule: Rule, game_label: str | None = None, network_label: str | None = None
+    ) -> dict[str, Any]:
+        """What decides a point's value, besides its parameters and the plugins' own answers."""
+        game = self.games[game_label] if game_label else next(iter(self.games.values()))
+        network = self.networks[network_label] if network_label else self.structures[0]
+        written = {
+            f"{table}.{name}": list(map(list, text.items())) if table == "spaces" else text
+            for table, entries in used_by([rule.name], self.written_rules).items()
+            for name, text in entries.items()
+        }
+        structure = {"network": networks.definition(network), "payoffs": self.payoffs}
+        if not network.is_well_mixed:
+            structure |= {"version": network.version, "simulation": asdict(self.simulation)}
+        through = {name: e.text for name, e in getattr(game, "through", {}).items()}
         return {
+            "rule": {"name": rule.name, **written},
+            "game": {"payoffs": games.definition(game), "through": through},
+            "network": structure,
+        }
+
+    def as_spec(self) -> dict[str, Any]:
+        """The study as valid JSON. A given graph or a large table of cases is there by its hash."""
+        played = {label: games.definition(game) for label, game in self.games.items()}
+        spec = {
             "title": self.title,
             "rules": [rule.name for rule in self.rules],
-            **({"games": games} if self.game_is_dimension else {"game": games.popitem()[1]}),
+            **self.written_rules,
+            **({"games": played} if self.game_is_dimension else {"game": played.popitem()[1]}),
             "outputs": list(self.outputs),
             "axes": {
                 **{name: list(map(_plain, values.tolist())) for name, values in self.axes.items()},
@@ -99,6 +193,13 @@ class Study:
                 **{name: self.derived[name].text for name in sorted(self.derived)},
             },
         }
+        if self.networks:
+            on = {label: networks.definition(n) for label, n in self.networks.items()}
+            spec |= {"networks": on} if self.network_is_dimension else {"network": on.popitem()[1]}
+            spec |= {"payoffs": self.payoffs, "simulation": asdict(self.simulation)}
+        if self.cases:
+            spec["cases"] = self.cases.as_spec()
+        return spec
 
 
 def _plain(number: float) -> float | str:

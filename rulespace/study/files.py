@@ -1,0 +1,56 @@
+"""Find and read a study file, and find the files that it names."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from rulespace.errors import InputError, brief, suggest
+from rulespace.model.registry import REGISTRY
+from rulespace.study.readers.text import read_text
+
+_TOML_TEXT = re.compile(r'''("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)''')
+
+
+def find_study(study: str | os.PathLike[str]) -> Path:
+    """A file, or else a registered study's name."""
+    path = Path(study).expanduser()
+    if not os.path.isfile(path) and REGISTRY.has("study", str(study)):
+        return Path(REGISTRY.find("study", str(study)).path)
+    if not os.path.exists(path):
+        beside = [str(file) for file in path.parent.glob("*.toml")]
+        names = [entry.name for entry in REGISTRY.entries("study")] + beside
+        raise InputError(
+            f"No study file or bundled study is named {brief(str(study))}. {suggest(study, names)}"
+        )
+    return path
+
+
+def read_study(path: Path) -> dict[str, Any]:
+    text = read_text(path, "study file")
+    # TOML allows neither a Greek letter in a bare key nor the Unicode minus in a number.
+    pieces = _TOML_TEXT.split(text)
+    pieces[::2] = [
+        re.sub(r"[^\W\d]\w*(?=\s*=)", _quote_key, piece).replace("−", "-") for piece in pieces[::2]
+    ]
+    try:
+        return tomllib.loads("".join(pieces))
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else ""
+        raise InputError(
+            f"The study file {path} is not valid TOML: {error}."
+            + f" That line is {brief(line.strip())}." * bool(line)
+            + ' Put text and expressions in straight quotes ("), and use decimal points.'
+        ) from None
+
+
+def _quote_key(match: re.Match[str]) -> str:
+    return match[0] if match[0].isascii() else f'"{match[0]}"'
+
+
+def located(file: str | os.PathLike[str], folder: Path) -> Path:
+    """A file that a study names, from the study's ``folder``. It may be typed as on Windows."""
+    path = folder / Path(file).expanduser()
+    return path if os.path.exists(path) else Path(str(path).replace("\\", "/"))

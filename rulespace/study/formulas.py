@@ -1,0 +1,73 @@
+"""The rules and rule spaces that a study defines itself, in [formulas] and [spaces]."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import rulespace
+from rulespace.errors import InputError, brief
+from rulespace.model.registry import REGISTRY
+from rulespace.model.rule import Rule
+
+TABLES = ("formulas", "spaces")
+_EXAMPLES = {
+    "formulas": 'a line [formulas], then lines such as: envy = "sigmoid(beta * (A - payoff))"',
+    "spaces": 'a line [spaces.NAME], then a line for each situation: content = "share_same"',
+}
+
+
+def parse_formulas(spec: Mapping[str, Any]) -> list[Any]:
+    """The rules and the spaces, unregistered."""
+    entries: dict[str, Any] = {}
+    for table in TABLES:
+        written = spec.get(table, {})
+        if not isinstance(written, Mapping):
+            raise InputError(f"`{table}` must be a table: {_EXAMPLES[table]}.")
+        for name, text in written.items():
+            if not isinstance(name, str) or not re.fullmatch(r"[^\s(),:](?:[^(),:]*[^\s(),:])?", name):
+                raise InputError(
+                    f"{brief(name)} cannot name a rule or a space. Leave out brackets, commas "
+                    "and colons."
+                )
+            if _key(name) in entries:
+                raise InputError(f"The study defines {name!r} twice. Rename one.")
+            if table == "spaces" and not isinstance(text, Mapping):
+                raise InputError(f"spaces.{name} must be a table: {_EXAMPLES[table]}.")
+            make = rulespace.RuleSpace.from_formulas if table == "spaces" else Rule.from_formula
+            entries[_key(name)] = make(name, text)
+    return list(entries.values())
+
+
+def refuse_taken_names(entries: Iterable[Any]) -> None:
+    """A rule that borrowed a known name would be mistaken for that rule in every table."""
+    for entry in entries:
+        taken = REGISTRY.has("rule", entry.name) and REGISTRY.find("rule", entry.name)
+        if taken and getattr(taken, "formula", None) != entry.formula:
+            raise InputError(
+                f"The name {entry.name!r} is already in use; see `rulespace rules`. Give the "
+                "study's own rule or space another name."
+            )
+
+
+def written_rules(rules: list[Rule], entries: Iterable[Any]) -> dict[str, dict[str, Any]]:
+    """The tables that define these rules, where they are made of formulas."""
+    tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
+    for entry in [*entries, *dict.fromkeys(getattr(rule, "space", None) or rule for rule in rules)]:
+        if (formula := getattr(entry, "formula", None)) is not None:
+            tables["formulas" if isinstance(entry, Rule) else "spaces"][entry.name] = formula
+    return used_by([rule.name for rule in rules], tables)
+
+
+def used_by(
+    rules: Iterable[str], tables: Mapping[str, Mapping[str, Any]]
+) -> dict[str, dict[str, Any]]:
+    """The part of the tables that rules of these names use, themselves or in a mixture."""
+    if not any(tables.values()):
+        return {}
+    words = {word.strip() for name in rules for word in (name, *re.split(r"[(),:]", name))}
+    used = {k: {n: table[n] for n in sorted(table) if n in words} for k, table in tables.items()}
+    return {key: table for key, table in used.items() if table}
+
+
+def _key(name: str) -> str:
+    return name.lower().replace("_", "-")

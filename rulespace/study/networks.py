@@ -1,0 +1,95 @@
+"""From what a user wrote for `network` or `networks` to Network objects."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from rulespace.errors import InputError, brief, unknown
+from rulespace.model.network import Network
+from rulespace.model.registry import REGISTRY
+from rulespace.study.files import located
+from rulespace.study.readers.graph_file import read_graph
+
+WELL_MIXED = Network("well-mixed", None)
+_OPTIONS = ("weights", "largest", "symmetrize")
+_KEYS = ("file", "graph", *_OPTIONS)
+
+
+def definition(network: Network) -> Any:
+    """The network as JSON. A given graph is there by its hash."""
+    if graph := network.given:
+        return {"nodes": graph.nodes, "edges": graph.edges, "digest": graph.digest}
+    return network.name
+
+
+def parse_networks(spec: Mapping[str, Any], folder: Path) -> tuple[dict[str, Network], bool]:
+    """The networks by label, and whether they make a dimension."""
+    if "network" in spec and "networks" in spec:
+        raise InputError("Give either `network` or a [networks] table, not both.")
+    if "network" not in spec and "networks" not in spec:
+        for key in {"payoffs", "simulation"} & spec.keys():
+            raise InputError(
+                f'`{key}` applies to a network. Add one, such as network = "lattice" or '
+                '"well-mixed"; see `rulespace networks`.'
+            )
+        return {}, False
+    given = spec.get("networks", spec.get("network"))
+    if isinstance(given, list | tuple) and given and not any(map(_is_row, given)):
+        found = [_parse(one, None, folder) for one in given]
+        pairs = [(network.name, network) for network in found]
+    elif "networks" in spec or (isinstance(given, Mapping) and not _is_one(given)):
+        if not isinstance(given, Mapping) or not given:
+            raise InputError('[networks] needs at least one line such as: grid = "lattice".')
+        pairs = [(str(label), _parse(one, str(label), folder)) for label, one in given.items()]
+    else:
+        network = _parse(given, None, folder)
+        return {network.name: network}, False
+    labels = [label for label, _ in pairs]
+    for label in labels:
+        if not label.strip() or labels.count(label) > 1:
+            raise InputError(
+                f"The networks need different labels, and {brief(label)} will not do. Label them "
+                "in a [networks] table, or a dict."
+            )
+    return dict(pairs), True
+
+
+def _is_row(entry: Any) -> bool:
+    """Whether this is part of an adjacency matrix, and not a network in a list."""
+    if isinstance(entry, list | tuple):
+        return not any(isinstance(inner, list | tuple) for inner in entry)
+    return isinstance(entry, int | float) or getattr(entry, "ndim", 2) < 2
+
+
+def _is_one(table: Mapping[Any, Any]) -> bool:
+    """Whether a mapping is one graph with its options, and not networks by label."""
+    has_option = any(isinstance(value, bool) for value in table.values())
+    return hasattr(table, "tocoo") or "file" in table or has_option or set(table) == {"graph"}
+
+
+def _parse(given: Any, label: str | None, folder: Path) -> Network:
+    where = "network" if label is None else f"networks.{label}"
+    if isinstance(given, str) and not REGISTRY.has("network", given):
+        if os.path.isfile(located(given, folder)) or "." in given or "/" in given:
+            given = {"file": given}
+    if isinstance(given, str):
+        return REGISTRY.find("network", given)
+    if isinstance(given, Network):
+        return given
+    if isinstance(given, os.PathLike):
+        given = {"file": given}
+    if not isinstance(given, Mapping) or hasattr(given, "tocoo"):  # SciPy's DOK matrix is a dict
+        given = {"graph": given}
+    for key, value in given.items():
+        if key not in _KEYS:
+            raise unknown(f"key in {where}:", key, ("file", *_OPTIONS))
+        if key in _OPTIONS and not isinstance(value, bool):
+            raise InputError(f"{where}: {key} is true or false, not {brief(value)}.")
+    options = {key: given[key] for key in _OPTIONS if key in given}
+    if "graph" in given and "file" not in given:
+        return Network.of(label or "custom", given["graph"], **options)
+    if "graph" in given or not isinstance(given.get("file"), str | os.PathLike):
+        raise InputError(f'{where} needs one file, as in {{ file = "friends.csv" }}.')
+    path = located(given["file"], folder)
+    return Network.of(label or path.stem, read_graph(path, **options))

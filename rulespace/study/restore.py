@@ -1,0 +1,92 @@
+"""From the JSON that a dataset keeps back to a Study. It was checked when it was made."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rulespace.errors import InputError, PluginError
+from rulespace.model.game import Game
+from rulespace.model.network import Network
+from rulespace.model.registry import REGISTRY
+from rulespace.model.rule import Rule
+from rulespace.solvers.network.settings import Simulation
+from rulespace.study.cases import Cases, parse_cases
+from rulespace.study.formulas import TABLES, parse_formulas, used_by
+from rulespace.study.games import WrittenGame, parse_games
+from rulespace.study.parameters import Parameters
+from rulespace.study.parse import assemble
+from rulespace.study.study import Study
+
+
+def restore(
+    spec: Mapping[str, Any],
+    held_cases: Callable[[Mapping[str, Any]], Cases],
+    held_graph: Callable[[str], Network],
+    current: Study | None = None,
+) -> Study:
+    """The study of ``spec``. The two functions give what the JSON has only by its hash.
+
+    With a ``current`` study, its rules, games and networks stand for those of the same names,
+    and one that cannot be found at all is there, but raises PluginError when it is used.
+    """
+    tables = {table: spec[table] for table in TABLES if table in spec}
+    own = parse_formulas(spec)
+    at_hand: dict[tuple[type, str], Any] = {}
+    if current:
+        at_hand |= {(Rule, rule.name): rule for rule in current.rules}
+        at_hand |= {(Network, n.name): n for n in current.networks.values() if not n.given}
+        games = (game for game in current.games.values() if not isinstance(game, WrittenGame))
+        at_hand |= {(Game, game.name): game for game in games}
+
+    def find(kind: type, name: str) -> Any:
+        if (kind, name) in at_hand and not (kind is Rule and used_by([name], tables)):
+            return at_hand[kind, name]
+        try:
+            if kind is Rule:
+                return (REGISTRY.rules(name, extra=own) if own else REGISTRY.rules(name))[0]
+            return REGISTRY.find(kind.__name__.lower(), name)
+        except InputError:
+            if current is None:
+                raise
+        return kind(name, _missing(name))
+
+    def named(game: Any) -> Any:
+        if isinstance(game, Mapping) and "file" in game:
+            raise InputError("The dataset's attribute `study` was edited: it names a file.")
+        return find(Game, game) if isinstance(game, str) else game
+
+    rules = [find(Rule, name) for name in spec["rules"]]
+    if "games" in spec:
+        played = parse_games({"games": {k: named(v) for k, v in spec["games"].items()}}, Path())
+    else:
+        played = parse_games({"game": named(spec["game"])}, Path())
+    listed = spec.get("networks", {"": spec["network"]} if "network" in spec else {})
+    networks = {}
+    for label, one in listed.items():
+        network = find(Network, one) if isinstance(one, str) else held_graph(one["digest"])
+        networks[label or network.name] = network
+    parameters = Parameters([*rules, *played[0].values(), *networks.values()])
+    parameters.read_axes(spec["axes"])
+    cases = None
+    if isinstance(spec.get("cases", {}).get("digest"), str):
+        cases = held_cases(spec["cases"])
+    elif "cases" in spec:
+        lists = {key: list(values) for key, values in spec["cases"].items()}
+        numbers = [k for k in lists if k != "name" or k in parameters.wanted]
+        cases = parse_cases(lists, Path(), dict.fromkeys(numbers, False))
+    on = (networks, "networks" in spec)
+    return replace(
+        assemble(spec["title"], rules, played, on, parameters, cases, lenient=bool(current)),
+        outputs=tuple(spec["outputs"]),
+        payoffs=spec.get("payoffs", "average"),
+        simulation=Simulation.from_spec(spec.get("simulation")),
+        written_rules=tables,
+    )
+
+
+def _missing(name: str) -> Callable[..., Any]:
+    def call(*_: Any) -> Any:
+        raise PluginError(f"{name!r} is not installed.")
+
+    return call
