@@ -12,8 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from rulespace.model.parameter import Array
-from rulespace.solvers.mixed.dispatch import is_compiled
-from rulespace.study.checks import largest_group
+from rulespace.store.costs import CELL, Term, cost_terms
 from rulespace.study.study import Study
 
 Region: TypeAlias = dict[str, slice]
@@ -21,6 +20,9 @@ Region: TypeAlias = dict[str, slice]
 _CELLS = 2**20  # 8 MB a variable
 _CELLS_OF_A_HUGE_STUDY = 2**22  # fewer files
 _LONGEST, _SHORTEST = 1.0, 0.005  # a block's modelled seconds
+_LONGEST_FOR_A_SPACE = 5.0
+_CALL = 1e-3  # a few times what it takes to call a solver
+_A_WORKER, _WORKERS = 600.0, (4, 256)  # a study on graphs expects a worker for each ten minutes
 _FEWEST_BLOCKS, _MOST_BLOCKS = 32, 2**22
 
 
@@ -51,78 +53,111 @@ class Plan(Grid):
         super().__init__(study.sizes, chunks or self._choose_chunks())
 
     @cached_property
-    def _unit_costs(self) -> tuple[Array, Array]:
-        """Rough seconds a cell: as (rule, game), the factors of (1, sqrt N, N), and the mean field.
-
-        Only their ratios matter, to size the blocks and balance the parts.
-        """
-        study = self.study
-        finite = np.zeros((len(study.rules), len(study.games), 3))
-        infinite = np.zeros(finite.shape[:2])
-        for g, game in enumerate(study.games.values()):
-            players = largest_group(study, game)
-            for r, rule in enumerate(study.rules):
-                used = study.axes_behind(study.inputs([rule, game]))
-                repeats = math.prod(len(v) for k, v in study.axes.items() if k not in (*used, "N"))
-                general = np.array([2e-7, 0, 2e-8 + 1e-9 * players])
-                compiled = is_compiled(rule, players)
-                finite[r, g] = (6e-8, 4e-9, 0) if compiled else general
-                if "settling_time" in study.outputs:
-                    finite[r, g] += general * (1 + compiled)
-                finite[r, g] *= bool(study.outputs_of(finite=True)) / repeats
-                infinite[r, g] = (6e-8 if compiled else 1e-5 * (2 + players)) / repeats
-        return finite + np.array([1e-8, 0, 0]), infinite * bool(study.outputs_of(finite=False))
-
-    def _growth(self) -> Array:
-        N = np.array(self.study.populations or [0], dtype=float)
-        return np.stack([np.ones_like(N), np.sqrt(N), N], axis=1)
+    def _terms(self) -> list[Term]:
+        return list(cost_terms(self.study))
 
     def _choose_chunks(self) -> dict[str, int]:
-        study = self.study
-        finite, infinite = self._unit_costs
-        growth = self._growth()
-        cost = (finite @ growth.max(axis=0) + infinite).mean(axis=0).max()
-        total = study.points * (finite @ growth.mean(axis=0) + infinite / len(growth)).mean()
+        if all(network.is_well_mixed for network in self.study.structures):
+            return self._well_mixed_chunks()
+        return self._graph_chunks()
+
+    def _well_mixed_chunks(self) -> dict[str, int]:
+        study, sizes = self.study, self.study.sizes
+        by_game = np.full(len(study.games), CELL)  # a cell's seconds, at the dearest N
+        for term in self._terms:
+            rest = (
+                v.max() if dim == "N" else v.mean() for dim, v in term.factors.items() if dim != "game"
+            )
+            repeats = math.prod(sizes[dim] for dim in term.ignored)
+            by_game += term.seconds * math.prod(rest) / repeats * term.factors["game"]
+        cost, total = by_game.max(), self._total(sizes) + CELL * study.points
+        # A block solves each N among its cases apart, and each such call takes time.
+        calls = len(study.populations) if "N" not in sizes else 1
+        shortest = max(_SHORTEST, _CALL * calls)
         # An axis that some rule ignores stays whole, so that the rule is solved once along it.
-        games = list(study.games.values())[:100]
-        uses = {study.axes_behind(study.inputs([r, g])) for r in study.rules for g in games}
-        axes = [axis for axis in reversed(study.axes) if axis != "N"]
-        ignored = [axis for axis in axes if any(axis not in used for used in uses)]
-        whole = math.prod(study.sizes[dim] for dim in ("rule", *ignored))
+        # So does `rule`, since the rules of a space share their work.
+        axes = [dim for dim in reversed(study.sweeps) if dim != "N"]
+        ignored = [dim for dim in axes if any(dim in term.ignored for term in self._terms)]
+        whole = math.prod(sizes[dim] for dim in ("rule", *ignored))
         cells = min(
             _CELLS_OF_A_HUGE_STUDY if study.points > 10**10 else _CELLS,
-            _LONGEST / cost,
-            max(total / _FEWEST_BLOCKS / cost, _SHORTEST / cost, whole),
+            max(_LONGEST / cost, min(sizes["rule"], _LONGEST_FOR_A_SPACE / cost)),
+            max(total / _FEWEST_BLOCKS / cost, shortest / cost, whole),
         )
-        room = int(max(cells, study.points / _MOST_BLOCKS, 1))
-        chunks = {}
-        for dim in dict.fromkeys(["rule", *ignored, *axes, "game", "N"]):
-            if size := study.sizes.get(dim):
-                chunks[dim] = -(-size // -(-size // room))  # equal pieces, none above `room`
-                room = room // size if chunks[dim] == size else 1
+        room = max(cells, study.points / _MOST_BLOCKS)
+        return self._widened(dict.fromkeys(sizes, 1), room, ["rule", *ignored, *axes, "game", "N"])
+
+    def _graph_chunks(self) -> dict[str, int]:
+        """A point on a graph is dear, so a block starts as one point."""
+        study, sizes = self.study, self.study.sizes
+        on_graphs = [t for t in self._terms if not study.structures[t.network].is_well_mixed]
+        ignored = [dim for dim in study.sweeps if any(dim in t.ignored for t in on_graphs)]
+        chunks = {dim: size if dim in ignored else 1 for dim, size in sizes.items()}
+        workers = np.clip(self._total(chunks) / _A_WORKER, *_WORKERS)
+
+        def duration(chunks: Mapping[str, int]) -> float:
+            return max(self._total(chunks) / workers, self._longest(chunks))
+
+        # Cutting an ignored axis repeats some points. It pays only if one block holds up the run.
+        while cuts := [chunks | {d: _shorter(sizes[d], chunks[d])} for d in ignored if chunks[d] > 1]:
+            best = min(cuts, key=duration)
+            if math.prod(chunks.values()) <= _CELLS and duration(best) > 0.99 * duration(chunks):
+                break
+            chunks = best
+        wanted = np.clip(self._total(chunks) / _FEWEST_BLOCKS, _SHORTEST, _LONGEST)
+        room = max(wanted / self._longest(chunks), Grid(sizes, chunks).blocks / _MOST_BLOCKS)
+        axes = [dim for dim in reversed(study.sweeps) if dim != "N"]
+        return self._widened(chunks, room, ["rule", *ignored, *axes, "game", "N"])
+
+    def _widened(self, chunks: dict[str, int], room: float, dims: list[str]) -> dict[str, int]:
+        """Blocks up to ``room`` times as large, in equal pieces, along the first ``dims``."""
+        chunks, times = dict(chunks), max(int(room), 1)
+        for dim in dict.fromkeys(dims):
+            if size := self.study.sizes.get(dim):
+                pieces = -(-size // (chunks[dim] * times))
+                times = max(times * chunks[dim] // size, 1) if pieces == 1 else 1
+                chunks[dim] = -(-size // pieces)
         return chunks
+
+    def _by_block(self, term: Term, chunks: Mapping[str, int]) -> dict[str, Array]:
+        """The term's factor for each block along each dimension but that of the networks."""
+        found = {}
+        for dim, size in self.study.sizes.items():
+            starts = np.arange(0, size, chunks[dim])
+            if dim in term.ignored or (dim == "network" and self.study.network_is_dimension):
+                found[dim] = np.ones(len(starts) if dim in term.ignored else 1)
+            elif dim in term.factors:
+                found[dim] = np.add.reduceat(term.factors[dim], starts)
+            else:
+                found[dim] = np.diff(starts, append=size).astype(float)
+        return found
+
+    def _total(self, chunks: Mapping[str, int]) -> float:
+        return sum(
+            term.seconds * math.prod(v.sum() for v in self._by_block(term, chunks).values())
+            for term in self._terms
+        )
+
+    def _longest(self, chunks: Mapping[str, int]) -> float:
+        """The dearest block, where each has one rule and one game."""
+        return max(
+            term.seconds * math.prod(v.max() for v in self._by_block(term, chunks).values())
+            for term in self._terms
+        )
 
     @cached_property
     def costs(self) -> Array:
         """The modelled seconds of each block."""
-        finite, infinite = self._unit_costs
-        starts = {dim: np.arange(0, size, self.chunks[dim]) for dim, size in self.sizes.items()}
-
-        def by_block(values: Array, *dims: str) -> Array:
-            for axis, dim in enumerate(dims):
-                values = np.add.reduceat(values, starts.get(dim, [0]), axis=axis)
-            return values
-
-        growth = by_block(self._growth(), "N")
-        cost = by_block(finite, "rule", "game") @ growth.T
-        cost[:, :, 0] += by_block(infinite, "rule", "game")
-        special = ("rule", "game", "N")
-        cost = cost.reshape([n if dim in special else 1 for dim, n in self.counts.items()])
-        lengths = [
-            np.ones(1) if dim in special else np.diff(starts[dim], append=size)
-            for dim, size in self.sizes.items()
-        ]
-        return (cost * reduce(np.multiply.outer, lengths)).ravel() + 1e-3
+        lengths = [np.diff(np.arange(0, n, self.chunks[d]), append=n) for d, n in self.sizes.items()]
+        costs = reduce(np.multiply.outer, lengths) * CELL + 1e-3
+        for term in self._terms:
+            place = [slice(None)] * len(self.sizes)
+            if self.study.network_is_dimension:
+                first = term.network // self.chunks["network"]
+                place[list(self.sizes).index("network")] = slice(first, first + 1)
+            factors = self._by_block(term, self.chunks).values()
+            costs[tuple(place)] += term.seconds * reduce(np.multiply.outer, factors)
+        return costs.ravel()
 
     def parts(self, count: int) -> Array:
         """For each block, its part from 1 to ``count``: dearest first, to the lightest part."""
@@ -133,3 +168,8 @@ class Plan(Grid):
             load, owner[block] = loads[0]
             heapq.heapreplace(loads, (load + cost, loads[0][1]))
         return owner
+
+
+def _shorter(size: int, chunk: int) -> int:
+    """The length of equal pieces that are at least a fifth shorter."""
+    return -(-size // -(-size // max(chunk * 4 // 5, 1)))
