@@ -172,7 +172,9 @@ def _of_networks(study: Study) -> Coordinates:
     labels = np.array(list(study.networks), dtype=object)
     found: Coordinates = {"network": ((), labels, {"graphs": pack(given)} if given else {})}
     built = [network for network in networks if not network.given]
-    for k, (name, meaning) in enumerate((("nodes", "number of nodes"), ("edges", "number of edges; the mean, if random"))):
+    for k, (name, meaning) in enumerate(
+        (("nodes", "number of nodes"), ("edges", "number of edges; the mean, if random"))
+    ):
         needs = {n: ["N", *(p.name for p in n.parameters if k)] for n in built}
         dims = study.axes_behind(key for keys in needs.values() for key in keys)
         if built and "N" not in study.parameters:

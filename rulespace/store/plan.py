@@ -66,7 +66,9 @@ class Plan(Grid):
         by_game = np.full(len(study.games), CELL)  # a cell's seconds, at the dearest N
         for term in self._terms:
             rest = (
-                v.max() if dim == "N" else v.mean() for dim, v in term.factors.items() if dim != "game"
+                v.max() if dim == "N" else v.mean()
+                for dim, v in term.factors.items()
+                if dim != "game"
             )
             repeats = math.prod(sizes[dim] for dim in term.ignored)
             by_game += term.seconds * math.prod(rest) / repeats * term.factors["game"]
@@ -99,7 +101,9 @@ class Plan(Grid):
             return max(self._total(chunks) / workers, self._longest(chunks))
 
         # Cutting an ignored axis repeats some points. It pays only if one block holds up the run.
-        while cuts := [chunks | {d: _shorter(sizes[d], chunks[d])} for d in ignored if chunks[d] > 1]:
+        while cuts := [
+            chunks | {d: _shorter(sizes[d], chunks[d])} for d in ignored if chunks[d] > 1
+        ]:
             best = min(cuts, key=duration)
             if math.prod(chunks.values()) <= _CELLS and duration(best) > 0.99 * duration(chunks):
                 break
@@ -148,7 +152,9 @@ class Plan(Grid):
     @cached_property
     def costs(self) -> Array:
         """The modelled seconds of each block."""
-        lengths = [np.diff(np.arange(0, n, self.chunks[d]), append=n) for d, n in self.sizes.items()]
+        lengths = [
+            np.diff(np.arange(0, n, self.chunks[d]), append=n) for d, n in self.sizes.items()
+        ]
         costs = reduce(np.multiply.outer, lengths) * CELL + 1e-3
         for term in self._terms:
             place = [slice(None)] * len(self.sizes)

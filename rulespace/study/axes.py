@@ -107,7 +107,9 @@ def _range(spec: Mapping[str, Any], name: str, integer: bool) -> Array:
         raise InputError(f"{where}: a range needs start, stop, and either num or step.")
     if not isinstance(log, bool) or (log and "step" in spec):
         raise InputError(f"{where}: log is true or false, and goes with num, not step.")
-    given = {key: plain_number(value, f"{where}, {key}") for key, value in spec.items() if key != "log"}
+    given = {
+        key: plain_number(value, f"{where}, {key}") for key, value in spec.items() if key != "log"
+    }
     for key, value in given.items():
         if not math.isfinite(value):
             raise InputError(f'{where}: {key} must be finite. A list can hold "inf".')

@@ -24,7 +24,9 @@ def parse_formulas(spec: Mapping[str, Any]) -> list[Any]:
         if not isinstance(written, Mapping):
             raise InputError(f"`{table}` must be a table: {_EXAMPLES[table]}.")
         for name, text in written.items():
-            if not isinstance(name, str) or not re.fullmatch(r"[^\s(),:](?:[^(),:]*[^\s(),:])?", name):
+            if not isinstance(name, str) or not re.fullmatch(
+                r"[^\s(),:](?:[^(),:]*[^\s(),:])?", name
+            ):
                 raise InputError(
                     f"{brief(name)} cannot name a rule or a space. Leave out brackets, commas "
                     "and colons."
