@@ -9,7 +9,7 @@ from rulespace.model.game import Game
 from rulespace.model.network import Network
 from rulespace.model.parameter import Array
 from rulespace.model.rule import Rule
-from rulespace.solvers.mixed import dispatch
+from rulespace.solvers.mixed.dispatch import path_of
 from rulespace.solvers.network.settings import network_cost
 from rulespace.study.checks import largest_group
 from rulespace.study.study import Study
@@ -34,13 +34,7 @@ class Term(NamedTuple):
 def cost_terms(study: Study) -> Iterator[Term]:
     """Terms whose sum is the cost of the study."""
     games = list(study.games.values())
-    rule_kinds = _kinds(
-        (
-            tuple(study.inputs([rule])),
-            getattr(rule, "space", None) or (type(rule) if dispatch.is_compiled(rule, 2) else rule),
-        )
-        for rule in study.rules
-    )
+    rule_kinds = _kinds(rule.source for rule in study.rules)
     game_kinds = _kinds((tuple(study.inputs([game])), game.players) for game in games)
     along = "N" if "N" in study.axes else next(iter(study.axes_behind(["N"])), None)
     N = study.sweeps[along]["N"] if along else np.array(study.populations[:1] or [0.0])
@@ -82,10 +76,7 @@ def _well_mixed(
     study: Study, rule: Rule, together: float, players: int, N: Array
 ) -> tuple[Array, float]:
     """Seconds a point at each N, and in the mean field. ``together`` rules share their work."""
-    if hasattr(dispatch, "path_of"):
-        kind = dispatch.path_of(rule, players).kind
-    else:
-        kind = "automaton" if dispatch.is_compiled(rule, players) else "plain"
+    kind = path_of(rule, players).kind
     if kind == "automaton":
         finite, infinite = 6e-8 + 4e-9 * np.sqrt(N), 6e-8
     elif kind == "traced":

@@ -60,16 +60,17 @@ def attributes(study: Study) -> dict[str, Any]:
     REGISTRY.load()
     versions = {"python": platform.python_version(), **{name: version(name) for name in packages}}
     versions |= {**REGISTRY.versions, "rulespace": rulespace.__version__}
+    columns = {name: v for sweep in study.sweeps.values() for name, v in sweep.items()}
     attrs = {
         "title": study.title,
         "rulespace_format": format_of(study),
         "study": json.dumps(study.as_spec(), allow_nan=False),
         "versions": json.dumps(versions, sort_keys=True),
-        "probes": json.dumps(probe(study)),
+        "probes": json.dumps(probe(replace(study, cases=None, axes=columns))),
     }
     spaces: dict[str, Any] = {}
     for rule in study.rules:
-        if space := getattr(rule, "space", None):
+        if space := rule.space:
             entry = spaces.setdefault(space.name, {"situations": space.situations, "rules": {}})
             entry["rules"][rule.name] = rule.code
     if spaces:
@@ -105,7 +106,7 @@ def study_of(data: "xr.Dataset | xr.DataArray", current: Study | None = None) ->
         if found := _held_graph(data, digest):
             return Network.of(*found)
         raise InputError(
-            "The data has lost its graph, which the coordinate `network` holds. Select without drop."
+            "The data has lost the coordinate `network` and its graph. Select without drop."
         )
 
     spec = json.loads(data.attrs["study"])

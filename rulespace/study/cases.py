@@ -113,7 +113,8 @@ def _from_frame(frame: Any, wanted: Mapping[str, bool]) -> Cases:
         names = index.tolist()
 
     def place(row: int, column: str) -> str:
-        return f"Cases, row {row + 1} (index {brief(index[row : row + 1].tolist()[0])}), column {column}"
+        (label,) = index[row : row + 1].tolist()
+        return f"Cases, row {row + 1} (index {brief(label)}), column {column}"
 
     keys = _match(frame.columns, wanted, "The table of cases")
     columns = {name: _column(frame[key], name, place) for name, key in keys.items()}

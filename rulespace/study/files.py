@@ -50,6 +50,12 @@ def _quote_key(match: re.Match[str]) -> str:
     return match[0] if match[0].isascii() else f'"{match[0]}"'
 
 
+def is_file(kind: str, text: str, folder: Path = Path()) -> bool:
+    """Whether the text is meant as a file, and not as the name of a registered entry."""
+    looks_so = any(sign in text for sign in "./\\") or os.path.isfile(folder / text)
+    return looks_so and not REGISTRY.has(kind, text)
+
+
 def located(file: str | os.PathLike[str], folder: Path) -> Path:
     """A file that a study names, from the study's ``folder``. It may be typed as on Windows."""
     path = folder / Path(file).expanduser()

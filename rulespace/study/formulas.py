@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import rulespace
 from rulespace.errors import InputError, brief
-from rulespace.model.registry import REGISTRY
 from rulespace.model.rule import Rule
+from rulespace.model.space import RuleSpace
 
 TABLES = ("formulas", "spaces")
 _EXAMPLES = {
@@ -35,27 +34,16 @@ def parse_formulas(spec: Mapping[str, Any]) -> list[Any]:
                 raise InputError(f"The study defines {name!r} twice. Rename one.")
             if table == "spaces" and not isinstance(text, Mapping):
                 raise InputError(f"spaces.{name} must be a table: {_EXAMPLES[table]}.")
-            make = rulespace.RuleSpace.from_formulas if table == "spaces" else Rule.from_formula
+            make = RuleSpace.from_formulas if table == "spaces" else Rule.from_formula
             entries[_key(name)] = make(name, text)
     return list(entries.values())
-
-
-def refuse_taken_names(entries: Iterable[Any]) -> None:
-    """A rule that borrowed a known name would be mistaken for that rule in every table."""
-    for entry in entries:
-        taken = REGISTRY.has("rule", entry.name) and REGISTRY.find("rule", entry.name)
-        if taken and getattr(taken, "formula", None) != entry.formula:
-            raise InputError(
-                f"The name {entry.name!r} is already in use; see `rulespace rules`. Give the "
-                "study's own rule or space another name."
-            )
 
 
 def written_rules(rules: list[Rule], entries: Iterable[Any]) -> dict[str, dict[str, Any]]:
     """The tables that define these rules, where they are made of formulas."""
     tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
-    for entry in [*entries, *dict.fromkeys(getattr(rule, "space", None) or rule for rule in rules)]:
-        if (formula := getattr(entry, "formula", None)) is not None:
+    for entry in [*entries, *dict.fromkeys(rule.source for rule in rules)]:
+        if (formula := entry.formula) is not None:
             tables["formulas" if isinstance(entry, Rule) else "spaces"][entry.name] = formula
     return used_by([rule.name for rule in rules], tables)
 

@@ -8,7 +8,7 @@ from typing import Any
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.network import Network
 from rulespace.model.registry import REGISTRY
-from rulespace.study.files import located
+from rulespace.study.files import is_file, located
 from rulespace.study.readers.graph_file import read_graph
 
 WELL_MIXED = Network("well-mixed", None)
@@ -70,14 +70,11 @@ def _is_one(table: Mapping[Any, Any]) -> bool:
 
 def _parse(given: Any, label: str | None, folder: Path) -> Network:
     where = "network" if label is None else f"networks.{label}"
-    if isinstance(given, str) and not REGISTRY.has("network", given):
-        if os.path.isfile(located(given, folder)) or "." in given or "/" in given:
-            given = {"file": given}
-    if isinstance(given, str):
+    if isinstance(given, str) and not is_file("network", given, folder):
         return REGISTRY.find("network", given)
     if isinstance(given, Network):
         return given
-    if isinstance(given, os.PathLike):
+    if isinstance(given, str | os.PathLike):
         given = {"file": given}
     if not isinstance(given, Mapping) or hasattr(given, "tocoo"):  # SciPy's DOK matrix is a dict
         given = {"graph": given}

@@ -21,7 +21,7 @@ _MOST_PARAMETERS = 100
 
 
 def names_in(written: Mapping[str, Any], later: Collection[str] = ()) -> set[str]:
-    """The names that the axes' expressions use. A key in ``later`` counts once it is one of them."""
+    """The names in the axes' expressions. A key in ``later`` is an axis only if one names it."""
     found: set[str] = set()
     waiting = [key for key in written if key not in later]
     while waiting:

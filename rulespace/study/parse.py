@@ -21,7 +21,7 @@ from rulespace.solvers.network.settings import PAYOFFS, Simulation
 from rulespace.study.cases import Cases, parse_cases
 from rulespace.study.checks import check_grid, check_limits, check_mean_field
 from rulespace.study.files import find_study, read_study
-from rulespace.study.formulas import TABLES, parse_formulas, refuse_taken_names, written_rules
+from rulespace.study.formulas import TABLES, parse_formulas, written_rules
 from rulespace.study.games import GAME_KEYS, WrittenGame, parameters_of, parse_games
 from rulespace.study.networks import parse_networks
 from rulespace.study.outputs import parse_outputs, refuse_clashes, refuse_reserved
@@ -65,7 +65,7 @@ def take_options(
         found -= names_in(keywords, later=[*names, *OPTIONS])
         with suppress(InputError):  # the study reports it
             own = parse_formulas({k: v for k, v in keywords.items() if _is_table(k, v)})
-            found -= {p.name for rule in _rules(rules, own) for p in rule.parameters}
+            found -= {p.name for rule in REGISTRY.rules(rules, own) for p in rule.parameters}
         with suppress(InputError):
             found -= parameters_of(_games(game))
     options = {key: value for key, value in keywords.items() if key in found}
@@ -82,16 +82,11 @@ def _games(game: Any) -> dict[str, Any]:
     return {"games" if several else "game": game}
 
 
-def _rules(wanted: Any, own: list[Any]) -> list[Rule]:
-    return REGISTRY.rules(wanted, extra=own) if own else REGISTRY.rules(wanted)
-
-
 def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool = False) -> Study:
     """With ``keep_going``, a plugin that fails at some points is left to fail there in the run."""
     written = _check_keys(spec)
     own = parse_formulas(spec)
-    refuse_taken_names(own)
-    rules = _rules(spec["rules"], own)
+    rules = REGISTRY.rules(spec["rules"], own)
     games = parse_games(spec, folder)
     if (payoffs := spec.get("payoffs", "average")) not in [*PAYOFFS]:
         raise unknown("kind of payoffs", payoffs, PAYOFFS)
@@ -127,7 +122,7 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
             ) from None
         if payoffs != "sum":
             logging.getLogger("rulespace").warning(
-                "The study has no infinite population, so equilibrium and n_stable are left out. %s",
+                "The study has no infinite population, and so no equilibrium or n_stable. %s",
                 error,
             )
         study = replace(study, outputs=tuple(study.outputs_of(finite=True)))

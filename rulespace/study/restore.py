@@ -44,7 +44,7 @@ def restore(
             return at_hand[kind, name]
         try:
             if kind is Rule:
-                return (REGISTRY.rules(name, extra=own) if own else REGISTRY.rules(name))[0]
+                return REGISTRY.rules(name, own)[0]
             return REGISTRY.find(kind.__name__.lower(), name)
         except InputError:
             if current is None:
