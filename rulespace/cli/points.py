@@ -1,7 +1,10 @@
 """solve, simulate and weak-selection: the commands that take parameters, not a store."""
 
 import json
+import math
+import os
 import tomllib
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -11,6 +14,13 @@ from rulespace.cli import common
 from rulespace.errors import InputError, brief
 
 _GAME = """GAME is a name, a matrix such as '[[3,0],[5,1]]', or a payoff file."""
+_SETTINGS = {
+    "--replicates": "independent runs.  [default: 8]",
+    "--burn-in": "generations before measuring.  [default: 1000]",
+    "--generations": "generations measured.  [default: 1000]",
+    "--seed": "the seed.  [default: 0]",
+    "--exact-up-to": "the most nodes to solve exactly.  [default: 10]",
+}
 
 
 def _point(function: Any) -> Any:
@@ -18,13 +28,37 @@ def _point(function: Any) -> Any:
     return click.argument("rule")(click.argument("game")(function))
 
 
-def _game(text: str) -> Any:
-    if text.lstrip().startswith(("[", "{")):
+def _on_a_network(function: Any) -> Any:
+    function = click.option(
+        "--payoffs", metavar="average|sum", help="Over the neighbours.  [default: average]"
+    )(function)
+    return click.option(
+        "--network",
+        metavar="NETWORK",
+        help="A name from `rulespace networks`, a graph file, or a table with options such as "
+        """'{file="roads.txt", largest=true}'.""",
+    )(function)
+
+
+def _simulation_settings(function: Any) -> Any:
+    for flag, text in reversed(_SETTINGS.items()):
+        function = click.option(flag, type=int, help=f"On a network: {text}")(function)
+    return function
+
+
+def _given(kind: str, text: str | None) -> Any:
+    """A game or a network, as a study file would give it."""
+    from rulespace.study.files import is_file
+
+    if text is None:
+        return None
+    if text.lstrip().startswith(("[", "{")) and not os.path.isfile(text):
         try:
-            return tomllib.loads(f"game = {text}")["game"]
+            return tomllib.loads(f"value = {text}")["value"]
         except (ValueError, RecursionError):
-            raise InputError(f"Cannot read the game {brief(text)}. {_GAME}") from None
-    return {"file": text} if "." in text or "/" in text else text
+            hint = _GAME if kind == "game" else "See --help for the forms of --network."
+            raise InputError(f"Cannot read the {kind} {brief(text)}. {hint}") from None
+    return {"file": text} if is_file(kind, text) else text
 
 
 def _parameters(pairs: tuple[str, ...]) -> dict[str, Any]:
@@ -40,35 +74,73 @@ def _parameters(pairs: tuple[str, ...]) -> dict[str, Any]:
 @click.command(epilog=_GAME)
 @_point
 @click.option("--states", is_flag=True, help="Print the distribution, T+ and T- as CSV.")
+@click.option(
+    "--outputs",
+    multiple=True,
+    metavar="NAMES",
+    help="The variables, such as abundance,mean_payoff,fixation_time.",
+)
+@_on_a_network
+@_simulation_settings
 @common.json_flag
-def solve(rule: str, game: str, parameters: tuple[str, ...], states: bool, as_json: bool) -> None:
+def solve(
+    rule: str,
+    game: str,
+    parameters: tuple[str, ...],
+    states: bool,
+    outputs: tuple[str, ...],
+    network: str | None,
+    payoffs: str | None,
+    as_json: bool,
+    **settings: int | None,
+) -> None:
     """Solve one parameter point, and list its equilibria.
 
     Example: rulespace solve SDUC donation A=0.8 rho=0.1 beta=10 N=100
     """
     from rulespace.analysis import table
-    from rulespace.running.point import LONGEST_DISTRIBUTION, point_study, rests_of, solve_study
+    from rulespace.running import point
+    from rulespace.study.games import describe_games
 
-    study = point_study(rule, _game(game), _parameters(parameters))
-    if 0 < max(study.populations, default=0) <= LONGEST_DISTRIBUTION and not states:
-        study = point_study(
-            rule, _game(game), _parameters(parameters), [*study.outputs, "settling_time"]
+    played = _given("game", game)
+    study = point.point_study(
+        rule,
+        played,
+        _parameters(parameters),
+        [name.strip() for names in outputs for name in names.split(",")] or None,
+        network=_given("network", network),
+        payoffs=payoffs,
+        simulation={key: value for key, value in settings.items() if value is not None} or None,
+    )
+    if states and not point.has_distribution(study):
+        raise InputError(
+            f"--states needs a well-mixed population, with N at most {point.LONGEST_DISTRIBUTION:,}."
         )
-    result = solve_study(study)
+    if point.has_distribution(study) and not (states or outputs):
+        finite, infinite = study.outputs_of(finite=True), study.outputs_of(finite=False)
+        study = replace(study, outputs=(*finite, "settling_time", *infinite))
+    # What a file was taken to mean is part of the answer, unless a program is to read that.
+    from_file = isinstance(played, dict) and "file" in played
+    for line in describe_games(study):
+        click.echo(line, err=states or as_json or not from_file)
+    result = point.solve_study(study)
     if states:
-        if "i" not in result.dims:
-            raise InputError(f"--states needs N, at most {LONGEST_DISTRIBUTION:,}.")
         rows = result[["distribution", "t_plus", "t_minus"]].reset_coords(drop=True).to_dataframe()
         common.print_table(rows.reset_index(), as_json, not as_json)
         return
     values = {name: result[name].item() for name in study.outputs}
-    rests = rests_of(study) if "equilibrium" in values else None
+    rests = point.rests_of(study) if "equilibrium" in values else None
     if as_json:
-        plain: dict[str, Any] = {k: "inf" if v == float("inf") else v for k, v in values.items()}
+        plain: dict[str, Any] = {
+            k: "inf" if v == math.inf else None if math.isnan(v) else v for k, v in values.items()
+        }
         plain["equilibria"] = [] if rests is None else json.loads(table.as_json(rests))
         click.echo(json.dumps(plain, indent=2))
         return
-    meanings = ((name, value, result[name].attrs["long_name"]) for name, value in values.items())
+    meanings = (
+        (name, "none" if math.isnan(value) else value, result[name].attrs["long_name"])
+        for name, value in values.items()
+    )
     common.print_rows(["variable", "value", "meaning"], meanings)
     if rests is not None:
         click.echo()
@@ -82,27 +154,40 @@ def solve(rule: str, game: str, parameters: tuple[str, ...], states: bool, as_js
 @click.option("--replicates", default=1, show_default=True)
 @click.option("--seed", default=0, show_default=True)
 @click.option("--every", type=int, help="Updates between records.  [default: N]")
+@_on_a_network
 @common.workers
-@click.option("-o", "--output", metavar="FILE", help=".csv or .nc.  [default: print CSV]")
+@click.option(
+    "-o", "--output", metavar="FILE", help=".csv, .nc, .png, .pdf or .svg.  [default: print CSV]"
+)
 def simulate(
-    rule: str, game: str, parameters: tuple[str, ...], output: str | None, **options: Any
+    rule: str,
+    game: str,
+    parameters: tuple[str, ...],
+    every: int | None,
+    network: str | None,
+    payoffs: str | None,
+    workers: int | None,
+    output: str | None,
+    **settings: int,
 ) -> None:
-    """Simulate the update process, beside the mean field.
+    """Simulate the update process: beside the mean field, or on a network.
 
     Example: rulespace simulate SDUC donation A=0.8 rho=0.1 beta=10 N=100 --replicates 5
     """
-    from rulespace.analysis.export import DATA_FORMATS, tidy, write_dataset
-    from rulespace.analysis.output import checked_path
+    from rulespace.analysis.export import tidy
     from rulespace.analysis.table import as_csv
+    from rulespace.running.simulate import simulate_point
 
-    path = checked_path(output, DATA_FORMATS) if output else None
+    path = common.answer_path(output) if output else None
     given = _parameters(parameters)
-    if clash := given.keys() & {*options, "rule", "game"}:
+    if clash := given.keys() & {*settings, "every", "workers", "rule", "game"}:
         raise InputError(f"{min(clash)} is not a parameter. See `rulespace simulate --help`.")
-    result = rs.simulate(rule, _game(game), **options, **given)
+    keys = {"network": _given("network", network), "payoffs": payoffs}
+    result = simulate_point(rule, _given("game", game), given, settings, every, workers, **keys)
     if path:
-        click.echo(write_dataset(result, path))
+        click.echo(common.write_answer(result, path))
         return
+    result = result.drop_dims("node", errors="ignore")
     for count, rows in enumerate(tidy(result.reset_coords(drop=True))):
         click.echo(as_csv(rows, header=not count), nl=False)
 
@@ -119,7 +204,7 @@ def weak_selection(
 
     Example: rulespace weak-selection SDUC donation A=0.5,0.8 rho=0.1 N=100
     """
-    result = rs.weak_selection(rule, _game(game), **_parameters(parameters))
+    result = rs.weak_selection(rule, _given("game", game), **_parameters(parameters))
     table = result.reset_coords(drop=True).to_dataframe(list(result["a0"].dims)).reset_index()
     if not (as_json or as_csv):
         table = table.round({"a0": 9, "a1": 9})

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rulespace.errors import InputError
-from rulespace.model.registry import REGISTRY
+from rulespace.errors import InputError, brief
 from rulespace.running.block import compute
 from rulespace.running.run import as_dataset
 from rulespace.solvers.mixed.chain import long_run
 from rulespace.solvers.mixed.dispatch import by_group_size
 from rulespace.solvers.mixed.mean_field import rest_points
 from rulespace.solvers.mixed.population import Points, log_transitions
+from rulespace.study.games import describe_games
 from rulespace.study.parse import study_from_call
 from rulespace.study.study import Study
 
@@ -27,19 +27,35 @@ LONGEST_DISTRIBUTION = 10**6
 def solve(
     rule: Any, game: Any, *, outputs: Sequence[str] | None = None, **parameters: Any
 ) -> "xr.Dataset":
-    """Solve one point. The result has each variable as a scalar.
+    """Solve one ``rule`` in one ``game``. The result has each variable as a scalar.
 
-    For N up to a million it also has, over the number of cooperators ``i``, the long-run
-    ``distribution`` and the chances ``t_plus`` and ``t_minus`` that one update raises or lowers i.
+    ``parameters`` gives each parameter one value, and may hold ``network``, ``payoffs`` and
+    ``simulation``, as in :func:`sweep`. ``outputs`` names the variables: ``settling_time``,
+    ``mean_payoff`` and ``fixation_time`` come only on request. A game that is written out, or
+    read from a file, is shown in the attribute ``game``.
+
+    For a well-mixed population of up to a million, the result also has, over the number of
+    cooperators ``i``, the long-run ``distribution`` and the chances ``t_plus`` and ``t_minus``
+    that one update raises or lowers i.
+
+    >>> point = rs.solve("SDUC", [[3, 0.4], [4.1, 1.3]], A=2.2, beta=1.7, N=6)
+    >>> round(float(point["abundance"]), 6)
+    0.499488
     """
     return solve_study(point_study(rule, game, parameters, outputs))
 
 
-def solve_study(study: Study) -> "xr.Dataset":
-    result = as_dataset(study, compute(study, {"rule": slice(0, 1)}), {}).isel(rule=0)
+def has_distribution(study: Study) -> bool:
     N = max(study.populations, default=0)
-    if not 0 < N <= LONGEST_DISTRIBUTION:
+    return study.structures[0].is_well_mixed and 0 < N <= LONGEST_DISTRIBUTION
+
+
+def solve_study(study: Study) -> "xr.Dataset":
+    attrs = {"game": line for line in describe_games(study)}
+    result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
+    if not has_distribution(study):
         return result
+    (N,) = study.populations
     points = point_of(study, N)
     up, down = log_transitions(study.rules[0], points, N)
     psi, _ = long_run(up, down, points.values["x0"])
@@ -54,10 +70,17 @@ def solve_study(study: Study) -> "xr.Dataset":
 
 
 def equilibria(rule: Any, game: Any, **parameters: Any) -> "pd.DataFrame":
-    """Every rest point of the infinite population, from low to high.
+    """Every rest point of the infinite population, for one ``rule`` in one ``game``.
 
+    ``parameters`` gives each parameter one value. The rest points go from low to high.
     Each row has ``x`` and a ``stability``: stable, unstable, semistable or neutral. Where a whole
     band is at rest it runs from ``x`` to ``x_end``; otherwise the two are equal.
+
+    >>> rs.equilibria("fermi", [[4, 0], [3, 3]], beta=1).round(6)
+          x  x_end stability
+    0  0.00   0.00    stable
+    1  0.75   0.75  unstable
+    2  1.00   1.00    stable
     """
     return rests_of(point_study(rule, game, parameters, ["equilibrium"]))
 
@@ -77,18 +100,26 @@ def rests_of(study: Study) -> "pd.DataFrame":
 
 
 def point_study(
-    rule: Any, game: Any, parameters: Mapping[str, Any], outputs: Sequence[str] | None = None
+    rule: Any,
+    game: Any,
+    parameters: Mapping[str, Any],
+    outputs: Sequence[str] | None = None,
+    **keys: Any,
 ) -> Study:
-    study = study_from_call(REGISTRY.rule(rule), game, parameters, outputs=outputs)
-    if study.game_is_dimension or study.axes:
+    """The study of one point. ``keys`` are further keys of a study file."""
+    study = study_from_call(rule, game, parameters, outputs=outputs, **keys)
+    if len(study.rules) > 1:
+        raise InputError(f"{brief(rule)} is {len(study.rules)} rules. Name one of them here.")
+    if swept := list(study.sizes)[1:]:
         raise InputError(
-            f"{next(iter(study.axes), 'game')} has a list of values, but this takes one point. "
+            f"{swept[-1]} has a list of values, but this takes one point. "
             "Give one value, or use a sweep."
         )
     return study
 
 
 def point_of(study: Study, N: int | None) -> Points:
-    (game,) = study.games.values()
+    """The one point of a well-mixed study, at this N or in the mean field."""
+    game = study.played(*study.games.values(), *study.structures)
     values = study.values(study.inputs([*study.rules, game]), {"N": N or np.inf})
     return next(by_group_size(game, values))[1]

@@ -33,11 +33,16 @@ def pack(graphs: Mapping[str, Graph]) -> str:
     return json.dumps(packed)
 
 
-def unpack(text: str, key: str | None) -> tuple[str, Graph] | None:
-    """The graph with this label or digest, or else for None the first, with its label."""
+def of_replicate(label: str, replicate: int) -> str:
+    """The label of the graph that a simulation of a random network drew."""
+    return f"{label}, replicate {replicate}" if replicate else label
+
+
+def unpack(text: str, key: str) -> tuple[str, Graph] | None:
+    """The graph with this label or digest, and its label."""
     try:
         for label, one in json.loads(text).items():
-            if key in (None, label, one["digest"]):
+            if key in (label, one["digest"]):
                 return label, _graph(one)
     except (ValueError, KeyError, TypeError, IndexError, zlib.error):
         raise InputError(

@@ -18,7 +18,7 @@ from rulespace.errors import InputError, PluginError
 from rulespace.model.expression import Expression
 from rulespace.model.network import Graph, Network
 from rulespace.model.registry import REGISTRY
-from rulespace.store.graphs import pack, unpack
+from rulespace.store.graphs import of_replicate, pack, unpack
 from rulespace.study.cases import Cases
 from rulespace.study.probes import probe
 from rulespace.study.restore import restore
@@ -114,14 +114,17 @@ def study_of(data: "xr.Dataset | xr.DataArray", current: Study | None = None) ->
 
 
 def graph_of(data: "xr.Dataset | xr.DataArray", label: str | None = None) -> Graph | None:
-    """The given graph of the network ``label``, or of the one that is selected.
+    """The graph of the network ``label``, or of the one that is selected; else None.
 
-    In a simulation it is the graph of the first replicate, or for a random network that of the
-    replicate ``label``. None where the dataset holds no such graph.
+    A sweep holds its given graphs. A simulation holds any graph: of a random network it gives the
+    one that the first of the selected replicates drew.
     """
     if label is None and "network" in data.coords and data["network"].size == 1:
         label = str(data["network"].values.item())
-    found = None if label is None else _held_graph(data, str(label))
+    if label is None:
+        return None
+    first = int(data["replicate"].values.flat[0]) if "replicate" in data.coords else 0
+    found = _held_graph(data, of_replicate(label, first)) or _held_graph(data, label)
     return found[1] if found else None
 
 

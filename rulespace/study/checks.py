@@ -66,6 +66,8 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
                 _check_payoffs(study, game, network)
             if study.outputs_of(finite=True):
                 _check_groups(study, label, game, network)
+    for game in study.games.values():
+        _warn_of_cautions(study, game)
     by_size = {game.players: game for game in study.games.values()}
     for network in study.structures:
         for game in by_size.values():
@@ -196,6 +198,17 @@ def _check_payoffs(study: Study, game: Game, network: Network) -> None:
             checked += points.table.size
             if checked > 4 * _CHECKED:
                 return
+
+
+def _warn_of_cautions(study: Study, game: Game) -> None:
+    for text, test in getattr(game, "cautions", {}).items():
+        for values, _ in _grid(study, [p.name for p in game.parameters]):
+            if len(found := np.flatnonzero(test(**values))):
+                logging.getLogger("rulespace").warning(
+                    "Warning: in the game %r, %s. The first such point is %s.",
+                    *(game.name, text, describe(values, found[0])),
+                )
+                break
 
 
 def _group(game: Game) -> list[str]:

@@ -49,7 +49,9 @@ def study_from_call(
     """
     options, axes = take_options(rules, game, keywords, OPTIONS)
     spec = {"rules": rules, **_games(game), "axes": axes}
-    spec |= {key: value for key, value in (options | rest).items() if value is not None}
+    for key, value in (*options.items(), *rest.items()):
+        if value is not None and spec.setdefault(key, value) is not value:
+            raise InputError(f"`{key}` is given twice. Keep one.")
     return parse_study(spec, keep_going=keep_going)
 
 
