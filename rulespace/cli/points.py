@@ -114,7 +114,7 @@ def solve(
     )
     if states and not point.has_distribution(study):
         raise InputError(
-            f"--states needs a well-mixed population, with N at most {point.LONGEST_DISTRIBUTION:,}."
+            f"--states needs a well-mixed population and N, at most {point.LONGEST_DISTRIBUTION:,}."
         )
     if point.has_distribution(study) and not (states or outputs):
         finite, infinite = study.outputs_of(finite=True), study.outputs_of(finite=False)

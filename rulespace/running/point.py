@@ -51,7 +51,7 @@ def has_distribution(study: Study) -> bool:
 
 
 def solve_study(study: Study) -> "xr.Dataset":
-    attrs = {"game": line for line in describe_games(study)}
+    attrs = dict(zip(["game"], describe_games(study), strict=False))
     result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
     if not has_distribution(study):
         return result

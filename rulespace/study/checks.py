@@ -17,6 +17,7 @@ from rulespace.solvers.mixed.dispatch import (
     LARGEST_GENERAL_N,
     LARGEST_GROUP_TABLE,
     by_group_size,
+    is_compiled,
 )
 from rulespace.solvers.network.settings import check_network
 from rulespace.study.axes import behind
@@ -230,7 +231,7 @@ def _check_population(study: Study, game: Game) -> None:
     limit = min(LARGEST_GENERAL_N, LARGEST_GROUP_TABLE // players)
     if largest <= limit:
         return
-    general = [f"the rule {r.name!r}" for r in study.rules if not r.aspiration_switches]
+    general = [f"the rule {r.name!r}" for r in study.rules if not is_compiled(r, 2)]
     general += [f"groups of {players}"] * (players > 2)
     general += [name for name in study.outputs_of(finite=True) if name not in _AT_ANY_N]
     if general:
