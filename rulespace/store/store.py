@@ -45,8 +45,11 @@ class Store:
         return self.files.exists(f"{self.records}/{METADATA}")
 
     def is_intact(self) -> bool:
-        """Whether the metadata and coordinates are all there, and as they were written."""
-        return not inspect(self)[1]
+        """Whether the root, metadata and coordinates are all there, and as they were written."""
+        try:
+            return read_attributes(self.files) is not None and not inspect(self)[1]
+        except Damaged:
+            return False
 
     def done(self) -> Array:
         """Whether each block is finished."""
