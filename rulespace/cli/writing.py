@@ -9,24 +9,42 @@ import rulespace as rs
 from rulespace.cli import common
 from rulespace.errors import InputError
 
+_KINDS = "atlas scatter curves dots winners difference distribution bifurcation"
+
 
 @click.command()
 @common.selection
-@click.argument(
-    "kind", type=click.Choice(["atlas", "curves", "distribution", "bifurcation"]), default="atlas"
-)
+@click.argument("kind", type=click.Choice(_KINDS.split()), required=False, metavar="[KIND]")
 @click.option("-o", "--output", metavar="FILE", help=".png, .pdf or .svg.  [default: KIND.png]")
 @click.option("-x", "--x", metavar="AXIS", help="The horizontal axis.")
-@click.option("-y", "--y", metavar="AXIS", help="The atlas's vertical axis.")
+@click.option("-y", "--y", metavar="AXIS", help="A map's vertical axis.")
 @click.option("--hue", metavar="AXIS", help="One line for each value of this axis.")
+@click.option("--top", type=int, metavar="N", help="Draw the N rules with the highest mean.")
+@click.option("--trivial/--no-trivial", help="Draw trivial rules too.  [default: list them]")
+@click.option("--size", metavar="WxH", help="In inches, like 3.4x2.6, or the width alone.")
+@click.option("--title", metavar="TEXT", help="Replaces the title; '' removes it.")
+@click.option("--letters", is_flag=True, help="Put (a), (b), ... over the panels.")
+@click.option("--dpi", type=float, default=300, show_default=True, help="Dots an inch.")
 @common.levels
-def plot(store: str, kind: str, output: str | None, **options: Any) -> None:
-    """Draw an atlas, curves, distributions or a bifurcation diagram.
+def plot(store: str, kind: str | None, output: str | None, **options: Any) -> None:
+    """Draw a figure of a store, or of an answer saved as .nc.
 
-    Fix the other axes with --where. One that is left open takes a middle value, which the title
+    \b
+    KIND is one of these; by default, the first of the four that fits.
+      scatter       a dot for each case
+      atlas         a phase diagram for each rule
+      curves        against one axis
+      dots          each rule at one point
+    \b
+      winners       the best rule at each point
+      difference    one rule minus another: --where rule=FIRST,SECOND
+      distribution  the long-run distribution
+      bifurcation   every rest point against one axis
+
+    Fix the other axes with --where. One that is left open takes a middle value, which the figure
     gives.
     """
-    output = output or f"{kind}.png"
+    output = output or f"{kind or 'atlas'}.png"
     rs.plot(store, kind, path=output, **options)
     click.echo(output)
 
@@ -34,8 +52,9 @@ def plot(store: str, kind: str, output: str | None, **options: Any) -> None:
 @click.command()
 @common.selection
 @click.option("-o", "--output", required=True, metavar="FILE.html")
-@click.option("-x", "--x", metavar="AXIS", help="The atlas's horizontal axis.")
-@click.option("-y", "--y", metavar="AXIS", help="The atlas's vertical axis.")
+@click.option("-x", "--x", metavar="AXIS", help="The maps' horizontal axis.")
+@click.option("-y", "--y", metavar="AXIS", help="The maps' vertical axis.")
+@click.option("--top", type=int, metavar="N", help="The atlas has the N rules of highest mean.")
 @common.levels
 def report(store: str, output: str, **options: Any) -> None:
     """Write one self-contained web page about a store."""

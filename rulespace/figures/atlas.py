@@ -1,64 +1,77 @@
-"""The atlas: one phase diagram for each rule."""
+"""The atlas: one phase diagram for each rule, on a grid or at the cases."""
 
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
-from rulespace.analysis.classify import TOLERANCE
-from rulespace.analysis.select import MEASURES
-from rulespace.figures import canvas
-from rulespace.figures.view import is_logarithmic, rule_titles
-from rulespace.model.parameter import Array
+from rulespace.analysis.noise import TOLERANCE
+from rulespace.figures import caption, words
+from rulespace.figures.canvas import Sheet
+from rulespace.figures.content import Content
+from rulespace.figures.facets import facets
+from rulespace.figures.field import UNDECIDED, UNSETTLED, Field
+from rulespace.figures.look import Look
+from rulespace.figures.plane import name_games, plane_of
+from rulespace.figures.scales import NO_VALUE, Scale
+
+_LINES: tuple[dict[str, Any], ...] = (
+    {"colors": "black", "linestyles": "solid", "linewidths": 0.8},
+    {"colors": "white", "linestyles": "dashed", "linewidths": 0.8},
+)
 
 
-def atlas(values: xr.DataArray, x: str, y: str, abundant: float, near_full: float) -> Figure:
-    """``values`` has the dimensions game, rule, y and x."""
-    games, titles = values.sizes["game"], list(map(canvas.text, rule_titles(values)))
-    if games > 1:
-        titles = [f"{t}\n{canvas.text(g)}" for g in values["game"].values for t in titles]
-    figure, grid = canvas.panels(titles, values.sizes["rule"] if games > 1 else None)
-    canvas.label_axis(grid, values, x, "x")
-    canvas.label_axis(grid, values, y, "y")
-    across, up = values[x].values, values[y].values
-    lines = [(abundant + TOLERANCE, "black", "solid"), (near_full, "white", "dashed")]
-    lines = lines if values.name in MEASURES else []
-    colours = _colours(values)
-    for axes, field in zip(grid, values.values.reshape(-1, len(up), len(across)), strict=True):
-        if values.name == "settling_time":
-            field = np.clip(field, colours["norm"].vmin, colours["norm"].vmax)
-        mesh = axes.pcolormesh(_edges(across), _edges(up), field, rasterized=True, **colours)
-        axes.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
-        for level, colour, style in lines:
+def atlas(look: Look, content: Content) -> Figure:
+    values, scale, view = content.values, content.scale, content.view
+    sheet, panels, lead = facets(look, values)
+    field, drawn = Field(sheet, values, view.axes), set()
+    for axes, at in zip(sheet.grid, panels, strict=True):
+        x = field.take(values, at)
+        mesh = field.paint(axes, scale.held(x), cmap=scale.colours, norm=scale.norm)
+        # A line encloses the points that clear the level by their margin, as a verdict does.
+        sure = x if content.margin is None else x - field.take(content.margin, at)
+        for k, level in enumerate(content.levels):
+            height = level + TOLERANCE * (k == 0)
             # Fading into the level from one side is no crossing.
-            if (field < level - 2 * TOLERANCE).any() and (field > level).any():
-                axes.contour(
-                    across, up, field, [level], colors=colour, linestyles=style, linewidths=1.1
-                )
-    clipped = "both" if values.name == "settling_time" else "neither"
-    bar = figure.colorbar(mesh, ax=grid, aspect=30, pad=0.02, shrink=0.9, extend=clipped)
-    label = canvas.variable_label(values)
-    for level, colour, style in lines:
-        bar.ax.axhline(level, color=colour, linestyle=style, linewidth=1.1)
-    if lines:
-        label += f"  (solid: {abundant:g}; dashed: {near_full:g})"
-    bar.set_label(label)
-    return figure
+            if field.is_grid and (sure < height - 2 * TOLERANCE).any() and (sure > height).any():
+                field.outline(axes, sure, height, **_LINES[k])
+                drawn.add(k)
+        for name, mask, style in (
+            ("undecided", content.undecided, UNDECIDED),
+            ("still drifting", content.unsettled, UNSETTLED),
+        ):
+            if mask is not None and (where := field.take(mask, at)).any():
+                sheet.keys[name] = field.mark(axes, where, style)
+    bar = sheet.bar(mesh, content.label, extend=scale.beyond)
+    _tick(bar, scale)
+    for k in drawn:
+        line = _LINES[k]
+        bar.ax.axhline(content.levels[k], color=line["colors"], ls=line["linestyles"], lw=0.8)
+    if drawn:
+        styles = ("Solid", "Dashed")
+        named = (f"{styles[k]} line:{words.GLUE}{content.levels[k]:g}." for k in sorted(drawn))
+        sheet.notes.append(" ".join(named))
+    if field.is_grid:
+        explain_gaps(sheet, values, content.why_empty)
+    elif np.isnan(values.values).any():
+        sheet.notes.append(f"No dot: {content.why_empty}.")
+    name_games(sheet, plane_of(view.data, values, view.axes))
+    return caption.finish(sheet, view, values, content.lead or lead)
 
 
-def _colours(values: xr.DataArray) -> dict[str, Any]:
-    if values.name in MEASURES:
-        return {"cmap": canvas.DIVERGING, "norm": Normalize(0, 1)}
-    known = values.values[np.isfinite(values.values)]
-    top = float(known.max(initial=0)) or 1
-    if values.name == "settling_time":
-        return {"cmap": "viridis", "norm": LogNorm(0.1, np.clip(top, 10, 1e12))}
-    return {"cmap": "viridis", "norm": Normalize(0, top)}
+def explain_gaps(sheet: Sheet, values: xr.DataArray, why: str) -> None:
+    if np.isnan(values.values).any():
+        sheet.keys[why] = Patch(facecolor=NO_VALUE)
 
 
-def _edges(centres: Array) -> Array:
-    log = is_logarithmic(centres)
-    middles = np.sqrt(centres[1:] * 1.0 * centres[:-1]) if log else (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([centres[:1], middles, centres[-1:]])
+def _tick(bar: Any, scale: Scale) -> None:
+    if scale.kind == "count":
+        bar.set_ticks(np.arange(scale.low, scale.high + 1))
+        bar.minorticks_off()
+    elif scale.kind == "share":
+        bar.set_ticks([0, 0.5, 1], labels=["0", "0.5", "1"])
+    elif scale.kind != "log":
+        bar.locator = MaxNLocator(4, steps=[1, 2, 5, 10], symmetric=scale.kind == "signed")

@@ -1,175 +1,199 @@
-"""Curves against an axis, long-run distributions, and bifurcation diagrams."""
+"""Values against one axis: curves on a grid, dots for cases, and dots where nothing is swept."""
 
-from collections.abc import Iterator
-from itertools import groupby
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
-from rulespace.analysis.resolve import Solver
-from rulespace.analysis.select import MEASURES
-from rulespace.errors import InputError
-from rulespace.figures import canvas
-from rulespace.figures.view import is_logarithmic, number, rule_titles
+from rulespace.analysis.labels import groups_of, is_text
+from rulespace.figures import caption, words
+from rulespace.figures.canvas import DISTINCT, MARKERS, Sheet
+from rulespace.figures.content import Content
+from rulespace.figures.facets import Index, combinations, facets, names_along
+from rulespace.figures.limit import Limit
+from rulespace.figures.look import Look
+from rulespace.figures.view import MOST_LINES
 from rulespace.model.parameter import Array
-from rulespace.running.point import LONGEST_DISTRIBUTION
-from rulespace.solvers.mixed.chain import long_run
-from rulespace.solvers.mixed.mean_field import Rests, rest_points
-from rulespace.solvers.mixed.population import log_transitions
 
-_BIFURCATION_POINTS = 600
+_FEW_POINTS = 15
 
 
-def _series(
-    values: xr.DataArray, hue: str | None, sharey: bool = True
-) -> tuple[Figure, list[Axes], list[tuple[Axes, dict[str, int], dict[str, Any]]]]:
-    """A figure, and for each line its panel, its indices and its style.
-
-    A few rules share one panel a game. With many, or with a ``hue``, each has its own.
-    """
-    titles = list(map(canvas.text, rule_titles(values)))
-    if hue is None and 1 < len(titles) <= len(canvas.DISTINCT):
-        games = (
-            [{"game": g} for g in range(values.sizes["game"])] if "game" in values.dims else [{}]
-        )
-        names = list(map(canvas.text, values["game"].values)) if games[1:] else [""]
-        figure, grid = canvas.panels(names, sharey=sharey)
-        styles = [{"color": c, "label": t} for c, t in zip(canvas.DISTINCT, titles, strict=False)]
-        by_game = zip(grid, games, strict=True)
-        return (
-            figure,
-            grid,
-            [(a, {"rule": r, **g}, s) for a, g in by_game for r, s in enumerate(styles)],
-        )
-    figure, grid = canvas.panels(titles, sharey=sharey)
-    shades: list[tuple[dict[str, int], dict[str, Any]]] = [({}, {"color": canvas.DISTINCT[0]})]
-    if hue == "game":
-        pairs = enumerate(zip(values[hue].values, canvas.DISTINCT, strict=False))
-        shades = [({hue: k}, {"color": c, "label": canvas.text(g)}) for k, (g, c) in pairs]
-    elif hue:
-        colours = colormaps["viridis"](np.linspace(0, 0.85, values.sizes[hue]))
-        labels = [
-            f"{canvas.symbol(values, hue)} = {number(v)}" for v in values[hue].values.tolist()
-        ]
-        shades = [({hue: k}, {"color": c, "label": labels[k]}) for k, c in enumerate(colours)]
-    return figure, grid, [(a, {"rule": r, **k}, s) for r, a in enumerate(grid) for k, s in shades]
+class Series(NamedTuple):
+    axes: Axes
+    at: Index
+    colour: Any
+    marker: str
 
 
-def _legend(figure: Figure, styles: list[dict[str, Any]], *extra: Any) -> None:
-    named = {style["label"]: style for style in styles if "label" in style}
-    if handles := [*(Line2D([], [], **style) for style in named.values()), *extra]:
-        labels = [f" {handle.get_label()}" for handle in handles]  # a leading _ would hide one
-        figure.legend(handles, labels, loc="outside right center", frameon=False, fontsize=9)
-        figure.set_figwidth(figure.get_figwidth() + 0.6)
+def line_dimension(values: xr.DataArray, hue: str | None) -> str | None:
+    """What tells a panel's lines apart: ``hue``, else a few rules, else the networks or games."""
+    few = (d for d in ("rule", "network", "game") if d in groups_of(values))
+    return hue or next((dim for dim in few if 1 < values.sizes[dim] <= MOST_LINES), None)
 
 
-def _share_axis(grid: list[Axes]) -> None:
-    for axes in grid:
-        axes.axhline(0.5, color="0.8", linewidth=0.8, zorder=0)
-        axes.set_ylim(-0.03, 1.03)
+def series(
+    look: Look, values: xr.DataArray, hue: str | None, joined: bool = True, **options: Any
+) -> tuple[Sheet, list[Series], str]:
+    """A sheet with its key, each line on it, and what the title must say."""
+    dim = line_dimension(values, hue)
+    sheet, panels, lead = facets(look, values, dim, **{"aspect": 0.7, **options})
+    styles: list[tuple[Index, Any, str]] = [({}, DISTINCT[0], "o")]
+    if dim:
+        count = values.sizes[dim]
+        ordered = not is_text(values[dim])
+        colours = colormaps["viridis"](np.linspace(0, 0.85, count)) if ordered else DISTINCT
+        styles = [({dim: k}, colours[k], MARKERS[k]) for k in range(count)]
+        for name, (_, colour, marker) in zip(names_along(values, dim), styles, strict=True):
+            style = {"linewidth": 1.3} if joined else {"linestyle": "", "marker": marker, "ms": 3}
+            sheet.keys[name] = Line2D([], [], color=colour, **style)
+    pairs = zip(sheet.grid, panels, strict=True)
+    return sheet, [Series(a, at | k, c, m) for a, at in pairs for k, c, m in styles], lead
 
 
-def curves(values: xr.DataArray, limit: xr.DataArray | None, x: str, hue: str | None) -> Figure:
+def share_axis(sheet: Sheet, level: float = 0.5) -> None:
+    for axes in sheet.grid:
+        axes.axhline(level, color="0.8", linewidth=0.6, zorder=0)
+    sheet.grid[0].set_ylim(-0.04, 1.04)
+    sheet.grid[0].set_yticks([0, 0.5, 1], ["0", "0.5", "1"])
+
+
+def curves(look: Look, content: Content, hue: str | None, limit: Limit | None = None) -> Figure:
     """``limit`` is the infinite population, drawn dashed."""
-    figure, grid, series = _series(values, hue)
-    for axes, at, style in series:
-        marker = "o" if values.sizes[x] <= 12 else ""
-        line = values.isel(at).values.ravel()
-        axes.plot(values[x].values, line, marker=marker, markersize=4, linewidth=1.6, **style)
-        if limit is not None:
-            dashed = limit.broadcast_like(values).isel(at).values.ravel()
-            colour = tuple(np.array(to_rgb(style["color"])) * (0 if hue == "N" else 0.45))
-            axes.plot(values[x].values, dashed, "--", color=colour, linewidth=0.9)
-    canvas.label_axis(grid, values, x, "x")
-    canvas.label_side(grid, canvas.variable_label(values), "y")
-    if values.name in MEASURES:
-        _share_axis(grid)
-    elif values.name == "settling_time" and (np.isfinite(values) & (values > 0)).any():
-        grid[0].set_yscale("log", nonpositive="mask")
-        grid[0].set_ylim(top=min(grid[0].get_ylim()[1], 1e100))
-    infinite = Line2D([], [], color="black", linestyle="--", linewidth=0.9, label=r"$N = \infty$")
-    _legend(figure, [style for *_, style in series], *([] if limit is None else [infinite]))
-    return figure
+    values, (x,) = content.values, content.view.axes
+    joined, places = x in values.dims, values[x].values
+    sheet, lines, lead = series(look, values, hue, joined)
+    for line in lines:
+        _draw(sheet, content, line, places, joined)
+    if limit is not None:
+        limit.draw(sheet, [(line.axes, line.at, line.colour) for line in lines])
+    sheet.axis(values, x, "x")
+    sheet.label("y", *content.label)
+    _value_axis(sheet, content)
+    return caption.finish(sheet, content.view, values, content.lead or lead)
 
 
-def distributions(values: xr.DataArray, solver: Solver, hue: str | None) -> Figure:
-    if "N" not in values.coords or values["N"].max() > LONGEST_DISTRIBUTION:
-        raise InputError(f"A distribution needs a study with N, at most {LONGEST_DISTRIBUTION:,}.")
-    figure, grid, series = _series(values, hue, sharey=False)
-    for axes, at, style in series:
-        N = int(values.isel(at)["N"].item())
-        rule, game, point = solver.place(values.isel(at))
-        _, points = next(solver.points(rule, game, {**point, "N": np.array([N])}))
-        psi, _ = long_run(*log_transitions(solver.rule(rule), points, N), points.values["x0"])
-        marker = "o" if N <= 30 else ""
-        axes.plot(np.arange(N + 1) / N, N * psi[0], marker=marker, markersize=3, **style)
-    canvas.label_side(grid, r"share of cooperators $i/N$", "x")
-    canvas.label_side(grid, r"long-run density $N \psi_i$", "y")
-    _legend(figure, [style for *_, style in series])
-    return figure
+def _draw(sheet: Sheet, content: Content, line: Series, x: Array, joined: bool) -> None:
+    def take(variable: xr.DataArray) -> Array:
+        return variable.isel(line.at).values.ravel()
+
+    y, few = take(content.values), len(x) <= _FEW_POINTS * max(sheet.panel_width / 2, 1)
+    size = min(3.5, 1.5 + sheet.panel_width) if few else 1.6
+    style: dict[str, Any] = {"color": line.colour, "marker": line.marker, "markersize": size}
+    known = np.isfinite(y)
+    alone = known & ~np.r_[False, known[:-1]] & ~np.r_[known[1:], False]
+    shown = known if few or not joined else alone
+    line.axes.plot(
+        x,
+        np.where(known, y, np.nan),
+        markevery=shown,
+        markeredgewidth=0,
+        linestyle="-" if joined else "",
+        linewidth=1.3 if sheet.panel_width > 1.2 else 0.9,
+        rasterized=len(x) > 2000,
+        **style,
+    )
+    if content.error is not None and (error := take(content.error)).any():
+        if few or not joined:
+            line.axes.vlines(x, y - error, y + error, color=line.colour, linewidth=0.7)
+        else:
+            line.axes.fill_between(x, y - error, y + error, color=line.colour, alpha=0.3, lw=0)
+        sheet.notes.append("Bars and bands: ±1 standard error.")
+    mark_doubt(sheet, content, line.at, line.axes, (x, y), style)
 
 
-def bifurcations(values: xr.DataArray, solver: Solver, x: str) -> Figure:
-    """Every rest point against x, solved more finely than the grid, beside the stored abundance."""
-    if x == "N":
-        raise InputError("Rest points do not depend on N. Choose another axis with -x.")
-    stored = along = values[x].values
-    if stored.dtype.kind == "f":
-        spacing = np.geomspace if is_logarithmic(stored) else np.linspace
-        along = spacing(stored[0], stored[-1], _BIFURCATION_POINTS)
-    figure, grid = canvas.panels(list(map(canvas.text, rule_titles(values))))
-    canvas.label_axis(grid, values, x, "x")
-    keys: dict[str, Any] = {}
-    for r, axes in enumerate(grid):
-        rule, game, point = solver.place(values.isel(rule=r))
-        for rows, points in solver.points(rule, game, {**point, x: along, "N": np.array([np.inf])}):
-            for at, low, high, stable in _branches(rest_points(solver.rule(rule), points)):
-                style: dict[str, Any] = {"color": canvas.DISTINCT[5 if stable else 1]}
-                style |= {"linestyle": "-" if stable else "--", "linewidth": 2}
-                if (high > low).any():
-                    axes.fill_between(along[rows][at], low, high, color="0.85", linewidth=0)
-                    keys["band"] = Patch(color="0.85", label="band at rest")
-                    continue
-                marker = "." if len(at) == 1 or len(along) < _BIFURCATION_POINTS else ""
-                axes.plot(along[rows][at], low, marker=marker, markersize=3, **style)
-                label = "stable" if stable else "unstable"
-                keys[label] = Line2D([], [], label=label, **style)
-        if values.name == "abundance":
-            dots: dict[str, Any] = {
-                "color": "black",
-                "marker": "o",
-                "markersize": 1.5,
-                "linestyle": "",
-            }
-            axes.plot(stored, values.isel(rule=r).values.ravel(), **dots)
-            keys["finite"] = Line2D([], [], label=canvas.variable_label(values), **dots)
-    _share_axis(grid)
-    canvas.label_side(grid, r"share of cooperators $x$", "y")
-    _legend(figure, [], *(keys[key] for key in sorted(keys, reverse=True)))
-    return figure
+def mark_doubt(
+    sheet: Sheet,
+    content: Content,
+    at: Mapping[str, int],
+    axes: Axes,
+    places: tuple[Array, Array],
+    style: dict[str, Any],
+) -> None:
+    hollow = {"markerfacecolor": "white", "markeredgewidth": 0.6}
+    cross = {"marker": "x", "color": "black", "markeredgewidth": 0.5}
+    for name, mask, marks in (
+        ("undecided", content.undecided, hollow),
+        ("still drifting", content.unsettled, cross),
+    ):
+        if mask is not None and (where := mask.isel(at).values.ravel()).any():
+            drawn = {**style, "linestyle": "", "markersize": max(style["markersize"], 2.5), **marks}
+            axes.plot(places[0][where], places[1][where], **drawn)
+            key = {**drawn, "color": "black", "marker": "o", "markersize": 3.5, **marks}
+            sheet.keys[name] = Line2D([], [], **key)
 
 
-def _branches(rests: Rests) -> Iterator[tuple[Array, Array, Array, bool]]:
-    """Join rest points across neighbouring columns that have the same kinds in the same order."""
-    columns = np.split(np.arange(len(rests.point)), np.flatnonzero(np.diff(rests.point)) + 1)
-    kinds = np.c_[rests.stable, rests.high > rests.low]
-    runs = [np.array(list(run)) for _, run in groupby(columns, lambda c: kinds[c].tolist())]
-    for k, run in enumerate(runs):
-        low = rests.low[run]
-        # At a fold two branches end between two columns. Make them meet.
-        for end, beside in ((0, runs[max(k - 1, 0)]), (-1, runs[min(k + 1, len(runs) - 1)])):
-            if beside.shape[1] == run.shape[1] - 2 and (gaps := np.diff(low[end])).min() < 0.15:
-                pair = slice(gaps.argmin(), gaps.argmin() + 2)
-                low[end, pair] = low[end, pair].mean()
-        for branch, x in zip(run.T, low.T, strict=True):
-            width = rests.high[branch] - rests.low[branch]
-            jumps = np.flatnonzero((np.abs(np.diff(x)) > 0.25) & (len(columns) > 100)) + 1
-            for part in np.split(np.arange(len(branch)), jumps):
-                yield rests.point[branch[part]], x[part], (x + width)[part], kinds[branch[0], 0]
+def _value_axis(sheet: Sheet, content: Content) -> None:
+    scale, y = content.scale, content.values.values
+    if scale.kind == "share":
+        share_axis(sheet, (*content.levels, 0.5)[0])
+    elif scale.kind == "log":
+        sheet.grid[0].set_ylim(scale.low / 1.3, scale.high * 1.3)
+        sheet.ticks("y", log=True)
+    else:
+        sheet.ticks("y", log=False, whole=scale.kind == "count")
+    if scale.kind == "signed":
+        for axes in sheet.grid:
+            axes.axhline(0, color="0.6", linewidth=0.6, zorder=0)
+    note_unseen(sheet, content, y)
+
+
+def note_unseen(sheet: Sheet, content: Content, y: Array) -> None:
+    scale = content.scale
+    if np.isnan(y).any():
+        sheet.notes.append(f"Gaps: {content.why_empty}.")
+    if scale.beyond != "neither":
+        ends = {"min": [scale.low], "max": [scale.high], "both": [scale.low, scale.high]}
+        limits = " or ".join(map(words.number, ends[scale.beyond]))
+        sheet.notes.append(f"Values beyond {limits} are off the scale.")
+
+
+def dot_rows(look: Look, values: xr.DataArray) -> tuple[Sheet, list[Series], list[Array]]:
+    """One row a rule, and one colour a game and network. Gives each colour's heights too."""
+    names = names_along(values, "rule") if "rule" in values.dims else [""]
+    groups = combinations(
+        values, [d for d in groups_of(values) if d != "rule" and values.sizes[d] > 1]
+    )
+    tall = len(names) * (0.13 + 0.03 * len(groups)) + 0.1
+    sheet = Sheet(look, [""], aspect=tall / ((look.width or 4.6) - 0.95))
+    axes, rows = sheet.grid[0], np.arange(len(names))
+    axes.set_yticks(rows, ["".join(words.wrap(name, 1.1, sheet.points - 1, 1)) for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    for row in rows[1::2]:
+        axes.axhspan(row - 0.5, row + 0.5, color="0.95", linewidth=0, zorder=0)
+    lines = [Series(axes, at, DISTINCT[k], MARKERS[k]) for k, (at, _) in enumerate(groups)]
+    for line, (_, name) in zip(lines, groups, strict=True):
+        if name:
+            sheet.keys[name] = Line2D([], [], color=line.colour, marker=line.marker, ls="", ms=3)
+    steps = np.linspace(-0.42, 0.42, len(groups) + 2)[1:-1]
+    return sheet, lines, [rows + step for step in steps]
+
+
+def dots(look: Look, content: Content) -> Figure:
+    values, scale = content.values, content.scale
+    sheet, lines, heights = dot_rows(look, values)
+    axes = sheet.grid[0]
+    for line, y in zip(lines, heights, strict=True):
+        x = values.isel(line.at).values.ravel()
+        style: dict[str, Any] = {"color": line.colour, "marker": line.marker, "markersize": 3.2}
+        axes.plot(x, y, linestyle="", markeredgewidth=0, **style)
+        if content.error is not None:
+            error = content.error.isel(line.at).values.ravel()
+            axes.hlines(y, x - error, x + error, color=line.colour, linewidth=0.7)
+            sheet.notes.append("Bars: ±1 standard error.")
+        mark_doubt(sheet, content, line.at, axes, (x, y), style)
+    for level in content.levels[:1]:
+        axes.axvline(level, color="0.7", linewidth=0.6, zorder=0.5)
+    if scale.kind in ("share", "log"):
+        share = scale.kind == "share"
+        axes.set_xlim((-0.04, 1.04) if share else (scale.low / 1.3, scale.high * 1.3))
+    sheet.ticks("x", scale.kind == "log", scale.kind == "count")
+    sheet.label("x", *content.label)
+    note_unseen(sheet, content, values.values)
+    space = words.shared_space(values["rule"].values) if "rule" in values.dims else ""
+    lead = content.lead or f"{words.text(space[:-1])} rules" * bool(space)
+    return caption.finish(sheet, content.view, values, lead)

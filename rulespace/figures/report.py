@@ -1,35 +1,27 @@
-"""One self-contained web page: the verdicts, an atlas with controls, and how the data was made."""
+"""One self-contained web page: the verdicts, maps with controls, and how the data was made."""
 
-import base64
 import json
-import math
 import os
-from html import escape
+from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from rulespace.analysis.classify import (
-    ABUNDANT,
-    NEAR_FULL,
-    classify,
-    for_reading,
-    is_abundant,
-    is_near_full,
-)
+from rulespace.analysis.classify import classify
+from rulespace.analysis.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.output import checked_path, replacing
-from rulespace.analysis.select import MEASURES, Data, Where, conditions, measure, select
-from rulespace.figures import view
-from rulespace.figures.canvas import DIVERGING
-from rulespace.model.parameter import Array
-
-# Together these keep the page under 10 MB: the cells take 6.7 MB of it.
-_MOST_CELLS, _MOST_VALUES, _MOST_RULES, _MOST_ROWS, _LONGEST_TEXT = 2_500_000, 200, 144, 500, 160
-_STEPS = 16_000  # a cell is 14 bits of value, and one bit for each of the two classes
+from rulespace.analysis.pooling import spaces_of
+from rulespace.analysis.select import LEVELLED, Data, Where, measure, select
+from rulespace.figures import choice, words
+from rulespace.figures.caption import fixed_parameters
+from rulespace.figures.content import content_of
+from rulespace.figures.origin import study_behind
+from rulespace.figures.page import background, maps, verdicts
+from rulespace.figures.page.markup import join, short, tag
+from rulespace.figures.view import View, up_to_two_axes
+from rulespace.figures.winners import find_winners
 
 
 def report(
@@ -43,126 +35,63 @@ def report(
     abundant: float = ABUNDANT,
     near_full: float = NEAR_FULL,
     partial: bool = False,
+    top: int | None = None,
 ) -> Path:
-    """Write an HTML page that works offline and stays under 10 MB, and return its path.
+    """Write a web page about ``data`` to ``path`` (.html), and return that path.
 
-    The verdicts use every point. The atlas thins a large grid, and says so.
+    The page is for a reader who has never seen rulespace. It has the verdicts in a table that
+    sorts, the map of winners, an atlas with controls, the rules, the payoffs and what to cite. It
+    works offline and stays under 10 MB: the verdicts use every point, but the maps thin a large
+    grid, and say so.
+
+    ``x`` and ``y`` are the maps' axes, by default the longest. Of many rules the atlas has the
+    best; ``top`` says how many. ``of``, ``where``, ``abundant``, ``near_full`` and ``partial``
+    are as in :func:`classify`.
+
+    >>> ds = rs.sweep("automata", "donation", A=[0, 0.5, 1], rho=[0.2, 0.8], beta=5, N=20)
+    >>> rs.report(ds, "report.html").name
+    'report.html'
     """
     path = checked_path(path, (".html", ".htm"))
-    where = conditions(where)
     data = select(data, where, partial)
-    source = measure(data, of, MEASURES)
-    count = max(min(len(view.swept_axes(source)), 2), 2 if y else 1 if x else 0)
-    shown = view.choose_axes(source, *[x, y][:count])
-    text, notes = for_reading(classify(data, of=of, abundant=abundant, near_full=near_full))
-    if len(text) > _MOST_ROWS:
-        notes.append(f"These are the first {_MOST_ROWS} of {len(text):,} rows.")
-    values = view.gather(source, _thin(source, shown), data)
-    thinned = [
-        f"{n:,} of {source.sizes[d]:,} values of {d}"
-        for d, n in values.sizes.items()
-        if n < source.sizes[d]
-    ]
-    fixed = [f"{k} = {v}" for k, v in view.fixed_parameters(values, list(map(str, values.dims)))]
-    rows = (_row("td", row) for row in text.to_numpy()[:_MOST_ROWS])
+    source = measure(data, of, LEVELLED)
+    view = View.of(data, source, up_to_two_axes(data, source, x, y))
+    found = classify(data, of=of, abundant=abundant, near_full=near_full)
+    trivial = found["trivial"].astype(bool).to_numpy().reshape(len(source), -1).all(axis=1)
+    if trivial.any() and not trivial.all():
+        view.picks["rule"] = np.flatnonzero(~trivial)
+        listed = words.some_of(list(map(short, source["rule"].values[trivial])), 12)
+        view.notes.append(f"Trivial rules, left out of the maps: {listed}.")
+    rivals = view.picks["rule"]
+    choice.keep_best(view, top, None)
+    thinned = maps.thin(view, simulated=bool(found.attrs["errors"]))
+    content = content_of(view, abundant, near_full, always_levels=True)
+    everyone = replace(view, picks={**view.picks, "rule": rivals})
+    winners = find_winners(everyone) if len(rivals) > 1 else None
+    values = content.values
+    on_a_control = [*map(str, values.dims), *(n for n in values.coords if "case" in values[n].dims)]
+    fixed = ", ".join(f"{k} = {v}" for k, v in fixed_parameters(data, values, on_a_control).items())
+    notes = [f"Fixed: {fixed}." * bool(fixed), *(n.replace(r"\$", "$") for n in view.notes)]
+    study, spaces = study_behind(data), spaces_of(data)
+    numbers = json.dumps(maps.payload(content, winners, (abundant, near_full)), allow_nan=False)
     parts = {
-        "title": _safe(data.attrs.get("title") or "rulespace report"),
-        "verdicts": _row("th", text.columns) + "".join(rows),
-        "notes": "".join(f"<p>{escape(note)}</p>" for note in notes),
-        "fixed": _safe(f"Fixed: {', '.join(fixed)}." if fixed else "", 2000),
-        "thinned": _safe(
-            f"The grid is thinned here to {', '.join(thinned)}. The verdicts use every point."
-            if thinned
-            else "",
-            2000,
-        ),
-        "method": "".join(_row("td", row, 2000) for row in _method(data, where)),
-        "data": json.dumps(_payload(values, shown, abundant, near_full)).replace("<", "\\u003c"),
+        "title": join([short(data.attrs.get("title") or "rulespace report", 320)]),
+        "summary": verdicts.summary(found),
+        "glossary": verdicts.glossary(found),
+        "verdicts": verdicts.verdict_table(found, spaces),
+        "notes": join([tag("p", " ".join(notes)), tag("p", thinned, id="thinned")]),
+        "rules": background.rules(data, study, spaces, found),
+        "games": background.games(data, study),
+        "population": background.population(data, study),
+        "parameters": background.parameters(data, found),
+        "sources": background.sources(data, study),
+        "data": numbers.replace("<", "\\u003c"),
     }
-    page, style, script = (
-        (files(__package__) / f"report.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
+    page, style, *scripts = (
+        (files(maps.__package__) / name).read_text("utf-8")
+        for name in ("report.html", "report.css", "sort.js", "maps.js")
     )
     with replacing(path) as draft:
-        draft.write_text(Template(page).substitute(parts, style=style, script=script), "utf-8")
+        text = Template(page).substitute(parts, style=style, script="\n".join(scripts))
+        draft.write_text(text, "utf-8")
     return path
-
-
-def _short(text: Any, most: int = _LONGEST_TEXT) -> str:
-    return str(text) if len(str(text)) <= most else f"{str(text)[:most]}…"
-
-
-def _safe(text: Any, most: int = 2 * _LONGEST_TEXT) -> str:
-    return escape(_short(text, most))
-
-
-def _row(tag: str, cells: Any, most: int = _LONGEST_TEXT) -> str:
-    marks = {word: f' class="{word}"' for word in ("always", "sometimes", "never")}
-    row = "".join(f"<{tag}{marks.get(cell, '')}>{_safe(cell, most)}</{tag}>" for cell in cells)
-    return f"<tr>{row}</tr>\n"
-
-
-def _thin(values: xr.DataArray, shown: list[str]) -> dict[str, Array]:
-    sizes = {
-        str(d): min(n, _MOST_RULES if d == "rule" else _MOST_VALUES)
-        for d, n in values.sizes.items()
-    }
-    while math.prod(sizes.values()) > _MOST_CELLS:
-        # The atlas's own axes keep four times as many values as the others.
-        dim = max(
-            (d for d in sizes if d != "rule"), key=lambda d: sizes[d] / (4 if d in shown else 1)
-        )
-        sizes[dim] = min(sizes[dim] - 1, sizes[dim] * 9 // 10)
-    return {d: view.spread_indices(values[d].values, n, d in shown) for d, n in sizes.items()}
-
-
-def _payload(
-    values: xr.DataArray, shown: list[str], abundant: float, full: float
-) -> dict[str, Any]:
-    controls = [str(dim) for dim in values.dims[1:] if dim not in shown]
-    field = values.transpose(*controls, "rule", *reversed(shown)).values
-    cells = np.rint(np.nan_to_num(field) * _STEPS).astype("<u2")
-    cells |= (is_abundant(field, abundant) * 2**14 + is_near_full(field, full) * 2**15).astype(
-        "<u2"
-    )
-    cells[np.isnan(field)] = 2**14 - 1
-
-    def described(dim: str) -> dict[str, Any]:
-        points = values[dim].values.tolist()
-        labels = [_short(p) if dim == "game" else view.number(p) for p in points]
-        entry = {"name": _short(dim), "labels": labels, "start": view.default_index(values, dim)}
-        entry["meaning"] = _short(values[dim].attrs.get("long_name", ""))
-        if dim in shown:
-            entry["places"] = (
-                np.log(points).tolist() if view.is_logarithmic(np.array(points)) else points
-            )
-        return entry
-
-    return {
-        "variable": values.name,
-        "levels": [float(abundant), float(full)],
-        "rules": list(map(_short, view.rule_titles(values))),
-        "axes": list(map(described, shown)),
-        "controls": list(map(described, controls)),
-        "colours": DIVERGING(np.linspace(0, 1, 255), bytes=True)[:, :3].tolist(),
-        "steps": _STEPS,
-        "cells": base64.b64encode(cells.tobytes()).decode(),
-    }
-
-
-def _method(data: xr.Dataset, where: list[str]) -> list[tuple[str, str]]:
-    study = json.loads(data.attrs.get("study", "{}"))
-    rows = [("rules", ", ".join(study.get("rules", ())))]
-    for label, game in list(study.get("games", {"": study.get("game", "")}).items())[:30]:
-        entries = [f"{k} = {v}" for k, v in game.items()] if isinstance(game, dict) else [game]
-        rows.append((f"game {label}", ", ".join(entries)))
-    for name, axis in study.get("axes", {}).items():
-        listed = [
-            f"{v:g}" if isinstance(v, float) else v for v in np.atleast_1d(np.array(axis, object))
-        ]
-        if len(listed) > 8:
-            listed = [*listed[:3], "…", f"{listed[-1]} ({len(listed):,} values)"]
-        rows.append((name, ", ".join(listed)))
-    if where:
-        rows.append(("selection", "; ".join(where)))
-    versions = json.loads(data.attrs.get("versions", "{}"))
-    return [*rows, ("software", ", ".join(f"{name} {v}" for name, v in versions.items()))]

@@ -1,0 +1,127 @@
+"""Draw what `boundary` gives: the crossings against another axis, with their brackets."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from rulespace.figures import caption, words
+from rulespace.figures.canvas import Sheet
+from rulespace.figures.lines import Series, dot_rows, series
+from rulespace.figures.look import Look
+from rulespace.figures.origin import study_behind
+from rulespace.figures.scales import is_logarithmic
+from rulespace.figures.view import View
+from rulespace.model.parameter import Array
+
+_PARTS = ("value", "low", "high", "direction")
+
+
+def drop_uncrossed(view: View) -> None:
+    """List the rules that never meet the level, provided that some rule does."""
+    count = view.slice()["crossings"]
+    meets = (count > 0).any([dim for dim in count.dims if dim != "rule"]).values
+    if meets.any() and not meets.all():
+        names = list(map(words.text, view.source["rule"].values[~meets]))
+        view.notes.append(f"No crossing: {words.some_of(names)}.")
+        view.picks["rule"] = np.flatnonzero(meets)
+
+
+def crossings(look: Look, view: View, hue: str | None) -> Figure:
+    answer, frame = view.data, view.beside(view.source)
+    parts = [view.beside(answer[name]).transpose(*frame.dims, "crossing") for name in _PARTS]
+    along, (long, short), grid = str(answer.attrs["along"]), *_axis(answer)
+    if view.axes:
+        x = frame[view.axes[0]].values
+        joined = view.axes[0] in frame.dims
+        sheet, lines, lead = series(look, frame, hue, joined)
+        places = [x] * len(lines)
+        sheet.axis(frame, view.axes[0], "x")
+    else:
+        joined, lead = False, ""
+        sheet, lines, places = dot_rows(look, frame)
+    for line, at in zip(lines, places, strict=True):
+        found = (part.isel(line.at).values.reshape(len(at), -1) for part in parts)
+        _draw(sheet, line, at, *found, joined=joined, upright=bool(view.axes))
+    side: Any = "y" if view.axes else "x"
+    shown = np.concatenate([part.values.ravel() for part in parts[:3]])
+    if not np.isfinite(shown).any():
+        view.notes.append("No crossing in the swept range.")
+        if view.axes:
+            sheet.grid[0].set_xlim(x.min(), x.max())
+    if np.isinf(shown).any():
+        view.notes.append(f"A crossing at {short}{words.GLUE}={words.GLUE}∞ is not shown.")
+    if undecided := int((view.beside(answer["status"]).values == "undecided").sum()):
+        view.notes.append(f"Undecided at {undecided:,} of {frame.size:,} points.")
+    sheet.ticks(side, is_logarithmic(grid) and bool((shown > 0).any()), grid.dtype.kind == "i")
+    sheet.label(side, long, short)
+    level, of = answer.attrs["level"], words.variable_label(answer.attrs["of"])[0]
+    meets = f"that of {words.text(level)}" if isinstance(level, str) else f"{level:g}"
+    lead = ", ".join(filter(None, [f"Where {of} meets {meets}", lead]))
+    view.axes = [*view.axes, along]
+    return caption.finish(sheet, view, frame.rename(answer.attrs["of"]), lead)
+
+
+def _axis(answer: xr.Dataset) -> tuple[tuple[str, str], Array]:
+    """The label and the grid of the parameter that was searched, which the answer has not kept."""
+    along, study = str(answer.attrs["along"]), study_behind(answer)
+    described = study.parameters.get(along, []) if study else []
+    attrs = {
+        "long_name": next((p.description for p in described if p.description), ""),
+        "symbol": next((p.symbol for p in described if p.symbol), ""),
+    }
+    grid = np.asarray(study.axes.get(along, ())) if study else np.empty(0)
+    return words.axis_label(xr.DataArray(0, {along: ((), 0, attrs)}), along), grid
+
+
+def _draw(
+    sheet: Sheet,
+    line: Series,
+    at: Array,
+    value: Array,
+    low: Array,
+    high: Array,
+    direction: Array,
+    *,
+    joined: bool,
+    upright: bool,
+) -> None:
+    """The arrays are (place, crossing)."""
+    axes: Axes = line.axes
+    bars = axes.vlines if upright else axes.hlines
+    everywhere = np.broadcast_to(at[:, None], value.shape)
+    flat, bracket = np.isnan(value) & (high >= low), np.isfinite(value) & (high > low)
+    if flat.any():
+        width = float(np.clip(50 * sheet.panel_width / len(at), 0.5, 5))
+        bars(everywhere[flat], low[flat], high[flat], color=line.colour, alpha=0.3, lw=width)
+        sheet.keys[
+            "on the level, or undecided" if "network" in line.at else "flat on the level"
+        ] = Patch(color="0.75")
+    if bracket.any():
+        bars(everywhere[bracket], low[bracket], high[bracket], color=line.colour, linewidth=0.7)
+        sheet.notes.append("Bars: the bracket that the data support.")
+    # Neighbours are joined only where they have the same crossings in the same order.
+    pattern = np.nan_to_num(direction, nan=2)
+    cuts = np.flatnonzero((pattern[1:] != pattern[:-1]).any(axis=1)) + 1
+    side = "above" if upright else "to the right"
+    for sign, name, dash, face in (
+        (1, f"higher {side}", "-", line.colour),
+        (-1, f"lower {side}", "--", "white"),
+        (0, "touches", ":", "0.7"),
+    ):
+        style: dict[str, Any] = {"linestyle": dash if joined else "", "linewidth": 1.2, "mew": 0.6}
+        for column, signs in zip(value.T, direction.T, strict=True):
+            y = np.where((signs == sign) & np.isfinite(column), column, np.nan)
+            if np.isnan(y).all():
+                continue
+            x, y = np.insert(at * 1.0, cuts, np.nan), np.insert(y, cuts, np.nan)
+            size = 3 if len(at) <= 25 or not joined else 1.5
+            points = (x, y) if upright else (y, x)
+            axes.plot(*points, color=line.colour, marker=line.marker, mfc=face, ms=size, **style)
+            sheet.keys[name] = Line2D(
+                [], [], color="0.3", marker="o", ms=3, mfc="0.3" if sign == 1 else face, **style
+            )

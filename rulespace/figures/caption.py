@@ -1,0 +1,72 @@
+"""What a figure says about itself: its title, and what was fixed or selected."""
+
+import json
+from collections.abc import Container
+
+import xarray as xr
+from matplotlib.figure import Figure
+
+from rulespace.analysis.labels import has_cases, has_network, is_text
+from rulespace.analysis.regions import comparisons_of
+from rulespace.figures import words
+from rulespace.figures.canvas import Sheet
+from rulespace.figures.origin import unused_parameters
+from rulespace.figures.view import View
+from rulespace.solvers.variables import VARIABLES
+
+
+def fixed_parameters(
+    data: xr.Dataset, values: xr.DataArray, shown: Container[object]
+) -> dict[str, str]:
+    """Each parameter that matters here and is on no axis, with its value or its expression."""
+    hidden = unused_parameters(data, values)
+    if values.name in VARIABLES and not VARIABLES[str(values.name)].finite:
+        hidden.add("N")
+    if has_network(values):
+        hidden |= {"edges", *["nodes"] * ("N" in values.coords and "N" not in hidden)}
+    found = {}
+    for name, coordinate in values.coords.items():
+        if name in shown or name in hidden or coordinate.dtype.kind not in "fiu":
+            continue
+        if "expression" in coordinate.attrs:
+            found[str(name)] = str(coordinate.attrs["expression"])
+        elif coordinate.size == 1 and (name, coordinate.item()) != ("mu", 0):
+            found[str(name)] = words.number(coordinate.item())
+    return dict(sorted(found.items(), key=lambda pair: pair[0] in ("x0", "mu")))
+
+
+def settings(data: xr.Dataset, values: xr.DataArray, shown: Container[object]) -> dict[str, str]:
+    """The same as a figure's text, after the game, the network and the case."""
+    found = {}
+    if "game" in values.coords and values["game"].size == 1:
+        found["game"] = f"{words.text(values['game'].item())} game"
+    if has_network(values) and values["network"].size == 1:
+        found["network"] = words.text(values["network"].item())
+    if has_network(values) and json.loads(data.attrs.get("study", "{}")).get("payoffs") == "sum":
+        found["payoffs"] = "summed payoffs"
+    if has_cases(values) and values.sizes["case"] == 1 and is_text(values["case"]):
+        found["case"] = f"case {words.text(values['case'].item())}"
+    fixed = fixed_parameters(data, values, shown)
+    return found | {name: words.setting(values, name, value) for name, value in fixed.items()}
+
+
+def region_text(data: xr.Dataset) -> str:
+    return " and ".join(f"{c.left} {c.sign} {', '.join(c.right)}" for c in comparisons_of(data))
+
+
+def finish(sheet: Sheet, view: View, values: xr.DataArray, lead: str = "") -> Figure:
+    """Write the title and the notes. ``lead`` stands before the fixed parameters."""
+    fixed, notes = settings(view.data, values, view.axes), list(view.notes)
+    if sheet.look.title is None:
+        facts = ", ".join(filter(None, [lead, *fixed.values()]))
+        heading = [words.text(view.data.attrs.get("title", "")), facts]
+    else:
+        # The author's caption cannot know the values that were chosen here.
+        heading = [words.text(sheet.look.title)]
+        if assumed := [fixed[dim] for dim in view.assumed if dim in fixed]:
+            notes.insert(0, f"At {', '.join(assumed)}.")
+    if view.data.attrs.get("partial"):
+        notes.append("Unfinished data: missing points are left out.")
+    if region := region_text(view.data):
+        notes.append(f"Only where {words.text(region)}.")
+    return sheet.finish(heading, notes)
