@@ -14,16 +14,35 @@ from typing import Any, NoReturn
 import click
 
 import rulespace
-from rulespace.cli import listing, points, queries, running, writing
+from rulespace.cli import batch, listing, points, queries, running, writing
 from rulespace.errors import InputError, RulespaceError
 
 _SECTIONS = {
-    "Run a study": running.COMMANDS,
+    "Run a study": [running.run, batch.submit, running.status],
     "Ask a store": queries.COMMANDS,
     "Write files": writing.COMMANDS,
     "Without a store": points.COMMANDS,
     "What is installed": listing.COMMANDS,
 }
+
+
+def _load_plugins(context: click.Context, _: click.Parameter, paths: tuple[str, ...]) -> None:
+    if paths:
+        from rulespace.model.plugin_file import load_plugin
+
+        for path in paths:
+            load_plugin(path)
+        context.meta.setdefault("plugins", []).extend(paths)
+
+
+_plugin = click.option(
+    "--plugin",
+    multiple=True,
+    metavar="FILE",
+    expose_value=False,
+    callback=_load_plugins,
+    help="Register the PLUGIN of this Python file. May be repeated.",
+)
 
 
 class _Commands(click.Group):
@@ -35,11 +54,12 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[command for commands in _SECTIONS.values() for command in commands],
+    commands=[_plugin(command) for commands in _SECTIONS.values() for command in commands],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Exit codes: 0 on success, 2 on bad input, 1 on any other failure.",
 )
 @click.version_option(rulespace.__version__)
+@_plugin
 def cli() -> None:
     """Exact sweeps over spaces of strategy-update rules in evolutionary games.
 

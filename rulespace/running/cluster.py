@@ -11,18 +11,14 @@ import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any
 
-import cloudpickle
-
-import rulespace
-from rulespace.errors import InputError, RulespaceError
-from rulespace.running.block import compute
+from rulespace.errors import RulespaceError
+from rulespace.running.job import Job, Outcome, unpack
+from rulespace.solvers.pulse import listening
 from rulespace.store.plan import Plan
-from rulespace.store.store import Store
-from rulespace.study.probes import changed, probe
 
+_PULSE_SECONDS = 1.0
 _TASK_SECONDS = 0.5
 _TASKS_A_SECOND = 100  # on a large cluster tasks grow, so that the scheduler keeps up
 _ATTEMPTS = 5  # each is already several lost workers, by the scheduler's own count
@@ -54,27 +50,21 @@ def client_for(scheduler: str | None) -> Iterator[Any]:
 
 def run_on_cluster(
     client: Any,
-    plan: Plan,
-    store: Store | None,
+    job: Job,
     blocks: Sequence[int],
-    finished: Callable[[int, Any], None],
+    finished: Callable[[int, Outcome], None],
+    advance: Callable[[int, float], None],
 ) -> None:
     """Workers write their blocks to the store. Without a store they send them back."""
     from distributed import KilledWorker, as_completed
 
-    try:
-        job = cloudpickle.dumps((plan.study, plan.chunks, store, probe(plan.study)))
-    except Exception as error:
-        raise InputError(
-            f"A rule or game cannot be sent to the workers: {error}. Remove open files, locks "
-            "and the like from what its function uses."
-        ) from error
-    parcel = (rulespace.__version__, job)
+    parcel, name = job.pack(), f"rulespace-job-{uuid.uuid4().hex}"
     _check_workers(client, parcel)
+    client.subscribe_topic(name, lambda event: advance(*event[1]))
     # As a task's result, the scheduler can restore it when the workers that hold it are lost.
-    shared = client.submit(tuple, parcel, key=f"rulespace-job-{uuid.uuid4().hex}")
+    shared = client.submit(tuple, parcel, key=name)
     threads, counted = sum(client.nthreads().values()), time.monotonic()
-    waiting = deque(_batches(plan, blocks, threads))
+    waiting = deque(_batches(job.plan, blocks, threads))
     running: dict[Any, list[int]] = {}
     losses: Counter[int] = Counter()
     done = as_completed(loop=client.loop)
@@ -84,7 +74,7 @@ def run_on_cluster(
                 threads, counted = sum(client.nthreads().values()), time.monotonic()
             while waiting and len(running) < max(4 * threads, 64):
                 batch = waiting.popleft()
-                future = client.submit(_work, shared, batch, pure=False)
+                future = client.submit(_work, shared, batch, name, pure=False)
                 running[future] = batch
                 done.add(future)
             future = next(done)
@@ -102,8 +92,9 @@ def run_on_cluster(
             for block, result in zip(batch, results, strict=True):
                 finished(block, result)
     finally:
-        if running and client.status == "running":
+        if client.status == "running":
             client.cancel(list(running))
+            client.unsubscribe_topic(name)
 
 
 def _batches(plan: Plan, blocks: Sequence[int], threads: int) -> Iterator[list[int]]:
@@ -126,9 +117,9 @@ def _check_workers(client: Any, parcel: tuple[str, bytes]) -> None:
 
     def check(version: str, job: bytes) -> str | None:  # nested, so that it is sent by value
         try:
-            from rulespace.running.cluster import _unpack
+            from rulespace.running.job import unpack
 
-            _unpack(version, job)
+            unpack(version, job)
         except ImportError as error:
             return f"it cannot import rulespace ({error}). Install the same version there."
         except Exception as error:
@@ -143,35 +134,28 @@ def _check_workers(client: Any, parcel: tuple[str, bytes]) -> None:
             raise RulespaceError(f"The worker {worker} cannot take part: {fault}")
 
 
-@lru_cache(maxsize=1)
-def _unpack(version: str, job: bytes) -> tuple[Plan, Store | None]:
-    if version != rulespace.__version__:
-        raise RulespaceError(
-            f"it has rulespace {rulespace.__version__}, and the client has {version}. "
-            "Install the same version on both."
-        )
-    try:
-        study, chunks, store, expected = cloudpickle.loads(job)
-    except Exception as error:
-        raise RulespaceError(
-            f"a plugin cannot be loaded on a worker ({type(error).__name__}: {error}). Install "
-            "it on the workers, or define it in the main script."
-        ) from None
-    for difference in changed(expected, probe(study)):
-        raise RulespaceError(f"on a worker, {difference}. Install the same plugins everywhere.")
-    if store and not store.is_ready():
-        raise RulespaceError(
-            f"a worker cannot see the store {store.files.url}. Put it on a shared file system, "
-            "or on object storage."
-        )
-    return Plan(study, chunks), store
+def _work(parcel: tuple[str, bytes], blocks: list[int], topic: str) -> list[Outcome]:
+    job, outcomes = unpack(*parcel), []
+    for block in blocks:
+        with listening(_reporter(block, topic)):
+            outcomes.append(job.keep(block, job.fill(block)))
+    return outcomes
 
 
-def _work(parcel: tuple[str, bytes], blocks: list[int]) -> list[Any]:
-    plan, store = _unpack(*parcel)
-    results = (compute(plan.study, plan.region(block)) for block in blocks)
-    if store is None:
-        return list(results)
-    for block, arrays in zip(blocks, results, strict=True):
-        store.write(block, arrays)
-    return [None] * len(blocks)
+def _reporter(block: int, topic: str) -> Callable[[float], None]:
+    """Tells the client how a long block is getting on, and stops it once it is cancelled."""
+    from distributed import get_worker
+
+    worker, unsent, sent_at = get_worker(), 0.0, time.monotonic()
+    key = worker.get_current_task()
+
+    def listen(share: float) -> None:
+        nonlocal unsent, sent_at
+        unsent += share
+        if time.monotonic() > sent_at + _PULSE_SECONDS:
+            if getattr(worker.state.tasks.get(key), "state", None) == "cancelled":
+                raise RulespaceError("The run was cancelled.")
+            worker.log_event(topic, [block, float(unsent)])
+            unsent, sent_at = 0.0, time.monotonic()
+
+    return listen

@@ -1,38 +1,88 @@
 """What a run will cost, from the time and size of a few of its blocks."""
 
 import time
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from rulespace.running.block import compute
-from rulespace.running.run import uncompressed_bytes
-from rulespace.store.plan import Plan
+from rulespace.model.parameter import Array
+from rulespace.running.execute import uncompressed_bytes
+from rulespace.running.job import Job
+from rulespace.running.local import Abandoned
+from rulespace.running.pieces import Piece, whole
+from rulespace.solvers.pulse import listening
 from rulespace.store.store import encode
 
 _SAMPLES, _PATIENCE = 12, 2.0
+_GLIMPSE = 0.4  # seconds of a long block, after its first pulse
+_SURVEY = 5.0
 
 
 class Estimate(NamedTuple):
     core_seconds: float
+    #: Of the whole store.
     stored_bytes: float
+    #: The points that old stores give, and whether all were counted or only a sample.
+    reused: int
+    counted: bool
 
 
-def estimate(plan: Plan, blocks: list[int]) -> Estimate:
-    """The time for ``blocks``, and the size of the whole store."""
-    study = plan.study
-    compute(study, {dim: slice(0, 1) for dim in study.sizes})  # compiles, which is not to be timed
-    sample = np.random.default_rng(0).permutation(plan.blocks)[:_SAMPLES]
+def estimate(job: Job, blocks: list[int]) -> Estimate:
+    plan, study = job.plan, job.plan.study
+    spent = modelled = raw = packed = 0.0
     start = time.perf_counter()
-    modelled = raw = packed = 0.0
-    for block in sample:
-        for name, array in compute(study, plan.region(block)).items():
+    for block in np.random.default_rng(0).permutation(plan.blocks)[:_SAMPLES]:
+        piece = whole(study, plan.region(block))
+        corner = {
+            d: s if d == "rule" else slice(s.start, s.start + 1) for d, s in piece.region.items()
+        }
+        before = time.perf_counter()
+        _timed(job, Piece(piece.outputs, corner), 0)  # compiles, which is not to be timed
+        if not modelled:
+            start += time.perf_counter() - before
+        seconds, arrays = _timed(job, piece, _GLIMPSE)
+        for name, array in arrays.items():
             raw += array.nbytes
             packed += len(encode(name, array, list(array.shape)))
-        modelled += plan.costs[block]
+        spent, modelled = spent + seconds, modelled + plan.costs[block]
         if time.perf_counter() - start > _PATIENCE:
             break
-    pace = (time.perf_counter() - start) / modelled
-    return Estimate(
-        pace * plan.costs[blocks].sum(), uncompressed_bytes(study) * packed / (raw or 1)
-    )
+    seconds = spent / modelled * plan.costs[blocks].sum()
+    size = uncompressed_bytes(study) * (packed / raw if raw else 1)
+    if job.reuse is None or not blocks:
+        return Estimate(seconds, size, 0, True)
+
+    # Copy blocks as the run would, so that damage is noticed too.
+    start, seen = time.perf_counter(), []
+    for block in np.random.default_rng(0).permutation(blocks):
+        cost = plan.costs[block]
+        copied = job.reuse.copy(whole(study, plan.region(block)), cost)
+        seen.append((copied.points, cost * copied.left, cost))
+        if time.perf_counter() - start > _SURVEY:
+            break
+    points, left, fresh = np.sum(seen, axis=0)
+    scale = len(blocks) / len(seen)
+    seconds = seconds * left / fresh + (time.perf_counter() - start) * scale
+    return Estimate(seconds, size, min(round(points * scale), study.points), scale == 1)
+
+
+def _timed(job: Job, piece: Piece, glimpse: float) -> tuple[float, dict[str, Array]]:
+    """The seconds for a piece, and its values. A long one is cut short, and its time projected."""
+    start = time.perf_counter()
+    first: tuple[float, float] | None = None
+    done = end = 0.0
+
+    def listen(share: float) -> None:
+        nonlocal first, done, end
+        now, done = time.perf_counter(), done + share
+        first = first or (now, done)
+        if now - first[0] >= glimpse and done > first[1]:
+            end = now + max(1 - done, 0) * (now - first[0]) / (done - first[1])
+            raise Abandoned
+
+    arrays: dict[str, Array] = {}
+    with suppress(Abandoned), listening(listen):
+        arrays, _ = job.solve(piece)
+        end = time.perf_counter()
+    return end - start, arrays

@@ -5,7 +5,15 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from dask.threaded import get
+
+from rulespace.solvers.pulse import listening
+
 _WINDOW = 500  # tasks a worker in one graph: dask slows down on large graphs
+
+
+class Abandoned(BaseException):
+    """Stops a computation that nobody waits for. No handler of a plugin's errors catches it."""
 
 
 def run_on_threads(
@@ -13,14 +21,23 @@ def run_on_threads(
     keep: Callable[[int, Any], None],
     blocks: Sequence[int],
     workers: int,
+    advance: Callable[[int, float], None] | None = None,
 ) -> None:
-    """Call ``keep(block, compute(block))`` for each block."""
-    from dask.threaded import get
+    """Call ``keep(block, compute(block))`` for each block, and ``advance`` with each pulse.
 
+    After Ctrl-C, a block under way stops at its next pulse.
+    """
     abandoned = threading.Event()
 
     def task(block: int) -> None:
-        result = compute(block)
+        def listen(share: float) -> None:
+            if abandoned.is_set():
+                raise Abandoned
+            if advance:
+                advance(block, share)
+
+        with listening(listen):
+            result = compute(block)
         if not abandoned.is_set():
             keep(block, result)
 

@@ -4,12 +4,17 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from datetime import timedelta
+from typing import TypeAlias
 
 from rulespace.store.plan import Plan
 
-_LOG_SECONDS = 20
+#: Takes the share of all the work that is done.
+Display: TypeAlias = Callable[[float], None]
+
+_FIRST_LOG_SECONDS, _LOG_SECONDS = 5.0, 20.0
+_NOTEBOOK_SECONDS, _NOTEBOOK_WIDTH = 0.5, 30
 
 
 def duration(seconds: float) -> str:
@@ -17,36 +22,87 @@ def duration(seconds: float) -> str:
 
 
 @contextmanager
-def track(plan: Plan, blocks: Sequence[int], show: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each finished block. Blocks count by their cost."""
-    total = float(plan.costs[list(blocks)].sum())
+def track(plan: Plan, blocks: Sequence[int], show: bool) -> Iterator[Callable[[int, float], None]]:
+    """Gives a function to call with a block and the further share of it that is done.
+
+    Blocks count by their cost, and never more than once, so a share of 1 finishes any block.
+    """
     if not show:
-        yield lambda block: None
-    elif sys.stderr.isatty() or "ipykernel" in sys.modules:
-        from rich import progress
-        from rich.console import Console
+        yield lambda block, share: None
+        return
+    total = float(plan.costs[list(blocks)].sum())
+    left, done, lock = dict.fromkeys(blocks, 1.0), 0.0, threading.Lock()
 
-        with progress.Progress(
-            "Solving",
-            progress.BarColumn(),
-            progress.TaskProgressColumn(),
-            progress.TimeRemainingColumn(),
-            "left",
-            console=Console(stderr=True),
-            transient=True,
-        ) as bar:
-            task = bar.add_task("", total=total)
-            yield lambda block: bar.advance(task, plan.costs[block])
-    else:
-        start = last = time.monotonic()
-        done, lock = 0.0, threading.Lock()
+    def advance(block: int, share: float) -> None:
+        nonlocal done
+        with lock:
+            share = min(share, left[block])
+            left[block] -= share
+            done += share * plan.costs[block]
+            if done:
+                display(done / total)
 
-        def log(block: int) -> None:
-            nonlocal done, last
-            with lock:
-                done += plan.costs[block]
-                if (now := time.monotonic()) - last >= _LOG_SECONDS:
-                    last, left = now, max(total / done - 1, 0) * (now - start)
-                    print(f"{done / total:.0%} done, {duration(left)} left", file=sys.stderr)
+    with _display() as display:
+        yield advance
 
-        yield log
+
+def _display() -> AbstractContextManager[Display]:
+    if sys.stderr.isatty():
+        return _bar()
+    # rich would need ipywidgets in a notebook.
+    return _notebook_line() if "ipykernel" in sys.modules else _log_lines()
+
+
+@contextmanager
+def _bar() -> Iterator[Display]:
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        "Solving",
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+        "left",
+        console=Console(stderr=True, force_jupyter=False),
+        transient=True,
+    ) as bar:
+        task = bar.add_task("", total=1)
+        yield lambda done: bar.update(task, completed=done)
+
+
+def _now_and_then(first: float, every: float, write: Callable[[float, str], None]) -> Display:
+    start = time.monotonic()
+    due = start + first
+
+    def display(done: float) -> None:
+        nonlocal due
+        if (now := time.monotonic()) >= due:
+            due = now + every
+            write(done, f"{done:.0%} done, {duration(max(1 / done - 1, 0) * (now - start))} left")
+
+    return display
+
+
+@contextmanager
+def _log_lines() -> Iterator[Display]:
+    yield _now_and_then(
+        _FIRST_LOG_SECONDS, _LOG_SECONDS, lambda _, text: print(text, file=sys.stderr, flush=True)
+    )
+
+
+@contextmanager
+def _notebook_line() -> Iterator[Display]:
+    width = 0
+
+    def write(done: float, text: str) -> None:
+        nonlocal width
+        line = f"Solving {'━' * round(done * _NOTEBOOK_WIDTH):·<{_NOTEBOOK_WIDTH}} {text}"
+        width = max(width, len(line))
+        print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
+
+    try:
+        yield _now_and_then(_NOTEBOOK_SECONDS, _NOTEBOOK_SECONDS, write)
+    finally:
+        if width:
+            print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)

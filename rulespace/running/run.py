@@ -1,33 +1,27 @@
 """Run a study, into a store or into memory."""
 
+import itertools
 import os
-import re
-from collections.abc import Callable, Mapping, Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from rulespace.cores import usable_cores
-from rulespace.errors import InputError, RulespaceError, brief
+from rulespace.errors import InputError
 from rulespace.model.parameter import Array
-from rulespace.running.block import compute
-from rulespace.running.cluster import client_for, run_on_cluster
-from rulespace.running.local import run_on_threads
-from rulespace.running.progress import track
+from rulespace.running.execute import Summary, into_arrays, into_store
+from rulespace.running.options import Options
+from rulespace.running.options import worker_count as worker_count
+from rulespace.running.pieces import count_points, describe_failures
 from rulespace.solvers.variables import VARIABLES
-from rulespace.store.create import prepare_store
-from rulespace.store.files import Files, Location, files_at
+from rulespace.store.create import DifferentStudy
+from rulespace.store.files import Location, files_at
 from rulespace.store.layout import attributes, coordinates
-from rulespace.store.plan import Plan
 from rulespace.store.status import open as open_store
-from rulespace.store.store import Store
-from rulespace.study.parse import load_study, study_from_call
+from rulespace.study.parse import load_study, study_from_call, take_options
 from rulespace.study.study import Study
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_MOST_WORKERS = 4096
 
 
 def run(
@@ -40,19 +34,38 @@ def run(
     overwrite: bool = False,
     progress: bool = True,
     storage_options: Mapping[str, Any] | None = None,
+    reuse: Location | Sequence[Location] | None = None,
+    keep_going: bool = False,
 ) -> "xr.Dataset":
-    """Run a study file, or a bundled study by name, and return its dataset.
+    """Run a ``study``, which is a file or a bundled study's name, and return its dataset.
 
     Without a ``store`` (a path or an fsspec URL) the dataset is held in memory. With one, only
     the missing blocks are computed, and the dataset is lazy. ``overwrite`` replaces a store that
     holds another study. ``part="K/M"`` computes share K of M, and returns what there is so far.
+    ``storage_options`` go to fsspec, for every store that is a URL.
+
+    ``reuse`` names an old store, or a list of them. The points that they have are copied, and
+    only the rest are computed. With ``keep_going``, a point where a plugin fails is NaN and a
+    warning names it; running again into the same store tries those points again.
 
     The work goes to the dask ``scheduler`` at that address, or to the active
-    ``distributed.Client``, or else to ``workers`` threads (default: all usable cores).
+    ``distributed.Client``, or else to ``workers`` cores of this machine (default: all that it may
+    use). ``progress=False`` hides the progress bar.
+
+    >>> rs.run("automata").sizes["rule"]
+    16
     """
-    return _run(
-        load_study(study), store, workers, scheduler, part, overwrite, progress, storage_options
+    options = Options(
+        workers=workers,
+        scheduler=scheduler,
+        part=part,
+        overwrite=overwrite,
+        progress=progress,
+        storage_options=storage_options,
+        reuse=reuse,
+        keep_going=keep_going,
     )
+    return _run(load_study(study, keep_going=keep_going), store, options)
 
 
 def sweep(
@@ -72,112 +85,71 @@ def sweep(
 ) -> "xr.Dataset":
     """Sweep rules and games over the ``axes``, and return the dataset.
 
-    ``rules``, ``game``, ``outputs`` and each axis take what a study file takes, and also Rule and
-    Game objects and NumPy arrays. A dict of labelled games adds a ``game`` dimension. The other
-    arguments are those of :func:`run`.
+    ``rules``, ``game``, ``outputs``, ``title`` and each axis take what a study file takes, and
+    also Rule and Game objects and NumPy arrays. A dict of labelled games adds a ``game``
+    dimension. ``store``, ``workers``, ``scheduler``, ``part``, ``overwrite``, ``progress`` and
+    ``storage_options`` are those of :func:`run`.
+
+    So are the keywords ``reuse`` and ``keep_going``, while ``cases``, ``network``, ``payoffs``,
+    ``simulation``, ``formulas`` and ``spaces`` are those of a study file. Where a rule or game
+    has a parameter of one of these names, the keyword is that parameter.
+
+    >>> ds = rs.sweep("SDUC", "donation", A=[0.2, 0.9], rho=0.4, beta=0, N=10)
+    >>> ds.abundance.round(9).values.tolist()
+    [[0.5, 0.5]]
     """
-    study = study_from_call(rules, game, axes, outputs=outputs, title=title)
-    return _run(study, store, workers, scheduler, part, overwrite, progress, storage_options)
-
-
-def _run(
-    study: Study,
-    store: Location | None,
-    workers: int | None,
-    scheduler: str | None,
-    part: str | None,
-    overwrite: bool,
-    progress: bool,
-    storage_options: Mapping[str, Any] | None,
-) -> "xr.Dataset":
-    if store is None:
-        if part is not None:
-            raise InputError("Parts share their results through a store. Give `store` too.")
-        return in_memory(study, workers, scheduler, progress)
-    into_store(
-        study, files_at(store, storage_options), workers, scheduler, part, overwrite, progress
+    taken, axes = take_options(rules, game, axes, ("reuse", "keep_going"))
+    options = Options(
+        workers=workers,
+        scheduler=scheduler,
+        part=part,
+        overwrite=overwrite,
+        progress=progress,
+        storage_options=storage_options,
+        **taken,
     )
-    return open_store(store, partial=part is not None, storage_options=storage_options)
+    study = study_from_call(
+        rules, game, axes, outputs=outputs, title=title, keep_going=options.keep_going
+    )
+    return _run(study, store, options)
 
 
-def parse_part(part: str | None) -> tuple[int, int]:
-    match = re.fullmatch(r"\s*(\d{1,9})\s*/\s*(\d{1,9})\s*", "1/1" if part is None else str(part))
-    if not match or not 1 <= int(match[1]) <= int(match[2]):
-        raise InputError(f"The part {brief(part)} is not valid. Write K/M, with K from 1 to M.")
-    return int(match[1]), int(match[2])
-
-
-def worker_count(workers: int | None) -> int:
-    if workers is None:
-        return usable_cores()
-    if not isinstance(workers, int | np.integer) or not 1 <= workers <= _MOST_WORKERS:
-        raise InputError(f"`workers` must be a whole number from 1 to {_MOST_WORKERS}.")
-    return int(workers)
-
-
-def missing_blocks(plan: Plan, store: Store | None, part: str | None = None) -> list[int]:
-    """The blocks left to compute, dearest first, so that the last ones to end are short."""
-    mine, parts = parse_part(part)
-    wanted = ~store.done() if store else np.ones(plan.blocks, dtype=bool)
-    blocks = np.flatnonzero(wanted & (plan.parts(parts) == mine if parts > 1 else True))
-    return blocks[np.argsort(-plan.costs[blocks], kind="stable")].tolist()
-
-
-def into_store(
-    study: Study,
-    files: Files,
-    workers: int | None,
-    scheduler: str | None,
-    part: str | None,
-    overwrite: bool,
-    progress: bool,
-) -> int:
-    """Compute the missing blocks, and return how many there were."""
-    workers = worker_count(workers)
-    if parse_part(part)[1] > 1 and overwrite:
+def _run(study: Study, store: Location | None, options: Options) -> "xr.Dataset":
+    if store is None:
+        return in_memory(study, options)
+    try:
+        summary = into_store(study, files_at(store, options.storage_options), options)
+    except DifferentStudy as error:
+        old = os.fspath(store)
         raise InputError(
-            "--overwrite cannot go with --part: each part would erase the others' work. "
-            "Remove the old store first."
-        )
-    with client_for(scheduler) as client:
-        store, plan = prepare_store(study, files, overwrite)
-        blocks = missing_blocks(plan, store, part)
-        try:
-            _execute(plan, blocks, store, store.write, client, workers, progress)
-        except OSError as error:
-            raise RulespaceError(
-                f"Cannot write to {files.url}: {error.strerror or error}. The finished blocks "
-                "are intact: fix the cause, and run the same command again to go on."
-            ) from error
-    return len(blocks)
+            f"{error} To keep the points that it has, and compute only the rest, pass "
+            f"store={grown_name(old)!r}, reuse={old!r}."
+        ) from None
+    _warn(summary, depth=4)
+    partial = options.part is not None or bool(summary.failed)
+    return open_store(store, partial=partial, storage_options=options.storage_options)
 
 
-def in_memory(
-    study: Study, workers: int | None = None, scheduler: str | None = None, progress: bool = False
-) -> "xr.Dataset":
-    import psutil
+def in_memory(study: Study, options: Options | None = None) -> "xr.Dataset":
+    arrays, summary = into_arrays(study, options or Options())
+    _warn(summary, depth=5)
+    attrs = attributes(study)
+    if summary.failed:
+        attrs["partial"] = f"all but {count_points(summary.failed):,} of {study.points:,} points"
+    return as_dataset(study, arrays, attrs)
 
-    workers = worker_count(workers)
-    needed, free = uncompressed_bytes(study), psutil.virtual_memory().available
-    if needed > free / 2:
-        raise InputError(
-            f"The results take {needed / 1e9:,.1f} GB, too much for the {free / 1e9:,.1f} GB of "
-            'free memory. Give a store, as in store="results.zarr".'
-        )
-    plan = Plan(study)
-    arrays = {
-        name: np.empty([study.sizes[dim] for dim in study.dims(name)], VARIABLES[name].dtype)
-        for name in study.outputs
-    }
 
-    def keep(block: int, found: Mapping[str, Array]) -> None:
-        region = plan.region(block)
-        for name, values in found.items():
-            arrays[name][tuple(region[dim] for dim in study.dims(name))] = values
+def _warn(summary: Summary, depth: int) -> None:
+    if summary.failed:
+        text = describe_failures(summary.failed, 5)
+        warnings.warn(f"{text}\nTheir values are NaN.", RuntimeWarning, stacklevel=depth)
 
-    with client_for(scheduler) as client:
-        _execute(plan, missing_blocks(plan, None), None, keep, client, workers, progress)
-    return as_dataset(study, arrays, attributes(study))
+
+def grown_name(store: str) -> str:
+    """A free name for the store that grows out of this one: s-2.zarr for s.zarr."""
+    stem = store.rstrip("/").removesuffix(".zip").removesuffix(".zarr")
+    names = (f"{stem}-{number}.zarr" for number in itertools.count(2))
+    return next(name for name in names if not os.path.lexists(os.path.expanduser(name)))
 
 
 def as_dataset(study: Study, arrays: Mapping[str, Array], attrs: Mapping[str, Any]) -> "xr.Dataset":
@@ -188,36 +160,3 @@ def as_dataset(study: Study, arrays: Mapping[str, Array], attrs: Mapping[str, An
         for name in study.outputs
     }
     return xr.Dataset(variables, coordinates(study), attrs)
-
-
-def uncompressed_bytes(study: Study) -> int:
-    return sum(
-        study.points
-        // (1 if "N" in study.dims(name) else study.sizes.get("N", 1))
-        * np.dtype(VARIABLES[name].dtype).itemsize
-        for name in study.outputs
-    )
-
-
-def _execute(
-    plan: Plan,
-    blocks: list[int],
-    store: Store | None,
-    keep: Callable[[int, Any], None],
-    client: Any,
-    workers: int,
-    progress: bool,
-) -> None:
-    if not blocks:
-        return
-    with track(plan, blocks, progress) as advance:
-
-        def finished(block: int, arrays: Any) -> None:
-            if arrays is not None:  # else a cluster's worker has stored them
-                keep(block, arrays)
-            advance(block)
-
-        if client:
-            run_on_cluster(client, plan, store, blocks, finished)
-        else:
-            run_on_threads(lambda b: compute(plan.study, plan.region(b)), finished, blocks, workers)

@@ -1,95 +1,117 @@
-"""Write a SLURM job array for a study, and hand it to sbatch."""
+"""Write a SLURM job array for a study."""
 
 import re
 import shlex
-import shutil
-import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
-from rulespace.errors import InputError, RulespaceError, brief
+from rulespace.errors import InputError, brief
+from rulespace.running import sbatch
 
 
-@dataclass(frozen=True)
-class Job:
-    """What each task of the array asks SLURM for."""
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What the array asks SLURM for. A directive replaces our option for the same setting."""
 
     parts: int
     cores: int
     time: str
-    memory: str
+    memory: str | None
     partition: str | None
     account: str | None
+    at_once: int | None
     directives: Sequence[str]
     #: Shell lines that run first, such as `module load python`.
     setup: Sequence[str]
 
-
-def script(job: Job, study: Path, store: str, logs: Path, tasks: Sequence[int]) -> str:
-    """``tasks`` are the parts that still have work."""
-    _expect("--time", job.time, r"(\d+-)?\d+(:\d+){0,2}", "minutes, H:MM:SS or D-HH:MM:SS")
-    _expect("--memory", job.memory, r"(?i)\d+([KMGT]B?)?", "a size such as 4G")
-    for name, value in (("--partition", job.partition), ("--account", job.account)):
-        if value is not None:
+    def __post_init__(self) -> None:
+        _expect("--time", self.time, r"(\d+-)?\d+(:\d+){0,2}", "minutes, H:MM:SS or D-HH:MM:SS")
+        _expect("--memory", self.memory, r"(?i)\d+([KMGT]B?)?", "a size such as 4G")
+        for name, value in (("--partition", self.partition), ("--account", self.account)):
             _expect(name, value, r"[\w.,@+:-]+", "a name without spaces")
-    for directive in job.directives:
-        _expect("--directive", directive, r"-[^\r\n]+", "one sbatch option, such as --qos=long")
+        _expect("--cpus-per-task", self.directed("cpus-per-task"), r"[1-9]\d{0,3}", "a number")
+        if self.at_once and self.directed("array") is not None:
+            raise InputError(
+                "--at-once cannot go with a directive that sets --array. Leave the directive "
+                f"out, or end it in %{self.at_once} in place of --at-once."
+            )
+
+    def directed(self, option: str) -> str | None:
+        """The value that the directives give to an sbatch option."""
+        given = [sbatch.options_in(directive) for directive in self.directives]
+        return next((options[option] for options in reversed(given) if option in options), None)
+
+    @property
+    def workers(self) -> int:
+        return int(self.directed("cpus-per-task") or self.cores)
+
+    def tasks(self, unfinished: Sequence[int]) -> list[int]:
+        """The parts that will run: those that have work, unless a directive lists others."""
+        if (array := self.directed("array")) is None:
+            return list(unfinished)
+        one = r"\d{1,9}(-\d{1,9}(:[1-9]\d{0,8})?)?"
+        form = "a list such as 1-10%2, or use --at-once"
+        _expect("--array", array, rf"{one}(,{one})*(%\d+)?", form)
+        tasks: set[int] = set()
+        for first, last, step in re.findall(r"(\d+)-?(\d*):?(\d*)", array.partition("%")[0]):
+            if not 1 <= int(first) <= int(last or first) <= self.parts:
+                raise InputError(
+                    f"The directive --array={array} names tasks outside the parts, which are 1 "
+                    f"to {self.parts}. Change it or --parts; --at-once N throttles the array."
+                )
+            tasks.update(range(int(first), int(last or first) + 1, int(step or 1)))
+        return sorted(tasks)
+
+
+def script(
+    request: Request,
+    study: Path,
+    flags: Sequence[str],
+    logs: Path,
+    tasks: Sequence[int],
+    megabytes: int,
+) -> str:
+    """``flags`` go to each task's `rulespace run`. ``megabytes`` is the default memory."""
     if re.search(r"[\r\n\\]", str(logs)):
         raise InputError(
             f"SLURM cannot write logs to {str(logs)!r}: the path has a backslash or a line break. "
             "Choose another folder with --logs."
         )
     pattern = str(logs).replace("%", "%%").replace('"', '\\"')
-    options = [
-        f"--job-name=rulespace-{re.sub(r'[^A-Za-z0-9_.-]', '_', study.stem)}",
-        f"--array={_ranges(tasks)}",
-        f"--cpus-per-task={job.cores}",
-        f"--time={job.time}",
-        f"--mem={job.memory}",
-        f'--output="{pattern}/%A_%a.log"',
-        *([f"--partition={job.partition}"] if job.partition else []),
-        *([f"--account={job.account}"] if job.account else []),
-        *job.directives,
-    ]
-    command = shlex.join([sys.executable, "-m", "rulespace", "run", str(study)])
+    ours = {
+        "job-name": f"rulespace-{re.sub(r'[^A-Za-z0-9_.-]', '_', study.stem)}",
+        "array": _ranges(tasks) + f"%{request.at_once}" * bool(request.at_once),
+        "cpus-per-task": request.cores,
+        "time": request.time,
+        "mem": request.memory or f"{megabytes}M",
+        "output": f'"{pattern}/%A_%a.log"',
+        "open-mode": "append",  # a requeued task would empty its log
+        "partition": request.partition,
+        "account": request.account,
+    }
+    replaced = sbatch.settings(request.directives)
+    options = [f"--{k}={value}" for k, value in ours.items() if value and k not in replaced]
+    # -P keeps the folder that the job starts in off the import path.
+    command = shlex.join([sys.executable, "-P", "-m", "rulespace", "run", str(study)])
     lines = [
         "#!/bin/bash",
-        *(f"#SBATCH {option}" for option in options),
+        *(f"#SBATCH {option}" for option in [*options, *request.directives]),
         "",
         "# Each task computes the missing blocks of one part. If any is killed, submit again.",
         "set -e",
-        *job.setup,
+        *request.setup,
         f"exec {command} \\",
-        f"    -o {shlex.quote(store)} \\",
-        f'    --part "$SLURM_ARRAY_TASK_ID/{job.parts}" --workers {job.cores}',
+        f"    {shlex.join(flags)} \\",
+        f'    --part "$SLURM_ARRAY_TASK_ID/{request.parts}" --workers {request.workers}',
     ]
     return "\n".join(lines) + "\n"
 
 
-def require_sbatch() -> None:
-    if not shutil.which("sbatch"):
-        raise RulespaceError(
-            "There is no sbatch here. Submit from the cluster's login node, or use --print to "
-            "see the script."
-        )
-
-
-def submit(text: str, logs: Path) -> str:
-    """Submit a script, keep a copy beside its logs, and return the job's id."""
-    logs.mkdir(parents=True, exist_ok=True)
-    done = subprocess.run(["sbatch", "--parsable"], input=text, capture_output=True, text=True)
-    job = re.search(r"^\d+|\d+$", done.stdout.strip(), re.MULTILINE)
-    if done.returncode or not job:
-        raise RulespaceError(f"sbatch refused the job: {done.stderr.strip()}")
-    (logs / f"{job[0]}.sh").write_text(text, "utf-8")
-    return job[0]
-
-
-def _expect(option: str, value: str, pattern: str, form: str) -> None:
-    if not re.fullmatch(pattern, value):
+def _expect(option: str, value: str | None, pattern: str, form: str) -> None:
+    if value is not None and not re.fullmatch(pattern, value):
         raise InputError(f"{option} {brief(value)} is not valid. Give {form}.")
 
 

@@ -1,0 +1,75 @@
+"""What `run` and `submit` share."""
+
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rulespace.errors import InputError
+
+if TYPE_CHECKING:
+    from rulespace.study.study import Study
+
+_OPTIONS = (
+    click.argument("study"),
+    click.option(
+        "-o", "--store", metavar="STORE", help="A folder or URL.  [default: STUDY.zarr, here]"
+    ),
+    click.option(
+        "--reuse",
+        multiple=True,
+        metavar="OLD",
+        help="Copy the points that this store already has. May be repeated.",
+    ),
+    click.option(
+        "--keep-going", is_flag=True, help="Leave out only the points where a plugin fails."
+    ),
+)
+
+
+def study_options(command: Any) -> Any:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def plugins() -> list[str]:
+    """The files that this command was given with --plugin."""
+    return click.get_current_context().meta.get("plugins", [])
+
+
+def show_games(study: "Study", err: bool) -> None:
+    from rulespace.study.games import describe_games
+
+    for line in describe_games(study):
+        click.echo(line, err=err)
+
+
+@contextmanager
+def grow_advice(store: str) -> Iterator[None]:
+    """Add to the error about a changed study the command that grows the store."""
+    from rulespace.running.run import grown_name
+    from rulespace.store.create import DifferentStudy
+
+    try:
+        yield
+    except DifferentStudy as error:
+        context = click.get_current_context()
+        given = {**context.params, "store": grown_name(store), "plugin": plugins()}
+        given["reuse"] = dict.fromkeys([store, *given["reuse"]])
+        words = ["rulespace", str(context.info_name), given["study"]]
+        for option in context.command.params:
+            value = given.get(option.name or "")
+            if not isinstance(option, click.Option) or not value or value == option.default:
+                continue
+            if option.is_flag:
+                words.append(option.opts[0])
+                continue
+            for one in map(str, value if option.multiple else [value]):
+                words += [f"{option.opts[0]}={one}"] if one[:1] == "-" else [option.opts[0], one]
+        raise InputError(
+            f"{error}\nTo keep the points that it has, and compute only the rest:\n"
+            f"  {shlex.join(words)}"
+        ) from None

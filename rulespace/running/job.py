@@ -1,0 +1,99 @@
+"""What a worker does with a block, whether it is a thread here or a process on a cluster."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import cloudpickle
+
+import rulespace
+from rulespace.errors import InputError, RulespaceError
+from rulespace.model.parameter import Array
+from rulespace.running.growing.reuse import Reuse
+from rulespace.running.paths import probe
+from rulespace.running.pieces import Failure, Piece, Solved, by_kind, place, solve, whole
+from rulespace.solvers.pulse import portion
+from rulespace.store.plan import Plan
+from rulespace.store.store import Store
+from rulespace.study.probes import changed
+
+
+class Outcome(NamedTuple):
+    #: Empty once they are in the store.
+    arrays: dict[str, Array]
+    failed: list[Failure]
+    #: The points that came from old stores.
+    reused: int
+
+
+@dataclass(frozen=True)
+class Job:
+    plan: Plan
+    store: Store | None = None
+    reuse: Reuse | None = None
+    keep_going: bool = False
+
+    def solve(self, piece: Piece) -> Solved:
+        return solve(self.plan.study, piece, self.keep_going)
+
+    def fill(self, block: int, solver: Callable[[Piece], Solved] | None = None) -> Outcome:
+        """A block's values: copied where an old store has them, and solved elsewhere."""
+        solver, study = solver or self.solve, self.plan.study
+        everything = whole(study, self.plan.region(block))
+        if self.reuse is None:
+            return Outcome(*solver(everything), 0)
+        copied = self.reuse.copy(everything, self.plan.costs[block])
+        failed = []
+        sizes = [math.prod(map(len, piece.region.values())) for piece in copied.missing]
+        kinds = {name: kind for kind in by_kind(study, everything) for name in kind.outputs}
+        for piece, size in zip(copied.missing, sizes, strict=True):
+            with portion(size / sum(sizes)):
+                found, faults = solver(piece)
+            place(copied.arrays, kinds[piece.outputs[0]], found, piece)
+            failed += faults
+        return Outcome(copied.arrays, failed, copied.points)
+
+    def keep(self, block: int, outcome: Outcome) -> Outcome:
+        if self.store is None:
+            return outcome
+        self.store.write(block, outcome.arrays, outcome.failed or None)
+        return outcome._replace(arrays={})
+
+    def pack(self) -> tuple[str, bytes]:
+        """The job as bytes, with what another process needs to check that it would agree."""
+        study = self.plan.study
+        contents = (study, self.plan.chunks, self.store, self.reuse, self.keep_going, probe(study))
+        try:
+            return rulespace.__version__, cloudpickle.dumps(contents)
+        except Exception as error:
+            raise InputError(
+                f"A rule or game cannot be sent to the workers: {error}. Remove open files, locks "
+                "and the like from what its function uses."
+            ) from error
+
+
+@lru_cache(maxsize=1)
+def unpack(version: str, packed: bytes) -> Job:
+    if version != rulespace.__version__:
+        raise RulespaceError(
+            f"it has rulespace {rulespace.__version__}, and the client has {version}. "
+            "Install the same version on both."
+        )
+    try:
+        study, chunks, store, reuse, keep_going, expected = cloudpickle.loads(packed)
+    except Exception as error:
+        raise RulespaceError(
+            f"a plugin cannot be loaded on a worker ({type(error).__name__}: {error}). Install "
+            "it on the workers, or define it in the main script or a --plugin file."
+        ) from None
+    for difference in changed(expected, probe(study)):
+        raise RulespaceError(f"on a worker, {difference}. Install the same plugins everywhere.")
+    for needed in filter(None, [store, *(reuse.stores if reuse else ())]):
+        if not needed.is_ready():
+            raise RulespaceError(
+                f"a worker cannot see the store {needed.files.url}. Put it on a shared file "
+                "system, or on object storage."
+            )
+    return Job(Plan(study, chunks), store, reuse, keep_going)
