@@ -4,14 +4,17 @@ import shutil
 import sys
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from measure import HERE, process, seconds, show
 
 import rulespace as rs
 from rulespace.running.block import compute
-from rulespace.running.run import into_store
+from rulespace.running.execute import into_store
+from rulespace.running.options import Options
 from rulespace.store.create import prepare_store
 from rulespace.store.files import files_at
 from rulespace.store.status import read
@@ -26,7 +29,7 @@ def _computing(store: Path, workers: int | None = None) -> float:
     shutil.rmtree(store, ignore_errors=True)
     study, files = load_study(_STUDY), files_at(store)
     prepare_store(study, files)
-    return seconds(lambda: into_store(study, files, workers, None, None, False, False), 1)
+    return seconds(lambda: into_store(study, files, Options(workers=workers)), 1)
 
 
 def _on_a_cluster(store: Path, count: int) -> float:
@@ -56,6 +59,25 @@ def workers(scratch: Path) -> None:
         ratios = sorted(timed(scratch / "store", 1) / timed(scratch / "store", 2) for _ in range(5))
         figure = f"{ratios[2]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
         show(f"5. two {name} over one", figure, ">= 1.8", ratios[2] >= 1.8)
+
+
+def rule_workers(scratch: Path, count: int = 200) -> None:
+    """Two workers against one, for traced rules and for one that cannot be traced."""
+
+    def table(me: Any, A: Any, beta: Any) -> Any:
+        return np.interp(np.asarray(beta * (me.payoff - A)), [-5, 0, 5], [0.9, 0.4, 0.1])
+
+    axes: dict[str, Any] = {"rho": np.linspace(0.1, 0.9, 9), "beta": np.geomspace(0.1, 100, 20)}
+    studies = {
+        "traced": {"rules": "three-band", "margin": 0.1, "A": np.linspace(-1, 2, count)},
+        "untraced": {"rules": rs.Rule("table", table), "A": np.linspace(-1, 2, 2 * count)},
+    }
+    for name, study in studies.items():
+        keywords = {"game": "donation", "N": [100, 1000], "progress": False, **axes, **study}
+        rs.sweep(**keywords | {"A": 0})
+        one, two = (seconds(partial(rs.sweep, workers=n, **keywords), 1) for n in (1, 2))
+        figure = f"{one / two:.2f} ({one:.1f} s on one)"
+        show(f"two workers over one, {name} rules", figure, ">= 1.7", one / two >= 1.7)
 
 
 def stages(scratch: Path) -> None:

@@ -24,6 +24,8 @@ from helpers import (
 
 import rulespace as rs
 
+NETWORK_STUDY = (Path(__file__).parent / "networks.toml").read_text()
+
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
@@ -53,6 +55,39 @@ def test_sigkill_at_random_moments(undisturbed):
     assert any(0 < status["blocks_done"] < status["blocks_total"] for status in seen)
     rs.run("s.toml", "s.zarr")
     assert contents("s.zarr") == undisturbed
+
+
+def test_sigkill_during_reuse(undisturbed):
+    rs.run(write("old.toml", LONG_STUDY.replace("0.9, num = 10", "0.9, num = 4")), "old.zarr")
+    write("s.toml", LONG_STUDY)
+    before = contents("old.zarr")
+    child = start("--reuse", "old.zarr", "--workers", "1")
+    wait_for(lambda: len(records("s.zarr")) > 2)
+    child.kill()
+    child.communicate()
+    status = rs.status("s.zarr", verify=True)
+    assert not status["complete"] and not status["faults"]
+    rs.run("s.toml", "s.zarr", reuse="old.zarr")
+    assert contents("s.zarr") == undisturbed and contents("old.zarr") == before
+
+
+@pytest.fixture(scope="module")
+def networks(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("networks")
+    rs.run(write(folder / "s.toml", NETWORK_STUDY), folder / "s.zarr", workers=1)
+    return contents(folder / "s.zarr")
+
+
+def test_networks_survive_a_kill_and_parts(networks):
+    write("s.toml", NETWORK_STUDY)
+    child = start("--part", "1/2", "--workers", "1")
+    wait_for(lambda: records("s.zarr"))
+    child.kill()
+    child.communicate()
+    assert not rs.status("s.zarr")["complete"]
+    for part in ("3/3", "1/3", "2/3"):
+        rs.run("s.toml", "s.zarr", part=part)
+    assert contents("s.zarr") == networks
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
@@ -127,7 +162,45 @@ def test_an_active_client_runs_a_rule_from_a_script(cluster):
     with Client(cluster):
         stored = rs.sweep(rs.Rule("remote", remote), "donation", store="s.zarr", **axes).load()
         assert_same_bits(rs.sweep(rs.Rule("remote", remote), "donation", **axes), stored)
-    assert stored["abundance"].values.ravel() == pytest.approx([0.5, 0.3])
+    assert stored["abundance"].values.ravel() == pytest.approx([0.5, 0.3], rel=1e-12)
+
+
+def test_a_cluster_grows_a_network_study(cluster, networks, cli):
+    old = rs.run(write("old.toml", NETWORK_STUDY.replace("0.1, 0.2, 0.3", "0.2")), "old.zarr")
+    flags = ("--scheduler", cluster.scheduler_address, "--reuse", "old.zarr")
+    notes = cli("run", write("s.toml", NETWORK_STUDY), *flags).err
+    assert f"Reused {old['abundance'].size} points" in notes
+    assert contents("s.zarr") == networks
+
+
+def test_a_plugin_file_reaches_the_workers_and_they_keep_going(cluster, cli):
+    plugin = """import numpy as np, rulespace as rs
+def leave(k):
+    assert not np.any(np.asarray(k) == 0.2), "not this k"
+    return k
+PLUGIN = rs.Rule("mine", lambda me, k: leave(k) if me.cooperates else 0.1)
+"""
+    write(
+        "s.toml", 'rules = "mine"\ngame = "donation"\n[axes]\nk = [0.1, 0.2, 0.3]\nrho = 0\nN = 5'
+    )
+    flags = ("--scheduler", cluster.scheduler_address, "--plugin", write("p.py", plugin))
+    assert "not this k" in cli("run", "s.toml", "--keep-going", *flags, code=1).err
+    found = rs.open("s.zarr", partial=True)["abundance"].values.ravel()
+    assert found == pytest.approx([0.5, float("nan"), 0.25], rel=1e-12, nan_ok=True)
+
+
+def test_a_long_point_on_a_cluster_shows_progress_and_stops(cluster):
+    write("s.toml", NETWORK_STUDY.replace("generations = 50", "generations = 1e9"))
+    child = start("--scheduler", cluster.scheduler_address)
+    with Client(cluster) as client:
+        wait_for(lambda: any("rulespace-job" in t and e for t, e in client.get_events().items()))
+        child.send_signal(signal.SIGINT)
+        assert "Interrupted" in child.communicate(timeout=60)[1]
+        wait_for(
+            lambda: (
+                not any(client.run(lambda dask_worker: dask_worker.state.executing_count).values())
+            )
+        )
 
 
 def test_workers_are_checked_first(cluster, monkeypatch):

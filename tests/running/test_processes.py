@@ -1,0 +1,92 @@
+"""Rules that cannot be traced run in helper processes, with the same bits."""
+
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from helpers import assert_same_bits, write
+
+import rulespace as rs
+from rulespace.running import processes
+
+AXES = {"A": np.linspace(0, 1, 12), "rho": 0.2, "N": 30000, "outputs": ["abundance", "spread"]}
+SCRIPT = """
+import os, numpy as np, rulespace as rs
+from rulespace.running import processes
+processes.START_SECONDS = 0
+print("the script ran")
+
+def table(me, A):
+    open(f"solved-by-{os.getpid()}", "w").close() if me.peers > 1000 else None
+    return np.interp(np.asarray(me.payoff - A), [-1, 1], [0.9, 0.1])
+
+axes = dict(A=np.linspace(0, 1, 40), rho=0.2, N=30000, outputs=["abundance"])
+two, one = (rs.sweep(rs.Rule("t", table), "donation", workers=n, **axes) for n in (2, 1))
+assert two.abundance.values.tobytes() == one.abundance.values.tobytes()
+"""
+
+
+@pytest.fixture
+def eager(monkeypatch):
+    """Any work repays a helper."""
+    monkeypatch.setattr(processes, "START_SECONDS", 0)
+
+
+def table(me, A):
+    return np.interp(np.asarray(me.payoff - A), [-1, 1], [0.9, 0.1])
+
+
+def test_a_script_without_a_guard_beside_a_stray_module():
+    write("numpy.py", "raise SystemExit('the stray file')")
+    script = write("scripts/s.py", SCRIPT)
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=200)
+    assert (done.returncode, done.stdout) == (0, "the script ran\n"), done.stderr
+    solvers = [int(path.name.split("-")[-1]) for path in Path().glob("solved-by-*")]
+    assert len(solvers) == 2 and not any(map(psutil.pid_exists, solvers))
+
+
+def test_a_little_work_starts_no_helper(monkeypatch):
+    monkeypatch.setattr(processes, "START_SECONDS", 100)
+    monkeypatch.setattr(processes, "_Helper", None)
+    assert rs.sweep(rs.Rule("t", table), "donation", workers=2, **AXES)["abundance"].notnull().all()
+
+
+def test_a_rule_that_cannot_be_pickled(eager, caplog):
+    lock = threading.Lock()
+
+    def locked(me, A):
+        with lock:
+            return table(me, A)
+
+    found = rs.sweep(rs.Rule("t", locked), "donation", workers=2, **AXES)
+    assert "share one process" in caplog.text
+    assert_same_bits(found, rs.sweep(rs.Rule("t", table), "donation", workers=1, **AXES))
+
+
+def test_a_rule_that_answers_otherwise_in_a_fresh_process(eager, monkeypatch, caplog):
+    text = "import numpy as np\nLEAVE = 0.1\n"
+    text += "def rule(me, A): return (LEAVE if me.cooperates else 0.1) + 0 * np.asarray(A)"
+    monkeypatch.syspath_prepend(write("own/tuned.py", text).parent.absolute())
+    tuned = __import__("tuned")
+    tuned.LEAVE = 0.3
+    found = rs.sweep(rs.Rule("t", tuned.rule), "donation", workers=2, **AXES)
+    del sys.modules["tuned"]
+    np.testing.assert_allclose(found["abundance"], 0.25, rtol=1e-9)
+    assert "has changed" in caplog.text
+
+
+def test_a_helper_that_dies_is_a_clear_error(eager):
+    here = os.getpid()
+
+    def crashes(me, A):
+        if os.getpid() != here and me.peers > 1000:
+            os._exit(9)
+        return 0.5 + 0 * np.asarray(A)
+
+    with pytest.raises(rs.RulespaceError, match="helper process ended with code 9"):
+        rs.sweep(rs.Rule("t", crashes), "donation", workers=2, **AXES)
