@@ -1,9 +1,13 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import rulespace as rs
+from rulespace.store.layout import graph_of
 
 POINT = {"A": 0.6, "rho": 0.2, "beta": 2, "N": 20}
+RELEASE_1 = [[10, 14, 10, 11, 12, 13, 10, 11, 11], [10, 11, 11, 12, 9, 11, 9, 12, 14]]
 
 
 @pytest.mark.parametrize(
@@ -68,3 +72,53 @@ def test_the_mean_field_trajectory():
 def test_bad_arguments(bad):
     with pytest.raises(rs.InputError):
         rs.simulate("SDUC", "donation", **POINT | bad)
+
+
+def test_the_flow_has_the_values_that_label_it():
+    found = rs.simulate("CCDD", "donation", generations=30, **POINT, x0="2/N", mu="1/N")
+    assert found["mu"] == 0.05
+    expected = 0.5 - 0.4 * np.exp(-0.05 * found["time"])
+    np.testing.assert_allclose(found["mean_field"], expected, rtol=0, atol=1e-8)
+
+
+def test_a_seed_keeps_its_path():
+    found = rs.simulate("SDUC", "donation", generations=8, replicates=2, seed=5, **POINT)
+    assert np.round(found["x"] * 20).astype(int).values.tolist() == RELEASE_1
+
+
+def test_settings_may_come_in_a_table():
+    whole = rs.simulate("SDUC", "donation", generations=9, seed=2, **POINT)
+    table = {"burn_in": 4, "generations": 5, "seed": 2}
+    late = rs.simulate("SDUC", "donation", simulation=table, **POINT)
+    assert late["x"].equals(whole["x"].sel(time=slice(4, None)))
+    with pytest.raises(rs.InputError, match="twice"):
+        rs.simulate("SDUC", "donation", generations=100, simulation=table, **POINT)
+
+
+def test_on_a_graph_the_ends_agree_with_the_exact_answer():
+    point = {"rho": 0.3, "beta": 2, "N": 5, "x0": 0.4, "network": "star", "payoffs": "sum"}
+    found = rs.simulate("fermi", "snowdrift", generations=400, replicates=400, **point)
+    ends, chance = found["x"][:, -1], float(rs.solve("fermi", "snowdrift", **point)["abundance"])
+    assert "mean_field" not in found and (found["final"].mean("node") == ends).all()
+    assert abs(ends.mean() - chance) < 3.5 * np.sqrt(chance * (1 - chance) / 400)
+
+
+def test_each_replicate_keeps_its_random_graph():
+    # Copying ends only when no edge joins the two strategies.
+    point = {"beta": 0, "N": 30, "degree": 1.2, "network": "erdos-renyi"}
+    found = rs.simulate("fermi", [[1, 1], [1, 1]], generations=3000, replicates=3, **point)
+    graphs = [graph_of(found.sel(replicate=k)) for k in range(3)]
+    assert len({graph.digest for graph in graphs}) == 3
+    for graph, final in zip(graphs, found["final"].values, strict=True):
+        a, b, _ = graph.edge_list()
+        assert (final[a] == final[b]).all() and 0 < final.mean() < 1
+
+
+def test_the_command_draws_and_prints(cli):
+    words = ["simulate", "SDUC", "donation", "A=0.6", "rho=0.2", "beta=2", "N=16"]
+    words += ["--network", "lattice", "--generations", 3]
+    rows = [line.split(",") for line in cli(*words).out.splitlines()]
+    found = rs.simulate("SDUC", "donation", generations=3, network="lattice", **POINT | {"N": 16})
+    assert [float(row[2]) for row in rows[1:]] == found["x"].values[0].tolist()
+    cli(*words, "-o", "run.png")
+    assert Path("run.png").read_bytes().startswith(b"\x89PNG")

@@ -1,6 +1,7 @@
 """Study files: what they mean, and what is refused."""
 
 import codecs
+import json
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from helpers import SMALL_STUDY, write
 
 import rulespace as rs
+from rulespace.store.plan import Plan
 from rulespace.study.axes import parse_axis
 from rulespace.study.parse import load_study, parse_study
 
@@ -171,3 +173,45 @@ def test_a_rule_is_solved_once_along_an_axis_that_it_ignores():
     ds = rs.sweep([rs.Rule("blind", blind), "SDUC"], "donation", **axes)
     assert sorted(solved) == list(range(200))
     np.testing.assert_allclose(ds["abundance"].sel(rule="blind"), 0.5)
+
+
+def test_whole_numbers_within_rounding():
+    axes = {"A": 0, "r": 2, "beta": 1}
+    found = rs.sweep("SDUC", "public-goods", N=np.geomspace(2, 64, 6), d=0.1 * 3 / 0.15, **axes)
+    assert found["N"].values.tolist() == [2, 4, 8, 16, 32, 64] and found["d"] == 2
+    found = rs.sweep("SDUC", "public-goods", N=[100, 300], d="N * 0.07", **axes)
+    assert found["d"].values.tolist() == [7, 21]
+    with pytest.raises(rs.InputError, match="whole number"):
+        rs.sweep("SDUC", "public-goods", N=8 + 1e-9, d=2, **axes)
+
+
+@pytest.mark.parametrize("name", ["payoffs", "payoffs.dat", "[1].txt"])
+def test_solve_shows_the_matrix_as_it_was_read(cli, name):
+    write(name, ",D,C\nD,1,5\nC,0,3\n")
+    assert "[[3, 0], [5, 1]]" in cli("solve", "fermi", name, "beta=1", "N=20").out
+    printed = cli("solve", "fermi", name, "beta=1", "N=20", "--json")
+    assert "[[3, 0], [5, 1]]" in printed.err
+    assert json.loads(printed.out)["abundance"] == pytest.approx(5.003e-9, rel=1e-4)
+
+
+def test_the_measures_on_request(cli):
+    words = ["moran", "donation", "rho=0.2", "beta=0", "N=10", "--json"]
+    words += ["--outputs", "mean_payoff,fixation_time"]
+    printed = json.loads(cli("solve", *words, "x0=1/N").out)
+    assert printed["fixation_time"] == pytest.approx(9, rel=1e-9)
+    assert printed["mean_payoff"] == pytest.approx(0.1 * 0.8, abs=1e-12)
+    assert json.loads(cli("solve", *words, "x0=0").out)["fixation_time"] is None
+
+
+def test_a_threshold_out_of_reach_gets_a_warning(caplog):
+    axes = {"A": 0, "beta": 1, "N": 9, "d": 3, "r": [0, 2]}
+    rs.sweep("SDUC", "threshold-public-goods", M=[0, 3], **axes)
+    assert not caplog.text
+    rs.sweep("SDUC", "threshold-public-goods", M=[3, 4], **axes)
+    assert "cannot be reached" in caplog.text and "M = 4" in caplog.text
+
+
+def test_a_space_stays_in_one_block():
+    axes = {"A": list(range(50)), "rho": 0.1, "beta": 1, "N": [10, 10**6]}
+    plan = Plan(parse_study({"rules": "peer-aware", "game": "donation", "axes": axes}))
+    assert plan.chunks["rule"] == 256 and plan.blocks > 8
