@@ -58,7 +58,7 @@ class Cases:
             held = {"count": self.count, "columns": sorted(self.columns), "digest": self.digest}
             return held | ({"sample": self.sample} if self.sample else {})
         spec = {} if self.names is None else {"name": self.names.tolist()}
-        for name, column in self.columns.items():
+        for name, column in sorted(self.columns.items()):
             spec[name] = ["inf" if value == np.inf else value for value in column.tolist()]
         return spec
 

@@ -10,7 +10,7 @@ from rulespace.errors import InputError, brief, unknown
 from rulespace.model.parameter import Array
 from rulespace.study.axes import plain_number, whole_number
 
-MOST_CASES = 2**24
+MOST_CASES = 10**7
 _KEYS = ("start", "stop", "log")
 
 

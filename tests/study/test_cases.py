@@ -1,9 +1,9 @@
 """Points that are no grid."""
 
 import json
-import pickle
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import pytest
@@ -110,7 +110,7 @@ def test_a_large_table_lives_in_the_store(monkeypatch):
     found = rs.sweep(RULES, "donation", cases=cases, store="s.zarr", **AXES)
     assert len(found.attrs["study"]) < 1000
     monkeypatch.setattr(layout, "_RECENT", type(layout._RECENT)())
-    study = pickle.loads(pickle.dumps(layout.study_of(rs.open("s.zarr"))))
+    study = cloudpickle.loads(cloudpickle.dumps(layout.study_of(rs.open("s.zarr"))))
     assert study.as_spec() == json.loads(found.attrs["study"])
     np.testing.assert_array_equal(compute(study, {})["abundance"], found["abundance"])
     cases["A"][1234] += 1e-9
