@@ -160,7 +160,9 @@ def _drifts(runs: Sequence[Record]) -> bool:
     pooled = math.sqrt(np.sum(rest**2) / freedom * 2 / half)
     grain = 1 / (runs[0].nodes * runs[0].generations)  # counts are whole, so runs can tie
     noise = max(own, pooled, grain)
-    return bool(size > max(_critical(freedom, _FALSE_ALARM) * noise, _critical(count - 1, 0.01) * own))
+    return bool(
+        size > max(_critical(freedom, _FALSE_ALARM) * noise, _critical(count - 1, 0.01) * own)
+    )
 
 
 def _differ(ends: Sequence[Record], runs: Sequence[Record]) -> bool:

@@ -7,7 +7,6 @@ from numbers import Real
 from typing import Any
 
 from rulespace.errors import InputError, brief, unknown
-from rulespace.model.automaton import Automaton
 from rulespace.model.network import Network
 from rulespace.model.rule import Rule
 
@@ -116,7 +115,7 @@ def network_cost(rule: Rule, network: Network, N: int | None, simulation: Simula
     if simulation.is_exact(network, nodes):
         return 1e-3 + 0.04 * 7.0 ** (nodes - 10)
     runs = simulation.replicates + 2
-    update = 5e-9 if isinstance(rule, Automaton) else 1e-8
+    update = 5e-9 if rule.aspiration_switches else 1e-8
     update *= 1 + max(0.0, math.log10(max(nodes, 1) / 3e4)) * 2  # the graph outgrows the caches
     build = network.random * (3e-4 + 1e-6 * nodes)
     return 2e-3 + runs * (build + update * nodes * (simulation.burn_in + simulation.generations))

@@ -1,0 +1,102 @@
+"""A traced rule on a graph: what it looks at, and its value at a node."""
+
+from collections.abc import Mapping, Sequence
+from functools import cache, reduce
+from typing import Any
+
+import numpy as np
+
+from rulespace.solvers.network.individual import Neighbour, NodeIndividual
+from rulespace.solvers.network.population import TAIL_ROUNDING
+from rulespace.solvers.tracing.evaluate import compute
+from rulespace.solvers.tracing.graph import ZERO, Node, leaf, make, rebuild, walk
+from rulespace.solvers.tracing.operations import OPERATIONS
+from rulespace.solvers.tracing.products import is_at_most_zero
+
+
+def value_of(
+    root: Node,
+    me: NodeIndividual,
+    values: Mapping[str, Any],
+    peers: Mapping[int, Neighbour] | None = None,
+) -> Any:
+    """``peers`` holds the neighbour of each enclosing average, by its level."""
+    known = peers or {}
+
+    def given(node: Node) -> Any:
+        if node.op == "weigh":
+            return me.weigh(*(value_of(arg, me, values, known) for arg in node.args))
+        if node.op == "average":
+            log, with_me, level = node.value
+            return me.average(
+                lambda j: value_of(node.args[j.cooperates], me, values, {**known, level: j}),
+                log=log,
+                beta=value_of(node.args[2], me, values, known),
+                with_me=with_me,
+            )
+        if node.op == "seen":
+            seen = getattr(me, node.value)
+            return np.float64(seen) if isinstance(seen, int) else seen
+        if node.op == "parameter":
+            return values[node.value]
+        return known[node.value].payoff if node.op == "peer" else known[node.value].tail
+
+    with np.errstate(all="ignore"):
+        return compute([root], lambda n: n.op == "weigh" or n.op not in OPERATIONS, given)[0]
+
+
+def _asks_neighbours(node: Node) -> bool:
+    return node.op == "average" or (
+        node.op == "seen" and node.value in ("payoff_other", "payoff_same")
+    )
+
+
+def asks_neighbours(roots: Sequence[Node]) -> bool:
+    """Whether the chance depends on what any neighbour earns."""
+    return any(map(_asks_neighbours, walk(roots)))
+
+
+def asks_one_neighbour(roots: Sequence[Node]) -> bool:
+    """Whether the chance is a plain mean of chances, so that one random neighbour can decide."""
+
+    def is_mean(root: Node) -> bool:
+        if root.op != "average":
+            return not asks_neighbours([root])
+        bodies = root.args[:2]
+        plain = root.value[:2] == (True, False) and root.args[2] is ZERO
+        return plain and all(map(is_at_most_zero, bodies)) and not asks_neighbours(bodies)
+
+    return all(map(is_mean, roots))
+
+
+@cache
+def with_tails(root: Node) -> Node:
+    """The same, but a tie between payoffs goes to the one with the greater tail."""
+
+    def broken(node: Node) -> Node:
+        if node.op != "weigh" or not (terms := _tails(node.args[1])):
+            return node
+        beta, gap, tie = node.args
+        tail = reduce(lambda a, b: make("add", a, b), terms)
+        size = reduce(lambda a, b: make("add", a, b), [make("abs", term) for term in terms])
+        decides = make("lt", make("mul", TAIL_ROUNDING, size), make("abs", tail))
+        return make("weigh", beta, gap, make("where", decides, make("mul", beta, tail), tie))
+
+    return rebuild([root], broken)[0]
+
+
+def _tails(node: Node) -> list[Node]:
+    """The terms of a gap's tail, as far as the gap is linear in payoffs."""
+    if node.op == "peer":
+        return [leaf("peer's tail", node.value)]
+    if node.op == "seen" and node.value.startswith("payoff"):
+        return [leaf("seen", node.value.replace("payoff", "tail"))]
+    if node.op not in ("add", "sub", "neg", "mul", "div"):
+        return []
+    first, last = _tails(node.args[0]), _tails(node.args[-1])
+    if node.op == "add":
+        return first + last
+    if node.op in ("sub", "neg"):
+        return first * (node.op == "sub") + [make("neg", term) for term in last]
+    terms = [make(node.op, term, node.args[1]) for term in first]
+    return terms + [make("mul", node.args[0], term) for term in last if node.op == "mul"]
