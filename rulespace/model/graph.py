@@ -26,6 +26,12 @@ def check_size(what: str, nodes: float, edges: float = 0) -> None:
             )
 
 
+def node_names(names: Sequence[object]) -> tuple[str, ...] | None:
+    """The names as text; None if they only count from 0."""
+    labels = tuple(map(str, names))
+    return None if all(name == str(k) for k, name in enumerate(labels)) else labels
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
     """An undirected graph with no loop or repeated edge, as compressed rows.
@@ -85,9 +91,7 @@ class Graph:
             raise InputError(f"The edge {one}-{other} {fault}. Remove it.")
         start = np.searchsorted(flat, np.arange(nodes + 1) * nodes).astype(np.int64)
         flat %= max(nodes, 1)
-        labels = None if names is None else tuple(map(str, names))
-        if labels and all(name == str(k) for k, name in enumerate(labels)):
-            labels = None
+        labels = None if names is None else node_names(names)
         return cls(start, flat.astype(np.int32), weights, labels, side)
 
     def __repr__(self) -> str:

@@ -4,12 +4,12 @@ Files, networkx graphs and matrices all pass through here.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rulespace.errors import InputError, brief
-from rulespace.model.graph import Graph, check_size
+from rulespace.model.graph import Graph, check_size, node_names
 from rulespace.model.parameter import LARGEST, Array
 
 
@@ -21,7 +21,7 @@ class Edges:
     a: Array
     b: Array
     weights: Array | None = None
-    names: Sequence[str] | None = None
+    names: Sequence[object] | None = None
     #: Whether the edges, or which of them, are arcs that need a return.
     directed: bool | Array = False
     #: Where edge k stands in its source, such as "line 3"; "" if the source has no such places.
@@ -29,8 +29,11 @@ class Edges:
     #: What the reader has to add to the message, such as columns that it did not use.
     notes: list[str] = field(default_factory=list)
 
+    def label(self, node: int) -> str:
+        return str(node if self.names is None else self.names[node])
+
     def name(self, node: int) -> str:
-        return brief(str(node if self.names is None else self.names[node]))
+        return brief(self.label(node))
 
     def fault(self, what: str, k: int, text: str) -> InputError:
         where = ", ".join(filter(None, [what, self.place(int(k))]))
@@ -44,7 +47,7 @@ def count(number: int, noun: str, rest: str = "") -> str:
 def simple_graph(
     edges: Edges, what: str, weights: bool = True, symmetrize: bool = False
 ) -> tuple[Graph, list[str]]:
-    """The graph, with its lone nodes still in it, and a phrase for each thing that was dropped."""
+    """The graph, without names and with its lone nodes, and a phrase for each thing dropped."""
     check_size(what, edges.nodes, len(edges.a) // 2)
     given = edges.weights if weights else None
     keep = edges.a != edges.b
@@ -79,7 +82,7 @@ def simple_graph(
         first, kept = first[kept > 0], kept[kept > 0]
     check_size(what, edges.nodes, len(first))
     at = at[first]
-    graph = Graph.from_edges(edges.nodes, edges.a[at], edges.b[at], kept, edges.names)
+    graph = Graph.from_edges(edges.nodes, edges.a[at], edges.b[at], kept)
     return graph, [count(*entry) for entry in dropped if entry[0]]
 
 
@@ -157,6 +160,8 @@ def accept(
     elif parts > 1:
         notes.append(f"largest = true would keep only the largest, of {sizes.max():,} nodes.")
     graph = graph if keep.all() else _subgraph(graph, keep)
+    kept = np.flatnonzero(keep).tolist()
+    graph = replace(graph, names=node_names([edges.label(k) for k in kept]))
     if graph.weights is not None:
         weighted = f"weights from {graph.weights.min():g} to {graph.weights.max():g}"
     else:
@@ -174,11 +179,9 @@ def _subgraph(graph: Graph, keep: Array) -> Graph:
     """The components whose nodes ``keep`` marks."""
     used = np.repeat(keep, graph.degrees)
     number = (np.cumsum(keep) - 1).astype(np.int32)
-    old = np.flatnonzero(keep).tolist()
     weights = None if graph.weights is None else graph.weights[used]
     return Graph(
         np.r_[0, np.cumsum(graph.degrees[keep])],
         number[graph.neighbours[used]],
         None if weights is None or (weights == 1).all() else weights,
-        tuple(str(k) if graph.names is None else graph.names[k] for k in old),
     )

@@ -10,7 +10,7 @@ from rulespace.model.graph_checks import Edges
 
 
 def edges_of(given: Any, what: str, weights: bool = True) -> Edges:
-    """``what`` names the object in messages. Without ``weights``, those of networkx are not read."""
+    """``what`` names the object in messages. Without ``weights``, networkx's are not read."""
     if isinstance(given, Graph):
         return Edges(given.nodes, *given.edge_list(), given.names)
     if hasattr(given, "is_directed") and hasattr(given, "is_multigraph"):

@@ -1,258 +1,177 @@
-"""Payoff matrices from text files, as people and spreadsheets write them.
+"""Games from a file: text, a workbook, a NumPy array or Gambit's format, told by its content.
 
-Each separator is tried in turn. A reading counts only if it places every number in the file, and
-the file is accepted only if all such readings agree.
+Every cell is either used, or named in a message. Text is tried with each separator in turn, and
+is accepted only if all the readings that make sense of it agree.
 """
 
-import csv
-import math
 import re
 from pathlib import Path
 from typing import TypeAlias
 
-from rulespace.errors import InputError, brief
-from rulespace.study.readers.text import read_text
+import numpy as np
 
-Matrix: TypeAlias = list[list[float]]
-Row: TypeAlias = tuple[int, list[str]]  # a line number, and its cells
+from rulespace.errors import brief
+from rulespace.model.parameter import Array
+from rulespace.study.readers import nfg, npy, workbook
+from rulespace.study.readers.headers import are_parameters
+from rulespace.study.readers.numbers import SIGNS, Numbers, is_number
+from rulespace.study.readers.pairs import is_payoff, shield_pairs
+from rulespace.study.readers.payoff_labels import column_labels
+from rulespace.study.readers.payoff_list import (
+    MOST_GAMES,
+    entry_columns,
+    has_digit,
+    read_list,
+)
+from rulespace.study.readers.payoff_matrix import read_matrix
+from rulespace.study.readers.strategies import Matrix
+from rulespace.study.readers.table import Row, Table
+from rulespace.study.readers.text import Fault, Refusal, Source, say
 
-MOST_GAMES = 10_000
-_DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
-_NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?: ?/ ?({_DECIMAL}))?", re.IGNORECASE | re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.])\d{3}")
-_SIGNS = str.maketrans("−–‒‐‑⁄", "-----/")
-_STRATEGY = re.compile(r"\b(?:(c|coop|co-?operat\w*)|d|defect\w*)\b", re.IGNORECASE)
-_ENTRIES = {"reward": "r", "sucker": "s", "temptation": "t", "punishment": "p"}
-_LAYOUTS = "Write two rows of two numbers, or a header R,S,T,P above one game a row."
+Games: TypeAlias = dict[str, Matrix]
+Reading: TypeAlias = tuple[Games, list[str]]  # with the notes for the user
+
+_MOST_LINES = 10 * MOST_GAMES
 
 
-class _Misread(Exception):
-    """This separator does not explain the file."""
-
-
-def read_payoffs(path: Path) -> dict[str, Matrix]:
+def read_payoffs(path: Path) -> Games:
     """The games in a file, by name, each as [[R, S], [T, P]]."""
-    text = read_text(path, "payoff file").translate(_SIGNS)
-    if text.lstrip().startswith("[["):  # as Python or NumPy prints a matrix
-        text = re.sub(r"\] *,?", "\n", text).replace("[", "")
+    source = Source(path, "payoff file")
+    stem = source.path.stem
+    with source.blamed():
+        if workbook.is_workbook(source):
+            with workbook.sheets(source) as tables:
+                games, notes = _from_sheets(tables, stem)
+        elif npy.is_array(source):
+            games, notes = _from_array(npy.read_array(source), stem)
+        elif nfg.is_gambit(text := source.text().translate(SIGNS)):
+            table = Table(list)
+            games, notes = {stem: nfg.read_nfg(text, table)}, table.notes()
+        else:
+            games, notes = _from_text(text, stem)
+    if notes:
+        say(f"Warning: {source}: {' '.join(notes)}")
+    return games
+
+
+def _from_text(text: str, stem: str) -> Reading:
+    if text.count("\n") > _MOST_LINES:
+        raise Fault(f"it has more than {_MOST_LINES:,} lines.")
+    if not any(entry_columns(re.split(r"\W+", line)) for line in text.split("\n", 100)[:100]):
+        text = shield_pairs(text)
+    if re.match(r"\s*\[\s*\[", text):  # as Python, NumPy or JSON prints a matrix
+        text = re.sub(r"\] *,?", "\n", re.sub(r",\s*\n\s*", ", ", text)).replace("[", "")
     lines = text.split("\n")
-    if len(lines) > 10 * MOST_GAMES:
-        raise InputError(f"The payoff file {path} has more than {10 * MOST_GAMES:,} lines.")
-    readings, faults = [], []
+    readings: list[Reading] = []
+    faults = []
     for separator in ";\t,| ":
-        rows: list[Row] = []
+        table = Table.of_text(lambda: lines, separator)
         try:
-            rows = _split(lines, separator)
-            readings.append(_interpret(rows, path.stem))
-        except _Misread as fault:
-            # The separator that finds most numbers, and leaves least else, explains it best.
-            cells = [cell for _, row in rows[:20] for cell in row if _has_digit([cell])]
-            numbers = sum(1 if _is_number(cell) else -0.1 for cell in cells)
-            faults.append((numbers, str(fault)))
+            games = _interpret(table, stem)
+        except Refusal:
+            raise
+        except Fault as fault:
+            faults.append((_fit(table), fault))
+            continue
+        # Spaces split "3, 0" too, but they break up the labels that another separator keeps whole.
+        if not (separator == " " and readings and _values(games) == _values(readings[0][0])):
+            readings.append((games, table.notes()))
     if not readings:
-        raise InputError(f"Payoff file {path}: {max(faults, key=lambda fault: fault[0])[1]}")
-    if any(list(other.values()) != list(readings[0].values()) for other in readings):
-        raise InputError(
-            f"Payoff file {path} is ambiguous: it reads in two ways. Use decimal points, and "
-            "one kind of separator."
+        raise max(faults, key=lambda fault: fault[0])[1]
+    if any(list(games.values()) != list(readings[0][0].values()) for games, _ in readings):
+        raise Fault(
+            "it is ambiguous: it reads in two ways. Use decimal points, and one kind of separator."
         )
     return readings[0]
 
 
-def _split(lines: list[str], separator: str) -> list[Row]:
-    rows = []
-    for number, line in enumerate(lines, start=1):
-        if separator == " ":
-            line = line.replace("\t", " ").strip()
-        commented = line.lstrip().startswith("#")
-        try:
-            text = line.lstrip().lstrip("#").lstrip(" ") if commented else line
-            cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
-        except csv.Error as error:
-            raise _Misread(f"line {number} cannot be read ({error}). {_LAYOUTS}") from None
-        cells = [cell.strip() for cell in cells]
-        # numpy.savetxt writes its header as a comment.
-        if any(cells) and (not commented or _entry_columns(cells) or _column_labels(cells)):
-            rows.append((number, cells))
-    return rows
+def _values(games: Games) -> list[float]:
+    return sorted(value for matrix in games.values() for row in matrix for value in row)
 
 
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell.lstrip("'")))
+def _fit(table: Table) -> float:
+    """The reading that finds most numbers, and leaves least else, explains a faulty file best."""
+    try:
+        cells = [cell for _, row in table.sample(20) for cell in row if has_digit([cell])]
+    except Fault:
+        return 0
+    return sum(1 if is_payoff(cell) else -0.1 for cell in cells)
 
 
-def _number(cell: str, line: int) -> float:
-    match = _NUMBER.fullmatch(cell.lstrip("'"))
-    if not match:
-        raise _Misread(f"line {line}: {brief(cell)} is not a number. {_LAYOUTS}")
-    top, bottom = (float(part.replace(",", ".")) for part in (match[1], match[2] or "1"))
-    if bottom == 0 or not math.isfinite(top / bottom):
-        raise _Misread(f"line {line}: {brief(cell)} is not a finite number.")
-    return top / bottom
-
-
-def _strategies(text: str) -> list[str]:
-    return ["C" if match[1] else "D" for match in _STRATEGY.finditer(text.replace("_", " "))]
-
-
-def _strategy(cell: str) -> str | None:
-    named = set(_strategies(cell))
-    return named.pop() if len(named) == 1 else None
-
-
-def _column_labels(cells: list[str]) -> list[str] | None:
-    """The two strategies that a line ends with, if it has at most a corner cell besides."""
-    cells = [cell for cell in cells if cell]
-    text = " ".join(cells)
-    if not any(map(str.isalnum, _STRATEGY.sub("", text))) and len(_strategies(text)) == 2:
-        return _strategies(text)  # whatever separates them
-    labels = [_strategy(cell) or "" for cell in cells[-2:]]
-    return labels if len(cells) in (2, 3) and all(labels) else None
-
-
-def _entry_columns(cells: list[str]) -> list[int] | None:
-    """Where a header has R, S, T and P."""
-    names = [_ENTRIES.get(cell.lower(), cell.lower()) for cell in cells]
-    return [names.index(e) for e in "rstp"] if all(names.count(e) == 1 for e in "rstp") else None
-
-
-def _refuse_thousands(rows: list[Row]) -> None:
-    """1,000 needs another number to show that commas are decimal. If they are, 1.000 is unclear."""
-    numbers = [(line, cell) for line, cells in rows for cell in cells if _is_number(cell)]
-    commas = any("," in cell and not _GROUPED.fullmatch(cell) for _, cell in numbers)
-    for line, cell in numbers:
-        if (match := _GROUPED.fullmatch(cell)) and (match[1] == ",") != commas:
-            raise _Misread(
-                f"line {line}: {cell!r} is ambiguous. Write {cell.replace(match[1], '')} if it "
-                f"counts thousands, and {cell}0 if it has decimals."
-            )
-
-
-def _refuse_bimatrix(rows: list[Row]) -> None:
-    """Both players' payoffs, as in 3,3 0,5 / 5,0 1,1, look like decimal commas."""
-    pairs = [
-        cell.split(",") for _, cells in rows for cell in cells if "," in cell and _is_number(cell)
-    ]
-    if len(pairs) == 4 and sorted(pairs) == sorted(pair[::-1] for pair in pairs):
-        raise _Misread(
-            "it is ambiguous: its cells may be pairs of payoffs, or have decimal commas. Give the "
-            "row player's payoffs only, with decimal points."
-        )
-
-
-def _interpret(rows: list[Row], stem: str) -> dict[str, Matrix]:
-    _refuse_thousands(rows)
-    _refuse_bimatrix(rows)
+def _interpret(table: Table, stem: str) -> Games:
+    rows: list[Row] = []
+    numbers = Numbers()
+    for line, cells in table.rows():
+        if table.is_comment(cells):
+            inside = table.uncommented(cells)
+            if not (
+                entry_columns(inside) or column_labels(table, inside) or are_parameters(inside)
+            ):
+                table.skip((line, cells))
+                continue
+            cells = inside
+        rows.append((line, cells))
+        if len(rows) > _MOST_LINES:
+            raise Fault(f"it has more than {_MOST_LINES:,} rows.")
+        for cell in filter(is_number, cells):
+            numbers.see(cell, table.at(line))
+    numbers.refuse_thousands()
     for at, (_, cells) in enumerate(rows):
-        if _entry_columns(cells):
-            games = _listed(rows[at:], stem)
-            break
-    else:
-        return {stem: _matrix(_labels_first(rows))}
-    for line, cells in rows[:at]:
-        if sum(map(_is_number, cells)) >= 4:
-            raise _Misread(f"line {line} has numbers above the header. {_LAYOUTS}")
-    return games
+        if entry_columns(cells):
+            return read_list(table, rows, at, stem)
+    return {stem: read_matrix(table, rows)}
 
 
-def _listed(rows: list[Row], stem: str) -> dict[str, Matrix]:
-    """A header that names R, S, T and P, then one game a row."""
-    (_, header), *body = rows
-    while body and sum(map(bool, body[-1][1])) == 1 and not _has_digit(body[-1][1]):
-        body.pop()  # a note below
-    columns = _entry_columns(header) or []
-    spare = [k for k in range(len(header)) if k not in columns]
-    titled = [k for k in spare if header[k].lower() in ("name", "game", "label")]
-    used = [k for k in spare if any(cells[k:] and cells[k] for _, cells in body)]
-    name_column = next(iter(titled + used), None)
-    if not 0 < len(body) <= MOST_GAMES:
-        raise _Misread(f"it must have from 1 to {MOST_GAMES:,} games below its header.")
-    games: dict[str, Matrix] = {}
-    for count, (line, cells) in enumerate(body, start=1):
-        if cells == header:
-            continue
-        if any(cells[len(header) :]) or len(cells) <= max(columns):
-            raise _Misread(
-                f"line {line} has {len(cells)} cells, but the header has {len(header)}. Fill in "
-                "every payoff, and put quotes around a cell that contains the separator."
+def _from_sheets(tables: list[Table], stem: str) -> Reading:
+    """The games of every sheet that has any. If several have, the sheets name them."""
+    found: list[tuple[str, Games]] = []
+    notes, faults = [], []
+    for table in tables:
+        sheet = f"sheet {brief(table.sheet)}"
+        try:
+            found.append((str(table.sheet), _interpret(table, stem)))
+            notes += [f"On {sheet}:", *table.notes()] if table.notes() else []
+        except Fault as fault:
+            faults.append((_fit(table), f"{sheet}: {fault}"))
+            # A sheet that is meant to be read must not give way to another because of a bad cell.
+            if isinstance(fault, Refusal) or any(
+                entry_columns(cells) or column_labels(table, cells) for _, cells in table.sample()
+            ):
+                raise Fault(faults[-1][1]) from None
+            notes.append(f"The {sheet} is not used: {fault}")
+    if not found:
+        raise Fault(max(faults, key=lambda fault: fault[0])[1])
+    if len(found) == 1:
+        return found[0][1], notes
+    return {
+        sheet if name == stem else f"{sheet}: {name}": matrix
+        for sheet, games in found
+        for name, matrix in games.items()
+    }, notes
+
+
+def _from_array(array: Array, stem: str) -> Reading:
+    """One matrix, a stack of matrices, or records with the fields R, S, T and P."""
+    if array.size > 4 * MOST_GAMES:
+        raise Fault(f"it has more than {MOST_GAMES:,} games.")
+    if array.shape[1:] != (2, 2) or not array.size:
+        table = npy.table_of(np.atleast_1d(array) if array.dtype.names else np.atleast_2d(array))
+        if array.dtype.kind in "biufc" and array.shape not in ((2, 2), (4,), (1, 4)):
+            raise Fault(
+                f"it holds an array of shape {array.shape}. Save a 2x2 matrix, a stack of them, "
+                "or records with the fields R, S, T and P."
             )
-        R, S, T, P = (_number(cells[k], line) for k in columns)
-        name = "".join(cells[name_column : name_column + 1]) if name_column is not None else ""
-        name = name or (stem if len(body) == 1 else f"{stem} {count}")
-        if name in games:
-            raise _Misread(f"line {line}: a second game is named {brief(name)}. Rename one.")
-        if name.lower() in ("total", "sum") and games:
-            raise _Misread(f"line {line} looks like a total, not a game. Delete or rename it.")
-        games[name] = [[R, S], [T, P]]
-    return games
-
-
-def _has_digit(cells: list[str]) -> bool:
-    return any(map(str.isdigit, "".join(cells)))
-
-
-def _labels_first(rows: list[Row]) -> list[Row]:
-    """Reduce a fully labelled table to label, payoff, payoff, wherever its columns stand."""
-    for at, (line, header) in enumerate(rows[:-2]):
-        columns = [k for k, cell in enumerate(header) if _strategy(cell)]
-        body = rows[at + 1 :]
-        if len(columns) != 2 or any(len(cells) != len(header) for _, cells in body):
-            continue
-        others = [k for k in range(len(header)) if k not in columns]
-        labels = [k for k in others if all(_strategy(cells[k]) for _, cells in body)]
-        if labels and all(
-            header[k] or not cells[k] for k in others if k != labels[0] for _, cells in body
-        ):
-            table = [(n, [cells[k] for k in (labels[0], *columns)]) for n, cells in body]
-            return [*rows[:at], (line, [header[k] for k in columns]), *table]
-    return rows
-
-
-def _matrix(rows: list[Row]) -> Matrix:
-    """Two rows of two numbers. A title may stand above them, and labels above and beside."""
-    across, title = None, (0, [""])
-    body: list[tuple[str | None, list[float]]] = []
-    for line, cells in rows:
-        cells = [cell for cell in cells if cell]
-        labelled = not _is_number(cells[0])
-        numbers = cells[labelled:]
-        if not body and labelled and not _looks_like_payoffs(cells):
-            across, title = _column_labels(cells) or across, (line, cells)
-            continue
-        if body and labelled and not _has_digit(cells):
-            continue  # a note below
-        if labelled and not _strategy(cells[0]):
-            raise _Misread(f"line {line}: {brief(cells[0])} is not a number, C or D. {_LAYOUTS}")
-        body.append(
-            (_strategy(cells[0]) if labelled else None, [_number(c, line) for c in numbers])
+        return _interpret(table, stem), table.notes()
+    layouts = ((array[0], array[-1]), (array[..., 0], array[..., 1]))
+    if len(array) == 2 and any(np.array_equal(one, other.T) for one, other in layouts):
+        raise Fault(
+            "it is ambiguous: it may be two games, or both players' payoffs in one. Save the row "
+            "player's 2x2 matrix alone, or each game in its own file."
         )
-    sizes = [len(numbers) for _, numbers in body]
-    if set(sizes) == {4} or sizes == [1] * 4:
-        raise _Misread(
-            "four unlabelled numbers are ambiguous, since the field uses both the order R,S,T,P "
-            "and the order R,P,S,T. Add a header line that names them."
-        )
-    if sizes == [2] and any(map(_is_number, title[1])):  # that was no title, but a faulty row
-        for cell in title[1][-2:]:
-            _number(cell, title[0])
-    if not sizes and (line := next((n for n, cells in rows[::-1] if _has_digit(cells)), 0)):
-        raise _Misread(f"line {line} is not a row of a 2x2 matrix. {_LAYOUTS}")
-    if sizes != [2, 2]:
-        found = f"rows of {', '.join(map(str, sizes[:6]))} numbers" if sizes else "no numbers"
-        hint = " If a column numbers the rows, remove it." * (sizes[-2:] == [3, 3])
-        raise _Misread(f"it is not a 2x2 matrix: it has {found}. {_LAYOUTS}{hint}")
-    down = [label for label, _ in body]
-    if down != [None, None] and set(down) != {"C", "D"}:
-        raise _Misread("the rows' labels must be one C and one D.")
-    if across and set(across) != {"C", "D"}:
-        raise _Misread("the columns' labels must be one C and one D.")
-    # Labels on one side order the other side too, as in any symmetric game's table.
-    order = down if down[0] else across or ["C", "D"]
-    return [[body[order.index(me)][1][(across or order).index(you)] for you in "CD"] for me in "CD"]
-
-
-def _looks_like_payoffs(cells: list[str]) -> bool:
-    """Tells the matrix's first row from a title such as "Table 1" or "Game of 2024"."""
-    return len(cells) in (2, 3) and bool(
-        (_strategy(cells[0]) and _is_number(cells[-1])) or all(map(_is_number, cells[-2:]))
-    )
+    games: Games = {}
+    for k, matrix in enumerate(array, start=1):
+        try:
+            games |= _interpret(npy.table_of(matrix), f"{stem} {k}" if len(array) > 1 else stem)
+        except Fault as fault:
+            raise Fault(f"matrix {k}, {fault}") from None
+    return games, ["It is read as two games, not as two players' payoffs."] * (len(array) == 2)
