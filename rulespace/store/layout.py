@@ -60,13 +60,12 @@ def attributes(study: Study) -> dict[str, Any]:
     REGISTRY.load()
     versions = {"python": platform.python_version(), **{name: version(name) for name in packages}}
     versions |= {**REGISTRY.versions, "rulespace": rulespace.__version__}
-    columns = {name: v for sweep in study.sweeps.values() for name, v in sweep.items()}
     attrs = {
         "title": study.title,
         "rulespace_format": format_of(study),
         "study": json.dumps(study.as_spec(), allow_nan=False),
         "versions": json.dumps(versions, sort_keys=True),
-        "probes": json.dumps(probe(replace(study, cases=None, axes=columns))),
+        "probes": json.dumps(probe(study)),
     }
     spaces: dict[str, Any] = {}
     for rule in study.rules:

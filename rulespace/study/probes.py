@@ -1,86 +1,174 @@
-"""Notice that a plugin's rule or game has changed since a store was begun.
+"""Notice that a plugin's rule, game or network has changed since a store was begun.
 
 Source text would be the wrong evidence: it changes with a comment, and misses a changed helper.
-So each rule and game is tried at a fixed sample of the study's own points, and the answers are
-kept. A sample at which a plugin raises is left out, so that fixing the fault keeps the store.
+So each is tried at a fixed sample of the study's own points, and the answers are kept. A sample
+at which a plugin raises is left out, so that fixing the fault keeps the store.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from rulespace.errors import PluginError
+from rulespace.errors import InputError, PluginError
 from rulespace.model.game import Game
-from rulespace.model.parameter import Array
+from rulespace.model.network import Graph, Network
+from rulespace.model.parameter import Array, Values
+from rulespace.model.registry import REGISTRY
 from rulespace.model.rule import Rule
+from rulespace.model.space import RuleSpace
+from rulespace.solvers.mixed import population
 from rulespace.solvers.mixed.dispatch import by_group_size
-from rulespace.solvers.mixed.population import Points, log_transitions
+from rulespace.solvers.mixed.population import Points
 from rulespace.study.games import WrittenGame
+from rulespace.study.neighbourhood import log_chances_among_unequals
 from rulespace.study.study import Study
 
 # Stores hold these answers: a change to the sample or the sums needs a new store format.
 _SAMPLES = 128
 _GAMES = 4
 _POPULATION = 24
+_MOST_SITUATIONS_BY_RULE = 3
+_GRAPHS = 4
+_LARGEST_GRAPH = 20_000
+_SMALL_SIZES = (64, 729, 60, 101)  # tried in turn where the study's own graphs are too large
 
 
 def probe(study: Study) -> dict[str, Any]:
-    """For each plugin's rule and game, its version and one number a sample."""
-    swept = {
-        name: values[(np.arange(_SAMPLES) * (38 * k + 1) % _SAMPLES) * len(values) // _SAMPLES]
-        for k, (name, values) in enumerate(study.axes.items())
-    }
-    values = study.values(study.parameters, swept)
+    """For each plugin's rule, space, game and network, its version and one number a sample."""
+    values = sampled(study)
     games = list(study.games.values())
     found = {}
 
-    def record(kind: str, owner: Rule | Game, on: list[Game], sum_up: Callable[..., Array]) -> None:
-        answers = np.zeros(len(values["x0"]))
-        for game in on:
-            for rows, points in by_group_size(game, values):
-                answers[rows] += sum_up(owner, points)
+    def record(key: str, owner: Any, answers: Array) -> None:
         rounded = [None if np.isnan(a) else float(f"{a:.12g}") for a in answers]
-        found[f"{kind} {owner.name!r}"] = {"version": owner.version, "answers": rounded}
+        found[key] = {"version": owner.version, "answers": rounded}
+
+    def summed(on: list[Game], sum_up: Callable[[Points], Array]) -> Array:
+        return np.sum([_answers(game, values, sum_up) for game in on], axis=0)
 
     for game in games:
         if not isinstance(game, WrittenGame):
-            record("game", game, [game], _sum_payoffs)
-    for rule in study.rules:
-        if not rule.aspiration_switches:
-            record("rule", rule, games[:_GAMES], _sum_chances)
+            record(f"game {game.name!r}", game, summed([game], _sum_payoffs))
+    graphs = [network for network in study.structures if not network.is_well_mixed]
+    for owner in dict.fromkeys(filter(None, map(_probed, study.rules))):
+        sums = [partial(_sum_chances, owner)]
+        sums += [partial(_sum_among_unequals, owner, study.payoffs)] * bool(graphs)
+        record(_key(owner), owner, np.hstack([summed(games[:_GAMES], one) for one in sums]))
+    for network in graphs:
+        if not network.given:
+            record(f"network {network.name!r}", network, _sum_graphs(network, values))
     return found
 
 
+def sampled(study: Study) -> dict[str, Array]:
+    """Every parameter's values at a fixed sample of the study's points."""
+    swept = {}
+    for k, (dim, columns) in enumerate(study.sweeps.items()):
+        rows = (np.arange(_SAMPLES) * (38 * k + 1) % _SAMPLES) * study.sizes[dim] // _SAMPLES
+        swept |= {name: column[rows] for name, column in columns.items()}
+    return study.values([*study.parameters, *study.inputs(study.games.values())], swept)
+
+
+def key_of(rule: Rule) -> str | None:
+    """Where `probe` has this rule's answers. None if its name or its formula says everything."""
+    owner = _probed(rule)
+    return _key(owner) if owner else None
+
+
 def changed(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
-    """The rules and games that no longer answer as they did."""
+    """The rules, spaces, games and networks that no longer answer as they did."""
     for name in sorted(old.keys() & new.keys()):
         before, now = (np.array(side[name]["answers"], dtype=float) for side in (old, new))
         if old[name]["version"] != new[name]["version"]:
             yield f"the {name} was version {old[name]['version']}, and is {new[name]['version']}"
-        elif (np.abs(before - now) > 1e-9 * np.maximum(np.abs(before), 1e-3)).any():
+        elif (
+            len(before) != len(now)
+            or (np.abs(before - now) > 1e-9 * np.maximum(np.abs(before), 1e-3)).any()
+        ):
             yield f"the {name} has changed: it gives other values"
+
+
+def _probed(rule: Rule) -> Rule | RuleSpace | None:
+    source = rule.source
+    if rule.aspiration_switches or source.formula is not None:
+        return None
+    # Stores of format 1 have an entry for each three-band rule.
+    by_rule = source is rule or (
+        source.bare_codes and len(source.situations) <= _MOST_SITUATIONS_BY_RULE
+    )
+    return rule if by_rule else source
+
+
+def _key(owner: Rule | RuleSpace) -> str:
+    return f"{'space' if isinstance(owner, RuleSpace) else 'rule'} {owner.name!r}"
+
+
+def _answers(game: Game, values: Values, sum_up: Callable[[Points], Array]) -> Array:
+    """One number a sample, and NaN where the game or ``sum_up`` fails."""
+    answers = np.full(len(values["x0"]), np.nan)
+    try:
+        for rows, points in by_group_size(game, values):
+            answers[rows] = sum_up(points)
+    except (PluginError, InputError):
+        if len(answers) == 1:
+            return answers
+        # Samples repeat where the axes are short.
+        table, back = np.unique(np.array(list(values.values())), axis=1, return_inverse=True)
+        each = [dict(zip(values, point[:, None], strict=True)) for point in table.T]
+        return np.hstack([_answers(game, one, sum_up) for one in each])[back.ravel()]
+    return answers
 
 
 def _weighted(values: Array) -> Array:
     return (values * np.sqrt(np.arange(2, values.shape[1] + 2))).mean(axis=1)
 
 
-def _sum_payoffs(game: Game, points: Points) -> Array:
+def _sum_payoffs(points: Points) -> Array:
     return _weighted(np.hstack(list(points.table)))
 
 
-def _sum_chances(rule: Rule, points: Points) -> Array:
-    def answer(some: Points) -> Array:
-        logs = np.hstack(log_transitions(rule, some, max(_POPULATION, points.players)))
+def _sum_logs(logs: Any) -> Array:
+    logs = np.hstack(logs)
+    with np.errstate(under="ignore"):
         return _weighted(np.exp(logs) + np.maximum(logs, -100) / 1000)
 
-    try:
-        return answer(points)
-    except PluginError:
-        answers = np.full(len(points), np.nan)
-        for row in range(len(points)):
-            with suppress(PluginError):
-                answers[row] = answer(points[row : row + 1])[0]
-        return answers
+
+def _sum_chances(owner: Rule | RuleSpace, points: Points) -> Array:
+    N = max(_POPULATION, points.players)
+    if not hasattr(population, "own_log_transitions"):  # SHIM
+        return _sum_logs(
+            population.log_transitions(getattr(owner, "rules", [0, owner])[1], points, N)
+        )
+    return _sum_logs(population.own_log_transitions(owner, points, N))
+
+
+def _sum_among_unequals(owner: Rule | RuleSpace, payoffs: str, points: Points) -> Array:
+    return _sum_logs(log_chances_among_unequals(owner, points, payoffs == "sum"))
+
+
+def _sum_graphs(network: Network, values: Values) -> Array:
+    """One number for each of a few of the study's smallest graphs."""
+    answers = np.full(_GRAPHS, np.nan)
+    if REGISTRY.is_built_in(network):  # type: ignore[arg-type]
+        return answers  # its version says everything, and building would slow every start
+    names = ["N", *(p.name for p in network.parameters)]
+    table = np.unique(np.array([values[name] for name in names]).T, axis=0)
+    table = table[table[:, 0] == table[0, 0]]
+    chosen = np.unique(np.linspace(0, len(table) - 1, _GRAPHS).round().astype(int))
+    for k, (N, *rest) in enumerate(table[chosen].tolist()):
+        for size in [N] if N <= _LARGEST_GRAPH else _SMALL_SIZES:
+            with suppress(PluginError, InputError):
+                at = dict(zip(names, (size, *rest), strict=True))
+                answers[k] = sum_edges(network.graph(at, np.random.default_rng(0)))
+                break
+    return answers
+
+
+def sum_edges(graph: Graph) -> float:
+    """A number that any other edge changes, and that rounding in the weights hardly does."""
+    a, b, weights = graph.edge_list()
+    marks = 1 + (a.astype(np.int64) * 7919 + b.astype(np.int64) ** 2 + a * 1.0 * b) % 1009
+    return float(np.sum(marks if weights is None else marks * weights))
