@@ -1,6 +1,5 @@
 """Read a condition such as ``0 < A < 1`` or ``T + S < 2 * A``, and narrow a dataset by it."""
 
-import json
 import re
 from collections.abc import Collection
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.labels import has_cases, is_text, rule_labels
-from rulespace.analysis.regions import Comparison, comparisons_of
+from rulespace.analysis.regions import Comparison, comparisons_of, with_region
 from rulespace.analysis.resolve import implied
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expression import plain_name
@@ -41,8 +40,7 @@ def narrow(data: xr.Dataset, condition: str, keep: Collection[str] = ()) -> xr.D
         names = comparison.names(data)
         dims = {dim for other in names for dim in data.variables[other].dims}
         if len(dims) > 1:
-            region = json.dumps([*comparisons_of(data), comparison])
-            data = data.assign_attrs(region=region)
+            data = with_region(data, [*comparisons_of(data), comparison])
             continue
         numbers = [] if comparison.is_text else [_number(data, item) for item in items]
         if name in data.coords and numbers and None not in numbers:

@@ -1,28 +1,34 @@
-"""A selection as tidy CSV or NetCDF, and its classification as Markdown or LaTeX."""
+"""A selection or an answer as tidy CSV or NetCDF, and a table as Markdown or LaTeX."""
 
-import functools
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.classify import classify, for_reading
+from rulespace.analysis import latex
+from rulespace.analysis.classify import classify
+from rulespace.analysis.compare import POINTWISE
 from rulespace.analysis.levels import ABUNDANT, NEAR_FULL
-from rulespace.analysis.output import checked_path, replacing
-from rulespace.analysis.select import Data, Where, measure, select
-from rulespace.analysis.stream import each, load, tiles
-from rulespace.analysis.table import as_csv, as_latex, as_markdown
+from rulespace.analysis.netcdf import write_netcdf
+from rulespace.analysis.output import checked_path, replacing, showing
+from rulespace.analysis.reading import for_reading, selection_text
+from rulespace.analysis.rows import tidy, write_csv
+from rulespace.analysis.select import Data, Where, conditions, measure, select
+from rulespace.analysis.summaries import answer_table
+from rulespace.analysis.table import as_csv, as_markdown
+from rulespace.errors import InputError
 from rulespace.solvers.variables import VARIABLES
 
+__all__ = ["DATA_FORMATS", "export", "tidy", "write_dataset"]
+
 DATA_FORMATS = (".csv", ".nc")
-_ROWS = 100_000
 
 
 def export(
-    data: Data,
+    data: Data | pd.DataFrame,
     path: str | os.PathLike[str],
     *,
     variables: Sequence[str] = (),
@@ -31,71 +37,113 @@ def export(
     abundant: float = ABUNDANT,
     near_full: float = NEAR_FULL,
     partial: bool = False,
+    sort: str | None = None,
+    top: int | None = None,
+    trivial: bool = True,
+    by: str | None = None,
+    label: str | None = None,
+    progress: bool = False,
 ) -> Path:
-    """Write a file whose format follows from its ending, and return its path.
+    """Write a file whose format follows from the ending of ``path``, and return that path.
 
-    ``.csv`` (one row a point) and ``.nc`` hold the ``variables``; by default all. ``.md`` and
-    ``.tex`` hold the classification, and take ``of`` and the levels as :func:`classify` does.
+    ``data`` is a dataset, a store's path, or what a query or :func:`simulate` returned.
+    ``.csv`` (one row a point) and ``.nc`` hold the ``variables``; by default all. ``progress``
+    reports on stderr while they are written.
+
+    ``.md`` and ``.tex`` hold a table: an answer's own, or else the classification, which takes
+    ``of``, ``abundant``, ``near_full``, ``sort``, ``top``, ``trivial`` and ``by`` as
+    :func:`classify` does. ``label`` is the LaTeX table's; by default "tab:" and the file's name.
+    ``where`` and ``partial`` apply to every format.
+
+    >>> data = rs.sweep("SDUC", "donation", A=[0.2, 0.8], rho=0.1, beta=5, N=20)
+    >>> rs.export(rs.boundary(data, "A"), "edge.csv").name
+    'edge.csv'
     """
     path = checked_path(path, (*DATA_FORMATS, ".md", ".tex"))
-    data = select(data, where, partial)
-    if path.suffix.lower() in DATA_FORMATS:
-        names = [variables] if isinstance(variables, str) else [*variables, *([of] if of else [])]
-        chosen = [measure(data, name).name for name in dict.fromkeys(names)]
-        return write_dataset(data[chosen] if chosen else data, path)
-    table = classify(data, of=of, abundant=abundant, near_full=near_full)
-    text, notes = for_reading(table)
-    form = as_markdown if path.suffix.lower() == ".md" else as_latex
-    with replacing(path) as draft:
-        draft.write_text(form(text, table.attrs["title"], notes), "utf-8")
-    return path
+    is_table, as_data = isinstance(data, pd.DataFrame), path.suffix.lower() in DATA_FORMATS
+    is_answer = isinstance(data, xr.Dataset) and ("answer" in data.attrs or "a1" in data)
+    if (as_data or is_table or is_answer) and (sort or top is not None or by or not trivial):
+        raise InputError(
+            "sort, top, trivial and by shape the classification of a sweep: write .md or .tex, "
+            "or export what classify returns."
+        )
+    names = [variables] if isinstance(variables, str) else [*variables, *([of] if of else [])]
+    if isinstance(data, pd.DataFrame):
+        if names or conditions(where):
+            raise InputError("A table is written as it is. Select in the query that makes it.")
+        return _write_table(data, path, label)
+    if not is_answer or conditions(where):
+        data = select(data, where, partial)
+    assert isinstance(data, xr.Dataset)
+    if as_data:
+        return write_dataset(data, path, names, progress)
+    if is_answer:
+        return _write_table(answer_table(data), path, label)
+    table = classify(
+        data,
+        of=of,
+        abundant=abundant,
+        near_full=near_full,
+        sort=sort,
+        top=top,
+        trivial=trivial,
+        by=by,
+    )
+    return _write_table(table, path, label)
 
 
-def write_dataset(data: xr.Dataset, path: Path) -> Path:
-    with replacing(path) as draft:
-        if path.suffix.lower() == ".nc":
-            _write_netcdf(data, draft)
+def write_dataset(
+    data: xr.Dataset, path: Path, variables: Sequence[str] = (), progress: bool = False
+) -> Path:
+    for name in variables:
+        if name not in data.data_vars:
+            measure(data, name)  # it says what is missing
+    names, as_netcdf = list(dict.fromkeys(variables)), path.suffix.lower() == ".nc"
+    if not names and not as_netcdf and data.attrs.get("answer") == "comparison":
+        names = [name for name in POINTWISE if name in data]
+    if as_netcdf and "abundance_error" in data and VARIABLES.keys() & {*names}:
+        names = list(dict.fromkeys([*names, "abundance_error"]))  # later queries need it
+    names = names or list(map(str, data.data_vars))
+    with replacing(path) as draft, showing(path, progress) as advance:
+        if as_netcdf:
+            write_netcdf(data, names, draft, advance)
         else:
-            with draft.open("w", encoding="utf-8", newline="") as file:
-                for count, rows in enumerate(tidy(data)):
-                    file.write(as_csv(rows, header=not count))
+            with draft.open("wb") as file:
+                write_csv(data, names, file, advance)
     return path
 
 
-def _lenient(data: xr.Dataset, name: str) -> xr.Dataset:
-    """Only a sweep's own variables are never NaN. A boundary, say, may be."""
-    return data if name in VARIABLES else data.assign_attrs(partial="")
+def _write_table(table: pd.DataFrame, path: Path, label: str | None) -> Path:
+    attrs, form = table.attrs, path.suffix.lower()
+    flat = table.reset_index() if any(table.index.names) else table
+    if form == ".nc":
+        with replacing(path) as draft:
+            plain = flat.map(lambda v: v if v is not None else float("nan")).infer_objects()
+            mixed = dict.fromkeys(plain.select_dtypes(object).columns, str)
+            rows = plain.astype(mixed).rename_axis("row").to_xarray()
+            rows.to_netcdf(draft, engine="h5netcdf")
+        return path
+    notes = list(attrs.get("notes", []))
+    if attrs.get("answer") == "classification" and {"mean", "best", "points"} <= set(table):
+        text, notes = for_reading(table)
+    else:
+        text = flat.map(_short)
+    title, chosen = attrs.get("title", ""), attrs.get("selection")
+    if form == ".csv":
+        content = as_csv(flat)
+    elif form == ".md":
+        content = as_markdown(text, title, [*([selection_text(chosen)] if chosen else []), *notes])
+    else:
+        symbols = attrs.get("symbols", {})
+        caption = latex.latex_text(title.strip().rstrip(".") + ". ") if title.strip() else ""
+        caption += latex.selection(chosen, symbols) if chosen else ""
+        label = label or "tab:" + re.sub(r"[^A-Za-z0-9.-]+", "-", path.stem)
+        names = sum(name in ("rule", "game", "network", "case") for name in text.columns)
+        content = latex.as_latex(text, caption.strip(), notes, label, symbols, names)
+    with replacing(path) as draft:
+        draft.write_text(content, "utf-8")
+    return path
 
 
-def tidy(data: xr.Dataset) -> Iterator[pd.DataFrame]:
-    """One row a point, with its parameters and variables, in pieces that follow the chunks."""
-    widest = max(data.data_vars.values(), key=lambda values: values.ndim)
-    labels = [
-        str(name)
-        for name, values in data.coords.items()
-        if name not in widest.dims
-        and set(values.dims) <= set(widest.dims)
-        and (name in ("rule", "game") or values.dtype.kind in "fiu")
-    ]
-    for region in tiles(widest):
-        sizes = {dim: at.stop - at.start for dim, at in region.items()}
-        columns = {}
-        for name in [*region, *labels, *map(str, data.data_vars)]:
-            piece = xr.Variable(data[name].dims, load(data[name], region, _lenient(data, name)))
-            columns[name] = piece.set_dims(sizes).values
-        total = int(np.prod(list(sizes.values())))
-        for first in range(0, total, _ROWS):
-            rows = np.arange(first, min(first + _ROWS, total))
-            at = np.unravel_index(rows, list(sizes.values())) if sizes else (None,)
-            yield pd.DataFrame({name: column[at] for name, column in columns.items()})
-
-
-def _write_netcdf(data: xr.Dataset, path: Path) -> None:
-    for name, values in data.data_vars.items():
-        if name in VARIABLES:  # reading it through finds missing and damaged cells
-            for _ in each(functools.partial(load, values, data=data), tiles(values)):
-                pass
-    text = [name for name, values in data.variables.items() if values.dtype.kind in "TO"]
-    data = data.assign({name: data.variables[name].compute().astype(object) for name in text})
-    writing = data.drop_encoding().to_netcdf(path, engine="h5netcdf", compute=False)
-    writing.compute(scheduler="sync")
+def _short(value: object) -> str:
+    return "" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -16,10 +16,10 @@ import xarray as xr
 from rulespace.analysis.labels import along_rule, groups_of, places_of
 from rulespace.analysis.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.noise import TOLERANCE
-from rulespace.analysis.resolve import Solver, depends_on, solver_of
+from rulespace.analysis.resolve import Solver, solver_of
 from rulespace.analysis.scope import Group, Scope
 from rulespace.analysis.select import MEASURES, measure
-from rulespace.analysis.signs import signs, uses
+from rulespace.analysis.signs import Prover
 from rulespace.analysis.stream import (
     by_group,
     group_of,
@@ -59,6 +59,7 @@ class Marks:
         self._data, self._values, self._tally, self._effort = data, values, tally, effort
         self._finite = is_finite(data, values)
         self._scope = Scope(data, values)
+        self._prover = Prover()
         self.hurried = False
 
     @cached_property
@@ -125,19 +126,21 @@ class Marks:
             return True if declared and not (sharp or mu[1] > 0) else None
         rule = solver.rule(name)
         if (ranges := scope.ranges(solver, group, self._finite)) is not None:
-            proven = signs(rule, ranges)
+            proven = self._prover.signs(rule, ranges)
             if proven.follows[end] or proven.stays[1 - end] or ranges["mu"][0] > 0:
                 return False
             if proven.stays[end] and proven.follows[1 - end] and ranges["mu"][1] == 0:
                 return True
-        exact, known = self._finite and solver.is_well_mixed(network), True
+        exact, known = self._finite and solver.network(network).is_well_mixed, True
         for N, axes in self._batches(solver, group, region):
             for _, points in solver.points(name, game, axes):
                 if points.values["mu"].any():
                     return False
-                if solver.is_well_mixed(network):
+                if solver.network(network).is_well_mixed:
                     payoffs = points.table.min(axis=(0, 2)), points.table.max(axis=(0, 2))
-                    proven = signs(rule, {k: (v, v) for k, v in points.values.items()}, payoffs)
+                    proven = self._prover.signs(
+                        rule, {k: (v, v) for k, v in points.values.items()}, payoffs
+                    )
                     done = np.broadcast_to(proven.stays[end] & proven.follows[1 - end], len(points))
                     points = points[np.flatnonzero(~done)]
                 whole = exact and N <= _MOST_STATES
@@ -181,7 +184,10 @@ class Marks:
             return True if frozen and scope.range("mu", 0)[0] == 0 else None
 
         def cannot(ranges: dict[str, tuple[float, float]]) -> bool:
-            (d, c), stays = (proven := signs(solver.rule(name), ranges)).leaves, proven.stays
+            (d, c), stays = (
+                (proven := self._prover.signs(solver.rule(name), ranges)).leaves,
+                proven.stays,
+            )
             if self._finite:  # one end can be reached from everywhere
                 return bool(d or c)
             drains = ranges["mu"][1] == 0 and ((d and stays[1]) or (c and stays[0]))
@@ -197,7 +203,7 @@ class Marks:
                     return False
                 cleared |= {} if self._finite else {"mu": ranges["mu"]}
                 break
-        if not solver.is_well_mixed(network):
+        if not solver.network(network).is_well_mixed:
             return None
         for N, axes in self._batches(solver, group):
             values = solver.study.values([*(cleared or ()), "mu"], axes)
@@ -261,7 +267,7 @@ class Marks:
 
     @cached_property
     def _relevant(self) -> dict[Group, set[str]]:
-        return relevant_parameters(self._solver, self._scope, self._values)
+        return relevant_parameters(self._solver, self._prover, self._scope, self._values)
 
     def _is_flat_along(self, dim: str) -> Array:
         if self._values.sizes[dim] < 2 or "region" in self._data.attrs:
@@ -298,14 +304,14 @@ def without_trivial(data: xr.Dataset, of: str | None = None) -> xr.Dataset:
 
 def unused(data: xr.Dataset, values: xr.DataArray) -> set[str]:
     """The parameters on which no selected rule's values can depend."""
-    relevant = relevant_parameters(solver_of(data), Scope(data, values), values)
+    relevant = relevant_parameters(solver_of(data), Prover(), Scope(data, values), values)
     if len(relevant) < math.prod(group_shape(values)):
         return set()
     return set(Solver(data).study.parameters).difference(*relevant.values())
 
 
 def relevant_parameters(
-    solver: Solver | None, scope: Scope, values: xr.DataArray
+    solver: Solver | None, prover: Prover, scope: Scope, values: xr.DataArray
 ) -> dict[Group, set[str]]:
     """The parameters on which a group's values can depend, for the groups where that is known."""
     found: dict[Group, set[str]] = {}
@@ -314,8 +320,10 @@ def relevant_parameters(
     for group in np.ndindex(group_shape(values)):
         name, game, network = scope.labels(group)
         with suppress(InputError):
-            own, paid = uses(solver.rule(name))
+            own, paid = prover.uses(solver.rule(name))
             paid = paid or values.name == "mean_payoff"
             names = [*own, *(p.name for p in solver.game(game).parameters if paid)]
-            found[group] = depends_on(solver.study, [*names, *solver.population(network)])
+            structure = solver.network(network)
+            names += [*(p.name for p in structure.parameters), "N", "x0", "mu"]
+            found[group] = solver.behind(names) - ({"N"} if structure.given else set())
     return found

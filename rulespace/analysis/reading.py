@@ -26,7 +26,9 @@ _MARKS = {
 _SHOWN_OF_MANY = 8
 
 
-def describe_selection(data: xr.Dataset, values: xr.DataArray) -> list[tuple[str, str]]:
+def describe_selection(
+    data: xr.Dataset, values: xr.DataArray | xr.Dataset
+) -> list[tuple[str, str]]:
     """Each parameter with its selected values, and then the conditions, as (name, text)."""
     found = []
     spec = json.loads(data.attrs.get("study", "{}"))
@@ -125,7 +127,9 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
             "errors (±) past a level, so `never` means that no point is shown to be."
         )
     if any(table[f"best_{name}"].isna().any() for name in places):
-        notes.append("A - in the best point is a parameter that makes no difference to that rule.")
+        notes.append(
+            "A dash in the best point is a parameter that makes no difference to that rule."
+        )
     meanings = {
         "trivial": "one strategy is never left and takes over, so the game plays no part.",
         "trivial_at_best": "the rule is trivial at its best point, though not at all of them.",

@@ -75,6 +75,10 @@ def comparisons_of(data: xr.Dataset) -> list[Comparison]:
     return [Comparison(*item) for item in json.loads(data.attrs.get("region", "[]"))]
 
 
+def with_region(data: xr.Dataset, comparisons: list[Comparison]) -> xr.Dataset:
+    return data.assign_attrs(region=json.dumps(comparisons))
+
+
 def region_dims(data: xr.Dataset) -> list[str]:
     """The dimensions on which the dataset's region depends."""
     names = [name for comparison in comparisons_of(data) for name in comparison.names(data)]

@@ -2,28 +2,30 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from rulespace.analysis.labels import has_network
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.game import Game
-from rulespace.model.parameter import Array, Values
+from rulespace.model.network import Network
+from rulespace.model.parameter import Array
 from rulespace.model.rule import Rule
-from rulespace.solvers.mixed.dispatch import by_group_size, solve_points
+from rulespace.running.block import solve_at
+from rulespace.solvers.mixed.dispatch import by_group_size
 from rulespace.solvers.mixed.population import Points
 from rulespace.solvers.variables import VARIABLES
-from rulespace.store.layout import recent_study
-from rulespace.study.parse import parse_study
+from rulespace.store.layout import study_of
+from rulespace.study.axes import behind
 from rulespace.study.probes import changed, probe
-from rulespace.study.study import Study
 
 EDITED = (
     "The data is not what its study gives: it was edited, or joined from different studies. "
     "This query solves new points, so run it on each original dataset."
 )
-
 _PAYOFFS = {"R": (0, 1), "S": (0, 0), "T": (1, 1), "P": (1, 0)}
 
 
@@ -37,45 +39,66 @@ class Solver:
                 "dataset from rulespace.sweep, run or open."
             )
         try:
-            self.study = recent_study(data.attrs) or parse_study(json.loads(data.attrs["study"]))
+            self.study = study = study_of(data)
         except InputError as error:
             raise InputError(
-                "This query needs the study's own rules and games: install their plugin, or pass "
-                f"them to rulespace.register. {error}"
+                "This query needs the study's own rules and games: install their plugin, name its "
+                f"file with --plugin, or pass them to rulespace.register. {error}"
             ) from None
-        for difference in changed(json.loads(data.attrs.get("probes", "{}")), probe(self.study)):
-            raise InputError(f"Since this data was made, {difference}. Run the study again.")
-        self._rules = {rule.name: rule for rule in self.study.rules}
+        # Probes sample the whole table of cases, which a selection of a large one has lost.
+        if not study.cases or study.cases.as_spec() == json.loads(data.attrs["study"])["cases"]:
+            for difference in changed(json.loads(data.attrs.get("probes", "{}")), probe(study)):
+                raise InputError(f"Since this data was made, {difference}. Run the study again.")
+        self._rules = {rule.name: rule for rule in study.rules}
         #: The parameters that vary in the study, and are not expressions of others.
-        self.swept = set(self.study.axes)
+        self.swept = {name for columns in study.sweeps.values() for name in columns}
         #: The parameters to read from the data. Joined sweeps may vary one that the study fixed.
-        self.given = [name for name in (*self.study.axes, *self.study.fixed) if name in data.coords]
+        self.given = [name for name in (*sorted(self.swept), *study.fixed) if name in data.coords]
 
     def rule(self, name: str) -> Rule:
         if name not in self._rules:
             raise InputError(EDITED)
         return self._rules[name]
 
+    def game(self, label: str | None) -> Game:
+        return _chosen("game", self.study.games, self.study.game_is_dimension, label)
+
+    def network(self, label: str | None) -> Network:
+        networks = self.study.networks or {"": self.study.structures[0]}
+        return _chosen("network", networks, self.study.network_is_dimension, label)
+
+    def behind(self, names: Iterable[str]) -> set[str]:
+        """These parameters, and those that their expressions use."""
+        return behind(names, self.study.derived)
+
     def points(
         self, rule: str, game: str | None, axes: Mapping[str, Array]
     ) -> Iterator[tuple[slice | Array, Points]]:
-        """The solvers' input at a list of points. ``axes`` gives every swept axis there."""
-        return by_group_size(*self._inputs(rule, game, axes))
-
-    def is_well_mixed(self, network: str | None) -> bool:
-        return network is None
-
-    def population(self, network: str | None) -> list[str]:
-        """The parameters of a population."""
-        return ["N", "x0", "mu"]
-
-    def game(self, label: str | None) -> Game:
+        """The well-mixed solvers' input at a list of points. ``axes`` gives every swept one."""
         study = self.study
-        if study.game_is_dimension and label is None:
-            raise InputError("The data has lost its coordinate game. Select without drop.")
-        if study.game_is_dimension and label not in study.games:
-            raise InputError(EDITED)
-        return study.games.get(label or "") or next(iter(study.games.values()))
+        mixed = next((n for n in study.structures if n.is_well_mixed), study.structures[0])
+        played = study.played(self.game(game), mixed)
+        self._check(axes)
+        values = study.values(study.inputs([self.rule(rule), played]), axes, mixed)
+        return by_group_size(played, values)
+
+    def many(
+        self,
+        rules: Sequence[str],
+        game: str | None,
+        of: str,
+        axes: Mapping[str, Array],
+        network: str | None = None,
+    ) -> Array:
+        """One variable at a list of points, as (rule, point)."""
+        axes = axes if VARIABLES[of].finite else {**axes, "N": np.array([np.inf])}
+        self._check(axes)
+        swept = dict(
+            zip(axes, np.broadcast_arrays(*map(np.atleast_1d, axes.values())), strict=True)
+        )
+        some = list(map(self.rule, rules))
+        found = solve_at(self.study, some, self.game(game), self.network(network), swept, [of])
+        return np.asarray(found[of], dtype=float)
 
     def __call__(
         self,
@@ -85,17 +108,7 @@ class Solver:
         axes: Mapping[str, Array],
         network: str | None = None,
     ) -> Array:
-        """One variable at a list of points."""
-        N = axes.get("N", self.study.fixed.get("N", 0)) if VARIABLES[of].finite else np.inf
-        given = {**axes, "N": np.atleast_1d(N)}
-        known = dict(zip(given, np.broadcast_arrays(*given.values()), strict=True))
-        result = np.empty(len(known["N"]))
-        for count in np.unique(known["N"]):
-            rows = known["N"] == count
-            played, values = self._inputs(rule, game, {k: v[rows] for k, v in known.items()})
-            finite = int(count) if np.isfinite(count) else None
-            result[rows] = solve_points([self.rule(rule)], played, values, finite, [of])[of][0]
-        return result
+        return self.many([rule], game, of, axes, network)[0]
 
     def place(self, line: xr.DataArray) -> tuple[str, str | None, dict[str, Array]]:
         """The rule, game and parameters of a point or a line, checked against its values."""
@@ -105,17 +118,23 @@ class Solver:
             game = str(line["game"].item())
         if line.name not in VARIABLES:
             raise InputError(EDITED)
-        stored, solved = line.values.ravel(), self(rule, game, str(line.name), axes)
+        network = str(line["network"].item()) if has_network(line) else None
+        stored, solved = line.values.ravel(), self(rule, game, str(line.name), axes, network)
         if not (np.isclose(stored, solved, rtol=1e-6, atol=1e-6) | np.isnan(stored)).all():
             raise InputError(EDITED)
         return rule, game, axes
 
-    def _inputs(self, rule: str, game: str | None, axes: Values) -> tuple[Game, Values]:
-        study = self.study
-        if lost := study.axes.keys() - axes.keys():
+    def _check(self, axes: Mapping[str, Array]) -> None:
+        if lost := self.swept - axes.keys():
             raise InputError(f"The data has lost its coordinate {min(lost)}. Select without drop.")
-        played = self.game(game)
-        return played, study.values(study.inputs([self.rule(rule), played]), axes)
+
+
+def _chosen(kind: str, by_label: Mapping[str, Any], several: bool, label: str | None) -> Any:
+    if several and label is None:
+        raise InputError(f"The data has lost its coordinate {kind}. Select without drop.")
+    if several and label not in by_label:
+        raise InputError(EDITED)
+    return by_label.get(label or "") or next(iter(by_label.values()))
 
 
 def solver_of(data: xr.Dataset) -> Solver | None:
@@ -131,13 +150,12 @@ def implied(data: xr.Dataset, name: str) -> xr.Variable | None:
     solver = solver_of(data)
     if solver is None or not (name in _PAYOFFS or name in solver.study.derived):
         return None
-    study = solver.study
+    study, is_payoff = solver.study, name not in solver.study.derived
     games = [solver.game(str(label)) for label in data["game"].values.flat]
-    is_payoff = name not in study.derived
     needed = [p.name for game in games for p in game.parameters] if is_payoff else [name]
-    behind = {n: data.variables[n] for n in solver.given if n in depends_on(study, needed)}
-    sizes = {dim: size for variable in behind.values() for dim, size in variable.sizes.items()}
-    swept = {n: variable.set_dims(sizes).values for n, variable in behind.items()}
+    given = {n: data.variables[n] for n in solver.given if n in solver.behind(needed)}
+    sizes = {dim: size for variable in given.values() for dim, size in variable.sizes.items()}
+    swept = {n: variable.set_dims(sizes).values for n, variable in given.items()}
     values, shape = study.values(needed, swept), tuple(sizes.values())
     if not is_payoff:
         text = study.derived[name].text
@@ -145,20 +163,8 @@ def implied(data: xr.Dataset, name: str) -> xr.Variable | None:
     if any(game.players is not None for game in games):
         raise InputError(f"{name} is a payoff of a two-player game. Select such games only.")
     strategy, k = _PAYOFFS[name]
-    found = [
-        game.table(values, math.prod(shape), 2)[strategy, :, k].reshape(shape) for game in games
-    ]
-    dims = [*data["game"].dims, *sizes]
+    found = np.array([game.table(values, math.prod(shape), 2)[strategy, :, k] for game in games])
+    attrs = {"expression": "the game's own", "symbol": name}
     return xr.Variable(
-        dims, found if data["game"].ndim else found[0], {"expression": "the game's payoff"}
+        [*data["game"].dims, *sizes], found.reshape(data["game"].shape + shape), attrs
     )
-
-
-def depends_on(study: Study, names: Iterable[str]) -> set[str]:
-    """These parameters, and those that their expressions use."""
-    found, waiting = set(), list(names)
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += study.derived[name].names if name in study.derived else ()
-    return found

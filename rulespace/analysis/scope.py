@@ -1,15 +1,15 @@
 """The selected points of one rule, game and network, as parameters for the solvers."""
 
 import math
-from collections.abc import Collection, Iterator
-from typing import TypeAlias
+from collections.abc import Collection, Iterable, Iterator
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from rulespace.analysis.labels import GROUPS, groups_of, has_network
 from rulespace.analysis.regions import inside, read
-from rulespace.analysis.resolve import Solver, depends_on
+from rulespace.analysis.resolve import Solver
 from rulespace.analysis.stream import tiles
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
@@ -25,7 +25,7 @@ class Scope:
         self._labels = {dim: list(map(str, values[dim].values.flat)) for dim in named}
         self._ranges: dict[object, tuple[float, float] | None] = {}
 
-    def labels(self, group: Group) -> tuple[str, str | None, str | None]:
+    def labels(self, group: Iterable[Any]) -> tuple[str, str | None, str | None]:
         rule, game, network = (
             self._labels[dim][k] if dim in self._labels else None
             for dim, k in zip(GROUPS, group, strict=True)
@@ -58,17 +58,18 @@ class Scope:
     def _range(
         self, solver: Solver, name: str, finite: bool, without: Collection[float]
     ) -> tuple[float, float] | None:
-        behind = depends_on(solver.study, [name]) - (set() if finite else {"N"})
+        behind = solver.behind([name]) - (set() if finite else {"N"})
         if behind & solver.swept - set(solver.given):
             return None
+        if name in self._data.coords and (finite or not solver.study.uses_N([name])):
+            return _bounds(self._data.variables[name].values, without)
         given = {key: self._data.variables[key] for key in solver.given if key in behind}
         sizes = {dim: size for variable in given.values() for dim, size in variable.sizes.items()}
         if math.prod(sizes.values()) > 10**7:
             return None
         swept = {key: variable.set_dims(sizes).values for key, variable in given.items()}
         values = solver.study.values([name], swept if finite else {**swept, "N": np.inf})[name]
-        values = values[~np.isin(values, list(without))]
-        return (float(values.min()), float(values.max())) if len(values) else None
+        return _bounds(values, without)
 
     def points(
         self, solver: Solver, group: Group, only: Region | None = None
@@ -90,3 +91,8 @@ class Scope:
                     (n, data.variables[n].dims, read(data.variables[n], region)) for n in names
                 )
                 yield {n: xr.Variable(d, v).set_dims(sizes).values[mask] for n, d, v in pieces}
+
+
+def _bounds(values: Array, without: Collection[float]) -> tuple[float, float] | None:
+    values = values[~np.isin(values, list(without))]
+    return (float(values.min()), float(values.max())) if len(values) else None

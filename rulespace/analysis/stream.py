@@ -20,21 +20,22 @@ from rulespace.solvers.variables import VARIABLES
 from rulespace.store.plan import Region
 from rulespace.store.status import damaged
 
+S = TypeVar("S")
 T = TypeVar("T")
 _CELLS = 2**20
 _MOST_THREADS = 8
 
 
-def tiles(values: xr.DataArray, whole: Iterable[str] = ()) -> Iterator[Region]:
+def tiles(values: xr.DataArray, whole: Iterable[str] = (), cells: int = _CELLS) -> Iterator[Region]:
     """Regions that cover the variable, along its chunks, and that span each ``whole`` dimension."""
-    cuts = _cuts(values, list(whole))
+    cuts = _cuts(values, list(whole), cells)
     for slices in product(*cuts.values()):
         yield dict(zip(cuts, slices, strict=True))
 
 
-def _cuts(values: xr.DataArray, whole: list[str]) -> dict[str, list[slice]]:
+def _cuts(values: xr.DataArray, whole: list[str], cells: int = _CELLS) -> dict[str, list[slice]]:
     """The variable's chunks along each dimension. One that is in memory gets some."""
-    room = max(1, _CELLS // math.prod(values.sizes[dim] for dim in whole))
+    room = max(1, cells // math.prod(values.sizes[dim] for dim in whole))
     preferred = values.encoding.get("preferred_chunks", {})
     cuts = {}
     for dim in map(str, reversed(values.dims)):
@@ -111,10 +112,10 @@ def lazily(
     return xr.Variable(dims, dask.array.map_blocks(block, chunks=chunks, meta=meta, name=name))
 
 
-def each(function: Callable[[Region], T], regions: Iterable[Region]) -> Iterator[tuple[Region, T]]:
+def each(function: Callable[[S], T], regions: Iterable[S]) -> Iterator[tuple[S, T]]:
     """Apply a function on several threads, in order, with few results held at a time."""
     threads = min(usable_cores(), _MOST_THREADS)
-    pending: deque[tuple[Region, Future[T]]] = deque()
+    pending: deque[tuple[S, Future[T]]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for region in regions:
             pending.append((region, pool.submit(function, region)))

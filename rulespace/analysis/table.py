@@ -17,17 +17,6 @@ from rulespace.analysis.stream import group_shape
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.parameter import Array
 
-_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "*": "{*}",
-}
-
 
 def by_rule(
     values: xr.DataArray, columns: Mapping[str, Array], first: pd.Index | None = None
@@ -102,23 +91,9 @@ def markdown_text(text: Any) -> str:
     return re.sub(r"^(?=[=+@-])", r"\\", escaped)
 
 
-def latex_text(text: Any) -> str:
-    return "".join(_LATEX.get(character, character) for character in one_line(text))
-
-
 def as_markdown(table: pd.DataFrame, title: str, notes: list[str]) -> str:
     rows = [list(map(markdown_text, row)) for row in [table.columns, *table.to_numpy()]]
     rows.insert(1, ["---"] * table.shape[1])
     body = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     heading = [f"**{markdown_text(title).strip()}**"] if title.strip() else []
     return "\n\n".join([*heading, body, *map(markdown_text, notes)]) + "\n"
-
-
-def as_latex(table: pd.DataFrame, title: str, notes: list[str]) -> str:
-    head, *body = (
-        " & ".join(map(latex_text, row)) + r" \\" for row in [table.columns, *table.to_numpy()]
-    )
-    caption = latex_text(" ".join([title, *notes]).strip())
-    lines = [r"\begin{table}", r"\centering\footnotesize", rf"\caption{{{caption}}}"]
-    lines += [rf"\begin{{tabular}}{{{'l' * table.shape[1]}}}", r"\hline", head, r"\hline", *body]
-    return "\n".join([*lines, r"\hline", r"\end{tabular}", r"\end{table}"]) + "\n"

@@ -1,0 +1,125 @@
+"""Tables for a paper. They need no LaTeX package, and users' text stays text."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from rulespace.analysis.table import one_line
+from rulespace.errors import InputError, brief
+
+_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+}
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi".split()
+_GREEK += ["o", "pi", "rho", "varsigma", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega"]
+_COMMANDS = {chr(0x3B1 + k): f"\\{name}" if name != "o" else "o" for k, name in enumerate(_GREEK)}
+_COMMANDS |= {"µ": r"\mu", "±": r"\pm", "∞": r"\infty", "≥": r"\geq", "≤": r"\leq", "≠": r"\neq"}
+_LATEX |= {character: f"${command}$" for character, command in _COMMANDS.items()}
+_OPERATORS = {">=": r"\geq ", "<=": r"\leq ", "!=": r"\neq ", "==": "=", "*": r"\cdot "}
+_NUMBER = r"\d+\.?\d*(?:e[+-]?\d+)?"
+_TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]\w*|[<>!=]=|\*\*|.")
+_PAGE = 45  # rows; a float cannot break across pages
+
+
+def latex_text(text: Any) -> str:
+    return "".join(_LATEX.get(character, character) for character in one_line(text))
+
+
+def _symbol(name: str, symbols: Mapping[str, str]) -> str:
+    """A plugin's symbol is used only if it is letters, Greek ones and simple indices."""
+    letter = rf"(?:[A-Za-z0-9]|\\(?:{'|'.join(k for k in _GREEK if k != 'o')})(?![A-Za-z]))"
+    if re.fullmatch(rf"{letter}+(?:[_^](?:{letter}|\{{{letter}+\}}))?", symbols.get(name, "")):
+        return symbols[name]
+    if name in _COMMANDS or f"\\{name}" in _COMMANDS.values():
+        return _COMMANDS.get(name, f"\\{name}")
+    return name if re.fullmatch("[A-Za-z]", name) else rf"\mbox{{{latex_text(name)}}}"
+
+
+def formula(text: str, symbols: Mapping[str, str]) -> str:
+    """Numbers, names and comparisons, as mathematics."""
+    parts = []
+    for token in _TOKEN.findall(one_line(text)):
+        if power := re.fullmatch(r"([\d.]+)e([+-]?\d+)", token):
+            factor = "" if power[1] == "1" else rf"{power[1]}\times "
+            parts.append(f"{factor}10^{{{int(power[2])}}}")
+        elif re.fullmatch(rf"{_NUMBER}|[-+/(),<>= ]", token):
+            parts.append(token)
+        else:
+            known = {"inf": r"\infty ", "**": r"\mbox{\textasciicircum}"} | _OPERATORS
+            parts.append(known.get(token) or f"{{{_symbol(token, symbols)}}}")
+    return "$" + re.sub(r"\{(\w|\\[a-z]+)\}(?!\w)", r"\1", "".join(parts)) + "$"
+
+
+def _numbers(text: str) -> str:
+    """Text in which the numbers get their proper signs and powers."""
+    special = rf"((?<![\w.])(?:-{_NUMBER}|-?inf\b|[\d.]+e[+-]?\d+)|[<>]\d+)"
+    pieces = re.split(special, "--" if text == "-" else text.replace("-,", "--,"))
+    return "".join(formula(p, {}) if k % 2 else latex_text(p) for k, p in enumerate(pieces))
+
+
+def selection(pairs: Sequence[tuple[str, str]], symbols: Mapping[str, str]) -> str:
+    parts = []
+    for name, text in pairs:
+        if not name:
+            is_numeric = not re.match(r"\s*(rule|game|network|case)\s*[!=≠]", text)
+            parts.append("where " + (formula(text, symbols) if is_numeric else latex_text(text)))
+        elif name in ("game", "network", "cases", "payoffs"):
+            parts.append(f"{name}: {latex_text(text)}")
+        else:
+            parts.append(f"{formula(name, symbols)} = {_numbers(text)}")
+    return f"Selection: {'; '.join(parts) or 'all points'}."
+
+
+def as_latex(
+    table: pd.DataFrame,
+    caption: str,
+    notes: Sequence[str],
+    label: str,
+    symbols: Mapping[str, str],
+    labels: int = 1,
+) -> str:
+    """``caption`` is LaTeX already. The first ``labels`` columns hold names, not numbers."""
+    if not re.fullmatch(r"[A-Za-z0-9:._-]+", label):
+        raise InputError(f"The label {brief(label)} may have only letters, digits and : . _ -")
+
+    def heading(name: str) -> str:
+        if name.startswith("at "):
+            return "at " + ", ".join(formula(part, symbols) for part in name[3:].split(", "))
+        if name.startswith("share +"):
+            return "\\% $" + "/".join(f"{{{sign}}}" for sign in name[6:].split("/")) + "$"
+        return (
+            formula(name, symbols) if name in symbols else latex_text(name.replace("share ", "% "))
+        )
+
+    forms: list[Callable[[str], str]] = [latex_text] * labels + [_numbers] * (
+        table.shape[1] - labels
+    )
+    head = " & ".join(heading(str(name)) for name in table.columns) + r" \\"
+    body = [
+        " & ".join(form(str(cell)) for form, cell in zip(forms, row, strict=True)) + r" \\"
+        for row in table.to_numpy()
+    ]
+    lines = []
+    for first in range(0, len(body) or 1, _PAGE):
+        lines += [r"\begin{table}", r"\centering\footnotesize\setlength{\tabcolsep}{3pt}"]
+        if first:
+            lines.append(rf"\caption{{Table~\ref{{{label}}}, continued.}}")
+        else:
+            lines += [rf"\caption{{{caption}}}", rf"\label{{{label}}}"]
+        lines += [rf"\begin{{tabular}}{{{'l' * table.shape[1]}}}", r"\hline", head, r"\hline"]
+        lines += [*body[first : first + _PAGE], r"\hline", r"\end{tabular}"]
+        if notes and first + _PAGE >= len(body):
+            text = " ".join(_numbers(note.replace("`", "")) for note in notes)
+            text = text.replace("(-)", "($-$)").replace(" x0", " $x_0$")
+            lines.append(rf"\par\smallskip\parbox{{\linewidth}}{{{text}}}")
+        lines.append(r"\end{table}")
+    return "\n".join(lines) + "\n"

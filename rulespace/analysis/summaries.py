@@ -1,0 +1,121 @@
+"""A comparison or a boundary as a table, with the notes that explain it."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rulespace.analysis.reading import describe_selection, number
+from rulespace.analysis.rows import frame_of, tidy
+from rulespace.errors import InputError
+
+_MOST_ROWS = 2000
+
+
+def answer_table(answer: xr.Dataset) -> pd.DataFrame:
+    """Any answer, for people. Its attribute ``notes`` explains it."""
+    kind = answer.attrs.get("answer")
+    if kind == "comparison":
+        table = changes_table(answer) if "changes" in answer else ahead_table(answer, readable=True)
+    elif (rows := frame_of(answer).size) > _MOST_ROWS:
+        raise InputError(f"That is {rows:,} rows, too many for a page. Narrow it, or write .csv.")
+    elif kind == "boundary":
+        table = boundary_table(answer, readable=True)
+    else:
+        table = pd.concat(tidy(answer.reset_coords(drop=True)))
+    symbols = {k: v.attrs["symbol"] for k, v in answer.coords.items() if "symbol" in v.attrs}
+    chosen = describe_selection(answer, answer.drop_vars("axis", errors="ignore"))
+    table.attrs |= {"title": answer.attrs.get("title", ""), "selection": chosen, "symbols": symbols}
+    return table
+
+
+def ahead_table(result: xr.Dataset, readable: bool) -> pd.DataFrame:
+    """One row a rule (and game, and network)."""
+    names = ["ahead", "tied", "mean_lead", "largest_lead"] * ("ahead" in result)
+    if "changes" in result.data_vars and not readable:
+        names += ["abundant", "near_full", "changes", "beyond_error"]
+    first = result[names[0]]
+    table = result[names].reset_coords(drop=True).to_dataframe(list(first.dims))
+    if "alias" in result.coords:
+        table.insert(0, "alias", result["alias"].broadcast_like(first).values.ravel())
+    if "ahead" not in result:
+        return table.reset_index()
+    axes = result["axis"].values.tolist()
+    places = {
+        name: result[name].values.reshape(len(table), len(axes))
+        for name in ("largest_at", "ahead_from", "ahead_to")
+    }
+    if not readable:
+        for name, values in places.items():
+            table[[f"{name}_{axis}" for axis in axes]] = values
+    elif axes:
+        table[f"largest at {', '.join(axes)}"] = [
+            "" if np.isnan(at).any() else ", ".join(map(number, at)) for at in places["largest_at"]
+        ]
+        table["ahead within"] = [
+            "" if np.isnan(low).any() else ", ".join(map("{:g}..{:g}".format, low, high))
+            for low, high in zip(places["ahead_from"], places["ahead_to"], strict=True)
+        ]
+    table = table.reset_index()
+    table.attrs["notes"] = [
+        f"`ahead` and `tied` are the fractions of the selected points where a rule has the highest "
+        f"{result.attrs['of']}, alone or jointly. A lead is over the next rule."
+        + " Simulated values tie unless they differ by more than their errors allow."
+        * bool(result.attrs.get("errors"))
+    ]
+    return table
+
+
+def changes_table(result: xr.Dataset) -> pd.DataFrame:
+    """One row a rule (and game), with its two verdicts on each network."""
+    changes = result["changes"]
+    rows = result[["changes", "beyond_error"]].reset_coords(drop=True)
+    table = rows.to_dataframe(list(changes.dims)).reset_index()
+    words = np.select([table.pop("beyond_error"), table.pop("changes")], ["yes", "unclear"], "no")
+    if "alias" in result.coords:
+        aliases = result["alias"].broadcast_like(changes).values.ravel()
+        table["rule"] = [f"{r} {a}".strip() for r, a in zip(table["rule"], aliases, strict=True)]
+    for k, network in enumerate(map(str, result["network"].values)):
+        pair = (result[name].values[..., k].ravel() for name in ("abundant", "near_full"))
+        table.insert(table.shape[1], network, list(map("{}/{}".format, *pair)), True)
+    table.insert(table.shape[1], "changes", words, True)
+    changed = dict.fromkeys(table.iloc[words == "yes", 0])
+    table.attrs["notes"] = [
+        f"The verdicts on {result.attrs['of']} are abundant/near-full, for the selected points. "
+        + (f"They change between networks for {', '.join(changed)}." if changed else "")
+        + "No rule's verdicts are shown to change between networks." * (not changed),
+        *["unclear: they differ, but undecided points may be the cause."] * ("unclear" in words),
+    ]
+    return table
+
+
+def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) -> pd.DataFrame:
+    """One row a crossing, or a line that has none. It stops at ``most`` rows."""
+    along, level = result.attrs["along"], result.attrs["level"]
+    lines = result.drop_vars(
+        [k for k, v in result.coords.items() if k not in result.dims and v.dims != ("case",)]
+    )
+    pieces, count = [], 0
+    for piece in tidy(lines):
+        pieces.append(piece[(piece["crossing"] == 0) | piece["low"].notna()])
+        if most is not None and (count := count + len(pieces[-1])) > most:
+            break
+    table = pd.concat(pieces).drop(columns="crossing").rename(columns={"value": along})
+    notes = [
+        f"Where {result.attrs['of']} meets "
+        f"{f'that of {level}' if isinstance(level, str) else f'{level:g}'}, within the swept range. "
+        "It rises there (direction 1) or falls (-1). If flat, it stays within 1e-9 of the level "
+        "from low to high."
+    ]
+    if readable:
+        if most is not None and len(table) > most:
+            notes.append(f"These are the first {most:,} rows. Use --where, --csv or -o.")
+        table = table[:most].drop(columns="crossings")
+        if (table[along].notna() & (table["low"] < table["high"])).any():
+            notes.append("Beside a value, low to high is the bracket that the data supports.")
+        if (table["status"] == "undecided").any():
+            notes.append("undecided: from low to high, the errors hide which side it is on.")
+        table.loc[table["low"] == table["high"], ["low", "high"]] = np.nan
+        for name in (along, "low", "high"):  # the search is good to about eight digits
+            table[name] = [round(v, 8) if abs(v) > 0.1 else float(f"{v:.7g}") for v in table[name]]
+    table.attrs["notes"] = notes
+    return table
