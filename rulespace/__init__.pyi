@@ -3,9 +3,9 @@
 from .analysis.boundary import boundary as boundary
 from .analysis.classify import classify as classify
 from .analysis.compare import compare as compare
-from .analysis.compare import finite_size as finite_size
 from .analysis.expansion import weak_selection as weak_selection
 from .analysis.export import export as export
+from .analysis.finite_size import finite_size as finite_size
 from .analysis.trend import trend as trend
 from .errors import InputError as InputError
 from .errors import PluginError as PluginError
