@@ -61,6 +61,10 @@ GAMES = [
         players="d",
         parameters=[_D, _R, _M],
         description="public goods, with no benefit below M cooperators",
+        cautions={
+            "the threshold M cannot be reached, since it is above the group size d, so there is "
+            "never a benefit": lambda d, r, M: M > d
+        },
     ),
     Game(
         "volunteer",

@@ -14,8 +14,13 @@ from .figures.plot import plot as plot
 from .figures.report import report as report
 from .model.automaton import Automaton as Automaton
 from .model.game import Game as Game
+from .model.graph import Graph as Graph
 from .model.individual import Individual as Individual
 from .model.individual import log_sigmoid as log_sigmoid
+from .model.listing import games as games
+from .model.listing import networks as networks
+from .model.listing import rules as rules
+from .model.listing import studies as studies
 from .model.network import Network as Network
 from .model.parameter import Parameter as Parameter
 from .model.registry import Combinator as Combinator

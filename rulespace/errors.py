@@ -16,6 +16,10 @@ class PluginError(RulespaceError):
     """A plugin's rule or game raised, or returned something that is not valid."""
 
 
+class FormulaError(InputError, PluginError):
+    """A formula is not valid at some point: a plugin's fault, but one in the user's input."""
+
+
 def suggest(name: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     by_lower = {option.lower(): option for option in known}

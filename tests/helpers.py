@@ -14,7 +14,7 @@ import pytest
 from rulespace.model.registry import REGISTRY
 from rulespace.solvers.mixed.automata.batch import solve_automata
 from rulespace.solvers.mixed.dispatch import solve_general
-from rulespace.solvers.mixed.population import Points
+from rulespace.solvers.points import Points
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

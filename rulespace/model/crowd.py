@@ -24,6 +24,8 @@ class Crowd:
 
     #: Whether a rule's answer is taken as it comes, with no check.
     trusting = False
+    #: Whether a trace stands in for the function, so that a chance which underflows here is no fault.
+    traced = False
 
     def __init__(self, cooperates: bool, seen: Mapping[str, Any], rounding: Any = 0.0) -> None:
         self.cooperates, self.rounding = cooperates, rounding

@@ -1,6 +1,6 @@
 """A symmetric game of two strategies, C and D, among two or more players."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,8 @@ class Game:
     ``k`` cooperating co-players.
 
     The parameters arrive as arrays. ``parameters`` and ``version`` work as in :class:`Rule`,
-    and so do ``name``, ``aliases``, ``description`` and ``citation``.
+    and so do ``name``, ``aliases``, ``description`` and ``citation``. ``cautions`` maps a warning's text
+    to a test of the parameters, which is true where the game is valid but hardly what was meant.
 
     >>> gift = rs.Game("gift", lambda b, c: [[b - c, -c], [b, 0]])
     >>> float(rs.solve("fermi", gift, b=3, c=1, beta=1)["equilibrium"])
@@ -39,6 +40,7 @@ class Game:
         description: str = "",
         citation: str = "",
         version: str = "1",
+        cautions: Mapping[str, Callable[..., Any]] | None = None,
     ) -> None:
         self.name = name
         self.payoffs = payoffs
@@ -48,6 +50,7 @@ class Game:
         self.description = description
         self.citation = citation
         self.version = str(version)
+        self.cautions = dict(cautions or {})
         if isinstance(players, str) and players not in (p.name for p in self.parameters):
             raise InputError(f"Game {name!r}: players = {players!r} must name an argument.")
 

@@ -1,26 +1,26 @@
 """Compile kernels on first use, and keep the machine code for the next process.
 
-numba's own cache notices a change in one file only, needs a folder that it can write, and is
-not safe against concurrent writers. So each state of the sources gets its own folder, outside
+numba's own cache notices a change in one file only, needs a folder that it can write, has no
+checksum, and is not safe against concurrent writers. So each state of the sources gets its own folder, outside
 the installation, and a lock guards it. If no folder works, each process compiles for itself.
 """
 
 import hashlib
-import os
 import shutil
-import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, wraps
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from filelock import FileLock
-from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 from numba.extending import register_jitable
-from platformdirs import user_cache_path
+
+from rulespace.solvers.cache_folder import cache_folder
+from rulespace.solvers.switch import compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -45,6 +45,9 @@ def entry(function: F) -> F:
 
     @wraps(function)
     def call(*arguments: Any) -> Any:
+        if not compiling():
+            with np.errstate(all="ignore"):
+                return function(*arguments)
         if not compiled:
             with _LOCK:
                 if not compiled:
@@ -71,23 +74,27 @@ def _load(function: Any, signature: tuple[Any, ...]) -> Any:
     # Whatever goes wrong with the cache (no folder, no locks, a torn file), compile afresh.
     with suppress(Exception):
         source = Path(function.__code__.co_filename)
-        folder = _cache_folder(source.parent) / f"{source.stem}.{function.__name__}"
-        folder.parent.mkdir(parents=True, exist_ok=True)
+        root = cache_folder(numba.__version__, Path(__file__), source.parent)
+        folder, seal = (
+            root / f"{source.stem}.{function.__name__}",
+            root / f"{source.stem}.{function.__name__}.sha",
+        )
+        root.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{folder}.lock", timeout=120):
-            try:
-                return compile_kernel(function, signature, folder)
-            except Exception:
+            # numba would load damaged machine code, and crash.
+            intact = seal.is_file() and seal.read_bytes() == _digest(folder)
+            if not intact and folder.exists():
                 shutil.rmtree(folder)
-                return compile_kernel(function, signature, folder)
+            kernel = compile_kernel(function, signature, folder)
+            if not intact or kernel.stats.cache_misses:
+                with suppress(OSError):
+                    seal.write_bytes(_digest(folder))
+            return kernel
     return compile_kernel(function, signature)
 
 
-@cache
-def _cache_folder(package: Path) -> Path:
-    """A kernel may call any other in its own package, so all of those sources count."""
-    machine = get_host_cpu_name(), get_host_cpu_features().flatten()
-    digest = hashlib.sha256(repr((sys.version, numba.__version__, machine)).encode())
-    for source in [Path(__file__), *sorted(package.glob("*.py"))]:
-        digest.update(source.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("rulespace")
-    return Path(root) / digest.hexdigest()[:16]
+def _digest(folder: Path) -> bytes:
+    digest = hashlib.sha256()
+    for path in sorted(folder.rglob("*.nb?")):
+        digest.update(path.name.encode() + path.read_bytes())
+    return digest.digest()

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rulespace.model.parameter import Array
-from rulespace.solvers.mixed.population import EPS
+from rulespace.solvers.points import EPS
 
 #: Peaks within this relative height of the highest count as tied for the mode.
 MODE_TIE = 1e-9

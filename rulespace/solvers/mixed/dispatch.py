@@ -1,6 +1,6 @@
 """Solve rules at a list of parameter points, each on the fastest path that serves it."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,34 +8,22 @@ import numpy as np
 from rulespace.model.game import Game
 from rulespace.model.parameter import Array, Values
 from rulespace.model.rule import Rule
+from rulespace.solvers.mixed import earnings
 from rulespace.solvers.mixed.chain import long_run, summarise
-from rulespace.solvers.mixed.mean_field import mean_field
-from rulespace.solvers.mixed.population import Points, log_transitions
+from rulespace.solvers.mixed.flow import flow_of
+from rulespace.solvers.mixed.mean_field import mean_field, stuck_ends
+from rulespace.solvers.mixed.population import log_transitions, switches_of
+from rulespace.solvers.points import Points, by_group_size
+from rulespace.solvers.pulse import pulse
 from rulespace.solvers.switch import compiling
 from rulespace.solvers.tracing.trace import trace
 from rulespace.solvers.variables import VARIABLES
 
-#: The general path holds a whole chain in memory, and N times the group size for a group game.
+#: Except for automata, a whole chain is held in memory, and N times the group size for a group game.
 LARGEST_GENERAL_N = 10**7
 LARGEST_GROUP_TABLE = 10**8
+TIMES = ("settling_time", "fixation_time")
 _BATCH = 40_000  # states in flight, so that the arrays stay in the cache
-
-
-def by_group_size(game: Game, values: Values) -> Iterator[tuple[slice | Array, Points]]:
-    """The points as batches that share a group size, each with its rows."""
-    count = len(values["x0"])
-    sizes = game.sizes(values)
-    for size in np.unique(sizes).tolist():
-        step = max(1, 2_000_000 // size)
-        batches: list[slice | Array]
-        if (sizes == size).all():
-            batches = [slice(k, k + step) for k in range(0, count, step)]
-        else:
-            where = np.flatnonzero(sizes == size)
-            batches = [where[k : k + step] for k in range(0, len(where), step)]
-        for rows in batches:
-            some = {name: v[rows] for name, v in values.items()}
-            yield rows, Points(game.table(some, len(some["x0"]), size), some)
 
 
 class Path(NamedTuple):
@@ -56,6 +44,7 @@ def path_of(rule: Rule, players: int) -> Path:
 
 
 def is_compiled(rule: Rule, players: int) -> bool:
+    """Whether the automata's own kernels serve, which hold no chain in memory."""
     return bool(rule.aspiration_switches) and players == 2 and compiling()
 
 
@@ -66,20 +55,84 @@ def solve_points(
     shape = (len(rules), len(values["x0"]))
     result = {name: np.empty(shape, VARIABLES[name].dtype) for name in outputs}
     for rows, points in by_group_size(game, values):
-        automata: list[Any] = [rule for rule in rules if is_compiled(rule, points.players)]
-        if automata and set(outputs) != {"settling_time"}:
-            from rulespace.solvers.mixed.automata.batch import solve_automata  # loads numba
-
-            solved = solve_automata(automata, points, N)
-        else:
-            automata = []
+        kinds: dict[Any, list[int]] = {}
         for index, rule in enumerate(rules):
-            found = next(solved) if rule in automata else {}
-            if missing := [name for name in outputs if name not in found]:
-                found |= solve_general(rule, points, N, missing)
-            for name in outputs:
-                result[name][index, rows] = found[name]
+            kinds.setdefault(None if is_compiled(rule, points.players) else rule.source, []).append(
+                index
+            )
+        for source, members in kinds.items():
+            some = [rules[index] for index in members]
+            if source is None:
+                solved = _solve_automata(some, points, N, outputs)
+            elif compiling() and trace(source).written:
+                solved = iter(solve_traced(some, points, N, outputs))
+            else:
+                solved = (solve_general(rule, points, N, outputs) for rule in some)
+            for index, found in zip(members, solved, strict=True):
+                for name in outputs:
+                    result[name][index, rows] = found[name]
     return result
+
+
+def _solve_automata(
+    rules: Sequence[Rule], points: Points, N: int | None, outputs: Collection[str]
+) -> Any:
+    times = [name for name in outputs if name in TIMES]
+    timed = solve_traced(rules, points, N, times) if times else [{}] * len(rules)
+    if len(times) == len(outputs):
+        yield from timed
+        return
+    from rulespace.solvers.mixed.automata.batch import solve_automata  # loads numba
+
+    for found, more in zip(solve_automata(rules, points, N), timed, strict=True):
+        if N and "mean_payoff" in outputs:
+            found["mean_payoff"] = earnings.from_moments(
+                points, N, found["abundance"], found["spread"]
+            )
+        yield found | more
+
+
+def solve_traced(
+    rules: Sequence[Rule], points: Points, N: int | None, outputs: Collection[str]
+) -> list[dict[str, Array]]:
+    """The generated kernels, for rules that share a trace. The plain path takes what they doubt."""
+    from rulespace.solvers.mixed.generated.finite import solve_finite  # loads LLVM
+    from rulespace.solvers.mixed.generated.infinite import solve_infinite
+
+    source, switches = rules[0].source, [switches_of(rule) for rule in rules]
+    written: Any = trace(source).written
+    if N is None:
+        found, doubt = solve_infinite(flow_of(written, source is not rules[0]), switches, points)
+        if len(ends := np.flatnonzero(points.values["x0"] % 1 == 0)):
+            x0 = points.values["x0"][ends]
+            for rule, row in zip(rules, found["equilibrium"], strict=True):
+                row[ends] = np.where(
+                    np.choose(x0.astype(int), stuck_ends(rule, points[ends])), x0, row[ends]
+                )
+    else:
+        by_state = "mean_payoff" in outputs and points.players > 2
+        if by_state and len(points) > (step := max(1, 2_000_000 // N)):
+            pieces = [
+                solve_traced(rules, points[k : k + step], N, outputs)
+                for k in range(0, len(points), step)
+            ]
+            return [
+                {n: np.concatenate([p[r][n] for p in pieces]) for n in outputs}
+                for r in range(len(rules))
+            ]
+        earned = earnings.by_state(points, N) if by_state else None
+        found, doubt = solve_finite(
+            written, switches, points, N, earned, [t for t in TIMES if t in outputs]
+        )
+        if "mean_payoff" in outputs and not by_state:
+            found["mean_payoff"] = earnings.from_moments(
+                points, N, found["abundance"], found["spread"]
+            )
+    for index in np.flatnonzero(doubt.any(axis=1)):
+        rows = np.flatnonzero(doubt[index])
+        for name, values in solve_general(rules[index], points[rows], N, outputs).items():
+            found[name][index, rows] = values
+    return [{name: found[name][index] for name in outputs} for index in range(len(rules))]
 
 
 def solve_general(
@@ -93,15 +146,22 @@ def solve_general(
         found = mean_field(rule, some) if N is None else _finite(rule, some, N, outputs)
         for name in outputs:
             result[name][first : first + step] = found[name]
+        pulse(0.0)
     return result
 
 
 def _finite(rule: Rule, points: Points, N: int, outputs: Collection[str]) -> dict[str, Array]:
     up, down = log_transitions(rule, points, N)
-    psi, unique = long_run(up, down, points.values["x0"])
+    x0 = points.values["x0"]
+    psi, unique = long_run(up, down, x0)
     found = {**summarise(psi), "unique": unique}
-    if "settling_time" in outputs:
-        from rulespace.solvers.mixed.settling import settling_time  # loads numba
+    if "mean_payoff" in outputs:
+        found["mean_payoff"] = np.einsum("pi,pi->p", psi, earnings.by_state(points, N))
+    if set(TIMES) & set(outputs):
+        from rulespace.solvers.mixed import settling  # loads numba
 
-        found["settling_time"] = settling_time(up, down, points.values["x0"], found["mode"], unique)
+        if "settling_time" in outputs:
+            found["settling_time"] = settling.settling_time(up, down, x0, found["mode"], unique)
+        if "fixation_time" in outputs:
+            found["fixation_time"] = settling.fixation_time(up, down, x0)
     return found

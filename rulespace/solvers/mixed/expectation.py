@@ -1,14 +1,16 @@
 """Expected payoffs over the groups that an individual can form."""
 
 import math
-from functools import lru_cache
-from typing import Any
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from rulespace.model.parameter import Array
 
-_LINEAR = (np.add, np.subtract, np.negative)
+#: A gap that is no tie is never nearer to 0 than this, however rare the groups behind it.
+SMALLEST_GAP = 1e-200
+#: Spare columns after an array of edges, so that a kernel can read whole vectors.
+PADDING = 16
 
 
 def expect(table: Array, shares: tuple[Array, Array], peers: float) -> Array:
@@ -17,8 +19,16 @@ def expect(table: Array, shares: tuple[Array, Array], peers: float) -> Array:
     if others == 1:
         return table[:, :1] + (table[:, 1:] - table[:, :1]) * shares[0]
     if math.isfinite(peers):
-        return np.einsum("pj,jk->pk", table, _hypergeometric(int(peers), others))
-    # The binomial mean, by Horner's scheme in the odds of the rarer strategy.
+        chances = hypergeometric(int(peers), others)[:, 1 : int(peers) + 2]
+        return np.einsum("pj,jk->pk", table, chances)
+    return binomial_mean(table, shares)
+
+
+def binomial_mean(table: Array, shares: tuple[Array, Array]) -> Array:
+    """By Horner's scheme in the odds of the rarer strategy."""
+    others = table.shape[1] - 1
+    if others == 1:
+        return table[:, :1] * shares[1] + table[:, 1:] * shares[0]
     common = np.maximum(*shares)
     odds, mostly_c = np.minimum(*shares) / common, shares[0] > shares[1]
     total = np.zeros(())
@@ -28,78 +38,128 @@ def expect(table: Array, shares: tuple[Array, Array], peers: float) -> Array:
     return total * common**others
 
 
-@lru_cache(maxsize=2)
-def _hypergeometric(peers: int, draws: int) -> Array:
-    """[j, k]: the chance of j cooperators in ``draws`` from ``peers``, of whom k cooperate."""
-    k = np.arange(peers + 1.0)
-    falling = np.ones((draws + 1, peers + 1))
-    for j in range(draws):
-        falling[j + 1] = falling[j] * np.maximum(k - j, 0) / peers
-    ways = np.array([float(math.comb(draws, j)) for j in range(draws + 1)])
-    chance = ways[:, None] * falling * falling[::-1, ::-1]
-    return chance / chance.sum(axis=0)
+@lru_cache(maxsize=4)
+def hypergeometric(peers: int, draws: int) -> Array:
+    """[j, 1 + k]: the chance of j cooperators in ``draws`` from ``peers``, of whom k cooperate.
+
+    The end columns repeat, once before and PADDING times after.
+    """
+    k = np.clip(np.arange(-1.0, peers + 1 + PADDING), 0, peers)
+    chance = np.empty((draws + 1, len(k)))
+    falling = np.ones(len(k))
+    for j in range(draws + 1):
+        chance[j] = float(math.comb(draws, j)) * falling
+        falling = falling * np.maximum(k - j, 0) / peers
+    falling = np.ones(len(k))
+    for j in range(draws + 1):
+        chance[draws - j] *= falling
+        falling = falling * np.maximum(peers - k - j, 0) / peers
+    chance /= chance.sum(axis=0)
+    return chance
 
 
-def expect_unless_zero(table: Array, shares: tuple[Array, Array], peers: float) -> Array:
-    """The mean over the groups whose entry is not 0, however rare they are; else 0."""
-    from scipy.special import gammaln, xlogy
+class Groups:
+    """How one strategy's payoffs and gaps follow from tables, at these shares of (C, D).
 
-    chance = expect((table != 0) * 1.0, shares, peers)
-    rare = chance < 1e-250
-    result = np.where(rare, 0.0, expect(table, shares, peers) / np.where(rare, 1.0, chance))
-    point, state = np.nonzero(rare & table.any(axis=1, keepdims=True))
-    # Where the chances underflow, take their logarithms.
-    j = np.arange(table.shape[1])
-    log_weight = np.where(table[point] != 0, 0.0, -np.inf)
-    for share, drawn in zip(shares, (j, j[::-1]), strict=True):
-        x = np.broadcast_to(share, rare.shape)[point, state, None]
-        if math.isfinite(peers):
-            log_weight -= gammaln(np.maximum(np.rint(x * peers) - drawn + 1, 0))
-        else:
-            log_weight += xlogy(drawn, x)
-        log_weight -= gammaln(drawn + 1)
-    top = log_weight.max(axis=1, keepdims=True)
-    weight = np.exp(log_weight - np.where(np.isfinite(top), top, 0.0))
-    result[point, state] = (weight * table[point]).sum(axis=1) / np.maximum(weight.sum(axis=1), 1)
-    return result
-
-
-class GroupPayoff(np.ndarray):
-    """An expected payoff that keeps its table through sums and differences.
-
-    In a group game, ``payoff - A`` can be a far tail: a volunteer's defector falls short of 1 by
-    (1 - x)**(d - 1). Subtracting after the mean would round that away, and invent a tie. With the
-    table, ``weigh`` can subtract first. Any other operation gives a plain array.
+    In a finite population, a peer of the other strategy has other peers than I have. So that the
+    two payoffs can be subtracted entry by entry, the tables count the cooperators among the third
+    parties, who are the same for both. One more entry serves the edge with no such peer.
     """
 
-    table: Array | None = None
+    def __init__(
+        self, cooperates: bool, players: int, shares: tuple[Array, Array], peers: float
+    ) -> None:
+        self.cooperates, self.players, self.shares, self.peers = cooperates, players, shares, peers
+        #: Whether there are third parties to count. If not, everybody is in every group.
+        self.has_third_parties = players <= peers < math.inf
+        #: The edge with no peer of the other strategy, if it has an entry of its own.
+        self.lone_edge = int(peers) * cooperates if self.has_third_parties else -1
 
-    @classmethod
-    def of(cls, values: Array, table: Array) -> "GroupPayoff":
-        payoff = values.view(cls)
-        payoff.table = table
-        return payoff
+    def payoffs(self, table: Array) -> dict[str, Array]:
+        """The tables of what an individual sees, from the game's (strategy, point, entry) one."""
+        own, other = table[:: 1 if self.cooperates else -1]
+        if math.isinf(self.peers):
+            return {"payoff": table[0], "payoff_if_switched": table[1]}
+        if not self.has_third_parties:
+            return {
+                "payoff": own,
+                "payoff_if_switched": other,
+                "payoff_other": self.beside(other, self.cooperates),
+            }
+        lone = slice(-1, None) if self.cooperates else slice(1)
 
-    def __array_ufunc__(self, ufunc: Any, method: Any, *inputs: Any, **options: Any) -> Any:
-        tables = [_table_of(value) for value in inputs]
-        for value in options.get("out", ()):
-            if isinstance(value, GroupPayoff):
-                value.table = None
-        if "out" in options:
-            options["out"] = tuple(map(_plain, options["out"]))
-        result = getattr(ufunc, method)(*map(_plain, inputs), **options)
-        if ufunc in _LINEAR and method == "__call__" and not options:
-            known = all(table is not None for table in tables)
-            return GroupPayoff.of(result, ufunc(*tables)) if known else result
-        return result
+        def with_partner(payoff: Array, partner_cooperates: bool) -> Array:
+            # The partner takes the place of one of those drawn, and so may change the count.
+            j = np.arange(self.players)
+            swaps = (j[::-1] if partner_cooperates else j) / self.peers
+            moved = payoff + swaps * (self.beside(payoff, partner_cooperates) - payoff)
+            return np.hstack([moved, payoff[:, lone]])
 
+        return {
+            "payoff": with_partner(own, not self.cooperates),
+            "payoff_if_switched": with_partner(other, not self.cooperates),
+            "payoff_other": with_partner(other, self.cooperates),
+        }
 
-def _plain(value: Any) -> Any:
-    return value.view(np.ndarray) if isinstance(value, GroupPayoff) else value
+    @staticmethod
+    def beside(table: Array, one_more: bool) -> Array:
+        parts = [table[:, 1:], table[:, -1:]] if one_more else [table[:, :1], table[:, :-1]]
+        return np.hstack(parts)
 
+    @cached_property
+    def chances(self) -> tuple[Array, int]:
+        """In a finite population, an (entry, column) array of chances, and the first edge's column."""
+        pool = int(self.peers) - self.has_third_parties
+        return hypergeometric(pool, self.players - 1), int(
+            self.cooperates or not self.has_third_parties
+        )
 
-def _table_of(value: Any) -> Any:
-    """A payoff's table. A parameter, which has one value a point, is its own table."""
-    if isinstance(value, GroupPayoff):
-        return value.table
-    return value if np.shape(value)[1:] == (1,) or np.ndim(value) == 0 else None
+    def mean(self, table: Array) -> Array:
+        if math.isinf(self.peers):
+            return binomial_mean(table, self.shares)
+        chances, first = self.chances
+        found = np.einsum(
+            "pj,jk->pk", table[:, : self.players], chances[:, first : first + int(self.peers) + 1]
+        )
+        if self.has_third_parties:
+            found[:, self.lone_edge] = table[:, -1]
+        return found
+
+    def gap(self, table: Array, rounding: Array) -> Array:
+        """The mean, but exactly 0 where it is a tie, and never 0 elsewhere.
+
+        An entry of 0 adds no rounding error, so only the groups with other entries are weighed.
+        """
+        with np.errstate(invalid="ignore"):
+            mean = self.mean(table)
+        if table.all():
+            mean[np.abs(mean) <= rounding] = 0.0
+        else:
+            weight = self.mean((table != 0) * 1.0)
+            typical = mean / np.maximum(weight, 1e-300)
+            point, state = np.nonzero((weight < 1e-250) & table.any(axis=1, keepdims=True))
+            typical[point, state] = self._among_rare(table[point], point, state, mean.shape)
+            size = np.maximum(np.abs(mean), SMALLEST_GAP * (weight < 1e-100))
+            mean = np.where(np.abs(typical) <= rounding, 0.0, np.copysign(size, typical))
+        infinite = np.isinf(table[:, :1])
+        return np.where(infinite, table[:, :1], mean) if infinite.any() else mean
+
+    def _among_rare(
+        self, table: Array, point: Array, state: Array, shape: tuple[int, ...]
+    ) -> Array:
+        """The mean of the entries that are not 0, where their chances underflow."""
+        j = np.arange(self.players)
+        log_weight = np.where(table[:, : self.players] != 0, 0.0, -np.inf)
+        third_parties = (
+            self.has_third_parties and not self.cooperates,
+            self.has_third_parties and self.cooperates,
+        )
+        for share, order, fewer in zip(self.shares, (j, j[::-1]), third_parties, strict=True):
+            x = np.broadcast_to(share, shape)[point, state, None]
+            ways = x + 0 * j if math.isinf(self.peers) else np.rint(x * self.peers) - fewer - j
+            with np.errstate(divide="ignore"):
+                steps = np.log(np.maximum(ways, 0) / (j + 1))
+            log_weight += np.cumsum(np.hstack([np.zeros_like(x), steps[:, :-1]]), axis=1)[:, order]
+        top = log_weight.max(axis=1, keepdims=True, initial=-1e300)
+        weight = np.exp(log_weight - top) * (state != self.lone_edge)[:, None]
+        return (weight * table[:, : self.players]).sum(axis=1) / np.maximum(weight.sum(axis=1), 1)

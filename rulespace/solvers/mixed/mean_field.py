@@ -1,26 +1,25 @@
 """The rest points of ``dx/dt = (1 - x) q_DC - x q_CD`` for any rule, in plain NumPy.
 
 The sign of the flow is that of ``log(inflow) - log(outflow)``, which survives underflow. It is
-sampled on a grid that thickens towards 0 and 1. A cell is cut into eight while the sign changes
-across it, or while the samples around it bend enough to hide a change of sign.
-
-A rule is a black box, so a feature narrower than a first cell (1/60 at most) is missed if it
-leaves no trace in the samples around it. Steps and kinks, however sharp, do leave one.
+read on a grid that thickens towards 0 and 1. A cell is cut into eight while the sign changes
+across it, or while the gauge cannot rule out a hidden change of sign.
 """
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
 
 from rulespace.errors import PluginError
-from rulespace.model.parameter import Array
+from rulespace.model.parameter import Array, describe
 from rulespace.model.rule import Rule
-from rulespace.solvers.mixed.population import EPS, Points, log_switching
+from rulespace.solvers.mixed.gauges import Sampled, gauge_for
+from rulespace.solvers.mixed.population import log_switching
+from rulespace.solvers.points import Points
 
 _FIRST_GRID = np.linspace(-4.01, 4.01, 129)  # logit(x) = sinh of this: 1e-12 < x < 1 - 1e-12
 _CUTS = np.linspace(0, 1, 9)
 _MOST_CELLS = 2000  # of one point, at one depth: more can only be rounding noise
-_NEVER = -1e200  # stands for log 0 in differences
 _BLUR = 1e-3  # a wider stretch without a sign is a band of rest points, not one blurred root
 
 
@@ -41,11 +40,12 @@ class Rests(NamedTuple):
         return (self.before > 0) & (self.after < 0) & ((self.low > 0) | (self.high < 1))
 
 
-def mean_field(rule: Rule, points: Points) -> dict[str, Array]:
+def mean_field(rule: Rule, points: Points, gauge: Sampled | None = None) -> dict[str, Array]:
     """Where the flow from x0 ends, and the number of attractors."""
-    rests = rest_points(rule, points)
+    gauge = gauge or gauge_for(rule)
+    rests = rest_points(rule, points, gauge)
     x0, n = points.values["x0"], len(points)
-    moved, still = _set_off(rule, points)
+    moved, still = _set_off(gauge, points)
     start = moved[rests.point]
     # A start whose flow is lost in noise is the rest point beside it, however blurred that is.
     blur = np.where(still[rests.point] & (rests.low % 1 > 0), _BLUR, rests.blur)
@@ -61,7 +61,7 @@ def mean_field(rule: Rule, points: Points) -> dict[str, Array]:
     }
 
 
-def _set_off(rule: Rule, points: Points) -> tuple[Array, Array]:
+def _set_off(gauge: Sampled, points: Points) -> tuple[Array, Array]:
     """x0, and whether its flow is lost in noise.
 
     A strong flow moves x0 just past the resolution, so that a start on a step picks its side.
@@ -69,27 +69,20 @@ def _set_off(rule: Rule, points: Points) -> tuple[Array, Array]:
     x0 = points.values["x0"][:, None]
     inside = np.abs(x0 - 0.5) < 0.5 - 1e-5
     x = np.where(inside, x0, 0.5)
-    flow, noise, *_ = _flow(rule, points, x, 1 - x, np.log(x) - np.log1p(-x))
+    flow, noise, *_ = gauge.flow(points, x, 1 - x, np.log(x) - np.log1p(-x))
     step = np.where(inside & (np.abs(flow) > 1e-3), np.sign(flow), 0.0)[:, 0]
-    return x0[:, 0] + step * 8 * _resolution(points), (inside & (np.abs(flow) < noise))[:, 0]
+    return x0[:, 0] + step * 8 * points.resolution, (inside & (np.abs(flow) < noise))[:, 0]
 
 
-def _flow(rule: Rule, points: Points, x: Array, rest: Array, logit: Array) -> tuple[Array, ...]:
-    """log(inflow / outflow), its rounding noise, and log q of a defector and of a cooperator."""
-    gain, loss = (np.maximum(q, _NEVER) for q in log_switching(rule, points, x, rest))
-    frozen = (gain == _NEVER) & (loss == _NEVER)
-    noise = 8 * EPS * (1 + np.abs(logit) - gain - loss)
-    return np.where(frozen, 0.0, gain - loss - logit), np.where(frozen, 0.0, noise), gain, loss
+def stuck_ends(rule: Rule, points: Points) -> tuple[Array, Array]:
+    """Whether nobody ever leaves x = 0, and x = 1."""
+    corners = np.array([[0.0, 1.0]])
+    d_switches, c_switches = log_switching(rule, points, corners, 1 - corners)
+    return np.isneginf(d_switches[:, 0]), np.isneginf(c_switches[:, 1])
 
 
-def _resolution(points: Points) -> Array:
-    """The change in x that the rounding of payoffs can hide."""
-    span = np.ptp(points.table, axis=(0, 2))
-    return np.clip(points.rounding / np.where(span > 0, span, np.inf), 1e-13, 1e-6)
-
-
-def rest_points(rule: Rule, points: Points) -> Rests:
-    point, x, before, after, abrupt, grain = _sign_changes(rule, points)
+def rest_points(rule: Rule, points: Points, gauge: Sampled | None = None) -> Rests:
+    point, x, before, after, abrupt, grain = _sign_changes(gauge or gauge_for(rule), points)
     # A rest begins where a sign ends, and ends where a sign begins.
     begins, ends = np.flatnonzero(before), np.flatnonzero(after)
     # Rounding can make the sign flicker at one root. Rests that close are the same one.
@@ -103,16 +96,14 @@ def rest_points(rule: Rule, points: Points) -> Rests:
     inside = (faded & ~at_end & (high - low < _BLUR)) | (high - low <= grain[point])
     at_end |= inside & ((low == 0) | (high == 1))
     root = np.where(at_end, high == 1, (low + high) / 2)
-    blur = np.where(inside, (high - low) / 2, 0.0) + 4 * _resolution(points)[point]
+    blur = np.where(inside, (high - low) / 2, 0.0) + 4 * points.resolution[point]
     low, high = (np.where(at_end | inside, root, edge) for edge in (low, high))
     found = [Rests(point, low, high, before[begins], after[ends], blur)]
 
     # An end that nobody leaves is a rest point even when the flow next to it leads away.
-    corners = np.array([[0.0, 1.0]])
-    d_switches, c_switches = log_switching(rule, points, corners, 1 - corners)
-    for end, stuck in ((0, d_switches[:, 0]), (1, c_switches[:, 1])):
+    for end, stuck in enumerate(stuck_ends(rule, points)):
         known = np.bincount(point, (high if end else low) == end, len(points)) > 0
-        rows = np.flatnonzero(np.isneginf(stuck) & ~known)
+        rows = np.flatnonzero(stuck & ~known)
         place, away = np.full(len(rows), float(end)), np.full(len(rows), 1 - 2 * end)
         found.append(Rests(rows, place, place, away, away, np.zeros(len(rows))))
     rests = Rests(*map(np.concatenate, zip(*found, strict=True)))
@@ -120,17 +111,17 @@ def rest_points(rule: Rule, points: Points) -> Rests:
     return Rests(*(column[order] for column in rests))
 
 
-def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
+def _sign_changes(gauge: Sampled, points: Points) -> tuple[Array, ...]:
     """Every change among the signs +1, 0 and -1: point, x, sign before, sign after, abrupt.
 
     The last array gives, for each point, the distance below which changes cannot be told apart.
     """
-    finest = _resolution(points)
+    finest = points.resolution
     grain = np.maximum(20 * finest, 1e-10)
     point, grid = np.arange(len(points)), _FIRST_GRID[None, :]
     changes: list[tuple[Array, ...]] = []
     while len(point):
-        x, sign, abrupt, suspect, stalls = _survey(rule, points[point], grid)
+        x, sign, abrupt, suspect, stalls = _survey(gauge, points[point], grid)
         grid, x = np.broadcast_to(grid, sign.shape), np.broadcast_to(x, sign.shape)
         if not changes:
             for end, inward in ((0, 1), (-1, -1)):
@@ -138,16 +129,28 @@ def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
                 signs = (np.full(len(rows), inward), sign[rows, end])[::inward]
                 place = np.full(len(rows), -1.0 * end)
                 changes.append((rows, place, *signs, np.zeros(len(rows), dtype=bool)))
-        suspect &= np.diff(x) > finest[point, None]
+        narrow, steady = np.diff(x) <= finest[point, None], np.diff(sign) == 0
+        row, cell = np.nonzero(suspect & narrow & steady & ~stalls & (sign[:, 1:] != 0))
+        if len(row):
+            stalls[row, cell] = gauge.fades(points[point[row]], x[row, cell])
+        suspect &= ~narrow
         crowded = np.bincount(point, suspect.sum(axis=1))[point] > _MOST_CELLS
+        if gauge.proves and (unproved := crowded & (x[:, -1] - x[:, 0] > 1e-7)).any():
+            logging.getLogger("rulespace").warning(
+                "Warning: the flow of %r is too nearly flat to prove that no rest point is missed "
+                "at %s. It was sampled at over %d places instead.",
+                *(gauge.rule.name, describe(points.values, point[unproved][0]), _MOST_CELLS),
+            )
+            suspect[unproved] &= ~steady[unproved]
+            crowded = np.bincount(point, suspect.sum(axis=1))[point] > _MOST_CELLS
         np.maximum.at(grain, point[crowded], 20 * (x[crowded, -1] - x[crowded, 0]))
         if grain.max() > _BLUR:
             raise PluginError(
-                f"Rule {rule.name!r} is too irregular for the mean-field solver. It must return "
+                f"Rule {gauge.rule.name!r} is too irregular for the mean-field solver. It must return "
                 "a chance, not a random draw. Fix it, or leave equilibrium and n_stable out."
             )
         suspect[crowded] = False
-        row, cell = np.nonzero(((np.diff(sign) != 0) | stalls) & ~suspect)
+        row, cell = np.nonzero((~steady | stalls) & ~suspect)
         middle = (x[row, cell] + x[row, cell + 1]) / 2
         changes.append(
             (point[row], middle, sign[row, cell], sign[row, cell + 1], abrupt[row, cell])
@@ -160,30 +163,15 @@ def _sign_changes(rule: Rule, points: Points) -> tuple[Array, ...]:
     return *(column[order] for column in columns), grain
 
 
-def _survey(rule: Rule, points: Points, grid: Array) -> tuple[Array, ...]:
+def _survey(gauge: Sampled, points: Points, grid: Array) -> tuple[Array, ...]:
     """x and the sign at each node; for each cell, whether the flow jumps, whether to cut it, and
     whether the flow dies away just as it reaches a jump, which it then never crosses."""
     logit = np.sinh(grid)
-    x, rest = 1 / (1 + np.exp(-logit)), 1 / (1 + np.exp(logit))
-    flow, noise, gain, loss = _flow(rule, points, x, rest, logit)
-    frozen = noise == 0
-    size = np.abs(flow)
+    flow, noise, unsure, quiet, blurred = gauge.read(points, logit)
+    x, frozen, size = 1 / (1 + np.exp(-logit)), noise == 0, np.abs(flow)
     sign = np.where(size > noise, np.sign(flow), 0).astype(np.int8)
-
-    quiet = size < 4 * noise
-    quiet = quiet[:, :-1] & quiet[:, 1:]
-    margin = np.minimum(size[:, :-1], size[:, 1:])
-    # Two steps may cancel in the flow, so each side's own bend counts too, unless it is small
-    # beside that side's slope, as on a steep but smooth curve.
-    bend = sum(np.where(4 * (b := _bend(q)) > np.abs(np.diff(q)), b, 0.0) for q in (gain, loss))
-    suspect = (np.diff(sign) != 0) | (_bend(flow) > margin) | (bend > np.maximum(margin / 2, 0.5))
-    abrupt = (frozen[:, :-1] | frozen[:, 1:] | (np.abs(np.diff(flow)) > 1e-9)) & ~quiet
+    suspect = (np.diff(sign) != 0) | unsure
+    abrupt = (frozen[:, :-1] | frozen[:, 1:] | (np.abs(np.diff(flow)) > 1e-9)) & ~(quiet | blurred)
     arriving = np.where(sign[:, 1:] > 0, size[:, :-1], size[:, 1:])
     stalls = (arriving < 2 * np.diff(logit)) & (np.abs(np.diff(flow)) > 1e-3) & (sign[:, 1:] != 0)
     return x, sign, abrupt, suspect & ~quiet, stalls & suspect & (arriving < 1e-6)
-
-
-def _bend(values: Array) -> Array:
-    """For each cell, the larger second difference at its two ends."""
-    second = np.abs(np.diff(values, n=2))
-    return np.hstack([second[:, :1], np.maximum(second[:, :-1], second[:, 1:]), second[:, -1:]])

@@ -1,4 +1,4 @@
-"""A well-mixed population: what each individual sees, and how often each strategy switches.
+"""How often each strategy switches in a well-mixed population, in plain NumPy.
 
 Both solvers ask the same question: how does someone behave whose peers hold a given share of
 cooperators? In a finite population, edge k joins the states k and k + 1. The defector who may
@@ -6,163 +6,187 @@ cross it upwards and the cooperator who may cross it downwards both have k coope
 """
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rulespace.errors import PluginError
-from rulespace.model.crowd import Crowd
-from rulespace.model.parameter import Array, Values, describe
+from rulespace.errors import FormulaError, InputError, PluginError
+from rulespace.model.parameter import Array, describe
 from rulespace.model.rule import Rule
-from rulespace.solvers.mixed.expectation import GroupPayoff, expect, expect_unless_zero
+from rulespace.model.space import RuleSpace
+from rulespace.solvers.mixed.expectation import Groups
+from rulespace.solvers.mixed.program import Program, at_points, is_fixed, line_tables, side_program
+from rulespace.solvers.mixed.views import View
+from rulespace.solvers.points import Points
+from rulespace.solvers.tracing.evaluate import compute
+from rulespace.solvers.tracing.graph import Node
+from rulespace.solvers.tracing.operations import logaddexp
+from rulespace.solvers.tracing.products import SHARES
+from rulespace.solvers.tracing.trace import trace
 
-EPS = float(np.finfo(float).eps)
-
-
-@dataclass(frozen=True)
-class Points:
-    """Parameter points that share a group size."""
-
-    #: (strategy C or D, point, cooperating co-players)
-    table: Array
-    #: One value a point for each parameter, x0 and mu included.
-    values: Values
-
-    def __len__(self) -> int:
-        return self.table.shape[1]
-
-    def __getitem__(self, rows: slice | Array) -> "Points":
-        return Points(self.table[:, rows], {name: v[rows] for name, v in self.values.items()})
-
-    @property
-    def players(self) -> int:
-        return self.table.shape[2]
-
-    @cached_property
-    def scale(self) -> Array:
-        """The largest payoff, in size."""
-        size = np.abs(self.table)
-        return np.maximum.reduce([size[s, :, k] for s in (0, 1) for k in range(self.players)])
-
-    @cached_property
-    def rounding(self) -> Array:
-        """A bound on the rounding error of an expected payoff."""
-        return (4 + 2 * self.players) * EPS * self.scale
+Shares = tuple[Array, Array]
 
 
-class _View(Crowd):
-    """The :class:`Individual` of a well-mixed population. Payoffs are computed when first used."""
-
-    def __init__(self, cooperates: bool, mixing: "_Mixing") -> None:
-        self.cooperates = cooperates
-        self.peers = mixing.peers
-        self.share_same, self.share_other = mixing.shares[:: 1 if cooperates else -1]
-        self._mixing = mixing
-
-    @property
-    def payoff(self) -> Array:
-        return self._mixing.payoff(self.cooperates)
-
-    payoff_same = payoff
-
-    @property
-    def payoff_if_switched(self) -> Array:
-        return self._mixing.payoff(not self.cooperates)
-
-    @cached_property
-    def payoff_other(self) -> Array:
-        other = self.payoff_if_switched
-        if math.isinf(self.peers):
-            return other
-        # Such a peer has me among its peers: one cooperator more than I have, or one fewer.
-        if self.cooperates:
-            return np.concatenate([other[:, 1:], other[:, -1:]], axis=1)
-        return np.concatenate([other[:, :1], other[:, :-1]], axis=1)
-
-    def weigh(self, beta: ArrayLike, gap: ArrayLike, tie: float = 0.0) -> Array:
-        rounding, sharp = self._mixing.points.rounding[:, None], np.isinf(beta)
-        if isinstance(gap, GroupPayoff) and gap.table is not None:
-            # An entry that is 0 as typed is exactly 0, and adds no rounding error.
-            table, mixing = gap.table * (np.abs(gap.table) > rounding), self._mixing
-            gap = mixing.mean(table)
-            if sharp.any():  # only the sign counts
-                gap = np.where(sharp, expect_unless_zero(table, mixing.shares, mixing.peers), gap)
-        if not sharp.any():
-            return np.multiply(beta, gap)
-        tied = sharp & (np.abs(gap) <= rounding)
-        return np.where(tied, tie, np.multiply(beta, np.where(tied, 1.0, gap)))
-
-
-class _Mixing:
-    """Expected payoffs where the peers' shares of (C, D) are ``shares``."""
-
-    def __init__(self, points: Points, shares: tuple[Array, Array], peers: float) -> None:
-        self.points, self.shares, self.peers = points, shares, peers
-        self._payoffs: dict[bool, Array] = {}
-
-    def mean(self, table: Array) -> Array:
-        return expect(table, self.shares, self.peers)
-
-    def payoff(self, cooperates: bool) -> Array:
-        if cooperates not in self._payoffs:
-            table = self.points.table[0 if cooperates else 1]
-            if self.points.players == 2:
-                payoff = self.mean(table)
-            else:  # a constant payoff must come out exact
-                payoff = GroupPayoff.of(table[:, :1] + self.mean(table - table[:, :1]), table)
-            payoff.flags.writeable = False
-            self._payoffs[cooperates] = payoff
-        return self._payoffs[cooperates]
+def switches_of(rule: Rule) -> tuple[tuple[bool, ...] | bool, ...]:
+    """For D and C, in which of its source's log chances a rule switches; or True or False if it
+    always or never does."""
+    if rule.source is rule:
+        return (True,), (True,)
+    sides = rule.switches  # type: ignore[attr-defined]
+    return tuple(side if len(set(side)) == 2 else side[0] for side in sides)
 
 
 def log_switching(
-    rule: Rule, points: Points, share_c: Array, share_d: Array, peers: float = math.inf
+    rule: Rule,
+    points: Points,
+    share_c: Array,
+    share_d: Array,
+    peers: float = math.inf,
+    as_written: bool = False,
 ) -> tuple[Array, Array]:
-    """log q of (a defector, a cooperator), exploration included, as (point, share) arrays."""
-    try:
-        return _log_switching(rule, points, share_c, share_d, peers)
-    except PluginError as error:
-        fault = error
-    # Halve the batch until one point is left to blame.
-    rows = np.arange(len(points))
-    shares = [np.broadcast_to(s, (len(rows), s.shape[1])) for s in (share_c, share_d)]
-    while len(rows) > 1:
-        half = rows[: len(rows) // 2]
-        try:
-            _log_switching(rule, points[half], shares[0][half], shares[1][half], peers)
-            rows = rows[len(half) :]
-        except PluginError as error:
-            rows, fault = half, error
-    where = describe({**points.values, "N": peers + 1}, rows[0])
-    raise PluginError(f"{fault} It happened at {where}.") from fault
+    """log q of (a defector, a cooperator), exploration included, as (point, share) arrays.
+
+    A traced rule's graph is evaluated, unless its function is wanted ``as_written``.
+    """
+    source, mu = rule.source, points.values["mu"][:, None]
+    written = None if as_written else trace(source).written
+
+    def side(cooperates: bool) -> Array:
+        switches = switches_of(rule)[cooperates]
+        if isinstance(switches, bool):
+            log_q: Any = 0.0 if switches else -np.inf
+        else:
+            if written:
+                logs = _from_graph(
+                    source, written[cooperates], cooperates, points, (share_c, share_d), peers
+                )
+            else:
+                logs = _from_function(source, cooperates, points, (share_c, share_d), peers)
+            with np.errstate(all="ignore"):
+                log_q = reduce(logaddexp, [log for log, s in zip(logs, switches, strict=True) if s])
+        return np.broadcast_to(_explored(log_q, mu), (len(points), share_c.shape[1]))
+
+    return side(False), side(True)
 
 
-def _log_switching(
-    rule: Rule, points: Points, share_c: Array, share_d: Array, peers: float
-) -> tuple[Array, Array]:
-    values = {p.name: points.values[p.name][:, None] for p in rule.parameters}
-    shares = (share_c.view(), share_d.view())
-    for shared in (*shares, *values.values()):
-        shared.flags.writeable = False  # a rule that edits its arguments would corrupt the next
-    mixing = _Mixing(points, shares, peers)
-    mu = points.values["mu"][:, None]
+def _explored(log_q: Any, mu: Array) -> Any:
+    if not mu.any():
+        return log_q
+    with np.errstate(divide="ignore"):
+        noisy = np.log((1 - mu) * np.exp(log_q) + mu / 2)
+    return noisy if mu.all() else np.where(mu > 0, noisy, log_q)
 
-    def explored(cooperates: bool) -> Array:
-        log_q = rule.log_switch(_View(cooperates, mixing), values)
-        if mu.any():
-            with np.errstate(divide="ignore"):
-                noisy = np.log((1 - mu) * np.exp(log_q) + mu / 2)
-            log_q = noisy if mu.all() else np.where(mu > 0, noisy, log_q)
-        return np.broadcast_to(log_q, (len(points), share_c.shape[1]))
 
-    return explored(False), explored(True)
+def edge_shares(N: int) -> Shares:
+    """The peers' shares of (C, D) on each edge."""
+    share = np.arange(N)[None, :] / (N - 1)
+    return share, share[:, ::-1]
 
 
 def log_transitions(rule: Rule, points: Points, N: int) -> tuple[Array, Array]:
     """``log T+(k)`` and ``log T-(k + 1)`` for each edge k, as (point, edge) arrays."""
-    share = np.arange(N)[None, :] / (N - 1)
-    d_switches, c_switches = log_switching(rule, points, share, share[:, ::-1], N - 1)
+    d_switches, c_switches = log_switching(rule, points, *edge_shares(N), N - 1)
     log_chosen = np.log(np.arange(1, N + 1) / N)
     return d_switches + log_chosen[::-1], c_switches + log_chosen
+
+
+def own_log_transitions(owner: Rule | RuleSpace, points: Points, N: int) -> list[Array]:
+    """The same from the function itself, traced or not; for a space, one pair a situation.
+
+    A chance that underflows is taken as it comes, so this is good only for a fingerprint.
+    """
+    log_chosen, found = np.log(np.arange(1, N + 1) / N), []
+    for cooperates in (False, True):
+        logs = _from_function(owner, cooperates, points, edge_shares(N), N - 1, traced=True)
+        for log in logs:
+            log = (
+                _explored(log, points.values["mu"][:, None])
+                + log_chosen[:: 1 if cooperates else -1]
+            )
+            found.append(np.broadcast_to(log, (len(points), N)))
+    return found
+
+
+def _inputs(program: Program, points: Points, groups: Groups) -> Callable[[Node], Any]:
+    """What a program's lines, fixed parts and shares are."""
+    tables = line_tables(program, points, groups.peers, groups.payoffs(points.table))
+    known = {line: groups.gap(*table) for line, table in zip(program.lines, tables, strict=True)}
+    known |= zip(program.fixed, at_points(program.fixed, points, groups.peers), strict=True)
+    own_first = groups.cooperates or math.isinf(groups.peers)
+    known |= zip(SHARES, groups.shares[:: 1 if own_first else -1], strict=True)
+    return known.__getitem__
+
+
+def is_input(node: Node) -> bool:
+    return node.op == "line" or node in SHARES or is_fixed(node)
+
+
+def _from_graph(
+    owner: Rule | RuleSpace,
+    written: tuple[Node, ...],
+    cooperates: bool,
+    points: Points,
+    shares: Shares,
+    peers: float,
+) -> list[Array]:
+    program = side_program(written, cooperates, math.isinf(peers))
+    given = _inputs(program, points, Groups(cooperates, points.players, shares, peers))
+    found = compute(program.logs + program.tests, is_input, given)
+    logs, tests = found[: len(written)], found[len(written) :]
+    faults = [*map(np.isnan, logs), *(test == 0 for test in tests)]
+    if any(fault.any() for fault in faults):
+        shape = len(points), shares[0].shape[1]
+        row = int(np.broadcast_to(reduce(np.logical_or, faults), shape).any(axis=1).argmax())
+        one = [np.broadcast_to(share, shape)[row : row + 1] for share in shares]
+        _from_function(
+            owner, cooperates, points[row : row + 1], (one[0], one[1]), peers, traced=True
+        )
+        kind = "Rule" if isinstance(owner, Rule) else "Space"
+        text = (
+            f"{kind} {owner.name!r} gives a chance that is negative or not defined, such as 0 / 0."
+        )
+        raise _placed(PluginError(text), owner, points, row, peers)
+    return logs
+
+
+def _from_function(
+    owner: Rule | RuleSpace,
+    cooperates: bool,
+    points: Points,
+    shares: Shares,
+    peers: float,
+    traced: bool = False,
+) -> list[Array]:
+    def ask(points: Points, shares: Shares) -> list[Array]:
+        me = View(owner, cooperates, points, shares, peers)
+        me.traced = traced
+        answers = me.answers()
+        if not traced:
+            me.check_independence(answers)
+        return answers
+
+    try:
+        return ask(points, shares)
+    except (PluginError, InputError) as error:
+        fault: Exception = error
+    # Halve the batch until one point is left to blame.
+    rows = np.arange(len(points))
+    c, d = (np.broadcast_to(share, (len(rows), share.shape[1])) for share in shares)
+    while len(rows) > 1:
+        half = rows[: len(rows) // 2]
+        try:
+            ask(points[half], (c[half], d[half]))
+            rows = rows[len(half) :]
+        except (PluginError, InputError) as error:
+            rows, fault = half, error
+    raise _placed(fault, owner, points, rows[0], peers) from fault
+
+
+def _placed(
+    fault: Exception, owner: Rule | RuleSpace, points: Points, row: int, peers: float
+) -> Exception:
+    where = describe({**points.values, "N": peers + 1}, row)
+    kind = FormulaError if owner.formula or isinstance(fault, InputError) else PluginError
+    return kind(f"{fault} It happened at {where}.")

@@ -23,6 +23,47 @@ def settling_time(up: Array, down: Array, x0: Array, mode: Array, unique: Array)
     return times
 
 
+def fixation_time(up: Array, down: Array, x0: Array) -> Array:
+    """Generations from x0 until all cooperate for good, given that they do; else NaN."""
+    times = np.full(len(up), np.nan)
+    _fill_fixation(
+        np.ascontiguousarray(up), np.ascontiguousarray(down), *split_start(x0, up.shape[1]), times
+    )
+    return times
+
+
+@entry
+def _fill_fixation(up: Array, down: Array, start: Array, above: Array, times: Array) -> None:
+    """With h the chance of fixation, the chain that fixes rises with chance T+ h(i + 1) / h(i),
+    and falls with T- h(i - 1) / h(i). Its mean times from i to i + 1 follow from the left."""
+    N = up.shape[1]
+    for row in range(len(times)):
+        first = N
+        while first > 0 and up[row, first - 1] > -np.inf:
+            first -= 1
+        if down[row, N - 1] > -np.inf or start[row] + (above[row] > 0) < first:
+            continue
+        # As logarithms: 1 - h(i - 1) / h(i), and the time from i - 1 to i times h(i - 1) / h(i).
+        loss, step = 0.0, -np.inf
+        from_start, from_above, ratio = -np.inf, -np.inf, 0.0
+        for state in range(first, N):
+            falls = down[row, state - 1] if state else -np.inf
+            growth = falls + loss - up[row, state]
+            gain = np.logaddexp(0.0, growth)
+            time = np.logaddexp(0.0, falls + step) - up[row, state] - gain
+            loss, step = -np.logaddexp(0.0, -growth), time - gain
+            if state == start[row]:
+                ratio = gain
+            if state >= start[row]:
+                from_start = np.logaddexp(from_start, time)
+            if state > start[row]:
+                from_above = np.logaddexp(from_above, time)
+        low = np.log(1 - above[row]) if start[row] >= first else -np.inf
+        high = np.log(above[row]) + ratio
+        mean = np.logaddexp(low + from_start, high + from_above) - np.logaddexp(low, high)
+        times[row] = np.exp(mean - math.log(N))
+
+
 @entry
 def _fill(up: Array, down: Array, target: Array, start: Array, above: Array, times: Array) -> None:
     N = up.shape[1]
@@ -34,7 +75,7 @@ def _fill(up: Array, down: Array, target: Array, start: Array, above: Array, tim
                 exit_right, stay_right = _side(down[row], up[row], target[row], state, 1)
                 stay = np.logaddexp(0.0, np.logaddexp(stay_left, stay_right))
                 updates = stay - np.logaddexp(exit_left, exit_right)
-                times[row] += math.exp(updates + math.log(weight / N))
+                times[row] += np.exp(updates + math.log(weight / N))
 
 
 @inner

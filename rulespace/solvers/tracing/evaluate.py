@@ -11,7 +11,10 @@ from rulespace.solvers.tracing.operations import OPERATIONS
 
 
 def compute(
-    roots: Sequence[Node], is_given: Callable[[Node], bool], given: Callable[[Node], Any]
+    roots: Sequence[Node],
+    is_given: Callable[[Node], bool],
+    given: Callable[[Node], Any],
+    operations: Mapping[str, Callable[..., Any]] = OPERATIONS,
 ) -> list[Any]:
     """The roots' values. ``given`` supplies the nodes where ``is_given`` holds."""
     order = list(walk(roots, is_given))
@@ -24,7 +27,7 @@ def compute(
             elif is_given(node):
                 found[node] = given(node)
             else:
-                found[node] = OPERATIONS[node.op](*(found[arg] for arg in node.args))
+                found[node] = operations[node.op](*(found[arg] for arg in node.args))
                 for arg in node.args:
                     uses[arg] -= 1
                     if not uses[arg]:

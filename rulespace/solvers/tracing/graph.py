@@ -14,7 +14,7 @@ weigh      beta, gap, tie       ``me.weigh``
 the rest   their operands       see ``operations``
 ========== ==================== ================================================================
 
-``lines`` adds the inputs of a well-mixed population.
+``mixed.program`` adds the ``line`` of a well-mixed population.
 """
 
 import hashlib

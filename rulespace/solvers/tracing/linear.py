@@ -20,6 +20,7 @@ def combine(*parts: tuple[Fraction | int, Linear]) -> Linear:
     return {term: coefficient for term, coefficient in total.items() if coefficient}
 
 
+@cache
 def number(node: Node) -> Fraction | None:
     """A finite constant, as it was typed."""
     return (
@@ -88,10 +89,12 @@ def _plus(total: Node, term: Node) -> Node:
     return make("add", total, term)
 
 
+@cache
 def scaled(factor: Fraction | int, node: Node) -> Node:
     return build(combine((factor, linear(node))))
 
 
+@cache
 def total(*nodes: Node) -> Node:
     return build(combine(*((1, linear(node)) for node in nodes)))
 
@@ -115,6 +118,7 @@ def _cost(form: Linear) -> tuple[int, int, int]:
     return ops.count("log_sigmoid") + ops.count("logaddexp"), len(form), ops.count("logaddexp")
 
 
+@cache
 def log_product(*nodes: Node) -> Node:
     """A sum of logarithms, with every sigmoid in it found.
 

@@ -71,6 +71,7 @@ def expand(log: Node) -> Terms:
     return found
 
 
+@cache
 def complement(term: Node) -> Node | None:
     """The logarithm of 1 minus a sigmoid or a share, given its own logarithm."""
     if term.op == "log_sigmoid":

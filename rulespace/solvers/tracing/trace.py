@@ -45,7 +45,7 @@ _CHECKED: WeakKeyDictionary[Any, tuple[Trace, Trace]] = WeakKeyDictionary()
 
 def trace(owner: Rule | RuleSpace) -> Trace:
     """It records afresh each time, because a function's globals may have changed."""
-    answers = _answers(owner)
+    answers = answers_of(owner)
     recorded = _record(answers, owner)
     if _CHECKED.get(owner, (None,))[0] != recorded:
         checked = _verified(recorded, answers, owner) if recorded.written else recorded
@@ -55,7 +55,7 @@ def trace(owner: Rule | RuleSpace) -> Trace:
     return _CHECKED[owner][1]
 
 
-def _answers(owner: Rule | RuleSpace) -> Callable[[Any, Mapping[str, Any]], Sequence[Any]]:
+def answers_of(owner: Rule | RuleSpace) -> Callable[[Any, Mapping[str, Any]], Sequence[Any]]:
     if isinstance(owner, RuleSpace):
         return owner.log_chances
     return lambda me, values: [owner.log_switch(me, values)]
@@ -92,7 +92,7 @@ def _verified(
         try:
             for own, written in zip(answers(me, values), side, strict=True):
                 for graph in rebuild([written, stable(written)], _trusting):
-                    if not _agree(own, evaluate(graph, me, values)):
+                    if not same_chance(own, evaluate(graph, me, values)):
                         return Trace(None, "its trace does not give its own answers")
         except RulespaceError:
             return Trace(None, "it fails on the arrays that check its trace")
@@ -105,7 +105,7 @@ def _trusting(node: Node) -> Node:
     return node.args[0] if node.op == "require" else node
 
 
-def _agree(own: Any, other: Any) -> bool:
+def same_chance(own: Any, other: Any) -> bool:
     """Whether two log chances are the same, wherever the first is a chance."""
     with np.errstate(all="ignore"):
         return bool(np.all((np.abs(np.exp(own) - np.exp(other)) <= 1e-9) | ~(own <= 1e-9)))
@@ -116,22 +116,30 @@ def _refuse_if_entangled(answers: Callable[..., Sequence[Any]], owner: Rule | Ru
         me, values = typical(cooperates, owner.parameters)
         try:
             together = answers(me, values)
-            alone = {}
-            for cell in ((0, 0), (7, 2), (-1, -1)):
-                seen = {name: _cell(getattr(me, name), cell) for name in SEEN}
-                one = Crowd(cooperates, seen)
-                one.trusting = True
-                alone[cell] = answers(one, {k: _cell(v, cell) for k, v in values.items()})
+            alone = {
+                cell: answers(*cell_of(me, values, cell)) for cell in ((0, 0), (7, 2), (-1, -1))
+            }
         except RulespaceError:
             return  # it fails on these made-up values; the study's own points will tell
         for cell, logs in alone.items():
             for a, b in zip(logs, together, strict=True):
-                if not _agree(a, np.broadcast_to(b, me.payoff.shape)[cell]):
+                if not same_chance(a, np.broadcast_to(b, me.payoff.shape)[cell]):
                     raise entangled(owner)
 
 
-def _cell(value: Any, cell: tuple[int, int]) -> Any:
-    return value[cell[0], cell[1] % value.shape[1]].reshape(1, 1) if np.ndim(value) else value
+def cell_of(
+    me: Crowd, values: Mapping[str, Any], cell: tuple[int, int]
+) -> tuple[Crowd, dict[str, Any]]:
+    """The individual and the parameters in one cell of their arrays."""
+
+    def pick(value: Any) -> Any:
+        return (
+            np.array([[np.broadcast_to(value, me.payoff.shape)[cell]]]) if np.ndim(value) else value
+        )
+
+    one = Crowd(me.cooperates, {name: pick(getattr(me, name)) for name in SEEN}, pick(me.rounding))
+    one.trusting = True
+    return one, {name: pick(value) for name, value in values.items()}
 
 
 def entangled(owner: Rule | RuleSpace) -> PluginError:

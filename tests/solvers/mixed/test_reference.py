@@ -6,7 +6,7 @@ from helpers import FINITE, compiled, matrix_points, plain, reference
 
 from rulespace.model.registry import REGISTRY
 from rulespace.solvers.mixed.dispatch import solve_general
-from rulespace.solvers.mixed.population import Points
+from rulespace.solvers.points import Points
 
 
 def point(row):

@@ -21,8 +21,9 @@ from rulespace.solvers.mixed.automata.thresholds import (
     sharp_mean_field,
 )
 from rulespace.solvers.mixed.chain import MODE_TIE, split_start
+from rulespace.solvers.mixed.gauges import Sampled
 from rulespace.solvers.mixed.mean_field import mean_field
-from rulespace.solvers.mixed.population import EPS, Points
+from rulespace.solvers.points import EPS, Points
 
 _FINITE = ("abundance", "spread", "mode", "p_majority", "unique")
 _DENSE = 4
@@ -108,7 +109,7 @@ class _Batch:
         rows = np.flatnonzero(doubt)
         for first in range(0, len(rows), 500):
             some = rows[first : first + 500]
-            for name, values in mean_field(rule, self.points[some]).items():
+            for name, values in mean_field(rule, self.points[some], Sampled(rule)).items():
                 found[name][some] = values
         return found
 

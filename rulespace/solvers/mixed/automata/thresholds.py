@@ -3,7 +3,7 @@
 import numpy as np
 
 from rulespace.model.parameter import Array
-from rulespace.solvers.mixed.population import Points
+from rulespace.solvers.points import Points
 
 
 def satisfied_edges(points: Points, strategy: int, N: int) -> tuple[Array, Array]:
