@@ -78,9 +78,9 @@ class Value(np.lib.mixins.NDArrayOperatorsMixin):
             self.code, self.code.builder.extract_element(self.raw, self.code.value(index).raw)
         )
 
-    def shuffled(self, order: Sequence[int], other: Any = 0.0) -> "Value":
+    def shuffled(self, order: Sequence[int], other: Any = None) -> "Value":
         """The lanes in this order. Those from WIDTH on come from ``other``."""
-        _, other = self.code.alike(self, other)
+        _, other = self.code.alike(self, self if other is None else other)
         mask = ir.Constant(ir.VectorType(_INDEX, WIDTH), list(order))
         return Value(self.code, self.code.builder.shuffle_vector(self.raw, other.raw, mask))
 
