@@ -1,0 +1,98 @@
+"""The two promises: programs written against release 1 keep working, and its stores still open.
+
+Everything in data/release-1 was recorded by release 1 itself. A result may gain keys, columns and
+variables, but what it had must be there, and equal to 1e-9.
+"""
+
+import json
+import math
+import runpy
+import shutil
+
+import numpy as np
+import pytest
+from helpers import DATA, contents, records
+
+import rulespace as rs
+
+OLD = DATA / "release-1"
+SCRIPT = runpy.run_path(str(OLD / "script.py"))
+RECORDED = json.loads((OLD / "recorded.json").read_text())
+
+
+def differences(old, new, path=""):
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key, value in old.items():
+            yield from differences(value, new.get(key, "(gone)"), f"{path}/{key}")
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for k, pair in enumerate(zip(old, new, strict=True)):
+            yield from differences(*pair, f"{path}/{k}")
+    elif isinstance(old, float) and isinstance(new, float):
+        if not (math.isclose(old, new, rel_tol=1e-9, abs_tol=1e-9) or (old != old and new != new)):
+            yield f"{path}: {old} became {new}"
+    elif old != new or type(old) is not type(new):
+        yield f"{path}: {old!r:.200} became {new!r:.200}"
+
+
+def test_the_comparison_can_fail():
+    old = {"a": [0.5, 1, "x", math.nan, math.inf], "b": True}
+    assert not list(differences(old, {**old, "new": 0}))
+    assert len(list(differences(old, {"a": [0.5 + 3e-9, 1.0, "y", 0.0, 1e300]}))) == 6
+
+
+def test_every_name_argument_and_flag_is_still_there():
+    assert list(differences(RECORDED["interface"], SCRIPT["interface"]())) == []
+
+
+@pytest.mark.parametrize("part", SCRIPT["PARTS"], ids=lambda part: part.__name__)
+def test_the_script_gives_what_it_gave(cli, part):
+    found = SCRIPT["plain"](part(lambda *arguments, code=0: cli(*arguments, code=code).out))
+    assert list(differences(RECORDED[part.__name__], found)) == []
+
+
+def assert_close(found, expected):
+    assert list(found.data_vars) == list(expected.data_vars)
+    for name, values in expected.items():
+        assert (found[name].dims, found[name].dtype) == (values.dims, values.dtype)
+        relative = 1e-9 * name.endswith("_time")  # times have no upper bound
+        np.testing.assert_allclose(found[name] * 1.0, values * 1.0, relative, 1e-9, err_msg=name)
+
+
+@pytest.fixture
+def whole():
+    with rs.open(OLD / "whole.nc") as exported:
+        return exported.load()
+
+
+def test_a_half_finished_store_resumes(cli, whole):
+    rs.register(SCRIPT["ENVY"])
+    shutil.unpack_archive(OLD / "half.zarr.zip")
+    before, status = contents("half.zarr"), rs.status("half.zarr", verify=True)
+    left = status["blocks_total"] - status["blocks_done"]
+    assert min(left, status["blocks_done"]) >= 3 and not status["faults"]
+    half = rs.open(OLD / "half.zarr.zip", partial=True)["abundance"].load()
+    assert 0.2 < half.isnull().mean() < 0.8
+    assert ((half == whole["abundance"]) | half.isnull()).all()
+
+    assert f"Computed {left} blocks" in cli("run", OLD / "half.toml").err
+    assert contents("half.zarr").items() >= before.items()
+    assert rs.status("half.zarr", verify=True)["complete"]
+    assert_close(rs.open("half.zarr"), whole)
+
+
+def test_a_fresh_run_gives_what_release_1_exported(whole):
+    rs.register(SCRIPT["ENVY"])
+    assert_close(rs.run(OLD / "half.toml"), whole)
+
+
+def test_the_first_sample_store_opens_and_resumes():
+    shutil.copytree(DATA / "format-1.zarr", "old.zarr")
+    assert rs.status("old.zarr", verify=True)["complete"]
+    old = rs.open("old.zarr").load()
+    at = {"rule": "DCDC", "game": "test", "A": 2.2, "beta": 1.7, "N": 6}
+    assert float(old["abundance"].sel(at)) == pytest.approx(0.4994876191, rel=0, abs=1e-10)
+    assert len(old.data_vars) == 8
+    best = old["abundance"].max(["A", "beta", "N"]).values.ravel()
+    assert rs.classify(old)["best"].tolist() == best.tolist()
+    records("old.zarr")[0].unlink()
+    assert_close(rs.run(DATA / "format-1.toml", "old.zarr"), old)
