@@ -12,12 +12,11 @@ import rulespace
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.running.growing.reuse import Reuse
-from rulespace.running.paths import probe
 from rulespace.running.pieces import Failure, Piece, Solved, by_kind, place, solve, whole
 from rulespace.solvers.pulse import portion
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
-from rulespace.study.probes import changed
+from rulespace.study.probes import changed, probe
 
 
 class Outcome(NamedTuple):

@@ -2,12 +2,9 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
 
 from rulespace.model.rule import Rule
 from rulespace.solvers.mixed.dispatch import Path, path_of
-from rulespace.study import probes
 from rulespace.study.checks import largest_group
 from rulespace.study.study import Study
 
@@ -60,8 +57,3 @@ def some(names: Sequence[str], most: int = _LISTED) -> str:
     return ", ".join(distinct[:most]) + f" and {len(distinct) - most:,} more" * (
         len(distinct) > most
     )
-
-
-def probe(study: Study) -> dict[str, Any]:
-    columns = {name: v for sweep in study.sweeps.values() for name, v in sweep.items()}
-    return probes.probe(replace(study, cases=None, axes=columns))

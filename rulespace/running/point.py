@@ -9,9 +9,9 @@ from rulespace.errors import InputError, brief
 from rulespace.running.block import compute
 from rulespace.running.run import as_dataset
 from rulespace.solvers.mixed.chain import long_run
-from rulespace.solvers.mixed.dispatch import by_group_size
 from rulespace.solvers.mixed.mean_field import rest_points
-from rulespace.solvers.mixed.population import Points, log_transitions
+from rulespace.solvers.mixed.population import log_transitions
+from rulespace.solvers.points import Points, by_group_size
 from rulespace.study.games import describe_games
 from rulespace.study.parse import study_from_call
 from rulespace.study.study import Study

@@ -2,6 +2,7 @@
 
 import errno
 import threading
+import weakref
 import zipfile
 import zlib
 from typing import Any
@@ -22,7 +23,10 @@ class ZipFiles(Files):
         self.url = f"zip://{self._folder}::{archive.url}" if self._folder else archive.url
         self._lock = threading.Lock()
         try:
-            self._zip = zipfile.ZipFile(archive.source())
+            source = archive.source()
+            if hasattr(source, "close"):  # ZipFile closes only what it opened itself
+                weakref.finalize(self, source.close)
+            self._zip = zipfile.ZipFile(source)
         except (FileNotFoundError, IsADirectoryError):
             raise InputError(f"{archive.url} does not exist, or is not a zip file.") from None
         except (*_TORN, NotImplementedError) as error:

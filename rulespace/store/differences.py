@@ -32,8 +32,9 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
                 yield from _differences(old[key], new[key], inner)
             else:
                 yield f"{inner} is only in the {'store' if key in old else 'new study'}"
+        ordered = path in ("games", "networks") or path.startswith("spaces.")
         swept = [
-            [key for key in side if path == "games" or isinstance(side[key], list)]
+            [key for key in side if ordered or isinstance(side[key], list)]
             for side in (old, new)
         ]
         if swept[0] != swept[1] and set(swept[0]) == set(swept[1]):

@@ -19,9 +19,8 @@ from rulespace.model.parameter import Array, Values
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rule import Rule
 from rulespace.model.space import RuleSpace
-from rulespace.solvers.mixed import population
-from rulespace.solvers.mixed.dispatch import by_group_size
-from rulespace.solvers.mixed.population import Points
+from rulespace.solvers.mixed.population import own_log_transitions
+from rulespace.solvers.points import Points, by_group_size
 from rulespace.study.games import WrittenGame
 from rulespace.study.neighbourhood import log_chances_among_unequals
 from rulespace.study.study import Study
@@ -70,12 +69,6 @@ def sampled(study: Study) -> dict[str, Array]:
         rows = (np.arange(_SAMPLES) * (38 * k + 1) % _SAMPLES) * study.sizes[dim] // _SAMPLES
         swept |= {name: column[rows] for name, column in columns.items()}
     return study.values([*study.parameters, *study.inputs(study.games.values())], swept)
-
-
-def key_of(rule: Rule) -> str | None:
-    """Where `probe` has this rule's answers. None if its name or its formula says everything."""
-    owner = _probed(rule)
-    return _key(owner) if owner else None
 
 
 def changed(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
@@ -138,11 +131,7 @@ def _sum_logs(logs: Any) -> Array:
 
 def _sum_chances(owner: Rule | RuleSpace, points: Points) -> Array:
     N = max(_POPULATION, points.players)
-    if not hasattr(population, "own_log_transitions"):  # SHIM
-        return _sum_logs(
-            population.log_transitions(getattr(owner, "rules", [0, owner])[1], points, N)
-        )
-    return _sum_logs(population.own_log_transitions(owner, points, N))
+    return _sum_logs(own_log_transitions(owner, points, N))
 
 
 def _sum_among_unequals(owner: Rule | RuleSpace, payoffs: str, points: Points) -> Array:

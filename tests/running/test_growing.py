@@ -186,6 +186,18 @@ def test_a_plugins_version_and_answers_count():
     assert found[0] == 0 and "cannot be shown" in found[1]
 
 
+def test_a_plugin_spaces_answers_count():
+    def space(chance):
+        return rs.RuleSpace("mine", lambda me, A: (chance * A, 1 - chance * A), ["up", "down"])
+
+    rs.sweep(space(0.5), "donation", A=BASE["A"], rho=0.1, N=8, store="old.zarr")
+    assert grow(space(0.5), "donation", A=BASE["A"], rho=0.1, N=8) == (32, "")
+    reused, why = grow(space(0.6), "donation", A=BASE["A"], rho=0.1, N=8)
+    assert reused == 0 and "the space 'mine' has changed" in why
+    formulas = rs.RuleSpace.from_formulas("mine", {"up": "A", "down": "1 - A"})
+    assert grow(formulas, "donation", A=BASE["A"], rho=0.1, N=8)[0] == 0
+
+
 def test_unfinished_and_damaged_blocks_are_computed(small_blocks):
     axes = BASE | {"A": np.arange(96) / 100}
     rs.sweep("SDUC", "donation", **axes, store="old.zarr")
@@ -202,7 +214,7 @@ def test_unfinished_and_damaged_blocks_are_computed(small_blocks):
 
 def test_several_stores_a_zip_and_parts(cli):
     write("s.toml", SMALL_STUDY)
-    rs.run(write("a.toml", SMALL_STUDY.replace("[5, 2000]", "5")), "a.zarr")
+    rs.run(write("a.toml", SMALL_STUDY.replace("[5, 100000]", "5")), "a.zarr")
     rs.run(write("b.toml", SMALL_STUDY.replace('[0.5, 20, "inf"]', "20")), "b.zarr")
     shutil.make_archive("b", "zip", "b.zarr")
     run = ("run", "s.toml", "--reuse", "a.zarr", "--reuse", "b.zip")

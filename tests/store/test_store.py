@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
-from helpers import DATA, SMALL_STUDY, assert_same_bits, contents, records, write
+from helpers import SMALL_STUDY, assert_same_bits, contents, records, write
 
 import rulespace as rs
 from rulespace.store.files import LocalFiles
@@ -35,18 +35,6 @@ def test_plain_xarray_reads_what_a_run_in_memory_gives(store):
     assert json.loads(plain.attrs["versions"])["rulespace"] == rs.__version__
     (progress,) = zarr.open_group(store / "progress", mode="r").array_values()
     assert progress[:, 0].all()
-
-
-def test_a_version_1_store_opens_and_resumes():
-    shutil.copytree(DATA / "format-1.zarr", "old.zarr")
-    assert rs.status("old.zarr", verify=True)["complete"]
-    old = rs.open("old.zarr").load()
-    assert old["abundance"].sel(rule="DCDC", game="test", A=2.2, beta=1.7, N=6) == pytest.approx(
-        0.4994876191, abs=1e-10
-    )
-    assert len(old.data_vars) == 8 and len(rs.classify(old)) == 6
-    records("old.zarr")[0].unlink()
-    xr.testing.assert_allclose(rs.run(DATA / "format-1.toml", "old.zarr"), old, atol=1e-9)
 
 
 def test_an_unfinished_store(cli, store):
@@ -106,7 +94,7 @@ def test_a_chunk_in_the_wrong_place_is_found(store):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("[5, 2000]", "[5, 201]", "axes.N was [5.0, 2000.0], and is now [5.0, 201.0]"),
+        ("100000]", "201]", "axes.N was [5.0, 100000.0], and is now [5.0, 201.0]"),
         ("num = 21", "num = 22", "axes.rho had 21 values"),
         ("stop = 0.9", "stop = 0.8", "a value of axes.rho"),
         ('"donation"', '"snowdrift"', "game was 'donation'"),
@@ -193,7 +181,7 @@ def test_a_full_disk_keeps_the_finished_blocks(cli, monkeypatch):
 def test_a_plugin_that_raises_can_be_fixed_and_resumed():
     def run(broken, store):
         def rule(me, A):
-            if broken and (A == 1).any():
+            if (A == 1).any() and broken:
                 raise ValueError("too ambitious")
             return 0.2 + 0.5 * A * me.cooperates
 

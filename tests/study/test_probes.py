@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import rulespace as rs
 from rulespace.study.parse import load_study, study_from_call
-from rulespace.study.probes import changed, key_of, probe
+from rulespace.study.probes import changed, probe
 
 DATA = Path(__file__).parents[1] / "data"
 POINT = {"rho": [0.1, 0.4], "beta": 2.0, "N": 16}
@@ -41,7 +41,6 @@ def test_a_space_has_one_probe_whichever_members_are_there():
     whole = probes(space)
     assert list(whole) == ["game 'donation'", "space 'mood'"]
     assert whole == probes(space.rules[0]) == probes(list(space.rules[5:2:-1]))
-    assert {key_of(rule) for rule in space.rules} == {"space 'mood'"}
     assert list(changed(whole, probes(mood(0.5001).rules[0]))) == [
         "the space 'mood' has changed: it gives other values"
     ]
@@ -50,9 +49,7 @@ def test_a_space_has_one_probe_whichever_members_are_there():
 def test_formulas_and_automata_have_no_probe():
     rules = ["SDUC", rs.Rule.from_formula("copy", "share_other"), "DCDCCC", "fermi"]
     study = study_from_call(rules, "donation", POINT | {"A": 0.5, "margin": 0.1})
-    keys = [key_of(rule) for rule in study.rules]
-    assert keys == [None, None, "rule 'DCDCCC'", "rule 'fermi'"]
-    assert list(probe(study))[1:] == keys[2:]
+    assert list(probe(study))[1:] == ["rule 'DCDCCC'", "rule 'fermi'"]
 
 
 def test_a_case_is_probed_whole():

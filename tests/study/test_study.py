@@ -99,7 +99,7 @@ def test_an_unknown_or_huge_study(cli):
         lambda text: text.encode("utf-16-be"),
         lambda text: f"{text}# café".encode("cp1252"),
         lambda text: (
-            text.replace("rho", "ρ").replace("beta", '"β"').replace("2000", "2e3").encode()
+            text.replace("rho", "ρ").replace("beta", '"β"').replace("100000", "1e5").encode()
         ),
     ],
 )
@@ -166,7 +166,7 @@ def test_a_rule_is_solved_once_along_an_axis_that_it_ignores():
     solved = []
 
     def blind(me, beta):
-        solved.extend(beta.ravel() if me.cooperates and me.peers == 499 else ())
+        solved.extend(beta.ravel() if me.cooperates and me.peers == 499 and me.payoff.size > 1 else ())
         return 0.5
 
     axes = {"A": np.linspace(0, 1, 50), "beta": np.arange(200), "rho": 0.1, "N": 500}

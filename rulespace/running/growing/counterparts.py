@@ -9,8 +9,8 @@ import numpy as np
 
 from rulespace.errors import RulespaceError
 from rulespace.model.parameter import Array
-from rulespace.running.paths import name_rules, probe, some
-from rulespace.study.probes import changed
+from rulespace.running.paths import name_rules, some
+from rulespace.study.probes import changed, probe
 from rulespace.study.study import Study
 
 
@@ -46,11 +46,19 @@ def counterparts(
         now = dict.fromkeys(probe(new))
     for dim, found in places.items():
         for k in np.flatnonzero(found >= 0):
-            key = f"{dim} {owners[dim][k].name!r}"
-            if (key in before or key in now) and (fault := _fault(key, before, now)):
-                notes.add(fault)
-                found[k] = -1
+            for key in _keys(dim, owners[dim][k]):
+                if (key in before or key in now) and (fault := _fault(key, before, now)):
+                    notes.add(fault)
+                    found[k] = -1
     return {dim: np.maximum(found, -1) for dim, found in places.items()}
+
+
+def _keys(dim: str, owner: Any) -> list[str]:
+    """Where either study's probes may have its answers. Most spaces have one entry for all."""
+    keys = [f"{dim} {owner.name!r}"]
+    if dim == "rule" and owner.space:
+        keys.append(f"space {owner.space.name!r}")
+    return keys
 
 
 def _identities(study: Study) -> dict[str, list[str]]:

@@ -21,6 +21,8 @@ _FIRST_GRID = np.linspace(-4.01, 4.01, 129)  # logit(x) = sinh of this: 1e-12 < 
 _CUTS = np.linspace(0, 1, 9)
 _MOST_CELLS = 2000  # of one point, at one depth: more can only be rounding noise
 _BLUR = 1e-3  # a wider stretch without a sign is a band of rest points, not one blurred root
+#: How a sign ends: in rounding noise, at a tie between payoffs, or with a jump.
+_FADES, _TIED, _JUMPS = range(3)
 
 
 class Rests(NamedTuple):
@@ -82,7 +84,7 @@ def stuck_ends(rule: Rule, points: Points) -> tuple[Array, Array]:
 
 
 def rest_points(rule: Rule, points: Points, gauge: Sampled | None = None) -> Rests:
-    point, x, before, after, abrupt, grain = _sign_changes(gauge or gauge_for(rule), points)
+    point, x, before, after, edge, grain = _sign_changes(gauge or gauge_for(rule), points)
     # A rest begins where a sign ends, and ends where a sign begins.
     begins, ends = np.flatnonzero(before), np.flatnonzero(after)
     # Rounding can make the sign flicker at one root. Rests that close are the same one.
@@ -90,14 +92,15 @@ def rest_points(rule: Rule, points: Points, gauge: Sampled | None = None) -> Res
     begins, ends = begins[np.append(True, apart)], ends[np.append(apart, True)]
     point, low, high = point[begins], x[begins], x[ends]
     # Where the flow fades into rounding noise, the root is the end of [0, 1] that the noise
-    # touches, or else its middle.
-    faded = ~(abrupt[begins] | abrupt[ends])
+    # touches, or else its middle. A tie blurs a root too, but only over a short stretch.
+    sharpest = np.maximum(edge[begins], edge[ends])
+    faded = (sharpest == _FADES) | ((sharpest == _TIED) & (high - low < _BLUR))
     at_end = faded & ((low == 0) != (high == 1))
     inside = (faded & ~at_end & (high - low < _BLUR)) | (high - low <= grain[point])
     at_end |= inside & ((low == 0) | (high == 1))
     root = np.where(at_end, high == 1, (low + high) / 2)
     blur = np.where(inside, (high - low) / 2, 0.0) + 4 * points.resolution[point]
-    low, high = (np.where(at_end | inside, root, edge) for edge in (low, high))
+    low, high = (np.where(at_end | inside, root, side) for side in (low, high))
     found = [Rests(point, low, high, before[begins], after[ends], blur)]
 
     # An end that nobody leaves is a rest point even when the flow next to it leads away.
@@ -112,7 +115,7 @@ def rest_points(rule: Rule, points: Points, gauge: Sampled | None = None) -> Res
 
 
 def _sign_changes(gauge: Sampled, points: Points) -> tuple[Array, ...]:
-    """Every change among the signs +1, 0 and -1: point, x, sign before, sign after, abrupt.
+    """Every change among the signs +1, 0 and -1: point, x, sign before, sign after, its kind.
 
     The last array gives, for each point, the distance below which changes cannot be told apart.
     """
@@ -121,14 +124,14 @@ def _sign_changes(gauge: Sampled, points: Points) -> tuple[Array, ...]:
     point, grid = np.arange(len(points)), _FIRST_GRID[None, :]
     changes: list[tuple[Array, ...]] = []
     while len(point):
-        x, sign, abrupt, suspect, stalls = _survey(gauge, points[point], grid)
+        x, sign, edge, suspect, stalls = _survey(gauge, points[point], grid)
         grid, x = np.broadcast_to(grid, sign.shape), np.broadcast_to(x, sign.shape)
         if not changes:
             for end, inward in ((0, 1), (-1, -1)):
                 rows = np.flatnonzero(sign[:, end] != inward)
                 signs = (np.full(len(rows), inward), sign[rows, end])[::inward]
                 place = np.full(len(rows), -1.0 * end)
-                changes.append((rows, place, *signs, np.zeros(len(rows), dtype=bool)))
+                changes.append((rows, place, *signs, np.full(len(rows), _FADES)))
         narrow, steady = np.diff(x) <= finest[point, None], np.diff(sign) == 0
         row, cell = np.nonzero(suspect & narrow & steady & ~stalls & (sign[:, 1:] != 0))
         if len(row):
@@ -146,14 +149,14 @@ def _sign_changes(gauge: Sampled, points: Points) -> tuple[Array, ...]:
         np.maximum.at(grain, point[crowded], 20 * (x[crowded, -1] - x[crowded, 0]))
         if grain.max() > _BLUR:
             raise PluginError(
-                f"Rule {gauge.rule.name!r} is too irregular for the mean-field solver. It must return "
-                "a chance, not a random draw. Fix it, or leave equilibrium and n_stable out."
+                f"Rule {gauge.rule.name!r} is too irregular for the mean-field solver. It must "
+                "return a chance, not a random draw. Fix it, or ask for no equilibrium or n_stable."
             )
         suspect[crowded] = False
         row, cell = np.nonzero((~steady | stalls) & ~suspect)
         middle = (x[row, cell] + x[row, cell + 1]) / 2
         changes.append(
-            (point[row], middle, sign[row, cell], sign[row, cell + 1], abrupt[row, cell])
+            (point[row], middle, sign[row, cell], sign[row, cell + 1], edge[row, cell])
         )
         row, cell = np.nonzero(suspect)
         point = point[row]
@@ -164,14 +167,15 @@ def _sign_changes(gauge: Sampled, points: Points) -> tuple[Array, ...]:
 
 
 def _survey(gauge: Sampled, points: Points, grid: Array) -> tuple[Array, ...]:
-    """x and the sign at each node; for each cell, whether the flow jumps, whether to cut it, and
+    """x and the sign at each node; for each cell, how a sign would end, whether to cut it, and
     whether the flow dies away just as it reaches a jump, which it then never crosses."""
     logit = np.sinh(grid)
     flow, noise, unsure, quiet, blurred = gauge.read(points, logit)
     x, frozen, size = 1 / (1 + np.exp(-logit)), noise == 0, np.abs(flow)
     sign = np.where(size > noise, np.sign(flow), 0).astype(np.int8)
     suspect = (np.diff(sign) != 0) | unsure
-    abrupt = (frozen[:, :-1] | frozen[:, 1:] | (np.abs(np.diff(flow)) > 1e-9)) & ~(quiet | blurred)
+    abrupt = (frozen[:, :-1] | frozen[:, 1:] | (np.abs(np.diff(flow)) > 1e-9)) & ~quiet
+    edge = np.where(abrupt, np.where(blurred, _TIED, _JUMPS), _FADES)
     arriving = np.where(sign[:, 1:] > 0, size[:, :-1], size[:, 1:])
     stalls = (arriving < 2 * np.diff(logit)) & (np.abs(np.diff(flow)) > 1e-3) & (sign[:, 1:] != 0)
-    return x, sign, abrupt, suspect & ~quiet, stalls & suspect & (arriving < 1e-6)
+    return x, sign, edge, suspect & ~quiet, stalls & suspect & (arriving < 1e-6)

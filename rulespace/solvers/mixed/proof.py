@@ -40,22 +40,18 @@ class Survey:
         self._varying = {line: groups.gap(*table) for line, table in self._tables.items()}
         self._varying |= zip(SHARES, (x, y), strict=True)
         found = compute(program.logs, is_input, (self._fixed | self._varying).__getitem__)
+        logs_of = dict(zip(program.logs, found, strict=True))
         with np.errstate(all="ignore"):
-            self.balance = Balance(
-                *map(
-                    self._full,
-                    flow.balance(*self._folds(dict(zip(program.logs, found, strict=True)).get)),
-                )
-            )
+            self.balance = Balance(*map(self._full, flow.balance(*self._folds(logs_of.get))))
 
     def _full(self, values: Any) -> Array:
         return np.broadcast_to(values, self._shape)
 
     def _folds(self, load: Callable[[Node], Any]) -> list[flow.Fold]:
-        return [
-            lambda step, first, side=side: reduce(step, map(load, side), first)
-            for side in self._sides
-        ]  # type: ignore[misc]
+        def fold_of(side: list[Node]) -> flow.Fold:
+            return lambda step, first: reduce(step, map(load, side), first)
+
+        return list(map(fold_of, self._sides))
 
     def is_tied(self) -> Array:
         """Where a gap that is not 0 everywhere is a tie."""

@@ -7,7 +7,8 @@ from rulespace.model.rule import Rule
 from rulespace.solvers.build import entry
 from rulespace.solvers.mixed.chain import split_start
 from rulespace.solvers.mixed.mean_field import mean_field
-from rulespace.solvers.mixed.population import Points, log_switching, log_transitions
+from rulespace.solvers.mixed.population import log_switching, log_transitions
+from rulespace.solvers.points import Points
 
 _DRAWS = 2**16
 

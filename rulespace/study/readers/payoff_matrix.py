@@ -37,6 +37,7 @@ def read_matrix(table: Table, rows: list[Row]) -> Matrix:
     labels = [label for _, label, _ in body]
     down = [label for label in labels if label is not None]
     across = _header(table, above, down)
+    mind_hidden_pairs(table, [cell for _, _, cells in body for cell in cells])
     values = [
         [payoffs_in(cell, table.at(line), LAYOUTS) for cell in cells] for line, _, cells in body
     ]
