@@ -80,7 +80,7 @@ def points(cli):
         rs.equilibria("DDCD", "donation", A=0.3, rho=0.2, beta=15),
         rs.equilibria("fermi", "stag-hunt", rho=0.3, beta=2),
         rs.weak_selection(["SDUC", "SSUS"], "donation", A=[0.5, 0.8], rho=0.1, N=20)[["a0"]],
-        paper.sduc_equilibrium(A=[0.2, 0.8], rho=0.1, beta=10),
+        paper.sduc_equilibrium(A=np.array([0.2, 0.8]), rho=0.1, beta=10),
         paper.sduc_mode(0.8, 0.1, 10, 100),
         paper.normal_mean(0.8, 0.1, 1, 100),
         paper.ssus_equilibrium(0.1, 3),
@@ -100,13 +100,13 @@ def plugins(cli):
         def switch(me, **values):
             return rule.log_switch(me, values) - np.log(2) * me.cooperates
 
-        return rs.Rule(f"halved({rule.name})", switch, rule.parameters, True)
+        return rs.Rule(f"halved({rule.name})", switch, parameters=rule.parameters, log=True)
 
-    bonus = rs.Parameter("bonus", "gain from synergy", 0.25, 0, 2, False, False, "s")
-    unanimity = rs.Game("unanimity", lambda k, d, c: ((k == d - 1) - c, 0), "d")
+    bonus = rs.Parameter("bonus", "gain from synergy", default=0.25, low=0, high=2, symbol="s")
+    unanimity = rs.Game("unanimity", lambda k, d, c: ((k == d - 1) - c, 0), players="d")
     rs.register(ENVY, rs.Game("synergy", synergy, parameters=[bonus]), unanimity)
     rs.register(ENVY, replace=True)
-    rs.register(rs.Family("mine", [ENVY, rs.Automaton("DCDC")]), rs.Combinator("halved", halved))
+    rs.register(rs.Family("mine", [ENVY, rs.Rule("coin", lambda me, A: 0.2 + A * me.cooperates)]), rs.Combinator("halved", halved))
     Path("mine.toml").write_text(STUDY)
     rs.register(rs.StudyFile("my-study", Path("mine.toml").absolute()))
     odd = rs.Rule("odd", named_like_options)
@@ -147,7 +147,7 @@ def queries(cli):
     rs.plot(ds, "curves", x="A", hue="beta", where="rule=SDUC", path="x.svg")
     with xr.open_dataset("x.nc") as exported:
         kept = exported["abundance"].load()
-    edge = rs.boundary(ds, "A", 0.55, where=["rule=SDUC", "N=41"])
+    edge = rs.boundary(ds, "A", level=0.55, where=["rule=SDUC", "N=41"])
     return [
         rs.open("s.zarr", partial=False),
         json.loads(ds.attrs["study"]),
