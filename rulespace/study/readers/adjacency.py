@@ -37,6 +37,8 @@ def matrix_layout(table: Table, sample: list[Row], complete: bool) -> Layout | N
         rows = sample[at:]
         if layout := _labelled(rows, complete):
             return layout
+        if _heads_two_indexed_columns(rows):
+            break
         # Rows that are much narrower than the last one are titles, or a count of the nodes.
         if len(filled(rows[0][1])) >= min(3, len(filled(sample[-1][1]))):
             for layout in _layouts(rows):
@@ -45,6 +47,13 @@ def matrix_layout(table: Table, sample: list[Row], complete: bool) -> Layout | N
             if is_number(filled(rows[0][1])[-1]) and len(filled(rows[0][1])) > 2:
                 break
     return None
+
+
+def _heads_two_indexed_columns(rows: list[Row]) -> bool:
+    """A free corner above row numbers makes the first row a header, though it is a narrow one."""
+    (_, header), *body = rows
+    shaped = not header[0] and {width(cells) for _, cells in rows} == {3}
+    return shaped and len(filled(header)) == 2 and counts([cells[0] for _, cells in body])
 
 
 def _labelled(rows: list[Row], complete: bool) -> Layout | None:
