@@ -106,12 +106,14 @@ def test_on_a_graph_the_ends_agree_with_the_exact_answer():
 def test_each_replicate_keeps_its_random_graph():
     # Copying ends only when no edge joins the two strategies.
     point = {"beta": 0, "N": 30, "degree": 1.2, "network": "erdos-renyi"}
-    found = rs.simulate("fermi", [[1, 1], [1, 1]], generations=3000, replicates=3, **point)
-    graphs = [graph_of(found.sel(replicate=k)) for k in range(3)]
-    assert len({graph.digest for graph in graphs}) == 3
-    for graph, final in zip(graphs, found["final"].values, strict=True):
-        a, b, _ = graph.edge_list()
-        assert (final[a] == final[b]).all() and 0 < final.mean() < 1
+    found = rs.simulate("fermi", [[1, 1], [1, 1]], generations=3000, replicates=12, **point)
+    graphs = [graph_of(found.sel(replicate=k)) for k in range(12)]
+    assert len({graph.digest for graph in graphs}) == 12
+    ends = [graph.edge_list()[:2] for graph in graphs]
+    fits = np.array([[(x[a] == x[b]).all() for a, b in ends] for x in found["final"].values])
+    # All the components end alike in about a fifth of the runs, and that end fits any graph.
+    split = found["final"].std("node").values > 0
+    assert split.any() and (fits == np.eye(12, dtype=bool))[split].all()
 
 
 def test_the_command_draws_and_prints(cli):
