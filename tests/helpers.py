@@ -13,7 +13,7 @@ import pytest
 
 from rulespace.model.registry import REGISTRY
 from rulespace.solvers.mixed.automata.batch import solve_automata
-from rulespace.solvers.mixed.dispatch import solve_general
+from rulespace.solvers.mixed.dispatch import solve_general, solve_traced
 from rulespace.solvers.points import Points
 
 ROOT = Path(__file__).parents[1]
@@ -40,6 +40,11 @@ def matrix_points(R, S, T, P, A, beta, x0=0.5, mu=0.0):
 
 def plain(rule, points, N):
     return solve_general(REGISTRY.rule(rule), points, N, FINITE if N else INFINITE)
+
+
+def traced(rule, points, N):
+    (found,) = solve_traced([REGISTRY.rule(rule)], points, N, FINITE if N else INFINITE)
+    return found
 
 
 def compiled(rule, points, N):

@@ -60,8 +60,8 @@ def _edits(me, A, beta):
         (lambda me, A, beta: 1 if me.payoff > A else 0, "np.where"),
         (lambda me, A, beta: me.fitness, "Individual"),
         (lambda me, A, beta: 1 / 0, "ZeroDivisionError"),
-        (lambda me, A, beta: expit(1e4 * (me.payoff - A)), "log=True"),
-        (lambda me, A, beta: 1 / (1 + np.exp(1e4 * (me.payoff - A))), "log=True"),
+        (lambda me, A, beta: expit(np.asarray(1e4 * (me.payoff - A))), "log=True"),
+        (lambda me, A, beta: 1 / (1 + np.exp(np.asarray(1e4 * (me.payoff - A)))), "log=True"),
         (_edits, "read-only"),
     ],
 )

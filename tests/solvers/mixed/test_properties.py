@@ -1,8 +1,8 @@
-"""Symmetries of the model, and the two code paths against each other."""
+"""Symmetries of the model, and the three code paths against each other."""
 
 import numpy as np
 import pytest
-from helpers import CODES, compiled, matrix_points, plain
+from helpers import CODES, compiled, matrix_points, plain, traced
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -18,7 +18,7 @@ cases = st.fixed_dictionaries(
     }
 )
 rules, sizes = st.sampled_from(CODES), st.sampled_from([2, 3, 11, 100, None])
-paths = pytest.mark.parametrize("path", [plain, compiled])
+paths = pytest.mark.parametrize("path", [plain, traced, compiled])
 
 
 def assert_close(a, b):
@@ -66,7 +66,9 @@ def random_points(seed, n=300):
 @pytest.mark.parametrize("rule", CODES)
 def test_the_paths_agree(rule, N):
     points = random_points(N or 0)
-    assert_close(plain(rule, points, N), compiled(rule, points, N))
+    expected = plain(rule, points, N)
+    assert_close(expected, compiled(rule, points, N))
+    assert_close(expected, traced(rule, points, N))
 
 
 @paths

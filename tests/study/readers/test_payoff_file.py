@@ -67,8 +67,8 @@ def read(text):
         "[[(3, 3), (-1/2, 9/2)], [(9/2, -1/2), (1, 1)]]",
         "\tD\tC\nC\t-0.5, 4.5\t3, 3\nD\t1, 1\t4.5, -0.5\n",
         'NFG 1 R "A {game}" { "1" "2" } { 2 2 }\n\n3 3 9/2 -1/2 -0.5 4.5 1 1\n',
-        'NFG 1 R "" { "a" "b" } { { "Defect" "Cooperate" } { "Cooperate" "Defect" } }\n"a \\" note"\n'
-        '{ { "" 3, 3 } { "x" 4.5, -0.5 } { "" -0.5, 4.5 } { "" 1, 1 } }\n2 1 4 3\n',
+        'NFG 1 R "" { "a" "b" } { { "Defect" "Cooperate" } { "Cooperate" "Defect" } }\n'
+        '"a \\" note"\n{ { "" 3, 3 } { "x" 4.5, -0.5 } { "" -0.5, 4.5 } { "" 1, 1 } }\n2 1 4 3\n',
         "A title\nt; r; name; s; p\n4,5; 3; mine; -0,5; 1\n",
     ],
 )

@@ -1,0 +1,111 @@
+"""Points where a sampled search, a fixed tolerance or an underflow gives a wrong number."""
+
+import numpy as np
+import pytest
+from scipy.special import expit
+
+import rulespace as rs
+
+
+@pytest.fixture(params=["compiled", "plain"])
+def either_path(request, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", str(int(request.param == "plain")))
+
+
+both = pytest.mark.usefixtures("either_path")
+
+
+@both
+def test_a_thin_band_holds_an_attractor():
+    found = rs.solve("DCDCCC", [[3, 0], [5, 1]], A=2.3, margin=0.04, beta=100, x0=0.99)
+    assert found["equilibrium"] == pytest.approx(0.7759964016, rel=0, abs=1e-9)
+    assert found["n_stable"] == 2
+
+
+@both
+@pytest.mark.parametrize("margin", [1e-2, 1e-5, 1e-8])
+@pytest.mark.parametrize("beta", [1e12, np.inf])
+def test_however_thin_the_band(margin, beta):
+    # Everybody turns to D, except that a D turns C in the middle band. A defector
+    # earns x, so from above the flow first reverses where x = A + margin.
+    found = rs.solve("DDDDCD", "donation", rho=0.2, A=0.3, margin=margin, beta=beta, x0=0.9)
+    assert found["equilibrium"] == pytest.approx(0.3 + margin, rel=0, abs=1e-10)
+    assert found["n_stable"] == 2
+
+
+@both
+@pytest.mark.parametrize("mu", [1e-2, 1e-5, 1e-8])
+def test_weak_selection_with_rare_exploration(mu):
+    # To first order in beta, 0 = -(1 - mu) x (1 - x) beta rho / 2 + mu (1 - 2x) / 2.
+    found = rs.weak_selection("fermi", "donation", rho=0.2, mu=mu)
+    assert found["a0"].item() == pytest.approx(0.5, rel=0, abs=1e-9)
+    assert found["a1"].item() == pytest.approx(-(1 - mu) * 0.2 / (8 * mu), rel=1e-6)
+
+
+def sduc(chance, log=False):
+    def switch(me, A, beta):
+        return chance(beta * (me.payoff - A) * (1 if me.cooperates else -1))
+
+    return rs.Rule("mine", switch, log=log)
+
+
+SPELLINGS = {
+    "expit": sduc(expit),
+    "complement": sduc(lambda z: 1 - expit(-z)),
+    "quotient": sduc(lambda z: 1 / (1 + np.exp(-z))),
+    "ratio": sduc(lambda z: np.exp(z) / (1 + np.exp(z))),
+    "tanh": sduc(lambda z: (1 + np.tanh(z / 2)) / 2),
+    "logarithm": sduc(lambda z: np.log(expit(z)), log=True),
+}
+
+
+@pytest.mark.parametrize("rule", SPELLINGS.values(), ids=SPELLINGS)
+def test_every_spelling_of_the_logistic_is_right_at_any_beta(rule):
+    axes = {"A": [0.4, 0.013, 0.77], "rho": 0.4, "beta": [0, 1, 50, 1e4, 1e9], "N": [7, 100]}
+    found = rs.sweep([rule, "SDUC"], "donation", **axes)
+    for name in found.data_vars:
+        mine, known = found[name].values * 1.0
+        np.testing.assert_allclose(mine, known, rtol=0, atol=1e-9, err_msg=name)
+    at = {"rule": "mine", "A": 0.4, "beta": 1e4, "N": 100}
+    assert float(found["abundance"].sel(at)) == pytest.approx(0.6, rel=0, abs=1e-9)
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_untraced_a_chance_lost_to_underflow_is_refused(log):
+    rule = sduc(lambda z: (np.log if log else np.abs)(expit(np.asarray(z))), log)
+    point = {"A": 0.4, "rho": 0.4, "N": 100}
+    expected = rs.solve("SDUC", "donation", beta=10, **point)["abundance"]
+    assert abs(rs.solve(rule, "donation", beta=10, **point)["abundance"] - expected) < 1e-12
+    with pytest.raises(rs.PluginError, match="too small for a float"):
+        rs.solve(rule, "donation", beta=1e4, **point)
+
+
+@both
+def test_a_tiny_gap_is_no_tie():
+    # Under 20 cooperators both earn 0, and the count drifts. From 20 on they earn more, if only by
+    # 1e-26. So from 10, fixation is a fair walk to 0 or 20.
+    game = {"C": [0] * 19 + [1], "D": [0] * 20}
+    found = rs.solve("fermi", game, beta=np.inf, N=200, x0=0.05)
+    assert found["abundance"] == pytest.approx(0.5, rel=0, abs=1e-9)
+
+
+@both
+def test_a_tiny_gap_between_large_payoffs_is_no_tie():
+    point = {"d": 50, "rho": 0, "beta": np.inf, "N": 200, "x0": 0.1}
+    found = rs.solve("fermi", "volunteer", outputs=["settling_time"], **point)
+    assert found["settling_time"] == pytest.approx(116.79707, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "switch",
+    [
+        lambda me, beta: expit(beta * (me.payoff.mean() - me.payoff)),
+        lambda me, beta: expit(np.max(me.payoff) - me.payoff) / beta,
+        lambda me, beta: expit(beta * np.asarray(me.payoff).std()),
+        lambda me, beta: 1 / beta.max(),
+        lambda me, beta: np.random.default_rng().random(me.payoff.shape),
+    ],
+)
+def test_a_rule_that_mixes_points_is_refused(switch):
+    with pytest.raises(rs.PluginError, match="other points"):
+        rs.sweep(rs.Rule("mixer", switch), "donation", rho=0.1, beta=[2, 3], N=10)
