@@ -7,6 +7,8 @@ from rulespace import Automaton, Individual, RuleSpace
 
 
 def _situations(me: Individual, A: NDArray, beta: NDArray) -> list[NDArray]:
+    """An individual is satisfied with chance 1 / (1 + exp(-beta (payoff - A))), where A is the
+    aspiration level. It also sees the strategy of one peer, drawn at random."""
     sees = (me.share_same, me.share_other)[:: 1 if me.cooperates else -1]
     return [mood + np.log(share) for mood in Automaton.satisfaction(me, A, beta) for share in sees]
 

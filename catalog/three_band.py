@@ -12,6 +12,8 @@ from rulespace_catalog.automata import CITATION
 
 
 def _bands(me: Individual, A: NDArray, beta: NDArray, margin: NDArray) -> tuple[NDArray, ...]:
+    """A payoff is low below the aspiration level A, high from A + margin, and else middle. The
+    edges are blurred: it is low with chance 1 / (1 + exp(beta (payoff - A))), and likewise high."""
     above_low = me.weigh(beta, me.payoff - A, tie=np.inf)
     in_high = me.weigh(beta, me.payoff - A - margin, tie=np.inf)
     # s(a) - s(b) = s(a) s(-b) (1 - exp(b - a)), which does not cancel.

@@ -25,7 +25,12 @@ _NOISE = 2e-14  # the solvers' error where selection is weak
 def weak_selection(rules: Any, game: Any, **axes: Any) -> xr.Dataset:
     """``a0`` and ``a1`` for ergodic rules, over the other axes, and an ``error`` estimate for a1.
 
-    The arguments are those of :func:`sweep`, without beta. Without N it expands ``equilibrium``.
+    They are the terms of ``abundance = a0 + a1 beta`` at small beta. ``rules``, ``game`` and the
+    ``axes`` are those of :func:`sweep`, without beta. Without N it expands ``equilibrium``.
+
+    >>> terms = rs.weak_selection("SDUC", "donation", A=0.8, rho=0.1, N=100)
+    >>> round(terms["a0"].item(), 6), round(terms["a1"].item(), 6)
+    (0.5, 0.0875)
     """
     if "beta" in map(plain_name, axes):
         raise InputError("The expansion is in beta, around 0. Leave beta out.")

@@ -135,7 +135,8 @@ def _write_table(table: pd.DataFrame, path: Path, label: str | None) -> Path:
         content = as_markdown(text, title, [*([selection_text(chosen)] if chosen else []), *notes])
     else:
         symbols = attrs.get("symbols", {})
-        caption = latex.latex_text(title.strip().rstrip(".") + ". ") if title.strip() else ""
+        stop = " " if title.strip().endswith(tuple(".?!")) else ". "
+        caption = latex.latex_text(title.strip() + stop) if title.strip() else ""
         caption += latex.selection(chosen, symbols) if chosen else ""
         label = label or "tab:" + re.sub(r"[^A-Za-z0-9.-]+", "-", path.stem)
         names = sum(name in ("rule", "game", "network", "case") for name in text.columns)

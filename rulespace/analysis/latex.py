@@ -19,7 +19,22 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi".split()
+_GREEK = [
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "epsilon",
+    "zeta",
+    "eta",
+    "theta",
+    "iota",
+    "kappa",
+    "lambda",
+    "mu",
+    "nu",
+    "xi",
+]
 _GREEK += ["o", "pi", "rho", "varsigma", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega"]
 _COMMANDS = {chr(0x3B1 + k): f"\\{name}" if name != "o" else "o" for k, name in enumerate(_GREEK)}
 _COMMANDS |= {"µ": r"\mu", "±": r"\pm", "∞": r"\infty", "≥": r"\geq", "≤": r"\leq", "≠": r"\neq"}
@@ -62,7 +77,7 @@ def formula(text: str, symbols: Mapping[str, str]) -> str:
 def _numbers(text: str) -> str:
     """Text in which the numbers get their proper signs and powers."""
     special = rf"((?<![\w.])(?:-{_NUMBER}|-?inf\b|[\d.]+e[+-]?\d+)|[<>]\d+)"
-    pieces = re.split(special, "--" if text == "-" else text.replace("-,", "--,"))
+    pieces = re.split(special, re.sub(r"(?<![^ ])-(?=,|$)", "--", text))
     return "".join(formula(p, {}) if k % 2 else latex_text(p) for k, p in enumerate(pieces))
 
 
@@ -75,7 +90,9 @@ def selection(pairs: Sequence[tuple[str, str]], symbols: Mapping[str, str]) -> s
         elif name in ("game", "network", "cases", "payoffs"):
             parts.append(f"{name}: {latex_text(text)}")
         else:
-            parts.append(f"{formula(name, symbols)} = {_numbers(text)}")
+            is_derived = not re.match(r"[-\d]|inf\b", text) or bool(re.search("[*/^]", text))
+            value = formula(text, symbols) if is_derived else _numbers(text)
+            parts.append(f"{formula(name, symbols)} = {value}")
     return f"Selection: {'; '.join(parts) or 'all points'}."
 
 

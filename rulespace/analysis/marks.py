@@ -19,17 +19,13 @@ from rulespace.analysis.noise import TOLERANCE
 from rulespace.analysis.resolve import Solver, solver_of
 from rulespace.analysis.scope import Group, Scope
 from rulespace.analysis.select import MEASURES, measure
-from rulespace.analysis.signs import Prover
+from rulespace.analysis.signs import ANY_PAYOFFS, Prover, Signs
 from rulespace.analysis.stream import (
-    by_group,
-    group_of,
     group_shape,
-    load,
     over_groups,
-    slices_along,
-    tiles,
 )
 from rulespace.analysis.tally import Tally
+from rulespace.analysis.variation import is_flat, varies
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
 from rulespace.solvers.mixed.population import log_transitions
@@ -86,7 +82,12 @@ class Marks:
 
     @cached_property
     def trivial(self) -> Array:
-        """One strategy is never left, and takes over from any mixed population."""
+        """One strategy takes over for good from any mixed population.
+
+        Either nobody ever leaves it at the selected points, or, whatever the payoffs, nobody
+        leaves it once all play it and the other strategy can always be left. The second takes a
+        finite population: an infinite one may rest for ever on the way.
+        """
         low, high = np.zeros(self._tally.lowest.shape), np.ones(self._tally.lowest.shape)
         ends = low == 0, low == 0
         shares = [name for name in MEASURES if name in self._data]
@@ -115,7 +116,7 @@ class Marks:
         return self._each(decide)
 
     def _absorbs(self, group: Group, end: int, region: Region | None = None) -> bool | None:
-        """Whether the strategy ``end`` (1 is C) is never left, and the other always is."""
+        """Whether the strategy ``end`` (1 is C) takes over, as ``trivial`` defines it."""
         scope, solver = self._scope, self._solver
         name, game, network = scope.labels(group)
         if solver is None:
@@ -127,22 +128,22 @@ class Marks:
         rule = solver.rule(name)
         if (ranges := scope.ranges(solver, group, self._finite)) is not None:
             proven = self._prover.signs(rule, ranges)
-            if proven.follows[end] or proven.stays[1 - end] or ranges["mu"][0] > 0:
+            if proven.leaves[end] or proven.stays[1 - end] or ranges["mu"][0] > 0:
                 return False
-            if proven.stays[end] and proven.follows[1 - end] and ranges["mu"][1] == 0:
+            if self._is_sure(proven, end) and ranges["mu"][1] == 0:
                 return True
         exact, known = self._finite and solver.network(network).is_well_mixed, True
         for N, axes in self._batches(solver, group, region):
             for _, points in solver.points(name, game, axes):
                 if points.values["mu"].any():
                     return False
+                each = {k: (v, v) for k, v in points.values.items()}
+                done = self._is_sure(self._prover.signs(rule, each, ANY_PAYOFFS, False), end)
                 if solver.network(network).is_well_mixed:
                     payoffs = points.table.min(axis=(0, 2)), points.table.max(axis=(0, 2))
-                    proven = self._prover.signs(
-                        rule, {k: (v, v) for k, v in points.values.items()}, payoffs
-                    )
-                    done = np.broadcast_to(proven.stays[end] & proven.follows[1 - end], len(points))
-                    points = points[np.flatnonzero(~done)]
+                    proven = self._prover.signs(rule, each, payoffs, False)
+                    done = done | (proven.stays[end] & proven.follows[1 - end])
+                points = points[np.flatnonzero(~np.broadcast_to(done, len(points)))]
                 whole = exact and N <= _MOST_STATES
                 size = int(N) if whole else max(_SAMPLE, points.players)
                 step = max(1, 100_000 // size)
@@ -158,12 +159,17 @@ class Marks:
                 break  # a sample can only refute, and this one did not
         return True if known else None
 
+    def _is_sure(self, proven: Signs, end: int) -> Array:
+        """``proven`` holds for any payoffs."""
+        drained = proven.rests[end] & proven.leaves[1 - end] & self._finite
+        return np.asarray((proven.stays[end] & proven.follows[1 - end]) | drained)
+
     @cached_property
     def start_dependent(self) -> Array:
         """At some point, the long run is not the same from every x0."""
         counts, witness = self._tally.counts, "unique" if self._finite else "n_stable"
 
-        varies = cache(lambda: self._varies("x0", 2 * TOLERANCE))
+        moves = cache(lambda: varies(self._data, self._values, "x0", 2 * TOLERANCE))
         exact = self._values.name in MEASURES and self._tally.margins.error is None
 
         def decide(group: Group) -> bool | None:
@@ -172,7 +178,7 @@ class Marks:
             if self._finite and self._scope.range("mu", 0)[0] > 0:
                 return False
             found = self._depends(group, one_attractor=witness in counts)
-            return True if found is None and exact and varies()[group] else found
+            return True if found is None and exact and moves()[group] else found
 
         return self._each(decide)
 
@@ -257,34 +263,19 @@ class Marks:
         found = same & (tally.counts["points"] > 1) & (self._values.sizes.get(dim, 1) > 1)
         if name == "case":
             return found
-        if self._solver is None or self._values.name not in VARIABLES:
-            return found | (name in self._values.dims and self._is_flat_along(name))
-        for group in np.ndindex(shape):
-            found[group] |= name not in self._relevant.get(group, [name])
-        if name == "x0" and self._values.name in (*MEASURES, "mean_payoff"):
-            found |= np.equal(self.start_dependent, False) & (tally.margins.error is None)
+        if self._solver is not None and self._values.name in VARIABLES:
+            for group in np.ndindex(shape):
+                found[group] |= name not in self._relevant.get(group, [name])
+            if name == "x0" and self._values.name in (*MEASURES, "mean_payoff"):
+                found |= np.equal(self.start_dependent, False) & (tally.margins.error is None)
+        # A rule may read a parameter and still ignore it, as when two moods have one letter.
+        if self._values.sizes.get(name, 1) > 1:
+            found |= is_flat(self._data, self._values, name, ~found)
         return found
 
     @cached_property
     def _relevant(self) -> dict[Group, set[str]]:
         return relevant_parameters(self._solver, self._prover, self._scope, self._values)
-
-    def _is_flat_along(self, dim: str) -> Array:
-        if self._values.sizes[dim] < 2 or "region" in self._data.attrs:
-            return np.zeros(self._tally.lowest.shape, bool)
-        return ~self._varies(dim, 0)
-
-    def _varies(self, dim: str, by: float) -> Array:
-        """Whether the values change by more than ``by`` along a dimension, anywhere."""
-        values, found = self._values, np.zeros(self._tally.lowest.shape, bool)
-        for region in tiles(values, whole=[dim]) if dim in values.dims else ():
-            if found[at := group_of(values, region)].all():
-                continue
-            low = high = np.array(np.nan)
-            for x in slices_along(values, dim, region, lambda at: load(values, at, self._data)):
-                low, high = np.fmin(low, x), np.fmax(high, x)
-            found[at] |= by_group(values, high > low + by).any(axis=-1)
-        return found
 
 
 def _marks(data: xr.Dataset, values: xr.DataArray) -> Marks:

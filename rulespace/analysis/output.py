@@ -43,7 +43,7 @@ def replacing(path: Path) -> Iterator[Path]:
 @contextmanager
 def showing(path: Path, show: bool) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with each share of a file that is written. It reports on stderr."""
-    if show and (sys.stderr.isatty() or "ipykernel" in sys.modules):
+    if show and sys.stderr.isatty() and "ipykernel" not in sys.modules:  # there it needs ipywidgets
         from rich.console import Console
         from rich.progress import Progress
 

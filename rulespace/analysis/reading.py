@@ -10,7 +10,7 @@ import xarray as xr
 
 from rulespace.analysis.labels import has_cases, has_network
 from rulespace.analysis.levels import is_abundant, is_near_full
-from rulespace.analysis.noise import no_error
+from rulespace.analysis.noise import TOLERANCE, no_error
 from rulespace.analysis.pooling import spaces_of
 from rulespace.analysis.select import selection_of
 from rulespace.analysis.table import ranked
@@ -78,10 +78,15 @@ def for_reading(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         cells += ["/".join(percent(row[f"{name}_share"]) for name in classes)]
         cells += [percent(row["near_full_share"]), _value(row["mean"], attrs), _best(row, attrs)]
         cells += [", ".join(_place(row[f"best_{name}"]) for name in places)] * bool(places)
-        marks = (word for name, word in _MARKS.items() if row.get(name))
+        marks = (word for name, word in _MARKS.items() if _is_marked(row, name))
         rows.append([*cells, row["top_rule"] if attrs["by"] else " ".join(marks)])
     columns = [*labels, *head, "top rule" if attrs["by"] else "marks"]
     return pd.DataFrame(rows, columns=columns, dtype=object), _notes(table, places)
+
+
+def _is_marked(row: Mapping[Any, Any], mark: str) -> bool:
+    """That a trivial rule is so at its best point goes without saying."""
+    return bool(row.get(mark)) and not (mark == "trivial_at_best" and row.get("trivial"))
 
 
 def _place(value: Any) -> str:
@@ -131,21 +136,27 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
             "A dash in the best point is a parameter that makes no difference to that rule."
         )
     meanings = {
-        "trivial": "one strategy is never left and takes over, so the game plays no part.",
+        "trivial": "one strategy is sure to take over for good, so the game plays no part.",
         "trivial_at_best": "the rule is trivial at its best point, though not at all of them.",
         "start_dependent": "at some points the result depends on x0.",
         "slow": f"some abundant points need over {attrs['slow']:g} generations to settle.",
         "unsettled": "some simulated points still drift. Lengthen burn_in or generations.",
     }
+    rows = table.to_dict("records")
     notes += [
-        f"{_MARKS[k]}: {text}" for k, text in meanings.items() if k in table and table[k].any()
+        f"{_MARKS[k]}: {text}"
+        for k, text in meanings.items()
+        if any(_is_marked(r, k) for r in rows)
     ]
     for name, what in {"trivial": "is trivial", "start_dependent": "depends on x0"}.items():
         if name in table and (unknown := int(table[name].isna().sum())):
             cause = "`rulespace classify` finds out" if attrs["hurried"] else "the data cannot tell"
             notes.append(f"In {_rows(unknown)} it is not known whether the rule {what}: {cause}.")
     if attrs["trivial_left_out"]:
-        notes.append(f"Left out as trivial: {_rows(attrs['trivial_left_out'])}.")
+        within = [name for name in table.index.names if name in ("game", "network")]
+        count = f"{attrs['trivial_left_out']:,} of the rules"
+        counted = f", each counted once for every {' and '.join(within)} where it is" * bool(within)
+        notes.append(f"Left out as trivial: {count}{counted}.")
     if attrs["not_pooled"]:
         notes.append(f"Left out for having no code: {attrs['not_pooled']:,} of the rules.")
     if "ranking" in attrs:
@@ -184,16 +195,21 @@ def summary(table: pd.DataFrame, data: xr.Dataset) -> tuple[list[str], pd.DataFr
         counts = table[name].value_counts()
         words = (f"{counts[k]:,} {k}" for k in ("always", "sometimes", "never") if k in counts)
         lines.append(f"{name.replace('_', '-').capitalize()}: {', '.join(words)}.")
-    best = ranked(table if trivial.all() else table[~trivial], "mean", _SHOWN_OF_MANY)
+    rivals = table if trivial.all() else table[~trivial]
+    best = ranked(rivals, "mean", _SHOWN_OF_MANY)
     text, notes = for_reading(best)
     text = text.drop(columns=[name for name in text if name == "best" or name.startswith("at ")])
     notes = [f"These have the highest mean{', trivial rules aside' * (not trivial.all())}."]
-    rules = set(best.index.get_level_values("rule"))
+    # Rules that tie with the last are as good, though the screen has no room for them.
+    leading = rivals[rivals["mean"] >= best["mean"].min() - TOLERANCE]
+    if (unseen := len(leading) - len(best)) > 0:
+        notes[0] += f" So {'have' if unseen > 1 else 'has'} {unseen:,} more."
+    rules = set(leading.index.get_level_values("rule"))
     for _, codes in spaces_of(data).values():
         if len(rules) > 1 and rules <= codes.keys():
             columns = zip(*(codes[rule] for rule in rules), strict=True)
             shared = "".join(c[0] if len(set(c)) == 1 else "." for c in columns)
-            notes[0] += f" Their codes share {shared}" * bool(shared.strip("."))
+            notes[0] += f" Their codes share {shared} (a dot varies)." * bool(shared.strip("."))
     if table.attrs["absent"]:
         notes.append(f"{table.attrs['absent']:,} points have no value, and are left out.")
     return lines, text, notes

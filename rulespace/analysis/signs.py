@@ -20,7 +20,7 @@ from rulespace.solvers.tracing.trace import trace
 Range = tuple[Any, Any]
 
 _ANY: Range = (-np.inf, np.inf)
-_PAYOFFS: Range = (-1e70, 1e70)  # past the largest payoff, even summed over all peers
+ANY_PAYOFFS: Range = (-1e70, 1e70)  # past the largest payoff, even summed over all peers
 _ONE_PEER = 1e-100  # less than any one peer's share
 _RISING = {"add", "exp", "expm1", "tanh", "min", "max", "log_sigmoid", "logaddexp", "rise", "tilt"}
 _LEAST = {"sqrt": 0.0, "log": 0.0, "log1p": -1.0}
@@ -35,6 +35,8 @@ class Signs(NamedTuple):
     leaves: tuple[Any, ...]
     #: It may switch wherever some peer plays the other strategy.
     follows: tuple[Any, ...]
+    #: It never switches among its like.
+    rests: tuple[Any, ...]
 
 
 class Prover:
@@ -56,10 +58,16 @@ class Prover:
             self._graphs[source] = found or None
         return self._graphs[source], None if source is rule else vars(rule)["switches"]
 
-    def signs(self, rule: Rule, ranges: Mapping[str, Range], payoffs: Range = _PAYOFFS) -> Signs:
-        """The ends of the ranges may be arrays, with one entry a point."""
+    def signs(
+        self,
+        rule: Rule,
+        ranges: Mapping[str, Range],
+        payoffs: Range = ANY_PAYOFFS,
+        remember: bool = True,
+    ) -> Signs:
+        """Unless they are to be remembered, the ranges' ends may be arrays: one entry a point."""
         graphs, switches = self._ways_out(rule)
-        key = (rule.source, *ranges.items()) if payoffs is _PAYOFFS else None
+        key = (rule.source, payoffs, *ranges.items()) if remember else None
         if graphs is not None and (key is None or key not in self._known):
             sides = enumerate(graphs)
             self._known[key] = [_situations(nodes, c, ranges, payoffs) for c, nodes in sides]
@@ -67,13 +75,15 @@ class Prover:
         for cooperates in (0, 1):
             chosen = [True] if switches is None else switches[cooperates]
             if switches is not None and len(set(chosen)) == 1:  # the situations sum to 1
-                found.append((not chosen[0], chosen[0], chosen[0]))
+                found.append((not chosen[0], chosen[0], chosen[0], not chosen[0]))
             elif graphs is None:
-                found.append((False, False, False))
+                found.append((False, False, False, False))
             else:
                 facts = [f for f, s in zip(self._known[key][cooperates], chosen, strict=True) if s]
-                joins = np.logical_and, np.logical_or, np.logical_or
-                found.append(tuple(map(reduce, joins, zip(*facts, strict=True))))
+                joins = np.logical_and, np.logical_or, np.logical_or, np.logical_and
+                joined = map(reduce, [*joins, np.logical_or], zip(*facts, strict=True))
+                stays, leaves, follows, rests, stirs = joined
+                found.append((stays, leaves | (follows & stirs), follows, rests | stays))
         return Signs(*zip(*found, strict=True))
 
     def uses(self, rule: Rule) -> tuple[set[str], bool]:
@@ -99,21 +109,31 @@ class Prover:
 def _situations(
     nodes: list[Node], cooperates: int, ranges: Mapping[str, Range], payoffs: Range
 ) -> list[tuple[Any, ...]]:
-    """For each: whether it never arises, may always, and may wherever a peer is unlike me."""
-    anywhere, mixed = (_bounds(nodes, cooperates, ranges, payoffs, s) for s in (0.0, _ONE_PEER))
+    """For each: whether it never arises, may always, and may wherever a peer is unlike me; then
+    whether, among my like, it never arises and it always may."""
+    anywhere, mixed, alike = (
+        _bounds(nodes, cooperates, ranges, payoffs, others)
+        for others in ((0.0, 1.0), (_ONE_PEER, 1.0), (0.0, 0.0))
+    )
     return [
-        (anywhere[node][1] == -np.inf, anywhere[node][0] > -np.inf, mixed[node][0] > -np.inf)
+        (
+            anywhere[node][1] == -np.inf,
+            anywhere[node][0] > -np.inf,
+            mixed[node][0] > -np.inf,
+            alike[node][1] == -np.inf,
+            alike[node][0] > -np.inf,
+        )
         for node in nodes
     ]
 
 
 def _bounds(
-    roots: list[Node], cooperates: int, ranges: Mapping[str, Range], payoffs: Range, others: float
+    roots: list[Node], cooperates: int, ranges: Mapping[str, Range], payoffs: Range, others: Range
 ) -> dict[Node, Range]:
-    """``others`` is the least share of peers who play the other strategy."""
+    """``others`` bounds the share of peers who play the other strategy."""
     room = 1e-12 * np.maximum(np.abs(payoffs[0]), np.abs(payoffs[1]))  # for ties within rounding
     paid = payoffs[0] - room, payoffs[1] + room
-    seen = {"share_other": (others, 1.0), "share_same": (0.0, 1.0), "peers": (1.0, np.inf)}
+    seen = {"share_other": others, "share_same": (1 - others[1], 1.0), "peers": (1.0, np.inf)}
     found: dict[Node, Range] = {}
     with np.errstate(all="ignore"):
         for node in walk(roots):
@@ -124,11 +144,13 @@ def _bounds(
                 low, high = ranges[node.value]
             elif node.op in ("seen", "peer"):
                 low, high = seen.get(node.value, paid)
+            elif node.op == "average" and not others[1]:
+                low, high = args[cooperates]
             elif node.op == "average":
                 low, high = np.minimum(args[0][0], args[1][0]), np.maximum(args[0][1], args[1][1])
                 if node.value[0]:  # in logarithms, the unlike peers alone give a lower bound
                     tilted = np.maximum(-args[2][0], args[2][1]) * (paid[1] - paid[0])
-                    low = np.fmax(low, args[1 - cooperates][0] + np.log(others / 2) - tilted)
+                    low = np.fmax(low, args[1 - cooperates][0] + np.log(others[0] / 2) - tilted)
             else:
                 low, high = _step(node.op, args)
             found[node] = np.fmax(low, -np.inf), np.fmin(high, np.inf)

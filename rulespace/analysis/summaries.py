@@ -114,6 +114,11 @@ def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) 
             notes.append("Beside a value, low to high is the bracket that the data supports.")
         if (table["status"] == "undecided").any():
             notes.append("undecided: from low to high, the errors hide which side it is on.")
+        rough = table["low"] < table["high"]  # an interpolated value has no eight digits
+        table[along] = [
+            float(f"{v:.4g}") if r and v != round(v, 0) else v
+            for v, r in zip(table[along], rough, strict=True)
+        ]
         table.loc[table["low"] == table["high"], ["low", "high"]] = np.nan
         for name in (along, "low", "high"):  # the search is good to about eight digits
             table[name] = [round(v, 8) if abs(v) > 0.1 else float(f"{v:.7g}") for v in table[name]]

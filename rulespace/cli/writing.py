@@ -9,7 +9,7 @@ import rulespace as rs
 from rulespace.cli import common
 from rulespace.errors import InputError
 
-_KINDS = "atlas scatter curves dots winners difference distribution bifurcation"
+_KINDS = "atlas scatter curves dots winners difference distribution bifurcation verdicts"
 
 
 @click.command()
@@ -40,6 +40,7 @@ def plot(store: str, kind: str | None, output: str | None, **options: Any) -> No
       difference    one rule minus another: --where rule=FIRST,SECOND
       distribution  the long-run distribution
       bifurcation   every rest point against one axis
+      verdicts      on each network, from a saved comparison
 
     Fix the other axes with --where. One that is left open takes a middle value, which the figure
     gives.

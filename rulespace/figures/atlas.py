@@ -31,9 +31,10 @@ def atlas(look: Look, content: Content) -> Figure:
     for axes, at in zip(sheet.grid, panels, strict=True):
         x = field.take(values, at)
         mesh = field.paint(axes, scale.held(x), cmap=scale.colours, norm=scale.norm)
-        # A line encloses the points that clear the level by their margin, as a verdict does.
-        sure = x if content.margin is None else x - field.take(content.margin, at)
+        margin = 0.0 if content.margin is None else field.take(content.margin, at)
         for k, level in enumerate(content.levels):
+            # A line runs only between points whose side of the level is beyond their error.
+            sure = np.where((margin > 0) & (np.abs(x - level) <= margin), np.nan, x)
             height = level + TOLERANCE * (k == 0)
             # Fading into the level from one side is no crossing.
             if field.is_grid and (sure < height - 2 * TOLERANCE).any() and (sure > height).any():

@@ -19,6 +19,7 @@ from rulespace.figures.view import View
 from rulespace.model.parameter import Array
 
 _PARTS = ("value", "low", "high", "direction")
+_UPWARDS, _SIDEWAYS = ("above the line", "below the line"), ("to the right", "to the left")
 
 
 def drop_uncrossed(view: View) -> None:
@@ -44,9 +45,14 @@ def crossings(look: Look, view: View, hue: str | None) -> Figure:
     else:
         joined, lead = False, ""
         sheet, lines, places = dot_rows(look, frame)
+    earlier: list[tuple[Axes, Array]] = []
     for line, at in zip(lines, places, strict=True):
-        found = (part.isel(line.at).values.reshape(len(at), -1) for part in parts)
-        _draw(sheet, line, at, *found, joined=joined, upright=bool(view.axes))
+        found = [part.isel(line.at).values.reshape(len(at), -1) for part in parts]
+        # Rules often share a boundary. A later line is thinner then, so that both are seen.
+        covered = sum(a is line.axes and _coincide(v, found[0]) for a, v in earlier)
+        earlier.append((line.axes, found[0]))
+        weight = 0.55**covered if view.axes else 1.0
+        _draw(sheet, line, at, *found, joined=joined, upright=bool(view.axes), weight=weight)
     side: Any = "y" if view.axes else "x"
     shown = np.concatenate([part.values.ravel() for part in parts[:3]])
     if not np.isfinite(shown).any():
@@ -64,6 +70,10 @@ def crossings(look: Look, view: View, hue: str | None) -> Figure:
     lead = ", ".join(filter(None, [f"Where {of} meets {meets}", lead]))
     view.axes = [*view.axes, along]
     return caption.finish(sheet, view, frame.rename(answer.attrs["of"]), lead)
+
+
+def _coincide(a: Array, b: Array) -> bool:
+    return bool(np.isclose(a, b, rtol=1e-3, atol=1e-6).sum() > np.isfinite(b).sum() / 2)
 
 
 def _axis(answer: xr.Dataset) -> tuple[tuple[str, str], Array]:
@@ -89,6 +99,7 @@ def _draw(
     *,
     joined: bool,
     upright: bool,
+    weight: float,
 ) -> None:
     """The arrays are (place, crossing)."""
     axes: Axes = line.axes
@@ -107,10 +118,10 @@ def _draw(
     # Neighbours are joined only where they have the same crossings in the same order.
     pattern = np.nan_to_num(direction, nan=2)
     cuts = np.flatnonzero((pattern[1:] != pattern[:-1]).any(axis=1)) + 1
-    side = "above" if upright else "to the right"
+    after, before = _UPWARDS if upright else _SIDEWAYS
     for sign, name, dash, face in (
-        (1, f"higher {side}", "-", line.colour),
-        (-1, f"lower {side}", "--", "white"),
+        (1, f"higher {after}", "-", line.colour),
+        (-1, f"higher {before}", "--", "white"),
         (0, "touches", ":", "0.7"),
     ):
         style: dict[str, Any] = {"linestyle": dash if joined else "", "linewidth": 1.2, "mew": 0.6}
@@ -119,9 +130,10 @@ def _draw(
             if np.isnan(y).all():
                 continue
             x, y = np.insert(at * 1.0, cuts, np.nan), np.insert(y, cuts, np.nan)
-            size = 3 if len(at) <= 25 or not joined else 1.5
+            size = (4 if len(at) <= 25 or not joined else 1.5) * weight
             points = (x, y) if upright else (y, x)
-            axes.plot(*points, color=line.colour, marker=line.marker, mfc=face, ms=size, **style)
+            drawn = style | {"linewidth": 1.4 * weight, "marker": line.marker, "ms": size}
+            axes.plot(*points, color=line.colour, mfc=face, **drawn)
             sheet.keys[name] = Line2D(
                 [], [], color="0.3", marker="o", ms=3, mfc="0.3" if sign == 1 else face, **style
             )

@@ -66,10 +66,11 @@ class Sheet:
         *,
         aspect: float = 0.78,
         share: str = "xy",
+        columns: int | None = None,
     ) -> None:
         count = len(titles)
         self.look, self._titles, self._rows, self._aspect = look, titles, rows, aspect
-        self.columns = count // len(rows) if rows else _columns(look, count)
+        self.columns = count // len(rows) if rows else columns or _columns(look, count)
         self._tiers = math.ceil(count / self.columns)
         self.width = look.width or max(min(7.0, 2.6 + 2 * self.columns), 1 + 0.95 * self.columns)
         self.panel_width = (self.width - _BESIDE - 0.15 * bool(rows)) / self.columns

@@ -11,7 +11,7 @@ from rulespace.analysis.regions import comparisons_of
 from rulespace.figures import words
 from rulespace.figures.canvas import Sheet
 from rulespace.figures.origin import unused_parameters
-from rulespace.figures.view import View
+from rulespace.figures.view import View, varied_in_cases
 from rulespace.solvers.variables import VARIABLES
 
 
@@ -41,7 +41,8 @@ def settings(data: xr.Dataset, values: xr.DataArray, shown: Container[object]) -
     if "game" in values.coords and values["game"].size == 1:
         found["game"] = f"{words.text(values['game'].item())} game"
     if has_network(values) and values["network"].size == 1:
-        found["network"] = words.text(values["network"].item())
+        label = words.text(values["network"].item())
+        found["network"] = "custom network" if label == "custom" else label
     if has_network(values) and json.loads(data.attrs.get("study", "{}")).get("payoffs") == "sum":
         found["payoffs"] = "summed payoffs"
     if has_cases(values) and values.sizes["case"] == 1 and is_text(values["case"]):
@@ -65,6 +66,9 @@ def finish(sheet: Sheet, view: View, values: xr.DataArray, lead: str = "") -> Fi
         heading = [words.text(sheet.look.title)]
         if assumed := [fixed[dim] for dim in view.assumed if dim in fixed]:
             notes.insert(0, f"At {', '.join(assumed)}.")
+    if varying := [n for n in varied_in_cases(values) if n not in view.axes]:
+        names = ", ".join(words.symbol(values, name) for name in varying)
+        notes.append(f"The cases also differ in {names}.")
     if view.data.attrs.get("partial"):
         notes.append("Unfinished data: missing points are left out.")
     if region := region_text(view.data):

@@ -76,18 +76,22 @@ def find_points(view: View) -> Summary:
     return found
 
 
-def drop_trivial(view: View, seen: Summary | None, keep: int = 1) -> None:
+def drop_trivial(view: View, seen: Summary | None, keep: int = 1) -> xr.DataArray | None:
     """List the trivial rules in place of drawing them, provided that ``keep`` others remain.
 
-    With ``seen``, one whose values vary, as with x0 on an axis, is drawn after all.
+    With ``seen``, one whose values vary, as with x0 on an axis, is drawn after all. Without,
+    it gives the marks of rules that are trivial in some games or networks only, if there are any.
     """
     part, name = view.slice(), str(view.source.name)
-    marks = trivial(part, measure(part, name if name in MEASURES else _cooperation(view))).values
-    out = marks.reshape(len(marks), -1).all(axis=1)
+    marks = trivial(part, measure(part, name if name in MEASURES else _cooperation(view)))
+    out = marks.values.reshape(len(marks), -1).all(axis=1)
     if seen is not None:
         out = out & ~(seen.high > seen.low + TOLERANCE)
-    if not out.any() or (~out).sum() < keep:
-        return
+    if (~out).sum() < keep:
+        return None
+    partly = partly_trivial(view, marks) if seen is None else None
+    if not out.any():
+        return partly
     view.picks["rule"] = np.flatnonzero(~out)
     prefix = words.shared_space(view.source["rule"].values)
     names = np.array([str(r).removeprefix(prefix) for r in view.source["rule"].values], object)
@@ -97,12 +101,23 @@ def drop_trivial(view: View, seen: Summary | None, keep: int = 1) -> None:
         levels = np.array([words.number(round(v, 9) + 0.0) for v in seen.low.tolist()])
         alike = {at: names[out & (levels == at)] for at in dict.fromkeys(levels[out])}
         listed = "; ".join(
-            f"{words.some_of(list(map(words.text, some)), 4)} (at {at})"
+            f"{words.some_of(list(map(words.text, some)), 4)} (at{words.GLUE}{at})"
             if out.sum() <= 12
-            else f"{len(some):,} at {at}"
+            else f"{len(some):,} that end at{words.GLUE}{at}"
             for at, some in alike.items()
         )
     view.notes.append(f"Trivial rules, {'left out' if seen is None else 'not drawn'}: {listed}.")
+    return partly
+
+
+def partly_trivial(view: View, marks: xr.DataArray) -> xr.DataArray | None:
+    """The marks, if some rule is trivial in one game or network and competes in another."""
+    flat = marks.values.reshape(len(marks), -1)
+    if not (some := flat.any(axis=1) & ~flat.all(axis=1)).any():
+        return None
+    names = words.some_of(list(map(words.text, marks["rule"].values[some])))
+    view.notes.append(f"Left out of the contest only where they are trivial: {names}.")
+    return marks
 
 
 def _cooperation(view: View) -> str:

@@ -1,8 +1,13 @@
 """Draw what `compare` gives: its winners, its gap, or its verdicts on each network."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from rulespace.analysis.winners import NOBODY, TIE
 from rulespace.figures import caption, words
@@ -12,8 +17,9 @@ from rulespace.figures.facets import combinations, names_along
 from rulespace.figures.look import Look
 from rulespace.figures.view import View
 from rulespace.figures.winners import winners_map
+from rulespace.model.parameter import Array
 
-_VERDICTS = {"always": "#6baed6", "sometimes": "#d1e5f0", "never": "#f7f7f7"}
+_VERDICTS = {"always": "#6baed6", "sometimes": "#d1e5f0", "never": "#f7f7f7", "unknown": "#d9d9d9"}
 _MOST_ROWS = 40
 
 
@@ -40,36 +46,57 @@ def compared_gap(view: View) -> Content:
 
 
 def verdicts(look: Look, view: View) -> Figure:
-    """Whether each rule is abundant on each network. Of many rules, those that change."""
-    table = view.source.compute()
-    changes = view.data["changes"].values.reshape(table.sizes["rule"], -1).astype(bool).any(axis=1)
-    most = int((look.height - 1) / 0.11) if look.height else _MOST_ROWS
-    rows = np.sort(np.argsort(~changes, kind="stable")[: max(most, 1)])
-    if len(rows) < len(changes):
-        view.notes.append(f"{len(rows)} of {len(changes):,} rules; those that change come first.")
-    table = table.isel(rule=rows)
-    groups = combinations(table, [str(dim) for dim in table.dims if dim != "rule"])
-    cells = np.array([table.isel(at).values for at, _ in groups], dtype=str).T
-    sheet = Sheet(look, [""], aspect=(0.14 * len(rows) + 0.2) / ((look.width or 4.6) - 0.95))
-    axes, size = sheet.grid[0], sheet.points - 1
-    code = np.select([cells == word for word in _VERDICTS], range(3), 3)
-    colours = ListedColormap([*_VERDICTS.values(), "#d9d9d9"])
-    axes.pcolormesh(code, cmap=colours, vmin=-0.5, vmax=3.5, edgecolors="white", linewidth=0.5)
-    room = sheet.panel_width / len(groups)
-    for (row, column), word in np.ndenumerate(cells):
-        word = word if words.width(word, size) < room else word[:1]
-        axes.text(column + 0.5, row + 0.5, words.text(word), ha="center", va="center", size=size)
-    names = [
-        f"{'* ' * int(c)}{n}"
-        for c, n in zip(changes[rows], names_along(table, "rule"), strict=True)
-    ]
-    axes.set_yticks(
-        np.arange(len(rows)) + 0.5, ["".join(words.wrap(n, 1.1, size, 1)) for n in names]
+    """Each rule's two verdicts on each network. Of many rules, those that change."""
+    answer, count = view.data, view.data.sizes["rule"]
+    differs, shown = (
+        answer[name].values.reshape(count, -1).astype(bool).any(axis=1)
+        for name in ("changes", "beyond_error")
     )
-    heads = ["\n".join(words.wrap(name, room, size, 3)) for _, name in groups]
-    axes.set_xticks(np.arange(len(groups)) + 0.5, heads)
-    axes.invert_yaxis()
+    most = int((look.height - 1.5) / 0.11) if look.height else _MOST_ROWS
+    rows = np.sort(np.lexsort((~differs, ~shown))[: max(most, 1)])
+    if len(rows) < count:
+        view.notes.append(f"{len(rows)} of {count:,} rules; those that change come first.")
+    tables = [answer[name].isel(rule=rows).compute() for name in ("abundant", "near_full")]
+    groups = combinations(tables[0], [str(dim) for dim in tables[0].dims if dim != "rule"])
+    look = replace(look, width=look.width or min(7.0, 1.2 + 1.3 * len(groups)))
+    titles = [
+        f"abundant (>{words.GLUE}{answer.attrs['abundant']:g})",
+        f"near-full (≥{words.GLUE}{answer.attrs['near_full']:g})",
+    ]
+    tall = 0.13 * len(rows) + 0.6
+    sheet = Sheet(look, titles, aspect=2 * tall / ((look.width or 7) - 0.95), share="y", columns=2)
+    for axes, table in zip(sheet.grid, tables, strict=True):
+        cells = np.array([table.isel(at).values for at, _ in groups], dtype=str).T
+        _fill(sheet, axes, cells, [name for _, name in groups])
+    signs = np.select([shown, differs], ["* ", "? "], "")[rows]
+    names = map("".join, zip(signs, names_along(tables[0], "rule"), strict=True))
+    labels = ["".join(words.wrap(name, 1.1, sheet.points - 1, 1)) for name in names]
+    sheet.grid[0].set_yticks(np.arange(len(rows)) + 0.5, labels)
+    sheet.grid[0].invert_yaxis()
+    if "* " in signs:
+        view.notes.append(f"*{words.GLUE}A verdict changes from one network to another.")
+    if "? " in signs:
+        view.notes.append(f"?{words.GLUE}They differ, but undecided points may be the cause.")
+    of = words.variable_label(answer.attrs["of"])[0]
+    return caption.finish(sheet, view, tables[0], f"Verdicts on {of}")
+
+
+def _fill(sheet: Sheet, axes: Axes, cells: Array, heads: list[str]) -> None:
+    """Words where they fit, and else their initials with a key."""
+    size, room = sheet.points - 1, sheet.panel_width / len(heads)
+    code = np.select([cells == word for word in _VERDICTS], range(len(_VERDICTS)))
+    colours = ListedColormap(list(_VERDICTS.values()))
+    axes.pcolormesh(code, cmap=colours, vmin=-0.5, vmax=3.5, edgecolors="white", linewidth=0.5)
+    brief = words.width("sometimes", size) > room - 0.03
+    for (row, column), word in np.ndenumerate(cells):
+        text = word[:1].upper() if brief else word
+        axes.text(column + 0.5, row + 0.5, words.text(text), ha="center", va="center", size=size)
+    for word, colour in _VERDICTS.items():
+        if brief and (word != "unknown" or word in cells):
+            sheet.keys[f"{word[0].upper()}: {word}"] = Patch(fc=colour, ec="0.4", linewidth=0.3)
+    style: dict[str, Any] = {}
+    if max(words.width(head, size) for head in heads) > room - 0.03:
+        style = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    heads = ["".join(words.wrap(head, 0.9, size, 1)) for head in heads]
+    axes.set_xticks(np.arange(len(heads)) + 0.5, heads, **style)
     axes.tick_params(length=0)
-    if changes.any():
-        view.notes.append("*: a verdict changes from one network to another.")
-    return caption.finish(sheet, view, table, "Is cooperation abundant?")

@@ -73,8 +73,8 @@ def difference_of(view: View) -> Content:
     with np.errstate(invalid="ignore"):
         values = both.isel(rule=0, drop=True).copy(data=both.values[0] - both.values[1])
     content = signed(view, values, [str(rule) for rule in words.rule_names(both)], both.name)
-    if doubt is not None:
-        _add_doubt(content, (np.hypot(doubt[0][0], doubt[0][1]), doubt[1].sum("rule")))
+    if doubt is not None:  # the runs may share random numbers, so the errors add up to a bound
+        _add_doubt(content, (doubt[0].sum("rule"), doubt[1].sum("rule")))
     if doubt is not None and content.margin is not None:
         close = winners(both.values, doubt[1].values)[0] == TIE
         content.undecided = values.copy(data=close & (content.margin.values > 0))

@@ -63,6 +63,8 @@ class Field:
         style = {"s": self._dot, "edgecolors": "0.3", "linewidths": 0.3 * (self._dot > 6)}
         for name, x, y in zip(self._names, self.x, self._heights(), strict=False):
             name_dot(axes, name, x, y, self.x)
+        if not style["linewidths"]:  # a pale dot with no rim would vanish on white
+            axes.set_facecolor("#c4c4c4")
         many = colours.size > 2000
         return axes.scatter(self.x, self._heights(), c=colours, rasterized=many, **style, **options)
 
@@ -88,7 +90,8 @@ class Field:
 
     def outline(self, axes: Axes, field: Array, level: float, **style: Any) -> None:
         if self.is_grid and self.y is not None:
-            axes.contour(self.x, self.y, np.ma.masked_invalid(field), [level], **style)
+            known = np.ma.masked_invalid(field)
+            axes.contour(self.x, self.y, known, [level], corner_mask=False, **style)
 
     def _heights(self) -> Array:
         return np.zeros(self.x.shape) if self.y is None else self.y

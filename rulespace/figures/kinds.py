@@ -191,11 +191,12 @@ def _winners(look: Look, data: xr.Dataset, source: xr.DataArray, request: Reques
     view = View.of(data, source, up_to_two_axes(data, source, request.x, request.y, least=1))
     _fit(look, view, view.count(*groups_of(source)[1:]))
     choice.find_points(view)
+    absent = None
     if not request.trivial:
-        choice.drop_trivial(view, None, keep=2)
+        absent = choice.drop_trivial(view, None, keep=2)
     if request.top is not None:
         choice.keep_best(view, request.top, None)
-    index, noisy = find_winners(view)
+    index, noisy = find_winners(view, absent)
     return winners_map(look, view, index, source["rule"], source.name, noisy)
 
 
@@ -223,10 +224,8 @@ def _comparison(look: Look, answer: xr.Dataset, kind: str | None, request: Reque
         swept_axes(answer["winner"]) or varied_in_cases(answer["winner"])
     )
     if kind is None:
-        still = (
-            "verdicts" if "changes" in answer else "difference" if "gap" in answer else "winners"
-        )
-        kind = "winners" if swept else still
+        kind = "difference" if "gap" in answer and not swept else "winners"
+        kind = "verdicts" if "changes" in answer and not (request.x or request.y) else kind
     _check(request, kind, _ANSWERS["comparison"][kind], "of")
     name = {"winners": "winner", "difference": "gap", "verdicts": "abundant"}[kind]
     if name not in answer:

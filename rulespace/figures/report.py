@@ -14,6 +14,7 @@ from rulespace.analysis.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.output import checked_path, replacing
 from rulespace.analysis.pooling import spaces_of
 from rulespace.analysis.select import LEVELLED, Data, Where, measure, select
+from rulespace.analysis.stream import over_groups
 from rulespace.figures import choice, words
 from rulespace.figures.caption import fixed_parameters
 from rulespace.figures.content import content_of
@@ -57,7 +58,8 @@ def report(
     source = measure(data, of, LEVELLED)
     view = View.of(data, source, up_to_two_axes(data, source, x, y))
     found = classify(data, of=of, abundant=abundant, near_full=near_full)
-    trivial = found["trivial"].astype(bool).to_numpy().reshape(len(source), -1).all(axis=1)
+    marks = over_groups(source, found["trivial"].astype(bool).to_numpy())
+    trivial = marks.values.reshape(len(source), -1).all(axis=1)
     if trivial.any() and not trivial.all():
         view.picks["rule"] = np.flatnonzero(~trivial)
         listed = words.some_of(list(map(short, source["rule"].values[trivial])), 12)
@@ -67,7 +69,9 @@ def report(
     thinned = maps.thin(view, simulated=bool(found.attrs["errors"]))
     content = content_of(view, abundant, near_full, always_levels=True)
     everyone = replace(view, picks={**view.picks, "rule": rivals})
-    winners = find_winners(everyone) if len(rivals) > 1 else None
+    winners = (
+        find_winners(everyone, choice.partly_trivial(view, marks)) if len(rivals) > 1 else None
+    )
     values = content.values
     on_a_control = [*map(str, values.dims), *(n for n in values.coords if "case" in values[n].dims)]
     fixed = ", ".join(f"{k} = {v}" for k, v in fixed_parameters(data, values, on_a_control).items())

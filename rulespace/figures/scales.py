@@ -13,6 +13,7 @@ from rulespace.model.parameter import Array
 #: The colour of a cell with no value.
 NO_VALUE = "#a6a6a6"
 TIMES = ("settling_time", "fixation_time")
+_AMOUNTS = (*TIMES, "mean_payoff")  # no counts, even where they happen to be whole
 _WIDEST_RATIO = 1e12
 
 
@@ -50,13 +51,13 @@ def scale_of(name: object, values: Array, signed: bool = False) -> Scale:
         found = Scale("signed", -reach, reach)
     elif name in MEASURES and high <= 1 + TOLERANCE:
         return Scale("share", 0, 1)
-    elif name in TIMES:
+    elif name in TIMES and (high >= 10 * low or np.isinf(values).any()):
         positive = known[known > 0]
         low, high = (positive.min(), positive.max()) if positive.size else (1, 10)
         bottom = 10 ** np.floor(np.log10(low)) if high < 10 * low else low
         top = min(max(high, 10 * bottom), _WIDEST_RATIO * min(bottom, 1e290))
         found = Scale("log", float(bottom), float(top))
-    elif (known == known.round()).all() and high - low <= 10 and name != "mean_payoff":
+    elif (known == known.round()).all() and high - low <= 10 and name not in _AMOUNTS:
         low = 0 if high <= 10 and low >= 0 else low
         found = Scale("count", low, max(high, low + 1))
     else:

@@ -26,11 +26,12 @@ TIED, OTHERS = "#ececec", "#000000"
 _CELLS = 2_000_000
 
 
-def find_winners(view: View) -> tuple[xr.DataArray, bool]:
+def find_winners(view: View, absent: xr.DataArray | None = None) -> tuple[xr.DataArray, bool]:
     """At each point the winner's index along ``rule``, TIE or NOBODY; and whether any is simulated.
 
     Rules come a batch at a time. Only three go on from a batch: the two that may be highest, and
-    the one that is surely highest. They decide the outcome as all of them would.
+    the one that is surely highest. They decide the outcome as all of them would. ``absent`` marks
+    the rules that do not compete in some game or network.
     """
     rules, margins = view.picks["rule"], Margins(view.data, view.source, jointly=True)
     if margins.error is not None:  # as in compare, only the rules that compete share the risk
@@ -42,14 +43,18 @@ def find_winners(view: View) -> tuple[xr.DataArray, bool]:
         batch = replace(view, picks={**view.picks, "rule": rules[start : start + step]})
         values, doubt = batch.values(), batch.doubt(margins)
         x, noisy = values.values, noisy or doubt is not None
+        gaps = gaps | np.isnan(x).any(axis=0)
+        if absent is not None:
+            here = absent.sel({dim: values[dim].values for dim in absent.dims})
+            x = np.where(here.variable.set_dims(values.sizes).values, np.nan, x)
         index = batch.picks["rule"].reshape(-1, *[1] * (x.ndim - 1))
         rows = np.array(np.broadcast_arrays(x, doubt[1].values if doubt else 0.0, index))
         held = _finalists(rows if held is None else np.concatenate([held, rows], axis=1))
-        gaps = gaps | np.isnan(x).any(axis=0)
     assert held is not None
     first = winners(held[0], held[1] if noisy else None)[0]
     found = np.where(first < 0, first, np.take_along_axis(held[2], first.clip(0)[None], 0)[0])
-    found = np.where(gaps & ("partial" in view.data.attrs), NOBODY, found)
+    unfinished = "partial" in view.data.attrs and view.source.name != "fixation_time"
+    found = np.where(gaps & unfinished, NOBODY, found)
     return values.isel(rule=0, drop=True).copy(data=found.astype(int)), noisy
 
 

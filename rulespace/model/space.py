@@ -21,7 +21,11 @@ TOTAL_ROUNDING = 1e-9
 
 
 def satisfaction(me: Individual, A: Array, beta: Array) -> tuple[Array, Array]:
-    """The log chances of being satisfied and unsatisfied with the aspiration level ``A``."""
+    """An individual compares its payoff with the aspiration level ``A``. It is satisfied with
+    chance ``1 / (1 + exp(-beta (payoff - A)))``, and else unsatisfied.
+
+    This gives the logarithms of the two chances.
+    """
     z = me.weigh(beta, me.payoff - A, tie=np.inf)
     return log_sigmoid(z), log_sigmoid(-z)
 

@@ -58,6 +58,6 @@ def test_a_failed_export_keeps_the_old_file(marked):
     Path("x.csv").write_text("old")
     next(p for p in Path(marked, "spread/c").rglob("*") if p.is_file()).unlink()
     for name in ("x.csv", "x.nc"):
-        with pytest.raises(rs.RulespaceError, match="spread.* is missing"):
+        with pytest.raises(rs.RulespaceError, match=r"spread.* is missing"):
             rs.export(marked, name)
     assert Path("x.csv").read_text() == "old" and not list(Path().glob("*.nc"))

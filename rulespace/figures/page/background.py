@@ -1,6 +1,7 @@
 """The report's background, for a reader who has never seen the study: its rules, games,
 populations and parameters, and what to cite."""
 
+import inspect
 import json
 from typing import Any
 
@@ -35,7 +36,10 @@ def rules(data: xr.Dataset, study: Study | None, spaces: Spaces, found: pd.DataF
         parts += _space(name, situations, codes, rest, spec.get("spaces", {}).get(name, {}))
         known = (r.space for r in study.rules if r.name in codes and r.space) if study else iter(())
         if (space := next(known, None)) is not None and space.description:
-            parts.insert(first, tag("p", tag("strong", short(name)), f": {space.description}."))
+            said = (space.chances.__doc__ or "") if inspect.isfunction(space.chances) else ""
+            meaning = inspect.cleandoc(said).split("\n\n")[0].replace("`", "")
+            about = f": {space.description}. {meaning}"
+            parts.insert(first, tag("p", tag("strong", short(name)), about))
     described = {rule.name: rule.description for rule in study.rules} if study else {}
     described |= {
         k: f"switches with chance {_plain(v)}" for k, v in spec.get("formulas", {}).items()
