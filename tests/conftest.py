@@ -40,3 +40,21 @@ def automata(tmp_path_factory):
     path = tmp_path_factory.mktemp("bundled") / "automata.zarr"
     rs.run("automata", path)
     return path
+
+
+@pytest.fixture(scope="session")
+def on_networks():
+    """Four rules, solved well mixed and simulated on two graphs. Tests must not change it."""
+    return rs.sweep(
+        ["SDUC", "CDCD", "DDCC", "CCCD"],
+        "donation",
+        network={"mixed": "well-mixed", "lattice": "lattice", "ring": "ring"},
+        A=[-0.5, 0, 0.45, 0.9, 1.4],
+        rho=[0.1, 0.4],
+        beta=2,
+        N=36,
+        degree=2,
+        outputs=["abundance", "mean_payoff", "unique"],
+        simulation={"burn_in": 150, "generations": 150},
+        progress=False,
+    )

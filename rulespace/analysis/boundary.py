@@ -161,7 +161,8 @@ def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[Array, Array]:
         parts.extend(done for _, done in each(settle, (found.take(k) for k in batches if len(k))))
         waiting.clear()
 
-    parts, waiting = [np.empty((6, 0))], []
+    parts = [np.empty((6, 0))]
+    waiting: list[Brackets] = []
     for _, (found, number, lacks) in each(survey, _regions(lines, along)):
         if sum(len(part.line) for part in waiting) > _BATCH:
             flush(waiting)

@@ -1,7 +1,7 @@
 """Tables for a paper. They need no LaTeX package, and users' text stays text."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -19,23 +19,9 @@ _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "[": "{[}",
     "*": "{*}",
 }
-_GREEK = [
-    "alpha",
-    "beta",
-    "gamma",
-    "delta",
-    "epsilon",
-    "zeta",
-    "eta",
-    "theta",
-    "iota",
-    "kappa",
-    "lambda",
-    "mu",
-    "nu",
-    "xi",
-]
-_GREEK += ["o", "pi", "rho", "varsigma", "sigma", "tau", "upsilon", "phi", "chi", "psi", "omega"]
+_ALPHABET = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho
+varsigma sigma tau upsilon phi chi psi omega"""
+_GREEK = _ALPHABET.split()
 _COMMANDS = {chr(0x3B1 + k): f"\\{name}" if name != "o" else "o" for k, name in enumerate(_GREEK)}
 _COMMANDS |= {"µ": r"\mu", "±": r"\pm", "∞": r"\infty", "≥": r"\geq", "≤": r"\leq", "≠": r"\neq"}
 _LATEX |= {character: f"${command}$" for character, command in _COMMANDS.items()}
@@ -117,9 +103,7 @@ def as_latex(
             formula(name, symbols) if name in symbols else latex_text(name.replace("share ", "% "))
         )
 
-    forms: list[Callable[[str], str]] = [latex_text] * labels + [_numbers] * (
-        table.shape[1] - labels
-    )
+    forms = [latex_text if k < labels else _numbers for k in range(table.shape[1])]
     head = " & ".join(heading(str(name)) for name in table.columns) + r" \\"
     body = [
         " & ".join(form(str(cell)) for form, cell in zip(forms, row, strict=True)) + r" \\"

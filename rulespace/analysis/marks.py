@@ -226,8 +226,8 @@ class Marks:
                 differs = solver(name, game, "unique", axes) == 0
             else:  # flows in one dimension never cross, so the two ends bound all starts
                 starts = ({**axes, "x0": np.full(open_.sum(), x0)} for x0 in (0.0, 1.0))
-                low, high = (solver(name, game, "equilibrium", start) for start in starts)
-                differs = high - low > 2 * TOLERANCE
+                least, most = (solver(name, game, "equilibrium", start) for start in starts)
+                differs = most - least > 2 * TOLERANCE
             if differs.any():
                 return True
         return False

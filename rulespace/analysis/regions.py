@@ -61,7 +61,8 @@ def _evaluate(side: str, known: Mapping[str, Array]) -> tuple[Array, Array]:
     if side in known:
         value = known[side].astype(float)
         return value, _ROUNDING * np.where(np.isfinite(value), np.abs(value), 0)
-    expression, given = _parsed(side), {**_CONSTANTS, **known}
+    expression = _parsed(side)
+    given: dict[str, Any] = {**_CONSTANTS, **known}
     value = expression(given)
     slack = _ROUNDING * np.abs(value)
     with np.errstate(invalid="ignore"):

@@ -65,7 +65,8 @@ def _pieces(data: xr.Dataset, names: list[str] | None) -> Iterator[Piece]:
 
 def _part(array: Array, part: dict[str, slice]) -> Array:
     cuts = (at if n > 1 else slice(None) for at, n in zip(part.values(), array.shape, strict=True))
-    return np.atleast_1d(array[(*cuts, ...)])
+    index: tuple[Any, ...] = (*cuts, ...)
+    return np.atleast_1d(array[index])
 
 
 def tidy(data: xr.Dataset) -> Iterator[pd.DataFrame]:

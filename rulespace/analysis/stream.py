@@ -96,7 +96,8 @@ def lazily(
     if not values.chunks:
         result = np.empty([values.sizes[dim] for dim in dims], dtype)
         for region, piece in each(function, tiles(values, [over] if over else [])):
-            result[(*(region[dim] for dim in dims), ...)] = piece
+            at: tuple[Any, ...] = (*(region[dim] for dim in dims), ...)
+            result[at] = piece
         return xr.Variable(dims, result)
     import dask.array
 

@@ -100,9 +100,9 @@ def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) 
         if most is not None and (count := count + len(pieces[-1])) > most:
             break
     table = pd.concat(pieces).drop(columns="crossing").rename(columns={"value": along})
+    met = f"that of {level}" if isinstance(level, str) else f"{level:g}"
     notes = [
-        f"Where {result.attrs['of']} meets "
-        f"{f'that of {level}' if isinstance(level, str) else f'{level:g}'}, within the swept range. "
+        f"Where {result.attrs['of']} meets {met}, within the swept range. "
         "It rises there (direction 1) or falls (-1). If flat, it stays within 1e-9 of the level "
         "from low to high."
     ]

@@ -58,7 +58,7 @@ class Tally:
         if selected is not None:
             selected = by_group(values, np.broadcast_to(selected, tile.shape))
             x, cells = np.where(selected, x, np.nan), _count(selected)
-        low, known = x.min(axis=-1), np.True_
+        low, known = x.min(axis=-1), np.array(True)
         if whole := not np.isnan(low).any():
             best = self.best.find(region, x)
         else:

@@ -132,8 +132,8 @@ def _draw(
             x, y = np.insert(at * 1.0, cuts, np.nan), np.insert(y, cuts, np.nan)
             size = (4 if len(at) <= 25 or not joined else 1.5) * weight
             points = (x, y) if upright else (y, x)
-            drawn = style | {"linewidth": 1.4 * weight, "marker": line.marker, "ms": size}
-            axes.plot(*points, color=line.colour, mfc=face, **drawn)
+            drawn: dict[str, Any] = {**style, "linewidth": 1.4 * weight, "ms": size}
+            axes.plot(*points, color=line.colour, marker=line.marker, mfc=face, **drawn)
             sheet.keys[name] = Line2D(
                 [], [], color="0.3", marker="o", ms=3, mfc="0.3" if sign == 1 else face, **style
             )

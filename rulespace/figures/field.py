@@ -31,10 +31,8 @@ class Field:
         self.is_grid = all(name in values.dims for name in axes)
         self._frame = values.isel({dim: 0 for dim in values.dims if dim not in self._dims})
         self._frame = self._frame.transpose(*self._dims)
-        self.x, self.y = (
-            (values[name].values if self.is_grid else self.take(values[name], {})) if name else None
-            for name in (*axes, None)[:2]
-        )
+        places = [values[n].values if self.is_grid else self.take(values[n], {}) for n in axes]
+        self.x, self.y = places[0], places[1] if places[1:] else None
         self._dot = float(np.clip(900 * sheet.panel_width**2 / self._frame.size, 1.5, 28))
         self._names: list[str] = []
         if self._dims == ["case"] and is_text(values["case"]) and self._frame.size <= _MOST_NAMES:
@@ -60,7 +58,8 @@ class Field:
             mesh = axes.pcolormesh(across, up, colours, rasterized=True, **options)
             axes.set(xlim=across[[0, -1]], ylim=up[[0, -1]])
             return mesh
-        style = {"s": self._dot, "edgecolors": "0.3", "linewidths": 0.3 * (self._dot > 6)}
+        style: dict[str, Any] = {"s": self._dot, "edgecolors": "0.3"}
+        style["linewidths"] = 0.3 * (self._dot > 6)
         for name, x, y in zip(self._names, self.x, self._heights(), strict=False):
             name_dot(axes, name, x, y, self.x)
         if not style["linewidths"]:  # a pale dot with no rim would vanish on white

@@ -82,8 +82,9 @@ class Limit:
             ):
                 if (part := part & ~stuck & ~np.isnan(y)).any():
                     broken = _unjoined(x, np.where(part, y, np.nan), several, self._start(line))
-                    axes.plot(*broken, linestyle=style, color=colour, linewidth=0.9, zorder=3)
-                    sheet.keys[name] = Line2D([], [], color="0.3", linestyle=style, linewidth=0.9)
+                    pen: dict[str, Any] = {"linestyle": style, "linewidth": 0.9}
+                    axes.plot(*broken, color=colour, zorder=3, **pen)
+                    sheet.keys[name] = Line2D([], [], color="0.3", **pen)
 
     def _start(self, line: xr.DataArray) -> Array:
         x0 = line["x0"].values.ravel() if "x0" in line.coords else np.nan

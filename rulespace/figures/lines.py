@@ -123,7 +123,13 @@ def mark_doubt(
         if mask is not None and (where := mask.isel(at).values.ravel()).any():
             drawn = {**style, "linestyle": "", "markersize": max(style["markersize"], 2.5), **marks}
             axes.plot(places[0][where], places[1][where], **drawn)
-            key = {**drawn, "color": "black", "marker": "o", "markersize": 3.5, **marks}
+            key: dict[str, Any] = {
+                **drawn,
+                "color": "black",
+                "marker": "o",
+                "markersize": 3.5,
+                **marks,
+            }
             sheet.keys[name] = Line2D([], [], **key)
 
 

@@ -1,5 +1,7 @@
 """What a figure can learn from the study behind a dataset, where its rules and games are known."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -42,7 +44,8 @@ def unused_parameters(data: xr.Dataset, values: xr.DataArray | xr.Dataset) -> se
     if study is None or not wanted or not wanted <= {rule.name for rule in study.rules}:
         return set()
     networks = networks_in(study, values)
-    owners = [*(r for r in study.rules if r.name in wanted), *games_in(study, values), *networks]
+    owners: list[Any] = [r for r in study.rules if r.name in wanted]
+    owners += [*games_in(study, values), *networks]
     used = {p.name for owner in owners for p in owner.parameters} | {"x0", "mu"}
     if not networks or any(network.given is None for network in networks):
         used.add("N")

@@ -86,9 +86,8 @@ def _configuration(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None
     edges = LineCollection(list(np.stack([places[a], places[b]], axis=1)), color="0.6", lw=widths)
     axes.add_collection(edges)
     size = float(np.clip(350 * sheet.panel_width**2 / graph.nodes, 3, 50))
-    axes.scatter(
-        *places.T, c=final, s=size, zorder=2, edgecolors="white", linewidths=0.3, **colours
-    )
+    x, y = places.T
+    axes.scatter(x, y, c=final, s=size, zorder=2, edgecolors="white", linewidths=0.3, **colours)
     axes.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), frame_on=False)
     if graph.names and graph.nodes <= min(_MOST_NAMES, 9 * sheet.panel_width**2):
         for name, place in zip(graph.names, places, strict=True):

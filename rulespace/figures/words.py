@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -72,7 +72,7 @@ def variable_label(name: object) -> tuple[str, str]:
     return _VARIABLES.get(str(name), (text(name), text(name)))
 
 
-def shared_space(rules: Sequence[Any]) -> str:
+def shared_space(rules: Collection[Any]) -> str:
     """The prefix, such as "peer-aware:", that all of several rules have."""
     found = {re.sub(r"(?<=:)[CD]+$", "", str(rule)) for rule in rules}
     return found.pop() if len(found) == 1 and len(rules) > 1 and min(found)[-1:] == ":" else ""

@@ -29,7 +29,8 @@ def _listed(rows: list[list[Any]], header: list[str]) -> Html:
 
 
 def rules(data: xr.Dataset, study: Study | None, spaces: Spaces, found: pd.DataFrame) -> Html:
-    spec, parts = _spec(data), []
+    spec = _spec(data)
+    parts: list[Html] = []
     rest = found[~found["trivial"].astype(bool)]
     for name, (situations, codes) in list(spaces.items())[:_MOST]:
         first = len(parts)
@@ -184,7 +185,7 @@ def sources(data: xr.Dataset, study: Study | None) -> Html:
     cited: list[str] = []
     if study is not None:
         names = set(labels(data, "rule"))
-        owners = [*(r for r in study.rules if r.name in names), *games_in(study, data)]
+        owners: list[Any] = [*(r for r in study.rules if r.name in names), *games_in(study, data)]
         cited = [owner.citation for owner in [*owners, *networks_in(study, data)]]
     cited = list(dict.fromkeys(c.removeprefix("proposed in ") for c in cited if c))[:_MOST]
     software = (
