@@ -84,7 +84,8 @@ def stuck_ends(rule: Rule, points: Points) -> tuple[Array, Array]:
 
 
 def rest_points(rule: Rule, points: Points, gauge: Sampled | None = None) -> Rests:
-    point, x, before, after, edge, grain = _sign_changes(gauge or gauge_for(rule), points)
+    gauge = gauge or gauge_for(rule)
+    point, x, before, after, edge, grain = _sign_changes(gauge, points)
     # A rest begins where a sign ends, and ends where a sign begins.
     begins, ends = np.flatnonzero(before), np.flatnonzero(after)
     # Rounding can make the sign flicker at one root. Rests that close are the same one.
@@ -95,6 +96,10 @@ def rest_points(rule: Rule, points: Points, gauge: Sampled | None = None) -> Res
     # touches, or else its middle. A tie blurs a root too, but only over a short stretch.
     sharpest = np.maximum(edge[begins], edge[ends])
     faded = (sharpest == _FADES) | ((sharpest == _TIED) & (high - low < _BLUR))
+    if (
+        lost := np.flatnonzero(faded & (np.minimum(high, 0.99) - np.maximum(low, 0.01) > 1e-4))
+    ).size:
+        _warn_if_lost(gauge, points[point[lost]], low[lost], high[lost])
     at_end = faded & ((low == 0) != (high == 1))
     inside = (faded & ~at_end & (high - low < _BLUR)) | (high - low <= grain[point])
     at_end |= inside & ((low == 0) | (high == 1))
@@ -112,6 +117,16 @@ def rest_points(rule: Rule, points: Points, gauge: Sampled | None = None) -> Res
     rests = Rests(*map(np.concatenate, zip(*found, strict=True)))
     order = np.lexsort((rests.low, rests.point))
     return Rests(*(column[order] for column in rests))
+
+
+def _warn_if_lost(gauge: Sampled, points: Points, low: Array, high: Array) -> None:
+    """Exploration alone has one rest point, so with it a band at rest is likely only rounding."""
+    for k in np.flatnonzero(points.values["mu"] > 0)[:1]:
+        logging.getLogger("rulespace").warning(
+            "Warning: at %s, the flow of %r is lost in rounding from x = %.4g to %.4g, and is "
+            "taken to be at rest there. Raise mu, or trust only the finite population.",
+            *(describe(points.values, k), gauge.rule.name, low[k], high[k]),
+        )
 
 
 def _sign_changes(gauge: Sampled, points: Points) -> tuple[Array, ...]:
@@ -138,7 +153,8 @@ def _sign_changes(gauge: Sampled, points: Points) -> tuple[Array, ...]:
             stalls[row, cell] = gauge.fades(points[point[row]], x[row, cell])
         suspect &= ~narrow
         crowded = np.bincount(point, suspect.sum(axis=1))[point] > _MOST_CELLS
-        if gauge.proves and (unproved := crowded & (x[:, -1] - x[:, 0] > 1e-7)).any():
+        unproved = np.isin(point, point[crowded & (x[:, -1] - x[:, 0] > 1e-7)])
+        if gauge.proves and unproved.any():
             logging.getLogger("rulespace").warning(
                 "Warning: the flow of %r is too nearly flat to prove that no rest point is missed "
                 "at %s. It was sampled at over %d places instead.",
@@ -155,9 +171,7 @@ def _sign_changes(gauge: Sampled, points: Points) -> tuple[Array, ...]:
         suspect[crowded] = False
         row, cell = np.nonzero((~steady | stalls) & ~suspect)
         middle = (x[row, cell] + x[row, cell + 1]) / 2
-        changes.append(
-            (point[row], middle, sign[row, cell], sign[row, cell + 1], edge[row, cell])
-        )
+        changes.append((point[row], middle, sign[row, cell], sign[row, cell + 1], edge[row, cell]))
         row, cell = np.nonzero(suspect)
         point = point[row]
         grid = grid[row, cell, None] * (1 - _CUTS) + grid[row, cell + 1, None] * _CUTS

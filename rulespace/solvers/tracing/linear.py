@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache, reduce
+from itertools import product
 from typing import TypeAlias
 
 from rulespace.solvers.tracing.graph import NEVER, ONE, ZERO, Node, constant, make
@@ -113,9 +114,11 @@ def _summands(node: Node) -> list[Node]:
     )
 
 
-def _cost(form: Linear) -> tuple[int, int, int]:
-    ops = [term.op for term in form]
-    return ops.count("log_sigmoid") + ops.count("logaddexp"), len(form), ops.count("logaddexp")
+def _cost(form: Linear) -> tuple[Fraction | int, ...]:
+    """Sigmoids count by their power: s(z) s(-z) must not become exp(z) s(-z)**2, which is inf * 0."""
+    soft = [term for term in form if term.op in ("log_sigmoid", "logaddexp")]
+    sums = sum(term.op == "logaddexp" for term in soft)
+    return sum(abs(form[term]) for term in soft), len(form) - len(soft), sums
 
 
 @cache
@@ -137,11 +140,10 @@ def log_product(*nodes: Node) -> Node:
                 for k, part in enumerate(parts):
                     rest = log_sum(total(p, scaled(-1, part)) for p in parts[:k] + parts[k + 1 :])
                     same.append(total(part, scaled(-1, log_sigmoid(scaled(-1, rest)))))
-            for other in same:
-                option = combine(
-                    (1, form), (-form[term], {term: Fraction(1)}), (form[term], linear(other))
-                )
-                options.append(option)
+            powers = [form[term], *range(1, min(int(form[term]), 9))]
+            for other, power in product(same, powers):
+                swapped = (-power, {term: Fraction(1)}), (power, linear(other))
+                options.append(combine((1, form), *swapped))
         best = min(options, key=_cost)
         if best is form:
             return build(form)

@@ -173,6 +173,8 @@ def _log_ratio(a: Node, b: Node) -> Node | None:
     form = linear(log_product(a, scaled(-1, b)))
     if any(complement(t) or (t.op == "log" and t.args[0].op == "rise") for t in form):
         return None
+    if sorted(form.values()) == [-1, 1] and {t.op for t in form} in ({"log"}, {"log1p"}):
+        return _log_quotient(*sorted(form, key=lambda t: -form[t]))
     tied = [t for t in form if t.op == "weigh" and t.args[2] is not ZERO]
     if not tied or len(form) == 1:
         return build(form)
@@ -184,6 +186,13 @@ def _log_ratio(a: Node, b: Node) -> Node | None:
     gap = build(combine(*((form[t], linear(t.args[1])) for t in weighed)))
     joined = make("weigh", tied[0].args[0], gap, 0.0 if math.isnan(tie) else tie)
     return total(joined, build({t: c for t, c in form.items() if t not in weighed}))
+
+
+def _log_quotient(top: Node, bottom: Node) -> Node:
+    """``log a - log b`` from a - b, which keeps its digits and its ties where the two are close."""
+    (a,), (b,) = top.args, bottom.args
+    whole = b if top.op == "log" else total(ONE, b)
+    return make("log1p", make("max", make("div", total(a, scaled(-1, b)), whole), -1))
 
 
 def weighted(log_weight: Node, log: Node) -> Node:

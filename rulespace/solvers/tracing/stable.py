@@ -190,7 +190,9 @@ def _power(base: Node, exponent: Node) -> Terms | None:
     terms, fixed = cancel(_terms(base)), number(exponent)
     if fixed is not None and set(terms) <= {ZERO} and abs(fixed) <= 8:
         return None
-    if fixed in (2, 3) and len(terms) == 2:
+    # Multiplied out, chances may cancel on paper. But (1 + exp(z))**2 must stay a power.
+    may_cancel = all(map(is_at_most_zero, terms)) or any(map(is_negative, terms.values()))
+    if fixed in (2, 3) and len(terms) == 2 and may_cancel:
         return reduce(product, [terms] * int(fixed))
     size, sign = _size_and_sign(terms)
     if fixed is not None:

@@ -109,3 +109,33 @@ def test_a_tiny_gap_between_large_payoffs_is_no_tie():
 def test_a_rule_that_mixes_points_is_refused(switch):
     with pytest.raises(rs.PluginError, match="other points"):
         rs.sweep(rs.Rule("mixer", switch), "donation", rho=0.1, beta=[2, 3], N=10)
+
+
+@both
+@pytest.mark.parametrize(
+    "text",
+    ["sigmoid(Z) * (1 - sigmoid(Z))", "exp(Z) / (1 + exp(Z)) ** 2", "sigmoid(Z) * sigmoid(-Z)"],
+)
+def test_a_product_of_opposite_sigmoids_is_defined_at_any_beta(text):
+    rule = rs.Rule.from_formula("bump", text.replace("Z", "beta * (payoff - A)"))
+    # Both strategies are equally far from A at finite beta, and nobody switches at inf.
+    found = rs.sweep(rule, [[0, 0], [1, 1]], A=0.5, beta=[1, 1e6, np.inf], N=10, x0=0.2)
+    np.testing.assert_allclose(found["abundance"].values[0], [0.5, 0.5, 0.2], rtol=0, atol=1e-12)
+
+
+@both
+@pytest.mark.parametrize("w", [0.4, 1e-4, 1e-12])
+def test_linear_fitness_has_the_rest_points_of_the_replicator_equation(w, caplog):
+    S, T = np.meshgrid(np.linspace(-1, 1, 9), np.linspace(0, 2, 9), indexing="ij")
+    found = rs.sweep("moran-linear", "matrix", R=1, P=0, S=S[:, 0], T=T[0], w=w)
+    gap = S + 1 - T  # twice C's lead at x = 1/2
+    with np.errstate(all="ignore"):
+        expected = np.where((S > 0) & (T > 1), S / (S + T - 1), (1 + np.sign(gap)) / 2)
+    np.testing.assert_allclose(found["equilibrium"].values[0], expected, rtol=0, atol=1e-9)
+    assert not caplog.records
+
+
+def test_a_flow_that_is_lost_in_rounding_is_named(caplog):
+    rule = rs.Rule.from_formula("idle", "share_other if payoff > A else 0.5")
+    rs.solve(rule, "donation", rho=0.1, A=-1, mu=1e-12, x0=0.7)
+    assert "lost in rounding" in caplog.text
