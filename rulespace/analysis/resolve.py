@@ -15,8 +15,7 @@ from rulespace.model.network import Network
 from rulespace.model.parameter import Array
 from rulespace.model.rule import Rule
 from rulespace.running.block import solve_at
-from rulespace.solvers.mixed.dispatch import by_group_size
-from rulespace.solvers.mixed.population import Points
+from rulespace.solvers.points import Points, by_group_size
 from rulespace.solvers.variables import VARIABLES
 from rulespace.store.layout import study_of
 from rulespace.study.axes import behind

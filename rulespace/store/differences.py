@@ -34,8 +34,7 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
                 yield f"{inner} is only in the {'store' if key in old else 'new study'}"
         ordered = path in ("games", "networks") or path.startswith("spaces.")
         swept = [
-            [key for key in side if ordered or isinstance(side[key], list)]
-            for side in (old, new)
+            [key for key in side if ordered or isinstance(side[key], list)] for side in (old, new)
         ]
         if swept[0] != swept[1] and set(swept[0]) == set(swept[1]):
             yield f"{path} are in another order"

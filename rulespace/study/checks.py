@@ -16,10 +16,10 @@ from rulespace.model.parameter import Array, Parameter, describe
 from rulespace.solvers.mixed.dispatch import (
     LARGEST_GENERAL_N,
     LARGEST_GROUP_TABLE,
-    by_group_size,
     is_compiled,
 )
 from rulespace.solvers.network.settings import check_network
+from rulespace.solvers.points import by_group_size
 from rulespace.study.axes import behind
 from rulespace.study.games import WrittenGame
 from rulespace.study.study import Study

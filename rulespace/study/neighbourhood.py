@@ -15,7 +15,7 @@ from rulespace.model.individual import Peer, tilt
 from rulespace.model.parameter import Array
 from rulespace.model.rule import Rule
 from rulespace.model.space import RuleSpace
-from rulespace.solvers.mixed.population import Points
+from rulespace.solvers.points import Points
 
 _COOPERATE = (True, False, True, False, False)
 _SCENES = 6

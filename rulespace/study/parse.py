@@ -27,6 +27,7 @@ from rulespace.study.networks import parse_networks
 from rulespace.study.outputs import parse_outputs, refuse_clashes, refuse_reserved
 from rulespace.study.parameters import Parameters, names_in
 from rulespace.study.study import Study
+from rulespace.study.trial import try_formulas
 
 __all__ = ["find_study", "load_study", "parse_study", "study_from_call", "take_options"]
 
@@ -114,6 +115,8 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     refuse_clashes(study, properties)
     check_limits(study)
     check_grid(study, keep_going)
+    if not keep_going:
+        try_formulas(study)
     try:
         check_mean_field(study, keep_going)
     except InputError as error:

@@ -41,7 +41,12 @@ def test_nor_is_it_elsewhere(scheme):
 
 def test_overwrite_keeps_other_keys(s3):
     sweep(url := f"{s3.url}/s.zarr")
-    mine = ["s.zarr/.git/HEAD", "s.zarr/.hidden", "s.zarr/mode/notes[1].txt", "s.zarr.bak/zarr.json"]
+    mine = [
+        "s.zarr/.git/HEAD",
+        "s.zarr/.hidden",
+        "s.zarr/mode/notes[1].txt",
+        "s.zarr.bak/zarr.json",
+    ]
     for key in mine:
         s3.put(key, b"mine")
     assert mode(sweep(url, A=-5, overwrite=True)) == 0

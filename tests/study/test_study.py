@@ -166,7 +166,9 @@ def test_a_rule_is_solved_once_along_an_axis_that_it_ignores():
     solved = []
 
     def blind(me, beta):
-        solved.extend(beta.ravel() if me.cooperates and me.peers == 499 and me.payoff.size > 1 else ())
+        solved.extend(
+            beta.ravel() if me.cooperates and me.peers == 499 and me.payoff.size > 1 else ()
+        )
         return 0.5
 
     axes = {"A": np.linspace(0, 1, 50), "beta": np.arange(200), "rho": 0.1, "N": 500}
