@@ -5,7 +5,10 @@ import sys
 import tempfile
 from pathlib import Path
 
+import cases
+import growing
 import parallel
+import rules
 import solvers
 import whole_runs
 
@@ -17,6 +20,13 @@ SECTIONS = {
         whole_runs.speed,
         whole_runs.startup,
         whole_runs.billion,
+        rules.release_1,
+        rules.per_point,
+        rules.compiling,
+        cases.cases,
+        cases.bundled,
+        growing.growing,
+        parallel.rule_workers,
         solvers.vectors,
         solvers.population,
         solvers.general,

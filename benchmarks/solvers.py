@@ -73,8 +73,8 @@ def population(scratch: Path) -> None:
 
     figure = Figure(figsize=(6, 3.8), layout="constrained")
     axes = figure.subplots()
-    axes.loglog(sizes[:7], general, "s-", color="#D55E00", label="general path (a plugin rule)")
-    axes.loglog(sizes, compiled, "o-", color="#0072B2", label="compiled path (mean of 16 automata)")
+    axes.loglog(sizes[:7], general, "s-", color="#D55E00", label="a traced plugin rule")
+    axes.loglog(sizes, compiled, "o-", color="#0072B2", label="mean of the 16 automata")
     guide = compiled[3] * np.sqrt(np.array(sizes[3:]) / 1e4) / 3
     axes.loglog(sizes[3:], guide, ":", color="0.4", label=r"slope of $\sqrt{N}$")
     axes.set(xlabel="population size $N$", ylabel="seconds a point, on one core")
