@@ -16,6 +16,8 @@ _FALSE_ALARM = 1e-8
 _NEAR = 6.0
 #: Runs that differed by this share of the way to an outcome, at any time, could have gone there.
 _WAVERING = 1 / 15
+#: Runs are stuck if the count changes in less than this share of the measured generations.
+_STUCK = 0.25
 _MARKS = 256  # times at which the runs are compared, besides the first few generations
 
 
@@ -32,6 +34,8 @@ class Record:
     began_frozen: bool = False
     frozen: bool = False
     last: int = 0
+    #: The sum of the counts over all generations, measured or not.
+    total: int = 0
     #: Measured generations that changed the count, that ended with one strategy alone, and that
     #: ended with a majority of cooperators.
     changes: int = 0
@@ -53,6 +57,7 @@ class Record:
         time = np.arange(done, done + len(counts))
         step = 1 + (self.burn_in + self.generations) // _MARKS
         self.path += (counts[(time < 32) | (time % step == 0)] / self.nodes).tolist()
+        self.total += int(counts.sum())
         skip = max(self.burn_in - done, 0)
         changed = np.diff(counts, prepend=self.last)[skip:] != 0
         self.last, counts, time = int(counts[-1]), counts[skip:], time[skip:] - self.burn_in
@@ -126,17 +131,41 @@ def _error(
     # Where almost nothing happened, one more event would have moved the result by about this.
     changes = sum(run.changes for run in runs)
     rare = 1 / (count * runs[0].generations * (1 + changes / 8))
+    if _are_stuck(runs) and not all(run.frozen for run in runs):
+        rare = max(rare, _longest_detour([*runs, *ends], float(means.mean())) / count)
     return math.hypot(math.sqrt(variance / count), min(rare, 0.5 / math.sqrt(count)))
 
 
+def _are_stuck(runs: Sequence[Record]) -> bool:
+    return sum(run.changes for run in runs) < _STUCK * len(runs) * runs[0].generations
+
+
+def _longest_detour(runs: Sequence[Record], mean: float) -> float:
+    """How far a rare event, such as a mutant that takes over, could move one run's mean.
+
+    The runs that began far from ``mean`` show how long the way back takes.
+    """
+    first = runs[0]
+    usual = mean * (first.burn_in + first.generations)
+    longest = max(abs(run.total / run.nodes - usual) for run in runs)
+    return min(2 * longest / first.generations, max(mean, 1 - mean))
+
+
 def _outcomes(runs: Sequence[Record], ends: Sequence[Record], spread: float) -> Array:
-    """Those of the two end runs' results that another replicate might have had."""
-    outcomes = np.array([end.mean for end in ends])
-    away = np.abs(outcomes - np.mean([run.mean for run in runs]))
+    """Results that another replicate might have had: the two end runs', or those of other traps."""
+    outcomes, mean = np.array([end.mean for end in ends]), np.mean([run.mean for run in runs])
+    away = np.abs(outcomes - mean)
     died_out = any(run.last % run.nodes == 0 and (run.frozen or run.alone) for run in runs)
     took_a_side = away.min() <= 3 * spread
-    wavered = np.std([run.path for run in runs], axis=0, ddof=1).max() >= _WAVERING * away.max()
-    return outcomes if died_out or (took_a_side and wavered) else outcomes[away <= _NEAR * spread]
+    wavering = np.std([run.path for run in runs], axis=0, ddof=1).max()
+    if not (died_out or (took_a_side and wavering >= _WAVERING * away.max())):
+        outcomes = outcomes[away <= _NEAR * spread]
+    # Runs that wandered widely, and then stuck in one mixed state, may have passed other traps.
+    trapped = _are_stuck(runs) and any(2 * run.alone < run.generations for run in runs)
+    wavering = max(wavering, 1 / runs[0].nodes)
+    if trapped and wavering >= max(_WAVERING, 2 * spread):
+        return np.r_[outcomes, np.clip(mean + np.array([-2, 2]) * wavering, 0, 1)]
+    return outcomes
 
 
 def _critical(freedom: int, chance: float) -> float:
@@ -175,5 +204,13 @@ def _differ(ends: Sequence[Record], runs: Sequence[Record]) -> bool:
         return False
     # Two runs may be quiet by chance, so the replicates' noise counts too.
     scatter = [np.mean([run.stretches.var(ddof=1) for run in some]) for some in (ends, runs)]
-    noise = max(math.sqrt(2 * max(scatter) / stretches), 1 / ends[0].nodes / stretches)
-    return bool(abs(one.mean() - other.mean()) > _critical(2 * stretches - 2, _FALSE_ALARM) * noise)
+    grain = 1 / ends[0].nodes / stretches
+    noise = max(math.sqrt(2 * max(scatter) / stretches), grain)
+    margin = _critical(2 * stretches - 2, _FALSE_ALARM) * noise
+    if stretches > 2:
+        # Where the runs still drift, most of that scatter is no noise. How far the replicates'
+        # means differ is, and so is what a straight line leaves of the two runs.
+        bends = np.mean(np.diff([one, other], 2) ** 2) / 6 / stretches
+        variance = max(np.var([run.mean for run in runs], ddof=1), bends, grain**2)
+        margin = min(margin, _critical(len(runs) - 1, _FALSE_ALARM) * math.sqrt(2 * variance))
+    return bool(abs(one.mean() - other.mean()) > margin)
