@@ -43,6 +43,7 @@ class Decision:
         #: Of an untraced rule this is only what it has done so far.
         self.asks_neighbours = bool(graphs and expressions.asks_neighbours(graphs))
         self.asks_one_neighbour = bool(graphs and expressions.asks_one_neighbour(graphs))
+        self.copies = bool(graphs and self.asks_one_neighbour and expressions.only_copies(graphs))
         self.never_switches = graphs == (NEVER, NEVER) and not self.mu
         self._asks_degree = False
 
@@ -70,7 +71,7 @@ class Decision:
         return self._log_chances(population, own, _beside(other), real=False).reshape(count, count)
 
     def _log_chances(self, population: Population, own: Own, around: _Around, real: bool) -> Array:
-        """Unless the neighbours are ``real``, a rule that asks them is neither called nor blamed."""
+        """A rule that asks its neighbours is called, and blamed, only if they are ``real``."""
 
         def individual(rows: Array) -> NodeArrays:
             has_tails = population.players > 2
@@ -102,10 +103,7 @@ class Decision:
     def _batches(self, own: Own, rows: Array, real: bool) -> Iterator[Array]:
         """Rows of one strategy. Their degrees are alike, so that a hub does not pad the others."""
         degree = own.peers[rows]
-        if self._asks_degree:
-            size = degree
-        else:
-            size = np.maximum(np.frexp(degree)[1] // 2, 2) * real
+        size = degree if self._asks_degree else np.maximum(np.frexp(degree)[1] // 2, 2) * real
         label = 2 * size + own.cooperates[rows]
         order = np.argsort(label, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):

@@ -9,7 +9,7 @@ import numpy as np
 from rulespace.solvers.network.individual import Neighbour, NodeIndividual
 from rulespace.solvers.network.population import TAIL_ROUNDING
 from rulespace.solvers.tracing.evaluate import compute
-from rulespace.solvers.tracing.graph import ZERO, Node, leaf, make, rebuild, walk
+from rulespace.solvers.tracing.graph import NEVER, ZERO, Node, leaf, make, rebuild, walk
 from rulespace.solvers.tracing.operations import OPERATIONS
 from rulespace.solvers.tracing.products import is_at_most_zero
 
@@ -67,6 +67,11 @@ def asks_one_neighbour(roots: Sequence[Node]) -> bool:
         return plain and all(map(is_at_most_zero, bodies)) and not asks_neighbours(bodies)
 
     return all(map(is_mean, roots))
+
+
+def only_copies(roots: Sequence[Node]) -> bool:
+    """Whether, in a plain mean of chances, each neighbour of the same strategy adds nothing."""
+    return all(root.op == "average" and root.args[own] is NEVER for own, root in enumerate(roots))
 
 
 @cache

@@ -1,6 +1,7 @@
 """Named arrays and numbers for a generated kernel, and the arithmetic of its random numbers."""
 
 from collections.abc import Mapping
+from functools import cache
 from types import SimpleNamespace
 from typing import Any, TypeAlias
 
@@ -20,9 +21,14 @@ _FLIP = 0xE7037ED1A0B428DB - 2**64
 def shape_of(frame: Frame) -> dict[str, str]:
     """Each entry's type, which is all that a kernel's code depends on."""
     return {
-        name: v.dtype.name if isinstance(v, np.ndarray) else type(v).__name__
+        name: _name(v.dtype) if isinstance(v, np.ndarray) else type(v).__name__
         for name, v in frame.items()
     }
+
+
+@cache
+def _name(dtype: np.dtype) -> str:
+    return dtype.name  # which NumPy works out anew each time
 
 
 def pack(frame: Frame) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 import rulespace.solvers.tracing.elementary  # noqa: F401  (gives the kernel exp and log)
 from rulespace.model.answers import ROUNDING
 from rulespace.solvers.network.expressions import value_of
-from rulespace.solvers.network.frame import STEP, below, fraction, multiply, scramble, unpack
+from rulespace.solvers.network.frame import STEP, below, fraction, multiply, scramble, unpack, xor
 from rulespace.solvers.network.individual import Fold, Neighbour, NodeIndividual
 from rulespace.solvers.network.layouts import Counted
 from rulespace.solvers.tracing.cache import Function, kernel
@@ -17,10 +17,12 @@ from rulespace.solvers.tracing.emit import Code
 from rulespace.solvers.tracing.graph import Node
 
 #: The entries of a run's ``progress``: the generator's counter, the count of cooperators, the
-#: record being made and the updates made toward it, and the node whose chance is lacking.
-COUNTER, COUNT, RECORD, MADE, NODE = range(5)
+#: record being made and the updates made toward it, the switches so far, and the node whose chance
+#: is lacking.
+COUNTER, COUNT, RECORD, MADE, SWITCHES, NODE = range(6)
 #: The memo's slot for a key is in its high bits.
 SLOT_SHIFT = 40
+_AHEAD = 8  # updates
 _OWN = 0x9E3779B97F4A7C15 - 2**64  # tells a node's own salt from a neighbour's
 
 
@@ -36,6 +38,8 @@ class Method:
     #: The rule, where the kernel computes it. With none, it stops at a chance that it lacks.
     graphs: tuple[Node, ...] | None = None
     has_tails: bool = False
+    #: Whether the one neighbour that is asked changes nothing if it plays the same way.
+    copies: bool = False
 
 
 def load(layout: Counted, method: Method, shape: Mapping[str, str]) -> dict[str, Function]:
@@ -62,7 +66,8 @@ class _Writer:
 
     def advance(self, budget: Any) -> None:
         code, f = self.code, self.f
-        kept = counter, count, record, made = [code.variable(f.progress[k]) for k in range(NODE)]
+        kept = [code.variable(f.progress[k]) for k in range(NODE)]
+        counter, count, record, made, switched = kept
         budget = code.variable(budget)
         with code.loop() as leave_if:
             leave_if((record.value == f.records) | (budget.value <= 0))
@@ -71,8 +76,10 @@ class _Writer:
             left = code.variable(steps)
             with code.loop() as stop_if:
                 stop_if(left.value == 0)
+                if self.layout.is_large:
+                    self._fetch_ahead(counter.value)
                 i, switches = self._decide(scramble(counter.value), stop_if)
-                self.layout.switch(code, f, i, switches, count)
+                self.layout.switch(code, f, i, switches, count, switched)
                 counter.value, left.value = counter.value + STEP, left.value - 1
             made.value = made.value + (steps - left.value)
             code.result.set_where(left.value != 0, 1)
@@ -93,6 +100,30 @@ class _Writer:
             with code.when(f.memo[slot] != key):
                 f.lacking[code.result.value], f.keys[code.result.value] = i, key
                 code.result.value = code.result.value + 1
+
+    def _fetch_ahead(self, counter: Any) -> None:
+        """The coming nodes are known, so what they need is brought into the cache, link by link."""
+        code, f, layout = self.code, self.f, self.layout
+
+        def random(updates: int) -> Any:
+            return scramble(counter + code.value(STEP) * updates)
+
+        def coming(updates: int) -> Any:
+            return multiply(random(updates), f.nodes)[0]
+
+        layout.fetch(f, i := coming(3 * _AHEAD))
+        if layout.degree:
+            f.near.prefetch(i * layout.degree)
+        else:
+            f.start.prefetch(i)
+            if self.method.asks != "none":
+                f.near.prefetch(f.start[coming(2 * _AHEAD)])
+        if self.method.asks == "one" and not layout.population.weighted:
+            layout.fetch(f, f.near[layout.choose_arc(code, f, random(_AHEAD))[1]])
+        elif self.method.asks != "none":
+            first, degree = layout.bounds(f, coming(_AHEAD))
+            for place in range(min(layout.degree or 4, 4)):  # a loop would be guessed wrong
+                layout.fetch(f, f.near[first + np.minimum(code.value(place), degree - 1)])
 
     def _decide(self, random: Any, stop_if: Callable[[Any], None]) -> tuple[Any, Any]:
         """The chosen node, and 1 if it switches."""
@@ -131,6 +162,8 @@ class _Writer:
         arcs = layout.arcs(code, f, i) if self.method.asks == "all" else [arc] * (arc is not None)
         for one in arcs:
             key.value = key.value + layout.salt(code, f, f.near[one])
+        if self.method.copies:  # so all such pairs share one entry
+            key.set_where(xor(f.cells[i], f.cells[f.near[arc]]) & 1 == 0, 1)
         return key.value, 2 * ((key.value >> SLOT_SHIFT) & f.slots - 1)
 
     def _log_chance(self, i: Any, arc: Any) -> Any:

@@ -13,6 +13,7 @@ from rulespace.solvers.network.frame import fraction, multiply, scramble, xor
 from rulespace.solvers.network.population import Own, Population, Sight, pairwise
 from rulespace.solvers.tracing.emit import Code
 
+_LARGE = 2**15  # nodes
 _WHOLE = 2.0**61  # a node's total weight, as a whole number
 
 
@@ -25,7 +26,9 @@ class Counted:
         self.degree = int(population.degrees[0])
         if np.ptp(population.degrees) or self.degree > 8:
             self.degree = 0
-        self.key = f"{type(self).__name__} {self.degree}"
+        #: Whether it outgrows the processor's nearer caches.
+        self.is_large = graph.nodes > _LARGE
+        self.key = f"{type(self).__name__} {self.degree} {self.is_large}"
         near = graph.neighbours.astype(np.uint16 if graph.nodes <= 2**16 else np.int32, copy=False)
         self.frame: dict[str, Any] = {
             "nodes": graph.nodes,
@@ -91,9 +94,14 @@ class Counted:
     def strength(self, code: Code, f: Any, i: Any) -> Any:
         return code.value(self.bounds(f, i)[1]).real()
 
-    def switch(self, code: Code, f: Any, i: Any, switches: Any, count: Any) -> None:
-        """Switch node i if ``switches`` is 1, and keep the count of cooperators."""
+    def fetch(self, f: Any, i: Any) -> None:
+        """Start to bring what a node holds into the cache."""
+        f.cells.prefetch(i)
+
+    def switch(self, code: Code, f: Any, i: Any, switches: Any, count: Any, tally: Any) -> None:
+        """Switch node i if ``switches`` is 1. Keep the count of cooperators, and of switches."""
         with code.when(switches != 0):
+            tally.value = tally.value + 1
             cell = f.cells[i]
             f.cells[i], change = xor(cell, 1), 1 - 2 * (cell & 1)
             count.value = count.value + change
@@ -108,7 +116,8 @@ class Counted:
 class Gathered(Counted):
     """Each node holds its strategy, and counts its few neighbours when it is asked.
 
-    That is more arithmetic, but it has no branch for the processor to guess wrong.
+    That is more arithmetic, but it has no branch for the processor to guess wrong, so it is the
+    quicker where switches are common. It makes the very same run as ``Counted``.
     """
 
     def place(self, state: Array) -> dict[str, Array]:
@@ -120,8 +129,8 @@ class Gathered(Counted):
     def kind(self, code: Code, f: Any, i: Any) -> Any:
         return 2 * sum(f.cells[f.near[arc]] for arc in self.arcs(code, f, i)) + f.cells[i]
 
-    def switch(self, code: Code, f: Any, i: Any, switches: Any, count: Any) -> None:
-        old = f.cells[i]
+    def switch(self, code: Code, f: Any, i: Any, switches: Any, count: Any, tally: Any) -> None:
+        old, tally.value = f.cells[i], tally.value + switches
         f.cells[i] = new = xor(old, switches)
         count.value = count.value + (new - old)
 
@@ -195,6 +204,10 @@ class Weighed(Counted):
 
     def strength(self, code: Code, f: Any, i: Any) -> Any:
         return f.strength[i]
+
+    def fetch(self, f: Any, i: Any) -> None:
+        for column in (f.cells, f.held, f.whole, f.strength):
+            column.prefetch(i)
 
     def _tell(self, f: Any, arc: Any, change: Any) -> None:
         j = f.near[arc]

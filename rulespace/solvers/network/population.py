@@ -60,7 +60,7 @@ class Population:
 
     @cached_property
     def first_kind(self) -> Array:
-        """Without weights, a node's kind is ``first_kind[degree] + 2 * cooperators + cooperates``."""
+        """An unweighted node's kind is ``first_kind[degree] + 2 * cooperators + cooperates``."""
         sizes = 2 * (np.bincount(self.degrees) > 0) * np.arange(1, self.degrees.max() + 2)
         return np.concatenate([[0], np.cumsum(sizes)])
 

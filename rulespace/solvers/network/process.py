@@ -11,7 +11,7 @@ from rulespace.solvers.mixed.chain import split_start
 from rulespace.solvers.network import kernel
 from rulespace.solvers.network.decision import Decision
 from rulespace.solvers.network.frame import pack, shape_of
-from rulespace.solvers.network.kernel import COUNT, MADE, NODE, RECORD, Method
+from rulespace.solvers.network.kernel import COUNT, MADE, NODE, RECORD, SWITCHES, Method
 from rulespace.solvers.network.layouts import Counted, Gathered, Weighed
 from rulespace.solvers.network.population import Population
 from rulespace.solvers.pulse import pulse
@@ -19,6 +19,9 @@ from rulespace.solvers.pulse import pulse
 _SECONDS = 0.04  # between two pulses
 _MOST_PAIRED_KINDS = 64
 _MOST_GATHERED = 4  # neighbours
+#: A run takes to the layout for common switches above one of these shares of its updates, and
+#: leaves it below the other.
+_BUSY, _CALM = 0.24, 0.18
 _LOOK_AHEAD = 256  # updates
 
 
@@ -43,10 +46,11 @@ class Process:
             table is not None and bool(np.isneginf(table).all())
         )
         self.layout = (Weighed if population.weighted else Counted)(population)
+        self.busy_layout = self.layout
         self.frame: dict[str, Any] = {}
         if table is not None:
-            if 0 < self.layout.degree <= _MOST_GATHERED:
-                self.layout = Gathered(population)
+            if 0 < self.layout.degree <= _MOST_GATHERED and not self.layout.is_large:
+                self.busy_layout = Gathered(population)
             self.method = Method(asks, tabled=True)
             # Switch where 64 random bits fall below the entry.
             chance = np.exp(table.ravel())
@@ -56,7 +60,8 @@ class Process:
             return
         # On a weighted graph few situations come twice, and a compiled rule is as quick as a memo.
         remembered = not (decision.graphs and population.weighted)
-        self.method = Method(asks, False, remembered, decision.graphs, population.players > 2)
+        has_tails = population.players > 2
+        self.method = Method(asks, False, remembered, decision.graphs, has_tails, decision.copies)
         self.frame = {"mu": decision.mu, "rounding": population.rounding}
         if decision.graphs:
             self.frame |= {f"value {name}": value for name, value in decision.values.items()}
@@ -85,7 +90,7 @@ class Run:
 
     def __init__(self, process: Process, state: Array, random: np.random.Generator) -> None:
         self._process, self.nodes = process, len(state)
-        self._arrays = process.layout.place(state)
+        self._layout, self._arrays = process.layout, process.layout.place(state)
         self._progress = np.zeros(NODE + 1, np.int64)
         self._progress[: COUNT + 1] = random.integers(-(2**63), 2**63), state.sum(dtype=np.int64)
         self._lacking = {name: np.empty(_LOOK_AHEAD, np.int64) for name in ("lacking", "keys")}
@@ -104,7 +109,7 @@ class Run:
         """Whether nobody can switch."""
         process = self._process
         if not self._frozen and not process.decision.mu:
-            sight, first = process.layout.sight(self._arrays), 0
+            sight, first = self._layout.sight(self._arrays), 0
             while first < self.nodes:  # one of the first few can usually switch
                 nodes = np.arange(first, first := min(256 + 16 * first, first + 2**16, self.nodes))
                 if process.decision.at_nodes(process.population, sight, nodes).max() > -np.inf:
@@ -123,23 +128,24 @@ class Run:
         process, progress, records = self._process, self._progress, len(updates)
         updates = np.ascontiguousarray(updates, dtype=np.int64)
         counts, payoffs = np.empty(records, np.int64), np.empty(records * with_payoff)
-        frame = {
-            **process.layout.frame,
-            **process.frame,
-            **self._arrays,
+        task = {
             **self._lacking,
             **{"progress": progress, "records": records, "with_payoff": int(with_payoff)},
             **{"updates": updates, "counts": counts, "payoffs": payoffs},
         }
-        shape, words = shape_of(frame), pack(frame)
         progress[RECORD] = progress[MADE] = still = 0
+        layout = None
         while (first := int(progress[RECORD])) < records:
-            count, made = self.count, int(progress[MADE])
+            if layout is not self._layout:
+                layout = self._layout
+                frame = {**layout.frame, **process.frame, **self._arrays, **task}
+                shape, words = shape_of(frame), pack(frame)
+            count, made, progress[SWITCHES] = self.count, int(progress[MADE]), 0
             if self._frozen:
                 self._stand_still(frame)
             else:
                 process.widen()
-                functions = kernel.load(process.layout, process.method, shape)
+                functions = kernel.load(layout, process.method, shape)
                 began = time.perf_counter()
                 while (lacks := functions["advance"](words, self._budget)) and self._supply(
                     functions, words
@@ -151,17 +157,25 @@ class Run:
                     self._budget = 1 + int(min(self._budget * pace, 2**24))
             done = int(updates[first : progress[RECORD]].sum() + progress[MADE]) - made
             pulse(done / max(in_all, 1))
+            self._suit_layout(done)
             still = still + done if self.count == count else 0
             if still >= 8 * self.nodes and (counts[first : progress[RECORD]] == count).all():
                 still = 0 if self.is_frozen() else -8 * still
         return counts, payoffs if with_payoff else None
+
+    def _suit_layout(self, done: int) -> None:
+        process = self._process
+        least = _BUSY if self._layout is process.layout else _CALM
+        wanted = process.busy_layout if self._progress[SWITCHES] > least * done else process.layout
+        if wanted is not self._layout and done >= self.nodes:
+            self._layout, self._arrays = wanted, wanted.place(self.state)
 
     def _stand_still(self, frame: dict[str, Any]) -> None:
         """Make the remaining records of a frozen run, from one of no updates."""
         first, process = int(self._progress[RECORD]), self._process
         once = {**frame, "updates": np.zeros_like(frame["updates"]), "records": first + 1}
         self._progress[MADE] = 0
-        kernel.load(process.layout, process.method, shape_of(once))["advance"](pack(once), 1)
+        kernel.load(self._layout, process.method, shape_of(once))["advance"](pack(once), 1)
         for name in ("counts", "payoffs"):
             frame[name][first:] = frame[name][first : first + 1]
         self._progress[RECORD] = frame["records"]
@@ -169,7 +183,7 @@ class Run:
     def _supply(self, functions: dict[str, Any], words: Array) -> bool:
         """Find the chance that the kernel lacks. False if that calls for another kernel."""
         process, decision = self._process, self._process.decision
-        sight = process.layout.sight(self._arrays)
+        sight = self._layout.sight(self._arrays)
         if decision.graphs:  # it found no chance, and the plain rule says why
             decision.at_nodes(process.population, sight, self._progress[NODE:])
             raise decision.no_chance()
