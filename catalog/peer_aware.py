@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rulespace import Automaton, Individual, RuleSpace
+from rulespace_catalog.automata import CITATION
 
 
 def _situations(me: Individual, A: NDArray, beta: NDArray) -> list[NDArray]:
@@ -19,4 +20,5 @@ PEER_AWARE = RuleSpace(
     ["satisfied, sees C", "satisfied, sees D", "unsatisfied, sees C", "unsatisfied, sees D"],
     log=True,
     description="the 256 automata that also look at one random peer",
+    citation=f"after {CITATION}",
 )

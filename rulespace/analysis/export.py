@@ -119,7 +119,7 @@ def _write_table(table: pd.DataFrame, path: Path, label: str | None) -> Path:
     if form == ".nc":
         with replacing(path) as draft:
             plain = flat.map(lambda v: v if v is not None else float("nan")).infer_objects()
-            mixed = dict.fromkeys(plain.select_dtypes(object).columns, str)
+            mixed = {name: str for name, kind in plain.dtypes.items() if kind.kind == "O"}
             rows = plain.astype(mixed).rename_axis("row").to_xarray()
             rows.to_netcdf(draft, engine="h5netcdf")
         return path

@@ -28,6 +28,7 @@ _LATEX |= {character: f"${command}$" for character, command in _COMMANDS.items()
 _OPERATORS = {">=": r"\geq ", "<=": r"\leq ", "!=": r"\neq ", "==": "=", "*": r"\cdot "}
 _NUMBER = r"\d+\.?\d*(?:e[+-]?\d+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]\w*|[<>!=]=|\*\*|.")
+_LINE = 105  # characters of small type that fit across a page
 _PAGE = 45  # rows; a float cannot break across pages
 
 
@@ -64,7 +65,8 @@ def _numbers(text: str) -> str:
     """Text in which the numbers get their proper signs and powers."""
     special = rf"((?<![\w.])(?:-{_NUMBER}|-?inf\b|[\d.]+e[+-]?\d+)|[<>]\d+)"
     pieces = re.split(special, re.sub(r"(?<![^ ])-(?=,|$)", "--", text))
-    return "".join(formula(p, {}) if k % 2 else latex_text(p) for k, p in enumerate(pieces))
+    joined = "".join(formula(p, {}) if k % 2 else latex_text(p) for k, p in enumerate(pieces))
+    return re.sub(r"\$([<>])(\d+)\$", r"${\1}\2$", joined)  # a bound, and no comparison
 
 
 def selection(pairs: Sequence[tuple[str, str]], symbols: Mapping[str, str]) -> str:
@@ -95,8 +97,10 @@ def as_latex(
         raise InputError(f"The label {brief(label)} may have only letters, digits and : . _ -")
 
     def heading(name: str) -> str:
-        if name.startswith("at "):
-            return "at " + ", ".join(formula(part, symbols) for part in name[3:].split(", "))
+        if at := re.match("((?:largest )?at )(.*)", name):
+            return at[1] + ", ".join(formula(part, symbols) for part in at[2].split(", "))
+        if name in ("mean_lead", "largest_lead"):
+            return name.replace("_", " ")
         if name.startswith("share +"):
             return "\\% $" + "/".join(f"{{{sign}}}" for sign in name[6:].split("/")) + "$"
         return (
@@ -109,13 +113,16 @@ def as_latex(
         " & ".join(form(str(cell)) for form, cell in zip(forms, row, strict=True)) + r" \\"
         for row in table.to_numpy()
     ]
+    widths = [max(map(len, map(str, [name, *column]))) + 1 for name, column in table.items()]
+    size = "footnotesize" if sum(widths) <= _LINE else "scriptsize"
     lines = []
     for first in range(0, len(body) or 1, _PAGE):
-        lines += [r"\begin{table}", r"\centering\footnotesize\setlength{\tabcolsep}{3pt}"]
+        lines += [r"\begin{table}", rf"\centering\{size}\setlength{{\tabcolsep}}{{3pt}}"]
         if first:
             lines.append(rf"\caption{{Table~\ref{{{label}}}, continued.}}")
         else:
             lines += [rf"\caption{{{caption}}}", rf"\label{{{label}}}"]
+        lines += [r"\smallskip"]
         lines += [rf"\begin{{tabular}}{{{'l' * table.shape[1]}}}", r"\hline", head, r"\hline"]
         lines += [*body[first : first + _PAGE], r"\hline", r"\end{tabular}"]
         if notes and first + _PAGE >= len(body):

@@ -111,6 +111,8 @@ class Marks:
             if self.trivial[group] or self._values.name not in MEASURES:
                 return bool(self.trivial[group])
             full = self._tally.best.value[group] >= 1 - TOLERANCE
+            if full and self._tally.margins.error is not None and self._absorbs(group, 1):
+                return False  # it is alike everywhere, and some windows were too short to show it
             return bool(full) and self._absorbs(group, 1, self.best_region(group))
 
         return self._each(decide)

@@ -62,6 +62,7 @@ def select(
             data = narrow(data, condition, keep)
         data = data.assign_attrs(where=json.dumps([*selection_of(data), *given]))
     used = {dim for values in data.data_vars.values() for dim in values.dims}
+    used -= {"axis"} if data.attrs.get("answer") == "comparison" else set()  # at one point
     if empty := [dim for dim, size in data.sizes.items() if not size and dim in used]:
         raise InputError(f"The selection is empty along {empty[0]}. Widen it.")
     if given and "region" in data.attrs and _is_empty(data):

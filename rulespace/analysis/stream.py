@@ -46,7 +46,7 @@ def _cuts(values: xr.DataArray, whole: list[str], cells: int = _CELLS) -> dict[s
             edges = np.cumsum([0, *values.variable.chunksizes[dim]]).tolist()
         else:
             edges = [*range(0, size, preferred.get(dim) or room), size]
-            room = max(1, room // size)
+            room = max(1, room // max(size, 1))
         cuts[dim] = [slice(a, b) for a, b in pairwise(edges) if b > a]
     return dict(reversed(cuts.items()))
 

@@ -16,6 +16,8 @@ def answer_table(answer: xr.Dataset) -> pd.DataFrame:
     kind = answer.attrs.get("answer")
     if kind == "comparison":
         table = changes_table(answer) if "changes" in answer else ahead_table(answer, readable=True)
+        shares = [name for name in ("ahead", "tied", "mean_lead", "largest_lead") if name in table]
+        table[shares] = table[shares].map(lambda value: float(f"{value:.4g}"))
     elif (rows := frame_of(answer).size) > _MOST_ROWS:
         raise InputError(f"That is {rows:,} rows, too many for a page. Narrow it, or write .csv.")
     elif kind == "boundary":

@@ -4,6 +4,7 @@ import re
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -65,6 +66,10 @@ def draw(look: Look, data: Any, kind: str | None, request: Request) -> Figure:
     if isinstance(data, xr.DataArray):
         request = request._replace(of=str(data.name or "value"))
         data = data.to_dataset(name=request.of)
+    elif isinstance(data, pd.DataFrame):
+        raise InputError(
+            "A table has no picture. Export it, or plot the dataset: top=N draws the best rules."
+        )
     elif not isinstance(data, xr.Dataset):
         data = select(data, partial=request.partial)
     answer = data.attrs.get("answer")
@@ -80,7 +85,8 @@ def draw(look: Look, data: Any, kind: str | None, request: Request) -> Figure:
     if answer == "boundary":
         _check(request, "boundary", kinds["boundary"], "of")
         return _boundary(look, data, request)
-    source = measure(data, request.of)
+    is_expansion = "a1" in data and "abundance" not in data
+    source = measure(data, request.of or ("a1" if is_expansion else None))
     check_levels(request.abundant, request.near_full, source.name)
     kind = kind or _fitting_kind(source, request)
     _check(request, kind, kinds[kind])

@@ -83,6 +83,7 @@ def report(
         "summary": verdicts.summary(found),
         "glossary": verdicts.glossary(found),
         "verdicts": verdicts.verdict_table(found, spaces),
+        "changes": verdicts.changes(data, found),
         "notes": join([tag("p", " ".join(notes)), tag("p", thinned, id="thinned")]),
         "rules": background.rules(data, study, spaces, found),
         "games": background.games(data, study),

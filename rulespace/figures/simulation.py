@@ -26,6 +26,7 @@ _MOST_RUNS, _MOST_STEPS, _MOST_NODES, _MOST_EDGES, _MOST_NAMES = 30, 2000, 400, 
 
 
 def simulation(look: Look, answer: xr.Dataset) -> Figure:
+    answer = answer.squeeze("rule") if "rule" in answer.dims else answer  # as read from a file
     answer = answer if "replicate" in answer.dims else answer.expand_dims("replicate")
     x = answer["x"].transpose("replicate", "time")
     view, first = View(answer, x, ["time", "replicate"], {}), answer["replicate"].values[0]

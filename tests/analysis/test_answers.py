@@ -63,3 +63,10 @@ def test_a_value_is_never_rounded_across_a_level(value, shown):
 def test_the_neutral_line_is_not_abundant():
     assert not any(paper.sduc_is_abundant(k / 20, (10 - k) / 10) for k in range(11))
     assert not paper.sduc_is_abundant(A=0.1, rho=0.8) and paper.sduc_is_abundant(0.1 + 1e-12, 0.8)
+
+
+def test_a_comparison_at_one_point_and_a_table_as_netcdf(ds):
+    with xr.open_dataset(rs.export(rs.compare(ds.isel(A=2, rho=0)), "x.nc")) as back:
+        assert back["winner"] == "DCDC"
+    with xr.open_dataset(rs.export(rs.trend(ds, "A"), "t.nc")) as back:
+        assert back["trend"].values.tolist() == ["rises", "falls"]

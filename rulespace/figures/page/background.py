@@ -3,6 +3,7 @@ populations and parameters, and what to cite."""
 
 import inspect
 import json
+import re
 from typing import Any
 
 import numpy as np
@@ -187,7 +188,7 @@ def sources(data: xr.Dataset, study: Study | None) -> Html:
         names = set(labels(data, "rule"))
         owners: list[Any] = [*(r for r in study.rules if r.name in names), *games_in(study, data)]
         cited = [owner.citation for owner in [*owners, *networks_in(study, data)]]
-    cited = list(dict.fromkeys(c.removeprefix("proposed in ") for c in cited if c))[:_MOST]
+    cited = list(dict.fromkeys(re.sub("^(proposed in|after) ", "", c) for c in cited if c))[:_MOST]
     software = (
         f"rulespace {versions.pop('rulespace', '')}: exact sweeps over spaces of strategy-update "
         "rules in evolutionary games (software)"

@@ -214,6 +214,7 @@ if (data.isGrid && data.levels.length) {
   add(key, "span", { textContent: `Black line: above ${data.levels[0]}. White line: ${data.levels[1]} or more.` });
 }
 if (data.empty[1] && data.isGrid) swatch(add(key, "span"), ...data.empty);
+else if (data.empty[1]) add(key, "span").textContent = `No dot: ${data.empty[1]}.`;
 for (const [bit, text] of [[UNDECIDED, "╱ undecided"], [UNSETTLED, "╲ still drifting"]]) {
   if (flags.some((flag) => flag & bit)) add(key, "span", { textContent: text });
 }

@@ -2,16 +2,22 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
+from rulespace.analysis.compare import compare
+from rulespace.analysis.labels import groups_of
 from rulespace.analysis.pooling import Spaces
 from rulespace.analysis.reading import for_reading
 from rulespace.analysis.select import MEASURES
+from rulespace.analysis.summaries import changes_table
 from rulespace.analysis.table import ranked
 from rulespace.figures.page.markup import Html, join, short, table, tag
 from rulespace.solvers.variables import VARIABLES
 
 _MOST_ROWS = 1100
+_CHANGES = ("yes", "unclear", "no")
 _ORDER = {"always": 3, "sometimes": 2, "never": 1, "unknown": 0}
 #: The numbers behind the columns of text.
 _KEYS = {"share +/0/-": "abundant_share", "share +/0/-/?": "abundant_share"}
@@ -35,7 +41,7 @@ def summary(found: pd.DataFrame) -> Html:
     sums = (rest["mean"] * rest["points"]).groupby("rule").sum()
     means = (sums / rest["points"].groupby("rule").sum()).dropna().sort_values(ascending=False)
     if len(means) > 1:
-        best = ", ".join(f"{short(rule)} ({mean:.3g})" for rule, mean in means[:3].items())
+        best = ", ".join(f"{short(rule)} ({mean:.4g})" for rule, mean in means[:3].items())
         lines.append(f"The highest means of {of} are those of {best}.")
         if found.attrs["errors"]:
             lines.append("These means are simulated, so close ones may be in either order.")
@@ -96,8 +102,21 @@ def verdict_table(found: pd.DataFrame, spaces: Spaces) -> Html:
             made.append(tag("td", short(cell), class_=kind, data_key=key, title=title))
         rows.append(made)
     header = [tag("th", tag("button", short(name)), scope="col") for name in text.columns]
-    small = tag("div", *(tag("p", note) for note in notes), class_="small")
+    small = tag("div", *(tag("p", note.replace("`", "")) for note in notes), class_="small")
     return join([table(header, rows, id="verdicts"), small])
+
+
+def changes(data: xr.Dataset, found: pd.DataFrame) -> Html:
+    """With several networks, the verdicts side by side; those that change come first."""
+    if "network" not in groups_of(data) or data.sizes["network"] < 2:
+        return Html()
+    levels = {name: found.attrs[name] for name in ("of", "abundant", "near_full")}
+    rows = changes_table(compare(data, **levels))
+    order = np.argsort([_CHANGES.index(word) for word in rows.iloc[:, -1]], kind="stable")
+    cells = [list(map(short, row)) for row in rows.to_numpy()[order[:_MOST_ROWS]]]
+    notes = tag("div", *(tag("p", note) for note in rows.attrs["notes"]), class_="small")
+    heading = tag("h3", "From one network to another")
+    return join([heading, table(list(map(short, rows.columns)), cells, id="changes"), notes])
 
 
 def _number(column: Any) -> Any:
