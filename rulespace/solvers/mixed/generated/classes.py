@@ -101,10 +101,8 @@ def _write_moments(module: Any) -> Code:
             """The first vector that comes within ``depth`` powers of 2 of the top."""
             at = code.variable(start)
             with code.loop() as leave_if:
-                leave_if(
-                    (height(at.value) >= top - depth).some()
-                    | (at.value >= b if step > 0 else at.value <= a)
-                )
+                tall = (height(at.value) >= top - depth) & (code.counting(at.value) <= b)
+                leave_if(tall.some() | (at.value >= b if step > 0 else at.value <= a))
                 at.value = at.value + step
             return at.value
 
