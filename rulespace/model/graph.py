@@ -38,7 +38,7 @@ class Graph:
 
     Make one with :meth:`from_edges`. A graph that a :class:`Network` gives has no lone node.
 
-    >>> path = Graph.from_edges(3, [0, 2], [1, 1])
+    >>> path = rs.Graph.from_edges(3, [0, 2], [1, 1])
     >>> path, path.degrees.tolist()
     (Graph(3 nodes, 2 edges), [1, 2, 1])
     """

@@ -34,7 +34,7 @@ class Network:
     :class:`Rule`.
 
     >>> import networkx as nx
-    >>> wheel = Network("wheel", lambda N: nx.wheel_graph(N))
+    >>> wheel = rs.Network("wheel", lambda N: nx.wheel_graph(N))
     >>> wheel.graph({"N": 6})
     Graph(6 nodes, 10 edges)
     """
