@@ -12,7 +12,7 @@ from rulespace.model.parameter import Array, Parameter
 
 
 class Crowd:
-    """An :class:`Individual`. ``seen`` gives what it sees, and a gap within ``rounding`` is a tie."""
+    """An :class:`Individual` who sees ``seen``. A gap within ``rounding`` is a tie."""
 
     payoff: Array
     payoff_if_switched: Array
@@ -24,7 +24,7 @@ class Crowd:
 
     #: Whether a rule's answer is taken as it comes, with no check.
     trusting = False
-    #: Whether a trace stands in for the function, so that a chance which underflows here is no fault.
+    #: Whether a trace stands in for the function, so that a chance that underflows is no fault.
     traced = False
 
     def __init__(self, cooperates: bool, seen: Mapping[str, Any], rounding: Any = 0.0) -> None:
@@ -72,7 +72,7 @@ class Crowd:
 def typical(
     cooperates: bool, parameters: Iterable[Parameter], seed: int = 0, shape: Any = (24, 5)
 ) -> tuple[Crowd, dict[str, Array]]:
-    """Individuals in ordinary circumstances with no coincidences, and parameters in their ranges."""
+    """Individuals in ordinary circumstances, with no coincidences, and parameters in range."""
     random = np.random.default_rng(seed)
     share = random.uniform(0.05, 0.95, shape)
     seen: dict[str, Any] = {name: random.uniform(-0.5, 1.5, shape) for name in PAYOFFS}

@@ -75,8 +75,8 @@ def simple_graph(
     if given is not None and len(at):
         mentions = given[at]
         clash = np.abs(np.diff(mentions)) > 4 * np.spacing(mentions[1:])  # beyond rounding
-        if (clash := np.flatnonzero(clash & (same_arc if symmetrize else same_edge))).size:
-            k = clash[np.argmin(np.maximum(at[clash], at[clash + 1]))]
+        if (bad := np.flatnonzero(clash & (same_arc if symmetrize else same_edge))).size:
+            k = bad[np.argmin(np.maximum(at[bad], at[bad + 1]))]
             _refuse_two_weights(edges, given, sorted(at[k : k + 2]), bool(same_arc[k]), what)
         kept = np.maximum.reduceat(mentions, first)
         first, kept = first[kept > 0], kept[kept > 0]

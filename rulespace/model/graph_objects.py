@@ -57,7 +57,7 @@ def _from_frame(frame: Any, what: str) -> Edges:
 def _from_matrix(given: Any, what: str) -> Edges:
     sparse = hasattr(given, "tocoo")
     try:
-        matrix = given if sparse else np.ma.filled(given, 0).view(np.ndarray)
+        matrix: Any = given if sparse else np.ma.filled(given, 0).view(np.ndarray)
         matrix = matrix.astype(float) if matrix.dtype.kind == "O" and matrix.ndim else matrix
     except (TypeError, ValueError):
         raise _no_matrix(what, brief(given)) from None
@@ -65,7 +65,7 @@ def _from_matrix(given: Any, what: str) -> Edges:
         raise _no_matrix(what, brief(given))
     if matrix.shape[0] != matrix.shape[1]:
         raise _no_matrix(what, f"an array of shape {matrix.shape}")
-    check_size(what, matrix.shape[0], (matrix.nnz if sparse else np.count_nonzero(matrix)) // 2)
+    check_size(what, matrix.shape[0], int(matrix.nnz if sparse else np.count_nonzero(matrix)) // 2)
     if sparse:
         entries = matrix.tocsr().tocoo()  # this adds up repeated entries, as SciPy means them
         stored = entries.data != 0

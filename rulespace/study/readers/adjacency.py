@@ -39,6 +39,8 @@ def matrix_layout(table: Table, sample: list[Row], complete: bool) -> Layout | N
             return layout
         if _heads_two_indexed_columns(rows):
             break
+        if _is_bare_but_for_a_slip(rows):
+            return Layout(rows[0][0], range(len(rows[0][1])), None, None)
         # Rows that are much narrower than the last one are titles, or a count of the nodes.
         if len(filled(rows[0][1])) >= min(3, len(filled(sample[-1][1]))):
             for layout in _layouts(rows):
@@ -54,6 +56,15 @@ def _heads_two_indexed_columns(rows: list[Row]) -> bool:
     (_, header), *body = rows
     shaped = not header[0] and {width(cells) for _, cells in rows} == {3}
     return shaped and len(filled(header)) == 2 and counts([cells[0] for _, cells in body])
+
+
+def _is_bare_but_for_a_slip(rows: list[Row]) -> bool:
+    """A bad cell in the first row or column must not pass for a label, or make it a list."""
+    size = len(rows)
+    if size < 4 or any(len(cells) != size for _, cells in rows):
+        return False
+    slips = sum(not _is_entry(cell) for _, cells in rows for cell in cells)
+    return 0 < slips < size / 2 and _zero_diagonal(rows, range(size))
 
 
 def _labelled(rows: list[Row], complete: bool) -> Layout | None:

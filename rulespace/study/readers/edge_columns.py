@@ -127,12 +127,16 @@ def unnamed_columns(table: Table, sample: list[Row], weights: bool) -> Columns:
     left += indexed
     if size < left + 2:
         raise table.fault(top, f"{brief(first[left])} is not an edge: it has only one column.")
+    if not body and (not first[0] or size > 3) and not any(map(is_number, first)):
+        raise table.fault(top, "it looks like a header, and no row follows. Export it again.")
     columns = Columns(top - 1, left, left + 1, size, doubtful=sample[:start])
     if size > left + 2 and all(cells[left + 1] in _ARROWS for _, cells in [(top, first), *body]):
         columns.kind, columns.target = left + 1, left + 2
     if indexed or _is_header(first, body, columns):
         columns.after, columns.header = top, first[:size]
         ends = f"{brief(first[columns.source])} and {brief(first[columns.target])}"
+        if any(_plain(first[k]).startswith("weight") for k in (columns.source, columns.target)):
+            raise table.fault(top, f"the columns {ends} are not two nodes. {ADD_HEADER}")
         table.note(f"The columns {ends} are read as the two nodes.")
         return _by_header(table, columns, body)
     if body:

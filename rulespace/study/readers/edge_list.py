@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import islice, repeat
+from typing import Any
 
 import numpy as np
 
@@ -74,9 +75,9 @@ def _rows(table: Table, columns: Columns, rows: Iterator[Row], weights: bool) ->
             if width(cells) > size or len(cells) < (least if optional else size):
                 raise table.fault(
                     line,
-                    f"{brief(', '.join(filled(cells)))} has {count(width(cells), 'cell')}, where the other "
-                    f"rows have {size}. Write one edge a line, with quotes around a name that "
-                    "holds the separator, and a weight on every line or none"
+                    f"{brief(', '.join(filled(cells)))} has {count(width(cells), 'cell')}, where "
+                    f"the other rows have {size}. Write one edge a line, with quotes around a name "
+                    "that holds the separator, and a weight on every line or none"
                     + ("." if header else f". {ADD_HEADER}"),
                 )
             cells = (cells + [""] * size)[:size]
@@ -91,7 +92,7 @@ def _rows(table: Table, columns: Columns, rows: Iterator[Row], weights: bool) ->
 def _in_order(found: Gathered, table: Table) -> Edges:
     """The nodes are sorted, so that the order of the lines changes no result."""
     names = list(found.numbers)
-    keys: Sequence[int] | Sequence[str] = names
+    keys: Sequence[Any] = names
     if (whole := _whole_numbers(names)) is not None:
         keys = whole
     elif all(map(is_number, names)):
@@ -99,6 +100,9 @@ def _in_order(found: Gathered, table: Table) -> Edges:
         table.note(f"Numbers such as {brief(odd)} are read as the names of nodes. {ADD_HEADER}")
     else:
         _mention_twins(names, table)
+        words = list(islice((name for name in names if not name.isdigit()), len(names) // 4 + 1))
+        if 0 < len(words) <= len(names) // 4:
+            table.note(f"Most nodes are numbers, but {brief(words[0])} is read as a node too.")
     ordered = sorted(set(keys))
     if len(ordered) < len(keys):
         table.note("Nodes whose numbers are equal, as 7, 07 and 7.0 are, are one node.")

@@ -1,3 +1,4 @@
+# ruff: noqa: E501  (a file's text reads best on one line)
 import gzip
 import itertools
 from pathlib import Path
@@ -178,6 +179,11 @@ def test_a_name_in_two_encodings_is_one_node():
     assert edges(read_graph(Path("g"))) == "Ann-Zoë Bob-Zoë"
 
 
+def test_a_word_among_numbered_nodes_is_mentioned(caplog):
+    assert read("1 2\n2 3\n3 4\n4 l\n") == PATH + " 4-l"
+    assert "Most nodes are numbers, but 'l' is read as a node too" in caplog.text
+
+
 def test_the_message_says_what_was_read(caplog):
     text = "from,to,weight,year\na,b,2,1\nb,a,2,1\na,b,2,1\nb,c,1,1\nd,d,1,1\nx,y,1,1\nc,z,0,1\n"
     assert read(text) == "a-b:2 b-c x-y"
@@ -237,6 +243,8 @@ def test_a_refusal_names_the_line_and_an_option_that_helps(text, line, option, e
         ("0 1 0 1\n1 0 1 0\n0 1 0 1\n", "4 columns, but 3 rows"),
         ("0 1 0 1\n1 0 1\n0 1 0 1\n1 0 1 0\n", "line 2: this row has 3 entries"),
         ("0 1 0 1\n1 0 x 0\n0 1 0 1\n1 0 1 0\n", "line 2, column 3: 'x' is not a number"),
+        (",Ann,Bob,Cy\n", "line 1: it looks like a header, and no row follows"),
+        ("Target,Weight\nBob,1.5\nEd,3\n", "line 1: the columns 'Target' and 'Weight' are not"),
         ("1: 2 3\n2: 1 3\n", "not a node's name"),
         ("digraph G {\na -> b;\n}", "Graphviz"),
         ('{"nodes": [1, 2], "links": []}', "JSON"),
