@@ -35,12 +35,14 @@ def matrix_layout(table: Table, sample: list[Row], complete: bool) -> Layout | N
     """Where the matrix stands, or None for a list of edges. ``complete``: no more rows follow."""
     for at in range(min(len(sample) - 1, 12)):
         rows = sample[at:]
-        if layout := _labelled(rows, complete):
+        layout = _labelled(rows, complete)
+        # Text in the first corner may head a column of numbers that are labels.
+        if (not layout or layout.down) and _is_bare_but_for_a_slip(rows):
+            return Layout(rows[0][0], range(len(rows)), None, None)
+        if layout:
             return layout
         if _heads_two_indexed_columns(rows):
             break
-        if _is_bare_but_for_a_slip(rows):
-            return Layout(rows[0][0], range(len(rows[0][1])), None, None)
         # Rows that are much narrower than the last one are titles, or a count of the nodes.
         if len(filled(rows[0][1])) >= min(3, len(filled(sample[-1][1]))):
             for layout in _layouts(rows):
