@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from helpers import CODES, assert_same_bits, write
+from helpers import CODES, ROOT, assert_same_bits, write
 
 import rulespace as rs
 from rulespace.model.registry import REGISTRY
@@ -147,3 +147,14 @@ def test_a_changed_global_changes_the_kernel():
     for state["leave"] in (0.1, 0.9):
         found = rs.solve(rule, "donation", rho=0.1, N=10)
         assert found["abundance"] == pytest.approx(0.3 / (0.3 + state["leave"]), abs=1e-12)
+
+
+def test_the_readme_shows_the_real_verdicts_of_its_space(cli):
+    page = (ROOT / "README.md").read_text("utf-8")
+    cli("run", write("crowd.toml", page.split("file=crowd.toml")[1].split("```")[0]))
+    printed = cli("classify", "crowd.zarr", "--sort", "mean", "--top", 3, "--no-trivial").out
+    shown, real = (
+        [line.split() for line in text.splitlines() if line.startswith("crowd:")]
+        for text in (page, printed)
+    )
+    assert len(shown) == 3 and shown == real
