@@ -1,0 +1,108 @@
+"""Simulation on networks: against a compiled loop and EGTtools, by rule, and at a million nodes."""
+
+import re
+import statistics
+import subprocess
+import sys
+import tomllib
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from measure import HERE, run, seconds, show, write_study
+
+import rulespace as rs
+
+_STUDY = HERE / "speed-lattice.toml"
+_FORMULA = "sigmoid(beta * (payoff_other + 0.1 - payoff))"
+_RULES = {
+    "SDUC": "SDUC",
+    "fermi": "fermi",
+    "death-birth": "death-birth",
+    "a formula": rs.Rule.from_formula("envy", _FORMULA),
+}
+_NETWORKS = {"lattice": ({}, 1.02), "scale-free": ({"degree": 4}, 1.5)}  # with T
+
+
+def _baseline_seconds() -> float:
+    """network_baseline.py on speed-lattice.toml, from the two rates that it prints."""
+    study = tomllib.loads(_STUDY.read_text())
+    axes, runs = study["axes"], study["simulation"]
+    updates = len(axes["T"]) * axes["N"] * runs["replicates"]
+    updates *= runs["burn_in"] + runs["generations"]
+    script = [sys.executable, HERE / "network_baseline.py"]
+    printed = subprocess.run(script, capture_output=True, text=True, check=True).stdout
+    return sum(updates / float(rate) for rate in re.findall(r"\S+e\+\d+", printed))
+
+
+def lattice(scratch: Path) -> None:
+    run(_STUDY, scratch / "store")  # compiles
+    pairs = [(_baseline_seconds(), run(_STUDY, scratch / "store").seconds) for _ in range(5)]
+    baseline, ours = map(statistics.median, zip(*pairs, strict=True))
+    show("network_baseline.py on speed-lattice.toml, scaled", f"{baseline:.0f} s")
+    show("rulespace run speed-lattice.toml", f"{ours:.1f} s")
+    ratio = baseline / ours
+    show("times as fast as the baseline", f"{ratio:.1f}", ">= 5", ratio >= 5)
+    show("   the goal", f"{ratio:.1f}", ">= 20", ratio >= 20)
+
+
+def _rate(rule: Any, network: str, N: int) -> float:
+    """Updates a second on one core. Two lengths of run take out the building of the graph."""
+    more, T = _NETWORKS[network]
+    point = {"beta": 2.5, "N": N, "mu": 0.01, **more} | ({"A": 2.5} if rule == "SDUC" else {})
+    simulate = partial(rs.simulate, rule, [[1, 0], [T, 0]], network=network, payoffs="sum", **point)
+    generations = max(2 * 10**7 // N, 40)
+    short, long = (seconds(partial(simulate, generations=k * generations)) for k in (1, 2))
+    return generations * N / (long - short)
+
+
+def rates(scratch: Path) -> None:
+    show("millions of updates a second, N = 1e4, 2.5e5 and 1e6", "")
+    for network in _NETWORKS:
+        for name, rule in _RULES.items():
+            found = (_rate(rule, network, N) / 1e6 for N in (10**4, 500**2, 10**6))
+            show(f"   {network}, {name}", ", ".join(f"{rate:.0f}" for rate in found))
+
+
+def against_egttools(scratch: Path) -> None:
+    try:
+        import egttools as egt
+    except ImportError:
+        show("EGTtools", "skipped: pip install egttools")
+        return
+    grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(100, 100, periodic=True))
+    game = egt.games.NormalFormNetworkGame(1, np.array([[0, 1.02], [0, 1]]))
+    population = egt.numerical.structure.Network(2, 2.5, 0.01, nx.to_dict_of_lists(grid), game)
+    population.initialize()
+    evolver = egt.numerical.GeneralPopulationEvolver(population)
+    theirs = 10**6 / seconds(lambda: evolver.evolve(10**6))  # its generation is one update
+    ours = _rate("fermi", "lattice", 10**4)
+    show(
+        f"fermi on a lattice: EGTtools {egt.__version__}, rulespace",
+        f"{theirs:.2g}, {ours:.2g} a second",
+    )
+
+
+def million(scratch: Path) -> None:
+    axes = {"A": 2.5, "rho": 0.02, "beta": 2.5, "N": 10**6}
+    study = {"rules": ["SDUC", "fermi"], "game": "donation", "payoffs": "sum"}
+    study["simulation"] = {"replicates": 2, "burn_in": 5, "generations": 10}
+    random = {"degree": 4}
+    for network, more in {
+        "lattice": {},
+        "scale-free": random,
+        "random-regular": random,
+        "erdos-renyi": random,
+        "small-world": {**random, "rewiring": 0.1},
+    }.items():
+        path = write_study(scratch / "s.toml", {**study, "network": network, "axes": axes | more})
+        usage = run(path, scratch / "store")
+        figure = f"{usage.seconds:.1f} s, {usage.megabytes:.0f} MB"
+        show(f"a million nodes, {network}", figure, "< 1000", usage.megabytes < 1000)
+
+
+def bundled_networks(scratch: Path) -> None:
+    taken = run("networks", scratch / "store").seconds
+    show("rulespace run networks", f"{taken:.1f} s", "< 120", taken < 120)
