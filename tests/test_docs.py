@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import api_page
 import pytest
 from helpers import ROOT, has_slurm, queue, wait_for, write
 
@@ -41,7 +42,8 @@ def test_examples(page, cli, monkeypatch):
             compile(body, page.name, "exec")
         elif kind == "pycon":
             example = doctest.DocTestParser().get_doctest(body, names, page.name, None, 0)
-            assert not doctest.DocTestRunner().run(example, clear_globs=False).failed
+            runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+            assert not runner.run(example, clear_globs=False).failed
             names = example.globs
         elif kind == "sh" and (not option or has_slurm()):
             for words in (shlex.split(line, comments=True) for line in body.splitlines()):
@@ -59,12 +61,24 @@ def test_examples(page, cli, monkeypatch):
 def test_links(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8")):
+        text = (page.parent / (target or page.name)).read_text("utf-8")
+        headings = (heading.lower() for heading in re.findall(r"^#+ (.*)", text, re.M))
+        assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings], anchor
 
 
-def test_the_api_page_names_the_whole_api():
-    text = (ROOT / "docs/api.md").read_text("utf-8")
-    for name in rs.__all__:
-        assert callable(getattr(rs, name)) and re.search(rf"`{name}[`(]", text), name
+def test_the_api_page_is_what_the_docstrings_say():
+    assert api_page.PATH.read_text("utf-8") == api_page.page(), "Run: python tests/api_page.py"
+    errors = {name for name in rs.__all__ if name.endswith("Error")}
+    assert {name.partition(".")[0] for name in api_page.NAMES} | errors == set(rs.__all__)
+    assert all(f"`{name}`" in api_page.ERRORS for name in errors)
+
+
+@pytest.mark.parametrize("name", [name for name in api_page.NAMES if "." not in name])
+def test_a_docstring_has_every_argument_and_an_example(name):
+    text, _, example = api_page.find(name).__doc__.partition(">>>")
+    assert example
+    assert [p.name for p in api_page.arguments(name) if not re.search(rf"\b{p.name}\b", text)] == []
 
 
 def test_the_readme_shows_the_real_table(cli, automata):

@@ -66,10 +66,12 @@ def report(store: str, output: str, **options: Any) -> None:
 @common.selection
 @click.option("-o", "--output", required=True, metavar="FILE", help=".csv, .nc, .md or .tex.")
 @click.option("--variable", "variables", multiple=True, help="May be repeated.  [default: all]")
+@click.option("--label", metavar="TEXT", help="The LaTeX table's.  [default: tab:FILE]")
 @common.levels
+@common.ranking
 def export(store: str, output: str, **options: Any) -> None:
     """Write data as CSV or NetCDF, or verdicts as Markdown or LaTeX."""
-    click.echo(rs.export(store, output, **options))
+    click.echo(rs.export(store, output, progress=True, **options))
 
 
 @click.command()

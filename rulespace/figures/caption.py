@@ -1,6 +1,7 @@
 """What a figure says about itself: its title, and what was fixed or selected."""
 
 import json
+import re
 from collections.abc import Container
 
 import xarray as xr
@@ -8,6 +9,7 @@ from matplotlib.figure import Figure
 
 from rulespace.analysis.labels import has_cases, has_network, is_text
 from rulespace.analysis.regions import comparisons_of
+from rulespace.analysis.select import selection_of
 from rulespace.figures import words
 from rulespace.figures.canvas import Sheet
 from rulespace.figures.origin import unused_parameters
@@ -71,6 +73,9 @@ def finish(sheet: Sheet, view: View, values: xr.DataArray, lead: str = "") -> Fi
         notes.append(f"The cases also differ in {names}.")
     if view.data.attrs.get("partial"):
         notes.append("Unfinished data: missing points are left out.")
+    properties = [k for k, v in view.data.coords.items() if v.dims == ("rule",) and k != "rule"]
+    if kinds := [c for c in selection_of(view.data) if re.split("[ !=]", c)[0] in properties]:
+        notes.append(f"Only rules with {words.text(' and '.join(kinds))}.")
     if region := region_text(view.data):
         notes.append(f"Only where {words.text(region)}.")
     return sheet.finish(heading, notes)

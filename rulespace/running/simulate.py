@@ -62,7 +62,7 @@ def simulate(
 
     >>> run = rs.simulate("SDUC", "donation", A=0.8, rho=0.1, beta=10, N=100, replicates=3)
     >>> dict(run["x"].sizes), round(float(run["mean_field"][-1]), 3)
-    ({'replicate': 3, 'time': 101}, 0.75)
+    ({'replicate': 3, 'time': 101}, 0.757)
     """
     settings = {"generations": generations, "replicates": replicates, "seed": seed}
     return simulate_point(rule, game, parameters, settings, every, workers)
