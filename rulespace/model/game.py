@@ -21,8 +21,9 @@ class Game:
     ``k`` cooperating co-players.
 
     The parameters arrive as arrays. ``parameters`` and ``version`` work as in :class:`Rule`,
-    and so do ``name``, ``aliases``, ``description`` and ``citation``. ``cautions`` maps a warning's text
-    to a test of the parameters, which is true where the game is valid but hardly what was meant.
+    and so do ``name``, ``aliases``, ``description`` and ``citation``. ``cautions`` maps a
+    warning's text to a test of the parameters, which is true where the game is valid but hardly
+    what was meant.
 
     >>> gift = rs.Game("gift", lambda b, c: [[b - c, -c], [b, 0]])
     >>> float(rs.solve("fermi", gift, b=3, c=1, beta=1)["equilibrium"])

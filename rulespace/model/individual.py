@@ -80,7 +80,7 @@ class Individual(Protocol):
         """
 
     def require(self, value: ArrayLike, test: ArrayLike, message: str) -> Array:
-        """``value``. Wherever ``test`` is false the study is bad input, and ``message`` says why."""
+        """``value``. Where ``test`` is false the study is bad input, and ``message`` says why."""
 
 
 #: The arrays and numbers that an individual sees.
@@ -101,7 +101,7 @@ def log_sigmoid(z: ArrayLike) -> Array:
 
 
 def tilt(log_weight: Any, log_factor: Any) -> Array:
-    """The sum of two logarithms. If the first is infinite it stands, so no weight times inf is 0."""
+    """The sum of two logarithms. An infinite first one stands, so no weight times inf is 0."""
     if record := getattr(log_weight, "record", None):
         return record("tilt", log_weight, log_factor)
     return np.where(np.abs(log_weight) == np.inf, log_weight, log_weight + log_factor)

@@ -61,7 +61,7 @@ class Combinator:
 
 @dataclass(frozen=True)
 class StudyFile:
-    """A study file that runs by ``name``. ``path`` is where it lies; ``description`` is for listings.
+    """The study file at ``path``, which runs by ``name``. ``description`` is for listings.
 
     >>> rs.register(rs.StudyFile("mine", "mine.toml", "my usual grid"), replace=True)
     """

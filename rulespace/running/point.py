@@ -120,6 +120,7 @@ def point_study(
 
 def point_of(study: Study, N: int | None) -> Points:
     """The one point of a well-mixed study, at this N or in the mean field."""
-    game = study.played(*study.games.values(), *study.structures)
+    (written,), (network,) = study.games.values(), study.structures
+    game = study.played(written, network)
     values = study.values(study.inputs([*study.rules, game]), {"N": N or np.inf})
     return next(by_group_size(game, values))[1]

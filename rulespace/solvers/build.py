@@ -1,8 +1,9 @@
 """Compile kernels on first use, and keep the machine code for the next process.
 
 numba's own cache notices a change in one file only, needs a folder that it can write, has no
-checksum, and is not safe against concurrent writers. So each state of the sources gets its own folder, outside
-the installation, and a lock guards it. If no folder works, each process compiles for itself.
+checksum, and is not safe against concurrent writers. So each state of the sources gets its own
+folder, outside the installation, and a lock guards it. If no folder works, each process compiles
+for itself.
 """
 
 import hashlib

@@ -37,7 +37,7 @@ def cost_terms(study: Study) -> Iterator[Term]:
     rule_kinds = _kinds(rule.source for rule in study.rules)
     game_kinds = _kinds((tuple(study.inputs([game])), game.players) for game in games)
     along = "N" if "N" in study.axes else next(iter(study.axes_behind(["N"])), None)
-    N = study.sweeps[along]["N"] if along else np.array(study.populations[:1] or [0.0])
+    N = study.sweeps[along]["N"] if along else np.array(study.populations[:1] or [0])
 
     for k, network in enumerate(study.structures):
         for in_games in game_kinds:

@@ -44,7 +44,7 @@ class _Variable(xr.backends.BackendArray):
             for axis, at in enumerate(inside):
                 piece = piece[(slice(None),) * axis + (at,)]
             if result is None:  # a small view would keep the whole chunk alive
-                result = piece if 2 * piece.size > np.size(piece.base) else piece.copy()
+                result = piece if 2 * piece.size > getattr(piece.base, "size", 1) else piece.copy()
             else:
                 result[target] = piece
         assert result is not None

@@ -68,7 +68,8 @@ def status(
 
 
 def _damaged_blocks(store: Store, wanted: Array) -> dict[int, list[str]]:
-    blocks, found = np.flatnonzero(wanted).tolist(), {}
+    blocks = np.flatnonzero(wanted).tolist()
+    found: dict[int, list[str]] = {}
     with ThreadPoolExecutor(usable_cores()) as pool:
         for first in range(0, len(blocks), 256):
             some = blocks[first : first + 256]

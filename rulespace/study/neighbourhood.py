@@ -79,4 +79,4 @@ class _Node(Crowd):
         pairs = [(weight - total, function(peer)) for weight, peer in zip(logs, peers, strict=True)]
         if log:
             return reduce(np.logaddexp, [tilt(weight, value) for weight, value in pairs])
-        return sum(np.exp(weight) * value for weight, value in pairs)
+        return np.asarray(sum(np.exp(weight) * value for weight, value in pairs))

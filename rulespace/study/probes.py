@@ -64,7 +64,7 @@ def probe(study: Study) -> dict[str, Any]:
 
 def sampled(study: Study) -> dict[str, Array]:
     """Every parameter's values at a fixed sample of the study's points."""
-    swept = {}
+    swept: dict[str, Array] = {}
     for k, (dim, columns) in enumerate(study.sweeps.items()):
         rows = (np.arange(_SAMPLES) * (38 * k + 1) % _SAMPLES) * study.sizes[dim] // _SAMPLES
         swept |= {name: column[rows] for name, column in columns.items()}

@@ -45,7 +45,7 @@ def counterparts(
     except (RulespaceError, KeyError):  # a game that is gone, or that has a new parameter
         now = dict.fromkeys(probe(new))
     for dim, found in places.items():
-        for k in np.flatnonzero(found >= 0):
+        for k in np.flatnonzero(found >= 0).tolist():
             for key in _keys(dim, owners[dim][k]):
                 if (key in before or key in now) and (fault := _fault(key, before, now)):
                     notes.add(fault)

@@ -72,7 +72,7 @@ def _place(ascending: Array, wanted: Array) -> Array:
 
 class Found(NamedTuple):
     #: Positions along the dimensions that matter. Along the others, any position will do.
-    index: dict[str, Array]
+    positions: dict[str, Array]
     #: For each parameter, where it has the wanted value.
     equal: dict[str, Array]
 

@@ -71,7 +71,7 @@ def _corrected(study: Study, store: Store) -> Iterator[str]:
         others = tuple(k for k, dim in enumerate(grid.sizes) if dim not in ("rule", "game"))
         blocks = finished.any(axis=others).reshape(grid.counts["rule"], -1)
         rule, game = np.nonzero(kind)
-        return blocks[rule // grid.chunks["rule"], game // grid.chunks.get("game", 1)].any()
+        return bool(blocks[rule // grid.chunks["rule"], game // grid.chunks.get("game", 1)].any())
 
     games = list(study.games.values())
     if study.outputs_of(finite=False):

@@ -116,7 +116,7 @@ class Source:
                 self.notes.add("its cases lack some of the points")
             else:
                 self.notes.add(f"it lacks some values of {name}")
-        return found.index, everywhere
+        return found.positions, everywhere
 
 
 def _study_in(store: Store, current: Study) -> Study:

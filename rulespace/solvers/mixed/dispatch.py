@@ -19,7 +19,7 @@ from rulespace.solvers.switch import compiling
 from rulespace.solvers.tracing.trace import trace
 from rulespace.solvers.variables import VARIABLES
 
-#: Except for automata, a whole chain is held in memory, and N times the group size for a group game.
+#: Except for automata, the whole chain is in memory: in a group game, N times the group size.
 LARGEST_GENERAL_N = 10**7
 LARGEST_GROUP_TABLE = 10**8
 TIMES = ("settling_time", "fixation_time")
@@ -128,7 +128,7 @@ def solve_traced(
             found["mean_payoff"] = earnings.from_moments(
                 points, N, found["abundance"], found["spread"]
             )
-    for index in np.flatnonzero(doubt.any(axis=1)):
+    for index in np.flatnonzero(doubt.any(axis=1)).tolist():
         rows = np.flatnonzero(doubt[index])
         for name, values in solve_general(rules[index], points[rows], N, outputs).items():
             found[name][index, rows] = values

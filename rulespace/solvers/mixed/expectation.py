@@ -108,7 +108,7 @@ class Groups:
 
     @cached_property
     def chances(self) -> tuple[Array, int]:
-        """In a finite population, an (entry, column) array of chances, and the first edge's column."""
+        """At finite N, an (entry, column) array of chances, and the first edge's column."""
         pool = int(self.peers) - self.has_third_parties
         return hypergeometric(pool, self.players - 1), int(
             self.cooperates or not self.has_third_parties

@@ -85,7 +85,7 @@ class View(Crowd):
 
     @cached_property
     def _gap_tables(self) -> list[Array]:
-        """The gaps that the rule weighs, in order, when it is shown the payoff tables themselves."""
+        """The gaps that the rule weighs, in order, when shown the payoff tables themselves."""
         tables = self._groups.payoffs(self._points.table)
         if math.isinf(self.peers):
             own, other = self._points.table[:: 1 if self.cooperates else -1]

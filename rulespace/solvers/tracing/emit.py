@@ -24,7 +24,7 @@ KINDS = {
     "k": INTEGER,
 }
 #: What NumPy's functions do to a Value. ``elementary`` adds exp, log and their kin.
-UFUNCS: dict[str, Callable[..., "Value"]] = {}
+UFUNCS: dict[str, Callable[..., Any]] = {}
 _INDEX = ir.IntType(32)
 
 

@@ -115,7 +115,7 @@ def _summands(node: Node) -> list[Node]:
 
 
 def _cost(form: Linear) -> tuple[Fraction | int, ...]:
-    """Sigmoids count by their power: s(z) s(-z) must not become exp(z) s(-z)**2, which is inf * 0."""
+    """Sigmoids count by their power, lest s(z) s(-z) become exp(z) s(-z)**2, or inf * 0."""
     soft = [term for term in form if term.op in ("log_sigmoid", "logaddexp")]
     sums = sum(term.op == "logaddexp" for term in soft)
     return sum(abs(form[term]) for term in soft), len(form) - len(soft), sums

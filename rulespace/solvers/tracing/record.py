@@ -129,7 +129,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": _where,
     "clip": _clip,
     "select": lambda tests, choices, default=0: reduce(
-        lambda rest, pair: _where(*pair, rest),
+        lambda rest, pair: _where(pair[0], pair[1], rest),
         list(zip(tests, choices, strict=True))[::-1],
         default,
     ),

@@ -184,7 +184,8 @@ def _read(source: Source, header: _Header, parameters: Collection[str] | None) -
 
     numbers = Numbers("Correct it, or delete the row.")
     parts: dict[str, list[Array]] = {name: [] for name in columns}
-    line_parts, names, total = [], [], 0
+    names: list[str] = []
+    line_parts, total = [], 0
     rows = _cases(header)
     while batch := list(islice(rows, _BATCH)):
         if (total := total + len(batch)) > MOST_CASES:

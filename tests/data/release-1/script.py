@@ -106,7 +106,10 @@ def plugins(cli):
     unanimity = rs.Game("unanimity", lambda k, d, c: ((k == d - 1) - c, 0), players="d")
     rs.register(ENVY, rs.Game("synergy", synergy, parameters=[bonus]), unanimity)
     rs.register(ENVY, replace=True)
-    rs.register(rs.Family("mine", [ENVY, rs.Rule("coin", lambda me, A: 0.2 + A * me.cooperates)]), rs.Combinator("halved", halved))
+    rs.register(
+        rs.Family("mine", [ENVY, rs.Rule("coin", lambda me, A: 0.2 + A * me.cooperates)]),
+        rs.Combinator("halved", halved),
+    )
     Path("mine.toml").write_text(STUDY)
     rs.register(rs.StudyFile("my-study", Path("mine.toml").absolute()))
     odd = rs.Rule("odd", named_like_options)
@@ -183,7 +186,23 @@ def commands(cli):
     cli("run", "s.toml", "--workers", "1", "--part", "1/1")
     cli("classify", "none.zarr", code=2)
     cli("solve", "SDUC", "donation", "A=1", code=2)
-    cli(*"simulate SDUC donation A=0.8 rho=0.1 beta=10 N=20 --generations 4 --seed 1 -o p.csv".split())
+    cli(
+        *[
+            "simulate",
+            "SDUC",
+            "donation",
+            "A=0.8",
+            "rho=0.1",
+            "beta=10",
+            "N=20",
+            "--generations",
+            "4",
+            "--seed",
+            "1",
+            "-o",
+            "p.csv",
+        ]
+    )
     status = printed("status s.zarr --verify")
     return [
         [status["complete"], status["blocks_done"] == status["blocks_total"], status["faults"]],

@@ -26,7 +26,8 @@ def columns(path, parameters=PARAMETERS):
         "β\tA\n10\t1/4\nInf\t-3/2\n",
         "  A   beta\n 25%  10\n\n-1.5 inf\n",
         "# A beta\n0.25 10\n# 0.5 3\n-1.5 inf\n",
-        "A list of my runs\nExported,2024\nRows,2\n\nA,beta,\n0.25,10,\n-1.5,inf,\n,,\nchecked by me\n",
+        "A list of my runs\nExported,2024\nRows,2\n\n"
+        "A,beta,\n0.25,10,\n-1.5,inf,\n,,\nchecked by me\n",
         "sep=;\nmodel;\nA;beta\n0.25;10\nA;beta\n-1.5;inf\n",
         '"","A","beta"\n"1",0.25,10\n"2",-1.5,Inf\n',
         '"A" "beta"\n"1" 0.25 10\n"2" -1.5 Inf\n',

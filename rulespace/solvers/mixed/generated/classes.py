@@ -78,7 +78,8 @@ def _vectors(code: Code, first: Any, last: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def _first_lane(code: Code, mask: Any, at: Any) -> Any:
-    return np.where(mask, code.counting(at), np.inf).reduce(np.fmin)
+    lanes: Any = np.where(mask, code.counting(at), np.inf)
+    return lanes.reduce(np.fmin)
 
 
 def _write_moments(module: Any) -> Code:
@@ -181,7 +182,8 @@ def write(module: Any) -> Code:
         N, start, above, earnings, has_earnings, out, stride = code.arguments[6:]
         products = *up[:2], *down[:2]
         # Up to four endings: the first and last state of a closed class, and the chance of it.
-        ends, chances, count = code.scratch(10, N.kind), code.scratch(5), code.variable(0)
+        ends: Any = code.scratch(10, N.kind)
+        chances, count = code.scratch(5), code.variable(0)
 
         def first_of(state: Any) -> Any:
             return np.fmax(up.reach_down(code, state), down.reach_down(code, state))

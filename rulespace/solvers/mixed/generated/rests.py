@@ -128,7 +128,7 @@ class _Walk:
         code, count = self.code, self.batch.sizes[TERMS]
         wide = pending & (size >= _WHOLE >> KEPT_DEPTH)
         # Wide cells first, from the left, so that the lanes share them.
-        key = np.where(wide, (position << 10) + (1023 - (size >> (50 - KEPT_DEPTH))), 2**62)
+        key: Any = np.where(wide, (position << 10) + (1023 - (size >> (50 - KEPT_DEPTH))), 2**62)
         first, shared = key.reduce(np.fmin), wide.some()
         span = np.where(shared, (1023 - (first & 1023)) << (50 - KEPT_DEPTH), 1)
         index = np.where(shared, (_WHOLE + (first >> 10)) // span, 0)
@@ -162,7 +162,7 @@ class _Walk:
             pending = (position.value < _WHOLE) & ~self.doubt.value
             leave_if(~pending.some())
             lanes, ends, slot = self._cell(position.value, size.value, pending)
-            (a, _), (b, _), width = *ends, _width(ends)
+            a, b, width = ends[0][0], ends[1][0], _width(ends)
             right = self.balance(slot)
             bounds = slot + self.batch.sizes[TERMS] * WIDTH
             sides = cells.folds(
@@ -177,7 +177,7 @@ class _Walk:
                 flow.keeps_its_sign(*ranges, right.noise) & same, 0.0
             )
             with code.when((lanes & ~proven.value).some()):
-                slope = flow.slopes(*sides, ranges)
+                slope = flow.slopes(sides[0], sides[1], ranges)
                 gentlest.value = np.fmax(slope[0], np.fmax(-slope[1], 0.0))
                 proven.value = proven.value | flow.at_most_one_root(
                     left.value, right.value, slope, width

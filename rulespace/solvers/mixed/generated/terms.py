@@ -48,9 +48,7 @@ def _write(program: Program, module: Any) -> None:
     for name in ("values", "faults"):
         with Code(module, name, SIGNATURE) as code:
             fixed, at, out = code.arguments
-            writer = Writer(
-                code, loader(fixed, lambda k, at=at: at.vector(k * WIDTH), lambda value: value)
-            )  # type: ignore[misc]
+            writer = Writer(code, loader(fixed, partial(_vector, at), lambda value: value))
             if name == "faults":
                 out[0] = np.where(writer.faults(program.tests), 1.0, out.vector())
             for k, log in enumerate(program.logs if name == "values" else ()):
@@ -76,3 +74,7 @@ def _write(program: Program, module: Any) -> None:
         for k, log in enumerate(program.logs):
             for n, value in enumerate(bounds(log)):
                 out[(4 * k + n) * WIDTH] = code.lanes(value)
+
+
+def _vector(array: Any, k: int) -> Any:
+    return array.vector(k * WIDTH)
