@@ -7,6 +7,7 @@ from itertools import chain, islice
 from typing import TypeAlias
 
 from rulespace.errors import brief
+from rulespace.study.readers.numbers import is_number
 from rulespace.study.readers.text import Fault
 
 Row: TypeAlias = tuple[int, list[str]]  # the number of its line, and its cells
@@ -108,8 +109,10 @@ def width(cells: list[str]) -> int:
 def with_corner(table: Table, header: list[str], body: list[Row]) -> list[str]:
     """R and pandas print no cell above the row numbers where blanks separate. Put it back."""
     firsts = [cells[0] for _, cells in body]
-    longer = body and all(width(cells) == width(header) + 1 for _, cells in body)
-    named = not any(map(str.isdigit, (first[:1] for first in firsts)))
+    longer = body and all(
+        width(cells) == width(header) + 1 and len(cells) > len(header) for _, cells in body
+    )
+    named = not any(first[:1].isdigit() or is_number(first) for first in firsts)
     if table.separator in (" ", "\t") and header[0] and longer and (named or counts(firsts)):
         return ["", *header]
     return header

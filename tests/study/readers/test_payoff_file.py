@@ -308,3 +308,9 @@ def test_one_game_a_row_makes_a_dimension():
 def test_refusals(text, message):
     with pytest.raises(rs.InputError, match=message):
         read_payoffs(write("p.csv", text))
+
+
+@pytest.mark.parametrize("first", ["-2", ".5", "+4"])
+def test_a_nameless_last_column_is_not_taken_for_row_names(first):
+    found = read_payoffs(write("p.tsv", f"S\tR\tT\tP\t\n{first}\t3\t5\t1\t11\n"))
+    assert found == {"11": [[3, float(first)], [5, 1]]}
