@@ -4,14 +4,16 @@ import re
 import statistics
 import subprocess
 import sys
+import time
 import tomllib
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import numpy as np
-from measure import HERE, run, seconds, show, write_study
+from measure import HERE, run, show, write_study
 
 import rulespace as rs
 
@@ -48,14 +50,24 @@ def lattice(scratch: Path) -> None:
     show("   the goal", f"{ratio:.1f}", ">= 20", ratio >= 20)
 
 
+def _cpu_seconds(function: Callable[[], Any]) -> float:
+    """The least of three calls, since a rate comes from the difference of two such times."""
+    times = []
+    for _ in range(3):
+        start = time.process_time()
+        function()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
 def _rate(rule: Any, network: str, N: int) -> float:
     """Updates a second on one core. Two lengths of run take out the building of the graph."""
     more, T = _NETWORKS[network]
     point = {"beta": 2.5, "N": N, "mu": 0.01, **more} | ({"A": 2.5} if rule == "SDUC" else {})
     simulate = partial(rs.simulate, rule, [[1, 0], [T, 0]], network=network, payoffs="sum", **point)
-    generations = max(2 * 10**7 // N, 40)
-    short, long = (seconds(partial(simulate, generations=k * generations)) for k in (1, 2))
-    return generations * N / (long - short)
+    generations = max(10**7 // N, 15)
+    short, long = (_cpu_seconds(partial(simulate, generations=k * generations)) for k in (1, 3))
+    return 2 * generations * N / (long - short)
 
 
 def rates(scratch: Path) -> None:
@@ -69,15 +81,16 @@ def rates(scratch: Path) -> None:
 def against_egttools(scratch: Path) -> None:
     try:
         import egttools as egt
+        from egttools.numerical.structure import Network
     except ImportError:
         show("EGTtools", "skipped: pip install egttools")
         return
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(100, 100, periodic=True))
     game = egt.games.NormalFormNetworkGame(1, np.array([[0, 1.02], [0, 1]]))
-    population = egt.numerical.structure.Network(2, 2.5, 0.01, nx.to_dict_of_lists(grid), game)
+    population = Network(2, 2.5, 0.01, nx.to_dict_of_lists(grid), game)
     population.initialize()
     evolver = egt.numerical.GeneralPopulationEvolver(population)
-    theirs = 10**6 / seconds(lambda: evolver.evolve(10**6))  # its generation is one update
+    theirs = 10**6 / _cpu_seconds(lambda: evolver.evolve(10**6))  # its generation is one update
     ours = _rate("fermi", "lattice", 10**4)
     show(
         f"fermi on a lattice: EGTtools {egt.__version__}, rulespace",
