@@ -70,6 +70,6 @@ def test_fixation_at_a_constant_disadvantage(rule):
     invaded = rs.sweep(rule, "donation", x0="one-defector", **axes).isel(rule=0)
     resists = np.expm1(loss * (alone.N - 1)) / np.expm1(loss * alone.N)
     xr.testing.assert_allclose(
-        *(v.reset_coords(drop=True) for v in (invaded["abundance"], resists))
+        *(v.reset_coords(drop=True) for v in (invaded["abundance"], resists)), rtol=1e-9, atol=0
     )
     assert (alone["equilibrium"] == 0).all() and (invaded["equilibrium"] == 1).all()

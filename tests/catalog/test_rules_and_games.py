@@ -11,7 +11,7 @@ AXES = {"A": [0.1, 0.6], "rho": [0.2, 0.5], "beta": [0, 3, 1e4, "inf"], "N": 11,
 def assert_same(a, b):
     for name in a.data_vars:
         np.testing.assert_allclose(
-            a[name].values * 1.0, b[name].values * 1.0, atol=1e-9, err_msg=name
+            a[name].values * 1.0, b[name].values * 1.0, rtol=0, atol=1e-9, err_msg=name
         )
 
 
@@ -49,7 +49,7 @@ def test_the_three_bands_have_their_chances(letters):
     payoff = np.arange(10) / 8
     low, high = 1 / (1 + np.exp(4 * (payoff - 0.3))), 1 / (1 + np.exp(-4 * (payoff - 0.5)))
     chance = sum(p for p, to in zip((high, 1 - low - high, low), letters, strict=True) if to == "C")
-    np.testing.assert_allclose(found["t_plus"], (1 - found["x"]) * chance)
+    np.testing.assert_allclose(found["t_plus"], (1 - found["x"]) * chance, rtol=1e-12)
 
 
 def test_a_mixture_weighs_its_rules():
@@ -57,7 +57,7 @@ def test_a_mixture_weighs_its_rules():
     a, b = (rs.solve(rule, "donation", **point)["t_minus"].values for rule in ("SDUC", "fermi"))
     mixed = rs.solve("mix(sduc, fermi, w)", "donation", w=0.3, **point)
     assert mixed["rule"] == "mix(DCDC, fermi, w)"
-    np.testing.assert_allclose(mixed["t_minus"], 0.3 * a + 0.7 * b)
+    np.testing.assert_allclose(mixed["t_minus"], 0.3 * a + 0.7 * b, rtol=1e-12)
     ends = rs.sweep("mix(SDUC, fermi)", "donation", weight=[1, 0], **AXES).isel(rule=0)
     assert_same(ends, rs.sweep(["SDUC", "fermi"], "donation", **AXES))
 

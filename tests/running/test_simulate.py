@@ -58,11 +58,11 @@ def test_a_seed_gives_the_same_paths_however_the_work_is_split():
 def test_the_mean_field_trajectory():
     found = rs.simulate("DDCC", "donation", generations=20, **POINT, x0=0.1)
     np.testing.assert_allclose(
-        found["mean_field"], 0.5 - 0.4 * np.exp(-2 * found["time"]), atol=1e-8
+        found["mean_field"], 0.5 - 0.4 * np.exp(-2 * found["time"]), rtol=0, atol=1e-8
     )
     found = rs.simulate("SDUC", "donation", generations=5, every=2, x0=0, **POINT | {"beta": "inf"})
     np.testing.assert_allclose(
-        found["mean_field"], np.minimum(1 - np.exp(-found["time"]), 0.6), atol=1e-8
+        found["mean_field"], np.minimum(1 - np.exp(-found["time"]), 0.6), rtol=0, atol=1e-8
     )
 
 

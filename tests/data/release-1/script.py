@@ -117,7 +117,9 @@ def plugins(cli):
     options |= {"payoffs": 0.4, "simulation": 2, "formulas": -0.1, "rho": 0.2, "N": 8}
     ds = rs.sweep(odd, "donation", store="odd.zarr", **options)
     return [
-        rs.sweep(["jealous", "halved(SDUC)"], "synergy", rho=0.1, greed=0.2, A=0.8, beta=[1, 5], N=9),
+        rs.sweep(
+            ["jealous", "halved(SDUC)"], "synergy", rho=0.1, greed=0.2, A=0.8, beta=[1, 5], N=9
+        ),
         rs.sweep("mine", "unanimity", d=3, c=0.25, greed=0, A=0.1, beta=2, N=9)["abundance"],
         ds,
         rs.classify(ds, where="network=0.2")[["abundant", "points"]],

@@ -26,7 +26,7 @@ def test_chains_with_closed_edges(seed):
             limit = limit @ limit
             limit /= limit.sum(axis=1, keepdims=True)
         start = np.maximum(1 - np.abs(np.arange(N + 1) - x0[k] * N), 0)
-        np.testing.assert_allclose(psi[k], start @ limit, atol=1e-12)
+        np.testing.assert_allclose(psi[k], start @ limit, rtol=0, atol=1e-12)
         assert unique[k] == np.allclose(limit, limit[0])
         free = np.arange(N + 1) != round(mode[k] * N) if unique[k] else limit.diagonal() < 1e-12
         updates = np.linalg.solve(
@@ -50,7 +50,9 @@ def test_one_point_has_its_transitions_and_they_balance():
     np.testing.assert_allclose(found["t_minus"], i / 10 / (1 + np.exp(2 * (0.9 - (i - 1) / 9))))
     flux = (found["distribution"] * found["t_plus"]).values[:-1]
     np.testing.assert_allclose(flux, (found["distribution"] * found["t_minus"]).values[1:])
-    assert (found["distribution"] * i / 10).sum() == pytest.approx(float(found["abundance"]))
+    assert (found["distribution"] * i / 10).sum() == pytest.approx(
+        float(found["abundance"]), abs=1e-12
+    )
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_a_group_payoff_acts_as_an_array():
     mine, sduc = (
         rs.solve(r, "public-goods", **point) for r in (rs.Rule("x", rule, log=True), "SDUC")
     )
-    np.testing.assert_allclose(mine["distribution"], sduc["distribution"])
+    np.testing.assert_allclose(mine["distribution"], sduc["distribution"], rtol=1e-9)
 
 
 @pytest.mark.parametrize("beta", [1e6, 1e9])
