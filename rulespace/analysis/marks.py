@@ -265,14 +265,18 @@ class Marks:
         found = same & (tally.counts["points"] > 1) & (self._values.sizes.get(dim, 1) > 1)
         if name == "case":
             return found
+        suspect = np.ones(shape, bool)
         if self._solver is not None and self._values.name in VARIABLES:
             for group in np.ndindex(shape):
                 found[group] |= name not in self._relevant.get(group, [name])
+                if group in self._relevant:
+                    rule = self._solver.rule(self._scope.labels(group)[0])
+                    suspect[group] = any(p.name == name for p in rule.parameters)
             if name == "x0" and self._values.name in (*MEASURES, "mean_payoff"):
                 found |= np.equal(self.start_dependent, False) & (tally.margins.error is None)
         # A rule may read a parameter and still ignore it, as when two moods have one letter.
         if self._values.sizes.get(name, 1) > 1:
-            found |= is_flat(self._data, self._values, name, ~found)
+            found |= is_flat(self._data, self._values, name, suspect & ~found)
         return found
 
     @cached_property

@@ -127,6 +127,12 @@ def each(function: Callable[[S], T], regions: Iterable[S]) -> Iterator[tuple[S, 
             yield region, future.result()
 
 
+def pieces_along(values: xr.DataArray, dim: str) -> list[slice]:
+    """The parts in which to read a tile that spans ``dim``."""
+    chunked = values.chunks or "preferred_chunks" in values.encoding
+    return _cuts(values, [] if chunked else [dim])[dim]
+
+
 def slices_along(
     values: xr.DataArray, dim: str, region: Region, fetch: Callable[[Region], Array]
 ) -> Iterator[Array]:
@@ -134,8 +140,7 @@ def slices_along(
 
     Its arrays have the variable's dimensions last, and may have others before them.
     """
-    chunked = values.chunks or "preferred_chunks" in values.encoding
-    cuts = _cuts(values, [] if chunked else [dim])[dim]
+    cuts = pieces_along(values, dim)
     starts = [cut.start for cut in cuts]
     held, array = None, np.empty(0)
     for index in np.argsort(values[dim].values).tolist():

@@ -5,14 +5,17 @@ import xarray as xr
 
 from rulespace.analysis.stream import (
     by_group,
+    each,
     group_of,
     group_shape,
     load,
+    pieces_along,
     slices_along,
     stored,
     tiles,
 )
 from rulespace.model.parameter import Array
+from rulespace.store.plan import Region
 
 _ROUNDING = 1e-12
 
@@ -36,15 +39,23 @@ def is_flat(data: xr.Dataset, values: xr.DataArray, dim: str, asked: Array) -> A
     Cells outside a region count too, since a region may leave a line one point. Reading stops at
     a group's first difference, which for most is in the first tile.
     """
-    flat = asked.copy()
-    for region in tiles(values, whole=[dim]):
-        if not flat[at := group_of(values, region)].any():
-            continue
-        line = slices_along(values, dim, region, lambda at: stored(values, at, data))
-        first = next(line)
-        for x in line:
-            same = np.isclose(x, first, rtol=_ROUNDING, atol=0, equal_nan=True)
-            flat[at] &= by_group(values, np.asarray(same)).all(axis=-1)
-            if not flat[at].any():
+    flat, axis = asked.copy(), values.dims.index(dim)
+    cuts = pieces_along(values, dim)
+
+    def survey(region: Region) -> Array:
+        found, first = flat[group_of(values, region)].copy(), None
+        rules = np.flatnonzero(found.any(axis=(1, 2)))
+        for cut in cuts:
+            if not found.any():
                 break
+            x = stored(values, {**region, dim: cut}, data)[rules].astype(float, copy=False)
+            first = x.take([0], axis) if first is None else first
+            # A line's extremes tell. One with NaN is flat only if it is all NaN.
+            ends = (f.reduce(x, axis, keepdims=True) for f in (np.minimum, np.fmax))
+            same = np.all([np.isclose(e, first, _ROUNDING, 0, equal_nan=True) for e in ends], 0)
+            found[rules] &= by_group(values, same).all(axis=-1)
+        return found
+
+    for region, found in each(survey, tiles(values, whole=[dim]) if flat.any() else ()):
+        flat[group_of(values, region)] &= found
     return flat

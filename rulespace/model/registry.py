@@ -243,7 +243,7 @@ class Registry:
         Names may also refer to ``extra``, a study's own formulas and spaces.
         """
         if extra:
-            return self._with(extra).rules(wanted)
+            return self.including(extra).rules(wanted)
         found: dict[str, Rule] = {}
         for item in wanted if isinstance(wanted, list | tuple) else [wanted]:
             for rule in self._expand(item):
@@ -253,7 +253,8 @@ class Registry:
             raise InputError("`rules` is empty. Name a rule or a family; see `rulespace rules`.")
         return list(found.values())
 
-    def _with(self, entries: Sequence[Entry]) -> "Registry":
+    def including(self, entries: Sequence[Entry]) -> "Registry":
+        """A copy that also has a study's own formulas and spaces."""
         self.load()
         wider = copy.copy(self)
         wider._entries, wider._sources = dict(self._entries), dict(self._sources)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ def restore(
     """
     tables = {table: spec[table] for table in TABLES if table in spec}
     own = parse_formulas(spec)
+    known = cache(lambda: REGISTRY.including(own) if own else REGISTRY)  # once for all the rules
     at_hand: dict[tuple[type, str], Any] = {}
     if current:
         at_hand |= {(Rule, rule.name): rule for rule in current.rules}
@@ -44,7 +46,7 @@ def restore(
             return at_hand[kind, name]
         try:
             if kind is Rule:
-                return REGISTRY.rules(name, own)[0]
+                return known().rules(name)[0]
             return REGISTRY.find(kind.__name__.lower(), name)
         except InputError:
             if current is None:

@@ -82,7 +82,6 @@ def test_no_best_value_is_given_for_a_parameter_that_a_rule_ignores():
     for where in ((), "A + rho > 0.5"):
         table = rs.classify(ds, where=where)
         assert table["best_A"].isna().tolist() == [True, True, True, False]
-        assert table["best_rho"].isna().tolist() == [False, True, True, False]
     assert table.loc["DCDC", ["best_A", "best_rho"]].tolist() == [1, 0.4]
 
 

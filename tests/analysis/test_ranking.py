@@ -7,6 +7,8 @@ import pytest
 import xarray as xr
 
 import rulespace as rs
+from rulespace.model.registry import Registry
+from rulespace.store import layout
 
 
 @pytest.fixture(scope="module")
@@ -125,3 +127,13 @@ def test_a_variable_of_ones_own_in_every_query(plane):
 )
 def test_bad_questions(cli, automata, flags, message):
     assert message in cli("classify", automata, *flags, code=2).err
+
+
+def test_a_stored_space_is_rebuilt_once_for_all_its_rules(monkeypatch):
+    """Rebuilt for each rule, a space of 4,096 would take minutes."""
+    spaces = {"company": {"lonely": "share_other", "together": "share_same"}}
+    ds = rs.sweep("company", "donation", spaces=spaces, rho=[0.1, 0.5], N=5)
+    layout._RECENT.clear()  # as in another program
+    copies, including = [], Registry.including
+    monkeypatch.setattr(Registry, "including", lambda *given: copies.append(1) or including(*given))
+    assert rs.classify(ds)["trivial"]["company:CCCC"] and 0 < len(copies) < 4
