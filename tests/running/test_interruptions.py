@@ -191,9 +191,14 @@ PLUGIN = rs.Rule("mine", lambda me, k: leave(k) if me.cooperates else 0.1)
 
 def test_a_long_point_on_a_cluster_shows_progress_and_stops(cluster):
     write("s.toml", NETWORK_STUDY.replace("generations = 50", "generations = 1e9"))
-    child = start("--scheduler", cluster.scheduler_address)
     with Client(cluster) as client:
-        wait_for(lambda: any("rulespace-job" in t and e for t, e in client.get_events().items()))
+
+        def jobs():
+            return {t for t, e in client.get_events().items() if "rulespace-job" in t and e}
+
+        earlier = jobs()  # other tests share the cluster
+        child = start("--scheduler", cluster.scheduler_address)
+        wait_for(lambda: jobs() - earlier)
         child.send_signal(signal.SIGINT)
         assert "Interrupted" in child.communicate(timeout=60)[1]
         wait_for(
