@@ -32,8 +32,10 @@ def refine(found: Brackets, places: Array, gap: Gap) -> Array:
     b_far = np.where(crosses, a, grid[np.maximum(found.last - 1, found.first)])
 
     def edges(rows: Array, margin: float) -> Array:
-        low = _bisect(gap, rows, before[rows], a[rows], a_far[rows], margin)
-        return np.array([low, _bisect(gap, rows, after[rows], b[rows], b_far[rows], margin)])
+        # Both ends in one search, since a call of the solver has a cost of its own.
+        ends = (np.r_[x[rows], y[rows]] for x, y in ((before, after), (a, b), (a_far, b_far)))
+        side, clear, far = ends
+        return _bisect(gap, np.tile(rows, 2), side, clear, far, margin).reshape(2, -1)
 
     whole = grid.dtype.kind == "i"
     low, high = edges(np.arange(len(a)), TOLERANCE if whole else _NOISE)

@@ -123,4 +123,5 @@ def _pieces(word: str, room: float, points: float) -> list[str]:
         return [word]
     units = re.findall(r"\\\$|\$[^$]*\$|.", word)
     step = max(1, int(0.9 * len(units) * room / width(word, points)))
+    step = math.ceil(len(units) / math.ceil(len(units) / step))  # even parts: a code's two halves
     return ["".join(units[k : k + step]) for k in range(0, len(units), step)]
