@@ -1,4 +1,4 @@
-"""A million cases against a grid of as many points, and the two largest bundled studies."""
+"""A million cases against a grid of as many points, and the largest bundled space."""
 
 import statistics
 from pathlib import Path
@@ -48,6 +48,5 @@ def cases(scratch: Path) -> None:
 
 
 def bundled(scratch: Path) -> None:
-    for name, limit in (("peer-aware", 60), ("networks", 120)):
-        taken = run(name, scratch / "store").seconds
-        show(f"rulespace run {name}", f"{taken:.1f} s", f"< {limit}", taken < limit)
+    taken = run("peer-aware", scratch / "store").seconds
+    show("rulespace run peer-aware", f"{taken:.1f} s", "< 60", taken < 60)

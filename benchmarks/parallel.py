@@ -58,7 +58,7 @@ def workers(scratch: Path) -> None:
     for name, timed in {**ways, "distributed workers, monitors off,": _unwatched}.items():
         ratios = sorted(timed(scratch / "store", 1) / timed(scratch / "store", 2) for _ in range(5))
         figure = f"{ratios[2]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
-        show(f"5. two {name} over one", figure, ">= 1.8", ratios[2] >= 1.8)
+        show(f"two {name} over one", figure, ">= 1.8", ratios[2] >= 1.8)
 
 
 def rule_workers(scratch: Path, count: int = 200) -> None:

@@ -105,7 +105,7 @@ def per_point(scratch: Path) -> None:
         sweep = partial(rs.sweep, rules, "donation", workers=1, progress=False, **axes)
         return sweep()["abundance"].size ** -1 * seconds(sweep)
 
-    rho = {"start": 0.05, "stop": 0.95, "num": 190}
+    rho = {"start": 0.05, "stop": 0.95, "num": 57}
     automaton, automata = cost("SDUC", rho=rho), cost("automata", rho=rho)
     show("SDUC alone; each of the 16 automata", f"{automaton * 1e9:.0f}; {automata * 1e9:.0f} ns")
     alone = {

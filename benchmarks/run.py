@@ -7,7 +7,9 @@ from pathlib import Path
 
 import cases
 import growing
+import networks
 import parallel
+import queries
 import rules
 import solvers
 import whole_runs
@@ -27,6 +29,13 @@ SECTIONS = {
         cases.bundled,
         growing.growing,
         parallel.rule_workers,
+        queries.queries,
+        queries.export,
+        networks.lattice,
+        networks.rates,
+        networks.against_egttools,
+        networks.million,
+        networks.bundled_networks,
         solvers.vectors,
         solvers.population,
         solvers.general,

@@ -35,9 +35,7 @@ def vectors(scratch: Path) -> None:
     sums = [line for line in lines if any(op in line for op in ("add", "mul", "div"))]
     packed = sum("pd\t" in line or ".2d" in line for line in sums)
     scalar = sum("sd\t" in line for line in sums)
-    show(
-        "1. vector, and scalar, arithmetic instructions", f"{packed}, {scalar}", "", packed > scalar
-    )
+    show("vector, and scalar, arithmetic instructions", f"{packed}, {scalar}", "", packed > scalar)
 
 
 def population(scratch: Path) -> None:
@@ -55,17 +53,17 @@ def population(scratch: Path) -> None:
     general = [cost(_PLUGIN, N, max(1, 500_000 // (N + 30))) for N in sizes[:7]]
     slope = np.polyfit(np.log(sizes[3:]), np.log(compiled[3:]), 1)[0]
     show(
-        "4. exponent of N in the cost, from 1e4 to 1e9",
+        "exponent of N in the cost, from 1e4 to 1e9",
         f"{slope:.2f}",
         "<= 0.5",
         round(slope, 2) <= 0.5,
     )
     one = seconds(lambda: _sweep("automata", A=0.3, rho=0.2, beta=15, N=1e9))
-    show("4. all 16 rules at one point, N = 1e9", f"{one:.3f} s", "< 1", one < 1)
+    show("all 16 rules at one point, N = 1e9", f"{one:.3f} s", "< 1", one < 1)
     code = "import rulespace as r; r.sweep('automata', 'donation', A=.3, rho=.2, beta=15, N={})"
     small, large = (process([sys.executable, "-c", code.format(N)]).megabytes for N in (1e4, 1e9))
     show(
-        "4. peak memory at N = 1e9 over N = 1e4",
+        "peak memory at N = 1e9 over N = 1e4",
         f"{large / small:.2f}",
         "<= 1.05",
         large <= 1.05 * small,

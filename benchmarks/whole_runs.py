@@ -60,27 +60,23 @@ def speed(scratch: Path) -> None:
         f"{baseline:.0f} s ({min(baselines):.0f} to {max(baselines):.0f})",
     )
     show("rulespace run speed.toml", f"{ours:.1f} s")
-    show(
-        "1. times as fast as the baseline", f"{baseline / ours:.0f}", ">= 40", baseline >= 40 * ours
-    )
+    show("times as fast as the baseline", f"{baseline / ours:.0f}", ">= 40", baseline >= 40 * ours)
     show("   peak memory", f"{memory:.0f} MB", "< 1000", memory < 1000)
-    for (name, taken), number, limit in zip(times.items(), "233", (1.5, 3, 3), strict=True):
+    for (name, taken), limit in zip(times.items(), (1.5, 3, 3), strict=True):
         ratio = taken / ours
-        show(
-            f"{number}. time with {name}, as a ratio", f"{ratio:.2f}", f"<= {limit}", ratio <= limit
-        )
+        show(f"time with {name}, as a ratio", f"{ratio:.2f}", f"<= {limit}", ratio <= limit)
 
 
 def startup(scratch: Path) -> None:
     helped = seconds(lambda: process([*COMMAND, "--help"]), 5)
-    show("6. rulespace --help", f"{helped:.2f} s", "< 0.3", helped < 0.3)
+    show("rulespace --help", f"{helped:.2f} s", "< 0.3", helped < 0.3)
     fresh = {**os.environ, "NUMBA_CACHE_DIR": str(scratch / "cache")}
     first = run("automata", scratch / "store", env=fresh).seconds
-    show("6. rulespace run automata, compiling", f"{first:.1f} s", "< 20", first < 20)
+    show("rulespace run automata, compiling", f"{first:.1f} s", "< 20", first < 20)
     later = statistics.median(
         run("automata", scratch / "store", env=fresh).seconds for _ in range(3)
     )
-    show("6. rulespace run automata", f"{later:.1f} s", "< 5", later < 5)
+    show("rulespace run automata", f"{later:.1f} s", "< 5", later < 5)
 
     def all_at_once(cache: Path, count: int) -> int:
         env = {**os.environ, "NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
@@ -92,10 +88,10 @@ def startup(scratch: Path) -> None:
         return sum(child.wait() == 0 for child in children)
 
     good = all_at_once(scratch / "shared-cache", 8)
-    show("6. processes that succeed, compiling at once", f"{good} of 8", "all", good == 8)
+    show("processes that succeed, compiling at once", f"{good} of 8", "all", good == 8)
     (scratch / "file").touch()  # not even root can make a folder here
     good = all_at_once(scratch / "file", 1)
-    show("6. runs with nowhere to write a cache", "yes" if good else "no", "yes", bool(good))
+    show("runs with nowhere to write a cache", "yes" if good else "no", "yes", bool(good))
 
 
 def billion(scratch: Path) -> None:

@@ -44,7 +44,9 @@ _CHECKED: WeakKeyDictionary[Any, tuple[Trace, Trace]] = WeakKeyDictionary()
 
 
 def trace(owner: Rule | RuleSpace) -> Trace:
-    """It records afresh each time, because a function's globals may have changed."""
+    """It records a function afresh each time, because its globals may have changed."""
+    if owner.formula is not None and owner in _CHECKED:
+        return _CHECKED[owner][1]
     answers = answers_of(owner)
     recorded = _record(answers, owner)
     if _CHECKED.get(owner, (None,))[0] != recorded:
