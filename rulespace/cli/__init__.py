@@ -3,6 +3,7 @@
 Each command imports what it needs when it runs, so that ``--help`` answers at once.
 """
 
+import gc
 import logging
 import os
 import signal
@@ -80,6 +81,7 @@ def _stop(number: int, frame: Any) -> NoReturn:
 def main() -> NoReturn:
     # rulespace has its own threads, and uses no BLAS. Starting its pool would only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # the collector would spend a fifth of the start-up on imports
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, _stop)
     for stream in (sys.stdout, sys.stderr):
