@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import CODES, compiled, matrix_points, plain, traced
+from helpers import CODES, FINITE, assert_same_bits, compiled, matrix_points, plain, traced
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -114,3 +114,14 @@ def test_a_tie_as_typed_is_satisfied():
     for rule in ("CDDD", "CDDDDD"):
         margin = {"margin": 0} if len(rule) == 6 else {}
         assert rs.solve(rule, [["0.3 - 0.1", 0], [0, 0]], **point, **margin)["abundance"] == 1
+
+
+@pytest.mark.parametrize("N", [70, 600])
+@pytest.mark.parametrize("rules", ["fermi", "three-band"])
+def test_points_that_share_their_chances_have_the_same_bits_alone(rules, N):
+    axes = {"rho": [0.1, 0.6], "beta": [2, np.inf], "N": N, "outputs": [*FINITE, "settling_time"]}
+    axes |= {"A": [0.3, 0.5], "margin": 0.1} if rules == "three-band" else {}
+    together = rs.sweep(rules, "snowdrift", mu=[0, 0.01], x0=[0.2, 0.5], **axes)
+    for mu, x0 in ((0, 0.5), (0.01, 0.2)):
+        alone = rs.sweep(rules, "snowdrift", mu=mu, x0=x0, **axes)
+        assert_same_bits(together.sel(mu=mu, x0=x0), alone)

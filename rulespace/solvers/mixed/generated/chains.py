@@ -20,7 +20,7 @@ from rulespace.solvers.tracing.wide import Wide
 #: A column that switches in every situation, in place of a mask of situations.
 ALWAYS = -1
 _SIDE = "kFiFIIi"  # chances, numbers, numbers a point, shares, sizes, masks, how many masks
-_SIGNATURE = 2 * _SIDE + "FiiiIiFIFiiFiFIF"
+_SIGNATURE = 2 * _SIDE + "FiiiIiFIFIFiiiFiFIF"
 
 
 def chains() -> Function:
@@ -32,17 +32,18 @@ def _write(module: Any) -> None:
     settling, fixation = times.write_settling(module), times.write_fixation(module)
     with Code(module, "chains", _SIGNATURE) as code:
         sides = code.arguments[: len(_SIDE)], code.arguments[len(_SIDE) : 2 * len(_SIDE)]
-        groups, N, situations, points, rules, count, mu, start, above = code.arguments[
-            2 * len(_SIDE) : -7
-        ]
-        settles, fixes, earnings, earning_stride, products, gaps, out = code.arguments[-7:]
-        run = code.scratch(2 * 6 * RUN)
+        shared = code.arguments[2 * len(_SIDE) :]
+        groups, N, situations, points, rules, count, mu, start, above = shared[:9]
+        # A point that is not fresh has the chances of the one before, which are then all kept.
+        fresh, kept, side_stride = shared[9:12]
+        settles, fixes, earnings, earning_stride, products, gaps, out = shared[12:]
+        fault = code.variable(0)
 
         def column(index: Any) -> Column:
             return Column.at(products, gaps, index, N)
 
         for point in code.range(0, points):
-            fault = code.variable(0)
+            fault.set_where(fresh[point] > 0, 0)
             for cooperates, (function, numbers, size, shares, sizes, masks, width) in enumerate(
                 sides
             ):
@@ -51,10 +52,12 @@ def _write(module: Any) -> None:
                     column(offset + k).clear()
                 for first in code.range(0, N, RUN):
                     edges = np.fmin(N - first, RUN)
+                    place = cooperates * side_stride + 2 * situations * first
+                    run = kept + np.where(side_stride > 0, place, 0)
                     arguments = numbers + point * size, shares, groups, sizes, first, edges, run
-                    fault.value = fault.value | code.call(
-                        function, *arguments, signature=chances.SIGNATURE
-                    )
+                    with code.when(fresh[point] > 0):
+                        failed = code.call(function, *arguments, signature=chances.SIGNATURE)
+                        fault.value = fault.value | failed
                     for k in code.range(0, width):
                         piece = (run, situations, masks[k], mu[point], first, edges, N)
                         _multiply(code, column(offset + k), bool(cooperates), *piece)

@@ -11,7 +11,7 @@ from rulespace.solvers.mixed.chain import split_start
 from rulespace.solvers.mixed.expectation import PADDING, Groups
 from rulespace.solvers.mixed.flow import Switches
 from rulespace.solvers.mixed.generated.chains import ALWAYS, chains
-from rulespace.solvers.mixed.generated.chances import chances, of_shares
+from rulespace.solvers.mixed.generated.chances import RUN, chances, of_shares
 from rulespace.solvers.mixed.generated.classes import DOUBT, MOST_GAPS, RESULTS, SPARE
 from rulespace.solvers.mixed.program import Program, at_points, line_tables, side_program
 from rulespace.solvers.points import Points
@@ -22,6 +22,7 @@ from rulespace.solvers.tracing.products import SHARES
 
 _MOST_STATES = 2**22  # in all the columns of one call: 64 MB
 _MOST_WORK = 2**26  # states of rules between two pulses
+_WORTH_SHARING = range(64, 100_001)  # of N: sorting costs more below, and memory above
 
 
 def solve_finite(
@@ -40,62 +41,56 @@ def solve_finite(
     programs = tuple(side_program(side, bool(c), False) for c, side in enumerate(written))
     functions = chances(programs, points.players == 2)
     sides = [_Side(program, bool(c), points, N) for c, program in enumerate(programs)]
-    start, above = split_start(points.values["x0"], N)
-    mu = np.ascontiguousarray(points.values["mu"], dtype=float)
-    earned = (
-        np.zeros((len(points), 1)) if earnings is None else np.pad(earnings, ((0, 0), (0, SPARE)))
-    )
+    order, repeats = _alike_together(sides, points, N)
+    numbers = [side.numbers[order] for side in sides]
+    start, above = split_start(points.values["x0"][order], N)
+    mu = np.ascontiguousarray(points.values["mu"][order], dtype=float)
+    earned = np.zeros((len(points), 1))
+    if earnings is not None:
+        earned = np.pad(earnings[order], ((0, 0), (0, SPARE)))
+    situations = len(written[0])
+    side_stride = 2 * situations * -(-N // RUN) * RUN if repeats.any() else 0
+    kept = np.zeros(2 * max(side_stride, situations * RUN))
     out = np.zeros((DOUBT + 1, len(rules), len(points)))
 
     for members, masks, columns in _in_groups(tuple(rules), max(2, _MOST_STATES // N)):
         width = sum(map(len, masks))
-        products, gaps = (
-            np.zeros((width, 2, N + SPARE)),
-            np.zeros((width, 2 * MOST_GAPS + 4), np.int64),
-        )
+        products = np.zeros((width, 2, N + SPARE))
+        gaps = np.zeros((width, 2 * MOST_GAPS + 4), np.int64)
         step = max(1, _MOST_WORK // (N * (len(columns) + 8)))
         for first in range(0, len(points), step):
             rows = slice(first, first + step)
-            count = len(mu[rows])
-            whole = (len(columns), count) == out.shape[1:]
-            found = out if whole else np.zeros((DOUBT + 1, len(columns), count))
+            fresh = np.append(1, ~repeats[rows][1:])
+            whole = (len(columns), len(fresh)) == out.shape[1:]
+            found = out if whole else np.zeros((DOUBT + 1, len(columns), len(fresh)))
             arguments: list[Any] = []
-            for function, side, mask in zip(functions, sides, masks, strict=True):
-                arguments += (
-                    function,
-                    side.numbers[rows],
-                    side.numbers.shape[1],
-                    side.shares,
-                    side.sizes,
-                    mask,
-                    len(mask),
-                )
-            arguments += (
-                sides[0].groups,
-                N,
-                len(written[0]),
-                count,
-                columns,
-                len(columns),
-                mu[rows],
-                start[rows],
-                above[rows],
-            )
+            for function, own, side, mask in zip(functions, numbers, sides, masks, strict=True):
+                arguments += function, own[rows], own.shape[1], side.shares, side.sizes
+                arguments += mask, len(mask)
+            arguments += sides[0].groups, N, situations, len(fresh), columns, len(columns)
+            arguments += mu[rows], start[rows], above[rows], fresh, kept, side_stride
             arguments += "settling_time" in times, "fixation_time" in times
-            chains()(
-                *arguments,
-                earned[rows],
-                0 if earnings is None else earned.shape[1],
-                products,
-                gaps,
-                found,
-            )
+            arguments += earned[rows], 0 if earnings is None else earned.shape[1]
+            chains()(*arguments, products, gaps, found)
             if not whole:
                 out[:, members, rows] = found
             pulse(0.0)
-    return dict(zip(RESULTS, out, strict=False)), (out[DOUBT] != 0) | sides[0].faint | sides[
-        1
-    ].faint
+    if not isinstance(order, slice):
+        out = out[:, :, np.argsort(order)]
+    doubt = (out[DOUBT] != 0) | sides[0].faint | sides[1].faint
+    return dict(zip(RESULTS, out, strict=False)), doubt
+
+
+def _alike_together(sides: list["_Side"], points: Points, N: int) -> tuple[slice | Array, Array]:
+    """An order that joins points which differ only in mu or x0, and so share their chances; and in
+    that order, whether each point is such a repeat of the one before."""
+    varied = any(np.ptp(points.values[name]) for name in ("mu", "x0"))
+    if not (varied and N in _WORTH_SHARING):
+        return slice(None), np.zeros(len(points), dtype=bool)
+    bits = np.hstack([side.numbers for side in sides]).view(np.int64)
+    order = np.argsort(bits @ (2 * np.arange(bits.shape[1]) + 1) ** 5, kind="stable")
+    bits = bits[order]
+    return order, np.append(False, (bits[1:] == bits[:-1]).all(axis=1))
 
 
 class _Side:
