@@ -71,6 +71,15 @@ def test_the_paths_agree(rule, N):
     assert_close(expected, traced(rule, points, N))
 
 
+@pytest.mark.parametrize("N", [10, 17, 65, 300])
+@pytest.mark.parametrize("rule", ["CDCD", "CDDC", "DDCD", "DDDC"])
+def test_a_tiny_abundance_keeps_its_digits(rule, N):
+    points = random_points(N, 1000)
+    expected = plain(rule, points, N)["abundance"]
+    assert ((expected > 1e-250) & (expected < 1e-40)).any()
+    np.testing.assert_allclose(traced(rule, points, N)["abundance"], expected, 1e-6, 1e-270)
+
+
 @paths
 @pytest.mark.parametrize("N", [9, 300, None])
 @pytest.mark.parametrize("rule", ["CDCD", "DCDC", "DDCD"])

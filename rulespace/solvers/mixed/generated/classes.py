@@ -26,6 +26,7 @@ DOUBT = len(RESULTS)
 #: The stretches of closed edges that a column can list, and its spare states.
 MOST_GAPS, SPARE = 15, 2 * WIDTH
 _NEGLIGIBLE = 100  # states this many powers of 2 below the peak add nothing, even to `spread`
+_DEEPEST_DROP = 920  # with those, the range of a float
 _MEAN, _VARIANCE, _MODE, _MAJORITY, _EARNED, _PEAK, _MOMENTS = range(7)
 
 
@@ -98,7 +99,7 @@ def _write_moments(module: Any) -> Code:
             highest.value = np.fmax(within(height(at), -np.inf), highest.value)
         top = highest.value.reduce(np.fmax)
 
-        def scan(start: Any, step: int, depth: int) -> Any:
+        def scan(start: Any, step: int, depth: Any) -> Any:
             """The first vector that comes within ``depth`` powers of 2 of the top."""
             at = code.variable(start)
             with code.loop() as leave_if:
@@ -107,8 +108,11 @@ def _write_moments(module: Any) -> Code:
                 at.value = at.value + step
             return at.value
 
-        first = scan(a, WIDTH, _NEGLIGIBLE)
-        last = np.fmin(scan(a + (b - a) // WIDTH * WIDTH, -WIDTH, _NEGLIGIBLE) + (WIDTH - 1), b)
+        # A peak at state 0 adds nothing to the mean, so a tiny mean is judged against state 1.
+        drop = np.where((a == 0) & (ue[0] + ve[0] >= top - 2), top - (ue[1] + ve[1]), 0.0)
+        depth = _NEGLIGIBLE + np.fmin(drop, _DEEPEST_DROP)
+        first = scan(a, WIDTH, depth)
+        last = np.fmin(scan(a + (b - a) // WIDTH * WIDTH, -WIDTH, depth) + (WIDTH - 1), b)
         near = scan(first, WIDTH, 2)
         # Moments about a state near the peak, so that a tiny spread does not cancel.
         origin = _first_lane(code, height(near) >= top - 2, near)
@@ -148,7 +152,7 @@ def _write_moments(module: Any) -> Code:
         with code.when(8 * EPS * size > 1e-10):
             for at, within in _vectors(code, first + WIDTH, np.fmax(last - WIDTH, first + WIDTH)):
                 lowest.value = np.fmin(within(height(at) - top, 0.0), lowest.value)
-            valley = (lowest.value.reduce(np.fmin) < -_NEGLIGIBLE) & (last - first >= 2 * WIDTH)
+            valley = (lowest.value.reduce(np.fmin) < -depth) & (last - first >= 2 * WIDTH)
             code.result.value = np.where(valley | (N < 4 * WIDTH), 1, 0)
         code.result.set_where(~(np.abs(ue[N]) + np.abs(ve[N]) < 2.0**50), 1)
     return code
