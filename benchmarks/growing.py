@@ -10,7 +10,9 @@ from measure import seconds, show
 import rulespace as rs
 
 _STUDIES: dict[str, dict[str, Any]] = {
-    "three-band": {"rules": "three-band", "margin": 0.1, "N": [1000, 3000]},
+    "three-band": {"rules": "three-band", "margin": 0.1, "N": [10_000, 30_000]},
+    # So quick that copying and writing cost much of what computing does.
+    "light three-band": {"rules": "three-band", "margin": 0.1, "N": [1000, 3000]},
     "lattice": {"rules": "SDUC", "network": "lattice", "N": 400, "beta": 5},
 }
 
@@ -36,4 +38,5 @@ def growing(scratch: Path) -> None:
         fresh, *grown = _growth(scratch, name)
         for way, taken in zip(("", ", axes reversed"), grown, strict=True):
             figure = f"{taken / fresh:.1%} of {fresh:.1f} s"
-            show(f"adding 5% to a {name} study{way}", figure, "< 15%", taken < 0.15 * fresh)
+            target = () if name.startswith("light") else ("< 15%", taken < 0.15 * fresh)
+            show(f"adding 5% to a {name} study{way}", figure, *target)

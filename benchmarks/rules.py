@@ -97,8 +97,8 @@ def per_point(scratch: Path) -> None:
     grid = _study("speed-three-band")["axes"]
     chances = {"p_sc": 0.1, "p_uc": 0.9, "p_sd": 0.2, "p_ud": 0.7}
     margin = grid.pop("margin")
-    # A rule without A would be solved once for all its values, so mu takes that place.
-    no_A = {"A": None, "mu": np.linspace(0, 0.1, 61)}
+    # A rule without A would be solved once for all its values, so rho is finer instead.
+    no_A = {"A": None, "rho": np.linspace(0.05, 0.95, 61 * 57)}
 
     def cost(rules: Any, **more: Any) -> float:
         axes = {key: value for key, value in (grid | more).items() if value is not None}
@@ -119,7 +119,7 @@ def per_point(scratch: Path) -> None:
         "DCDCCC": {"margin": 0.1},
     }
     for rule, more in alone.items():
-        ratio = cost(rule, rho=rho, **more) / automaton
+        ratio = cost(rule, **{"rho": rho} | more) / automaton
         show(f"a point of {rule} over one of SDUC", f"{ratio:.1f}", "goal <= 3", ratio <= 3)
     bands = cost("three-band", margin=margin)
     ratio = bands / automata
