@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.labels import along_rule, places_of
+from rulespace.analysis.labels import along_rule, case_parameters, places_of
 from rulespace.analysis.levels import (
     ABUNDANT,
     NEAR_FULL,
@@ -128,11 +128,12 @@ def classification(
         "undefined": may_be_undefined(values.name) and not data.attrs.get("partial"),
         "selection": describe_selection(data, values),
         "places": list(places_of(values)),
+        "case_parameters": case_parameters(values),
         "symbols": {k: v.attrs["symbol"] for k, v in values.coords.items() if "symbol" in v.attrs},
         "trivial_left_out": int((~kept).sum()),
         "by": by,
         "not_pooled": 0 if pooled is None else int((~pooled[1].any(axis=0)).sum()),
-        "errors": tally.margins.factor,
+        "errors": tally.margins.factor * bool(np.any(tally.counts.get("simulated", 0))),
         "no_error": tally.margins.unknown,
         "hurried": marks.hurried,
     }

@@ -21,7 +21,16 @@ from rulespace.analysis.select import (
     measure,
     select,
 )
-from rulespace.analysis.stream import Largest, by_group, each, group_of, lazily, load, tiles
+from rulespace.analysis.stream import (
+    Largest,
+    by_group,
+    each,
+    group_of,
+    lazily,
+    load,
+    may_be_undefined,
+    tiles,
+)
 from rulespace.analysis.tally import Tally, possible_verdicts, verdicts
 from rulespace.analysis.winners import contenders, winners
 from rulespace.errors import InputError
@@ -58,8 +67,9 @@ def compare(
     ``ahead_from`` and ``ahead_to`` of the points where it is ahead.
 
     With several networks it also has each rule's verdicts at the levels ``abundant`` and
-    ``near_full``, under those names. ``changes`` says whether they differ between networks, and
-    ``beyond_error`` whether undecided points cannot explain that. One rule is enough for these.
+    ``near_full``, under those names. ``changes`` says whether they differ between networks, or
+    may do so at missing points. ``beyond_error`` says that undecided or missing points cannot
+    explain that. One rule is enough for these.
 
     >>> data = rs.sweep(["SDUC", "CDCD"], "donation", A=[0.1, 0.45, 0.8], rho=0.1, beta=5, N=20)
     >>> rs.compare(data)["winner"].values.tolist()
@@ -101,15 +111,23 @@ def _changes(
     data: xr.Dataset, values: xr.DataArray, abundant: float, near_full: float
 ) -> dict[str, Any]:
     counts, groups = Tally(data, values, abundant, near_full, {}).counts, groups_of(values)
-    shape, known = [values.sizes[dim] for dim in groups], counts["points"] > 0
+    shape = [values.sizes[dim] for dim in groups]
     found = verdicts(counts)
     seen = (
         np.array([(verdict == word).any(axis=-1) for word in ("never", "sometimes", "always")])
         for verdict in found.values()
     )
     changes = np.any([words.sum(axis=0) > 1 for words in seen], axis=0)
+    missing = np.zeros_like(counts["points"])
+    if data.attrs.get("partial") or not may_be_undefined(values.name):
+        missing = counts["cells"] - counts["points"]
+    # A missing point could be in any class.
+    widened = {k: counts.get(k, 0) + missing for k in ("points", "undecided", "maybe_full")}
+    possible, known = possible_verdicts(counts | widened).values(), widened["points"] > 0
+    for could in possible:
+        changes |= ((could.sum(axis=0) > 1) & (missing > 0)).any(axis=-1)
     # The change is beyond the errors if no one verdict could be true on every network.
-    shared = [(p | ~known).all(axis=-1).any(axis=0) for p in possible_verdicts(counts).values()]
+    shared = [(could | ~known).all(axis=-1).any(axis=0) for could in possible]
     return {
         name: (groups, verdict.astype(object).reshape(shape)) for name, verdict in found.items()
     } | {

@@ -1,5 +1,6 @@
 """Read a condition such as ``0 < A < 1`` or ``T + S < 2 * A``, and narrow a dataset by it."""
 
+import logging
 import re
 from collections.abc import Collection
 from typing import Any
@@ -53,9 +54,20 @@ def narrow(data: xr.Dataset, condition: str, keep: Collection[str] = ()) -> xr.D
             raise InputError(f"No point meets {brief(condition)}{': ' * bool(spans)}{spans}.")
         if dims == {"rule"}:
             chosen = chosen | [str(label) in keep for label in data["rule"].values]
+            _warn_of_blanks(data, names, ~chosen)
         if not chosen.all():
             data = data.isel({dims.pop(): np.flatnonzero(chosen)})
     return data
+
+
+def _warn_of_blanks(data: xr.Dataset, properties: list[str], dropped: Array) -> None:
+    """A rule that does not declare a property may have it all the same."""
+    for name in properties:
+        values = np.broadcast_to(data[name].values, dropped.shape)
+        blank = values == "" if is_text(data[name]) else np.isnan(values * 1.0)
+        if rules := list(map(str, data["rule"].values[blank & dropped])):
+            listed = ", ".join(rules[:5]) + f" and {len(rules) - 5:,} more" * (len(rules) > 5)
+            logging.getLogger("rulespace").warning("Left out for stating no %s: %s.", name, listed)
 
 
 def _parse(data: xr.Dataset, condition: str) -> list[tuple[str, str, str]]:
@@ -75,7 +87,12 @@ def _parse(data: xr.Dataset, condition: str) -> list[tuple[str, str, str]]:
         return [found for piece in pieces for found in _parse(data, piece)]
     if name and len(parts) == 1 and data[name].dtype.kind == "b":
         return [(name, "=", "true")]
-    if len(parts) < 3 or not all(parts) or re.search(r"\sor\s", text):
+    if re.search(r"\sor\s", text):
+        raise InputError(
+            f"Cannot read the condition {brief(condition)}: there is no `or`. List values, as in "
+            "'N=10,100', or ask for each region in turn."
+        )
+    if len(parts) < 3 or not all(parts):
         raise InputError(
             f"Cannot read the condition {brief(condition)}. Write it like 'beta>=1', '0<A<1', "
             "'T+S<2*A', 'N=10,100' or 'rule=SDUC,SSUS', in quotes on the command line."

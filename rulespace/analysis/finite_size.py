@@ -38,7 +38,7 @@ def finite_size(data: Data, *, where: Where = (), partial: bool = False) -> pd.D
             "a grid along N, or a narrower selection."
         )
     tables = {}
-    for N in distinct:
+    for N in distinct if "N" in data.dims else np.sort(distinct):
         at = np.flatnonzero(sizes == N)
         tables[int(N)] = _gaps(data.isel({d: at[0] if d == "N" else at for d in data["N"].dims}))
     table = pd.concat(tables, names=["N"])

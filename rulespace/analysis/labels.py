@@ -10,6 +10,7 @@ from rulespace.errors import InputError, brief, suggest
 from rulespace.model.expression import plain_name
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
+from rulespace.study.formulas import parse_formulas
 
 GROUPS = ("rule", "game", "network")
 
@@ -97,7 +98,9 @@ def rule_labels(data: xr.Dataset, names: Iterable[str]) -> list[str]:
         members = [name] if name in present else known.get(name.strip().lower())
         if not members:
             try:
-                members = [rule.name for rule in REGISTRY.rules(name) if rule.name in present]
+                spec = json.loads(data.attrs.get("study", "{}")) if "(" in name else {}
+                meant = REGISTRY.rules(name, parse_formulas(spec))  # a mixture may hold a formula
+                members = [rule.name for rule in meant if rule.name in present]
             except InputError:  # a bare code will do where only one space has it
                 members = [k for k in labels if k.lower().endswith(f":{name.strip().lower()}")]
                 members = members if len(members) == 1 else []

@@ -65,7 +65,8 @@ def for_reading(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     labels = [*table.index.names, *(name for name in ("situation", "rules") if name in table)]
     classes = ["abundant", "neutral", "scarce", *["undecided"] * bool(attrs["errors"])]
     places = [name for name in attrs["places"] if f"best_{name}" in table]
-    places = ["case"] if "case" in places and len(places) > 5 else places
+    if "case" in places and len(places) > 5:
+        places = [name for name in places if name not in attrs["case_parameters"]]
     head = ["abundant", "near-full", "share +/0/-" + "/?" * (len(classes) > 3), "share full"]
     head += ["mean", "best", *[f"at {', '.join(places)}"] * bool(places)]
     rows = []
@@ -136,7 +137,7 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
             "A dash in the best point is a parameter that makes no difference to that rule."
         )
     meanings = {
-        "trivial": "one strategy is sure to take over for good, so the game plays no part.",
+        "trivial": "one strategy is sure to take over for good, at every selected point.",
         "trivial_at_best": "the rule is trivial at its best point, though not at all of them.",
         "start_dependent": "at some points the result depends on x0.",
         "slow": f"some abundant points need over {attrs['slow']:g} generations to settle.",

@@ -22,7 +22,7 @@ from rulespace.analysis.labels import (
 )
 from rulespace.analysis.regions import inside, region_dims
 from rulespace.analysis.stream import tiles
-from rulespace.errors import InputError, unknown
+from rulespace.errors import InputError, brief, unknown
 from rulespace.solvers.variables import VARIABLES
 from rulespace.store.status import open as open_store
 
@@ -58,8 +58,16 @@ def select(
     if partial and "partial" not in data.attrs:
         data = data.assign_attrs(partial="")
     if given := conditions(where):
-        for condition in given:
-            data = narrow(data, condition, keep)
+        whole = data
+        for k, condition in enumerate(given):
+            try:
+                data = narrow(data, condition, keep)
+            except InputError as error:
+                if not k:
+                    raise
+                narrow(whole, condition, keep)  # it raises if the condition alone is at fault
+                before = " and ".join(map(brief, given[:k]))
+                raise InputError(f"{error} That is among the points that meet {before}.") from None
         data = data.assign_attrs(where=json.dumps([*selection_of(data), *given]))
     used = {dim for values in data.data_vars.values() for dim in values.dims}
     used -= {"axis"} if data.attrs.get("answer") == "comparison" else set()  # at one point

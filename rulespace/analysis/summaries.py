@@ -85,7 +85,7 @@ def changes_table(result: xr.Dataset) -> pd.DataFrame:
         f"The verdicts on {result.attrs['of']} are abundant/near-full, for the selected points. "
         + (f"They change between networks for {', '.join(changed)}." if changed else "")
         + "No rule's verdicts are shown to change between networks." * (not changed),
-        *["unclear: they differ, but undecided points may be the cause."] * ("unclear" in words),
+        *["unclear: that depends on undecided or missing points."] * ("unclear" in words),
     ]
     return table
 

@@ -85,6 +85,7 @@ class Tally:
                 found[name][row] = np.count_nonzero(test(x[row], level))
         if margins is not None:
             sided = is_abundant(x, self._abundant, margin) | is_scarce(x, self._abundant, margin)
+            found["simulated"] = _count(known & (margin > 0))
             found["undecided"] = _count(known & (margin > 0) & ~sided)
             may_be_full = is_near_full(x, self._near_full, -margin)
             found["maybe_full"] = _count(may_be_full) - found["near_full"]

@@ -30,9 +30,10 @@ _SECTIONS = {
 def _load_plugins(context: click.Context, _: click.Parameter, paths: tuple[str, ...]) -> None:
     if paths:
         from rulespace.model.plugin_file import load_plugin
+        from rulespace.study.formulas import register_formulas
 
         for path in paths:
-            load_plugin(path)
+            (register_formulas if path.lower().endswith(".toml") else load_plugin)(path)
         context.meta.setdefault("plugins", []).extend(paths)
 
 
@@ -42,7 +43,7 @@ _plugin = click.option(
     metavar="FILE",
     expose_value=False,
     callback=_load_plugins,
-    help="Register the PLUGIN of this Python file. May be repeated.",
+    help="Register the PLUGIN of a Python file, or a study file's formulas. May be repeated.",
 )
 
 

@@ -24,8 +24,9 @@ _UPWARDS, _SIDEWAYS = ("above the line", "below the line"), ("to the right", "to
 
 def drop_uncrossed(view: View) -> None:
     """List the rules that never meet the level, provided that some rule does."""
-    count = view.slice()["crossings"]
-    meets = (count > 0).any([dim for dim in count.dims if dim != "rule"]).values
+    part = view.slice()
+    may_meet = (part["crossings"] > 0) | part["status"].isin(["undecided", "missing"])
+    meets = may_meet.any([dim for dim in may_meet.dims if dim != "rule"]).values
     if meets.any() and not meets.all():
         names = list(map(words.text, view.source["rule"].values[~meets]))
         view.notes.append(f"No crossing: {words.some_of(names)}.")
@@ -55,14 +56,17 @@ def crossings(look: Look, view: View, hue: str | None) -> Figure:
         _draw(sheet, line, at, *found, joined=joined, upright=bool(view.axes), weight=weight)
     side: Any = "y" if view.axes else "x"
     shown = np.concatenate([part.values.ravel() for part in parts[:3]])
+    status = view.beside(answer["status"]).values
     if not np.isfinite(shown).any():
-        view.notes.append("No crossing in the swept range.")
+        if not (status == "missing").any():
+            view.notes.append("No crossing in the swept range.")
         if view.axes:
             sheet.grid[0].set_xlim(x.min(), x.max())
     if np.isinf(shown).any():
         view.notes.append(f"A crossing at {short}{words.GLUE}={words.GLUE}∞ is not shown.")
-    if undecided := int((view.beside(answer["status"]).values == "undecided").sum()):
-        view.notes.append(f"Undecided at {undecided:,} of {frame.size:,} points.")
+    for word, what in (("undecided", "Undecided"), ("missing", "Not known, for missing cells,")):
+        if count := int((status == word).sum()):
+            view.notes.append(f"{what} at {count:,} of {frame.size:,} points.")
     sheet.ticks(side, is_logarithmic(grid) and bool((shown > 0).any()), grid.dtype.kind == "i")
     sheet.label(side, long, short)
     level, of = answer.attrs["level"], words.variable_label(answer.attrs["of"])[0]

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FixedLocator, LogLocator, MaxNLocator, NullFormatter, NullLocator
 from matplotlib.transforms import blended_transform_factory
 
 from rulespace.errors import InputError
@@ -120,6 +120,10 @@ class Sheet:
         line = getattr(self.grid[0], f"{side}axis")
         if log:
             line.set_major_locator(LogLocator(numticks=min(max(int(room) + 1, 3), 7)))
+            low, high = sorted(getattr(self.grid[0], f"get_{side}lim")())
+            if few := _between_decades(low, high, room):
+                line.set_major_locator(FixedLocator(few))
+                line.set_major_formatter("{x:g}")
             line.set_minor_formatter(NullFormatter())
             if room < 3:
                 line.set_minor_locator(NullLocator())
@@ -227,12 +231,14 @@ class Sheet:
         if self._bar:
             self._bar[0].set_label(self._fitting(self._bar[1], tall), fontsize=size, labelpad=3)
         ends = self.grid[self.columns - 1 :: self.columns]
+        room = max(tall / self._tiers - 0.05, 0.3)
+        style: dict[str, Any] = {"rotation": 270, "va": "bottom"}
+        if any(words.width(word, size - 1) > room for name in self._rows for word in name.split()):
+            room, style = 0.17 * self.width, {"rotation": 0, "va": "center", "ha": "left"}
         for axes, name in zip(ends, self._rows, strict=False):
-            lines = words.wrap(
-                name, max(tall / self._tiers - 0.05, 0.3), max(size - 1, SMALLEST), 3
-            )
+            lines = words.wrap(name, room, max(size - 1, SMALLEST), 3)
             axes.yaxis.set_label_position("right")
-            axes.set_ylabel("\n".join(lines), fontsize=size - 1, rotation=270, va="bottom")
+            axes.set_ylabel("\n".join(lines), fontsize=size - 1, **style)
 
     def _name_panels(self) -> float:
         """Gives the height that the titles take."""
@@ -252,6 +258,18 @@ class Sheet:
             axes.set_title("\n".join(lines), fontsize=size, pad=2.5)
             tallest[k // self.columns] = max(tallest[k // self.columns], len(lines), bool(letter))
         return sum(tallest) * size * _LINE + 0.05 * self._tiers
+
+
+def _between_decades(low: float, high: float, room: float) -> list[float]:
+    """Numbers for a log axis that is too short to hold two powers of ten; else none."""
+    decades = [10.0**k for k in range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)]
+    if sum(low <= v <= high for v in decades) > 1:
+        return []
+    found = [step * v for v in decades for step in (1, 2, 5)]
+    if sum(low <= v <= high for v in found) < 2:
+        found = list(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high))
+    found = [v for v in found if low <= v <= high]
+    return found[:: max(1, min(math.ceil(len(found) / room), len(found) - 1))]
 
 
 def _letter(k: int) -> str:

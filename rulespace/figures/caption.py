@@ -53,6 +53,17 @@ def settings(data: xr.Dataset, values: xr.DataArray, shown: Container[object]) -
     return found | {name: words.setting(values, name, value) for name, value in fixed.items()}
 
 
+def _own_sizes(values: xr.DataArray) -> list[str]:
+    """A graph that was given has its own number of nodes."""
+    if not has_network(values) or not {"N", "nodes"} <= set(values.coords):
+        return []
+    parts = xr.broadcast(values["network"], values["nodes"], values["N"])
+    labels, nodes, N = (part.values.ravel() for part in parts)
+    own = (nodes > 0) & (nodes != N)
+    sizes = dict(zip(labels[own], nodes[own], strict=True))
+    return [f"{words.text(label)} has {count:,.0f} nodes" for label, count in sizes.items()]
+
+
 def region_text(data: xr.Dataset) -> str:
     return " and ".join(f"{c.left} {c.sign} {', '.join(c.right)}" for c in comparisons_of(data))
 
@@ -71,6 +82,8 @@ def finish(sheet: Sheet, view: View, values: xr.DataArray, lead: str = "") -> Fi
     if varying := [n for n in varied_in_cases(values) if n not in view.axes]:
         names = ", ".join(words.symbol(values, name) for name in varying)
         notes.append(f"The cases also differ in {names}.")
+    if sizes := _own_sizes(values):
+        notes.append(f"Whatever {words.symbol(values, 'N')} is, {words.some_of(sizes)}.")
     if view.data.attrs.get("partial"):
         notes.append("Unfinished data: missing points are left out.")
     properties = [k for k, v in view.data.coords.items() if v.dims == ("rule",) and k != "rule"]

@@ -65,9 +65,15 @@ def verdicts(look: Look, view: View) -> Figure:
     ]
     tall = 0.13 * len(rows) + 0.6
     sheet = Sheet(look, titles, aspect=2 * tall / ((look.width or 7) - 0.95), share="y", columns=2)
+    # Each part is shortened alone, so that a long game's name does not hide the network's.
+    short = {
+        dim: ["".join(words.wrap(n, 0.9, sheet.points - 1, 1)) for n in names_along(tables[0], dim)]
+        for dim in groups[0][0]
+    }
+    heads = [", ".join(short[dim][k] for dim, k in at.items()) for at, _ in groups]
     for axes, table in zip(sheet.grid, tables, strict=True):
         cells = np.array([table.isel(at).values for at, _ in groups], dtype=str).T
-        _fill(sheet, axes, cells, [name for _, name in groups])
+        _fill(sheet, axes, cells, heads)
     signs = np.select([shown, differs], ["* ", "? "], "")[rows]
     names = map("".join, zip(signs, names_along(tables[0], "rule"), strict=True))
     labels = ["".join(words.wrap(name, 1.1, sheet.points - 1, 1)) for name in names]
@@ -76,7 +82,7 @@ def verdicts(look: Look, view: View) -> Figure:
     if "* " in signs:
         view.notes.append(f"*{words.GLUE}A verdict changes from one network to another.")
     if "? " in signs:
-        view.notes.append(f"?{words.GLUE}They differ, but undecided points may be the cause.")
+        view.notes.append(f"?{words.GLUE}Undecided or missing points leave a change open.")
     of = words.variable_label(answer.attrs["of"])[0]
     return caption.finish(sheet, view, tables[0], f"Verdicts on {of}")
 
@@ -97,6 +103,5 @@ def _fill(sheet: Sheet, axes: Axes, cells: Array, heads: list[str]) -> None:
     style: dict[str, Any] = {}
     if max(words.width(head, size) for head in heads) > room - 0.03:
         style = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
-    heads = ["".join(words.wrap(head, 0.9, size, 1)) for head in heads]
     axes.set_xticks(np.arange(len(heads)) + 0.5, heads, **style)
     axes.tick_params(length=0)

@@ -64,6 +64,9 @@ class Field:
             name_dot(axes, name, x, y, self.x)
         if not style["linewidths"]:  # a pale dot with no rim would vanish on white
             axes.set_facecolor("#c4c4c4")
+        if self._names:
+            axes.margins(0.07, 0.2)
+        style["clip_on"] = False
         many = colours.size > 2000
         return axes.scatter(self.x, self._heights(), c=colours, rasterized=many, **style, **options)
 

@@ -165,10 +165,11 @@ def up_to_two_axes(
 
 
 def default_index(values: xr.DataArray, dim: str) -> int:
-    """The middle value; for beta the upper quartile, since weak selection shows little."""
+    """The middle finite value; for beta the upper quartile, since weak selection shows little."""
     if is_text(values[dim]) or (dim == "case" and has_cases(values)):
         return 0
     order = np.argsort(values[dim].values)
+    order = order[: max(1, np.isfinite(values[dim].values).sum())]
     return int(order[round((len(order) - 1) * (0.75 if dim == "beta" else 0.5))])
 
 

@@ -109,7 +109,8 @@ _CATALOG, _FALLBACK = "plugin 'catalog' of package 'rulespace'", "the catalog"
 _CALL = r"\s*([\w-]+)\s*\((.{0,1000})\)\s*"
 _HOW_TO_ADD = (
     "To add a rule, write it under [formulas] or [spaces] in the study file, or define it in "
-    "Python and load it with --plugin FILE.py or rulespace.register."
+    "Python and load it with --plugin FILE.py or rulespace.register. A command that takes no "
+    "study gets a study's own rules with --plugin STUDY.toml."
 )
 
 

@@ -64,7 +64,9 @@ class Rule:
             if parameter.name in POPULATION:
                 raise InputError(
                     f"Rule {name!r} cannot take {parameter.name!r}: the solvers apply N, x0 and "
-                    "mu to every rule. Rename the argument, or use me.peers for the group's size."
+                    "mu to every rule. Leave it out or rename it."
+                    + " The group's size is `peers` in a formula, and me.peers in Python."
+                    * (parameter.name == "N")
                 )
 
     def __repr__(self) -> str:

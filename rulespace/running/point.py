@@ -110,6 +110,11 @@ def point_study(
     study = study_from_call(rule, game, parameters, outputs=outputs, **keys)
     if len(study.rules) > 1:
         raise InputError(f"{brief(rule)} is {len(study.rules)} rules. Name one of them here.")
+    if len(study.games) > 1:
+        raise InputError(
+            f"That is {len(study.games):,} games, {brief(list(study.games))}, but this takes one. "
+            "Give one matrix, or use a sweep."
+        )
     if swept := list(study.sizes)[1:]:
         raise InputError(
             f"{swept[-1]} has a list of values, but this takes one point. "

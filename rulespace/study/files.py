@@ -42,7 +42,7 @@ def read_study(path: Path) -> dict[str, Any]:
         raise InputError(
             f"The study file {path} is not valid TOML: {error}."
             + f" That line is {brief(line.strip())}." * bool(line)
-            + ' Put text and expressions in straight quotes ("), and use decimal points.'
+            + ' Put text and expressions in straight quotes ("), and write decimals as in 0.1.'
         ) from None
 
 

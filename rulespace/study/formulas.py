@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rulespace.errors import InputError, brief
+from rulespace.model.registry import register
 from rulespace.model.rule import Rule
 from rulespace.model.space import RuleSpace
+from rulespace.study.files import find_study, read_study
 
 TABLES = ("formulas", "spaces")
 _EXAMPLES = {
@@ -37,6 +39,14 @@ def parse_formulas(spec: Mapping[str, Any]) -> list[Any]:
             make = RuleSpace.from_formulas if table == "spaces" else Rule.from_formula
             entries[_key(name)] = make(name, text)
     return list(entries.values())
+
+
+def register_formulas(study: str) -> None:
+    """Make a study file's own rules and spaces available by name."""
+    entries = parse_formulas(read_study(find_study(study)))
+    if not entries:
+        raise InputError(f"The study file {study} has no [formulas] or [spaces]. Leave it out.")
+    register(*entries, replace=True)
 
 
 def written_rules(rules: list[Rule], entries: Iterable[Any]) -> dict[str, dict[str, Any]]:

@@ -12,7 +12,7 @@ from rulespace.model.game import MOST_PLAYERS, Game
 from rulespace.model.parameter import STANDARD, Array, Parameter, Values
 from rulespace.model.registry import REGISTRY
 from rulespace.study.axes import behind, number_or_expression
-from rulespace.study.files import located
+from rulespace.study.files import is_file, located
 from rulespace.study.limit import limit
 from rulespace.study.readers.payoff_file import read_payoffs
 
@@ -161,6 +161,10 @@ def _several(groups: list[dict[str, Game]]) -> dict[str, Game]:
 
 def _parse(game: Any, label: str | None, where: str, folder: Path) -> dict[str, Game]:
     if isinstance(game, str):
+        if Path(game).suffix[1:].isalpha() and is_file("game", game, folder):
+            raise InputError(
+                f"Unknown game {brief(game)}. For a payoff file, write {{ file = {brief(game)} }}."
+            )
         game = REGISTRY.find("game", game)
     if isinstance(game, Game):
         return {label or game.name: game}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
+from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 from rulespace.errors import InputError, unknown
 from rulespace.model.expression import Expression, plain_name
 from rulespace.model.game import Game
+from rulespace.model.individual import SEEN
 from rulespace.model.network import Network
 from rulespace.model.parameter import STANDARD, Parameter
 from rulespace.model.rule import Rule
@@ -42,9 +44,12 @@ class Parameters:
         self.needed = {"x0": "the solver", "mu": "the solver"}
         self.values: dict[str, Any] = {}
         self._whole = {"N"}
+        self._of_formulas: set[str] = set()
         for owner in owners:
             for parameter in owner.parameters:
                 self.needed.setdefault(parameter.name, f"{owner.name!r}")
+                if isinstance(owner, Rule) and owner.source.formula is not None:
+                    self._of_formulas.add(parameter.name)
                 if parameter not in self.described.setdefault(parameter.name, []):
                     self.described[parameter.name].append(parameter)
                 if parameter.integer or parameter.name == getattr(owner, "players", None):
@@ -113,7 +118,18 @@ class Parameters:
                     raise InputError(
                         f"The parameter {name} is missing: {user} needs it. Add it to the axes"
                         + (" or the cases." if cases else ".")
+                        + _misread(name) * (name in self._of_formulas)
                     )
                 self.values[name] = float(defaults.pop() or 0) if len(defaults) == 1 else math.nan
         names = (*columns, *self.values)
         return {name: self.described.get(name, [Parameter(name)]) for name in names}
+
+
+def _misread(name: str) -> str:
+    """Any name that a formula does not know is a parameter, though it may not be meant as one."""
+    if name == "e":
+        return " For the exponential, write exp(...)."
+    if name in ("R", "S", "T", "P"):
+        return " A rule sees only what is earned, such as `payoff`, and not the game's matrix."
+    near = get_close_matches(name.lower(), [*SEEN, "cooperates"], n=1, cutoff=0.8)
+    return f" Or did you mean `{near[0]}`?" if near and near[0] != name else ""

@@ -106,3 +106,32 @@ def test_the_commands_on_networks(on_networks, cli):
     assert "undecided" in cli("boundary", "n.nc", "--along", "A").out
     cli("export", "n.nc", "-o", "one.nc", "--variable", "abundance")
     assert "abundance_error" in rs.open("one.nc")
+
+
+def test_missing_points_never_make_or_hide_a_change():
+    axes = {"A": [0, 0.2, 0.8, 1], "rho": 0.1, "beta": 5, "N": 8, "progress": False}
+    whole = rs.sweep("SDUC", "donation", network=["well-mixed", "complete"], **axes)
+    assert not rs.compare(whole)["changes"].item()
+    for lost in ([0, 1], [2, 3], [1], [0, 1, 2, 3]):
+        part = whole.copy(deep=True)
+        part["abundance"].loc[{"network": "complete", "A": whole["A"][lost]}] = np.nan
+        found = rs.compare(part, partial=True)
+        assert found["changes"].item() and not found["beyond_error"].item()
+
+
+@pytest.mark.parametrize(
+    ("other", "error", "beyond"), [([0.7, 0.5], 0.01, False), ([0.7, 0.3], 0.01, True)]
+)
+def test_always_is_a_sure_change_only_from_a_sure_sometimes(other, error, beyond):
+    dims = ("rule", "network", "A")
+    found = {"abundance": [[[0.7, 0.7], other]], "abundance_error": [[[0, 0], [error] * 2]]}
+    labels = {"rule": ["r"], "network": ["a", "b"], "A": [0, 1]}
+    data = xr.Dataset({name: (dims, values) for name, values in found.items()}, labels)
+    assert rs.compare(data)["beyond_error"].item() == beyond
+    data["abundance"][0, 1] = 0.5  # never, but perhaps always
+    assert rs.compare(data)["changes"].item() and not rs.compare(data)["beyond_error"].item()
+
+
+def test_an_exact_study_says_nothing_of_simulation(cli):
+    rs.sweep("SDUC", "donation", network="ring", degree=2, A=1, rho=0.1, beta=1, N=6, store="s")
+    assert "simulated" not in cli("classify", "s").out

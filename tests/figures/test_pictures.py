@@ -230,3 +230,32 @@ def test_pyplot_shows_a_figure_unless_it_was_saved(small):
     rs.plot(small, "dots", path="x.png", dpi=30)
     assert not pyplot.get_fignums()
     assert rs.plot(small, "dots") is pyplot.gcf()
+
+
+@pytest.mark.parametrize("rho", [[0.02, 0.2, 0.6], [0.011, 0.04, 0.12], [0.001, 0.03, 0.9]])
+def test_a_log_axis_has_at_least_two_numbers(rho):
+    data = rs.sweep("SDUC", "donation", A=[0, 1], rho=rho, beta=1, N=8)
+    figure = rs.plot(data, x="rho", y="A")
+    figure.draw_without_rendering()
+    axes = panels(figure)[0]
+    assert axes.get_xscale() == "log"
+    low, high = axes.get_xlim()
+    assert sum(low <= t.get_position()[0] <= high for t in axes.get_xticklabels()) >= 2
+
+
+def test_an_undecided_line_is_not_said_to_have_no_crossing(on_networks):
+    where = ["rule=SDUC,DDCC", "network=lattice"]
+    found = rs.boundary(on_networks, "A", where=where)
+    assert (found["status"].sel(rule="DDCC") == "undecided").all()
+    assert "No crossing" not in said(rs.plot(found))
+
+
+def test_a_figure_of_several_networks_names_each_and_its_size():
+    networks = {"everybody": "well-mixed", "club": nx.path_graph(4)}
+    games = {"a game with a long name": "donation", "drift": "snowdrift"}
+    axes = {"A": [0, 1], "rho": [0.1, 0.5], "beta": [1, 5, np.inf], "N": 6}
+    data = rs.sweep("SDUC", games, network=networks, **axes)
+    words = said(rs.plot(data, x="A", y="rho"))
+    assert "club has 4 nodes" in words and "∞" not in words
+    heads = [t.get_text() for t in panels(rs.plot(rs.compare(data)))[0].get_xticklabels()]
+    assert [head.rpartition(", ")[2] for head in heads] == ["everybody", "club"] * 2

@@ -113,3 +113,20 @@ def test_listings(cli, kind, name, column, value):
     assert table.loc[name, column] == value and len(table) < 40
     assert [line.split()[0] for line in cli(kind).out.splitlines()[2:]] == list(table.index)
     assert set(table.index) <= {record["name"] for record in json.loads(cli(kind, "--json").out)}
+
+
+@pytest.mark.parametrize(
+    ("formula", "advice"),
+    [("sigmoid(payof)", "`payoff`"), ("e**-1", r"exp\("), ("sigmoid(T)", "game's matrix")],
+)
+def test_a_name_that_a_formula_does_not_know(formula, advice):
+    with pytest.raises(rs.InputError, match=advice):
+        rs.sweep("f", "donation", formulas={"f": formula}, rho=0.1)
+
+
+def test_a_command_without_a_study_takes_its_formulas(cli, tmp_path):
+    (tmp_path / "own.toml").write_text('[formulas]\nlazy = { C = "0.1", D = "0.3" }\n')
+    point = ("solve", "lazy", "donation", "rho=0.1", "N=10", "--json")
+    assert "--plugin STUDY.toml" in cli(*point, code=2).err
+    found = json.loads(cli(*point, "--plugin", "own.toml").out)
+    assert found["abundance"] == pytest.approx(0.75, abs=1e-12)

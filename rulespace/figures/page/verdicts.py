@@ -32,7 +32,7 @@ def summary(found: pd.DataFrame) -> Html:
     of, level = found.attrs["of"], found.attrs["abundant"]
     lines = [f"This page compares {len(trivial):,} rule{'s' * (len(trivial) > 1)}."]
     if trivial.any():
-        lines.append(f"The game plays no part in {trivial.sum():,} of them: these are trivial.")
+        lines.append(f"{trivial.sum():,} of them are trivial: one strategy is sure to take over.")
     if len(rest):
         lines.append(
             f"For {some.sum():,} of the {'other ' * bool(trivial.any())}{len(some):,}, {of} is "
