@@ -21,6 +21,7 @@ _FIRST_GRID = np.linspace(-4.01, 4.01, 129)  # logit(x) = sinh of this: 1e-12 < 
 _CUTS = np.linspace(0, 1, 9)
 _MOST_CELLS = 2000  # of one point, at one depth: more can only be rounding noise
 _BLUR = 1e-3  # a wider stretch without a sign is a band of rest points, not one blurred root
+_SHARP = 1e-8  # a root whose flow has a sign this near it is about as accurate as promised
 #: How a sign ends: in rounding noise, at a tie between payoffs, or with a jump.
 _FADES, _TIED, _JUMPS = range(3)
 
@@ -96,10 +97,7 @@ def rest_points(rule: Rule, points: Points, gauge: Sampled | None = None) -> Res
     # touches, or else its middle. A tie blurs a root too, but only over a short stretch.
     sharpest = np.maximum(edge[begins], edge[ends])
     faded = (sharpest == _FADES) | ((sharpest == _TIED) & (high - low < _BLUR))
-    if (
-        lost := np.flatnonzero(faded & (np.minimum(high, 0.99) - np.maximum(low, 0.01) > 1e-4))
-    ).size:
-        _warn_if_lost(gauge, points[point[lost]], low[lost], high[lost])
+    _warn_if_lost(gauge, points, point, low, high, faded)
     at_end = faded & ((low == 0) != (high == 1))
     inside = (faded & ~at_end & (high - low < _BLUR)) | (high - low <= grain[point])
     at_end |= inside & ((low == 0) | (high == 1))
@@ -119,13 +117,33 @@ def rest_points(rule: Rule, points: Points, gauge: Sampled | None = None) -> Res
     return Rests(*(column[order] for column in rests))
 
 
-def _warn_if_lost(gauge: Sampled, points: Points, low: Array, high: Array) -> None:
-    """Exploration alone has one rest point, so with it a band at rest is likely only rounding."""
-    for k in np.flatnonzero(points.values["mu"] > 0)[:1]:
+def _warn_if_lost(
+    gauge: Sampled, points: Points, point: Array, low: Array, high: Array, faded: Array
+) -> None:
+    """Name a stretch that is taken to be at rest, though that may be only rounding.
+
+    Exploration alone has one rest point, so with it any band is suspect. An untraced rule's two
+    flows cannot be cancelled on paper, so there any blurred root is, except without selection.
+    """
+    width, values = np.minimum(high, 0.99) - np.maximum(low, 0.01), points.values
+    explores = (values["mu"][point] > 0) & (width > np.where(faded, 1e-4, _BLUR))
+    blind = np.zeros(len(point), dtype=bool)
+    inside = (width > 0) | ((low > _SHARP) & (high < 1 - _SHARP))
+    if any(parameter.name == "beta" for parameter in gauge.rule.parameters):
+        inside &= values["beta"][point] != 0
+    if not gauge.proves and inside.any():
+        x = (low + high)[inside, None] / 2 + np.array([-_SHARP, _SHARP])
+        flow, noise, *_ = gauge.flow(points[point[inside]], x, 1 - x, np.log(x) - np.log1p(-x))
+        blind[inside] = (np.abs(flow) < noise).all(axis=1)
+    for k in np.flatnonzero(explores | blind)[:1]:
         logging.getLogger("rulespace").warning(
-            "Warning: at %s, the flow of %r is lost in rounding from x = %.4g to %.4g, and is "
-            "taken to be at rest there. Raise mu, or trust only the finite population.",
-            *(describe(points.values, k), gauge.rule.name, low[k], high[k]),
+            "Warning: at %s, the flow of %r is lost in rounding %s, and is taken to be at rest "
+            "there. %s, or trust only the finite population.",
+            *(describe(values, point[k]), gauge.rule.name),
+            f"from x = {low[k]:.4g} to {high[k]:.4g}"
+            if width[k] > _BLUR
+            else f"near x = {low[k]:.4g}",
+            "Raise mu" if gauge.proves else "Write the rule so that it can be traced",
         )
 
 

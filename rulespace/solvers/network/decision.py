@@ -13,6 +13,7 @@ from rulespace.model.rule import Rule
 from rulespace.solvers.network import expressions
 from rulespace.solvers.network.individual import NodeArrays
 from rulespace.solvers.network.population import Own, Population, Sight
+from rulespace.solvers.network.ties import with_ties
 from rulespace.solvers.switch import compiling
 from rulespace.solvers.tracing.graph import NEVER, Node
 from rulespace.solvers.tracing.trace import trace
@@ -38,8 +39,8 @@ class Decision:
         self.values = {p.name: values[p.name] for p in rule.parameters}
         self._arrays = {name: np.broadcast_to(v, (1, 1)) for name, v in self.values.items()}
         self.graphs = graphs
-        if graphs and players > 2:
-            self.graphs = tuple(map(expressions.with_tails, graphs))
+        if graphs:
+            self.graphs = tuple(with_ties(graph, players > 2) for graph in graphs)
         #: Of an untraced rule this is only what it has done so far.
         self.asks_neighbours = bool(graphs and expressions.asks_neighbours(graphs))
         self.asks_one_neighbour = bool(graphs and expressions.asks_one_neighbour(graphs))

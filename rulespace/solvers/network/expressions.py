@@ -1,15 +1,13 @@
 """A traced rule on a graph: what it looks at, and its value at a node."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, reduce
 from typing import Any
 
 import numpy as np
 
 from rulespace.solvers.network.individual import Neighbour, NodeIndividual
-from rulespace.solvers.network.population import TAIL_ROUNDING
 from rulespace.solvers.tracing.evaluate import compute
-from rulespace.solvers.tracing.graph import NEVER, ZERO, Node, leaf, make, rebuild, walk
+from rulespace.solvers.tracing.graph import NEVER, ZERO, Node, walk
 from rulespace.solvers.tracing.operations import OPERATIONS
 from rulespace.solvers.tracing.products import is_at_most_zero
 
@@ -72,36 +70,3 @@ def asks_one_neighbour(roots: Sequence[Node]) -> bool:
 def only_copies(roots: Sequence[Node]) -> bool:
     """Whether, in a plain mean of chances, each neighbour of the same strategy adds nothing."""
     return all(root.op == "average" and root.args[own] is NEVER for own, root in enumerate(roots))
-
-
-@cache
-def with_tails(root: Node) -> Node:
-    """The same, but a tie between payoffs goes to the one with the greater tail."""
-
-    def broken(node: Node) -> Node:
-        if node.op != "weigh" or not (terms := _tails(node.args[1])):
-            return node
-        beta, gap, tie = node.args
-        tail = reduce(lambda a, b: make("add", a, b), terms)
-        size = reduce(lambda a, b: make("add", a, b), [make("abs", term) for term in terms])
-        decides = make("lt", make("mul", TAIL_ROUNDING, size), make("abs", tail))
-        return make("weigh", beta, gap, make("where", decides, make("mul", beta, tail), tie))
-
-    return rebuild([root], broken)[0]
-
-
-def _tails(node: Node) -> list[Node]:
-    """The terms of a gap's tail, as far as the gap is linear in payoffs."""
-    if node.op == "peer":
-        return [leaf("peer's tail", node.value)]
-    if node.op == "seen" and node.value.startswith("payoff"):
-        return [leaf("seen", node.value.replace("payoff", "tail"))]
-    if node.op not in ("add", "sub", "neg", "mul", "div"):
-        return []
-    first, last = _tails(node.args[0]), _tails(node.args[-1])
-    if node.op == "add":
-        return first + last
-    if node.op in ("sub", "neg"):
-        return first * (node.op == "sub") + [make("neg", term) for term in last]
-    terms = [make(node.op, term, node.args[1]) for term in first]
-    return terms + [make("mul", node.args[0], term) for term in last if node.op == "mul"]

@@ -32,7 +32,7 @@ class NodeIndividual:
     peers: Any
 
     def __init__(self, cooperates: bool, own: Own, rounding: Any, has_tails: bool) -> None:
-        self.cooperates, self._rounding, self._has_tails = cooperates, rounding, has_tails
+        self.cooperates, self.rounding, self._has_tails = cooperates, rounding, has_tails
         self._degree = own.peers
         self.share_same, self.share_other = own.share_same, own.share_other
         self.payoff, self.payoff_if_switched = own.payoff, own.payoff_if_switched
@@ -72,7 +72,7 @@ class NodeIndividual:
             return np.where(top == -np.inf, if_none, top + fold("mean", top, 0.0) / share)
 
     def weigh(self, beta: Any, gap: Any, tie: Any = 0.0) -> Any:
-        slack = np.where(np.abs(beta) == np.inf, self._rounding, -1.0)
+        slack = np.where(np.abs(beta) == np.inf, self.rounding, -1.0)
         with np.errstate(invalid="ignore"):
             return np.where(np.abs(gap) <= slack, tie, np.multiply(beta, gap))
 

@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import cache
 from typing import TypeAlias
 
-from rulespace.solvers.tracing.graph import NEVER, ONE, ZERO, Node, constant, leaf, make
+from rulespace.solvers.tracing.graph import NEVER, ONE, ZERO, Node, constant, leaf, make, walk
 from rulespace.solvers.tracing.linear import (
     build,
     combine,
@@ -174,7 +174,9 @@ def _log_ratio(a: Node, b: Node) -> Node | None:
     if any(complement(t) or (t.op == "log" and t.args[0].op == "rise") for t in form):
         return None
     if sorted(form.values()) == [-1, 1] and {t.op for t in form} in ({"log"}, {"log1p"}):
-        return _log_quotient(*sorted(form, key=lambda t: -form[t]))
+        # Nothing cancels through a kink or a step, and past one the quotient may be 0 / 0.
+        kinked = any(n.op in ("max", "min", "where", "lt", "le", "eq") for n in walk(form))
+        return None if kinked else _log_quotient(*sorted(form, key=lambda t: -form[t]))
     tied = [t for t in form if t.op == "weigh" and t.args[2] is not ZERO]
     if not tied or len(form) == 1:
         return build(form)

@@ -1,5 +1,6 @@
 """Rewrite a log chance so that no step of it underflows, overflows or cancels, at any beta."""
 
+from collections.abc import Callable
 from functools import cache, reduce
 
 from rulespace.solvers.tracing.graph import ONE, ZERO, Node, constant, make, rebuild
@@ -30,7 +31,7 @@ from rulespace.solvers.tracing.products import (
 )
 
 _ARITHMETIC = ("add", "sub", "neg", "mul", "div", "pow", "sqrt", "abs", "min", "max")
-_MINUS_ONE = constant(-1)
+_MINUS_ONE, _DEEP = constant(-1), constant(-40)
 
 
 def without_demands(root: Node) -> tuple[Node, list[Node]]:
@@ -58,7 +59,7 @@ def _demanding(value: Node, tests: list[Node]) -> Node:
 def stable_parts(root: Node) -> tuple[Node, tuple[Node, ...]]:
     """The rewritten value, and those of its tests that cannot be proved on paper."""
     value, tests = without_demands(root)
-    value, *tests = rebuild([value, *tests], _rewritten)
+    value, *tests = rebuild(rebuild([value, *tests], _rewritten), _deepened)
     return value, tuple(test for test in dict.fromkeys(tests) if test is not ONE)
 
 
@@ -90,6 +91,25 @@ def _rewritten(node: Node) -> Node:
         case "lt" | "le" | "eq" if any(map(_has_exponentials, args)):
             return make(node.op, *_sides(_terms(make("sub", *args))))
     return node
+
+
+def _deepened(node: Node) -> Node:
+    """The logarithm of ``1 - exp(-exp(z))``."""
+    if node.op == "log" and node.args[0].op == "rise" and (u := node.args[0].args[0]).op == "exp":
+        return _log_near_exp(lambda z: make("rise", make("exp", z)), u.args[0])
+    return node
+
+
+def _log_near_exp(function: Callable[[Node], Node], z: Node) -> Node:
+    """``log(function(z))`` for a function that is exp(z), to rounding, below ``_DEEP``."""
+    if z.op == "max" and z.args[1] is _DEEP:
+        return make("log", function(z))
+    below = make("min", make("sub", z, _DEEP), ZERO)
+    return make("add", make("log", function(make("max", z, _DEEP))), below)
+
+
+def _log_softplus(z: Node) -> Node:
+    return _log_near_exp(lambda z: make("neg", make("log_sigmoid", make("neg", z))), z)
 
 
 def _negative(node: Node) -> Node:
@@ -157,6 +177,10 @@ def _terms(node: Node) -> Terms:
             return expand(args[0])
         case "expm1":
             return gather([*expand(args[0]).items(), (ZERO, _MINUS_ONE)])
+        case "log_sigmoid":
+            return {_log_softplus(_negative(args[0])): _MINUS_ONE}
+        case "logaddexp" if ZERO in args:
+            return {_log_softplus(args[args[0] is ZERO]): ONE}
         case "tanh":
             return gather((log_sigmoid(scaled(2 * s, args[0])), constant(s)) for s in (1, -1))
         case "add" | "sub" | "neg":

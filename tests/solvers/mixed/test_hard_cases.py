@@ -1,5 +1,6 @@
 """Points where a sampled search, a fixed tolerance or an underflow gives a wrong number."""
 
+import mpmath as mp
 import numpy as np
 import pytest
 from scipy.special import expit
@@ -139,3 +140,59 @@ def test_a_flow_that_is_lost_in_rounding_is_named(caplog):
     rule = rs.Rule.from_formula("idle", "share_other if payoff > A else 0.5")
     rs.solve(rule, "donation", rho=0.1, A=-1, mu=1e-12, x0=0.7)
     assert "lost in rounding" in caplog.text
+
+
+def test_the_warning_does_not_stop_as_mu_shrinks(caplog):
+    rule = rs.Rule.from_formula("idle", "share_other if payoff > A else 0.5")
+    rs.solve(rule, "donation", rho=0.2, A=0.1, mu=1e-25, x0=0.9)
+    assert "lost in rounding" in caplog.text
+
+
+@pytest.mark.parametrize("beta", [1, 5, 10, 15, 20, 30, 60])
+def test_an_untraced_flow_is_right_or_named(beta, caplog):
+    def eager(me, beta):
+        gap = me.payoff_other + 1.3 - me.payoff
+        return np.asarray(me.share_other) * np.exp(rs.log_sigmoid(beta * gap))
+
+    found = rs.solve(rs.Rule("eager", eager), "snowdrift", rho=0.9, beta=beta, x0=0.9)
+    warned = "lost in rounding" in caplog.text
+    assert warned or found["equilibrium"] == pytest.approx(2 / 11, abs=1e-9)
+    assert not (warned and beta <= 5)
+
+
+def test_an_untraced_rule_can_ask_for_a_tie():
+    def better(me):
+        return np.where(me.weigh(np.inf, np.asarray(me.payoff_other) - me.payoff) > 0, 1, 0)
+
+    rule = rs.Rule("better", lambda me: better(me) * me.share_other)
+    found = rs.solve(rule, "snowdrift", rho=0.9, N=11, mu=0.001)
+    assert found["abundance"] == pytest.approx(0.083584, abs=1e-6)  # from exact fractions
+
+
+@pytest.mark.parametrize("gap", ["min(1, max(0, g))", "max(0, g) / 2", "g / 2 if g > 0 else 0"])
+def test_proportional_imitation_follows_the_replicator_equation(gap, caplog):
+    formula = f"share_other * ({gap})".replace("g", "(payoff_other - payoff)")
+    rho = np.arange(1, 10) / 10
+    found = rs.sweep(rs.Rule.from_formula("r", formula), "snowdrift", rho=rho)
+    np.testing.assert_allclose(found["equilibrium"][0], (1 - rho) / (1 - rho / 2), 0, 1e-9)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("beta", [1, 100, 3000])
+@pytest.mark.parametrize(
+    ("formula", "chance"),
+    [
+        ("log(1 + exp(z)) / (1 + log(1 + exp(z)))", lambda u: mp.log1p(u) / (1 + mp.log1p(u))),
+        ("-log(sigmoid(-z)) / 1000", lambda u: mp.log1p(u) / 1000),
+        ("1 - exp(-exp(z))", lambda u: -mp.expm1(-u)),
+    ],
+)
+def test_a_function_of_a_tiny_exponential(formula, chance, beta):
+    N, weights = 21, [mp.mpf(1)]
+    for k in range(N):
+        up, down = (chance(mp.exp(-beta * (mp.mpf(k) / (N - 1) - c))) for c in (0, 0.2))
+        weights.append(weights[-1] * up * (N - k) / (down * (k + 1)))
+    expected = mp.fdot(weights, range(N + 1)) / mp.fsum(weights) / N
+    rule = rs.Rule.from_formula("r", formula.replace("z", "(beta * (A - payoff))"))
+    found = rs.solve(rule, "donation", rho=0.2, A=0, beta=beta, N=N)
+    assert found["unique"] and found["abundance"] == pytest.approx(float(expected), abs=1e-9)

@@ -153,3 +153,46 @@ def test_the_plain_path_gives_the_compiled_paths_run(monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     plain = rs.simulate("moran", "snowdrift", generations=20, **point)
     assert plain["x"].equals(compiled["x"]) and plain["x"].std() > 0
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "0.1 * share_other if payoff >= A else 0.5",
+        "min(1, max(0, A - payoff))",
+        "share_other if payoff_other > payoff else 0",
+        "max(0, tanh(beta * (payoff_if_switched + A - payoff)))",
+        "0.2 if 3 * payoff == 3 * A else 0.6 * cooperates",
+        "0.5 if 0.7 - A - 0.4 < 0 else 0.5 * cooperates",
+    ],
+)
+@pytest.mark.parametrize("game", ["donation", "snowdrift"])
+def test_a_complete_graph_has_the_ties_of_a_well_mixed_population(formula, game):
+    rule = rs.Rule.from_formula("r", formula)
+    axes = {"A": np.arange(10) / 10, "rho": np.arange(1, 10) / 10, "N": [3, 6], "x0": 1}
+    axes |= {"beta": 2} if "beta" in formula else {}
+    axes = {name: value for name, value in axes.items() if name != "A" or "A" in formula}
+    found = rs.sweep(rule, game, network=["well-mixed", "complete"], mu=[0, 0.01], **axes)
+    assert abs(found["abundance"].diff("network")).max() < 1e-9
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_a_tie_as_typed_holds_in_a_simulation(weighted):
+    """All earn 1 - 0.9 = 0.1, so nobody moves."""
+    graph = nx.cycle_graph(30)
+    if weighted:
+        nx.set_edge_attributes(graph, {e: 0.1 + 0.3 * e[0] for e in graph.edges}, "weight")
+
+    def content(me, A):
+        return np.where((me.payoff >= A) & (me.average(lambda j: j.payoff) >= A), 0, 0.5)
+
+    run = rs.simulate(rs.Rule("r", content), "donation", rho=0.9, A=0.1, x0=1, network=graph)
+    assert (run["x"] == 1).all()
+
+
+def test_a_comparison_sees_a_gap_that_is_tiny_but_real():
+    """A defector falls short of 1 by the chance that none of 49 co-players volunteers."""
+    rule = rs.Rule.from_formula("r", {"C": "0", "D": "0.5 * (payoff < 1)"})
+    game = {"C": [0.5] * 50, "D": [0] + [1] * 49}
+    run = rs.simulate(rule, game, N=100, x0=0.4, network="complete", generations=50)
+    assert run["x"][0, -1] == 0.51  # then only 48 others defect
