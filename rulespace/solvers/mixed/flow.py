@@ -7,7 +7,7 @@ flow is that of the balance ``log(gains) - log(losses)``.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import product
 from typing import Any, NamedTuple, TypeAlias
@@ -16,7 +16,7 @@ import numpy as np
 
 from rulespace.solvers.mixed.program import Program, bind, side_program, with_lines
 from rulespace.solvers.points import EPS
-from rulespace.solvers.tracing.graph import ONE, ZERO, Node, leaf, make, rebuild, walk
+from rulespace.solvers.tracing.graph import NEVER, ONE, ZERO, Node, leaf, make, rebuild, walk
 from rulespace.solvers.tracing.intervals import Bounds, Range, times
 from rulespace.solvers.tracing.linear import linear, scaled, total
 from rulespace.solvers.tracing.products import (
@@ -105,8 +105,28 @@ def _leaving(logs: list[Node], switches: tuple[bool, ...] | bool, log_share: Nod
         terms = {ZERO: ONE} if switches else {}
     else:
         chosen = [log for log, s in zip(logs, switches, strict=True) if s]
-        terms = cancel(gather(pair for log in chosen for pair in expand(log).items()))
+        terms = cancel(gather(pair for log in chosen for pair in _branches(log, ONE)))
     return {total(log, log_share): coefficient for log, coefficient in terms.items()}
+
+
+def _branches(log: Node, coefficient: Node, depth: int = 3) -> Iterator[tuple[Node, Node]]:
+    """The terms of ``exp(log)``. A choice that holds a share is taken apart, since copying in one
+    branch may cancel against the other strategy's copying."""
+    for one, factor in expand(log).items():
+        factor = make("mul", coefficient, factor)
+        choices = [t for t, power in linear(one).items() if power == 1 and _chooses_a_share(t)]
+        if not (choices and depth):
+            yield one, factor
+            continue
+        choice = min(choices, key=lambda t: t.key)
+        for branch, sides in zip(choice.args[1:], ((factor, ZERO), (ZERO, factor)), strict=True):
+            if branch is not NEVER:
+                within = total(one, scaled(-1, choice), branch)
+                yield from _branches(within, make("where", choice.args[0], *sides), depth - 1)
+
+
+def _chooses_a_share(node: Node) -> bool:
+    return node.op == "where" and any(n in LOG_SHARES for n in walk(node.args[1:]))
 
 
 def _simplified(terms: Terms) -> Terms:

@@ -136,16 +136,20 @@ def test_linear_fitness_has_the_rest_points_of_the_replicator_equation(w, caplog
     assert not caplog.records
 
 
-def test_a_flow_that_is_lost_in_rounding_is_named(caplog):
-    rule = rs.Rule.from_formula("idle", "share_other if payoff > A else 0.5")
-    rs.solve(rule, "donation", rho=0.1, A=-1, mu=1e-12, x0=0.7)
+@pytest.mark.parametrize("mu", [1e-12, 1e-15, 1e-25])
+def test_a_flow_that_is_lost_in_rounding_is_named(mu, caplog):
+    rule = rs.Rule.from_formula("idle", "min(share_other, 0.8)")
+    rs.solve(rule, "donation", rho=0.1, mu=mu, x0=0.7)
     assert "lost in rounding" in caplog.text
 
 
-def test_the_warning_does_not_stop_as_mu_shrinks(caplog):
+@pytest.mark.parametrize("mu", [1e-3, 1e-12, 1e-200])
+def test_copying_cancels_within_a_branch(mu, caplog):
+    """Above x = 0.3 all copy, and only exploration moves them."""
     rule = rs.Rule.from_formula("idle", "share_other if payoff > A else 0.5")
-    rs.solve(rule, "donation", rho=0.2, A=0.1, mu=1e-25, x0=0.9)
-    assert "lost in rounding" in caplog.text
+    found = rs.solve(rule, "donation", rho=0.2, A=0.1, mu=mu, x0=0.9)
+    assert found["equilibrium"] == pytest.approx(0.5, abs=1e-9)
+    assert not caplog.records
 
 
 @pytest.mark.parametrize("beta", [1, 5, 10, 15, 20, 30, 60])
@@ -169,9 +173,19 @@ def test_an_untraced_rule_can_ask_for_a_tie():
     assert found["abundance"] == pytest.approx(0.083584, abs=1e-6)  # from exact fractions
 
 
-@pytest.mark.parametrize("gap", ["min(1, max(0, g))", "max(0, g) / 2", "g / 2 if g > 0 else 0"])
-def test_proportional_imitation_follows_the_replicator_equation(gap, caplog):
-    formula = f"share_other * ({gap})".replace("g", "(payoff_other - payoff)")
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "share_other * min(1, max(0, g))",
+        "share_other * max(0, g) / 2",
+        "share_other * (g / 2 if g > 0 else 0)",
+        "share_other * g / 2 if g > 0 else 0",
+        "share_other * sqrt(g / 2) if g > 0 else 0",
+        "share_other if g > 0 else 0",
+    ],
+)
+def test_imitating_the_better_paid_rests_where_payoffs_are_equal(formula, caplog):
+    formula = formula.replace("g", "(payoff_other - payoff)")
     rho = np.arange(1, 10) / 10
     found = rs.sweep(rs.Rule.from_formula("r", formula), "snowdrift", rho=rho)
     np.testing.assert_allclose(found["equilibrium"][0], (1 - rho) / (1 - rho / 2), 0, 1e-9)
