@@ -135,3 +135,20 @@ def test_always_is_a_sure_change_only_from_a_sure_sometimes(other, error, beyond
 def test_an_exact_study_says_nothing_of_simulation(cli):
     rs.sweep("SDUC", "donation", network="ring", degree=2, A=1, rho=0.1, beta=1, N=6, store="s")
     assert "simulated" not in cli("classify", "s").out
+
+
+@pytest.mark.parametrize(("other", "beyond"), [([0.99, 0.95], False), ([0.99, 0.8], True)])
+def test_the_same_holds_for_near_full(other, beyond):
+    dims = ("rule", "network", "A")
+    found = {"abundance": [[[0.99, 0.99], other]], "abundance_error": [[[0, 0], [0.001] * 2]]}
+    labels = {"rule": ["r"], "network": ["a", "b"], "A": [0, 1]}
+    data = xr.Dataset({name: (dims, values) for name, values in found.items()}, labels)
+    assert rs.compare(data)["changes"].item()
+    assert rs.compare(data)["beyond_error"].item() == beyond
+
+
+def test_only_well_mixed_data_may_lose_its_errors(on_networks):
+    bare = on_networks.drop_vars("abundance_error")
+    assert len(rs.classify(bare, where="network=mixed")) == 4
+    with pytest.raises(rs.InputError, match="lost abundance_error"):
+        rs.classify(bare, where="network=ring")

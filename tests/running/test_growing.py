@@ -18,10 +18,11 @@ from hypothesis.extra.numpy import array_shapes, arrays
 import rulespace as rs
 from rulespace.running import pieces
 from rulespace.running.execute import into_arrays
-from rulespace.running.growing import blocks
+from rulespace.running.growing import blocks, matching
 from rulespace.running.growing.matching import cover
 from rulespace.running.options import Options
 from rulespace.store import plan
+from rulespace.store.files import files_at
 from rulespace.store.store import Store
 from rulespace.study.parse import study_from_call
 
@@ -342,3 +343,25 @@ def test_resuming_release_1_warns_of_corrected_kinds(monkeypatch, caplog, rule, 
         record.unlink()
     rs.sweep(**study, store="old.zarr")
     assert not caplog.text
+
+
+def test_release_1_left_no_mean_field_where_its_first_N_is_unfinished(
+    monkeypatch, caplog, small_blocks
+):
+    study = {"rules": "fermi", "game": "donation", "beta": 2, "N": [8, 12]}
+    study["rho"] = np.linspace(0.1, 0.9, 24)
+    written_by("1.0.0", monkeypatch, **study)
+    store = Store(files_at("old.zarr"))
+    for block in range(len(store.done())):
+        if store.grid.region(block)["N"].start == 0:
+            store.forget(block)
+    assert store.done().any()
+    rs.sweep(**study, store="old.zarr")
+    assert "equilibrium" not in caplog.text
+
+
+def test_axes_too_large_to_search_together_are_searched_apart(monkeypatch):
+    axes = {"A": 0.5, "beta": 2, "N": 8, "rho": "c/b"}
+    rs.sweep("SDUC", "donation", b=[2, 4], c=[0.5, 0.7], store="old.zarr", **axes)
+    monkeypatch.setattr(matching, "_LARGEST_TABLE", 1)
+    assert grow("SDUC", "donation", b=[2, 3, 4], c=[0.7, 0.9], **axes)[0] == 2

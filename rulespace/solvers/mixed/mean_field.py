@@ -140,7 +140,7 @@ def _warn_if_lost(
             "Warning: at %s, the flow of %r is lost in rounding %s, and is taken to be at rest "
             "there. %s, or trust only the finite population.",
             *(describe(values, point[k]), gauge.rule.name),
-            f"from x = {low[k]:.4g} to {high[k]:.4g}"
+            f"from x = {abs(low[k]):.4g} to {high[k]:.4g}"
             if width[k] > _BLUR
             else f"near x = {low[k]:.4g}",
             "Raise mu" if gauge.proves else "Write the rule so that it can be traced",
