@@ -11,6 +11,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import rulespace as rs
+from rulespace.solvers.mixed import dispatch
 from rulespace.solvers.mixed.automata.heights import log_binomial, sum_log_chance
 
 
@@ -130,3 +131,10 @@ def test_the_closed_form_sum(start, slope):
     odds = np.exp(start + slope * np.arange(5, 700))
     exact = math.fsum(np.log((0.01 + 0.9 * odds) / (1 + odds)))
     assert sum_log_chance(start, slope, 0.01, 0.9, 5.0, 700.0) == pytest.approx(exact, rel=1e-14)
+
+
+def test_one_wide_peak_stays_on_the_compiled_path(monkeypatch):
+    monkeypatch.setattr(dispatch, "solve_general", None)
+    axes = {"A": np.linspace(-1, 2, 11), "rho": [0.1, 0.9], "beta": [0.1, 1], "margin": 0.1}
+    found = rs.sweep(["DCCCCC", "DCDCDC"], "donation", N=100_000, **axes)
+    assert abs(found["abundance"] - found["equilibrium"]).max() < 1e-4

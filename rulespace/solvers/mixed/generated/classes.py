@@ -152,7 +152,8 @@ def _write_moments(module: Any) -> Code:
         with code.when(8 * EPS * size > 1e-10):
             for at, within in _vectors(code, first + WIDTH, np.fmax(last - WIDTH, first + WIDTH)):
                 lowest.value = np.fmin(within(height(at) - top, 0.0), lowest.value)
-            valley = (lowest.value.reduce(np.fmin) < -depth) & (last - first >= 2 * WIDTH)
+            # A height leaves out two mantissas, so on a gentle slope it wavers by up to 2.
+            valley = (lowest.value.reduce(np.fmin) < -depth - 4) & (last - first >= 2 * WIDTH)
             code.result.value = np.where(valley | (N < 4 * WIDTH), 1, 0)
         code.result.set_where(~(np.abs(ue[N]) + np.abs(ve[N]) < 2.0**50), 1)
     return code
