@@ -54,6 +54,13 @@ def test_runs_that_all_die_out_prove_no_chance_of_0():
     assert found["abundance"] == 0 < exact < found["abundance_error"]
 
 
+def test_mutants_that_die_while_rare_prove_no_chance_of_0():
+    # Without selection on a regular graph, the expected share stays at 1/N for ever.
+    point = {"rho": 0.5, "beta": 0, "x0": "1/N", "N": 400, "network": "lattice"}
+    found = rs.solve("fermi", "donation", simulation=SIMULATED, **point)
+    assert found["abundance"] == 0 and found["abundance_error"] > 1 / 400
+
+
 @pytest.mark.parametrize(
     ("rule", "x0", "is_random"),
     [("CCDD", 0.25, False), ("fermi", 1, False), ("CCDD", 0.3, True), ("CCCC", 0.5, True)],
