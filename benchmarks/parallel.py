@@ -75,9 +75,10 @@ def rule_workers(scratch: Path, count: int = 200) -> None:
     for name, study in studies.items():
         keywords = {"game": "donation", "N": [100, 1000], "progress": False, **axes, **study}
         rs.sweep(**keywords | {"A": 0})
-        one, two = (seconds(partial(rs.sweep, workers=n, **keywords), 1) for n in (1, 2))
-        figure = f"{one / two:.2f} ({one:.1f} s on one)"
-        show(f"two workers over one, {name} rules", figure, ">= 1.7", one / two >= 1.7)
+        one, two = (partial(rs.sweep, workers=n, **keywords) for n in (1, 2))
+        ratios = sorted(seconds(one, 1) / seconds(two, 1) for _ in range(5))
+        figure = f"{ratios[2]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
+        show(f"two workers over one, {name} rules", figure, ">= 1.7", ratios[2] >= 1.7)
 
 
 def stages(scratch: Path) -> None:
