@@ -70,6 +70,12 @@ def write_study(path: Path, study: dict[str, Any]) -> Path:
     return path
 
 
+def median_and_range(ratios: list[float]) -> tuple[float, str]:
+    """The median, and its text with the range."""
+    median = statistics.median(ratios)
+    return median, f"{median:.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
 def show(what: str, figure: str, target: str = "", met: bool | None = None) -> None:
     mark = {None: "", True: "met", False: "MISSED"}[met]
     print(f"{what:<58} {figure:<26} {target:<12} {mark}".rstrip(), flush=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import HERE, process, seconds, show
+from measure import HERE, median_and_range, process, seconds, show
 
 import rulespace as rs
 from rulespace.running.block import compute
@@ -56,9 +56,9 @@ def workers(scratch: Path) -> None:
     rs.run("automata", progress=False)
     ways = {"threads": _computing, "distributed workers": _on_a_cluster}
     for name, timed in {**ways, "distributed workers, monitors off,": _unwatched}.items():
-        ratios = sorted(timed(scratch / "store", 1) / timed(scratch / "store", 2) for _ in range(5))
-        figure = f"{ratios[2]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
-        show(f"two {name} over one", figure, ">= 1.8", ratios[2] >= 1.8)
+        ratios = [timed(scratch / "store", 1) / timed(scratch / "store", 2) for _ in range(5)]
+        ratio, figure = median_and_range(ratios)
+        show(f"two {name} over one", figure, ">= 1.8", ratio >= 1.8)
 
 
 def rule_workers(scratch: Path, count: int = 200) -> None:
@@ -76,9 +76,8 @@ def rule_workers(scratch: Path, count: int = 200) -> None:
         keywords = {"game": "donation", "N": [100, 1000], "progress": False, **axes, **study}
         rs.sweep(**keywords | {"A": 0})
         one, two = (partial(rs.sweep, workers=n, **keywords) for n in (1, 2))
-        ratios = sorted(seconds(one, 1) / seconds(two, 1) for _ in range(5))
-        figure = f"{ratios[2]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
-        show(f"two workers over one, {name} rules", figure, ">= 1.7", ratios[2] >= 1.7)
+        ratio, figure = median_and_range([seconds(one, 1) / seconds(two, 1) for _ in range(5)])
+        show(f"two workers over one, {name} rules", figure, ">= 1.7", ratio >= 1.7)
 
 
 def stages(scratch: Path) -> None:

@@ -13,7 +13,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import COMMAND, HERE, Usage, process, run, seconds, show, speed_study, write_study
+from measure import (
+    COMMAND,
+    HERE,
+    Usage,
+    median_and_range,
+    process,
+    run,
+    seconds,
+    show,
+    speed_study,
+    write_study,
+)
 
 import rulespace as rs
 
@@ -87,9 +98,9 @@ def release_1(scratch: Path) -> None:
         )
 
     study = write_study(scratch / "s.toml", speed_study())
-    ratios = sorted([run(study, store).seconds / old(study) for _ in range(6)][1:])
-    figure = f"{ratios[2]:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})"
-    show("speed.toml: time over release 1's", figure, "<= 1", ratios[2] <= 1)
+    ratios = [run(study, store).seconds / old(study) for _ in range(6)][1:]
+    ratio, figure = median_and_range(ratios)
+    show("speed.toml: time over release 1's", figure, "<= 1", ratio <= 1)
 
 
 def per_point(scratch: Path) -> None:
