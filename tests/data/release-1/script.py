@@ -1,7 +1,7 @@
 """A program written against release 1 (c519a68). Never change what it does: only add a new one.
 
 Run by release 1 in an empty folder, it records its results in recorded.json, half.zarr.zip and
-whole.nc. tests/test_release_1.py runs each part with today's code, and compares.
+whole.nc. tests/releases runs each part with today's code, and compares.
 """
 
 import csv

@@ -9,29 +9,15 @@ import math
 import runpy
 import shutil
 
-import numpy as np
 import pytest
 from helpers import DATA, contents, records
+from recordings import assert_close, differences
 
 import rulespace as rs
 
 OLD = DATA / "release-1"
 SCRIPT = runpy.run_path(str(OLD / "script.py"))
 RECORDED = json.loads((OLD / "recorded.json").read_text())
-
-
-def differences(old, new, path=""):
-    if isinstance(old, dict) and isinstance(new, dict):
-        for key, value in old.items():
-            yield from differences(value, new.get(key, "(gone)"), f"{path}/{key}")
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for k, pair in enumerate(zip(old, new, strict=True)):
-            yield from differences(*pair, f"{path}/{k}")
-    elif isinstance(old, float) and isinstance(new, float):
-        if not (math.isclose(old, new, rel_tol=1e-9, abs_tol=1e-9) or (old != old and new != new)):
-            yield f"{path}: {old} became {new}"
-    elif old != new or type(old) is not type(new):
-        yield f"{path}: {old!r:.200} became {new!r:.200}"
 
 
 def test_the_comparison_can_fail():
@@ -50,14 +36,6 @@ def test_every_name_argument_and_flag_is_still_there():
 def test_the_script_gives_what_it_gave(cli, part):
     found = SCRIPT["plain"](part(lambda *arguments, code=0: cli(*arguments, code=code).out))
     assert list(differences(RECORDED[part.__name__], found)) == []
-
-
-def assert_close(found, expected):
-    assert list(found.data_vars) == list(expected.data_vars)
-    for name, values in expected.items():
-        assert (found[name].dims, found[name].dtype) == (values.dims, values.dtype)
-        relative = 1e-9 * name.endswith("_time")  # times have no upper bound
-        np.testing.assert_allclose(found[name] * 1.0, values * 1.0, relative, 1e-9, err_msg=name)
 
 
 @pytest.fixture
