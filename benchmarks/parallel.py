@@ -15,8 +15,8 @@ import rulespace as rs
 from rulespace.running.block import compute
 from rulespace.running.execute import into_store
 from rulespace.running.options import Options
+from rulespace.store.backends.locate import files_at
 from rulespace.store.create import prepare_store
-from rulespace.store.files import files_at
 from rulespace.store.status import read
 from rulespace.store.store import encode
 from rulespace.study.parse import load_study

@@ -10,9 +10,9 @@ import numpy_baseline
 from measure import process, seconds, show
 
 import rulespace as rs
-from rulespace.solvers import build
-from rulespace.solvers.mixed.automata import peaks
-from rulespace.solvers.mixed.automata.lanes import WIDTH
+from rulespace.compiler.codegen import build
+from rulespace.engines.chain.automata import peaks
+from rulespace.engines.shared.automata.lanes import WIDTH
 
 _FOUR = ["abundance", "spread", "mode", "p_majority"]
 

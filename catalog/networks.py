@@ -7,7 +7,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rulespace import Network, Parameter
-from rulespace.model.graph import Graph
+from rulespace.model.populations.graph import Graph
 
 _DEGREE = Parameter("degree", "mean number of neighbours", low=1, integer=True, symbol="k")
 _MEAN_DEGREE = Parameter("degree", "mean number of neighbours", low=0, symbol="k")

@@ -1,3 +1,5 @@
+import os
+
 import hypothesis
 import pytest
 
@@ -9,6 +11,13 @@ hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60
 )
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Leave the slow tests to CI, unless `-m` chooses the tests."""
+    if not (os.environ.get("RULESPACE_ALL_TESTS") or config.option.markexpr):
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]
 
 
 @pytest.fixture(autouse=True)

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from rulespace.engines.chain.solve import solve_general, solve_traced
+from rulespace.engines.points import Points
+from rulespace.engines.shared.automata.batch import solve_automata
 from rulespace.model.registry import REGISTRY
-from rulespace.solvers.mixed.automata.batch import solve_automata
-from rulespace.solvers.mixed.dispatch import solve_general, solve_traced
-from rulespace.solvers.points import Points
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"

@@ -1,10 +1,9 @@
-"""The check on the direction of imports, and what is installed."""
+"""The check on the direction of imports."""
 
 import importlib.util
 import shutil
 import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 from helpers import ROOT, needs, write
@@ -16,12 +15,6 @@ def test_a_backward_import_fails_the_check():
     shutil.copy(ROOT / "pyproject.toml", ".")
     command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
     assert subprocess.run(command, capture_output=True).returncode == 0
-    write("rulespace/model/backward.py", "def late():\n    import rulespace.store.root\n")
+    write("rulespace/model/backward.py", "def late():\n    import rulespace.store.format.root\n")
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 1 and "rulespace.model.backward" in done.stdout
-
-
-def test_every_folder_is_installed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
-    for path in (ROOT / "rulespace").rglob("__init__.py"):
-        assert ".".join(path.parent.relative_to(ROOT).parts) in listed

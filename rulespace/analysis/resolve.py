@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.labels import has_network
+from rulespace.analysis.selection.labels import has_network
+from rulespace.engines.points import Points, by_group_size
+from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError
-from rulespace.model.game import Game
-from rulespace.model.network import Network
+from rulespace.model.expressions.expression import behind
+from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array
-from rulespace.model.rule import Rule
+from rulespace.model.populations.network import Network
+from rulespace.model.rules.rule import Rule
 from rulespace.running.block import solve_at
-from rulespace.solvers.points import Points, by_group_size
-from rulespace.solvers.variables import VARIABLES
-from rulespace.store.layout import study_of
-from rulespace.study.axes import behind
-from rulespace.study.probes import changed, probe
+from rulespace.store.dataset.layout import study_of
+from rulespace.study.fingerprints.sampling import changed, probe
 
 EDITED = (
     "The data is not what its study gives: it was edited, or joined from different studies. "

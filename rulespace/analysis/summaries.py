@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.reading import describe_selection, number
-from rulespace.analysis.rows import frame_of, tidy
+from rulespace.analysis.export.rows import frame_of, tidy
+from rulespace.analysis.verdicts.verdict_text import describe_selection, number
 from rulespace.errors import InputError
 
 _MOST_ROWS = 2000

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.labels import groups_of
-from rulespace.analysis.levels import VERDICTS
-from rulespace.analysis.stream import group_shape
+from rulespace.analysis.selection.labels import groups_of
+from rulespace.analysis.selection.stream import group_shape
+from rulespace.analysis.verdicts.levels import VERDICTS
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.parameter import Array
 

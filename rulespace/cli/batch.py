@@ -44,15 +44,15 @@ def submit(
 
     Submitting again queues only the parts that still have missing blocks.
     """
-    from rulespace.running import sbatch, slurm
     from rulespace.running.execute import missing_blocks, preview
-    from rulespace.running.memory import megabytes_needed
     from rulespace.running.options import Options
+    from rulespace.running.slurm import sbatch, script
+    from rulespace.running.slurm.memory import megabytes_needed
+    from rulespace.store.backends.locate import LocalFiles, files_at
     from rulespace.store.create import prepare_store
-    from rulespace.store.files import LocalFiles, files_at
     from rulespace.study.parse import find_study, load_study
 
-    request = slurm.Request(**asked)
+    request = script.Request(**asked)
     loaded, path = load_study(study, keep_going=keep_going), find_study(study).absolute()
     store = f"{path.stem}.zarr" if store is None else store
     files = files_at(store)
@@ -76,7 +76,7 @@ def submit(
     flags += [
         w for file in plugins() for w in ("--plugin", str(Path(file).expanduser().absolute()))
     ]
-    text = slurm.script(request, path, flags, logs, tasks, megabytes_needed(job, request.workers))
+    text = script.script(request, path, flags, logs, tasks, megabytes_needed(job, request.workers))
 
     show_games(loaded, err=True)
     if left := unfinished - set(tasks):

@@ -117,7 +117,7 @@ def print_table(
 
 
 def print_classification(table: "pd.DataFrame") -> None:
-    from rulespace.analysis.reading import for_reading
+    from rulespace.analysis.verdicts.verdict_text import for_reading
 
     text, notes = for_reading(table)
     title = table.attrs["title"]
@@ -134,9 +134,9 @@ def print_classification(table: "pd.DataFrame") -> None:
 
 def print_summary(data: "xr.Dataset", store: str = "STORE") -> None:
     """The verdicts at the end of a run. For many rules, a summary that fits a screen."""
-    from rulespace.analysis.classify import classification
-    from rulespace.analysis.reading import summary
-    from rulespace.analysis.select import select
+    from rulespace.analysis.selection.select import select
+    from rulespace.analysis.verdicts.classify import classification
+    from rulespace.analysis.verdicts.verdict_text import summary
 
     data = select(data)
     table = classification(data, effort=_EFFORT)
@@ -150,7 +150,7 @@ def print_summary(data: "xr.Dataset", store: str = "STORE") -> None:
 
 def answer_path(path: str) -> Path:
     """Check the ending of ``-o`` before the work."""
-    from rulespace.analysis.output import checked_path
+    from rulespace.analysis.export.output import checked_path
 
     return checked_path(path, (*_DATA, *_PICTURES))
 

@@ -174,7 +174,7 @@ def simulate(
 
     Example: rulespace simulate SDUC donation A=0.8 rho=0.1 beta=10 N=100 --replicates 5
     """
-    from rulespace.analysis.export import tidy
+    from rulespace.analysis.export.export import tidy
     from rulespace.analysis.table import as_csv
     from rulespace.running.simulate import simulate_point
 

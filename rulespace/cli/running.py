@@ -13,7 +13,7 @@ from rulespace.errors import RulespaceError
 
 if TYPE_CHECKING:
     from rulespace.running.options import Options
-    from rulespace.store.files import Files
+    from rulespace.store.backends.locate import Files
     from rulespace.study.study import Study
 
 _LISTED_FAILURES = 20
@@ -34,7 +34,7 @@ def run(study: str, store: str | None, dry_run: bool, **given: Any) -> None:
     STUDY is a TOML file, or a name from `rulespace studies`.
     """
     from rulespace.running.options import Options
-    from rulespace.store.files import files_at
+    from rulespace.store.backends.locate import files_at
     from rulespace.study.parse import find_study, load_study
 
     options = Options(progress=True, **given)
@@ -49,7 +49,7 @@ def run(study: str, store: str | None, dry_run: bool, **given: Any) -> None:
 
 def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
     from rulespace.running.execute import into_store
-    from rulespace.running.pieces import describe_failures
+    from rulespace.running.failure_isolation import describe_failures
     from rulespace.running.progress import duration
     from rulespace.store.store import Store
 
@@ -73,7 +73,7 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
     if done < total and options.part is None:
         raise RulespaceError("The store changed during the run. Run the same command again.")
     if done == total and (computed or options.part is None):  # idle parts need not all read it
-        from rulespace.analysis.select import MEASURES
+        from rulespace.analysis.selection.select import MEASURES
         from rulespace.store.status import read
 
         if set(MEASURES) & set(study.outputs):
@@ -125,7 +125,7 @@ def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
 @common.json_flag
 def status(store: str, verify: bool, as_json: bool) -> None:
     """Show how far a store has come, and whether it is intact."""
-    from rulespace.running.pieces import describe_failures
+    from rulespace.running.failure_isolation import describe_failures
     from rulespace.store.status import status as read_status
 
     found = read_status(store, verify=verify)

@@ -7,11 +7,11 @@ import xarray as xr
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from rulespace.analysis.levels import ABUNDANT, NEAR_FULL
-from rulespace.analysis.output import checked_path, replacing
-from rulespace.analysis.select import Data, Where
-from rulespace.figures.kinds import Request, draw
-from rulespace.figures.look import Look, Size
+from rulespace.analysis.export.output import checked_path, replacing
+from rulespace.analysis.selection.select import Data, Where
+from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
+from rulespace.figures.dispatch import Request, draw
+from rulespace.figures.layout.options import FigureOptions, Size
 
 
 def plot(
@@ -72,7 +72,7 @@ def plot(
     >>> figure = rs.plot(rs.compare(ds), path="winners.png")
     """
     target = checked_path(path, (".png", ".pdf", ".svg")) if path is not None else None
-    look = Look.of(size, title, letters, dpi, shown=target is None)
+    look = FigureOptions.of(size, title, letters, dpi, shown=target is None)
     request = Request(x, y, hue, of, where, abundant, near_full, partial, top, trivial)
     # LaTeX would run users' labels as code.
     settings: dict[Any, Any] = {"text.usetex": False, "text.parse_math": True}

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rulespace.model.registry import REGISTRY, Family
-from rulespace.model.space import RuleSpace
+from rulespace.model.rules.space import RuleSpace
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -15,10 +15,10 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from rulespace.errors import InputError, PluginError, brief, suggest
-from rulespace.model.game import Game
-from rulespace.model.network import Network
-from rulespace.model.rule import Rule
-from rulespace.model.space import RuleSpace
+from rulespace.model.games.game import Game
+from rulespace.model.populations.network import Network
+from rulespace.model.rules.rule import Rule
+from rulespace.model.rules.space import RuleSpace
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.model.game import Game
-from rulespace.model.network import Network
+from rulespace.engines.chain.solve import solve_points
+from rulespace.engines.progress import portion
+from rulespace.engines.variables import VARIABLES
+from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array
-from rulespace.model.rule import Rule
-from rulespace.solvers.mixed.dispatch import solve_points
-from rulespace.solvers.pulse import portion
-from rulespace.solvers.variables import VARIABLES
+from rulespace.model.populations.network import Network
+from rulespace.model.rules.rule import Rule
 from rulespace.study.study import Selection, Study
 
 #: What a well-mixed point has beside its abundance, in a study with a network.
@@ -167,7 +167,7 @@ def _on_a_graph(
     values: dict[str, Array],
     outputs: Collection[str],
 ) -> dict[str, Array]:
-    from rulespace.solvers.network.solve import solve_network  # loads the compiler
+    from rulespace.engines.graph_simulation.solve import solve_network  # loads the compiler
 
     # Cases that differ only in what these rules ignore are one point.
     table, back = np.unique(np.array(list(values.values())), axis=1, return_inverse=True)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rulespace.engines.progress import listening
 from rulespace.model.parameter import Array
 from rulespace.running.execute import uncompressed_bytes
+from rulespace.running.executors.threads import Abandoned
+from rulespace.running.failure_isolation import Piece, whole
 from rulespace.running.job import Job
-from rulespace.running.local import Abandoned
-from rulespace.running.pieces import Piece, whole
-from rulespace.solvers.pulse import listening
 from rulespace.store.store import encode
 
 _SAMPLES, _PATIENCE = 12, 2.0

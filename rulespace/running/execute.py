@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 import psutil
 
+from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
-from rulespace.running.cluster import client_for, run_on_cluster
-from rulespace.running.growing.releases import resume_warning
-from rulespace.running.growing.reuse import open_reuse
+from rulespace.running.executors.cluster import client_for, run_on_cluster
+from rulespace.running.executors.processes import Helpers
+from rulespace.running.executors.threads import run_on_threads
+from rulespace.running.failure_isolation import Failure
 from rulespace.running.job import Job, Outcome
-from rulespace.running.local import run_on_threads
 from rulespace.running.options import Options
-from rulespace.running.pieces import Failure
-from rulespace.running.processes import Helpers
 from rulespace.running.progress import track
-from rulespace.solvers.variables import VARIABLES
+from rulespace.running.reuse.copying import open_reuse
+from rulespace.running.reuse.releases import resume_warning
+from rulespace.store.backends.locate import Files
 from rulespace.store.create import existing_store, prepare_store
-from rulespace.store.files import Files
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
 from rulespace.study.study import Study

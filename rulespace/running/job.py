@@ -9,14 +9,14 @@ from typing import NamedTuple
 import cloudpickle
 
 import rulespace
+from rulespace.engines.progress import portion
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
-from rulespace.running.growing.reuse import Reuse
-from rulespace.running.pieces import Failure, Piece, Solved, by_kind, place, solve, whole
-from rulespace.solvers.pulse import portion
+from rulespace.running.failure_isolation import Failure, Piece, Solved, by_kind, place, solve, whole
+from rulespace.running.reuse.copying import Reuse
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
-from rulespace.study.probes import changed, probe
+from rulespace.study.fingerprints.sampling import changed, probe
 
 
 class Outcome(NamedTuple):

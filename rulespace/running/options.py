@@ -10,7 +10,7 @@ import numpy as np
 
 from rulespace.cores import usable_cores
 from rulespace.errors import InputError, brief
-from rulespace.store.files import Location
+from rulespace.store.backends.locate import Location
 
 _MOST_WORKERS = 4096
 

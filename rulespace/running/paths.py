@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from rulespace.model.rule import Rule
-from rulespace.solvers.mixed.dispatch import Path, path_of
+from rulespace.engines.chain.solve import Path, path_of
+from rulespace.model.rules.rule import Rule
 from rulespace.study.checks import largest_group
 from rulespace.study.study import Study
 

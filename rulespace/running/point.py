@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rulespace.engines.chain.long_run import long_run
+from rulespace.engines.mean_field.rest_points import rest_points
+from rulespace.engines.points import Points, by_group_size
+from rulespace.engines.shared.well_mixed.switching import log_transitions
 from rulespace.errors import InputError, brief
 from rulespace.running.block import compute
 from rulespace.running.run import as_dataset
-from rulespace.solvers.mixed.chain import long_run
-from rulespace.solvers.mixed.mean_field import rest_points
-from rulespace.solvers.mixed.population import log_transitions
-from rulespace.solvers.points import Points, by_group_size
 from rulespace.study.games import describe_games
 from rulespace.study.parse import study_from_call
 from rulespace.study.study import Study

@@ -6,16 +6,16 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
 from rulespace.running.execute import Summary, into_arrays, into_store
+from rulespace.running.failure_isolation import count_points, describe_failures
 from rulespace.running.options import Options
 from rulespace.running.options import worker_count as worker_count
-from rulespace.running.pieces import count_points, describe_failures
-from rulespace.solvers.variables import VARIABLES
+from rulespace.store.backends.locate import Location, files_at
 from rulespace.store.create import DifferentStudy
-from rulespace.store.files import Location, files_at
-from rulespace.store.layout import attributes, coordinates
+from rulespace.store.dataset.layout import attributes, coordinates
 from rulespace.store.status import open as open_store
 from rulespace.study.parse import load_study, study_from_call, take_options
 from rulespace.study.study import Study

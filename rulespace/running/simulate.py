@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rulespace.engines.chain.solve import LARGEST_GENERAL_N
+from rulespace.engines.graph_simulation.settings import Simulation
 from rulespace.errors import InputError
-from rulespace.model.network import Graph
 from rulespace.model.parameter import Array
-from rulespace.running.local import run_on_threads
+from rulespace.model.populations.network import Graph
+from rulespace.running.executors.threads import run_on_threads
 from rulespace.running.point import point_of, point_study
 from rulespace.running.run import worker_count
-from rulespace.solvers.mixed.dispatch import LARGEST_GENERAL_N
-from rulespace.solvers.network.settings import Simulation
-from rulespace.store.graphs import of_replicate, pack
-from rulespace.store.layout import attributes, coordinates
-from rulespace.study.axes import whole_number
+from rulespace.store.dataset.graphs import of_replicate, pack
+from rulespace.store.dataset.layout import attributes, coordinates
+from rulespace.study.parameters.axes import whole_number
 from rulespace.study.parse import take_options
 from rulespace.study.study import Study
 
@@ -145,7 +145,7 @@ def _well_mixed(
     study: Study, N: int, every: int, workers: int | None, x: Array, time: Array
 ) -> Array:
     """Fills ``x``, and gives the flow at the same values of the parameters."""
-    from rulespace.solvers.mixed.trajectory import Process, flow  # loads numba
+    from rulespace.engines.chain.trajectory import Process, flow  # loads numba
 
     point = point_of(study, N)
     process = Process(study.rules[0], point, N)
@@ -163,7 +163,7 @@ def _on_a_graph(
     study: Study, N: int, every: int, workers: int | None, x: Array
 ) -> tuple[Array, dict[str, Graph]]:
     """Fills ``x``, and gives the final configurations and the graphs."""
-    from rulespace.solvers.network.solve import simulate_network  # loads the compiler
+    from rulespace.engines.graph_simulation.solve import simulate_network  # loads the compiler
 
     (rule,), (game,), runs = study.rules, study.games.values(), study.simulation
     ((label, network),) = study.networks.items()

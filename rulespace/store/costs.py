@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.model.game import Game
-from rulespace.model.network import Network
+from rulespace.engines.chain.solve import path_of
+from rulespace.engines.graph_simulation.settings import network_cost
+from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array
-from rulespace.model.rule import Rule
-from rulespace.solvers.mixed.dispatch import path_of
-from rulespace.solvers.network.settings import network_cost
+from rulespace.model.populations.network import Network
+from rulespace.model.rules.rule import Rule
 from rulespace.study.checks import largest_group
 from rulespace.study.study import Study
 

@@ -10,15 +10,13 @@ from contextlib import suppress
 from typing import Any
 
 from rulespace.errors import InputError
-from rulespace.store.base import Files
+from rulespace.store.backends.base import Files
 from rulespace.store.damage import Damaged
+from rulespace.store.dataset.layout import attributes, coordinates
 from rulespace.store.differences import DifferentStudy as DifferentStudy
 from rulespace.store.differences import refuse_another_study
-from rulespace.store.layout import attributes, coordinates
-from rulespace.store.metadata import Coordinate, contents
-from rulespace.store.overwrite import clear
-from rulespace.store.plan import Plan
-from rulespace.store.root import (
+from rulespace.store.format.metadata import Coordinate, contents
+from rulespace.store.format.root import (
     MALFORMED,
     METADATA,
     PROGRESS,
@@ -28,6 +26,8 @@ from rulespace.store.root import (
     with_layout,
     write_root,
 )
+from rulespace.store.overwrite import clear
+from rulespace.store.plan import Plan
 from rulespace.store.store import Store
 from rulespace.study.study import Study
 

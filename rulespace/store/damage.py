@@ -8,7 +8,7 @@ import google_crc32c
 from rulespace.errors import RulespaceError
 
 if TYPE_CHECKING:
-    from rulespace.store.base import Files
+    from rulespace.store.backends.base import Files
 
 #: The crc32c of any bytes that end in their own crc32c.
 _RESIDUE = 0x48674BC7

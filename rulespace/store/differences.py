@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rulespace.errors import InputError, brief
-from rulespace.store.base import Files
-from rulespace.store.root import essence
-from rulespace.study.probes import changed
+from rulespace.store.backends.base import Files
+from rulespace.store.format.root import essence
+from rulespace.study.fingerprints.sampling import changed
 
 
 class DifferentStudy(InputError):

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import TypeAlias
 
+from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError
-from rulespace.solvers.variables import VARIABLES
-from rulespace.store.base import Files
-from rulespace.store.root import MALFORMED, METADATA, PROGRESS
+from rulespace.store.backends.base import Files
+from rulespace.store.format.root import MALFORMED, METADATA, PROGRESS
 from rulespace.store.store import Store
 
 #: For each array, how many chunks it has along each dimension. None: one, of any dimensions.

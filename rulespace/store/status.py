@@ -9,9 +9,9 @@ import numpy as np
 from rulespace.cores import usable_cores
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
+from rulespace.store.backends.locate import Location, files_at, is_netcdf
 from rulespace.store.damage import Damaged, advice
-from rulespace.store.files import Location, files_at, is_netcdf
-from rulespace.store.metadata import inspect
+from rulespace.store.format.metadata import inspect
 from rulespace.store.store import Store
 
 if TYPE_CHECKING:
@@ -93,7 +93,7 @@ def open(
     """
     files = files_at(store, storage_options)
     if is_netcdf(files):
-        from rulespace.store.netcdf import open_netcdf  # xarray
+        from rulespace.store.dataset.netcdf import open_netcdf  # xarray
 
         return open_netcdf(files, partial)
     opened = Store(files)
@@ -122,7 +122,7 @@ def read(store: Store, chunked: bool, stored: Array | None = None) -> "xr.Datase
 
     Of an unfinished store give the blocks that are ``stored``. The others then read as NaN.
     """
-    from rulespace.store.lazy import dataset_of  # xarray
+    from rulespace.store.dataset.lazy import dataset_of  # xarray
 
     return dataset_of(store, chunked, stored)
 

@@ -9,17 +9,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
-from rulespace.solvers.variables import VARIABLES
-from rulespace.store.arrays import chunk_key, decode
-from rulespace.store.arrays import encode as encode
-from rulespace.store.base import Files
+from rulespace.store.backends.base import Files
 from rulespace.store.damage import Damaged as Damaged
 from rulespace.store.damage import checksum, damaged, is_whole
-from rulespace.store.metadata import inspect
+from rulespace.store.format.arrays import chunk_key, decode
+from rulespace.store.format.arrays import encode as encode
+from rulespace.store.format.metadata import inspect
+from rulespace.store.format.root import MALFORMED, METADATA, PROGRESS, read_attributes
 from rulespace.store.plan import Grid
-from rulespace.store.root import MALFORMED, METADATA, PROGRESS, read_attributes
 
 #: A point that could not be computed: its "index" ({dim: position in the grid}), a "message",
 #: and the "variables" left out. By default those are the ones that have N if the index has.

@@ -8,19 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rulespace.errors import InputError, PluginError
-from rulespace.model.expression import Expression
-from rulespace.model.game import Game
-from rulespace.model.network import Network
-from rulespace.model.parameter import Array, Parameter, describe
-from rulespace.solvers.mixed.dispatch import (
+from rulespace.engines.chain.solve import (
     LARGEST_GENERAL_N,
     LARGEST_GROUP_TABLE,
     is_compiled,
 )
-from rulespace.solvers.network.settings import check_network
-from rulespace.solvers.points import by_group_size
-from rulespace.study.axes import behind
+from rulespace.engines.graph_simulation.settings import check_network
+from rulespace.engines.points import by_group_size
+from rulespace.errors import InputError, PluginError
+from rulespace.model.expressions.expression import Expression, behind
+from rulespace.model.games.game import Game
+from rulespace.model.parameter import Array, Parameter, describe
+from rulespace.model.populations.network import Network
 from rulespace.study.games import WrittenGame
 from rulespace.study.study import Study
 

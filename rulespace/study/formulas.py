@@ -6,8 +6,8 @@ from typing import Any
 
 from rulespace.errors import InputError, brief
 from rulespace.model.registry import register
-from rulespace.model.rule import Rule
-from rulespace.model.space import RuleSpace
+from rulespace.model.rules.rule import Rule
+from rulespace.model.rules.space import RuleSpace
 from rulespace.study.files import find_study, read_study
 
 TABLES = ("formulas", "spaces")

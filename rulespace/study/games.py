@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rulespace.errors import InputError, brief, unknown
-from rulespace.model.expression import Expression
-from rulespace.model.game import MOST_PLAYERS, Game
+from rulespace.model.expressions.expression import Expression, behind
+from rulespace.model.expressions.limit import limit
+from rulespace.model.games.game import MOST_PLAYERS, Game
 from rulespace.model.parameter import STANDARD, Array, Parameter, Values
 from rulespace.model.registry import REGISTRY
-from rulespace.study.axes import behind, number_or_expression
+from rulespace.readers.payoffs.payoff_file import read_payoffs
 from rulespace.study.files import is_file, located
-from rulespace.study.limit import limit
-from rulespace.study.readers.payoff_file import read_payoffs
+from rulespace.study.parameters.axes import number_or_expression
 
 if TYPE_CHECKING:
     from rulespace.study.study import Study

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from rulespace.errors import InputError, brief, unknown
-from rulespace.model.network import Network
+from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
+from rulespace.readers.graphs.graph_file import read_graph
 from rulespace.study.files import is_file, located
-from rulespace.study.readers.graph_file import read_graph
 
 WELL_MIXED = Network("well-mixed", None)
 _OPTIONS = ("weights", "largest", "symmetrize")

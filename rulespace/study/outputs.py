@@ -3,9 +3,9 @@
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, unknown
-from rulespace.model.network import Network
-from rulespace.solvers.variables import VARIABLES
+from rulespace.model.populations.network import Network
 from rulespace.study.study import Study
 
 #: No study may have a parameter of these names. Any later name is free until a study uses it.

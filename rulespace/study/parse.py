@@ -10,24 +10,24 @@ from typing import Any
 
 import numpy as np
 
+from rulespace.engines.graph_simulation.settings import PAYOFFS, Simulation
 from rulespace.errors import InputError, unknown
-from rulespace.model.expression import Expression
-from rulespace.model.game import Game
-from rulespace.model.network import Network
+from rulespace.model.expressions.expression import Expression
+from rulespace.model.games.game import Game
 from rulespace.model.parameter import STANDARD
+from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
-from rulespace.model.rule import Rule
-from rulespace.solvers.network.settings import PAYOFFS, Simulation
-from rulespace.study.cases import Cases, parse_cases
+from rulespace.model.rules.rule import Rule
 from rulespace.study.checks import check_grid, check_limits, check_mean_field
 from rulespace.study.files import find_study, read_study
+from rulespace.study.formula_trial import try_formulas
 from rulespace.study.formulas import TABLES, parse_formulas, written_rules
 from rulespace.study.games import GAME_KEYS, WrittenGame, parameters_of, parse_games
 from rulespace.study.networks import parse_networks
 from rulespace.study.outputs import parse_outputs, refuse_clashes, refuse_reserved
-from rulespace.study.parameters import Parameters, names_in
+from rulespace.study.parameters.cases import Cases, parse_cases
+from rulespace.study.parameters.descriptions import Parameters, names_in
 from rulespace.study.study import Study
-from rulespace.study.trial import try_formulas
 
 __all__ = ["find_study", "load_study", "parse_study", "study_from_call", "take_options"]
 

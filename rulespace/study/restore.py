@@ -6,16 +6,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from rulespace.engines.graph_simulation.settings import Simulation
 from rulespace.errors import InputError, PluginError
-from rulespace.model.game import Game
-from rulespace.model.network import Network
+from rulespace.model.games.game import Game
+from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
-from rulespace.model.rule import Rule
-from rulespace.solvers.network.settings import Simulation
-from rulespace.study.cases import Cases, parse_cases
+from rulespace.model.rules.rule import Rule
 from rulespace.study.formulas import TABLES, parse_formulas, used_by
 from rulespace.study.games import WrittenGame, parse_games
-from rulespace.study.parameters import Parameters
+from rulespace.study.parameters.cases import Cases, parse_cases
+from rulespace.study.parameters.descriptions import Parameters
 from rulespace.study.parse import assemble
 from rulespace.study.study import Study
 

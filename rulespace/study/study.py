@@ -8,18 +8,18 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rulespace.model.expression import Expression
-from rulespace.model.game import Game
-from rulespace.model.network import Network
+from rulespace.engines.graph_simulation.settings import Simulation
+from rulespace.engines.variables import VARIABLES
+from rulespace.model.expressions.expression import Expression, behind
+from rulespace.model.expressions.limit import limit
+from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, Parameter
-from rulespace.model.rule import Rule
-from rulespace.solvers.network.settings import Simulation
-from rulespace.solvers.variables import VARIABLES
+from rulespace.model.populations.network import Network
+from rulespace.model.rules.rule import Rule
 from rulespace.study import games, networks
-from rulespace.study.axes import behind, snap_to_whole
-from rulespace.study.cases import Cases
 from rulespace.study.formulas import used_by
-from rulespace.study.limit import limit
+from rulespace.study.parameters.axes import snap_to_whole
+from rulespace.study.parameters.cases import Cases
 
 #: For each dimension, a slice or an array of indices. One that is left out is taken whole.
 Selection: TypeAlias = Mapping[str, slice | Array]

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import rulespace as rs
-from rulespace.store import layout
+from rulespace.store.dataset import layout
 
 
 def test_the_abundance_boundary():

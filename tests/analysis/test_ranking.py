@@ -8,7 +8,7 @@ import xarray as xr
 
 import rulespace as rs
 from rulespace.model.registry import Registry
-from rulespace.store import layout
+from rulespace.store.dataset import layout
 
 
 @pytest.fixture(scope="module")

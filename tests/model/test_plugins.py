@@ -7,7 +7,7 @@ from helpers import command, write
 from scipy.special import expit
 
 import rulespace as rs
-from rulespace.model.expression import Expression
+from rulespace.model.expressions.expression import Expression
 from rulespace.model.registry import REGISTRY
 
 AXES = {"A": [0.2, 0.7], "rho": 0.1, "beta": [1, 5], "N": 10}

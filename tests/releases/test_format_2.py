@@ -6,7 +6,7 @@ import numpy as np
 from helpers import DATA, records
 
 import rulespace as rs
-from rulespace.store.layout import graph_of
+from rulespace.store.dataset.layout import graph_of
 
 SAMPLE = DATA / "format-2.zarr"
 

@@ -16,13 +16,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import rulespace as rs
-from rulespace.running import pieces
+from rulespace.running import failure_isolation
 from rulespace.running.execute import into_arrays
-from rulespace.running.growing import blocks, matching
-from rulespace.running.growing.matching import cover
 from rulespace.running.options import Options
+from rulespace.running.reuse import blocks, point_lookup
+from rulespace.running.reuse.point_lookup import cover
 from rulespace.store import plan
-from rulespace.store.files import files_at
+from rulespace.store.backends.locate import files_at
 from rulespace.store.store import Store
 from rulespace.study.parse import study_from_call
 
@@ -114,16 +114,18 @@ def test_only_the_new_points_are_solved_and_each_old_block_is_read_once(monkeypa
     A, rest = np.arange(21) / 20, {"rho": [0.1, 0.2, 0.3], "beta": [1, 5], "N": [10, 30]}
     rs.sweep(["SDUC", "CDCD"], "donation", A=np.delete(A, 7), **rest, store="old.zarr")
     before, solved, read = contents("old.zarr"), set(), Counter()
-    compute, read_block = pieces.compute, Store.read_block
+    compute, read_block = failure_isolation.compute, Store.read_block
     monkeypatch.setattr(
-        pieces, "compute", lambda s, region: solved.update(region["A"]) or compute(s, region)
+        failure_isolation,
+        "compute",
+        lambda s, region: solved.update(region["A"]) or compute(s, region),
     )
     monkeypatch.setattr(Store, "read_block", lambda s, b: read.update([b]) or read_block(s, b))
     axes = {**dict(reversed(rest.items())), "A": A, "workers": 1}
     rs.sweep(["CDCD", "SDUC"], "donation", **axes, store="new.zarr", reuse="old.zarr")
     assert solved == {7} and set(read.values()) == {1} and len(read) == len(records("old.zarr")) > 9
     assert contents("old.zarr") == before
-    monkeypatch.setattr(pieces, "compute", compute)
+    monkeypatch.setattr(failure_isolation, "compute", compute)
     rs.sweep(["CDCD", "SDUC"], "donation", **axes, store="fresh.zarr")
     assert contents("new.zarr") == contents("fresh.zarr")
 
@@ -363,5 +365,5 @@ def test_release_1_left_no_mean_field_where_its_first_N_is_unfinished(
 def test_axes_too_large_to_search_together_are_searched_apart(monkeypatch):
     axes = {"A": 0.5, "beta": 2, "N": 8, "rho": "c/b"}
     rs.sweep("SDUC", "donation", b=[2, 4], c=[0.5, 0.7], store="old.zarr", **axes)
-    monkeypatch.setattr(matching, "_LARGEST_TABLE", 1)
+    monkeypatch.setattr(point_lookup, "_LARGEST_TABLE", 1)
     assert grow("SDUC", "donation", b=[2, 3, 4], c=[0.7, 0.9], **axes)[0] == 2

@@ -12,12 +12,12 @@ import pytest
 from helpers import assert_same_bits, write
 
 import rulespace as rs
-from rulespace.running import processes
+from rulespace.running.executors import processes
 
 AXES = {"A": np.linspace(0, 1, 12), "rho": 0.2, "N": 30000, "outputs": ["abundance", "spread"]}
 SCRIPT = """
 import os, numpy as np, rulespace as rs
-from rulespace.running import processes
+from rulespace.running.executors import processes
 processes.START_SECONDS = 0
 print("the script ran")
 

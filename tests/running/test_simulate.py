@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import rulespace as rs
-from rulespace.store.layout import graph_of
+from rulespace.store.dataset.layout import graph_of
 
 POINT = {"A": 0.6, "rho": 0.2, "beta": 2, "N": 20}
 RELEASE_1 = [[10, 14, 10, 11, 12, 13, 10, 11, 11], [10, 11, 11, 12, 9, 11, 9, 12, 14]]

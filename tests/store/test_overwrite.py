@@ -8,7 +8,7 @@ import zarr
 from helpers import contents, write
 
 import rulespace as rs
-from rulespace.store.files import LocalFiles
+from rulespace.store.backends.locate import LocalFiles
 
 OTHER = 'rules = "SSUS"\ngame = "snowdrift"\n[axes]\nA = [0, 1]\nrho = 0.2\nbeta = 1\nN = 6\n'
 MINE = [

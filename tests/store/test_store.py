@@ -12,7 +12,7 @@ import zarr
 from helpers import SMALL_STUDY, assert_same_bits, contents, records, write
 
 import rulespace as rs
-from rulespace.store.files import LocalFiles
+from rulespace.store.backends.locate import LocalFiles
 from rulespace.store.plan import Plan
 from rulespace.study.parse import load_study, study_from_call
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import rulespace as rs
 from rulespace.running.block import compute
-from rulespace.store import layout
+from rulespace.store.dataset import layout
 from rulespace.store.plan import Plan
 from rulespace.study.parse import study_from_call
 

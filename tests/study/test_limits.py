@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rulespace as rs
-from rulespace.model.expression import Expression
-from rulespace.study.limit import limit
+from rulespace.model.expressions.expression import Expression
+from rulespace.model.expressions.limit import limit
 
 E, INF, NAN = math.e, math.inf, math.nan
 

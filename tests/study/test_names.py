@@ -8,7 +8,7 @@ from helpers import write
 
 import rulespace as rs
 from rulespace.running.block import compute
-from rulespace.store import layout
+from rulespace.store.dataset import layout
 
 NEW = "cases case network networks payoffs simulation formulas spaces nodes edges settled"
 NEW = [*NEW.split(), "mean_payoff", "fixation_time", "abundance_error", "name", "seed"]

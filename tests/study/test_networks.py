@@ -10,7 +10,7 @@ from helpers import assert_same_bits, write
 
 import rulespace as rs
 from rulespace.running import block
-from rulespace.store import layout
+from rulespace.store.dataset import layout
 from rulespace.store.plan import Plan
 from rulespace.study.parse import study_from_call
 

@@ -9,8 +9,8 @@ import pytest
 from scipy.special import expit
 
 import rulespace as rs
+from rulespace.study.fingerprints.sampling import changed, probe
 from rulespace.study.parse import load_study, study_from_call
-from rulespace.study.probes import changed, probe
 
 DATA = Path(__file__).parents[1] / "data"
 POINT = {"rho": [0.1, 0.4], "beta": 2.0, "N": 16}

@@ -10,7 +10,7 @@ from helpers import SMALL_STUDY, write
 
 import rulespace as rs
 from rulespace.store.plan import Plan
-from rulespace.study.axes import parse_axis
+from rulespace.study.parameters.axes import parse_axis
 from rulespace.study.parse import load_study, parse_study
 
 GOOD = {

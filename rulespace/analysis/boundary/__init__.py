@@ -1,0 +1,1 @@
+"""Where, along one axis, a variable crosses a level."""

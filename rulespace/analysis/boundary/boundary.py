@@ -1,0 +1,198 @@
+"""Where, along one parameter, a rule becomes abundant or near-full, or overtakes another."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+import xarray as xr
+
+from rulespace.analysis.boundary.brackets import Brackets, bracket, joined, on_the_grid
+from rulespace.analysis.boundary.lines import Lines
+from rulespace.analysis.boundary.refine import refine
+from rulespace.analysis.resolve import EDITED
+from rulespace.analysis.selection.labels import axis, groups_of, rule_labels
+from rulespace.analysis.selection.regions import inside
+from rulespace.analysis.selection.select import (
+    LEVELLED,
+    MEASURES,
+    Data,
+    Where,
+    answer_attrs,
+    make_room,
+    measure,
+    select,
+)
+from rulespace.analysis.selection.stream import each, group_of, may_be_undefined, tiles
+from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
+from rulespace.analysis.verdicts.noise import TOLERANCE
+from rulespace.errors import InputError, brief
+from rulespace.model.parameter import Array
+from rulespace.store.plan import Region
+
+_LEVELS = {"abundant": ABUNDANT, "near-full": NEAR_FULL}
+_MOST_LINES, _MOST_CELLS = 10**7, 2 * 10**7
+_BATCH = 200_000  # brackets that wait to be refined together
+_RESULTS = "status crossings crossing value low high direction"
+_STATUS = np.array(["missing", "empty", "none", "undecided", "several", "flat", "one"], object)
+
+
+def boundary(
+    data: Data,
+    along: str,
+    *,
+    level: str | float = "abundant",
+    of: str | None = None,
+    where: Where = (),
+    partial: bool = False,
+) -> xr.Dataset:
+    """The values of ``along`` at which cooperation meets a level, as a function of the other axes.
+
+    ``level`` is "abundant", "near-full", a number, or the name of a rule to overtake. ``data``,
+    ``of``, ``where`` and ``partial`` are as in :func:`classify`. Each crossing is bracketed on the
+    grid and refined with the solver to 1e-8. Two crossings between neighbouring grid values go
+    unseen, except on an integer axis: there the whole numbers between are solved too, and
+    ``value`` is the first at or past the level.
+
+    ``status`` is "none", "one", "several" or "flat", and ``crossings`` counts them. Along the
+    dimension ``crossing``, ``value`` is the place, and ``direction`` is 1 where cooperation rises
+    through the level, -1 where it falls and 0 where it only touches. Where it lies flat on the
+    level, ``value`` is NaN, and it is within 1e-9 of the level from ``low`` to ``high``.
+
+    Simulated points and your own variables cannot be refined. There ``low`` to ``high`` is the
+    bracket that the data supports, ``value`` is interpolated, and the status is "undecided" where
+    the errors hide whether the level is crossed.
+
+    >>> data = rs.sweep("SDUC", "donation", A=[0, 1], rho=0.1, beta=5, N=20)
+    >>> round(rs.boundary(data, "A")["value"].item(), 6)
+    0.45
+    """
+    data = select(data, partial=partial)
+    height = _level(data, level, measure(data, of, LEVELLED).name in MEASURES)
+    data = select(data, where, keep=[height] if isinstance(height, str) else [])
+    if isinstance(height, str):
+        others = [label for label in map(str, data["rule"].values) if label != height]
+        if not others:
+            raise InputError(f"No rule is selected besides {height}, which is the level.")
+        data = data.sel(rule=[*others, height])
+    values = measure(data, of, LEVELLED)
+    lines = Lines(data, values, along := axis(values, along), height)
+    frame = make_room(lines.frame, _RESULTS)
+    if frame.size > _MOST_LINES:
+        raise InputError(
+            f"That is {frame.size:,} lines; the limit is {_MOST_LINES:,}. Use --where."
+        )
+    lines.margins.warn()
+    result = _assemble(frame, *_search(data, lines, along))
+    shown = {k: v for k, v in values[along].attrs.items() if k in ("symbol", "long_name")}
+    result["value"].attrs = shown
+    errors = lines.margins.factor
+    return result.assign_attrs(
+        answer_attrs(data, "boundary", along=along, level=height, of=values.name, errors=errors)
+    )
+
+
+def _level(data: xr.Dataset, level: str | float, is_share: bool) -> float | str:
+    advice = f"Give abundant, near-full, a number{' between 0 and 1' * is_share}, or one rule."
+    try:
+        height = _LEVELS.get(str(level).lower().replace("_", "-")) or float(level)
+    except (TypeError, ValueError):
+        try:
+            (label,) = rule_labels(data, [str(level)])
+        except ValueError as error:
+            advice += f" {error}" * isinstance(error, InputError)
+            raise InputError(f"The level {brief(level)} is not valid. {advice}") from None
+        return label
+    if not (0 < height < 1 if is_share else np.isfinite(height)):
+        raise InputError(f"The level {brief(level)} is not valid. {advice}")
+    return height
+
+
+def _regions(lines: Lines, along: str) -> Iterator[Region]:
+    """Tiles that span the axis. On an integer axis, each has one game and one network."""
+    split = groups_of(lines.values)[1:] if lines.whole.any() else []
+    for region in tiles(lines.values, whole=[along]):
+        for at in product(*(range(region[dim].start, region[dim].stop) for dim in split)):
+            yield region | {dim: slice(k, k + 1) for dim, k in zip(split, at, strict=True)}
+
+
+def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[Array, Array]:
+    """The rows line, value, low, high, direction and sure; and which lines are missing or empty."""
+    frame, values = lines.frame, lines.values
+    lacking = np.zeros((2, frame.size), dtype=bool)
+    places = {False: lines.grid, True: lines.places}
+    gaps_are_missing = "partial" in data.attrs and not may_be_undefined(values.name)
+
+    def survey(region: Region) -> tuple[Brackets, Array, Array]:
+        spans = [np.arange(region[str(dim)].start, region[str(dim)].stop) for dim in frame.dims]
+        number = np.ravel_multi_index(np.ix_(*spans), frame.shape)
+        seen = places[bool(lines.whole[group_of(values, region)].any())]
+        found, count = bracket(lines.steps(region, seen), number.size, TOLERANCE)
+        missing = np.zeros(number.size, dtype=bool)
+        if gaps_are_missing:
+            _, count = bracket(lines.steps(region, lines.grid), number.size, TOLERANCE)
+            selected = inside(data, region, values)
+            sizes = [at.stop - at.start for at in region.values()]
+            wanted = np.broadcast_to(True if selected is None else selected, sizes)
+            missing = count < wanted.sum(axis=values.dims.index(along)).ravel()
+        found = found.take(~missing[found.line])
+        number = number.ravel()
+        return found._replace(line=number[found.line]), number, np.array([missing, count == 0])
+
+    def settle(found: Brackets) -> Array:
+        """The brackets of one group."""
+        group = lines.groups(found.line[0])
+        seen = places[bool(lines.whole.flat[group])]
+        result = on_the_grid(found, seen)
+        if len(rows := np.flatnonzero(~found.noisy & lines.solvable.flat[group])):
+            exact = found.take(rows)
+            gap = lines.solving(exact.line)
+            solved = gap(np.arange(len(rows)), seen[exact.last])
+            if not np.isclose(solved, exact.gap_after, rtol=1e-6, atol=1e-6).all():
+                raise InputError(EDITED)
+            result[:, rows] = refine(exact, seen, gap)
+        sure = ~found.noisy | (found.before * found.after < 0)
+        return np.array([found.line, *result, np.sign(found.after - found.before) * sure, sure])
+
+    def flush(waiting: list[Brackets]) -> None:
+        found = joined(waiting)
+        found = found.take(np.argsort(found.line, kind="stable"))
+        cuts = np.flatnonzero(np.diff(lines.groups(found.line))) + 1
+        batches = np.split(np.arange(len(found.line)), cuts)
+        parts.extend(done for _, done in each(settle, (found.take(k) for k in batches if len(k))))
+        waiting.clear()
+
+    parts = [np.empty((6, 0))]
+    waiting: list[Brackets] = []
+    for _, (found, number, lacks) in each(survey, _regions(lines, along)):
+        if sum(len(part.line) for part in waiting) > _BATCH:
+            flush(waiting)
+        waiting.append(found)
+        lacking[:, number] = lacks
+    flush(waiting)
+    return np.hstack(parts), lacking
+
+
+def _assemble(frame: xr.DataArray, found: Array, lacking: Array) -> xr.Dataset:
+    line, sure = found[0].astype(int), found[5] > 0
+    count = np.bincount(line[sure], minlength=frame.size)
+    # An undecided stretch is listed only on a line that has no crossing.
+    order = np.lexsort((found[2], line))
+    order = order[(sure | (count[line] == 0))[order]]
+    line = line[order]
+    listed = np.bincount(line, minlength=frame.size)
+    if frame.size * listed.max() > _MOST_CELLS:
+        raise InputError(
+            f"That is {frame.size:,} lines, with up to {listed.max():,} crossings. Use --where."
+        )
+    rank = np.arange(len(line)) - (np.cumsum(listed) - listed)[line]
+    table = np.full((4, frame.size, max(listed.max(), 1)), np.nan)
+    for column, row in zip(table, found[1:5], strict=True):
+        column[line, rank] = row[order] + 0.0
+    kinds = [*lacking, listed == 0, count == 0, count > 1, np.isnan(table[0, :, 0])]
+    result = xr.Dataset(coords=frame.coords)
+    status = _STATUS[np.select(kinds, np.arange(6, dtype=np.int8), np.int8(6))]
+    result["status"] = (frame.dims, status.reshape(frame.shape))
+    result["crossings"] = (frame.dims, count.reshape(frame.shape))
+    for name, column in zip(("value", "low", "high", "direction"), table, strict=True):
+        result[name] = ((*frame.dims, "crossing"), column.reshape(*frame.shape, -1))
+    return result

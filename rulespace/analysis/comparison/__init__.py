@@ -1,0 +1,1 @@
+"""Compare values between rules, between networks, and along an axis."""

@@ -1,0 +1,79 @@
+"""Whether cooperation rises or falls along an axis."""
+
+import numpy as np
+import pandas as pd
+
+from rulespace.analysis.selection.labels import along_rule, axis
+from rulespace.analysis.selection.select import Data, Where, measure, select
+from rulespace.analysis.selection.stream import (
+    by_group,
+    each,
+    group_of,
+    group_shape,
+    slices_along,
+    tiles,
+)
+from rulespace.analysis.table import by_rule
+from rulespace.analysis.verdicts.noise import Margins, slack
+from rulespace.model.parameter import Array
+from rulespace.store.plan import Region
+
+_KINDS = ("rising", "falling", "flat", "turning", "undecided")
+
+
+def trend(
+    data: Data, along: str, *, of: str | None = None, where: Where = (), partial: bool = False
+) -> pd.DataFrame:
+    """For each rule (and game, and network): the ``trend`` is rises, falls, flat or neither.
+
+    Each setting of the other axes gives one line along the axis ``along``. A rule rises if some
+    line rises and none ever falls. Changes of 1e-9 or less do not count. The other columns are the
+    shares of lines that are ``rising``, ``falling``, ``flat`` and ``turning`` (both).
+
+    Simulated values must differ by more than their errors allow. A line where none do is
+    ``undecided``, and so is the trend of a rule that has such lines and no change.
+
+    ``data``, ``of``, ``where`` and ``partial`` are as in :func:`classify`.
+
+    >>> data = rs.sweep(["SDUC", "CDCD"], "donation", A=[0, 0.5, 1], rho=0.1, beta=5, N=20)
+    >>> rs.trend(data, "A")["trend"].to_dict()
+    {'DCDC': 'rises', 'CDCD': 'falls'}
+    """
+    data = select(data, where, partial)
+    values = measure(data, of)
+    along = axis(values, along)
+    margins = Margins(data, values)
+    margins.warn()
+
+    def survey(region: Region) -> Array:
+        # Against the extremes so far, so that many tiny steps add up.
+        ceiling = floor = np.array(np.nan)
+        rises = falls = noisy = np.array(False)
+        seen = np.array(0)
+        for x, margin in slices_along(values, along, region, margins.with_values):
+            known = ~np.isnan(x)
+            with np.errstate(invalid="ignore"):
+                low, high = x - margin, x + margin
+            rises = rises | (low > ceiling + slack(ceiling))
+            falls = falls | (high < floor - slack(floor))
+            ceiling, floor = np.fmin(ceiling, high), np.fmax(floor, low)
+            seen, noisy = seen + known, noisy | (known & (margin > 0))
+        still = ~rises & ~falls & (seen > 1)
+        kinds = rises & ~falls, falls & ~rises, still & ~noisy, rises & falls, still & noisy
+        return np.array([by_group(values, kind).sum(axis=-1) for kind in kinds])
+
+    counts = np.zeros((len(_KINDS), *group_shape(values)))
+    for region, found in each(survey, tiles(values, whole=[along])):
+        counts[(slice(None), *group_of(values, region))] += found
+    lines = counts.sum(axis=0)
+    up, down = counts[0] + counts[3] > 0, counts[1] + counts[3] > 0
+    verdict = np.select(
+        [lines == 0, up & down, up, down, counts[4] > 0],
+        ["unknown", "neither", "rises", "falls", "undecided"],
+        "flat",
+    )
+    columns = dict(zip(_KINDS, counts / np.where(lines > 0, lines, np.nan), strict=True))
+    if margins.error is None:
+        del columns["undecided"]
+    alias = along_rule(data, "alias").astype(object)[:, None, None]
+    return by_rule(values, {"alias": alias, "trend": verdict, **columns})

@@ -1,0 +1,1 @@
+"""Write a dataset or a table to a file."""

@@ -1,0 +1,1 @@
+"""Open a dataset, narrow it down, and read it in tiles."""

@@ -1,0 +1,111 @@
+"""What a dataset's dimensions mean: the groups that get a row each, the axes, cases and rules."""
+
+import json
+from collections.abc import Iterable
+
+import numpy as np
+import xarray as xr
+
+from rulespace.errors import InputError, brief, suggest
+from rulespace.model.expressions.expression import plain_name
+from rulespace.model.parameter import Array
+from rulespace.model.registry import REGISTRY
+from rulespace.study.formulas import parse_formulas
+
+GROUPS = ("rule", "game", "network")
+
+
+def is_text(values: xr.DataArray) -> bool:
+    return values.dtype.kind not in "fiub"
+
+
+def has_network(data: xr.Dataset | xr.DataArray) -> bool:
+    """In a study without networks, a parameter may be called `network`."""
+    return "network" in data.coords and is_text(data["network"])
+
+
+def groups_of(values: xr.DataArray | xr.Dataset) -> list[str]:
+    """The dimensions that give a table its rows."""
+    return [
+        dim for dim in GROUPS if dim in values.dims and (dim != "network" or has_network(values))
+    ]
+
+
+def axes_of(values: xr.DataArray | xr.Dataset) -> list[str]:
+    """The other dimensions, `case` included."""
+    groups = groups_of(values)
+    return [str(dim) for dim in values.dims if dim not in groups]
+
+
+def has_cases(values: xr.DataArray | xr.Dataset) -> bool:
+    """In a study without cases, an axis may be called `case`."""
+    return "case" in values.dims and (is_text(values["case"]) or bool(case_parameters(values)))
+
+
+def case_parameters(values: xr.DataArray | xr.Dataset) -> list[str]:
+    """The parameters that each case sets."""
+    return [
+        str(name)
+        for name, coordinate in values.coords.items()
+        if coordinate.dims == ("case",)
+        and name not in ("case", *["nodes", "edges"] * has_network(values))
+        and coordinate.dtype.kind in "fiu"
+        and "expression" not in coordinate.attrs
+    ]
+
+
+def places_of(values: xr.DataArray) -> dict[str, str]:
+    """The coordinates that say where a point is, each with its dimension."""
+    found = {dim: dim for dim in axes_of(values)}
+    return found | dict.fromkeys(case_parameters(values), "case")
+
+
+def axis(values: xr.DataArray, name: str) -> str:
+    """The swept axis of this name."""
+    name = name if name in values.dims else plain_name(name)
+    cases = ["case", *case_parameters(values)] if has_cases(values) else []
+    swept = [dim for dim in axes_of(values) if values.sizes[dim] > 1 and dim not in cases]
+    if name in cases:
+        raise InputError(
+            f"This needs a grid along {name}, and the cases are no grid. Sweep a parameter under "
+            f"[axes]{' or choose ' + ', '.join(swept) if swept else ''}. classify, compare and "
+            "export work on cases as they are."
+        )
+    if name not in swept:
+        advice = suggest(name, swept) if swept else "No axis is: give one several values."
+        raise InputError(f"{values.name} is not swept over {brief(name)}. {advice}")
+    return name
+
+
+def along_rule(data: xr.Dataset | xr.DataArray, name: str) -> Array:
+    """A property of each rule, or "" where there is none."""
+    return np.broadcast_to(data[name].values if name in data.coords else "", data.sizes["rule"])
+
+
+def rule_labels(data: xr.Dataset, names: Iterable[str]) -> list[str]:
+    """The dataset's labels for these names, aliases, families and spaces."""
+    labels = [str(label) for label in data["rule"].values]
+    present = set(labels)
+    known: dict[str, list[str]] = {}
+    for space, described in json.loads(data.attrs.get("spaces", "{}")).items():
+        known[space.lower()] = [label for label in described["rules"] if label in present]
+        known |= {f"{space}:{described['rules'][k]}".lower(): [k] for k in known[space.lower()]}
+    for label, text in zip(labels, along_rule(data, "alias"), strict=True):
+        known |= {alias.lower(): [label] for alias in str(text).split()}
+    known |= {label.lower(): [label] for label in labels}
+    found = []
+    for name in map(str, names):
+        members = [name] if name in present else known.get(name.strip().lower())
+        if not members:
+            try:
+                spec = json.loads(data.attrs.get("study", "{}")) if "(" in name else {}
+                meant = REGISTRY.rules(name, parse_formulas(spec))  # a mixture may hold a formula
+                members = [rule.name for rule in meant if rule.name in present]
+            except InputError:  # a bare code will do where only one space has it
+                members = [k for k in labels if k.lower().endswith(f":{name.strip().lower()}")]
+                members = members if len(members) == 1 else []
+        if not members:
+            choices = [*labels, *" ".join(map(str, along_rule(data, "alias"))).split()]
+            raise InputError(f"The data has no rule {brief(name)}. {suggest(name, choices)}")
+        found += members
+    return list(dict.fromkeys(found))

@@ -1,0 +1,160 @@
+"""What every query does first: open the data, narrow it down, and pick a variable."""
+
+import json
+import logging
+import os
+from collections.abc import Collection, Container, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from rulespace.analysis.selection.conditions import narrow
+from rulespace.analysis.selection.labels import (
+    along_rule,
+    axes_of,
+    axis,
+    case_parameters,
+    groups_of,
+    has_cases,
+    is_text,
+    rule_labels,
+)
+from rulespace.analysis.selection.regions import inside, region_dims
+from rulespace.analysis.selection.stream import tiles
+from rulespace.engines.variables import VARIABLES
+from rulespace.errors import InputError, brief, unknown
+from rulespace.store.status import open as open_store
+
+__all__ = ["along_rule", "axes_of", "axis", "case_parameters", "has_cases", "rule_labels"]
+
+Data: TypeAlias = xr.Dataset | str | os.PathLike[str]
+Where: TypeAlias = str | Iterable[str] | Mapping[str, Any]
+
+#: The variables that are shares of cooperators, or chances of it.
+MEASURES = ("abundance", "equilibrium", "mode", "p_majority")
+#: The solvers' variables that can be held against a level. So can any that a user adds.
+LEVELLED = (*MEASURES, "mean_payoff", "fixation_time")
+
+
+def select(
+    data: Data, where: Where = (), partial: bool = False, keep: Collection[str] = ()
+) -> xr.Dataset:
+    """The dataset that meets every condition, with ``rule`` as a dimension.
+
+    Its attribute ``partial`` is there if missing cells are allowed, ``where`` lists the
+    conditions, and ``region`` holds those that are no box. The rules in ``keep`` always stay.
+    """
+    if isinstance(data, str | os.PathLike):
+        data = open_store(data, partial=partial)
+        if data.attrs.get("partial"):
+            warning = "PARTIAL: the store has only %s. The rest of the grid is left out."
+            logging.getLogger("rulespace").warning(warning, data.attrs["partial"])
+    if not isinstance(data, xr.Dataset) or "rule" not in data.coords:
+        raise InputError("Give a store's path, or a whole Dataset from rulespace.")
+    data = data.assign_coords({k: v.variable.compute() for k, v in data.coords.items() if v.chunks})
+    if "rule" not in data.dims:
+        data = data.expand_dims("rule")
+    if partial and "partial" not in data.attrs:
+        data = data.assign_attrs(partial="")
+    if given := conditions(where):
+        whole = data
+        for k, condition in enumerate(given):
+            try:
+                data = narrow(data, condition, keep)
+            except InputError as error:
+                if not k:
+                    raise
+                narrow(whole, condition, keep)  # it raises if the condition alone is at fault
+                before = " and ".join(map(brief, given[:k]))
+                raise InputError(f"{error} That is among the points that meet {before}.") from None
+        data = data.assign_attrs(where=json.dumps([*selection_of(data), *given]))
+    used = {dim for values in data.data_vars.values() for dim in values.dims}
+    used -= {"axis"} if data.attrs.get("answer") == "comparison" else set()  # at one point
+    if empty := [dim for dim, size in data.sizes.items() if not size and dim in used]:
+        raise InputError(f"The selection is empty along {empty[0]}. Widen it.")
+    if given and "region" in data.attrs and _is_empty(data):
+        raise InputError(f"No point meets {' and '.join(map(repr, selection_of(data)))}.")
+    return data
+
+
+def _is_empty(data: xr.Dataset) -> bool:
+    dims = region_dims(data)
+    frame = xr.DataArray(np.broadcast_to(False, [data.sizes[dim] for dim in dims]), dims=dims)
+    return not any(np.any(inside(data, region, frame)) for region in tiles(frame))
+
+
+def conditions(where: Where) -> list[str]:
+    if isinstance(where, Mapping):
+        return [f"{name}={','.join(map(str, np.ravel(value)))}" for name, value in where.items()]
+    return [where] if isinstance(where, str) else list(map(str, where))
+
+
+def selection_of(data: xr.Dataset) -> list[str]:
+    """The conditions that made a selection, as they were typed."""
+    return list(json.loads(data.attrs.get("where", "[]")))
+
+
+def measure(
+    data: xr.Dataset, of: str | None, allowed: Container[object] | None = None
+) -> xr.DataArray:
+    """The variable ``of``; by default abundance, or equilibrium where that is all there is.
+
+    ``allowed`` limits the solvers' variables. The groups come first among its dimensions.
+    """
+    present = [
+        str(name)
+        for name in data.data_vars
+        if allowed is None or name in allowed or name not in VARIABLES
+    ]
+    if of is None:
+        of = next((name for name in LEVELLED if name in present), "abundance")
+    if of in data.data_vars and of not in present:
+        raise InputError(f"{of} is no share of cooperators. Use one of: {', '.join(present)}.")
+    if of in VARIABLES and of not in present:
+        needs_n = VARIABLES[of].finite and not {"N", "nodes"} & set(data.coords)
+        raise InputError(
+            f"The data has no {of}. Add {'N to the axes' if needs_n else 'it to the outputs'} of "
+            f"the study, or choose from: {', '.join(map(str, data.data_vars))}."
+        )
+    if of not in present:
+        raise unknown("variable", of, present)
+    if is_text(data[of]):
+        raise InputError(f"{of} does not hold numbers. It can serve in a condition: {of}=...")
+    values = data[of] if "rule" in data[of].dims else spread_like(data[of], data["rule"])
+    if of not in VARIABLES:
+        for dim in region_dims(data):
+            values = spread_like(values, data[dim])
+    return values.transpose(*groups_of(values), ...)
+
+
+def spread_like(values: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
+    """``values`` repeated along the dimensions that only ``other`` has, without a copy."""
+    sizes = {**other.sizes, **values.sizes}
+    if len(sizes) == values.ndim:
+        return values
+    variable = values.variable.to_base_variable().set_dims(sizes)
+    if variable.chunks:
+        variable = variable.chunk({dim: 1 for dim in sizes if dim not in values.dims})
+    coords = {**other.coords.variables, **values.coords.variables}
+    return xr.DataArray(variable, coords, name=values.name, attrs=values.attrs)
+
+
+def beside(data: xr.Dataset, name: str, values: xr.DataArray) -> xr.DataArray | None:
+    """Another variable in the shape of ``values``, if the data has it and it fits."""
+    if name not in data.data_vars or not set(data[name].dims) <= set(values.dims):
+        return None
+    return spread_like(data[name], values).transpose(*values.dims)
+
+
+def make_room(values: xr.DataArray, names: str) -> xr.DataArray:
+    """Free these names for a query's own results. A fixed parameter just gives way."""
+    for name in set(names.split()) & set(values.dims):
+        raise InputError(f"The axis {name!r} has the name of a result here. Rename it.")
+    return values.drop_vars(names.split(), errors="ignore")
+
+
+def answer_attrs(data: xr.Dataset, answer: str, **more: Any) -> dict[str, Any]:
+    """What an answer says about where it came from."""
+    kept = {name: data.attrs[name] for name in ("title", "study", "where") if name in data.attrs}
+    return {"answer": answer, **kept, **more}

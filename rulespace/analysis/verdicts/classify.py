@@ -1,0 +1,218 @@
+"""Which rules permit abundant or near-full cooperation."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rulespace.analysis.selection.labels import along_rule, case_parameters, places_of
+from rulespace.analysis.selection.regions import read
+from rulespace.analysis.selection.select import LEVELLED, Data, Where, measure, select
+from rulespace.analysis.selection.stream import blanked, may_be_undefined
+from rulespace.analysis.table import by_rule, ranked
+from rulespace.analysis.verdicts.levels import (
+    ABUNDANT,
+    NEAR_FULL,
+    check_levels,
+    is_abundant,
+    is_near_full,
+    is_scarce,
+)
+from rulespace.analysis.verdicts.marks import Marks, is_finite
+from rulespace.analysis.verdicts.noise import TOLERANCE
+from rulespace.analysis.verdicts.pooling import pools
+from rulespace.analysis.verdicts.tally import Tally, verdicts
+from rulespace.analysis.verdicts.verdict_text import describe_selection, for_reading
+from rulespace.model.parameter import Array, Parameter
+
+__all__ = [
+    "ABUNDANT",
+    "NEAR_FULL",
+    "TOLERANCE",
+    "check_levels",
+    "classify",
+    "for_reading",
+    "is_abundant",
+    "is_near_full",
+    "is_scarce",
+]
+
+SLOW = 1e6
+
+
+def classify(
+    data: Data,
+    *,
+    of: str | None = None,
+    where: Where = (),
+    abundant: float = ABUNDANT,
+    near_full: float = NEAR_FULL,
+    slow: float = SLOW,
+    partial: bool = False,
+    sort: str | None = None,
+    top: int | None = None,
+    trivial: bool = True,
+    by: str | None = None,
+) -> pd.DataFrame:
+    """A table with one row a rule (and game, and network), for ``data`` of any size.
+
+    ``data`` is a dataset or a store's path, and ``partial`` accepts an unfinished one. ``of``
+    names the variable, which may be one that you added. ``where`` takes conditions such as
+    "beta>=1" or "T + S < 2 * A".
+
+    A point is abundant above the level ``abundant``, scarce below it, and neutral within 1e-9 of
+    it. It is near-full at ``near_full`` or more. A simulated point must clear a level by more than
+    its error allows, or it is undecided. The verdicts (never, sometimes, always) hold for the
+    selected points only.
+
+    The other columns are each class's share, the ``mean``, the ``best`` value with its parameters
+    (NaN for one that makes no difference), and the marks, which are None where they cannot be
+    known: ``trivial``, ``trivial_at_best``, ``start_dependent``, ``unsettled`` (on networks) and,
+    where the data has settling_time, ``slow``: some abundant points need more than ``slow``
+    generations.
+
+    ``sort`` names a column to rank by, largest first. ``top`` keeps so many rows, by default
+    those of highest mean. ``trivial=False`` leaves out the trivial rules. ``by`` pools the rules
+    by a property, or with "letter" by each letter of their codes.
+
+    >>> data = rs.sweep("automata", "donation", A=[0.2, 0.8], rho=0.1, beta=10, N=20)
+    >>> rs.classify(data, trivial=False, top=2)["abundant"].to_dict()
+    {'CDCC': 'always', 'DCCC': 'always'}
+    """
+    Parameter("slow", low=0).check(np.minimum(slow, 1))
+    ranked(pd.DataFrame({"mean": []}), None, top)
+    data = select(data, where, partial)
+    table = classification(data, of, abundant, near_full, slow, trivial, by)
+    return ranked(table, sort, top)
+
+
+def classification(
+    data: xr.Dataset,
+    of: str | None = None,
+    abundant: float = ABUNDANT,
+    near_full: float = NEAR_FULL,
+    slow: float = SLOW,
+    trivial: bool = True,
+    by: str | None = None,
+    effort: float = math.inf,
+) -> pd.DataFrame:
+    """The table for a selection. ``effort`` limits the solving that the marks may do."""
+    values = measure(data, of, LEVELLED)
+    check_levels(abundant, near_full, values.name)
+    pooled = pools(data, by) if by is not None else None
+    witnesses: dict[str, Any] = {"n_stable": lambda count: (count == 0) | (count > 1)}
+    if is_finite(data, values):
+        witnesses = {"unique": _is_false, "settled": _is_false, "settling_time": lambda t: t > slow}
+    tally = Tally(data, values, abundant, near_full, witnesses, jointly=by is not None)
+    tally.margins.warn()
+    marks = Marks(data, values, tally, effort)
+    kept = np.ones(tally.lowest.shape, bool) if trivial else ~marks.trivial.astype(bool)
+    if pooled is None:
+        table = by_rule(values, _of_rules(data, values, tally, marks))[kept.ravel()]
+        table = table.infer_objects() if not trivial else table
+    else:
+        table = _of_pools(values, tally, *pooled, kept)
+    absent = int(tally.counts["cells"].sum() - tally.counts["points"].sum())
+    table.attrs = {
+        "answer": "classification",
+        "title": data.attrs.get("title", ""),
+        "of": values.name,
+        "abundant": abundant,
+        "near_full": near_full,
+        "slow": slow,
+        "cells": int(tally.counts["cells"].sum()),
+        "absent": absent,
+        "undefined": may_be_undefined(values.name) and not data.attrs.get("partial"),
+        "selection": describe_selection(data, values),
+        "places": list(places_of(values)),
+        "case_parameters": case_parameters(values),
+        "symbols": {k: v.attrs["symbol"] for k, v in values.coords.items() if "symbol" in v.attrs},
+        "trivial_left_out": int((~kept).sum()),
+        "by": by,
+        "not_pooled": 0 if pooled is None else int((~pooled[1].any(axis=0)).sum()),
+        "errors": tally.margins.factor * bool(np.any(tally.counts.get("simulated", 0))),
+        "no_error": tally.margins.unknown,
+        "hurried": marks.hurried,
+    }
+    return table
+
+
+def _is_false(flags: Array) -> Array:
+    return flags == 0
+
+
+def _shares(counts: Mapping[str, Array]) -> dict[str, Array]:
+    points, above, below = counts["points"], counts["abundant"], counts["scarce"]
+    total, undecided = np.where(points > 0, points, np.nan), counts.get("undecided", 0)
+    # Twelve digits, so that the order of summing cannot break a tie.
+    mean = np.vectorize(lambda v: float(f"{v:.12g}"), otypes=[float])
+    with np.errstate(invalid="ignore"):
+        return verdicts(counts) | {
+            "abundant_share": above / total,
+            "neutral_share": (points - above - below - undecided) / total,
+            "scarce_share": below / total,
+            "near_full_share": counts["near_full"] / total,
+            "undecided_share": undecided / total,
+            "mean": mean(counts["sum"] / total),
+        }
+
+
+def _of_rules(
+    data: xr.Dataset, values: xr.DataArray, tally: Tally, marks: Marks
+) -> dict[str, Array]:
+    counts, shares = tally.counts, _shares(tally.counts)
+    later = {name: shares.pop(name) for name in ("mean", "undecided_share")}
+    places = tally.best.places()
+    columns = {
+        "alias": along_rule(data, "alias").astype(object)[:, None, None],
+        **shares,
+        "best": np.where(counts["points"] > 0, tally.best.value, np.nan),
+        **{f"best_{name}": blanked(at, marks.ignores(name)) for name, at in places.items()},
+        "trivial": _plain(marks.trivial),
+        "start_dependent": _plain(marks.start_dependent),
+        "points": counts["points"],
+    }
+    if "settling_time" in counts:
+        slow = counts["settling_time"]
+        columns |= {"slow": slow > 0, "slow_share": slow / np.maximum(counts["abundant"], 1)}
+    columns |= later | {"trivial_at_best": _plain(marks.trivial_at_best)}
+    if "settled" in counts:
+        columns["unsettled"] = counts["settled"] > 0
+        columns["unsettled_share"] = counts["settled"] / np.maximum(counts["points"], 1)
+    if (error := tally.margins.error) is not None:
+        columns["near_full_undecided_share"] = counts["maybe_full"] / np.maximum(
+            counts["points"], 1
+        )
+        columns["error_at_best"] = found = np.empty(tally.lowest.shape)
+        for group in np.ndindex(found.shape):
+            found[group] = read(error.variable, marks.best_region(group)).item()
+    return columns
+
+
+def _plain(mark: Array) -> Array:
+    """A mark that is known everywhere is a column of bools."""
+    return mark if any(value is None for value in mark.flat) else mark.astype(bool)
+
+
+def _of_pools(
+    values: xr.DataArray, tally: Tally, labels: pd.DataFrame, members: Array, kept: Array
+) -> pd.DataFrame:
+    """``members`` says, for each row of ``labels``, which rules it pools."""
+    counted = members[:, :, None, None] & kept
+    with np.errstate(invalid="ignore"):
+        counts = {k: np.where(counted, v, 0).sum(axis=1) for k, v in tally.counts.items()}
+    best = np.where(counted, tally.best.value, -np.inf)
+    means = np.where(counted, np.nan_to_num(_shares(tally.counts)["mean"], nan=-np.inf), -np.inf)
+    leader = values["rule"].values.astype(object)[means.argmax(axis=1)]
+    columns = {
+        **{name: labels[name].to_numpy()[:, None, None] for name in labels},
+        "rules": counted.sum(axis=1),
+        **_shares(counts),
+        "best": np.where(counts["points"] > 0, best.max(axis=1), np.nan),
+        "top_rule": np.where(counts["points"] > 0, leader, ""),
+        "points": counts["points"],
+    }
+    return by_rule(values, columns, labels.index)

@@ -1,0 +1,326 @@
+"""Marks that are true of the selected points, and not of a rule's name.
+
+The data is asked first. Where it cannot tell, the rule's expression graph may prove the answer
+for the whole selection. What is left is solved again, until one point settles the question.
+A mark that still cannot be known is None.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache, cached_property
+
+import numpy as np
+import xarray as xr
+
+from rulespace.analysis.resolve import Solver, solver_of
+from rulespace.analysis.selection.labels import along_rule, groups_of, places_of
+from rulespace.analysis.selection.scope import Group, Scope
+from rulespace.analysis.selection.select import MEASURES, measure
+from rulespace.analysis.selection.stream import (
+    group_shape,
+    over_groups,
+)
+from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
+from rulespace.analysis.verdicts.noise import TOLERANCE
+from rulespace.analysis.verdicts.switching_proofs import ANY_PAYOFFS, Prover, Signs
+from rulespace.analysis.verdicts.tally import Tally
+from rulespace.analysis.verdicts.variation import is_flat, varies
+from rulespace.engines.shared.well_mixed.switching import log_transitions
+from rulespace.engines.variables import VARIABLES
+from rulespace.errors import InputError
+from rulespace.model.parameter import Array
+from rulespace.store.plan import Region
+
+_MOST_STATES = 10**7  # of one chain
+_SAMPLE = 64  # a population that stands in where there is no chain to check, only ever to refute
+
+
+def is_finite(data: xr.Dataset, values: xr.DataArray) -> bool:
+    """Whether a variable describes a finite population."""
+    if values.name in VARIABLES:
+        return VARIABLES[str(values.name)].finite
+    return "N" in values.dims or ("N" not in data.dims and bool({"N", "nodes"} & set(data.coords)))
+
+
+class Marks:
+    """Each mark is a (rule, game, network) array of True, False and None.
+
+    ``effort`` is how many states may be solved again. ``hurried`` says that it ran out.
+    """
+
+    def __init__(
+        self, data: xr.Dataset, values: xr.DataArray, tally: Tally, effort: float = math.inf
+    ) -> None:
+        self._data, self._values, self._tally, self._effort = data, values, tally, effort
+        self._finite = is_finite(data, values)
+        self._scope = Scope(data, values)
+        self._prover = Prover()
+        self.hurried = False
+
+    @cached_property
+    def _solver(self) -> Solver | None:
+        return solver_of(self._data)
+
+    def _each(self, decide: Callable[[Group], bool | None]) -> Array:
+        found = np.full(self._tally.lowest.shape, None)
+        for group in np.ndindex(found.shape):
+            try:
+                found[group] = decide(group) if self._tally.counts["cells"][group] else False
+            except InputError:  # the data was joined from several studies
+                found[group] = None
+        return found
+
+    def best_region(self, group: Group) -> Region:
+        at = dict(zip(groups_of(self._values), self._scope.indices(group), strict=True))
+        at |= {dim: int(index[group]) for dim, index in self._best.items()}
+        return {dim: slice(k, k + 1) for dim, k in at.items()}
+
+    @cached_property
+    def _best(self) -> dict[str, Array]:
+        return self._tally.best.indices()
+
+    @cached_property
+    def trivial(self) -> Array:
+        """One strategy takes over for good from any mixed population.
+
+        Either nobody ever leaves it at the selected points, or, whatever the payoffs, nobody
+        leaves it once all play it and the other strategy can always be left. The second takes a
+        finite population: an infinite one may rest for ever on the way.
+        """
+        low, high = np.zeros(self._tally.lowest.shape), np.ones(self._tally.lowest.shape)
+        ends = low == 0, low == 0
+        shares = [name for name in MEASURES if name in self._data]
+        shares = [name for name in shares if VARIABLES[name].finite == self._finite]
+        if self._values.name in MEASURES or shares:
+            tally = self._tally
+            if self._values.name not in MEASURES:
+                tally = Tally(self._data, measure(self._data, shares[0]), ABUNDANT, NEAR_FULL, {})
+            if tally.lowest.shape == low.shape:
+                ends = tally.best.value <= TOLERANCE, tally.lowest >= high - TOLERANCE
+
+        def decide(group: Group) -> bool | None:
+            found = [self._absorbs(group, end) for end in (0, 1) if ends[end][group]]
+            return True if any(found) else None if None in found else False
+
+        return self._each(decide)
+
+    @cached_property
+    def trivial_at_best(self) -> Array:
+        def decide(group: Group) -> bool | None:
+            if self.trivial[group] or self._values.name not in MEASURES:
+                return bool(self.trivial[group])
+            full = self._tally.best.value[group] >= 1 - TOLERANCE
+            if full and self._tally.margins.error is not None and self._absorbs(group, 1):
+                return False  # it is alike everywhere, and some windows were too short to show it
+            return bool(full) and self._absorbs(group, 1, self.best_region(group))
+
+        return self._each(decide)
+
+    def _absorbs(self, group: Group, end: int, region: Region | None = None) -> bool | None:
+        """Whether the strategy ``end`` (1 is C) takes over, as ``trivial`` defines it."""
+        scope, solver = self._scope, self._solver
+        name, game, network = scope.labels(group)
+        if solver is None:
+            mu, sharp = scope.range("mu", 0), np.isinf(scope.range("beta", 0)[1])
+            if mu[0] > 0:
+                return False
+            declared = along_rule(self._data, "dynamics")[group[0]] == "absorbing"
+            return True if declared and not (sharp or mu[1] > 0) else None
+        rule = solver.rule(name)
+        if (ranges := scope.ranges(solver, group, self._finite)) is not None:
+            proven = self._prover.signs(rule, ranges)
+            if proven.leaves[end] or proven.stays[1 - end] or ranges["mu"][0] > 0:
+                return False
+            if self._is_sure(proven, end) and ranges["mu"][1] == 0:
+                return True
+        exact, known = self._finite and solver.network(network).is_well_mixed, True
+        for N, axes in self._batches(solver, group, region):
+            for _, points in solver.points(name, game, axes):
+                if points.values["mu"].any():
+                    return False
+                each = {k: (v, v) for k, v in points.values.items()}
+                done = self._is_sure(self._prover.signs(rule, each, ANY_PAYOFFS, False), end)
+                if solver.network(network).is_well_mixed:
+                    payoffs = points.table.min(axis=(0, 2)), points.table.max(axis=(0, 2))
+                    proven = self._prover.signs(rule, each, payoffs, False)
+                    done = done | (proven.stays[end] & proven.follows[1 - end])
+                points = points[np.flatnonzero(~np.broadcast_to(done, len(points)))]
+                whole = exact and N <= _MOST_STATES
+                size = int(N) if whole else max(_SAMPLE, points.players)
+                step = max(1, 100_000 // size)
+                for first in range(0, len(points), step):
+                    if not self._afford(size * len(points[first : first + step])):
+                        return None
+                    up, down = log_transitions(rule, points[first : first + step], size)
+                    away, towards = (down, up[:, 1:]) if end else (up, down[:, :-1])
+                    if not np.isneginf(away).all() or np.isneginf(towards).any():
+                        return False
+                    known &= whole
+            if not known and not exact:
+                break  # a sample can only refute, and this one did not
+        return True if known else None
+
+    def _is_sure(self, proven: Signs, end: int) -> Array:
+        """``proven`` holds for any payoffs."""
+        drained = proven.rests[end] & proven.leaves[1 - end] & self._finite
+        return np.asarray((proven.stays[end] & proven.follows[1 - end]) | drained)
+
+    @cached_property
+    def start_dependent(self) -> Array:
+        """At some point, the long run is not the same from every x0."""
+        counts, witness = self._tally.counts, "unique" if self._finite else "n_stable"
+
+        moves = cache(lambda: varies(self._data, self._values, "x0", 2 * TOLERANCE))
+        exact = self._values.name in MEASURES and self._tally.margins.error is None
+
+        def decide(group: Group) -> bool | None:
+            if witness in counts and (counts[witness][group] or self._finite):
+                return bool(counts[witness][group])
+            if self._finite and self._scope.range("mu", 0)[0] > 0:
+                return False
+            found = self._depends(group, one_attractor=witness in counts)
+            return True if found is None and exact and moves()[group] else found
+
+        return self._each(decide)
+
+    def _depends(self, group: Group, one_attractor: bool) -> bool | None:
+        scope, solver = self._scope, self._solver
+        name, game, network = scope.labels(group)
+        if solver is None:
+            frozen = along_rule(self._data, "dynamics")[group[0]] == "frozen"
+            return True if frozen and scope.range("mu", 0)[0] == 0 else None
+
+        def cannot(ranges: dict[str, tuple[float, float]]) -> bool:
+            (d, c), stays = (
+                (proven := self._prover.signs(solver.rule(name), ranges)).leaves,
+                proven.stays,
+            )
+            if self._finite:  # one end can be reached from everywhere
+                return bool(d or c)
+            drains = ranges["mu"][1] == 0 and ((d and stays[1]) or (c and stays[0]))
+            return bool(drains or (one_attractor and ((d and c) or ranges["mu"][0] > 0)))
+
+        # Chances vanish at special values, such as beta = inf. Prove what can be, less those.
+        cleared = None
+        for special in ((), (np.inf,), (np.inf, 0.0), (np.inf, 0.0, 1.0)):
+            ranges = scope.ranges(solver, group, self._finite, special)
+            if ranges is not None and cannot(ranges):
+                cleared = {p.name: ranges[p.name] for p in solver.rule(name).parameters}
+                if not special:
+                    return False
+                cleared |= {} if self._finite else {"mu": ranges["mu"]}
+                break
+        if not solver.network(network).is_well_mixed:
+            return None
+        for N, axes in self._batches(solver, group):
+            values = solver.study.values([*(cleared or ()), "mu"], axes)
+            open_ = np.full(len(values["mu"]), cleared is None)
+            for key, (low, high) in (cleared or {}).items():
+                open_ |= (values[key] < low) | (values[key] > high)
+            open_ &= (values["mu"] == 0) | (not self._finite)
+            if not open_.any():
+                continue
+            if not self._afford(open_.sum() * (N if self._finite else 1000)):
+                return None
+            axes = {key: column[open_] for key, column in axes.items()}
+            if self._finite:
+                differs = solver(name, game, "unique", axes) == 0
+            else:  # flows in one dimension never cross, so the two ends bound all starts
+                starts = ({**axes, "x0": np.full(open_.sum(), x0)} for x0 in (0.0, 1.0))
+                least, most = (solver(name, game, "equilibrium", start) for start in starts)
+                differs = most - least > 2 * TOLERANCE
+            if differs.any():
+                return True
+        return False
+
+    def _batches(
+        self, solver: Solver, group: Group, region: Region | None = None
+    ) -> Iterator[tuple[float, dict[str, Array]]]:
+        """The selected points, as small batches first, each at one N."""
+        size = 64
+        for axes in self._scope.points(solver, group, region):
+            count = len(next(iter(axes.values())))
+            N = axes.get("N", np.inf) if self._finite else np.inf
+            axes["N"] = np.broadcast_to(N, count).astype(float)
+            for N in np.unique(axes["N"]):
+                rows = np.flatnonzero(axes["N"] == N)
+                while len(rows):
+                    yield float(N), {name: column[rows[:size]] for name, column in axes.items()}
+                    rows, size = rows[size:], min(4 * size, 2**16)
+
+    def _afford(self, states: float) -> bool:
+        if states > self._effort:
+            self.hurried = True
+            return False
+        self._effort -= states
+        return True
+
+    def ignores(self, name: str) -> Array:
+        """Where a parameter makes no difference to the selected values."""
+        tally, shape = self._tally, self._tally.lowest.shape
+        with np.errstate(invalid="ignore"):
+            same = tally.best.value - tally.lowest <= 1e-13 * np.abs(tally.lowest)
+        dim = places_of(self._values).get(name, name)
+        found = same & (tally.counts["points"] > 1) & (self._values.sizes.get(dim, 1) > 1)
+        if name == "case":
+            return found
+        suspect = np.ones(shape, bool)
+        if self._solver is not None and self._values.name in VARIABLES:
+            for group in np.ndindex(shape):
+                found[group] |= name not in self._relevant.get(group, [name])
+                if group in self._relevant:
+                    rule = self._solver.rule(self._scope.labels(group)[0])
+                    suspect[group] = any(p.name == name for p in rule.parameters)
+            if name == "x0" and self._values.name in (*MEASURES, "mean_payoff"):
+                found |= np.equal(self.start_dependent, False) & (tally.margins.error is None)
+        # A rule may read a parameter and still ignore it, as when two moods have one letter.
+        if self._values.sizes.get(name, 1) > 1:
+            found |= is_flat(self._data, self._values, name, suspect & ~found)
+        return found
+
+    @cached_property
+    def _relevant(self) -> dict[Group, set[str]]:
+        return relevant_parameters(self._solver, self._prover, self._scope, self._values)
+
+
+def _marks(data: xr.Dataset, values: xr.DataArray) -> Marks:
+    return Marks(data, values, Tally(data, values, ABUNDANT, NEAR_FULL, {}))
+
+
+def trivial(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
+    """Which rules are known to be trivial at the selected points, over the groups."""
+    return over_groups(values, _marks(data, values).trivial.astype(bool))
+
+
+def without_trivial(data: xr.Dataset, of: str | None = None) -> xr.Dataset:
+    """The selection, less the rules that are trivial in all of its games and networks."""
+    found = trivial(data, measure(data, of))
+    return data.isel(rule=np.flatnonzero(~found.all(found.dims[1:]).values))
+
+
+def unused(data: xr.Dataset, values: xr.DataArray) -> set[str]:
+    """The parameters on which no selected rule's values can depend."""
+    relevant = relevant_parameters(solver_of(data), Prover(), Scope(data, values), values)
+    if len(relevant) < math.prod(group_shape(values)):
+        return set()
+    return set(Solver(data).study.parameters).difference(*relevant.values())
+
+
+def relevant_parameters(
+    solver: Solver | None, prover: Prover, scope: Scope, values: xr.DataArray
+) -> dict[Group, set[str]]:
+    """The parameters on which a group's values can depend, for the groups where that is known."""
+    found: dict[Group, set[str]] = {}
+    if solver is None or values.name not in VARIABLES:
+        return found
+    for group in np.ndindex(group_shape(values)):
+        name, game, network = scope.labels(group)
+        with suppress(InputError):
+            own, paid = prover.uses(solver.rule(name))
+            paid = paid or values.name == "mean_payoff"
+            names = [*own, *(p.name for p in solver.game(game).parameters if paid)]
+            structure = solver.network(network)
+            names += [*(p.name for p in structure.parameters), "N", "x0", "mu"]
+            found[group] = solver.behind(names) - ({"N"} if structure.given else set())
+    return found

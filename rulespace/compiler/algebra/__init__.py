@@ -1,0 +1,1 @@
+"""Rewrite an expression graph so that floats keep its digits."""

@@ -1,0 +1,270 @@
+"""A value as a sum of terms ``coefficient * exp(logarithm)``, with no cancellation left in it.
+
+A sigmoid s(z) and its complement s(-z) sum to 1, and so do the two shares of the peers. Writing 1
+as such a sum lets equal terms cancel on paper: ``1 - s(a) s(b)`` becomes ``s(-a) + s(a) s(-b)``.
+What is left may still hold a difference of two terms whose ratio is some exp(d). That becomes a
+product with ``rise(d) = 1 - exp(-d)``, which is accurate however small d is.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from functools import cache
+from typing import TypeAlias
+
+from rulespace.compiler.algebra.linear import (
+    build,
+    combine,
+    linear,
+    log_product,
+    log_sigmoid,
+    log_sum,
+    number,
+    scaled,
+    total,
+)
+from rulespace.compiler.expression_graph import NEVER, ONE, ZERO, Node, constant, leaf, make, walk
+
+#: Each term's logarithm, with its coefficient.
+Terms: TypeAlias = dict[Node, Node]
+
+MOST_TERMS = 128
+SHARES = leaf("seen", "share_same"), leaf("seen", "share_other")
+LOG_SHARES = tuple(make("log", share) for share in SHARES)
+
+
+def gather(pairs: Iterable[tuple[Node, Node]]) -> Terms:
+    found: Terms = {}
+    for log, coefficient in pairs:
+        found[log] = total(found[log], coefficient) if log in found else coefficient
+    return {log: c for log, c in found.items() if c is not ZERO and log is not NEVER}
+
+
+def negated(terms: Terms) -> Terms:
+    return {log: scaled(-1, c) for log, c in terms.items()}
+
+
+def product(first: Terms, second: Terms) -> Terms:
+    if len(first) * len(second) > MOST_TERMS:
+        first, second = (_folded(terms) for terms in (first, second))
+    return gather(
+        (log_product(a, b), total(make("mul", c, d)))
+        for a, c in first.items()
+        for b, d in second.items()
+    )
+
+
+def _folded(terms: Terms) -> Terms:
+    plus, minus = map(log_sum, split(terms))
+    return gather([(plus, ONE), (minus, constant(-1))])
+
+
+def expand(log: Node) -> Terms:
+    """The terms of ``exp(log)``."""
+    form = linear(log)
+    sums = [t for t, c in form.items() if c == 1 and t.op in ("logaddexp", "logsubexp")]
+    found = gather([(build({t: c for t, c in form.items() if t not in sums}), ONE)])
+    for term in sorted(sums, key=lambda t: t.key):
+        a, b = map(expand, term.args)
+        b = negated(b) if term.op == "logsubexp" else b
+        found = product(found, gather([*a.items(), *b.items()]))
+    return found
+
+
+@cache
+def complement(term: Node) -> Node | None:
+    """The logarithm of 1 minus a sigmoid or a share, given its own logarithm."""
+    if term.op == "log_sigmoid":
+        return log_sigmoid(scaled(-1, term.args[0]))
+    return LOG_SHARES[term is LOG_SHARES[0]] if term in LOG_SHARES else None
+
+
+def _pairs(terms: Terms) -> list[tuple[Node, Node]]:
+    found = set()
+    for log in terms:
+        for term, power in linear(log).items():
+            if power >= 1 and (other := complement(term)):
+                found.add((term, other) if term.key < other.key else (other, term))
+    return sorted(found, key=lambda pair: pair[0].key)
+
+
+def is_negative(coefficient: Node) -> bool:
+    """Whether it was written with minus signs only."""
+    return all(c < 0 for c in linear(coefficient).values())
+
+
+def cancel(terms: Terms) -> Terms:
+    """The same sum, with as much cancelled on paper as can be."""
+    pairs = _pairs(terms)
+    subtracts = any(c < 0 for coefficient in terms.values() for c in linear(coefficient).values())
+    if len(terms) > 1 and (
+        any(map(is_negative, terms.values())) or (subtracts and len(pairs) == 1)
+    ):
+        terms = _spread(terms, pairs)
+    return _collapsed(terms)
+
+
+def _spread(terms: Terms, pairs: list[tuple[Node, Node]]) -> Terms:
+    """Multiply terms by 1 = s + (1 - s), until all have the same degree in each pair."""
+    spread = terms
+    for pair in pairs:
+        degrees = {log: sum(linear(log).get(term, 0) for term in pair) for log in spread}
+        top, raised = max(degrees.values(), default=0), []
+        for log, coefficient in spread.items():
+            n = min(int(top - degrees[log]), 8)
+            for k in range(n + 1):
+                factor = total(scaled(k, pair[0]), scaled(n - k, pair[1]))
+                raised.append((total(log, factor), scaled(math.comb(n, k), coefficient)))
+        spread = gather(raised)
+        if len(spread) > MOST_TERMS:
+            return terms
+    return spread
+
+
+def _collapsed(terms: Terms) -> Terms:
+    """Undo that wherever ``c s + c (1 - s)`` is left."""
+    for log in sorted(terms, key=lambda t: t.key):
+        for term in sorted(linear(log), key=lambda t: t.key):
+            if linear(log)[term] < 1 or not (other := complement(term)):
+                continue
+            rest = total(log, scaled(-1, term))
+            twin = total(rest, other)
+            if twin in terms and (shared := _shared(terms[log], terms[twin])):
+                less = scaled(-1, shared)
+                return _collapsed(
+                    gather([*terms.items(), (log, less), (twin, less), (rest, shared)])
+                )
+    return terms
+
+
+def _shared(a: Node, b: Node) -> Node | None:
+    x, y = number(a), number(b)
+    if x is not None and y is not None and x * y > 0:
+        return a if abs(x) < abs(y) else b
+    return a if a is b else None
+
+
+def differences(terms: Terms) -> Terms:
+    """Replace ``c (exp(a) - exp(b))`` by ``c exp(a) rise(a - b) - c exp(b) rise(b - a)``."""
+    left, found = dict(terms), []
+    for a in sorted(terms, key=lambda t: t.key):
+        if a not in left:
+            continue
+        coefficient = left.pop(a)
+        opposite = scaled(-1, coefficient)
+        for b in sorted((t for t, c in left.items() if c is opposite), key=lambda t: t.key):
+            if (ratio := _log_ratio(a, b)) is not None:
+                del left[b]
+                found.append((weighted(a, _log_rise(ratio)), coefficient))
+                found.append((weighted(b, _log_rise(scaled(-1, ratio))), opposite))
+                break
+        else:
+            found.append((a, coefficient))
+    return gather(found)
+
+
+def _log_rise(z: Node) -> Node:
+    return make("log", make("rise", z))
+
+
+@cache
+def _log_ratio(a: Node, b: Node) -> Node | None:
+    """a - b, if no sigmoid, share or earlier difference is left in it."""
+    form = linear(log_product(a, scaled(-1, b)))
+    if any(complement(t) or (t.op == "log" and t.args[0].op == "rise") for t in form):
+        return None
+    if sorted(form.values()) == [-1, 1] and {t.op for t in form} in ({"log"}, {"log1p"}):
+        # Nothing cancels through a kink or a step, and past one the quotient may be 0 / 0.
+        kinked = any(n.op in ("max", "min", "where", "lt", "le", "eq") for n in walk(form))
+        return None if kinked else _log_quotient(*sorted(form, key=lambda t: -form[t]))
+    tied = [t for t in form if t.op == "weigh" and t.args[2] is not ZERO]
+    if not tied or len(form) == 1:
+        return build(form)
+    # Weighed gaps must be subtracted before beta = inf makes both infinite.
+    weighed = [t for t in form if t.op == "weigh"]
+    if len({t.args[0] for t in weighed}) > 1 or any(t.args[2].op != "constant" for t in tied):
+        return None
+    tie = sum(float(form[t]) * t.args[2].value for t in tied)
+    gap = build(combine(*((form[t], linear(t.args[1])) for t in weighed)))
+    joined = make("weigh", tied[0].args[0], gap, 0.0 if math.isnan(tie) else tie)
+    return total(joined, build({t: c for t, c in form.items() if t not in weighed}))
+
+
+def _log_quotient(top: Node, bottom: Node) -> Node:
+    """``log a - log b`` from a - b, which keeps its digits and its ties where the two are close."""
+    (a,), (b,) = top.args, bottom.args
+    whole = b if top.op == "log" else total(ONE, b)
+    return make("log1p", make("max", make("div", total(a, scaled(-1, b)), whole), -1))
+
+
+def weighted(log_weight: Node, log: Node) -> Node:
+    """The logarithm of a product, in which a weight of 0 beats any factor."""
+    if log_weight.op == "constant" or (is_at_most_zero(log) and _is_defined(log_weight)):
+        return total(log_weight, log)
+    return make("add_log_weight", log_weight, log)
+
+
+def _is_defined(log: Node) -> bool:
+    """Whether a product with it may be taken as it comes."""
+    return all(complement(t) or t.op in ("log", "log1p", "constant") for t in linear(log))
+
+
+def split(terms: Terms) -> tuple[list[Node], list[Node]]:
+    """The logarithms of what is added, and of what is subtracted."""
+    plus, minus = (list(_positive_parts(side)) for side in (terms, negated(terms)))
+    return plus, minus
+
+
+def _positive_parts(terms: Terms) -> Iterator[Node]:
+    for log, coefficient in terms.items():
+        if is_not_negative(coefficient):
+            yield weighted(make("log", coefficient), log)
+        elif not is_not_negative(scaled(-1, coefficient)):
+            yield weighted(make("log", make("max", coefficient, ZERO)), log)
+
+
+@cache
+def is_not_negative(node: Node) -> bool:
+    match node.op:
+        case "constant":
+            return node.value >= 0
+        case "exp" | "abs" | "sqrt" | "rise" | "lt" | "le" | "eq":
+            return True
+        case "add" | "mul" | "div" | "min":
+            return all(map(is_not_negative, node.args))
+        case "max":
+            return any(map(is_not_negative, node.args))
+        case "pow":
+            return is_not_negative(node.args[0]) or (number(node.args[1]) or Fraction(1)) % 2 == 0
+        case "where":
+            return all(map(is_not_negative, node.args[1:]))
+        case "average":
+            return not node.value[0] and all(map(is_not_negative, node.args[:2]))
+    return node in SHARES or node is leaf("seen", "peers")
+
+
+@cache
+def is_at_most_zero(log: Node) -> bool:
+    """Whether it is plainly the logarithm of a chance."""
+    form = linear(log)
+    if form != {log: 1}:
+        return all(c <= 0 if t is ONE else c > 0 and is_at_most_zero(t) for t, c in form.items())
+    match log.op:
+        case "constant":
+            return log.value <= 0
+        case "log":
+            return log in LOG_SHARES or log.args[0].op in ("rise", "lt", "le", "eq")
+        case "min":
+            return any(map(is_at_most_zero, log.args))
+        case "max" | "add_log_weight":
+            return all(map(is_at_most_zero, log.args))
+        case "where":
+            return all(map(is_at_most_zero, log.args[1:]))
+        case "logsubexp":
+            return is_at_most_zero(log.args[0])
+        case "average":
+            return log.value[0] and all(map(is_at_most_zero, log.args[:2]))
+        case "logaddexp":
+            rest = cancel(gather([(ZERO, ONE), *negated(expand(log)).items()]))
+            return all(map(is_not_negative, rest.values()))
+    return log.op == "log_sigmoid"

@@ -1,0 +1,119 @@
+"""Numbers m 2**e with the exponent kept apart, so that no product of chances underflows.
+
+They do the work of logarithms, but a sum needs no exp and no log. Zero has e = -inf. A fault is
+NaN in m. The mantissa m stays within a few powers of 2 of 1.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rulespace.compiler.algebra.products import is_at_most_zero
+from rulespace.compiler.codegen.elementary import exponent, power_of_two, split_exp
+from rulespace.compiler.expression_graph import Node
+from rulespace.compiler.operations import EQUAL
+
+
+@dataclass(frozen=True, eq=False)
+class Wide:
+    m: Any
+    e: Any
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.m, self.e))
+
+    @staticmethod
+    def of(x: Any) -> "Wide":
+        e = np.fmin(exponent(np.abs(x)), 1000.0)
+        m = np.where(x > 0, x * power_of_two(-e), np.where(x == 0, 1.0, np.nan))
+        return Wide(m, np.where(x == 0, -np.inf, e))
+
+    @staticmethod
+    def exp(x: Any) -> "Wide":
+        p, n = split_exp(x)
+        return Wide(1 + p, n)
+
+    @staticmethod
+    def where(test: Any, a: "Wide", b: "Wide") -> "Wide":
+        return Wide(np.where(test, a.m, b.m), np.where(test, a.e, b.e))
+
+    def __mul__(self, other: "Wide") -> "Wide":
+        return Wide(self.m * other.m, self.e + other.e)
+
+    def __truediv__(self, other: "Wide") -> "Wide":
+        return Wide(self.m / other.m, self.e - other.e)
+
+    def __add__(self, other: "Wide") -> "Wide":
+        a, b, e = self.aligned(other)
+        return Wide(a + b, e)
+
+    def aligned(self, other: "Wide") -> tuple[Any, Any, Any]:
+        """Both mantissas, for the larger exponent."""
+        first = self.e > other.e
+        scale = power_of_two(-np.abs(self.e - other.e))
+        a, b = self.m * np.where(first, 1.0, scale), other.m * np.where(first, scale, 1.0)
+        return a, b, np.where(first, self.e, other.e)
+
+    def normal(self) -> "Wide":
+        """With m from 1 to 2."""
+        shift = exponent(self.m)
+        return Wide(self.m * power_of_two(-shift), self.e + shift)
+
+    def real(self) -> Any:
+        return self.m * power_of_two(np.fmin(self.e, 1000.0))
+
+
+def widener(
+    real: Callable[[Node], Any], is_input: Callable[[Node], bool]
+) -> Callable[[Node], Wide]:
+    """A function that gives exp(node). ``real`` gives a node's own value."""
+
+    @cache
+    def sigmoids(z: Node) -> tuple[Wide, Wide]:
+        rare = Wide.exp(-np.abs(real(z)))
+        usual = 1 / (1 + rare.real())
+        pair = Wide(usual, 0.0), Wide(rare.m * usual, rare.e)
+        return Wide.where(real(z) >= 0, *pair), Wide.where(real(z) >= 0, *pair[::-1])
+
+    @cache
+    def wide(node: Node) -> Wide:
+        args = node.args
+        match "" if is_input(node) else node.op:
+            case "add" | "sub":
+                a, b = map(wide, args)
+                found = a * b if node.op == "add" else a / b
+                return found if is_at_most_zero(node) else _checked(found)
+            case "neg":
+                return Wide(1 / wide(args[0]).m, -wide(args[0]).e)
+            case "log":
+                return Wide.of(real(args[0]))
+            case "log_sigmoid":
+                return sigmoids(args[0].args[0])[1] if args[0].op == "neg" else sigmoids(args[0])[0]
+            case "logaddexp":
+                return wide(args[0]) + wide(args[1])
+            case "logsubexp":
+                return _difference(*map(wide, args))
+            case "add_log_weight":
+                a, b = map(wide, args)
+                return Wide.where(np.abs(a.e) == np.inf, a, a * b)
+            case "where":
+                return Wide.where(real(args[0]) == 0, wide(args[2]), wide(args[1]))
+        return Wide.exp(real(node))
+
+    return wide
+
+
+def _checked(number: Wide) -> Wide:
+    """0 times inf is a fault."""
+    return Wide(np.where(number.e == number.e, number.m, np.nan), number.e)
+
+
+def _difference(first: Wide, second: Wide) -> Wide:
+    a, b, e = first.aligned(second)
+    slack = EQUAL * (1 + np.fmin(np.abs(e) * np.log(2), 1e3)) * a
+    rest = Wide.of(np.where((a - b <= slack) & (a - b >= -1e3 * slack), 0.0, a - b))
+    alone = Wide(first.m + 0 * second.m, first.e)
+    return Wide.where(second.e == -np.inf, alone, Wide(rest.m, rest.e + e))

@@ -1,0 +1,71 @@
+"""What each operation of a graph computes, in NumPy.
+
+``emit.Value`` answers the same NumPy calls with machine code, so this table serves both paths.
+A truth value is the number 0 or 1.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rulespace.model.rules.individual import add_log_weight, log_sigmoid
+
+#: Two chances this close, as a ratio, are equal as typed.
+EQUAL = 2e-15
+
+
+def logaddexp(a: Any, b: Any) -> Any:
+    top = np.maximum(a, b)
+    return top + np.log1p(np.exp(np.fmax(-np.abs(a - b), -np.inf)))
+
+
+def rise(z: Any) -> Any:
+    """``1 - exp(-z)`` for z above 0, and else 0."""
+    return -np.expm1(-np.maximum(z, 0.0)) + 0.0
+
+
+def logsubexp(a: Any, b: Any) -> Any:
+    """``log(exp(a) - exp(b))``; NaN where that is negative beyond rounding."""
+    gap = np.where(b == -np.inf, np.inf, a - b)
+    slack = EQUAL * (1 + np.minimum(np.abs(a), 1e3))
+    return np.where(gap < -1e3 * slack, np.nan, a + np.log(rise(np.where(gap <= slack, 0.0, gap))))
+
+
+def weigh(beta: Any, gap: Any, tie: Any) -> Any:
+    """For a gap that is exactly 0 wherever it is a tie."""
+    return np.where((np.abs(beta) == np.inf) & (gap == 0), tie, beta * gap)
+
+
+def _truth(test: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    return lambda a, b: np.where(test(a, b), 1.0, 0.0)
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "pow": np.power,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "expm1": np.expm1,
+    "log": np.log,
+    "log1p": np.log1p,
+    "tanh": np.tanh,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "lt": _truth(np.less),
+    "le": _truth(np.less_equal),
+    "eq": _truth(np.equal),
+    "where": lambda test, a, b: np.where(test == 0, b, a),
+    "require": lambda value, test: np.where(test == 0, np.nan, value),
+    "log_sigmoid": log_sigmoid,
+    "logaddexp": logaddexp,
+    "logsubexp": logsubexp,
+    "rise": rise,
+    "add_log_weight": add_log_weight,
+    "weigh": weigh,
+}

@@ -1,0 +1,1 @@
+"""Run a rule on objects that record its arithmetic, to get its expression graph."""

@@ -1,0 +1,156 @@
+"""Run a rule once on recording objects, and check what was recorded against its own answers."""
+
+import os
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from rulespace.compiler.algebra.stable import stable
+from rulespace.compiler.evaluate import evaluate
+from rulespace.compiler.expression_graph import Node, leaf, rebuild, walk
+from rulespace.compiler.tracing.record import Recorded, RecordedIndividual, Untraceable, node_of
+from rulespace.errors import PluginError, RulespaceError
+from rulespace.model.rules.individual import SEEN
+from rulespace.model.rules.rule import Rule
+from rulespace.model.rules.space import RuleSpace
+from rulespace.model.rules.well_mixed_individual import WellMixedIndividual, typical
+
+_MOST_NODES = 2000
+_LIBRARIES = tuple(
+    os.path.dirname(f) + os.sep for f in (np.__file__, os.path.dirname(os.path.dirname(__file__)))
+)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """What a rule, or a space's situations, compute."""
+
+    #: For a defector and a cooperator, each log chance as it was written. None if untraced.
+    written: tuple[tuple[Node, ...], ...] | None
+    #: What stopped the trace, and on which line.
+    reason: str = ""
+
+    @property
+    def log_chance(self) -> tuple[Node, ...] | None:
+        """A rule's log q for a defector and a cooperator, safe at any beta. NaN marks a fault."""
+        return tuple(stable(side[0]) for side in self.written) if self.written else None
+
+
+_CHECKED: WeakKeyDictionary[Any, tuple[Trace, Trace]] = WeakKeyDictionary()
+
+
+def trace(owner: Rule | RuleSpace) -> Trace:
+    """It records a function afresh each time, because its globals may have changed."""
+    if owner.formula is not None and owner in _CHECKED:
+        return _CHECKED[owner][1]
+    answers = answers_of(owner)
+    recorded = _record(answers, owner)
+    if _CHECKED.get(owner, (None,))[0] != recorded:
+        checked = _verified(recorded, answers, owner) if recorded.written else recorded
+        if not checked.written:
+            _refuse_if_entangled(answers, owner)
+        _CHECKED[owner] = recorded, checked
+    return _CHECKED[owner][1]
+
+
+def answers_of(owner: Rule | RuleSpace) -> Callable[[Any, Mapping[str, Any]], Sequence[Any]]:
+    if isinstance(owner, RuleSpace):
+        return owner.log_chances
+    return lambda me, values: [owner.log_switch(me, values)]
+
+
+def _record(answers: Callable[..., Sequence[Any]], owner: Rule | RuleSpace) -> Trace:
+    values = {p.name: Recorded(leaf("parameter", p.name), shared=True) for p in owner.parameters}
+    try:
+        sides = [answers(RecordedIndividual(cooperates), values) for cooperates in (False, True)]
+        written = tuple(tuple(map(node_of, side)) for side in sides)
+    except (Untraceable, Exception) as error:
+        cause = error.__cause__ or error
+        text = str(cause) if isinstance(cause, Untraceable) else f"it raised {type(cause).__name__}"
+        return Trace(None, _line(cause) + text)
+    if sum(1 for _ in walk(sum(written, ()))) > _MOST_NODES:
+        return Trace(None, f"it has more than {_MOST_NODES} operations")
+    return Trace(written)
+
+
+def _line(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    for frame in reversed([f for f in frames if not f.filename.startswith(_LIBRARIES)]):
+        source = f" `{frame.line}`" if frame.line else ""
+        return f"{os.path.basename(frame.filename)}, line {frame.lineno}{source}: "
+    return ""
+
+
+def _verified(
+    found: Trace, answers: Callable[..., Sequence[Any]], owner: Rule | RuleSpace
+) -> Trace:
+    """Python can tell a recording object from an array, so a trace is only a claim."""
+    for cooperates, side in enumerate(found.written or ()):
+        me, values = typical(bool(cooperates), owner.parameters, shape=(48, 8))
+        try:
+            for own, written in zip(answers(me, values), side, strict=True):
+                for graph in rebuild([written, stable(written)], _trusting):
+                    if not same_chance(own, evaluate(graph, me, values)):
+                        return Trace(None, "its trace does not give its own answers")
+        except RulespaceError:
+            return Trace(None, "it fails on the arrays that check its trace")
+        except RecursionError:
+            return Trace(None, "its operations are nested too deeply")
+    return found
+
+
+def _trusting(node: Node) -> Node:
+    return node.args[0] if node.op == "require" else node
+
+
+def same_chance(own: Any, other: Any) -> bool:
+    """Whether two log chances are the same, wherever the first is a chance."""
+    with np.errstate(all="ignore"):
+        return bool(np.all((np.abs(np.exp(own) - np.exp(other)) <= 1e-9) | ~(own <= 1e-9)))
+
+
+def _refuse_if_entangled(answers: Callable[..., Sequence[Any]], owner: Rule | RuleSpace) -> None:
+    for cooperates in (False, True):
+        me, values = typical(cooperates, owner.parameters)
+        try:
+            together = answers(me, values)
+            alone = {
+                cell: answers(*cell_of(me, values, cell)) for cell in ((0, 0), (7, 2), (-1, -1))
+            }
+        except RulespaceError:
+            return  # it fails on these made-up values; the study's own points will tell
+        for cell, logs in alone.items():
+            for a, b in zip(logs, together, strict=True):
+                if not same_chance(a, np.broadcast_to(b, me.payoff.shape)[cell]):
+                    raise entangled(owner)
+
+
+def cell_of(
+    me: WellMixedIndividual, values: Mapping[str, Any], cell: tuple[int, int]
+) -> tuple[WellMixedIndividual, dict[str, Any]]:
+    """The individual and the parameters in one cell of their arrays."""
+
+    def pick(value: Any) -> Any:
+        return (
+            np.array([[np.broadcast_to(value, me.payoff.shape)[cell]]]) if np.ndim(value) else value
+        )
+
+    one = WellMixedIndividual(
+        me.cooperates, {name: pick(getattr(me, name)) for name in SEEN}, pick(me.rounding)
+    )
+    one.trusting = True
+    return one, {name: pick(value) for name, value in values.items()}
+
+
+def entangled(owner: Rule | RuleSpace) -> PluginError:
+    return PluginError(
+        f"{'Space' if isinstance(owner, RuleSpace) else 'Rule'} {owner.name!r} is irregular: its "
+        "answer at one point changes with the other points in its arrays, or from call to call. "
+        "The arrays hold unrelated points of the study, so a mean, sum or maximum over them has no "
+        "meaning; for a mean over the peers, use me.average. It must return a chance, not a "
+        "random draw."
+    )

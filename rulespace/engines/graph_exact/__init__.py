@@ -1,0 +1,1 @@
+"""A small graph, solved exactly over all its configurations."""

@@ -1,0 +1,1 @@
+"""Any graph, simulated with seeded runs."""

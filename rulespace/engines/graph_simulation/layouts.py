@@ -1,0 +1,214 @@
+"""Three ways to hold a configuration. Each makes its arrays, and writes the code that uses them.
+
+The methods that take ``f`` run while a kernel is written, and ``f`` is its frame.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from rulespace.compiler.codegen.emit import Code
+from rulespace.engines.graph_simulation.frame import fraction, multiply, scramble, xor
+from rulespace.engines.shared.graphs.payoffs import GraphPayoffs, NodeState, StateLookup, pairwise
+from rulespace.model.parameter import Array
+
+_LARGE = 2**15  # nodes
+_WHOLE = 2.0**61  # a node's total weight, as a whole number
+
+
+class Counted:
+    """Each node holds its kind, and tells its neighbours when it switches. It needs no weights."""
+
+    def __init__(self, population: GraphPayoffs) -> None:
+        self.population, graph = population, population.graph
+        #: The degree, where all share a small one, so that loops over neighbours are written out.
+        self.degree = int(population.degrees[0])
+        if np.ptp(population.degrees) or self.degree > 8:
+            self.degree = 0
+        #: Whether it outgrows the processor's nearer caches.
+        self.is_large = graph.nodes > _LARGE
+        self.key = f"{type(self).__name__} {self.degree} {self.is_large}"
+        near = graph.neighbours.astype(np.uint16 if graph.nodes <= 2**16 else np.int32, copy=False)
+        self.frame: dict[str, Any] = {
+            "nodes": graph.nodes,
+            "start": np.ascontiguousarray(graph.start),
+            "near": np.ascontiguousarray(near),
+        }
+        self._prepare()
+
+    def _prepare(self) -> None:
+        kinds = self.population.kinds
+        for name in ("share_same", "share_other", "payoff", "tail"):
+            self.frame[name] = np.ascontiguousarray(getattr(kinds, name))
+
+    def place(self, state: Array) -> dict[str, Array]:
+        """A run's own arrays. The lowest bit of each of ``cells`` is the strategy."""
+        size = np.min_scalar_type(len(self.population.kinds.payoff))
+        return {"cells": self.population.kind_of(state).astype(size)}
+
+    def sight(self, run: dict[str, Array]) -> StateLookup:
+        return lambda nodes: self.population.kinds.at(run["cells"][nodes])
+
+    def bounds(self, f: Any, i: Any) -> tuple[Any, Any]:
+        """The first arc of a node, and its degree."""
+        if self.degree:
+            return i * self.degree, self.degree
+        return f.start[i], f.start[i + 1] - f.start[i]
+
+    def arcs(self, code: Code, f: Any, i: Any, unroll: bool = True) -> Iterator[Any]:
+        first, degree = self.bounds(f, i)
+        if self.degree and unroll:
+            return (first + place for place in range(degree))
+        return code.range(first, first + degree)
+
+    def choose_arc(self, code: Code, f: Any, random: Any) -> tuple[Any, Any, Any]:
+        """A node, one of its arcs by weight, and what is left of the random number."""
+        if self.degree and not self.degree & (self.degree - 1):
+            arc, rest = multiply(random, f.nodes * self.degree)
+            return arc >> self.degree.bit_length() - 1, arc, rest
+        i, rest = multiply(random, f.nodes)
+        first, degree = self.bounds(f, i)
+        place, rest = multiply(rest, degree)
+        return i, first + place, rest
+
+    def kind(self, code: Code, f: Any, i: Any) -> Any:
+        return f.cells[i]
+
+    def salt(self, code: Code, f: Any, i: Any) -> Any:
+        """A random number that stands for all that a node knows by itself."""
+        return f.salts[self.kind(code, f, i)]
+
+    def salts_needed(self) -> int:
+        return len(self.population.kinds.payoff)
+
+    def own(self, code: Code, f: Any, i: Any) -> NodeState:
+        kind, degree = self.kind(code, f, i), code.value(self.bounds(f, i)[1]).real()
+        both = kind, xor(kind, 1)
+        earned = [column[k] for column in (f.payoff, f.tail) for k in both]
+        return NodeState((kind & 1) == 1, degree, f.share_same[kind], f.share_other[kind], *earned)
+
+    def weight(self, f: Any, arc: Any) -> Any:
+        return 1.0
+
+    def strength(self, code: Code, f: Any, i: Any) -> Any:
+        return code.value(self.bounds(f, i)[1]).real()
+
+    def fetch(self, f: Any, i: Any) -> None:
+        """Start to bring what a node holds into the cache."""
+        f.cells.prefetch(i)
+
+    def switch(self, code: Code, f: Any, i: Any, switches: Any, count: Any, tally: Any) -> None:
+        """Switch node i if ``switches`` is 1. Keep the count of cooperators, and of switches."""
+        with code.when(switches != 0):
+            tally.value = tally.value + 1
+            cell = f.cells[i]
+            f.cells[i], change = xor(cell, 1), 1 - 2 * (cell & 1)
+            count.value = count.value + change
+            for arc in self.arcs(code, f, i):
+                self._tell(f, arc, change)
+
+    def _tell(self, f: Any, arc: Any, change: Any) -> None:
+        j = f.near[arc]
+        f.cells[j] = f.cells[j] + 2 * change
+
+
+class OnDemandCounts(Counted):
+    """Each node holds its strategy, and counts its few neighbours when it is asked.
+
+    That is more arithmetic, but it has no branch for the processor to guess wrong, so it is the
+    quicker where switches are common. It makes the very same run as ``Counted``.
+    """
+
+    def place(self, state: Array) -> dict[str, Array]:
+        return {"cells": state.astype(np.uint8)}
+
+    def sight(self, run: dict[str, Array]) -> StateLookup:
+        return self.population.sight(run["cells"][None, :])
+
+    def kind(self, code: Code, f: Any, i: Any) -> Any:
+        return 2 * sum(f.cells[f.near[arc]] for arc in self.arcs(code, f, i)) + f.cells[i]
+
+    def switch(self, code: Code, f: Any, i: Any, switches: Any, count: Any, tally: Any) -> None:
+        old, tally.value = f.cells[i], tally.value + switches
+        f.cells[i] = new = xor(old, switches)
+        count.value = count.value + (new - old)
+
+
+class Weighed(Counted):
+    """Each node holds its cooperating neighbours' weight, in whole numbers, so nothing drifts."""
+
+    def _prepare(self) -> None:
+        population = self.population
+        graph, strength = population.graph, population.strength
+        weights: Any = graph.weights
+        share = weights / np.repeat(strength, population.degrees)
+        self._takes, gives = (
+            np.maximum(part * _WHOLE, 1).astype(np.int64)
+            for part in (share, weights / strength[graph.neighbours])
+        )
+        self.key += f" {population.summed}"
+        self.frame |= {
+            "weights": np.ascontiguousarray(weights),
+            "strength": strength,
+            "gives": gives,
+            "whole": population.total(self._takes),
+            "running": np.concatenate([[0.0], np.cumsum(share)]),
+            "game": population.table.ravel(),
+        }
+
+    def place(self, state: Array) -> dict[str, Array]:
+        held = self.population.total(self._takes * state[self.population.graph.neighbours])
+        return {"cells": state.astype(np.uint8), "held": held}
+
+    def sight(self, run: dict[str, Array]) -> StateLookup:
+        population = self.population
+
+        def own(i: Array) -> NodeState:
+            held = run["held"][i]
+            sides = held.astype(float), (self.frame["whole"][i] - held).astype(float)
+            degree, strength = population.degrees[i], population.strength[i]
+            return population.in_pairs(run["cells"][i] == 1, degree, strength, *sides)
+
+        return own
+
+    def choose_arc(self, code: Code, f: Any, random: Any) -> tuple[Any, Any, Any]:
+        i, rest = multiply(random, f.nodes)
+        first, degree = self.bounds(f, i)
+        before = f.running[first]
+        goal = before + fraction(scramble(random)) * (f.running[first + degree] - before)
+        arc, size = code.variable(first), code.variable(degree)
+        with code.loop() as leave_if:  # a binary search
+            leave_if(size.value <= 1)
+            half = size.value >> 1
+            arc.set_where(f.running[arc.value + half] <= goal, arc.value + half)
+            size.value = size.value - half
+        return i, arc.value, rest
+
+    def salt(self, code: Code, f: Any, i: Any) -> Any:
+        return scramble(f.salts[i] + 2 * f.held[i] + f.cells[i])
+
+    def salts_needed(self) -> int:
+        return self.population.graph.nodes
+
+    def own(self, code: Code, f: Any, i: Any) -> NodeState:
+        cooperates, held = f.cells[i] == 1, f.held[i]
+        table, sides = [[f.game[0], f.game[1]], [f.game[2], f.game[3]]], (held, f.whole[i] - held)
+        summed, degree = self.population.summed, code.value(self.bounds(f, i)[1]).real()
+        known = pairwise(table, summed, cooperates, f.strength[i], *(side.real() for side in sides))
+        none: Any = 0.0
+        return NodeState(cooperates, degree, *known, none, none)
+
+    def weight(self, f: Any, arc: Any) -> Any:
+        return f.weights[arc]
+
+    def strength(self, code: Code, f: Any, i: Any) -> Any:
+        return f.strength[i]
+
+    def fetch(self, f: Any, i: Any) -> None:
+        for column in (f.cells, f.held, f.whole, f.strength):
+            column.prefetch(i)
+
+    def _tell(self, f: Any, arc: Any, change: Any) -> None:
+        j = f.near[arc]
+        f.held[j] = f.held[j] + change * f.gives[arc]

@@ -1,0 +1,199 @@
+"""The update process on one graph, and one run of it."""
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rulespace.engines.chain.long_run import split_start
+from rulespace.engines.graph_simulation import kernel
+from rulespace.engines.graph_simulation.frame import pack, shape_of
+from rulespace.engines.graph_simulation.kernel import COUNT, MADE, NODE, RECORD, SWITCHES, Method
+from rulespace.engines.graph_simulation.layouts import Counted, OnDemandCounts, Weighed
+from rulespace.engines.progress import report_progress
+from rulespace.engines.shared.graphs.decision import Decision
+from rulespace.engines.shared.graphs.payoffs import GraphPayoffs
+from rulespace.model.parameter import Array
+
+_SECONDS = 0.04  # between two pulses
+_MOST_PAIRED_KINDS = 64
+_MOST_GATHERED = 4  # neighbours
+#: A run takes to the layout for common switches above one of these shares of its updates, and
+#: leaves it below the other.
+_BUSY, _CALM = 0.24, 0.18
+_LOOK_AHEAD = 256  # updates
+
+
+def scatter(nodes: int, x0: float, random: np.random.Generator) -> Array:
+    """x0 N cooperators at random places. A fractional count is rounded up or down at random."""
+    below, above = (part.item() for part in split_start(np.array([x0]), nodes))
+    state = (np.arange(nodes) < below + (random.random() < above)).astype(np.uint8)
+    random.shuffle(state)
+    return state
+
+
+class Process:
+    """At each update one node is chosen at random, and switches with the rule's chance."""
+
+    def __init__(self, population: GraphPayoffs, decision: Decision) -> None:
+        self.population, self.decision = population, decision
+        asks = "all" if decision.asks_neighbours else "none"
+        if decision.asks_neighbours and decision.asks_one_neighbour:
+            asks = "one"
+        table = None if population.weighted else self._table(asks)
+        self.never_switches = decision.never_switches or (
+            table is not None and bool(np.isneginf(table).all())
+        )
+        self.layout = (Weighed if population.weighted else Counted)(population)
+        self.busy_layout = self.layout
+        self.frame: dict[str, Any] = {}
+        if table is not None:
+            if 0 < self.layout.degree <= _MOST_GATHERED and not self.layout.is_large:
+                self.busy_layout = OnDemandCounts(population)
+            self.method = Method(asks, tabled=True)
+            # Switch where 64 random bits fall below the entry.
+            chance = np.exp(table.ravel())
+            limit = (np.where(chance < 1, chance, 0) * 2.0**64).astype(np.uint64)
+            limit[chance >= 1] = 2**64 - 1
+            self.frame = {"table": limit, "kinds": len(table)}
+            return
+        # On a weighted graph few situations come twice, and a compiled rule is as quick as a memo.
+        remembered = not (decision.graphs and population.weighted)
+        has_tails = population.players > 2
+        self.method = Method(asks, False, remembered, decision.graphs, has_tails, decision.copies)
+        self.frame = {"mu": decision.mu, "rounding": population.rounding}
+        if decision.graphs:
+            self.frame |= {f"value {name}": value for name, value in decision.values.items()}
+        if remembered:
+            slots = 2**15 if decision.graphs else 2**20
+            salts = np.random.default_rng(0).bit_generator.random_raw(self.layout.salts_needed())
+            self.frame |= {"slots": slots, "memo": np.zeros(2 * slots, np.int64), "salts": salts}
+
+    def _table(self, asks: str) -> Array | None:
+        if asks == "one" and len(self.population.kinds.payoff) <= _MOST_PAIRED_KINDS:
+            table = self.decision.by_pair(self.population)
+            return None if np.isnan(table).any() else table  # a run may never meet the fault
+        return self.decision.by_kind(self.population)
+
+    def widen(self) -> bool:
+        """Once an untraced rule has asked what neighbours earn, the memo's keys must tell that."""
+        if self.method.asks != "none" or not self.decision.asks_neighbours:
+            return False
+        self.method = replace(self.method, asks="all")
+        self.frame["memo"][:] = 0
+        return True
+
+
+class Run:
+    """Update k takes the k-th number of one stream, so where a run pauses changes nothing."""
+
+    def __init__(self, process: Process, state: Array, random: np.random.Generator) -> None:
+        self._process, self.nodes = process, len(state)
+        self._layout, self._arrays = process.layout, process.layout.place(state)
+        self._progress = np.zeros(NODE + 1, np.int64)
+        self._progress[: COUNT + 1] = random.integers(-(2**63), 2**63), state.sum(dtype=np.int64)
+        self._lacking = {name: np.empty(_LOOK_AHEAD, np.int64) for name in ("lacking", "keys")}
+        self._budget = 1 + 2**20 * self.nodes // len(process.population.graph.neighbours) // 8
+        self._frozen = False
+
+    @property
+    def count(self) -> int:
+        return int(self._progress[COUNT])
+
+    @property
+    def state(self) -> Array:
+        return (self._arrays["cells"] & 1).astype(np.int8)
+
+    def is_frozen(self) -> bool:
+        """Whether nobody can switch."""
+        process = self._process
+        if not self._frozen and not process.decision.mu:
+            sight, first = self._layout.sight(self._arrays), 0
+            while first < self.nodes:  # one of the first few can usually switch
+                nodes = np.arange(first, first := min(256 + 16 * first, first + 2**16, self.nodes))
+                if process.decision.at_nodes(process.population, sight, nodes).max() > -np.inf:
+                    return False
+                report_progress(0.0)
+            self._frozen = True
+        return self._frozen
+
+    def advance(
+        self, updates: Array, in_all: int, with_payoff: bool = False
+    ) -> tuple[Array, Array | None]:
+        """The count of cooperators, and the mean payoff, after each of these numbers of updates.
+
+        ``in_all`` is the number of updates in the task that ``pulse`` reports on.
+        """
+        process, progress, records = self._process, self._progress, len(updates)
+        updates = np.ascontiguousarray(updates, dtype=np.int64)
+        counts, payoffs = np.empty(records, np.int64), np.empty(records * with_payoff)
+        task = {
+            **self._lacking,
+            **{"progress": progress, "records": records, "with_payoff": int(with_payoff)},
+            **{"updates": updates, "counts": counts, "payoffs": payoffs},
+        }
+        progress[RECORD] = progress[MADE] = still = 0
+        layout = None
+        while (first := int(progress[RECORD])) < records:
+            if layout is not self._layout:
+                layout = self._layout
+                frame = {**layout.frame, **process.frame, **self._arrays, **task}
+                shape, words = shape_of(frame), pack(frame)
+            count, made, progress[SWITCHES] = self.count, int(progress[MADE]), 0
+            if self._frozen:
+                self._stand_still(frame)
+            else:
+                process.widen()
+                functions = kernel.load(layout, process.method, shape)
+                began = time.perf_counter()
+                while (lacks := functions["advance"](words, self._budget)) and self._supply(
+                    functions, words
+                ):
+                    if time.perf_counter() > began + _SECONDS:
+                        break
+                if not lacks:
+                    pace = _SECONDS / max(time.perf_counter() - began, _SECONDS / 8)
+                    self._budget = 1 + int(min(self._budget * pace, 2**24))
+            done = int(updates[first : progress[RECORD]].sum() + progress[MADE]) - made
+            report_progress(done / max(in_all, 1))
+            self._suit_layout(done)
+            still = still + done if self.count == count else 0
+            if still >= 8 * self.nodes and (counts[first : progress[RECORD]] == count).all():
+                still = 0 if self.is_frozen() else -8 * still
+        return counts, payoffs if with_payoff else None
+
+    def _suit_layout(self, done: int) -> None:
+        process = self._process
+        least = _BUSY if self._layout is process.layout else _CALM
+        wanted = process.busy_layout if self._progress[SWITCHES] > least * done else process.layout
+        if wanted is not self._layout and done >= self.nodes:
+            self._layout, self._arrays = wanted, wanted.place(self.state)
+
+    def _stand_still(self, frame: dict[str, Any]) -> None:
+        """Make the remaining records of a frozen run, from one of no updates."""
+        first, process = int(self._progress[RECORD]), self._process
+        once = {**frame, "updates": np.zeros_like(frame["updates"]), "records": first + 1}
+        self._progress[MADE] = 0
+        kernel.load(self._layout, process.method, shape_of(once))["advance"](pack(once), 1)
+        for name in ("counts", "payoffs"):
+            frame[name][first:] = frame[name][first : first + 1]
+        self._progress[RECORD] = frame["records"]
+
+    def _supply(self, functions: dict[str, Any], words: Array) -> bool:
+        """Find the chance that the kernel lacks. False if that calls for another kernel."""
+        process, decision = self._process, self._process.decision
+        sight = self._layout.sight(self._arrays)
+        if decision.graphs:  # it found no chance, and the plain rule says why
+            decision.at_nodes(process.population, sight, self._progress[NODE:])
+            raise decision.no_chance()
+        found = functions["look_ahead"](words, _LOOK_AHEAD)
+        # In reverse, so that of two keys with one slot the more urgent stays.
+        nodes, keys = (column[:found][::-1] for column in self._lacking.values())
+        chances = np.exp(decision.at_nodes(process.population, sight, nodes))
+        if process.widen():
+            return False
+        memo = process.frame["memo"].reshape(-1, 2)
+        slots = (keys >> kernel.SLOT_SHIFT) & len(memo) - 1
+        memo[slots] = np.c_[keys, chances.view(np.int64)]
+        return True

@@ -1,0 +1,1 @@
+"""An infinite, well-mixed population of two strategies: where its flow comes to rest."""

@@ -1,0 +1,1 @@
+"""The kernels of the mean field that are generated from a traced rule."""

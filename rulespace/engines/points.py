@@ -1,0 +1,66 @@
+"""Parameter points with their payoffs: what every solver starts from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rulespace.model.games.game import Game
+from rulespace.model.parameter import Array, Values
+
+EPS = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Points:
+    """Parameter points that share a group size."""
+
+    #: (strategy C or D, point, cooperating co-players)
+    table: Array
+    #: One value a point for each parameter, x0 and mu included.
+    values: Values
+
+    def __len__(self) -> int:
+        return self.table.shape[1]
+
+    def __getitem__(self, rows: slice | Array) -> "Points":
+        return Points(self.table[:, rows], {name: v[rows] for name, v in self.values.items()})
+
+    @property
+    def players(self) -> int:
+        return self.table.shape[2]
+
+    @cached_property
+    def scale(self) -> Array:
+        """The largest payoff, in size."""
+        size = np.abs(self.table)
+        return np.maximum.reduce([size[s, :, k] for s in (0, 1) for k in range(self.players)])
+
+    @cached_property
+    def rounding(self) -> Array:
+        """A bound on the rounding error of an expected payoff."""
+        return (4 + 2 * self.players) * EPS * self.scale
+
+    @cached_property
+    def resolution(self) -> Array:
+        """The change in the share of cooperators that this rounding can hide."""
+        span = np.ptp(self.table, axis=(0, 2))
+        return np.clip(self.rounding / np.where(span > 0, span, np.inf), 1e-13, 1e-6)
+
+
+def by_group_size(game: Game, values: Values) -> Iterator[tuple[slice | Array, Points]]:
+    """The points as batches that share a group size, each with its rows."""
+    count = len(values["x0"])
+    sizes = game.sizes(values)
+    for size in np.unique(sizes).tolist():
+        step = max(1, 2_000_000 // size)
+        batches: list[slice | Array]
+        if (sizes == size).all():
+            batches = [slice(k, k + step) for k in range(0, count, step)]
+        else:
+            where = np.flatnonzero(sizes == size)
+            batches = [where[k : k + step] for k in range(0, len(where), step)]
+        for rows in batches:
+            some = {name: v[rows] for name, v in values.items()}
+            yield rows, Points(game.table(some, len(some["x0"]), size), some)

@@ -1,0 +1,1 @@
+"""What several engines use. Nothing here imports an engine."""

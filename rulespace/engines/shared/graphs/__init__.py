@@ -1,0 +1,1 @@
+"""What a rule does at the nodes of a graph."""

@@ -1,0 +1,1 @@
+"""What a rule does in a well-mixed population, finite or infinite."""

@@ -1,0 +1,67 @@
+"""Write a program's graphs into a kernel."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from rulespace.compiler.algebra.products import SHARES
+from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.codegen.wide import widener
+from rulespace.compiler.expression_graph import Node
+from rulespace.compiler.operations import OPERATIONS
+
+_LOGARITHMS = ("log", "log_sigmoid", "logaddexp", "logsubexp", "add_log_weight")
+
+
+class Writer:
+    """``given`` loads a node that is an input of the kernel, and gives None for any other."""
+
+    def __init__(self, code: Code, given: Callable[[Node], Any]) -> None:
+        self._code, self._given = code, cache(given)
+        self.real: Callable[[Node], Any] = cache(self._real)
+        self.wide = widener(lambda node: code.lanes(self.real(node)), self._is_plain_input)
+
+    def _is_plain_input(self, node: Node) -> bool:
+        is_share = node.op == "log" and node.args[0] in SHARES
+        return not is_share and self._given(node) is not None
+
+    def _real(self, node: Node) -> Any:
+        if node.op == "constant":
+            return np.float64(node.value)
+        if (found := self._given(node)) is not None:
+            return self._code.lanes(found)
+        if node.op == "le" and (found := self._compared(*node.args)) is not None:
+            return np.where(found, 1.0, 0.0)
+        operands = [self.real(arg) for arg in node.args]
+        operands[0] = self._code.lanes(operands[0])
+        return OPERATIONS[node.op](*operands)
+
+    def _compared(self, a: Node, b: Node) -> Any:
+        """A log chance against a number near 0, without taking the logarithm."""
+        for log, bound in ((a, b), (b, a)):
+            if bound.op == "constant" and 0 < abs(bound.value) < 1e-8 and _is_logarithm(log):
+                chance = self.wide(log).real()
+                return (
+                    chance <= math.exp(bound.value) if log is a else chance >= math.exp(bound.value)
+                )
+        return None
+
+    def faults(self, tests: tuple[Node, ...]) -> Any:
+        found = self._code.lanes(False)
+        for test in tests:
+            found = found | (self._code.lanes(self.real(test)) == 0)
+        return found
+
+
+def _is_logarithm(node: Node) -> bool:
+    return node.op in _LOGARITHMS or (
+        node.op in ("add", "sub") and any(map(_is_logarithm, node.args))
+    )
+
+
+def snapped(mean: Any, weight: Any, rounding: Any) -> Any:
+    """A line's value: 0 if it is within the rounding of the entries that weigh on it."""
+    return np.where(np.abs(mean) <= rounding * weight, 0.0, mean)

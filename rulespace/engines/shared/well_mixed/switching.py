@@ -1,0 +1,198 @@
+"""How often each strategy switches in a well-mixed population, in plain NumPy.
+
+Both solvers ask the same question: how does someone behave whose peers hold a given share of
+cooperators? In a finite population, edge k joins the states k and k + 1. The defector who may
+cross it upwards and the cooperator who may cross it downwards both have k cooperating peers.
+"""
+
+import math
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from rulespace.compiler.algebra.products import SHARES
+from rulespace.compiler.evaluate import compute
+from rulespace.compiler.expression_graph import Node
+from rulespace.compiler.operations import logaddexp
+from rulespace.compiler.tracing.trace import trace
+from rulespace.engines.points import Points
+from rulespace.engines.shared.well_mixed.expectation import Groups
+from rulespace.engines.shared.well_mixed.individual import View
+from rulespace.engines.shared.well_mixed.program import (
+    Program,
+    at_points,
+    is_fixed,
+    line_tables,
+    side_program,
+)
+from rulespace.errors import FormulaError, InputError, PluginError
+from rulespace.model.parameter import Array, describe
+from rulespace.model.rules.rule import Rule
+from rulespace.model.rules.space import RuleSpace
+
+Shares = tuple[Array, Array]
+
+
+def switches_of(rule: Rule) -> tuple[tuple[bool, ...] | bool, ...]:
+    """For D and C, in which of its source's log chances a rule switches; or True or False if it
+    always or never does."""
+    if rule.source is rule:
+        return (True,), (True,)
+    sides = rule.switches  # type: ignore[attr-defined]
+    return tuple(side if len(set(side)) == 2 else side[0] for side in sides)
+
+
+def log_switching(
+    rule: Rule,
+    points: Points,
+    share_c: Array,
+    share_d: Array,
+    peers: float = math.inf,
+    as_written: bool = False,
+) -> tuple[Array, Array]:
+    """log q of (a defector, a cooperator), exploration included, as (point, share) arrays.
+
+    A traced rule's graph is evaluated, unless its function is wanted ``as_written``.
+    """
+    source, mu = rule.source, points.values["mu"][:, None]
+    written = None if as_written else trace(source).written
+
+    def side(cooperates: bool) -> Array:
+        switches = switches_of(rule)[cooperates]
+        if isinstance(switches, bool):
+            log_q: Any = 0.0 if switches else -np.inf
+        else:
+            if written:
+                logs = _from_graph(
+                    source, written[cooperates], cooperates, points, (share_c, share_d), peers
+                )
+            else:
+                logs = _from_function(source, cooperates, points, (share_c, share_d), peers)
+            with np.errstate(all="ignore"):
+                log_q = reduce(logaddexp, [log for log, s in zip(logs, switches, strict=True) if s])
+        return np.broadcast_to(_explored(log_q, mu), (len(points), share_c.shape[1]))
+
+    return side(False), side(True)
+
+
+def _explored(log_q: Any, mu: Array) -> Any:
+    if not mu.any():
+        return log_q
+    with np.errstate(divide="ignore"):
+        noisy = np.log((1 - mu) * np.exp(log_q) + mu / 2)
+    return noisy if mu.all() else np.where(mu > 0, noisy, log_q)
+
+
+def edge_shares(N: int) -> Shares:
+    """The peers' shares of (C, D) on each edge."""
+    share = np.arange(N)[None, :] / (N - 1)
+    return share, share[:, ::-1]
+
+
+def log_transitions(rule: Rule, points: Points, N: int) -> tuple[Array, Array]:
+    """``log T+(k)`` and ``log T-(k + 1)`` for each edge k, as (point, edge) arrays."""
+    d_switches, c_switches = log_switching(rule, points, *edge_shares(N), N - 1)
+    log_chosen = np.log(np.arange(1, N + 1) / N)
+    return d_switches + log_chosen[::-1], c_switches + log_chosen
+
+
+def own_log_transitions(owner: Rule | RuleSpace, points: Points, N: int) -> list[Array]:
+    """The same from the function itself, traced or not; for a space, one pair a situation.
+
+    A chance that underflows is taken as it comes, so this is good only for a fingerprint.
+    """
+    log_chosen, found = np.log(np.arange(1, N + 1) / N), []
+    for cooperates in (False, True):
+        logs = _from_function(owner, cooperates, points, edge_shares(N), N - 1, traced=True)
+        for log in logs:
+            log = (
+                _explored(log, points.values["mu"][:, None])
+                + log_chosen[:: 1 if cooperates else -1]
+            )
+            found.append(np.broadcast_to(log, (len(points), N)))
+    return found
+
+
+def _inputs(program: Program, points: Points, groups: Groups) -> Callable[[Node], Any]:
+    """What a program's lines, fixed parts and shares are."""
+    tables = line_tables(program, points, groups.peers, groups.payoffs(points.table))
+    known = {line: groups.gap(*table) for line, table in zip(program.lines, tables, strict=True)}
+    known |= zip(program.fixed, at_points(program.fixed, points, groups.peers), strict=True)
+    own_first = groups.cooperates or math.isinf(groups.peers)
+    known |= zip(SHARES, groups.shares[:: 1 if own_first else -1], strict=True)
+    return known.__getitem__
+
+
+def is_input(node: Node) -> bool:
+    return node.op == "line" or node in SHARES or is_fixed(node)
+
+
+def _from_graph(
+    owner: Rule | RuleSpace,
+    written: tuple[Node, ...],
+    cooperates: bool,
+    points: Points,
+    shares: Shares,
+    peers: float,
+) -> list[Array]:
+    program = side_program(written, cooperates, math.isinf(peers))
+    given = _inputs(program, points, Groups(cooperates, points.players, shares, peers))
+    found = compute(program.logs + program.tests, is_input, given)
+    logs, tests = found[: len(written)], found[len(written) :]
+    faults = [*map(np.isnan, logs), *(test == 0 for test in tests)]
+    if any(fault.any() for fault in faults):
+        shape = len(points), shares[0].shape[1]
+        row = int(np.broadcast_to(reduce(np.logical_or, faults), shape).any(axis=1).argmax())
+        one = [np.broadcast_to(share, shape)[row : row + 1] for share in shares]
+        _from_function(
+            owner, cooperates, points[row : row + 1], (one[0], one[1]), peers, traced=True
+        )
+        kind = "Rule" if isinstance(owner, Rule) else "Space"
+        text = (
+            f"{kind} {owner.name!r} gives a chance that is negative or not defined, such as 0 / 0."
+        )
+        raise _placed(PluginError(text), owner, points, row, peers)
+    return logs
+
+
+def _from_function(
+    owner: Rule | RuleSpace,
+    cooperates: bool,
+    points: Points,
+    shares: Shares,
+    peers: float,
+    traced: bool = False,
+) -> list[Array]:
+    def ask(points: Points, shares: Shares) -> list[Array]:
+        me = View(owner, cooperates, points, shares, peers)
+        me.traced = traced
+        answers = me.answers()
+        if not traced:
+            me.check_independence(answers)
+        return answers
+
+    try:
+        return ask(points, shares)
+    except (PluginError, InputError) as error:
+        fault: Exception = error
+    # Halve the batch until one point is left to blame.
+    rows = np.arange(len(points))
+    c, d = (np.broadcast_to(share, (len(rows), share.shape[1])) for share in shares)
+    while len(rows) > 1:
+        half = rows[: len(rows) // 2]
+        try:
+            ask(points[half], (c[half], d[half]))
+            rows = rows[len(half) :]
+        except (PluginError, InputError) as error:
+            rows, fault = half, error
+    raise _placed(fault, owner, points, rows[0], peers) from fault
+
+
+def _placed(
+    fault: Exception, owner: Rule | RuleSpace, points: Points, row: int, peers: float
+) -> Exception:
+    where = describe({**points.values, "N": peers + 1}, row)
+    kind = FormulaError if owner.formula or isinstance(fault, InputError) else PluginError
+    return kind(f"{fault} It happened at {where}.")

@@ -1,0 +1,200 @@
+"""The report's background, for a reader who has never seen the study: its rules, games,
+populations and parameters, and what to cite."""
+
+import inspect
+import json
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rulespace.analysis.selection.labels import has_network
+from rulespace.analysis.verdicts.pooling import Spaces
+from rulespace.figures.data.origin import games_in, labels, networks_in
+from rulespace.figures.report.markup import Html, join, short, table, tag
+from rulespace.figures.report.verdicts import spell
+from rulespace.study.study import Study
+
+_MOST = 40
+
+
+def _spec(data: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(data.attrs.get("study", "{}")))
+
+
+def _listed(rows: list[list[Any]], header: list[str]) -> Html:
+    more = [tag("p", f"And {len(rows) - _MOST:,} more.")] * (len(rows) > _MOST)
+    return join([table(header, rows[:_MOST]), *more] if rows else [])
+
+
+def rules(data: xr.Dataset, study: Study | None, spaces: Spaces, found: pd.DataFrame) -> Html:
+    spec = _spec(data)
+    parts: list[Html] = []
+    rest = found[~found["trivial"].astype(bool)]
+    for name, (situations, codes) in list(spaces.items())[:_MOST]:
+        first = len(parts)
+        parts += _space(name, situations, codes, rest, spec.get("spaces", {}).get(name, {}))
+        known = (r.space for r in study.rules if r.name in codes and r.space) if study else iter(())
+        if (space := next(known, None)) is not None and space.description:
+            said = (space.chances.__doc__ or "") if inspect.isfunction(space.chances) else ""
+            meaning = inspect.cleandoc(said).split("\n\n")[0].replace("`", "")
+            about = f": {space.description}. {meaning}"
+            parts.insert(first, tag("p", tag("strong", short(name)), about))
+    described = {rule.name: rule.description for rule in study.rules} if study else {}
+    described |= {
+        k: f"switches with chance {_plain(v)}" for k, v in spec.get("formulas", {}).items()
+    }
+    coded = {rule for _, codes in spaces.values() for rule in codes}
+    others = [[short(r), described.get(r, "")] for r in labels(data, "rule") if r not in coded]
+    return join([*parts, _listed(others, ["rule", "what it does"])])
+
+
+def _space(
+    name: str, situations: list[str], codes: dict[str, str], found: pd.DataFrame, chances: Any
+) -> list[Html]:
+    rows = found[found.index.get_level_values("rule").isin(list(codes))]
+    written = [codes[rule] for rule in rows.index.get_level_values("rule")]
+    example = rows["mean"].fillna(-np.inf).idxmax() if len(rows) else next(iter(codes))
+    example = example[0] if isinstance(example, tuple) else example
+    code, of = codes[example], found.attrs["of"]
+    pooled = len(set(written)) > 4
+
+    def mean(position: int, letter: str) -> str:
+        some = rows[[code[position] == letter for code in written]]
+        points = some["points"].sum()
+        return f"{(some['mean'] * some['points']).sum() / points:.3g}" if points else "-"
+
+    cells = [
+        [k + 1, plays, short(situation), code[k], *(mean(k, x) for x in "CD" * pooled)]
+        for k, (plays, situation) in enumerate(
+            (p, s) for p in ("cooperator", "defector") for s in situations
+        )
+    ]
+    header = ["letter", "is for a", "in the situation", f"in {code}"]
+    header += [f"mean {of} if {letter}" for letter in "CD" * pooled]
+    text = (
+        f"A rule of the space {short(name)} is a code of {len(code)} letters. Each letter is what "
+        "an individual plays next, C to cooperate or D to defect, given what it plays now and its "
+        f"situation. Take {code}. {spell(code, situations)}"
+    )
+    parts = [tag("p", text), table(header, cells)]
+    if pooled:
+        note = "The last two columns pool the rules that have that letter, trivial rules aside."
+        parts.append(tag("p", note, class_="small"))
+    if chances:
+        parts.append(tag("p", f"The chance of each situation: {_plain(chances)}."))
+    return parts
+
+
+def _plain(value: Any) -> str:
+    if isinstance(value, dict):
+        return "; ".join(f"{key} = {_plain(part)}" for key, part in value.items())
+    if isinstance(value, list):
+        return f"[{', '.join(map(_plain, value))}]"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def games(data: xr.Dataset, study: Study | None) -> Html:
+    spec, rows = _spec(data), []
+    for label in labels(data, "game"):
+        given = spec.get("games", {}).get(label, spec.get("game", ""))
+        game = study.games.get(label) if study else None
+        if isinstance(given, dict):
+            rows.append([short(label), _plain(given)])
+        else:
+            named = [given] * (given != label or game is None)
+            rows.append([short(label), ": ".join([*named, *[game.description if game else ""]])])
+    matrix = table(
+        ["", "against C", "against D"],
+        [
+            ["C earns", "R (reward)", "S (sucker's payoff)"],
+            ["D earns", "T (temptation)", "P (punishment)"],
+        ],
+        class_="matrix",
+    )
+    played = games_in(study, data) if study else []
+    in_groups = [game.players not in (None, 2) for game in played]
+    parts = [tag("p", "In a game of two players the payoffs are named thus:"), matrix]
+    parts = parts * (not played or not all(in_groups))
+    if any(in_groups):
+        text = (
+            "In a game of more players, a payoff depends on how many of the co-players cooperate. "
+            "The lists C and D give it for 0, 1, 2, ... of them. An individual earns its mean over "
+            "the groups that it may be drawn into."
+        )
+        parts.append(tag("p", text))
+    return join([*parts, _listed(rows, ["game", "payoffs"])])
+
+
+def population(data: xr.Dataset, study: Study | None) -> Html:
+    spec = _spec(data)
+    start = (
+        "One individual at a time is chosen at random, and may switch by its rule. With chance mu "
+        "it ignores the rule and picks at random. At the start a share x0 cooperates."
+    )
+    if not has_network(data):
+        exact = (
+            "The population is well mixed: everybody plays everybody else. Nothing is simulated. "
+            "For N individuals the values come from the exact long-run distribution. For an "
+            "infinite population they are where its flow from x0 ends."
+        )
+        return join([tag("p", start), tag("p", exact)])
+    run = spec.get("simulation", {})
+    text = (
+        "On a network an individual plays its neighbours, and earns the "
+        f"{spec.get('payoffs', 'average')} of those games. A well-mixed population, and a fixed "
+        f"graph of up to {run.get('exact_up_to')} nodes, are solved exactly. The rest is "
+        f"simulated: {run.get('replicates')} runs, each measured for "
+        f"{run.get('generations')} generations after {run.get('burn_in')} more (seed "
+        f"{run.get('seed')}). A generation is as many updates as there are individuals. Simulated "
+        "values describe that window, which may be a long-lived state and not the final one."
+    )
+    rows = []
+    for label in labels(data, "network"):
+        network = study.networks.get(label) if study else None
+        one = data.sel(network=label) if "network" in data.dims else data
+        sizes = [
+            _span(one[name].values) if name in one.coords else "" for name in ("nodes", "edges")
+        ]
+        what = "" if network is None else "a given graph" if network.given else network.description
+        rows.append([short(label), what, *sizes])
+    return join([tag("p", start), tag("p", text), _listed(rows, ["network", "", "nodes", "edges"])])
+
+
+def _span(values: Any) -> str:
+    low, high = np.nanmin(values), np.nanmax(values)
+    return f"{low:,.0f}" + f" to {high:,.0f}" * bool(high > low)
+
+
+def parameters(data: xr.Dataset, found: pd.DataFrame) -> Html:
+    rows = [
+        [
+            name or "only where",
+            short(data[name].attrs.get("long_name", "")) if name in data.coords else "",
+            text,
+        ]
+        for name, text in found.attrs["selection"]
+        if name not in ("game", "network", "payoffs", "nodes")
+    ]
+    return table(["parameter", "meaning", "values"], rows, id="method")
+
+
+def sources(data: xr.Dataset, study: Study | None) -> Html:
+    versions = json.loads(data.attrs.get("versions", "{}"))
+    cited: list[str] = []
+    if study is not None:
+        names = set(labels(data, "rule"))
+        owners: list[Any] = [*(r for r in study.rules if r.name in names), *games_in(study, data)]
+        cited = [owner.citation for owner in [*owners, *networks_in(study, data)]]
+    cited = list(dict.fromkeys(re.sub("^(proposed in|after) ", "", c) for c in cited if c))[:_MOST]
+    software = (
+        f"rulespace {versions.pop('rulespace', '')}: exact sweeps over spaces of strategy-update "
+        "rules in evolutionary games (software)"
+    )
+    used = ", ".join(f"{name} {version}" for name, version in versions.items())
+    items = tag("ul", *(tag("li", f"{text}.") for text in [*cited, software]), id="sources")
+    return join(
+        [items, *[tag("p", f"The data was made with {used}.", class_="small")] * bool(used)]
+    )

@@ -1,0 +1,103 @@
+"""One self-contained web page: the verdicts, maps with controls, and how the data was made."""
+
+import json
+import os
+from dataclasses import replace
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+import numpy as np
+
+from rulespace.analysis.export.output import checked_path, replacing
+from rulespace.analysis.selection.select import LEVELLED, Data, Where, measure, select
+from rulespace.analysis.selection.stream import over_groups
+from rulespace.analysis.verdicts.classify import classify
+from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
+from rulespace.analysis.verdicts.pooling import spaces_of
+from rulespace.figures.data import choice
+from rulespace.figures.data.content import content_of
+from rulespace.figures.data.origin import study_behind
+from rulespace.figures.data.view import View, up_to_two_axes
+from rulespace.figures.kinds.winners import find_winners
+from rulespace.figures.layout import text_layout
+from rulespace.figures.layout.caption import fixed_parameters
+from rulespace.figures.report import background, maps, verdicts
+from rulespace.figures.report.markup import join, short, tag
+
+
+def report(
+    data: Data,
+    path: str | os.PathLike[str],
+    *,
+    x: str | None = None,
+    y: str | None = None,
+    of: str | None = None,
+    where: Where = (),
+    abundant: float = ABUNDANT,
+    near_full: float = NEAR_FULL,
+    partial: bool = False,
+    top: int | None = None,
+) -> Path:
+    """Write a web page about ``data`` to ``path`` (.html), and return that path.
+
+    The page is for a reader who has never seen rulespace. It has the verdicts in a table that
+    sorts, the map of winners, an atlas with controls, the rules, the payoffs and what to cite. It
+    works offline and stays under 10 MB: the verdicts use every point, but the maps thin a large
+    grid, and say so.
+
+    ``x`` and ``y`` are the maps' axes, by default the longest. Of many rules the atlas has the
+    best; ``top`` says how many. ``of``, ``where``, ``abundant``, ``near_full`` and ``partial``
+    are as in :func:`classify`.
+
+    >>> ds = rs.sweep("automata", "donation", A=[0, 0.5, 1], rho=[0.2, 0.8], beta=5, N=20)
+    >>> rs.report(ds, "report.html").name
+    'report.html'
+    """
+    path = checked_path(path, (".html", ".htm"))
+    data = select(data, where, partial)
+    source = measure(data, of, LEVELLED)
+    view = View.of(data, source, up_to_two_axes(data, source, x, y))
+    found = classify(data, of=of, abundant=abundant, near_full=near_full)
+    marks = over_groups(source, found["trivial"].astype(bool).to_numpy())
+    trivial = marks.values.reshape(len(source), -1).all(axis=1)
+    if trivial.any() and not trivial.all():
+        view.picks["rule"] = np.flatnonzero(~trivial)
+        listed = text_layout.some_of(list(map(short, source["rule"].values[trivial])), 12)
+        view.notes.append(f"Trivial rules, left out of the maps: {listed}.")
+    rivals = view.picks["rule"]
+    choice.keep_best(view, top, None)
+    thinned = maps.thin(view, simulated=bool(found.attrs["errors"]))
+    content = content_of(view, abundant, near_full, always_levels=True)
+    everyone = replace(view, picks={**view.picks, "rule": rivals})
+    winners = (
+        find_winners(everyone, choice.partly_trivial(view, marks)) if len(rivals) > 1 else None
+    )
+    values = content.values
+    on_a_control = [*map(str, values.dims), *(n for n in values.coords if "case" in values[n].dims)]
+    fixed = ", ".join(f"{k} = {v}" for k, v in fixed_parameters(data, values, on_a_control).items())
+    notes = [f"Fixed: {fixed}." * bool(fixed), *(n.replace(r"\$", "$") for n in view.notes)]
+    study, spaces = study_behind(data), spaces_of(data)
+    numbers = json.dumps(maps.payload(content, winners, (abundant, near_full)), allow_nan=False)
+    parts = {
+        "title": join([short(data.attrs.get("title") or "rulespace report", 320)]),
+        "summary": verdicts.summary(found),
+        "glossary": verdicts.glossary(found),
+        "verdicts": verdicts.verdict_table(found, spaces),
+        "changes": verdicts.changes(data, found),
+        "notes": join([tag("p", " ".join(notes)), tag("p", thinned, id="thinned")]),
+        "rules": background.rules(data, study, spaces, found),
+        "games": background.games(data, study),
+        "population": background.population(data, study),
+        "parameters": background.parameters(data, found),
+        "sources": background.sources(data, study),
+        "data": numbers.replace("<", "\\u003c"),
+    }
+    page, style, *scripts = (
+        (files(maps.__package__) / name).read_text("utf-8")
+        for name in ("report.html", "report.css", "sort.js", "maps.js")
+    )
+    with replacing(path) as draft:
+        text = Template(page).substitute(parts, style=style, script="\n".join(scripts))
+        draft.write_text(text, "utf-8")
+    return path

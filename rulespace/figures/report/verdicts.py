@@ -1,0 +1,135 @@
+"""The report's verdicts: a summary, the table, and what its words mean."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rulespace.analysis.comparison.compare import compare
+from rulespace.analysis.selection.labels import groups_of
+from rulespace.analysis.selection.select import MEASURES
+from rulespace.analysis.summaries import changes_table
+from rulespace.analysis.table import ranked
+from rulespace.analysis.verdicts.pooling import Spaces
+from rulespace.analysis.verdicts.verdict_text import for_reading
+from rulespace.engines.variables import VARIABLES
+from rulespace.figures.report.markup import Html, join, short, table, tag
+
+_MOST_ROWS = 1100
+_CHANGES = ("yes", "unclear", "no")
+_ORDER = {"always": 3, "sometimes": 2, "never": 1, "unknown": 0}
+#: The numbers behind the columns of text.
+_KEYS = {"share +/0/-": "abundant_share", "share +/0/-/?": "abundant_share"}
+_KEYS |= {"share full": "near_full_share", "mean": "mean", "best": "best"}
+
+
+def summary(found: pd.DataFrame) -> Html:
+    rules = found.index.get_level_values("rule")
+    trivial = found["trivial"].astype(bool).groupby(rules, sort=False).all()
+    rest = found[~rules.isin(trivial.index[trivial])]
+    some = (rest["abundant"].isin(["always", "sometimes"])).groupby("rule", sort=False).any()
+    of, level = found.attrs["of"], found.attrs["abundant"]
+    lines = [f"This page compares {len(trivial):,} rule{'s' * (len(trivial) > 1)}."]
+    if trivial.any():
+        lines.append(f"{trivial.sum():,} of them are trivial: one strategy is sure to take over.")
+    if len(rest):
+        lines.append(
+            f"For {some.sum():,} of the {'other ' * bool(trivial.any())}{len(some):,}, {of} is "
+            f"above {level:g} at some point."
+        )
+    sums = (rest["mean"] * rest["points"]).groupby("rule").sum()
+    means = (sums / rest["points"].groupby("rule").sum()).dropna().sort_values(ascending=False)
+    if len(means) > 1:
+        best = ", ".join(f"{short(rule)} ({mean:.4g})" for rule, mean in means[:3].items())
+        lines.append(f"The highest means of {of} are those of {best}.")
+        if found.attrs["errors"]:
+            lines.append("These means are simulated, so close ones may be in either order.")
+    return tag("p", " ".join(lines), id="summary")
+
+
+def glossary(found: pd.DataFrame) -> Html:
+    attrs = found.attrs
+    of, level, full = attrs["of"], attrs["abundant"], attrs["near_full"]
+    majority = ": cooperators are the majority" * (of in MEASURES[:3] and level == 0.5)
+    terms = {
+        short(of): f"The {VARIABLES[of].long_name}, in the long run."
+        if of in MEASURES
+        else f"The {VARIABLES[of].long_name}."
+        if of in VARIABLES
+        else "A variable that the author added.",
+        "abundant": f"A point is abundant (+) where {of} is above {level:g}{majority}. It is "
+        "scarce (-) below that, and neutral (0) on it. A rule is abundant “always” if it has "
+        "abundant points and no scarce one, “sometimes” if it has both, and “never” if it has no "
+        "abundant point.",
+        "near-full": f"A point is near-full where {of} is {full:g} or more. A rule is near-full "
+        "“always” (at every point), “sometimes” or “never”.",
+        "mean, best": f"The mean of {of} over the points, and its highest value, with the "
+        "parameters there.",
+    }
+    if attrs["errors"]:
+        terms["undecided"] = (
+            "A simulated point (?) that is too close to the level, given its standard error. It "
+            "counts towards no verdict, so “never” means that no point is shown to be abundant."
+        )
+    return tag(
+        "dl", *(tag(t, text) for k, v in terms.items() for t, text in (("dt", k), ("dd", v)))
+    )
+
+
+def verdict_table(found: pd.DataFrame, spaces: Spaces) -> Html:
+    """A long table starts with its best rows."""
+    if len(found) > _MOST_ROWS:
+        found = ranked(found, "mean", _MOST_ROWS)
+    elif found.index.get_level_values("rule").nunique() > 25:
+        found = found.sort_values(["trivial", "mean"], ascending=[True, False], key=_number)
+    text, notes = for_reading(found)
+    spelled = {
+        rule: spell(code, situations)
+        for situations, codes in spaces.values()
+        for rule, code in codes.items()
+    }
+    rows = []
+    for rule, cells, row in zip(
+        found.index.get_level_values("rule"), text.to_numpy(), found.to_dict("records"), strict=True
+    ):
+        made = []
+        for name, cell in zip(text.columns, cells, strict=True):
+            is_verdict = name in ("abundant", "near-full")
+            key = _ORDER[cell] if is_verdict else row[_KEYS[name]] if name in _KEYS else None
+            title = spelled.get(rule) if name == "rule" else None
+            kind = cell if is_verdict else None
+            made.append(tag("td", short(cell), class_=kind, data_key=key, title=title))
+        rows.append(made)
+    header = [tag("th", tag("button", short(name)), scope="col") for name in text.columns]
+    small = tag("div", *(tag("p", note.replace("`", "")) for note in notes), class_="small")
+    return join([table(header, rows, id="verdicts"), small])
+
+
+def changes(data: xr.Dataset, found: pd.DataFrame) -> Html:
+    """With several networks, the verdicts side by side; those that change come first."""
+    if "network" not in groups_of(data) or data.sizes["network"] < 2:
+        return Html()
+    levels = {name: found.attrs[name] for name in ("of", "abundant", "near_full")}
+    rows = changes_table(compare(data, **levels))
+    order = np.argsort([_CHANGES.index(word) for word in rows.iloc[:, -1]], kind="stable")
+    cells = [list(map(short, row)) for row in rows.to_numpy()[order[:_MOST_ROWS]]]
+    notes = tag("div", *(tag("p", note) for note in rows.attrs["notes"]), class_="small")
+    heading = tag("h3", "From one network to another")
+    return join([heading, table(list(map(short, rows.columns)), cells, id="changes"), notes])
+
+
+def _number(column: Any) -> Any:
+    return column.astype(float)
+
+
+def spell(code: str, situations: list[str]) -> str:
+    """A code in words."""
+    count, parts = len(situations), []
+    for plays, letters in (("cooperator", code[:count]), ("defector", code[count:])):
+        turns = [s for s, to in zip(situations, letters, strict=True) if to != plays[0].upper()]
+        when = f"switches in these situations: {'; '.join(short(s, 60) for s in turns)}"
+        when = f"switches only when: {short(turns[0], 60)}" if len(turns) == 1 else when
+        what = "never switches" if not turns else when if len(turns) < count else "always switches"
+        parts.append(f"A {plays} {what}.")
+    return " ".join(parts)

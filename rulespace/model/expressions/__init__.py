@@ -1,0 +1,1 @@
+"""Arithmetic that a user wrote as text: axes, payoffs and rules' formulas."""

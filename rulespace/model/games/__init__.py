@@ -1,0 +1,1 @@
+"""Games: what each strategy earns beside each kind of co-player."""

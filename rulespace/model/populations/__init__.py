@@ -1,0 +1,1 @@
+"""Populations: who meets whom, and how payoffs add up."""

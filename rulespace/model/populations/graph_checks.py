@@ -1,0 +1,187 @@
+"""From edges as a user gave them to a Graph: what is refused, what is dropped, what is said.
+
+Files, networkx graphs and matrices all pass through here.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rulespace.errors import InputError, brief
+from rulespace.model.parameter import LARGEST, Array
+from rulespace.model.populations.graph import Graph, check_size, node_names
+
+
+@dataclass
+class Edges:
+    """Edges before any check: ``a[k]`` meets ``b[k]``, among nodes numbered from 0."""
+
+    nodes: int
+    a: Array
+    b: Array
+    weights: Array | None = None
+    names: Sequence[object] | None = None
+    #: Whether the edges, or which of them, are arcs that need a return.
+    directed: bool | Array = False
+    #: Where edge k stands in its source, such as "line 3"; "" if the source has no such places.
+    place: Callable[[int], str] = lambda k: ""
+    #: What the reader has to add to the message, such as columns that it did not use.
+    notes: list[str] = field(default_factory=list)
+
+    def label(self, node: int) -> str:
+        return str(node if self.names is None else self.names[node])
+
+    def name(self, node: int) -> str:
+        return brief(self.label(node))
+
+    def fault(self, what: str, k: int, text: str) -> InputError:
+        where = ", ".join(filter(None, [what, self.place(int(k))]))
+        return InputError(f"{where}: {text.format(self.name(self.a[k]), self.name(self.b[k]))}")
+
+
+def count(number: int, noun: str, rest: str = "") -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)} {rest}".rstrip()
+
+
+def simple_graph(
+    edges: Edges, what: str, weights: bool = True, symmetrize: bool = False
+) -> tuple[Graph, list[str]]:
+    """The graph, without names and with its lone nodes, and a phrase for each thing dropped."""
+    check_size(what, edges.nodes, len(edges.a) // 2)
+    given = edges.weights if weights else None
+    keep = edges.a != edges.b
+    dropped = [(int((~keep).sum()), "self-loop", "")]
+    if given is not None:
+        _refuse_bad_weights(edges, given, what)
+        dropped.append((int((keep & (given == 0)).sum()), "edge", "of weight 0"))
+        # An edge that is listed with 0 and with another weight has two weights.
+        keep &= (given != 0) | np.logical_not(edges.directed)
+    at = np.flatnonzero(keep)
+    a, b = edges.a[at], edges.b[at]
+    # Sorted, each edge's mentions stand together: first one direction, then the other.
+    keys = (np.minimum(a, b).astype(np.int64) * edges.nodes + np.maximum(a, b)) * 2 + (a > b)
+    del a, b
+    order = np.argsort(keys, kind="stable")
+    at, keys = at[order], keys[order]
+    del order
+    same_arc = keys[1:] == keys[:-1]
+    same_edge = (keys[1:] ^ keys[:-1]) <= 1
+    first = np.flatnonzero(np.r_[True, ~same_edge][: len(at)])
+    dropped.append((int(same_arc.sum()), "repeated edge", ""))
+    if not symmetrize and len(at):
+        _refuse_one_way(edges, at, keys, first, what)
+    kept = None
+    if given is not None and len(at):
+        mentions = given[at]
+        clash = np.abs(np.diff(mentions)) > 4 * np.spacing(mentions[1:])  # beyond rounding
+        if (bad := np.flatnonzero(clash & (same_arc if symmetrize else same_edge))).size:
+            k = bad[np.argmin(np.maximum(at[bad], at[bad + 1]))]
+            _refuse_two_weights(edges, given, sorted(at[k : k + 2]), bool(same_arc[k]), what)
+        kept = np.maximum.reduceat(mentions, first)
+        first, kept = first[kept > 0], kept[kept > 0]
+    check_size(what, edges.nodes, len(first))
+    at = at[first]
+    graph = Graph.from_edges(edges.nodes, edges.a[at], edges.b[at], kept)
+    return graph, [count(*entry) for entry in dropped if entry[0]]
+
+
+def _refuse_bad_weights(edges: Edges, given: Array, what: str) -> None:
+    if (bad := np.flatnonzero(~((given >= 0) & (given <= LARGEST)))).size:
+        weight = given[bad[0]]
+        need = "at most 1e50" if LARGEST < weight < np.inf else "positive and finite"
+        raise edges.fault(
+            what,
+            bad[0],
+            f"the edge between {{}} and {{}} has the weight {weight:g}, and a weight must be "
+            f"{need}. Correct it, or ignore the weights with weights = false.",
+        )
+
+
+def _refuse_one_way(edges: Edges, at: Array, keys: Array, first: Array, what: str) -> None:
+    if not np.any(edges.directed):
+        return
+    last = np.r_[first[1:], len(at)] - 1
+    only_arcs = np.logical_and.reduceat(np.broadcast_to(edges.directed, edges.a.shape)[at], first)
+    if (lone := at[first[only_arcs & (keys[first] == keys[last])]]).size:
+        raise edges.fault(
+            what,
+            lone.min(),
+            f"the graph is directed: the arc from {{}} to {{}} has no return "
+            f"({count(lone.size, 'such arc')} in all). The model needs an undirected graph. "
+            "Join the two directions with symmetrize = true.",
+        )
+
+
+def _refuse_two_weights(
+    edges: Edges, given: Array, pair: list[int], same_direction: bool, what: str
+) -> None:
+    earlier, later = pair
+    other = edges.place(int(earlier))
+    other = f" ({other})".replace("{", "{{").replace("}", "}}") if other else ""
+    join = "" if same_direction else " keep the larger with symmetrize = true,"
+    raise edges.fault(
+        what,
+        later,
+        f"the edge between {{}} and {{}} has two weights, {float(given[later])!r} and "
+        f"{float(given[earlier])!r}{other}. Keep one of them,{join} or ignore the weights with "
+        "weights = false.",
+    )
+
+
+def accept(
+    edges: Edges, what: str, weights: bool = True, largest: bool = False, symmetrize: bool = False
+) -> tuple[Graph, str]:
+    """The graph that the model uses, and the message that says what was read."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph, dropped = simple_graph(edges, what, weights, symmetrize)
+    if not graph.edges:
+        raise InputError(f"{what} has no edge between two different nodes.")
+    links = (np.ones(len(graph.neighbours), dtype=np.int8), graph.neighbours, graph.start)
+    # Each edge is there in both directions, so the strong components are the components.
+    _, labels = connected_components(csr_array(links, (graph.nodes,) * 2), connection="strong")
+    sizes = np.bincount(labels)
+    keep = sizes[labels] > 1
+    parts, notes = int((sizes > 1).sum()), list(edges.notes)
+    if lone := int((~keep).sum()):
+        dropped.append(count(lone, "node", "with no neighbour"))
+    if largest and parts > 1:
+        keep = labels == labels[np.argmax(sizes[labels])]
+        outside = graph.nodes - lone - int(keep.sum())
+        dropped.append(count(outside, "node", f"in {count(parts - 1, 'other component')}"))
+        if (sizes == sizes.max()).sum() > 1:
+            notes.append(
+                "Several components are the largest; the one with the node "
+                f"{edges.name(int(np.argmax(keep)))} is kept."
+            )
+        parts = 1
+    elif parts > 1:
+        notes.append(f"largest = true would keep only the largest, of {sizes.max():,} nodes.")
+    graph = graph if keep.all() else _subgraph(graph, keep)
+    kept = np.flatnonzero(keep).tolist()
+    graph = replace(graph, names=node_names([edges.label(k) for k in kept]))
+    if graph.weights is not None:
+        weighted = f"weights from {graph.weights.min():g} to {graph.weights.max():g}"
+    else:
+        weighted = "no weights" if weights or edges.weights is None else "weights ignored"
+    facts = [count(graph.nodes, "node"), count(graph.edges, "edge"), weighted]
+    sentences = [f"{what}: {', '.join(facts)}, {count(parts, 'component')}."]
+    sentences += [f"Dropped {', '.join(dropped)}."] if dropped else []
+    if symmetrize:
+        rule = "" if graph.weights is None else ", with the larger weight where they differ"
+        sentences.append(f"The two directions are joined{rule}.")
+    return graph, " ".join(sentences + notes)
+
+
+def _subgraph(graph: Graph, keep: Array) -> Graph:
+    """The components whose nodes ``keep`` marks."""
+    used = np.repeat(keep, graph.degrees)
+    number = (np.cumsum(keep) - 1).astype(np.int32)
+    weights = None if graph.weights is None else graph.weights[used]
+    return Graph(
+        np.r_[0, np.cumsum(graph.degrees[keep])],
+        number[graph.neighbours[used]],
+        None if weights is None or (weights == 1).all() else weights,
+    )

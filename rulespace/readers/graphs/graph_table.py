@@ -1,0 +1,123 @@
+"""Graphs in text or a sheet: find the separator, then whether it lists edges or is a matrix."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from itertools import takewhile
+
+from rulespace.errors import brief
+from rulespace.model.populations.graph_checks import Edges
+from rulespace.readers.graphs.adjacency import matrix_layout, read_adjacency
+from rulespace.readers.graphs.edge_columns import named_header, refuse_stray_marks, unnamed_columns
+from rulespace.readers.graphs.edge_list import read_edge_list
+from rulespace.readers.tables.numbers import is_number
+from rulespace.readers.tables.table import SEPARATORS, Row, Table, filled, width
+from rulespace.readers.tables.text import Fault, Source
+
+_SAMPLE = 60
+_COMMENTS = "#%"
+#: Tried only where none of the usual ones divides the lines.
+_RARE_SEPARATORS = ("<->", "->", "--", ":", "-")
+_DIRECTED = re.compile(r"[#%\s]*(?:asym\b|directed\b(?!\W*(?:false|no|0)\b))", re.IGNORECASE)
+_TWO_SIDES = re.compile(r"%\s*bip\b")
+_ATTRIBUTES = re.compile(r"(.*?\S)([ \t,;|])\{(?:['\"].*)?\}\s*")
+_COMMENTED = re.compile(r"(\s*[\w.+-]+(?:\s+[\w.+-]+){1,2})\s+[#%](?:\s|$)(?![^,;]*[,;]\S)")
+_WEIGHT = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,)}]*)""")
+_TUPLES = re.compile(r"\([^()]*\) \([^()]*\).*")
+_BRACKETED = re.compile(r"\s*[(\[]+([^()\[\]]*)[)\]]+,?\s*")
+
+
+def text_table(source: Source) -> Table:
+    """The file's rows, split by the separator that explains its first lines best."""
+    head = source.head().split("\n")
+    data = [line for line in head[:2000] if line.strip() and line.lstrip()[0] not in _COMMENTS]
+    lines = _as_plain_lines(source, data[:_SAMPLE])
+    if data and all(map(_TUPLES.fullmatch, data[:_SAMPLE])):
+        return Table.of_text(lines, " ", _COMMENTS)
+    tables = {s: Table.of_text(lines, s, _COMMENTS) for s in (*SEPARATORS, *_RARE_SEPARATORS)}
+    spaced = tables[" "].sample(_SAMPLE)
+    for separator, table in tables.items():
+        sample = table.sample(_SAMPLE)
+        divided = [len(cells) > 1 for _, cells in sample]
+        if not sample or sum(divided) < len(divided) / 2 or not any(divided[-2:]):
+            continue
+        if separator in "\t," and _spaces_explain(spaced, sample, separator):
+            return tables[" "]
+        return table
+    return tables[" "]
+
+
+def _spaces_explain(spaced: list[Row], other: list[Row], separator: str) -> bool:
+    """Whether tabs are mixed with spaces, or the commas are decimal ones, as in 1 2 0,5."""
+    sizes = Counter(len(cells) for _, cells in spaced)
+    size, rows = sizes.most_common(1)[0]
+    if size < 2 or rows < len(spaced) - 1:
+        return False
+    cells = [cell for _, row in spaced[1:] or spaced for cell in row]
+    if separator == ",":
+        commas = [cell for cell in cells if "," in cell]
+        return all(is_number(cell) and cell[0] != "," != cell[-1] for cell in commas) and size > 2
+    mixed = any(" " in cell for _, row in other for cell in row) and all(map(is_number, cells))
+    uneven = len({width(row) for _, row in other}) > 1 or all(row[1:2] == [""] for _, row in other)
+    return mixed or (uneven and len(sizes) == 1 and size <= 3)
+
+
+def _as_plain_lines(source: Source, first: list[str]) -> Callable[[], Iterator[str]]:
+    """Undo comments after an edge, networkx's {'weight': 2} and (0, 1), and bracketed rows."""
+    steps: list[Callable[[str], str]] = []
+    if any(map(_COMMENTED.match, first)):
+        steps.append(lambda line: m[1] if (m := _COMMENTED.match(line)) else line)
+    if first and all(map(_ATTRIBUTES.fullmatch, first)):
+        steps.append(_weight_from_attributes)
+    if first and all(map(_TUPLES.fullmatch, first)):
+        steps.append(lambda line: re.sub(r"\([^()]*\)", r'"\g<0>"', line, count=2))
+    elif first and all(map(_BRACKETED.fullmatch, first)):
+        steps.append(lambda line: m[1] if (m := _BRACKETED.fullmatch(line)) else line)
+
+    def lines() -> Iterator[str]:
+        found = source.lines()
+        for step in steps:
+            found = map(step, found)
+        return found
+
+    return lines
+
+
+def _weight_from_attributes(line: str) -> str:
+    if not (match := _ATTRIBUTES.fullmatch(line)):
+        return line
+    weight = _WEIGHT.search(line, match.end(2))
+    return match[1] + match[2] + (weight[1].strip() if weight else "1")
+
+
+def best_sheet(tables: list[Table]) -> Table:
+    """The first sheet with a header such as source,target; else the first with a wide table."""
+
+    def rank(table: Table) -> tuple[bool, bool]:
+        sample = table.sample(_SAMPLE)
+        wide = sum(len(filled(cells)) > 1 for _, cells in sample) > len(sample) / 2
+        return named_header(Table(table.rows), sample) is not None, wide
+
+    best = max(tables, key=rank)
+    for table in tables:
+        if table is not best:
+            best.unused(f"the sheet {brief(table.sheet)}")
+    return best
+
+
+def read_graph_table(table: Table, weights: bool) -> Edges:
+    if not (sample := table.sample(_SAMPLE + 1)):
+        raise Fault("it has no edges.")
+    comments = [cells[0] for _, cells in takewhile(lambda r: r[0] < sample[0][0], table.rows())]
+    refuse_stray_marks(table, sample)
+    columns = named_header(table, sample)
+    if not columns and (layout := matrix_layout(table, sample, len(sample) <= _SAMPLE)):
+        return read_adjacency(table, layout)
+    columns = columns or unnamed_columns(table, sample, weights)
+    two_sides = any(map(_TWO_SIDES.match, comments))
+    if two_sides:
+        table.note("It declares itself bipartite, so the two columns name different nodes.")
+    edges = read_edge_list(table, columns, weights, two_sides)
+    if table.separator == "->" or any(map(_DIRECTED.match, comments)):
+        edges.directed = True
+    return edges

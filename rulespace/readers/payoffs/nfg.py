@@ -1,0 +1,90 @@
+"""Gambit's .nfg files, which list either payoffs or outcomes.
+
+The first player's strategy changes fastest, so a symmetric game's payoffs are R R T S S T P P.
+"""
+
+import re
+from typing import Any
+
+from rulespace.errors import brief
+from rulespace.readers.payoffs.strategies import Matrix, Payoffs, arrange
+from rulespace.readers.tables.numbers import number
+from rulespace.readers.tables.table import Table
+from rulespace.readers.tables.text import Fault
+
+_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}"]|[^\s{}",]+', re.DOTALL)
+_AGAIN = "Export it from Gambit again, as a strategic game."
+
+
+def is_gambit(text: str) -> bool:
+    return bool(re.match(r'\s*[NE]FG\s+\d\s+[RD]\s+"', text))
+
+
+def read_nfg(text: str, table: Table) -> Matrix:
+    """``table`` takes the notes."""
+    kind, _, _, _, *rest = _nested(text)
+    if kind == "EFG":
+        raise Fault(f"it is a game tree. {_AGAIN}")
+    if len(rest) < 3 or not all(isinstance(part, list) for part in rest[:2]):
+        raise Fault(f"the players, their strategies or the payoffs are missing. {_AGAIN}")
+    players, strategies, *body = rest
+    sizes = [str(len(one)) if isinstance(one, list) else one for one in strategies]
+    if len(players) != 2 or sizes != ["2", "2"]:
+        raise Fault(
+            f"it has {len(players)} players, with {brief(', '.join(sizes))} strategies. A file "
+            "must have two players with two strategies each. Write a group game in the study, "
+            "as { C = [...], D = [...] }."
+        )
+    if _is_text(body[0]):  # the game's comment
+        body = body[1:]
+    by_outcome = body and isinstance(body[0], list)
+    CC, DC, CD, DD = _outcomes(body[0], body[1:]) if by_outcome else _payoffs(body)
+    down, across = (_labels(one) for one in strategies)
+    return arrange(table, [[CC, CD], [DC, DD]], down, across)
+
+
+def _nested(text: str) -> list[Any]:
+    """The tokens, with a list for each pair of braces."""
+    stack: list[list[Any]] = [[]]
+    for token in _TOKEN.findall(text):
+        if token == '"' or (token == "}" and len(stack) == 1) or len(stack) > 3:
+            break
+        if token == "{":
+            stack.append([])
+        elif token == "}":
+            stack[-2].append(stack.pop())
+        else:
+            stack[-1].append(token)
+    else:
+        if len(stack) == 1:
+            return stack[0]
+    raise Fault(f"its braces or quotes do not match. {_AGAIN}")
+
+
+def _is_text(token: Any) -> bool:
+    return isinstance(token, str) and token.startswith('"')
+
+
+def _labels(strategies: Any) -> list[str] | None:
+    if not isinstance(strategies, list):
+        return None
+    labels = [str(label).strip('"').strip() for label in strategies]
+    return labels if any(labels) else None
+
+
+def _payoffs(body: list[Any]) -> list[Payoffs]:
+    if len(body) != 8:
+        raise Fault(f"it has {len(body)} payoffs, and a 2x2 game has 8. {_AGAIN}")
+    values = [number(str(token), f"payoff {k}") for k, token in enumerate(body, start=1)]
+    return list(zip(values[::2], values[1::2], strict=True))
+
+
+def _outcomes(listed: list[Any], chosen: list[Any]) -> list[Payoffs]:
+    outcomes: dict[str, Payoffs] = {"0": (0.0, 0.0)}  # the format's "no outcome"
+    for k, outcome in enumerate(listed, start=1):
+        if not isinstance(outcome, list) or len(outcome) != 3 or not _is_text(outcome[0]):
+            raise Fault(f"outcome {k} must have a name and two payoffs. {_AGAIN}")
+        outcomes[str(k)] = tuple(number(str(token), f"outcome {k}") for token in outcome[1:])
+    if len(chosen) != 4 or any(str(k) not in outcomes for k in chosen):
+        raise Fault(f"it must end with four outcome numbers, from 0 to {len(listed)}. {_AGAIN}")
+    return [outcomes[k] for k in chosen]

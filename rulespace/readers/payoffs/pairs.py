@@ -1,0 +1,50 @@
+"""Cells that give both players' payoffs, as in (3, 0)."""
+
+import re
+
+from rulespace.readers.payoffs.strategies import Payoffs
+from rulespace.readers.tables.numbers import DECIMAL, is_number, number
+from rulespace.readers.tables.table import Table
+from rulespace.readers.tables.text import Refusal
+
+_ONE = rf"[+-]?{DECIMAL}(?:/{DECIMAL})?"
+_PAIR = re.compile(
+    rf"[(\[] *({_ONE}) *[,;:] *({_ONE}) *[)\]]|({_ONE}) *(?:, |; ?) *({_ONE})", re.IGNORECASE
+)
+
+
+def shield_pairs(text: str) -> str:
+    """Write each (3, 0) so that no separator splits it."""
+
+    def shield(match: re.Match[str]) -> str:
+        return f"({match[1].replace(',', '.')}:{match[2].replace(',', '.')})"
+
+    for between, mark in ((";", "[.,]"), (",", r"\.")):
+        one = _ONE.replace("[.,]", mark)
+        text = re.sub(rf"\( *({one}) *{between} *({one}) *\)", shield, text, flags=re.IGNORECASE)
+    return text
+
+
+def is_payoff(cell: str) -> bool:
+    return is_number(cell) or (len(cell) < 200 and bool(_PAIR.fullmatch(cell)))
+
+
+def payoffs_in(cell: str, where: str, advice: str) -> Payoffs:
+    if is_number(cell) or not is_payoff(cell) or not (pair := _PAIR.fullmatch(cell)):
+        return (number(cell, where, advice),)
+    return tuple(number(part, where) for part in pair.groups() if part)
+
+
+def mind_hidden_pairs(table: Table, cells: list[str]) -> None:
+    """Without parentheses, as in 3,3 0,5 or 3/3 1/4, pairs look like decimals or fractions."""
+    for mark, other in ((",", "have decimal commas"), ("/", "fractions")):
+        pairs = [cell.replace(" ", "").split(mark) for cell in cells if is_number(cell)]
+        if [len(pair) for pair in pairs] != [2] * 4:
+            continue
+        if sorted(pairs) == sorted(pair[::-1] for pair in pairs):
+            raise Refusal(
+                f"it is ambiguous: its cells may be pairs of payoffs, or {other}. Write a pair in "
+                "parentheses, as (3, 0), and a single payoff with a decimal point."
+            )
+        if mark == "/":
+            table.note("Its cells are read as fractions, not as pairs of payoffs.")

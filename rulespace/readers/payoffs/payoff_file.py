@@ -1,0 +1,178 @@
+"""Games from a file: text, a workbook, a NumPy array or Gambit's format, told by its content.
+
+Every cell is either used, or named in a message. Text is tried with each separator in turn, and
+is accepted only if all the readings that make sense of it agree.
+"""
+
+import re
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from rulespace.errors import brief
+from rulespace.model.parameter import Array
+from rulespace.readers.headers import are_parameters
+from rulespace.readers.payoffs import nfg
+from rulespace.readers.payoffs.game_list import (
+    MOST_GAMES,
+    entry_columns,
+    has_digit,
+    read_list,
+)
+from rulespace.readers.payoffs.labels import column_labels
+from rulespace.readers.payoffs.matrix import read_matrix
+from rulespace.readers.payoffs.pairs import is_payoff, shield_pairs
+from rulespace.readers.payoffs.strategies import Matrix
+from rulespace.readers.tables import npy, workbook
+from rulespace.readers.tables.numbers import SIGNS, Numbers, is_number
+from rulespace.readers.tables.table import Row, Table
+from rulespace.readers.tables.text import Fault, Refusal, Source, say
+
+Games: TypeAlias = dict[str, Matrix]
+Reading: TypeAlias = tuple[Games, list[str]]  # with the notes for the user
+
+_MOST_LINES = 10 * MOST_GAMES
+
+
+def read_payoffs(path: Path) -> Games:
+    """The games in a file, by name, each as [[R, S], [T, P]]."""
+    source = Source(path, "payoff file")
+    stem = source.path.stem
+    with source.blamed():
+        if workbook.is_workbook(source):
+            with workbook.sheets(source) as tables:
+                games, notes = _from_sheets(tables, stem)
+        elif npy.is_array(source):
+            games, notes = _from_array(npy.read_array(source), stem)
+        elif nfg.is_gambit(text := source.text().translate(SIGNS)):
+            table = Table(list)
+            games, notes = {stem: nfg.read_nfg(text, table)}, table.notes()
+        else:
+            games, notes = _from_text(text, stem)
+    if notes:
+        say(f"Warning: {source}: {' '.join(notes)}")
+    return games
+
+
+def _from_text(text: str, stem: str) -> Reading:
+    if text.count("\n") > _MOST_LINES:
+        raise Fault(f"it has more than {_MOST_LINES:,} lines.")
+    if not any(entry_columns(re.split(r"\W+", line)) for line in text.split("\n", 100)[:100]):
+        text = shield_pairs(text)
+    if re.match(r"\s*\[\s*\[", text):  # as Python, NumPy or JSON prints a matrix
+        text = re.sub(r"\] *,?", "\n", re.sub(r",\s*\n\s*", ", ", text)).replace("[", "")
+    lines = text.split("\n")
+    readings: list[Reading] = []
+    faults = []
+    for separator in ";\t,| ":
+        table = Table.of_text(lambda: lines, separator)
+        try:
+            games = _interpret(table, stem)
+        except Refusal:
+            raise
+        except Fault as fault:
+            faults.append((_fit(table), fault))
+            continue
+        # Spaces split "3, 0" too, but they break up the labels that another separator keeps whole.
+        if not (separator == " " and readings and _values(games) == _values(readings[0][0])):
+            readings.append((games, table.notes()))
+    if not readings:
+        raise max(faults, key=lambda fault: fault[0])[1]
+    if any(list(games.values()) != list(readings[0][0].values()) for games, _ in readings):
+        raise Fault(
+            "it is ambiguous: it reads in two ways. Use decimal points, and one kind of separator."
+        )
+    return readings[0]
+
+
+def _values(games: Games) -> list[float]:
+    return sorted(value for matrix in games.values() for row in matrix for value in row)
+
+
+def _fit(table: Table) -> float:
+    """The reading that finds most numbers, and leaves least else, explains a faulty file best."""
+    try:
+        cells = [cell for _, row in table.sample(20) for cell in row if has_digit([cell])]
+    except Fault:
+        return 0
+    return sum(1 if is_payoff(cell) else -0.1 for cell in cells)
+
+
+def _interpret(table: Table, stem: str) -> Games:
+    rows: list[Row] = []
+    numbers = Numbers()
+    for line, cells in table.rows():
+        if table.is_comment(cells):
+            inside = table.uncommented(cells)
+            if not (
+                entry_columns(inside) or column_labels(table, inside) or are_parameters(inside)
+            ):
+                table.skip((line, cells))
+                continue
+            cells = inside
+        rows.append((line, cells))
+        if len(rows) > _MOST_LINES:
+            raise Fault(f"it has more than {_MOST_LINES:,} rows.")
+        for cell in filter(is_number, cells):
+            numbers.see(cell, table.at(line))
+    numbers.refuse_thousands()
+    for at, (_, cells) in enumerate(rows):
+        if entry_columns(cells):
+            return read_list(table, rows, at, stem)
+    return {stem: read_matrix(table, rows)}
+
+
+def _from_sheets(tables: list[Table], stem: str) -> Reading:
+    """The games of every sheet that has any. If several have, the sheets name them."""
+    found: list[tuple[str, Games]] = []
+    notes, faults = [], []
+    for table in tables:
+        sheet = f"sheet {brief(table.sheet)}"
+        try:
+            found.append((str(table.sheet), _interpret(table, stem)))
+            notes += [f"On {sheet}:", *table.notes()] if table.notes() else []
+        except Fault as fault:
+            faults.append((_fit(table), f"{sheet}: {fault}"))
+            # A sheet that is meant to be read must not give way to another because of a bad cell.
+            if isinstance(fault, Refusal) or any(
+                entry_columns(cells) or column_labels(table, cells) for _, cells in table.sample()
+            ):
+                raise Fault(faults[-1][1]) from None
+            notes.append(f"The {sheet} is not used: {fault}")
+    if not found:
+        raise Fault(max(faults, key=lambda fault: fault[0])[1])
+    if len(found) == 1:
+        return found[0][1], notes
+    return {
+        sheet if name == stem else f"{sheet}: {name}": matrix
+        for sheet, games in found
+        for name, matrix in games.items()
+    }, notes
+
+
+def _from_array(array: Array, stem: str) -> Reading:
+    """One matrix, a stack of matrices, or records with the fields R, S, T and P."""
+    if array.size > 4 * MOST_GAMES:
+        raise Fault(f"it has more than {MOST_GAMES:,} games.")
+    if array.shape[1:] != (2, 2) or not array.size:
+        table = npy.table_of(np.atleast_1d(array) if array.dtype.names else np.atleast_2d(array))
+        if array.dtype.kind in "biufc" and array.shape not in ((2, 2), (4,), (1, 4)):
+            raise Fault(
+                f"it holds an array of shape {array.shape}. Save a 2x2 matrix, a stack of them, "
+                "or records with the fields R, S, T and P."
+            )
+        return _interpret(table, stem), table.notes()
+    layouts = ((array[0], array[-1]), (array[..., 0], array[..., 1]))
+    if len(array) == 2 and any(np.array_equal(one, other.T) for one, other in layouts):
+        raise Fault(
+            "it is ambiguous: it may be two games, or both players' payoffs in one. Save the row "
+            "player's 2x2 matrix alone, or each game in its own file."
+        )
+    games: Games = {}
+    for k, matrix in enumerate(array, start=1):
+        try:
+            games |= _interpret(npy.table_of(matrix), f"{stem} {k}" if len(array) > 1 else stem)
+        except Fault as fault:
+            raise Fault(f"matrix {k}, {fault}") from None
+    return games, ["It is read as two games, not as two players' payoffs."] * (len(array) == 2)

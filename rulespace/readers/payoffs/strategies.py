@@ -1,0 +1,105 @@
+"""Which row and column of a payoff table is C: the labels decide."""
+
+import re
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from rulespace.errors import brief
+from rulespace.readers.tables.table import Table
+from rulespace.readers.tables.text import Fault
+
+Matrix: TypeAlias = list[list[float]]
+#: The row player's payoff, or both players' payoffs.
+Payoffs: TypeAlias = tuple[float, ...]
+
+_C = r"coop|co-?operat\w*|all-?c|doves?|stags?"
+_D = r"def|defect\w*|all-?d|hawks?|hares?"
+_WORD = re.compile(rf"\b(?:({_C})|{_D})\b", re.IGNORECASE)
+_LETTER = re.compile(r"\b(?:(c)|d)\b", re.IGNORECASE)
+NAME = re.compile(rf"\b(?:c|d|{_C}|{_D})\b", re.IGNORECASE)
+#: These also name games, so they turn up in titles.
+ANIMAL = re.compile(r"\b(?:dove|stag|hawk|hare)s?\b", re.IGNORECASE)
+
+
+def strategy(label: str) -> str | None:
+    """C or D, if the label names just one. A word outranks a letter, as in "Dove (D)"."""
+    for pattern in (_WORD, _LETTER):
+        named = {"C" if match[1] else "D" for match in pattern.finditer(label.replace("_", " "))}
+        if named:
+            return named.pop() if len(named) == 1 else None
+    return None
+
+
+def arrange(
+    table: Table,
+    cells: Sequence[Sequence[Payoffs]],
+    down: Sequence[str] | None,
+    across: Sequence[str] | None,
+) -> Matrix:
+    """[[R, S], [T, P]] from 2x2 cells, and the labels of their rows and columns."""
+    row, column = _known(down, "rows"), _known(across, "columns")
+    if row is None or column is None:
+        assumed = (row is None and down) or (column is None and across)
+        turned = _turned(down, across)
+        if row is None and column is None:
+            row = _guess(down) if down else None
+            column = _guess(across) if across and row is None else None
+        # In a symmetric game's table, the labels of one side order the other side too.
+        if row is None:
+            row = 0 if column is None else column ^ turned
+        if column is None:
+            column = row ^ turned
+        if assumed:
+            sides = [("row", down, row), ("column", across, column)]
+            taken = " and ".join(f"the {s} {brief(names[k])}" for s, names, k in sides if names)
+            table.note(
+                f"Its labels do not say which strategy cooperates; taken as C: {taken}. Label "
+                "them C and D to choose."
+            )
+    ordered = [[cells[row ^ i][column ^ j] for j in (0, 1)] for i in (0, 1)]
+    _refuse_asymmetry(ordered)
+    return [[cell[0] for cell in line] for line in ordered]
+
+
+def _known(labels: Sequence[str] | None, side: str) -> int | None:
+    """Where C stands, if the labels are the field's names for C and D."""
+    if not labels:
+        return None
+    named = [strategy(label) for label in labels]
+    if (all(named) and named[0] == named[1]) or labels[0] == labels[1]:
+        raise Fault(
+            f"the {side}' labels must be one C and one D, not {brief(labels[0])} and "
+            f"{brief(labels[1])}."
+        )
+    return named.index("C") if all(named) else None
+
+
+def _guess(labels: Sequence[str]) -> int | None:
+    """Where C stands, if one label is known, as in AllD against TFT."""
+    if {label.upper() for label in labels} == {"H", "D"}:  # this D is a dove
+        return [label.upper() for label in labels].index("D")
+    for k, label in enumerate(labels):
+        if NAME.fullmatch(label):
+            return k if strategy(label) == "C" else 1 - k
+    return None
+
+
+def _turned(down: Sequence[str] | None, across: Sequence[str] | None) -> bool:
+    """Whether the columns have the rows' labels in the other order."""
+    if not (down and across):
+        return False
+    rows, columns = ([set(re.findall(r"\w+", x.casefold())) for x in s] for s in (down, across))
+    straight, crossed = (sum(len(rows[k] & columns[k ^ turn]) for k in (0, 1)) for turn in (0, 1))
+    return crossed > straight
+
+
+def _refuse_asymmetry(cells: list[list[Payoffs]]) -> None:
+    if len({len(cell) for line in cells for cell in line}) > 1:
+        raise Fault("some cells have a pair of payoffs, and some have one. Write them all alike.")
+    for i, j in ((0, 0), (0, 1), (1, 0), (1, 1)):
+        if len(cells[i][j]) == 2 and cells[i][j][0] != cells[j][i][1]:
+            raise Fault(
+                f"the game is asymmetric: {'CD'[i]} against {'CD'[j]} earns {cells[i][j][0]!r} as "
+                f"the row player, but {cells[j][i][1]!r} as the column player. Only symmetric "
+                "games can be solved. Check the payoffs, and the order of the strategies."
+            )

@@ -1,0 +1,1 @@
+"""Where blocks are computed: on threads, in helper processes, or on a dask cluster."""

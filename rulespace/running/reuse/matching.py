@@ -1,0 +1,101 @@
+"""Which of a new study's rules, games and networks an old store has, unchanged."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rulespace.errors import RulespaceError
+from rulespace.model.parameter import Array
+from rulespace.running.paths import name_rules, some
+from rulespace.study.fingerprints.sampling import changed, probe
+from rulespace.study.study import Study
+
+
+def counterparts(
+    new: Study, old: Study, attrs: Mapping[str, Any], notes: set[str]
+) -> dict[str, Array]:
+    """For each rule, game and network, its position in the old study, or -1.
+
+    ``old`` has today's code, and ``attrs`` has what that study answered when it was run.
+    """
+    ours, theirs = _identities(new), _identities(old)
+    owners: dict[str, list[Any]] = {
+        "rule": new.rules,
+        "game": list(new.games.values()),
+        "network": new.structures,
+    }
+    spec = json.loads(attrs["study"])
+    recorded = {"N", *spec["axes"], *(old.cases.columns if old.cases else ())}
+    places = {}
+    for dim, identities in ours.items():
+        position = {identity: k for k, identity in reversed(list(enumerate(theirs[dim])))}
+        places[dim] = np.array([position.get(identity, -1) for identity in identities])
+        for k, owner in enumerate(owners[dim]):
+            if places[dim][k] >= 0 and (extra := {p.name for p in owner.parameters} - recorded):
+                notes.add(f"the {dim} {owner.name!r} had no parameter {min(extra)}")
+                places[dim][k] = -2
+    _explain(new, old, {dim: np.flatnonzero(found == -1) for dim, found in places.items()}, notes)
+
+    before = json.loads(attrs["probes"])
+    try:
+        now = probe(replace(old, rules=[old.rules[k] for k in places["rule"] if k >= 0]))
+    except (RulespaceError, KeyError):  # a game that is gone, or that has a new parameter
+        now = dict.fromkeys(probe(new))
+    for dim, found in places.items():
+        for k in np.flatnonzero(found >= 0).tolist():
+            for key in _keys(dim, owners[dim][k]):
+                if (key in before or key in now) and (fault := _fault(key, before, now)):
+                    notes.add(fault)
+                    found[k] = -1
+    return {dim: np.maximum(found, -1) for dim, found in places.items()}
+
+
+def _keys(dim: str, owner: Any) -> list[str]:
+    """Where either study's probes may have its answers. Most spaces have one entry for all."""
+    keys = [f"{dim} {owner.name!r}"]
+    if dim == "rule" and owner.space:
+        keys.append(f"space {owner.space.name!r}")
+    return keys
+
+
+def _identities(study: Study) -> dict[str, list[str]]:
+    first = study.rules[0]
+    found = {
+        "rule": [study.identity(rule) for rule in study.rules],
+        "game": [study.identity(first, label) for label in study.games],
+        "network": [study.identity(first, None, label) for label in study.networks or [""]],
+    }
+    return {dim: [json.dumps(i[dim], sort_keys=True) for i in found[dim]] for dim in found}
+
+
+def _fault(key: str, before: dict[str, Any], now: dict[str, Any]) -> str | None:
+    if before.get(key) and now.get(key):
+        if difference := next(changed({key: before[key]}, {key: now[key]}), None):
+            return difference
+        pairs = zip(before[key]["answers"], now[key]["answers"], strict=False)
+        if all(then is None or today is not None for then, today in pairs):
+            return None
+    return f"the {key} cannot be shown to answer as it did"
+
+
+def _explain(new: Study, old: Study, lacking: Mapping[str, Array], notes: set[str]) -> None:
+    known = {rule.name for rule in old.rules}
+    rules = [new.rules[k] for k in lacking["rule"]]
+    if added := [rule for rule in rules if rule.name not in known]:
+        notes.add(f"it lacks {name_rules(added)}")
+    if edited := [rule for rule in rules if rule.name in known]:
+        notes.add(f"it has other formulas for {name_rules(edited)}")
+    labels = list(new.games)
+    if games := [repr(labels[k]) for k in lacking["game"]]:
+        notes.add(f"it has no game with the payoffs of {some(games)}")
+    labels = list(new.networks) or ["well-mixed"]
+    if networks := [repr(labels[k]) for k in lacking["network"]]:
+        why = ""
+        if new.payoffs != old.payoffs:
+            why = f' with payoffs = "{new.payoffs}"'
+        elif old.networks and new.simulation != old.simulation:
+            why = " with these [simulation] settings"
+        notes.add(f"it lacks the network {some(networks)}{why}")

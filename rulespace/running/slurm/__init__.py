@@ -1,0 +1,1 @@
+"""Submit a study to SLURM as a job array."""

@@ -1,1 +1,0 @@
-"""The well-mixed population: the chain and the mean field, plain and compiled."""

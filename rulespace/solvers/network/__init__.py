@@ -1,1 +1,0 @@
-"""Rules on graphs: exact on small ones, simulated on large ones."""

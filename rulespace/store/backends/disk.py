@@ -1,0 +1,103 @@
+"""A store in a folder."""
+
+import errno
+import os
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+
+from rulespace.errors import InputError
+from rulespace.store.backends.base import UNFINISHED, Files
+
+
+class LocalFiles(Files):
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self._root = Path(os.path.abspath(os.path.expanduser(location)))
+        self.url = str(self._root)
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            with open(os.path.join(self.url, key), "rb", buffering=0) as file:
+                return file.readall()
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return None
+        except OSError as error:
+            if error.errno == errno.EIO:
+                return b""
+            raise self.unreadable(key, error) from error
+
+    def exists(self, key: str) -> bool:
+        return os.path.exists(os.path.join(self.url, key))
+
+    def names(self, key: str = "") -> list[str]:
+        try:
+            found = os.listdir(self._root / key)
+        except FileNotFoundError:
+            return []
+        except NotADirectoryError:
+            if key:
+                return []
+            raise InputError(
+                f"{self.url} is a file. A store is a folder, such as study.zarr."
+            ) from None
+        except OSError as error:
+            raise self.unreadable(key, error) from error
+        return [n for n in found if not (n.startswith(".") and n.endswith(UNFINISHED))]
+
+    def walk(self) -> list[str]:
+        keys, waiting = [], [""]
+        while waiting:
+            folder = waiting.pop()
+            with os.scandir(self._root / folder) as entries:
+                for entry in entries:
+                    if entry.is_dir(follow_symlinks=False) and not entry.name.startswith("."):
+                        waiting.append(f"{folder}{entry.name}/")
+                    else:
+                        keys.append(folder + entry.name)
+        return keys
+
+    def write(self, key: str, *pieces: bytes, keep_old: bool = False) -> None:
+        path = self._root / key
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_name(f".{uuid.uuid4().hex}{UNFINISHED}")
+        try:
+            with draft.open("wb") as file:
+                file.writelines(pieces)
+            if keep_old:
+                with suppress(OSError):  # it exists, or this file system has no hard links
+                    os.link(draft, path)
+            if not (keep_old and path.exists()):
+                if path.is_dir() and not path.is_symlink():
+                    _remove_empty(path)
+                os.replace(draft, path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def remove(self, key: str) -> None:
+        (self._root / key).unlink(missing_ok=True)
+
+    def remove_all(self, keys: Iterable[str]) -> None:
+        """Also the folders that this leaves empty."""
+        keys = list(keys)
+        super().remove_all(keys)
+        parents = {PurePosixPath(key).parent for key in keys}
+        folders = {above for parent in parents for above in (parent, *parent.parents)}
+        for folder in sorted(folders - {PurePosixPath()}, reverse=True):
+            with suppress(OSError):
+                (self._root / folder).rmdir()
+
+    def head(self) -> bytes | None:
+        if not os.path.isfile(self._root):
+            return None
+        try:
+            with self._root.open("rb") as file:
+                return file.read(8)
+        except OSError as error:
+            raise self.unreadable("", error) from error
+
+
+def _remove_empty(path: Path) -> None:
+    """Folders without files, as an older store of more dimensions can leave in a chunk's place."""
+    for folder, _, _ in os.walk(path, topdown=False):
+        os.rmdir(folder)

@@ -1,0 +1,147 @@
+"""A store behind an fsspec URL.
+
+fsspec's ``rm``, ``cat`` and ``copy`` read a path as a pattern, so only its calls for one file
+are used here.
+"""
+
+import errno
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from fsspec.core import url_to_fs
+from fsspec.implementations.cached import CachingFileSystem
+
+from rulespace.errors import InputError
+from rulespace.store.backends.base import Files
+
+_TRIES = 4
+_REQUESTS_AT_ONCE = 16
+
+
+class RemoteFiles(Files):
+    def __init__(self, url: str, options: Mapping[str, Any] | None) -> None:
+        self.url, self.options = url.rstrip("/"), options
+        self.caches = isinstance(self.at("", cached=True)[0], CachingFileSystem)
+
+    def at(self, key: str, cached: bool = False) -> tuple[Any, str]:
+        """The file system and a key's path. A cache is passed by, as records and roots change."""
+        try:
+            system, root = url_to_fs(self.url, **(self.options or {}))
+        except (ImportError, ValueError) as error:
+            raise InputError(
+                f"Cannot use {self.url}: {str(error).rstrip('.')}. For s3://, install rulespace "
+                'with the s3 extra: pip install ".[s3]".'
+            ) from None
+        while not cached and isinstance(system, CachingFileSystem):
+            system = system.fs
+        system.invalidate_cache()  # other processes write here too
+        return system, f"{root.rstrip('/')}/{key}".rstrip("/")
+
+    @contextmanager
+    def _reading(self, key: str) -> Iterator[None]:
+        """A missing file ends the block quietly."""
+        try:
+            yield
+        except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            pass
+        except Exception as error:  # each service has errors of its own
+            raise self.unreadable(key, error) from error
+
+    def read(self, key: str) -> bytes | None:
+        system, path = self.at(key)
+        with self._reading(key):
+            return system.cat_file(path)
+        return None
+
+    def read_cached(self, key: str) -> bytes | None:
+        system, path = self.at(key, cached=True)
+        with suppress(Exception), system.open(path, "rb") as file:
+            return file.read()
+        return None
+
+    def names(self, key: str = "") -> list[str]:
+        system, path = self.at(key)
+        with self._reading(key):
+            inside = _inside(path, system.ls(path, detail=False))
+            return list(dict.fromkeys(name.rstrip("/") for name in inside))
+        return []
+
+    def walk(self) -> list[str]:
+        system, path = self.at("")
+        with self._reading(""):
+            found = system.find(path, detail=True)
+            # Consoles mark a folder with an empty file of its name, with or without a slash.
+            folders = {name[:k] for name in found for k, sign in enumerate(name) if sign == "/"}
+            kept = [name for name in found if found[name]["size"] or name not in folders]
+            return [key for key in _inside(path, kept) if not key.endswith("/")]
+        return []
+
+    def write(self, key: str, *pieces: bytes, keep_old: bool = False) -> None:
+        system, path = self.at(key)
+        data = b"".join(pieces)
+        for attempt in range(_TRIES * keep_old):
+            try:
+                system.pipe_file(path, data, mode="create")
+                return
+            except FileExistsError:
+                return
+            except (OSError, NotImplementedError) as error:
+                if self.exists(key):
+                    return
+                if "conflict" not in f"{error} {error.__cause__}".lower():
+                    break  # no conditional writes here, or a fault that the plain write will name
+                time.sleep(0.1 * 2**attempt)  # another conditional write is under way
+        with _as_os_error():
+            system.pipe_file(path, data)
+
+    def remove(self, key: str) -> None:
+        system, path = self.at(key)
+        with suppress(FileNotFoundError), _as_os_error():
+            system.rm_file(path)
+
+    def remove_all(self, keys: Iterable[str]) -> None:
+        keys = list(keys)
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            for first in range(0, len(keys), 256):
+                list(pool.map(self.remove, keys[first : first + 256]))
+        # S3 may report a refusal inside a reply of success.
+        if keys and (left := set(keys) & set(self.walk())):
+            raise PermissionError(errno.EACCES, f"the server did not delete {min(left)}")
+
+    def head(self) -> bytes | None:
+        if not self.url.lower().endswith((".zip", ".nc")):
+            return None  # asking would cost every store a request
+        system, path = self.at("")
+        with self._reading(""):
+            if system.isfile(path):
+                with system.open(path, "rb", block_size=2**16) as file:
+                    return file.read(8) or None
+        return None
+
+    def source(self) -> Any:
+        system, path = self.at("", cached=True)
+        with self._reading(""):
+            return system.open(path, "rb")
+        raise InputError(f"{self.url} does not exist.")
+
+
+def _inside(folder: str, paths: Iterable[str]) -> list[str]:
+    """The paths relative to a folder, without markers of the folder itself."""
+    start = folder.lstrip("/") + "/"
+    found = (path.lstrip("/") for path in paths)
+    inside = (path[len(start) :] for path in found if path.startswith(start))
+    return [name for name in inside if name and not name.endswith("_$folder$")]
+
+
+@contextmanager
+def _as_os_error() -> Iterator[None]:
+    """Each service has errors of its own. Writers handle one kind."""
+    try:
+        yield
+    except OSError:
+        raise
+    except Exception as error:
+        raise OSError(str(error).rstrip(".")) from error

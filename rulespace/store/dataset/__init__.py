@@ -1,0 +1,1 @@
+"""A study or a store as an xarray dataset."""

@@ -1,0 +1,73 @@
+"""Given graphs, kept in the attribute `graphs` of a dataset's coordinate `network`.
+
+There they add no dimension, and follow the data through selections and into netCDF files.
+"""
+
+import base64
+import json
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rulespace.errors import InputError
+from rulespace.model.populations.network import Graph
+
+
+def pack(graphs: Mapping[str, Graph]) -> str:
+    """JSON of the graphs by label. Each edge is there once, under its lower node."""
+    packed = {}
+    for label, graph in graphs.items():
+        a, b, weights = graph.edge_list()
+        order = np.lexsort((np.maximum(a, b), np.minimum(a, b)))
+        low, high = np.minimum(a, b)[order], np.maximum(a, b)[order]
+        packed[label] = {
+            "digest": graph.digest,
+            "counts": _text(np.bincount(low, minlength=graph.nodes).astype("<i4").tobytes()),
+            "offsets": _text((high - low).astype("<i4").tobytes()),
+            "weights": None if weights is None else _text(weights[order].astype("<f8").tobytes()),
+            "names": graph.names and _text(json.dumps(graph.names).encode()),
+            "side": graph.side,
+        }
+    return json.dumps(packed)
+
+
+def of_replicate(label: str, replicate: int) -> str:
+    """The label of the graph that a simulation of a random network drew."""
+    return f"{label}, replicate {replicate}" if replicate else label
+
+
+def unpack(text: str, key: str) -> tuple[str, Graph] | None:
+    """The graph with this label or digest, and its label."""
+    try:
+        for label, one in json.loads(text).items():
+            if key in (label, one["digest"]):
+                return label, _graph(one)
+    except (ValueError, KeyError, TypeError, IndexError, zlib.error):
+        raise InputError(
+            "The graph that this dataset holds is damaged. Run the study again."
+        ) from None
+    return None
+
+
+def _graph(one: Mapping[str, Any]) -> Graph:
+    counts = np.frombuffer(_bytes(one["counts"]), "<i4")
+    offsets = np.frombuffer(_bytes(one["offsets"]), "<i4")
+    if counts.sum() != len(offsets):
+        raise ValueError
+    low = np.repeat(np.arange(len(counts)), counts)
+    weights = one["weights"] and np.frombuffer(_bytes(one["weights"]), "<f8")
+    names = one["names"] and tuple(json.loads(_bytes(one["names"])))
+    graph = Graph.from_edges(len(counts), low, low + offsets, weights, names, one["side"])
+    if graph.digest != one["digest"]:
+        raise ValueError
+    return graph
+
+
+def _text(data: bytes) -> str:
+    return base64.b64encode(zlib.compress(data, 1)).decode()
+
+
+def _bytes(text: str) -> bytes:
+    return zlib.decompress(base64.b64decode(text))

@@ -1,0 +1,205 @@
+"""The coordinates and attributes of a study's dataset."""
+
+import json
+import math
+import platform
+import re
+from collections import deque
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+import rulespace
+from rulespace.errors import InputError, PluginError
+from rulespace.model.expressions.expression import Expression
+from rulespace.model.populations.network import Graph, Network
+from rulespace.model.registry import REGISTRY
+from rulespace.store.dataset.graphs import of_replicate, pack, unpack
+from rulespace.study.fingerprints.sampling import probe
+from rulespace.study.parameters.cases import Cases
+from rulespace.study.restore import restore
+from rulespace.study.study import Study
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+#: Each coordinate as (dimensions, values, attributes).
+Coordinates: TypeAlias = dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]
+
+#: The newest format. `format_of` gives the one that a study needs.
+FORMAT = 2
+_FORMAT_1_OUTPUTS = {"abundance", "spread", "mode", "p_majority", "unique", "settling_time"}
+_FORMAT_1_OUTPUTS |= {"equilibrium", "n_stable"}
+_LARGEST_COORDINATE = 1_000_000
+_RECENT: deque[tuple[Any, Study]] = deque(maxlen=32)
+
+
+def format_of(study: Study) -> int:
+    """1 where a reader of format 1 would read the store, and resume it, rightly. Otherwise 2."""
+    new = study.cases or study.networks or study.written_rules
+    return 2 if new or set(study.outputs) - _FORMAT_1_OUTPUTS or has_subtle_limit(study) else 1
+
+
+def has_subtle_limit(study: Study) -> bool:
+    """Whether the mean field needs a limit that putting in N = inf may miss."""
+    payoffs = [e for game in study.games.values() for e in getattr(game, "entries", {}).values()]
+    return bool(study.outputs_of(finite=False)) and any(
+        "**" in e.text or len(re.findall(r"\bN\b", e.text)) > 1 or study.uses_N({*e.names} - {"N"})
+        for e in (*study.derived.values(), *payoffs)
+        if isinstance(e, Expression) and study.uses_N(e.names)
+    )
+
+
+def attributes(study: Study) -> dict[str, Any]:
+    """Nested values are JSON text, which every file format can hold."""
+    packages = ("numpy", "numba", "xarray", "dask", "zarr")
+    REGISTRY.load()
+    versions = {"python": platform.python_version(), **{name: version(name) for name in packages}}
+    versions |= {**REGISTRY.versions, "rulespace": rulespace.__version__}
+    attrs = {
+        "title": study.title,
+        "rulespace_format": format_of(study),
+        "study": json.dumps(study.as_spec(), allow_nan=False),
+        "versions": json.dumps(versions, sort_keys=True),
+        "probes": json.dumps(probe(study)),
+    }
+    spaces: dict[str, Any] = {}
+    for rule in study.rules:
+        if space := rule.space:
+            entry = spaces.setdefault(space.name, {"situations": space.situations, "rules": {}})
+            entry["rules"][rule.name] = rule.code
+    if spaces:
+        attrs["spaces"] = json.dumps(spaces)
+    # Only the rules, games and networks are worth keeping: the dataset has the bulk.
+    named = {label: network for label, network in study.networks.items() if not network.given}
+    _RECENT.append(((attrs["study"], attrs["probes"]), replace(study, cases=None, networks=named)))
+    return attrs
+
+
+def recent_study(attrs: Mapping[Any, Any]) -> Study | None:
+    """The rules, games and axes of a dataset that this process made. `study_of` gives it all."""
+    return dict(_RECENT.copy()).get((attrs["study"], attrs.get("probes")))
+
+
+def study_of(data: "xr.Dataset | xr.DataArray", current: Study | None = None) -> Study:
+    """The study that made a dataset. It reads no file and loads no code.
+
+    Its rules need not be registered if this process made the dataset. A large table of cases has
+    the rows that the dataset still has. See `restore` for ``current``.
+    """
+
+    def held_cases(spec: Mapping[str, Any]) -> Cases:
+        for name in ("case", *spec["columns"]):
+            if name not in data.coords:
+                raise InputError(f"The data has lost its coordinate {name}. Select without drop.")
+        columns = {k: np.atleast_1d(data[k].values).astype(float) for k in spec["columns"]}
+        labels = np.atleast_1d(data["case"].values)
+        names = None if labels.dtype.kind in "iu" else labels.astype(object)
+        return Cases(columns, names, spec.get("sample"))
+
+    def held_graph(digest: str) -> Network:
+        if found := _held_graph(data, digest):
+            return Network.of(*found)
+        raise InputError(
+            "The data has lost the coordinate `network` and its graph. Select without drop."
+        )
+
+    spec = json.loads(data.attrs["study"])
+    return restore(spec, held_cases, held_graph, current or recent_study(data.attrs))
+
+
+def graph_of(data: "xr.Dataset | xr.DataArray", label: str | None = None) -> Graph | None:
+    """The graph of the network ``label``, or of the one that is selected; else None.
+
+    A sweep holds its given graphs. A simulation holds any graph: of a random network it gives the
+    one that the first of the selected replicates drew.
+    """
+    if label is None and "network" in data.coords and data["network"].size == 1:
+        label = str(data["network"].values.item())
+    if label is None:
+        return None
+    first = int(data["replicate"].values.flat[0]) if "replicate" in data.coords else 0
+    found = _held_graph(data, of_replicate(label, first)) or _held_graph(data, label)
+    return found[1] if found else None
+
+
+def _held_graph(data: "xr.Dataset | xr.DataArray", key: str) -> tuple[str, Graph] | None:
+    text = data["network"].attrs.get("graphs") if "network" in data.coords else None
+    return unpack(text, key) if text else None
+
+
+def coordinates(study: Study) -> Coordinates:
+    rules, labels = study.rules, np.array(list(study.games), dtype=object)
+    along_rule: dict[str, list[Any]] = {
+        "rule": [rule.name for rule in rules],
+        "alias": [" ".join(rule.aliases) for rule in rules],
+    }
+    for key in dict.fromkeys(key for rule in rules for key in rule.properties):
+        given = [rule.properties.get(key) for rule in rules]
+        flags = all(value is None or isinstance(value, bool) for value in given)
+        along_rule[key] = [bool(v) if flags else "" if v is None else str(v) for v in given]
+    coords: Coordinates = {
+        key: (("rule",), np.array(values, dtype=bool if values[0] in (True, False) else object), {})
+        for key, values in along_rule.items()
+    }
+    coords["game"] = (
+        (("game",), labels, {}) if study.game_is_dimension else ((), labels.reshape(()), {})
+    )
+    if study.networks:
+        coords |= _of_networks(study)
+    if study.cases:
+        coords["case"] = (("case",), study.cases.labels, {})
+
+    for name, described in study.parameters.items():
+        dims = study.axes_behind([name])
+        if len(dims) > 1 and math.prod(study.sizes[dim] for dim in dims) > _LARGEST_COORDINATE:
+            continue  # an expression of long axes; the study in the attributes has it
+        dims, values = study.at(name)
+        attrs = {
+            "long_name": next((p.description for p in described if p.description), ""),
+            "symbol": next((p.symbol for p in described if p.symbol), ""),
+            "expression": study.derived[name].text if name in study.derived else "",
+        }
+        dtype = np.int64 if any(p.integer for p in described) else float
+        coords[name] = (dims, np.array(values, dtype=dtype), {k: v for k, v in attrs.items() if v})
+    return coords
+
+
+def _of_networks(study: Study) -> Coordinates:
+    networks = study.structures
+    given = {label: n.given for label, n in study.networks.items() if n.given}
+    labels = np.array(list(study.networks), dtype=object)
+    found: Coordinates = {"network": ((), labels, {"graphs": pack(given)} if given else {})}
+    built = [network for network in networks if not network.given]
+    for k, (name, meaning) in enumerate(
+        (("nodes", "number of nodes"), ("edges", "number of edges; the mean, if random"))
+    ):
+        needs = {n: ["N", *(p.name for p in n.parameters if k)] for n in built}
+        dims = study.axes_behind(key for keys in needs.values() for key in keys)
+        if built and "N" not in study.parameters:
+            continue  # only the infinite population
+        swept, shape = study.swept(dims), [study.sizes[dim] for dim in dims]
+        sizes = np.empty((len(networks), math.prod(shape)), float if k else np.int64)
+        for row, network in zip(sizes, networks, strict=True):
+            if network.given:
+                row[:] = network.size({})[k]
+            else:
+                values = study.values(needs[network], swept)
+                row[:] = _edges(network, values) if k else values["N"]
+        found[name] = (dims, sizes.reshape(-1, *shape), {"long_name": meaning})
+    if study.network_is_dimension:
+        return {name: (("network", *dims), v, attrs) for name, (dims, v, attrs) in found.items()}
+    return {name: (dims, v[0, ...], attrs) for name, (dims, v, attrs) in found.items()}
+
+
+def _edges(network: Network, values: Mapping[str, Any]) -> Any:
+    table, back = np.unique(np.array(list(values.values())), axis=1, return_inverse=True)
+    edges = np.full(table.shape[1], np.nan)
+    for k, point in enumerate(table.T.tolist()):
+        with suppress(PluginError):  # the run reports it, at the points where it matters
+            edges[k] = network.size(dict(zip(values, point, strict=True)))[1]
+    return edges[back.ravel()]

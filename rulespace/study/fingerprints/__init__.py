@@ -1,0 +1,1 @@
+"""Notice that a plugin has changed since a store was begun."""

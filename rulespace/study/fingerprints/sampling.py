@@ -1,0 +1,163 @@
+"""Notice that a plugin's rule, game or network has changed since a store was begun.
+
+Source text would be the wrong evidence: it changes with a comment, and misses a changed helper.
+So each is tried at a fixed sample of the study's own points, and the answers are kept. A sample
+at which a plugin raises is left out, so that fixing the fault keeps the store.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rulespace.engines.points import Points, by_group_size
+from rulespace.engines.shared.well_mixed.switching import own_log_transitions
+from rulespace.errors import InputError, PluginError
+from rulespace.model.games.game import Game
+from rulespace.model.parameter import Array, Values
+from rulespace.model.populations.network import Graph, Network
+from rulespace.model.registry import REGISTRY
+from rulespace.model.rules.rule import Rule
+from rulespace.model.rules.space import RuleSpace
+from rulespace.study.fingerprints.neighbourhood import log_chances_among_unequals
+from rulespace.study.games import WrittenGame
+from rulespace.study.study import Study
+
+# Stores hold these answers: a change to the sample or the sums needs a new store format.
+_SAMPLES = 128
+_GAMES = 4
+_POPULATION = 24
+_MOST_SITUATIONS_BY_RULE = 3
+_GRAPHS = 4
+_LARGEST_GRAPH = 20_000
+_SMALL_SIZES = (64, 729, 60, 101)  # tried in turn where the study's own graphs are too large
+
+
+def probe(study: Study) -> dict[str, Any]:
+    """For each plugin's rule, space, game and network, its version and one number a sample."""
+    values = sampled(study)
+    games = list(study.games.values())
+    found = {}
+
+    def record(key: str, owner: Any, answers: Array) -> None:
+        rounded = [None if np.isnan(a) else float(f"{a:.12g}") for a in answers]
+        found[key] = {"version": owner.version, "answers": rounded}
+
+    def summed(on: list[Game], sum_up: Callable[[Points], Array]) -> Array:
+        return np.sum([_answers(game, values, sum_up) for game in on], axis=0)
+
+    for game in games:
+        if not isinstance(game, WrittenGame):
+            record(f"game {game.name!r}", game, summed([game], _sum_payoffs))
+    graphs = [network for network in study.structures if not network.is_well_mixed]
+    for owner in dict.fromkeys(filter(None, map(_probed, study.rules))):
+        sums = [partial(_sum_chances, owner)]
+        sums += [partial(_sum_among_unequals, owner, study.payoffs)] * bool(graphs)
+        record(_key(owner), owner, np.hstack([summed(games[:_GAMES], one) for one in sums]))
+    for network in graphs:
+        if not network.given:
+            record(f"network {network.name!r}", network, _sum_graphs(network, values))
+    return found
+
+
+def sampled(study: Study) -> dict[str, Array]:
+    """Every parameter's values at a fixed sample of the study's points."""
+    swept: dict[str, Array] = {}
+    for k, (dim, columns) in enumerate(study.sweeps.items()):
+        rows = (np.arange(_SAMPLES) * (38 * k + 1) % _SAMPLES) * study.sizes[dim] // _SAMPLES
+        swept |= {name: column[rows] for name, column in columns.items()}
+    return study.values([*study.parameters, *study.inputs(study.games.values())], swept)
+
+
+def changed(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
+    """The rules, spaces, games and networks that no longer answer as they did."""
+    for name in sorted(old.keys() & new.keys()):
+        before, now = (np.array(side[name]["answers"], dtype=float) for side in (old, new))
+        if old[name]["version"] != new[name]["version"]:
+            yield f"the {name} was version {old[name]['version']}, and is {new[name]['version']}"
+        elif (
+            len(before) != len(now)
+            or (np.abs(before - now) > 1e-9 * np.maximum(np.abs(before), 1e-3)).any()
+        ):
+            yield f"the {name} has changed: it gives other values"
+
+
+def _probed(rule: Rule) -> Rule | RuleSpace | None:
+    source = rule.source
+    if rule.aspiration_switches or source.formula is not None:
+        return None
+    # Stores of format 1 have an entry for each three-band rule.
+    by_rule = source is rule or (
+        source.bare_codes and len(source.situations) <= _MOST_SITUATIONS_BY_RULE
+    )
+    return rule if by_rule else source
+
+
+def _key(owner: Rule | RuleSpace) -> str:
+    return f"{'space' if isinstance(owner, RuleSpace) else 'rule'} {owner.name!r}"
+
+
+def _answers(game: Game, values: Values, sum_up: Callable[[Points], Array]) -> Array:
+    """One number a sample, and NaN where the game or ``sum_up`` fails."""
+    answers = np.full(len(values["x0"]), np.nan)
+    try:
+        for rows, points in by_group_size(game, values):
+            answers[rows] = sum_up(points)
+    except (PluginError, InputError):
+        if len(answers) == 1:
+            return answers
+        # Samples repeat where the axes are short.
+        table, back = np.unique(np.array(list(values.values())), axis=1, return_inverse=True)
+        each = [dict(zip(values, point[:, None], strict=True)) for point in table.T]
+        return np.hstack([_answers(game, one, sum_up) for one in each])[back.ravel()]
+    return answers
+
+
+def _weighted(values: Array) -> Array:
+    return (values * np.sqrt(np.arange(2, values.shape[1] + 2))).mean(axis=1)
+
+
+def _sum_payoffs(points: Points) -> Array:
+    return _weighted(np.hstack(list(points.table)))
+
+
+def _sum_logs(logs: Any) -> Array:
+    logs = np.hstack(logs)
+    with np.errstate(under="ignore"):
+        return _weighted(np.exp(logs) + np.maximum(logs, -100) / 1000)
+
+
+def _sum_chances(owner: Rule | RuleSpace, points: Points) -> Array:
+    N = max(_POPULATION, points.players)
+    return _sum_logs(own_log_transitions(owner, points, N))
+
+
+def _sum_among_unequals(owner: Rule | RuleSpace, payoffs: str, points: Points) -> Array:
+    return _sum_logs(log_chances_among_unequals(owner, points, payoffs == "sum"))
+
+
+def _sum_graphs(network: Network, values: Values) -> Array:
+    """One number for each of a few of the study's smallest graphs."""
+    answers = np.full(_GRAPHS, np.nan)
+    if REGISTRY.is_built_in(network):  # type: ignore[arg-type]
+        return answers  # its version says everything, and building would slow every start
+    names = ["N", *(p.name for p in network.parameters)]
+    table = np.unique(np.array([values[name] for name in names]).T, axis=0)
+    table = table[table[:, 0] == table[0, 0]]
+    chosen = np.unique(np.linspace(0, len(table) - 1, _GRAPHS).round().astype(int))
+    for k, (N, *rest) in enumerate(table[chosen].tolist()):
+        for size in [N] if N <= _LARGEST_GRAPH else _SMALL_SIZES:
+            with suppress(PluginError, InputError):
+                at = dict(zip(names, (size, *rest), strict=True))
+                answers[k] = sum_edges(network.graph(at, np.random.default_rng(0)))
+                break
+    return answers
+
+
+def sum_edges(graph: Graph) -> float:
+    """A number that any other edge changes, and that rounding in the weights hardly does."""
+    a, b, weights = graph.edge_list()
+    marks = 1 + (a.astype(np.int64) * 7919 + b.astype(np.int64) ** 2 + a * 1.0 * b) % 1009
+    return float(np.sum(marks if weights is None else marks * weights))

@@ -1,0 +1,135 @@
+"""Match the axes and cases of a study with the parameters that its rules and games take."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from difflib import get_close_matches
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+import numpy as np
+
+from rulespace.errors import InputError, unknown
+from rulespace.model.expressions.expression import Expression, plain_name
+from rulespace.model.games.game import Game
+from rulespace.model.parameter import STANDARD, Parameter
+from rulespace.model.populations.network import Network
+from rulespace.model.rules.individual import SEEN
+from rulespace.model.rules.rule import Rule
+from rulespace.study.parameters.axes import number_or_expression, parse_axis
+from rulespace.study.parameters.cases import Cases
+
+_MOST_PARAMETERS = 100
+
+
+def names_in(written: Mapping[str, Any], later: Collection[str] = ()) -> set[str]:
+    """The names in the axes' expressions. A key in ``later`` is an axis only if one names it."""
+    found: set[str] = set()
+    waiting = [key for key in written if key not in later]
+    while waiting:
+        if isinstance(text := written[waiting.pop()], str):
+            with suppress(InputError):
+                new = set(getattr(number_or_expression(text, ""), "names", ())) - found
+                found |= new
+                waiting += [key for key in new if key in later and key in written]
+    return found
+
+
+class Parameters:
+    """The descriptions of the parameters that the ``owners`` take, and then their values."""
+
+    def __init__(self, owners: Iterable[Rule | Game | Network]) -> None:
+        self.described = {name: [parameter] for name, parameter in STANDARD.items()}
+        #: Who needs each parameter.
+        self.needed = {"x0": "the solver", "mu": "the solver"}
+        self.values: dict[str, Any] = {}
+        self._whole = {"N"}
+        self._of_formulas: set[str] = set()
+        for owner in owners:
+            for parameter in owner.parameters:
+                self.needed.setdefault(parameter.name, f"{owner.name!r}")
+                if isinstance(owner, Rule) and owner.source.formula is not None:
+                    self._of_formulas.add(parameter.name)
+                if parameter not in self.described.setdefault(parameter.name, []):
+                    self.described[parameter.name].append(parameter)
+                if parameter.integer or parameter.name == getattr(owner, "players", None):
+                    self._whole.add(parameter.name)
+
+    def read_axes(self, written: Mapping[str, Any]) -> None:
+        if len(written) > _MOST_PARAMETERS:
+            raise InputError(f"A study may have at most {_MOST_PARAMETERS} parameters.")
+        for key, spec in written.items():
+            # A plugin's own Greek name is kept as it is.
+            name = key if key in self.described else plain_name(str(key))
+            if name in self.values:
+                raise InputError(f"The axis {name} is given twice, once as a Greek letter.")
+            self.values[name] = parse_axis(name, spec, name in self._whole)
+        for name, expression in self.of_kind(Expression).items():
+            for other in expression.names:
+                self.needed.setdefault(other, f"the expression for {name}")
+
+    def of_kind(self, kind: type) -> dict[str, Any]:
+        return {name: value for name, value in self.values.items() if isinstance(value, kind)}
+
+    @property
+    def wanted(self) -> dict[str, bool]:
+        """The parameters that cases may give, and whether each takes whole numbers only."""
+        return {name: name in self._whole for name in (*self.needed, *self.described)}
+
+    def refuse_faults(self, cases: Cases | None) -> None:
+        columns = cases.columns if cases else {}
+        for name in self.values:
+            if name in columns:
+                raise InputError(f"{name} is both an axis and a column of the cases. Keep one.")
+            if name not in self.wanted:
+                missing = [other for other in self.needed if other not in self.values]
+                raise unknown("parameter", name, dict.fromkeys([*missing, *self.described]))
+        derived = self.of_kind(Expression)
+        if "N" in derived:
+            raise InputError("N must be a number or a list of numbers, not an expression.")
+        if "N" in self.values and np.isposinf(self.values["N"]).any():
+            raise InputError(
+                "N = inf is not a population size. The infinite population is the variable "
+                "`equilibrium`, which every study has by default: leave inf out of N."
+            )
+        try:
+            TopologicalSorter({name: e.names for name, e in derived.items()}).prepare()
+        except CycleError as error:
+            circle = " -> ".join(error.args[1])
+            raise InputError(f"The axes {circle} depend on each other. Give one a value.") from None
+
+    def complete(
+        self, cases: Cases | None, networks: Collection[Network], lenient: bool = False
+    ) -> dict[str, list[Parameter]]:
+        """Fill in the defaults, and give each parameter's descriptions.
+
+        One that has no value is an error, or NaN if ``lenient``.
+        """
+        columns = cases.columns if cases else {}
+        needed = dict(self.needed)
+        if networks and all(network.given for network in networks):
+            needed.pop("N", None)  # it is the number of nodes
+        elif not all(network.is_well_mixed for network in networks):
+            needed["N"] = next(f"the network {n.name!r}" for n in networks if not n.given)
+        for name, user in needed.items():
+            if name not in self.values and name not in columns:
+                defaults = {p.default for p in self.described.get(name, ())} - {None}
+                if len(defaults) != 1 and not lenient:
+                    raise InputError(
+                        f"The parameter {name} is missing: {user} needs it. Add it to the axes"
+                        + (" or the cases." if cases else ".")
+                        + _misread(name) * (name in self._of_formulas)
+                    )
+                self.values[name] = float(defaults.pop() or 0) if len(defaults) == 1 else math.nan
+        names = (*columns, *self.values)
+        return {name: self.described.get(name, [Parameter(name)]) for name in names}
+
+
+def _misread(name: str) -> str:
+    """Any name that a formula does not know is a parameter, though it may not be meant as one."""
+    if name == "e":
+        return " For the exponential, write exp(...)."
+    if name in ("R", "S", "T", "P"):
+        return " A rule sees only what is earned, such as `payoff`, and not the game's matrix."
+    near = get_close_matches(name.lower(), [*SEEN, "cooperates"], n=1, cutoff=0.8)
+    return f" Or did you mean `{near[0]}`?" if near and near[0] != name else ""
