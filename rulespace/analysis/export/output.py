@@ -3,11 +3,11 @@
 import os
 import sys
 import time
-import uuid
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from rulespace import atomic
 from rulespace.errors import InputError, RulespaceError
 
 _LOG_SECONDS = 10
@@ -28,14 +28,9 @@ def checked_path(path: str | os.PathLike[str], suffixes: Collection[str]) -> Pat
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Gives a draft to write to. It takes the file's place only if all goes well."""
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix.lower()}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with atomic.replacing(path, suffix=path.suffix.lower()) as draft:
             yield draft
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise RulespaceError(f"Cannot write {path}: {error.strerror or error}.") from error
 

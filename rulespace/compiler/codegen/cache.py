@@ -2,9 +2,7 @@
 
 import ctypes
 import hashlib
-import os
 import threading
-import uuid
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -17,6 +15,7 @@ import numpy as np
 from filelock import FileLock
 from llvmlite import ir
 
+from rulespace import atomic
 from rulespace.compiler.codegen.cache_folder import cache_folder
 
 _LOCK = threading.Lock()
@@ -72,13 +71,9 @@ def _machine_code(key: str, write: Callable[[Any], None]) -> bytes:
             held.enter_context(FileLock(path.with_suffix(".lock"), timeout=60))
         if found := _read(path):
             return found
-        found, draft = _compile(write), path.with_suffix(f".{uuid.uuid4().hex}")
+        found = _compile(write)
         with suppress(OSError):
-            try:
-                draft.write_bytes(_seal(path, found) + found)
-                os.replace(draft, path)
-            finally:
-                draft.unlink(missing_ok=True)
+            atomic.write_bytes(path, _seal(path, found), found)
     return found
 
 

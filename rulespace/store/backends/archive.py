@@ -7,8 +7,9 @@ import zipfile
 import zlib
 from typing import Any
 
+from rulespace.atomic import DRAFT_SUFFIX
 from rulespace.errors import InputError, brief
-from rulespace.store.backends.base import UNFINISHED, Files
+from rulespace.store.backends.base import Files
 from rulespace.store.damage import Damaged
 
 _TORN = (zipfile.BadZipFile, zlib.error, EOFError, ValueError)
@@ -82,7 +83,7 @@ class ZipFiles(Files):
     def names(self, key: str = "") -> list[str]:
         start = f"{key}/" if key else ""
         inside = (k[len(start) :].split("/")[0] for k in self._entries if k.startswith(start))
-        return [name for name in dict.fromkeys(inside) if not name.endswith(UNFINISHED)]
+        return [name for name in dict.fromkeys(inside) if not name.endswith(DRAFT_SUFFIX)]
 
     def walk(self) -> list[str]:
         return list(self._entries)

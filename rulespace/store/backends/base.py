@@ -6,9 +6,6 @@ from typing import Any
 
 from rulespace.errors import RulespaceError
 
-#: The ending of a write in progress.
-UNFINISHED = ".partial"
-
 
 class Files(ABC):
     url: str

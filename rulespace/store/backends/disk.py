@@ -2,13 +2,13 @@
 
 import errno
 import os
-import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+from rulespace import atomic
 from rulespace.errors import InputError
-from rulespace.store.backends.base import UNFINISHED, Files
+from rulespace.store.backends.base import Files
 
 
 class LocalFiles(Files):
@@ -43,7 +43,7 @@ class LocalFiles(Files):
             ) from None
         except OSError as error:
             raise self.unreadable(key, error) from error
-        return [n for n in found if not (n.startswith(".") and n.endswith(UNFINISHED))]
+        return [n for n in found if not (n.startswith(".") and n.endswith(atomic.DRAFT_SUFFIX))]
 
     def walk(self) -> list[str]:
         keys, waiting = [], [""]
@@ -59,20 +59,9 @@ class LocalFiles(Files):
 
     def write(self, key: str, *pieces: bytes, keep_old: bool = False) -> None:
         path = self._root / key
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{uuid.uuid4().hex}{UNFINISHED}")
-        try:
-            with draft.open("wb") as file:
-                file.writelines(pieces)
-            if keep_old:
-                with suppress(OSError):  # it exists, or this file system has no hard links
-                    os.link(draft, path)
-            if not (keep_old and path.exists()):
-                if path.is_dir() and not path.is_symlink():
-                    _remove_empty(path)
-                os.replace(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
+        if not keep_old and path.is_dir() and not path.is_symlink():
+            _remove_empty(path)
+        atomic.write_bytes(path, *pieces, keep_old=keep_old)
 
     def remove(self, key: str) -> None:
         (self._root / key).unlink(missing_ok=True)
