@@ -102,7 +102,7 @@ def print_table(
     table: "pd.DataFrame", as_json: bool, as_csv: bool, notes: Iterable[str] = (), digits: int = 6
 ) -> None:
     """JSON and CSV have every digit; the table for people has ``digits``."""
-    from rulespace.analysis import table as forms
+    from rulespace.analysis.text import formats as forms
 
     if as_json and as_csv:
         raise InputError("Choose --json or --csv, not both.")
@@ -117,7 +117,7 @@ def print_table(
 
 
 def print_classification(table: "pd.DataFrame") -> None:
-    from rulespace.analysis.verdicts.verdict_text import for_reading
+    from rulespace.analysis.text.verdict_text import for_reading
 
     text, notes = for_reading(table)
     title = table.attrs["title"]
@@ -135,8 +135,8 @@ def print_classification(table: "pd.DataFrame") -> None:
 def print_summary(data: "xr.Dataset", store: str = "STORE") -> None:
     """The verdicts at the end of a run. For many rules, a summary that fits a screen."""
     from rulespace.analysis.selection.select import select
+    from rulespace.analysis.text.verdict_text import summary
     from rulespace.analysis.verdicts.classify import classification
-    from rulespace.analysis.verdicts.verdict_text import summary
 
     data = select(data)
     table = classification(data, effort=_EFFORT)

@@ -98,7 +98,7 @@ def solve(
 
     Example: rulespace solve SDUC donation A=0.8 rho=0.1 beta=10 N=100
     """
-    from rulespace.analysis import table
+    from rulespace.analysis.text import formats
     from rulespace.running import point
     from rulespace.study.games import describe_games
 
@@ -134,7 +134,7 @@ def solve(
         plain: dict[str, Any] = {
             k: "inf" if v == math.inf else None if math.isnan(v) else v for k, v in values.items()
         }
-        plain["equilibria"] = [] if rests is None else json.loads(table.as_json(rests))
+        plain["equilibria"] = [] if rests is None else json.loads(formats.as_json(rests))
         click.echo(json.dumps(plain, indent=2))
         return
     meanings = (
@@ -174,8 +174,8 @@ def simulate(
 
     Example: rulespace simulate SDUC donation A=0.8 rho=0.1 beta=10 N=100 --replicates 5
     """
-    from rulespace.analysis.export.export import tidy
-    from rulespace.analysis.table import as_csv
+    from rulespace.analysis.dataset.rows import tidy
+    from rulespace.analysis.text.formats import as_csv
     from rulespace.running.simulate import simulate_point
 
     path = common.answer_path(output) if output else None

@@ -49,7 +49,7 @@ def compare(
     With no RULES, all rules in the store are compared. With several networks, it also says whose
     verdicts change from one network to another.
     """
-    from rulespace.analysis.summaries import ahead_table, changes_table
+    from rulespace.analysis.text.answer_tables import ahead_table, changes_table
 
     if infinite:
         if output or options["of"] or not options["trivial"]:
@@ -96,7 +96,7 @@ def compare(
 @common.formats
 def boundary(store: str, output: str | None, as_json: bool, as_csv: bool, **options: Any) -> None:
     """Find where a rule becomes abundant, or overtakes another."""
-    from rulespace.analysis.summaries import boundary_table
+    from rulespace.analysis.text.answer_tables import boundary_table
 
     path = common.answer_path(output) if output else None
     result = rs.boundary(store, **options)

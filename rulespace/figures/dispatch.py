@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rulespace.analysis.selection.labels import axis, groups_of, has_cases, has_network, rule_labels
+from rulespace.analysis.dataset.labels import axis, groups_of, has_cases, has_network, rule_labels
 from rulespace.analysis.selection.select import Where, measure, select, selection_of
 from rulespace.analysis.verdicts.levels import check_levels
 from rulespace.errors import InputError, unknown

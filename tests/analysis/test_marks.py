@@ -7,7 +7,7 @@ import pytest
 from scipy.special import expit
 
 import rulespace as rs
-from rulespace.analysis.verdicts.verdict_text import for_reading
+from rulespace.analysis.text.verdict_text import for_reading
 
 
 def marks(rule, outputs=None, of=None, **axes):

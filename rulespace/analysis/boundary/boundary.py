@@ -9,9 +9,11 @@ import xarray as xr
 from rulespace.analysis.boundary.brackets import Brackets, bracket, joined, on_the_grid
 from rulespace.analysis.boundary.lines import Lines
 from rulespace.analysis.boundary.refine import refine
-from rulespace.analysis.resolve import EDITED
-from rulespace.analysis.selection.labels import axis, groups_of, rule_labels
-from rulespace.analysis.selection.regions import inside
+from rulespace.analysis.dataset.groups import group_of
+from rulespace.analysis.dataset.labels import axis, groups_of, rule_labels
+from rulespace.analysis.dataset.regions import inside
+from rulespace.analysis.dataset.solver import EDITED
+from rulespace.analysis.dataset.tiles import each, may_be_undefined, tiles
 from rulespace.analysis.selection.select import (
     LEVELLED,
     MEASURES,
@@ -22,7 +24,6 @@ from rulespace.analysis.selection.select import (
     measure,
     select,
 )
-from rulespace.analysis.selection.stream import each, group_of, may_be_undefined, tiles
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.errors import InputError, brief

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.boundary.refine import Gap
-from rulespace.analysis.resolve import Solver
-from rulespace.analysis.selection.regions import read
-from rulespace.analysis.selection.scope import Scope
-from rulespace.analysis.selection.stream import group_of, group_shape, slices_along
+from rulespace.analysis.dataset.groups import group_of, group_shape
+from rulespace.analysis.dataset.regions import read
+from rulespace.analysis.dataset.scope import Scope
+from rulespace.analysis.dataset.solver import Solver
+from rulespace.analysis.dataset.tiles import slices_along
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.engines.variables import VARIABLES
 from rulespace.model.parameter import Array

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.comparison.finite_size import finite_size
 from rulespace.analysis.comparison.winners import contenders, winners
-from rulespace.analysis.selection.labels import axes_of, groups_of, is_text, places_of, rule_labels
-from rulespace.analysis.selection.regions import read
+from rulespace.analysis.dataset.groups import Largest, by_group, group_of
+from rulespace.analysis.dataset.labels import axes_of, groups_of, is_text, places_of, rule_labels
+from rulespace.analysis.dataset.regions import read
+from rulespace.analysis.dataset.tiles import each, lazily, load, may_be_undefined, tiles
 from rulespace.analysis.selection.select import (
     LEVELLED,
     Data,
@@ -19,16 +20,6 @@ from rulespace.analysis.selection.select import (
     measure,
     select,
 )
-from rulespace.analysis.selection.stream import (
-    Largest,
-    by_group,
-    each,
-    group_of,
-    lazily,
-    load,
-    may_be_undefined,
-    tiles,
-)
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels
 from rulespace.analysis.verdicts.marks import trivial as trivial_rules
 from rulespace.analysis.verdicts.noise import Margins
@@ -37,8 +28,6 @@ from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
-
-__all__ = ["compare", "finite_size"]
 
 #: The results that have a value at each point.
 POINTWISE = ("winner", "lead", "gap", "gap_error")

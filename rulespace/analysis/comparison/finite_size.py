@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rulespace.analysis.dataset.groups import Largest, by_group, by_rule, group_of
+from rulespace.analysis.dataset.tiles import each, load, tiles
 from rulespace.analysis.selection.select import Data, Where, measure, select
-from rulespace.analysis.selection.stream import Largest, by_group, each, group_of, load, tiles
-from rulespace.analysis.table import by_rule
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.errors import InputError
 from rulespace.store.plan import Region

@@ -3,17 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from rulespace.analysis.selection.labels import along_rule, axis
+from rulespace.analysis.dataset.groups import by_group, by_rule, group_of, group_shape
+from rulespace.analysis.dataset.labels import along_rule, axis
+from rulespace.analysis.dataset.tiles import each, slices_along, tiles
 from rulespace.analysis.selection.select import Data, Where, measure, select
-from rulespace.analysis.selection.stream import (
-    by_group,
-    each,
-    group_of,
-    group_shape,
-    slices_along,
-    tiles,
-)
-from rulespace.analysis.table import by_rule
 from rulespace.analysis.verdicts.noise import Margins, slack
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region

@@ -9,20 +9,19 @@ import pandas as pd
 import xarray as xr
 
 from rulespace.analysis.comparison.compare import POINTWISE
-from rulespace.analysis.export import latex
+from rulespace.analysis.export.csv_file import write_csv
 from rulespace.analysis.export.netcdf import write_netcdf
 from rulespace.analysis.export.output import checked_path, replacing, showing
-from rulespace.analysis.export.rows import tidy, write_csv
+from rulespace.analysis.selection.description import selection_text
 from rulespace.analysis.selection.select import Data, Where, conditions, measure, select
-from rulespace.analysis.summaries import answer_table
-from rulespace.analysis.table import as_csv, as_markdown
+from rulespace.analysis.text import latex
+from rulespace.analysis.text.answer_tables import answer_table
+from rulespace.analysis.text.formats import as_csv, as_markdown
+from rulespace.analysis.text.verdict_text import for_reading
 from rulespace.analysis.verdicts.classify import classify
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
-from rulespace.analysis.verdicts.verdict_text import for_reading, selection_text
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
-
-__all__ = ["DATA_FORMATS", "export", "tidy", "write_dataset"]
 
 DATA_FORMATS = (".csv", ".nc")
 

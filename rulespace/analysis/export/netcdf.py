@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.export.rows import frame_of
-from rulespace.analysis.selection.labels import is_text
-from rulespace.analysis.selection.regions import Comparison, inside, read, region_dims, with_region
-from rulespace.analysis.selection.stream import lazily, stored, tiles
+from rulespace.analysis.dataset.labels import is_text
+from rulespace.analysis.dataset.regions import Comparison, inside, read, region_dims, with_region
+from rulespace.analysis.dataset.rows import frame_of
+from rulespace.analysis.dataset.tiles import lazily, stored, tiles
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
 

@@ -1,1 +1,1 @@
-"""Open a dataset, narrow it down, and read it in tiles."""
+"""Open a dataset, narrow it down by conditions, and pick a variable."""

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.resolve import implied
-from rulespace.analysis.selection.labels import has_cases, is_text, rule_labels
-from rulespace.analysis.selection.regions import Comparison, comparisons_of, with_region
+from rulespace.analysis.dataset.labels import has_cases, is_text, rule_labels
+from rulespace.analysis.dataset.regions import Comparison, comparisons_of, with_region
+from rulespace.analysis.dataset.solver import implied
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expressions.expression import plain_name
 from rulespace.model.parameter import Array

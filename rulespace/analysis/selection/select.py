@@ -9,24 +9,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.selection.conditions import narrow
-from rulespace.analysis.selection.labels import (
-    along_rule,
-    axes_of,
-    axis,
-    case_parameters,
+from rulespace.analysis.dataset.labels import (
     groups_of,
-    has_cases,
     is_text,
-    rule_labels,
 )
-from rulespace.analysis.selection.regions import inside, region_dims
-from rulespace.analysis.selection.stream import tiles
+from rulespace.analysis.dataset.regions import inside, region_dims
+from rulespace.analysis.dataset.tiles import spread_like, tiles
+from rulespace.analysis.selection.conditions import narrow
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, brief, unknown
 from rulespace.store.status import open as open_store
-
-__all__ = ["along_rule", "axes_of", "axis", "case_parameters", "has_cases", "rule_labels"]
 
 Data: TypeAlias = xr.Dataset | str | os.PathLike[str]
 Where: TypeAlias = str | Iterable[str] | Mapping[str, Any]
@@ -126,25 +118,6 @@ def measure(
         for dim in region_dims(data):
             values = spread_like(values, data[dim])
     return values.transpose(*groups_of(values), ...)
-
-
-def spread_like(values: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
-    """``values`` repeated along the dimensions that only ``other`` has, without a copy."""
-    sizes = {**other.sizes, **values.sizes}
-    if len(sizes) == values.ndim:
-        return values
-    variable = values.variable.to_base_variable().set_dims(sizes)
-    if variable.chunks:
-        variable = variable.chunk({dim: 1 for dim in sizes if dim not in values.dims})
-    coords = {**other.coords.variables, **values.coords.variables}
-    return xr.DataArray(variable, coords, name=values.name, attrs=values.attrs)
-
-
-def beside(data: xr.Dataset, name: str, values: xr.DataArray) -> xr.DataArray | None:
-    """Another variable in the shape of ``values``, if the data has it and it fits."""
-    if name not in data.data_vars or not set(data[name].dims) <= set(values.dims):
-        return None
-    return spread_like(data[name], values).transpose(*values.dims)
 
 
 def make_room(values: xr.DataArray, names: str) -> xr.DataArray:

@@ -8,37 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.selection.labels import along_rule, case_parameters, places_of
-from rulespace.analysis.selection.regions import read
+from rulespace.analysis.dataset.groups import blanked, by_rule
+from rulespace.analysis.dataset.labels import along_rule, case_parameters, places_of
+from rulespace.analysis.dataset.regions import read
+from rulespace.analysis.dataset.tiles import may_be_undefined
+from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.selection.select import LEVELLED, Data, Where, measure, select
-from rulespace.analysis.selection.stream import blanked, may_be_undefined
-from rulespace.analysis.table import by_rule, ranked
 from rulespace.analysis.verdicts.levels import (
     ABUNDANT,
     NEAR_FULL,
     check_levels,
-    is_abundant,
-    is_near_full,
-    is_scarce,
 )
 from rulespace.analysis.verdicts.marks import Marks, is_finite
-from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.analysis.verdicts.pooling import pools
+from rulespace.analysis.verdicts.ranking import ranked
 from rulespace.analysis.verdicts.tally import Tally, verdicts
-from rulespace.analysis.verdicts.verdict_text import describe_selection, for_reading
 from rulespace.model.parameter import Array, Parameter
-
-__all__ = [
-    "ABUNDANT",
-    "NEAR_FULL",
-    "TOLERANCE",
-    "check_levels",
-    "classify",
-    "for_reading",
-    "is_abundant",
-    "is_near_full",
-    "is_scarce",
-]
 
 SLOW = 1e6
 

@@ -13,14 +13,11 @@ from functools import cache, cached_property
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.resolve import Solver, solver_of
-from rulespace.analysis.selection.labels import along_rule, groups_of, places_of
-from rulespace.analysis.selection.scope import Group, Scope
+from rulespace.analysis.dataset.groups import group_shape, over_groups
+from rulespace.analysis.dataset.labels import along_rule, groups_of, places_of
+from rulespace.analysis.dataset.scope import Group, Scope
+from rulespace.analysis.dataset.solver import Solver, solver_of
 from rulespace.analysis.selection.select import MEASURES, measure
-from rulespace.analysis.selection.stream import (
-    group_shape,
-    over_groups,
-)
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.analysis.verdicts.switching_proofs import ANY_PAYOFFS, Prover, Signs

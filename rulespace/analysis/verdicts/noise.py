@@ -11,10 +11,9 @@ import logging
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.selection.labels import has_network
-from rulespace.analysis.selection.regions import read
-from rulespace.analysis.selection.select import beside
-from rulespace.analysis.selection.stream import lazily, load, tiles
+from rulespace.analysis.dataset.labels import has_network
+from rulespace.analysis.dataset.regions import read
+from rulespace.analysis.dataset.tiles import beside, lazily, load, tiles
 from rulespace.engines.graph_simulation.settings import Simulation
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.selection.labels import along_rule
+from rulespace.analysis.dataset.labels import along_rule
 from rulespace.errors import InputError, unknown
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY

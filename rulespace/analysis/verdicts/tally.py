@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.selection.regions import inside
-from rulespace.analysis.selection.select import beside
-from rulespace.analysis.selection.stream import Largest, by_group, each, group_of, stored, tiles
+from rulespace.analysis.dataset.groups import Largest, by_group, group_of
+from rulespace.analysis.dataset.regions import inside
+from rulespace.analysis.dataset.tiles import beside, each, stored, tiles
 from rulespace.analysis.verdicts.levels import is_abundant, is_near_full, is_scarce, verdict
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.model.parameter import Array

@@ -3,17 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.selection.stream import (
-    by_group,
-    each,
-    group_of,
-    group_shape,
-    load,
-    pieces_along,
-    slices_along,
-    stored,
-    tiles,
-)
+from rulespace.analysis.dataset.groups import by_group, group_of, group_shape
+from rulespace.analysis.dataset.tiles import each, load, pieces_along, slices_along, stored, tiles
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.selection.labels import groups_of
+from rulespace.analysis.dataset.labels import groups_of
+from rulespace.analysis.dataset.tiles import each, load, tiles
 from rulespace.analysis.selection.select import MEASURES, measure, selection_of
-from rulespace.analysis.selection.stream import each, load, tiles
 from rulespace.analysis.verdicts.marks import trivial
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.engines.variables import VARIABLES

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.comparison.winners import TIE, winners
-from rulespace.analysis.selection.select import MEASURES, beside
+from rulespace.analysis.dataset.tiles import beside
+from rulespace.analysis.selection.select import MEASURES
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, is_abundant, is_scarce
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.engines.variables import VARIABLES

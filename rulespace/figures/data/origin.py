@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.selection.labels import has_network
+from rulespace.analysis.dataset.labels import has_network
 from rulespace.errors import RulespaceError
 from rulespace.model.games.game import Game
 from rulespace.model.populations.network import Network

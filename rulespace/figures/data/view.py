@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.selection.labels import (
+from rulespace.analysis.dataset.labels import (
     axes_of,
     axis,
     case_parameters,
@@ -14,8 +14,8 @@ from rulespace.analysis.selection.labels import (
     has_cases,
     is_text,
 )
-from rulespace.analysis.selection.regions import read
-from rulespace.analysis.selection.stream import each, load, tiles
+from rulespace.analysis.dataset.regions import read
+from rulespace.analysis.dataset.tiles import each, load, tiles
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.errors import InputError
 from rulespace.figures.data.origin import unused_parameters

@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from rulespace.analysis.resolve import Solver
+from rulespace.analysis.dataset.solver import Solver
 from rulespace.analysis.selection.select import measure
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.engines.mean_field.rest_points import rest_points

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rulespace.analysis.selection.labels import groups_of, is_text
+from rulespace.analysis.dataset.labels import groups_of, is_text
 from rulespace.figures.data.content import Content
 from rulespace.figures.data.view import MOST_LINES
 from rulespace.figures.kinds.limit import Limit

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from rulespace.analysis.resolve import Solver
+from rulespace.analysis.dataset.solver import Solver
 from rulespace.engines.chain.long_run import long_run
 from rulespace.engines.mean_field.rest_points import Rests, rest_points
 from rulespace.engines.shared.well_mixed.switching import log_transitions

@@ -7,8 +7,8 @@ from collections.abc import Container
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rulespace.analysis.selection.labels import has_cases, has_network, is_text
-from rulespace.analysis.selection.regions import comparisons_of
+from rulespace.analysis.dataset.labels import has_cases, has_network, is_text
+from rulespace.analysis.dataset.regions import comparisons_of
 from rulespace.analysis.selection.select import selection_of
 from rulespace.engines.variables import VARIABLES
 from rulespace.figures.data.origin import unused_parameters

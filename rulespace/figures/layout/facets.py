@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from rulespace.analysis.selection.labels import groups_of, is_text
+from rulespace.analysis.dataset.labels import groups_of, is_text
 from rulespace.figures.layout import text_layout
 from rulespace.figures.layout.canvas import Sheet
 from rulespace.figures.layout.options import FigureOptions

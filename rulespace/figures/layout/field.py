@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
-from rulespace.analysis.selection.labels import is_text
+from rulespace.analysis.dataset.labels import is_text
 from rulespace.figures.data.view import dims_behind
 from rulespace.figures.layout import text_layout
 from rulespace.figures.layout.canvas import Sheet

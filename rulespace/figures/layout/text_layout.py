@@ -11,8 +11,8 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
 from matplotlib.textpath import text_to_path
 
-from rulespace.analysis.selection.labels import along_rule
-from rulespace.analysis.table import one_line
+from rulespace.analysis.dataset.labels import along_rule
+from rulespace.analysis.text.formats import one_line
 
 #: Joins words that no line break may part.
 GLUE = "\N{NO-BREAK SPACE}"

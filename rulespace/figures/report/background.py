@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.selection.labels import has_network
+from rulespace.analysis.dataset.labels import has_network
 from rulespace.analysis.verdicts.pooling import Spaces
 from rulespace.figures.data.origin import games_in, labels, networks_in
 from rulespace.figures.report.markup import Html, join, short, table, tag

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from rulespace.analysis.comparison.winners import NOBODY, TIE
-from rulespace.analysis.selection.labels import has_cases, is_text
+from rulespace.analysis.dataset.labels import has_cases, is_text
 from rulespace.analysis.verdicts.levels import is_abundant, is_near_full
 from rulespace.figures.data.content import Content
 from rulespace.figures.data.view import View, default_index, dims_behind, spread_indices

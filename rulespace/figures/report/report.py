@@ -9,9 +9,9 @@ from string import Template
 
 import numpy as np
 
+from rulespace.analysis.dataset.groups import over_groups
 from rulespace.analysis.export.output import checked_path, replacing
 from rulespace.analysis.selection.select import LEVELLED, Data, Where, measure, select
-from rulespace.analysis.selection.stream import over_groups
 from rulespace.analysis.verdicts.classify import classify
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.verdicts.pooling import spaces_of

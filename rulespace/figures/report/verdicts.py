@@ -7,12 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from rulespace.analysis.comparison.compare import compare
-from rulespace.analysis.selection.labels import groups_of
+from rulespace.analysis.dataset.labels import groups_of
 from rulespace.analysis.selection.select import MEASURES
-from rulespace.analysis.summaries import changes_table
-from rulespace.analysis.table import ranked
+from rulespace.analysis.text.answer_tables import changes_table
+from rulespace.analysis.text.verdict_text import for_reading
 from rulespace.analysis.verdicts.pooling import Spaces
-from rulespace.analysis.verdicts.verdict_text import for_reading
+from rulespace.analysis.verdicts.ranking import ranked
 from rulespace.engines.variables import VARIABLES
 from rulespace.figures.report.markup import Html, join, short, table, tag
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.export.rows import frame_of, tidy
-from rulespace.analysis.verdicts.verdict_text import describe_selection, number
+from rulespace.analysis.dataset.rows import frame_of, tidy
+from rulespace.analysis.selection.description import describe_selection
+from rulespace.analysis.text.verdict_text import number
 from rulespace.errors import InputError
 
 _MOST_ROWS = 2000

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from rulespace.analysis.table import one_line
+from rulespace.analysis.text.formats import one_line
 from rulespace.errors import InputError, brief
 
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {

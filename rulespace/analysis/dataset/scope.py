@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.resolve import Solver
-from rulespace.analysis.selection.labels import GROUPS, groups_of, has_network
-from rulespace.analysis.selection.regions import inside, read
-from rulespace.analysis.selection.stream import tiles
+from rulespace.analysis.dataset.labels import GROUPS, groups_of, has_network
+from rulespace.analysis.dataset.regions import inside, read
+from rulespace.analysis.dataset.solver import Solver
+from rulespace.analysis.dataset.tiles import tiles
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.selection.labels import has_network
+from rulespace.analysis.dataset.labels import has_network
 from rulespace.engines.points import Points, by_group_size
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError

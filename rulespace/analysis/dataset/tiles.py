@@ -11,8 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.selection.labels import GROUPS, axes_of, groups_of, places_of
-from rulespace.analysis.selection.regions import inside, read
+from rulespace.analysis.dataset.regions import inside, read
 from rulespace.cores import usable_cores
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError
@@ -153,77 +152,26 @@ def slices_along(
         yield array[index - cut.start]
 
 
-def group_shape(values: xr.DataArray) -> tuple[int, ...]:
-    """The number of rules, games and networks."""
-    groups = groups_of(values)
-    return tuple(values.sizes[dim] if dim in groups else 1 for dim in GROUPS)
-
-
-def by_group(values: xr.DataArray, array: Array) -> Array:
-    """A tile as (rule, game, network, everything else)."""
-    sizes = dict(zip(groups_of(values), array.shape, strict=False))
-    return array.reshape(*(sizes.get(dim, 1) for dim in GROUPS), -1)
-
-
-def group_of(values: xr.DataArray, region: Region) -> tuple[slice, ...]:
-    """Where a tile belongs in a (rule, game, network) array."""
-    groups = groups_of(values)
-    return tuple(region[dim] if dim in groups else slice(0, 1) for dim in GROUPS)
-
-
-def over_groups(values: xr.DataArray, array: Array) -> xr.DataArray:
-    """A (rule, game, network) array, with the labels that ``values`` has."""
-    groups = groups_of(values)
-    shape = [values.sizes[dim] for dim in groups]
-    return xr.DataArray(array.reshape(shape), {dim: values[dim].variable for dim in groups}, groups)
-
-
-class Largest:
-    """The largest value of each group and its place, whatever the tiles."""
-
-    def __init__(self, values: xr.DataArray) -> None:
-        self._values = values
-        self._axes = axes_of(values)
-        self.value = np.full(group_shape(values), -np.inf)
-        #: The flat index over the axes. Among equal values the first wins.
-        self.index = np.zeros(self.value.shape, dtype=np.int64)
-
-    def find(self, region: Region, grouped: Array) -> tuple[Array, Array]:
-        """A tile's own largest values and places. NaN must be -inf here."""
-        local = grouped.argmax(axis=-1)
-        value = np.take_along_axis(grouped, local[..., None], axis=-1)[..., 0]
-        if not self._axes:
-            return value, local
-        place = np.unravel_index(local, [region[a].stop - region[a].start for a in self._axes])
-        moved = [k + region[a].start for k, a in zip(place, self._axes, strict=True)]
-        return value, np.ravel_multi_index(moved, [self._values.sizes[a] for a in self._axes])
-
-    def add(self, region: Region, value: Array, index: Array) -> None:
-        at = group_of(self._values, region)
-        better = (value > self.value[at]) | ((value == self.value[at]) & (index < self.index[at]))
-        self.value[at] = np.where(better, value, self.value[at])
-        self.index[at] = np.where(better, index, self.index[at])
-
-    def indices(self) -> dict[str, Array]:
-        """The position of the largest value along each axis."""
-        sizes = [self._values.sizes[a] for a in self._axes]
-        found = np.unravel_index(self.index, sizes) if sizes else ()
-        return dict(zip(self._axes, found, strict=True))
-
-    def places(self) -> dict[str, Array]:
-        """Each parameter's value at the largest one; NaN for a group with no values."""
-        at, empty = self.indices(), np.isneginf(self.value)
-        found = {k: self._values[k].values[at[dim]] for k, dim in places_of(self._values).items()}
-        return {name: blanked(place, empty) for name, place in found.items()}
-
-
-def blanked(place: Array, where: Array) -> Array:
-    """NaN where a place is not given. Whole numbers stay whole if none is blank."""
-    place = place if place.dtype.kind in "fiu" else place.astype(object)
-    return np.where(where, np.nan, place) if where.any() else place
-
-
 def lazy(values: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
     """The variable as :func:`load` gives it."""
     found = lazily(lambda region: load(values, region, data), values, float)
     return xr.DataArray(found, values.coords, name=values.name, attrs=values.attrs)
+
+
+def spread_like(values: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
+    """``values`` repeated along the dimensions that only ``other`` has, without a copy."""
+    sizes = {**other.sizes, **values.sizes}
+    if len(sizes) == values.ndim:
+        return values
+    variable = values.variable.to_base_variable().set_dims(sizes)
+    if variable.chunks:
+        variable = variable.chunk({dim: 1 for dim in sizes if dim not in values.dims})
+    coords = {**other.coords.variables, **values.coords.variables}
+    return xr.DataArray(variable, coords, name=values.name, attrs=values.attrs)
+
+
+def beside(data: xr.Dataset, name: str, values: xr.DataArray) -> xr.DataArray | None:
+    """Another variable in the shape of ``values``, if the data has it and it fits."""
+    if name not in data.data_vars or not set(data[name].dims) <= set(values.dims):
+        return None
+    return spread_like(data[name], values).transpose(*values.dims)

@@ -1,0 +1,71 @@
+"""Rows."""
+
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from rulespace.analysis.dataset.labels import GROUPS
+from rulespace.analysis.dataset.regions import inside, region_dims
+from rulespace.analysis.dataset.tiles import spread_like, stored, tiles
+from rulespace.model.parameter import Array
+
+_ROWS = 50_000
+
+
+#: Each column, with a length of 1 along the dimensions that it lacks; and which rows are selected.
+Piece = tuple[dict[str, Array], Array]
+
+
+def frame_of(data: xr.Dataset, names: list[str] | None = None) -> xr.DataArray:
+    """A variable with one cell for each row of a table of these variables."""
+    widest = max((data[name] for name in names or data.data_vars), key=lambda values: values.ndim)
+    for dim in region_dims(data):
+        widest = spread_like(widest, data[dim])
+    return widest
+
+
+def row_pieces(data: xr.Dataset, names: list[str] | None) -> Iterator[Piece]:
+    frame = frame_of(data, names)
+    dims = list(map(str, frame.dims))
+    labels = [
+        str(name)
+        for name, values in data.coords.items()
+        if name not in dims
+        and set(values.dims) <= set(dims)
+        and (name in (*GROUPS, "case") or values.dtype.kind in "fiu")
+    ]
+    names = list(map(str, data.data_vars)) if names is None else names
+    if others := [name for name in names if not set(data[name].dims) <= set(dims)]:
+        logging.getLogger("rulespace").warning(
+            "Warning: the table has a row for each %s, so it lacks %s. Export that alone, or "
+            "write .nc.",
+            " and ".join(dims),
+            ", ".join(others),
+        )
+    sources = {name: data[name] for name in [*dims, *labels, *names] if name not in others}
+    for region in tiles(frame):
+        shape = [at.stop - at.start for at in region.values()]
+        columns = {
+            name: xr.Variable(v.dims, stored(v, region, data)).set_dims(dims).values
+            for name, v in sources.items()
+        }
+        selected = inside(data, region, frame)
+        mask = np.broadcast_to(True if selected is None else selected, shape)
+        for part in tiles(xr.DataArray(mask, dims=dims), cells=_ROWS):
+            yield {k: _part(v, part) for k, v in columns.items()}, _part(mask, part)
+
+
+def _part(array: Array, part: dict[str, slice]) -> Array:
+    cuts = (at if n > 1 else slice(None) for at, n in zip(part.values(), array.shape, strict=True))
+    index: tuple[Any, ...] = (*cuts, ...)
+    return np.atleast_1d(array[index])
+
+
+def tidy(data: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """One row a point, with its parameters and variables, in pieces that follow the chunks."""
+    for columns, mask in row_pieces(data, None):
+        yield pd.DataFrame({k: np.broadcast_to(v, mask.shape)[mask] for k, v in columns.items()})
