@@ -1,4 +1,9 @@
-"""Run an expression graph, on NumPy arrays or on anything that acts like them."""
+"""Run an expression graph.
+
+``compute`` is the one walk over a graph that gives it values. What those values are depends on the
+inputs and the table of operations: NumPy arrays, values of a kernel that is being written, or
+bounds. ``evaluate`` takes the inputs from an individual.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
@@ -12,47 +17,68 @@ from rulespace.compiler.operations import OPERATIONS
 
 def compute(
     roots: Sequence[Node],
-    is_given: Callable[[Node], bool],
     given: Callable[[Node], Any],
     operations: Mapping[str, Callable[..., Any]] = OPERATIONS,
+    kept: dict[Node, Any] | None = None,
 ) -> list[Any]:
-    """The roots' values. ``given`` supplies the nodes where ``is_given`` holds."""
-    order = list(walk(roots, is_given))
-    uses = Counter([*roots, *(arg for node in order if not is_given(node) for arg in node.args)])
-    found: dict[Node, Any] = {}
+    """The roots' values. ``given(node)`` is the value of an input, and None for any other node.
+
+    Each intermediate value is dropped after its last use, to spare memory. With ``kept``, all are
+    left in that dictionary instead, and a later call starts from them.
+    """
+    found = {} if kept is None else kept
+
+    def is_known(node: Node) -> bool:
+        if node not in found and (value := given(node)) is not None:
+            found[node] = value
+        return node in found
+
     with np.errstate(all="ignore"):
-        for node in order:
+        pending = [node for node in walk(roots, is_known) if node not in found]
+        uses = Counter([*roots, *(arg for node in pending for arg in node.args)])
+        for node in pending:
             if node.op == "constant":
                 found[node] = np.float64(node.value)
-            elif is_given(node):
-                found[node] = given(node)
-            else:
-                found[node] = operations[node.op](*(found[arg] for arg in node.args))
-                for arg in node.args:
-                    uses[arg] -= 1
-                    if not uses[arg]:
-                        del found[arg]
+                continue
+            found[node] = operations[node.op](*(found[arg] for arg in node.args))
+            for arg in node.args:
+                uses[arg] -= 1
+                if kept is None and not uses[arg]:
+                    del found[arg]
     return [found[root] for root in roots]
 
 
-def evaluate(root: Node, me: Any, values: Mapping[str, Any], peers: Sequence[Any] = ()) -> Any:
-    """A graph's value for the :class:`Individual` ``me``. ``peers`` holds a payoff a level."""
+def evaluate(
+    root: Node, me: Any, values: Mapping[str, Any], peers: Mapping[int, Any] | None = None
+) -> Any:
+    """A graph's value for the :class:`Individual` ``me``, at the parameters ``values``.
+
+    ``peers`` holds the peer of each enclosing average, by that average's level.
+    """
+    enclosing = peers or {}
+
+    def average(node: Node) -> Any:
+        log, with_me, level = node.value
+
+        def function(peer: Any) -> Any:
+            return evaluate(node.args[peer.cooperates], me, values, {**enclosing, level: peer})
+
+        beta = evaluate(node.args[2], me, values, enclosing)
+        return me.average(function, log=log, beta=beta, with_me=with_me)
 
     def given(node: Node) -> Any:
-        if node.op == "weigh":
-            return me.weigh(*(evaluate(arg, me, values, peers) for arg in node.args))
-        if node.op == "average":
-            log, with_me, level = node.value
+        match node.op:
+            case "parameter":
+                return values[node.value]
+            case "seen":
+                seen = getattr(me, node.value)
+                return np.float64(seen) if isinstance(seen, int | float) else seen
+            case "peer":
+                return enclosing[node.value].payoff
+            case "peer's tail":
+                return enclosing[node.value].tail
+            case "average":
+                return average(node)
+        return None
 
-            def function(peer: Any) -> Any:
-                known = [*peers[:level], *[None] * (level - len(peers)), peer.payoff]
-                return evaluate(node.args[peer.cooperates], me, values, known)
-
-            beta = evaluate(node.args[2], me, values, peers)
-            return me.average(function, log=log, beta=beta, with_me=with_me)
-        if node.op == "seen":
-            seen = getattr(me, node.value)
-            return np.float64(seen) if isinstance(seen, int | float) else seen
-        return values[node.value] if node.op == "parameter" else peers[node.value]
-
-    return compute([root], lambda node: node.op == "weigh" or node.op not in OPERATIONS, given)[0]
+    return compute([root], given, OPERATIONS | {"weigh": me.weigh})[0]

@@ -64,6 +64,7 @@ def leaf(op: str, value: Any) -> Node:
 
 
 ZERO, ONE, NEVER, INFINITY = map(constant, (0, 1, -np.inf, np.inf))
+PEERS = leaf("seen", "peers")
 
 
 def make(op: str, *operands: Node | float, value: Any = None) -> Node:
@@ -112,7 +113,8 @@ def walk(
         elif node not in seen:
             seen.add(node)
             stack.append((node, True))
-            stack += [(arg, False) for arg in reversed(node.args) if not stop(node)]
+            if not stop(node):
+                stack += [(arg, False) for arg in reversed(node.args)]
 
 
 def rebuild(roots: Iterable[Node], change: Callable[[Node], Node]) -> list[Node]:

@@ -5,11 +5,12 @@ bounds are computed in ordinary floats, and so hold to within rounding. NaN mean
 """
 
 from collections.abc import Callable
-from functools import cache, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import Node
 from rulespace.compiler.operations import OPERATIONS, rise, weigh
 
@@ -223,10 +224,5 @@ _RULES: dict[str, Callable[..., Bounds]] = {
 
 def bounder(given: Callable[[Node], Bounds | None]) -> Callable[[Node], Bounds]:
     """A function that bounds any node. ``given`` bounds the inputs, and all that is free of x."""
-
-    @cache
-    def bounds(node: Node) -> Bounds:
-        found = given(node)
-        return _RULES[node.op](*map(bounds, node.args)) if found is None else found
-
-    return bounds
+    kept: dict[Node, Bounds] = {}
+    return lambda node: compute([node], given, _RULES, kept)[0]

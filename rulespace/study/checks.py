@@ -16,7 +16,7 @@ from rulespace.engines.chain.solve import (
 from rulespace.engines.graph_simulation.settings import check_network
 from rulespace.engines.points import by_group_size
 from rulespace.errors import InputError, PluginError
-from rulespace.model.expressions.expression import Expression, behind
+from rulespace.model.expressions.expression import Expression, with_dependencies
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, Parameter, describe
 from rulespace.model.populations.network import Network
@@ -143,7 +143,9 @@ def _grid(
         def where(point: int, index: dict[str, Array] = index) -> str:
             if not (study.cases and "case" in index):
                 return ""
-            column = next(k for k in study.cases.columns if k in behind(names, study.derived))
+            column = next(
+                k for k in study.cases.columns if k in with_dependencies(names, study.derived)
+            )
             return f"{study.cases.place(int(index['case'][point]), column)}: "
 
         yield _Batch(study.values(names, swept | ({"N": np.inf} if limit else {}), network), where)

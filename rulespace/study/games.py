@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rulespace.errors import InputError, brief, unknown
-from rulespace.model.expressions.expression import Expression, behind
+from rulespace.model.expressions.expression import Expression, with_dependencies
 from rulespace.model.expressions.limit import limit
 from rulespace.model.games.game import MOST_PLAYERS, Game
 from rulespace.model.parameter import STANDARD, Array, Parameter, Values
@@ -41,11 +41,11 @@ class WrittenGame(Game):
 
     def absorb(self, derived: Mapping[str, Expression]) -> None:
         """Take over the axes that are expressions of N: a limit must be taken of the whole."""
-        used = behind((p.name for p in self.parameters), derived)
+        used = with_dependencies((p.name for p in self.parameters), derived)
         self.through = {
             name: derived[name]
             for name in sorted(used & derived.keys())
-            if "N" in behind([name], derived)
+            if "N" in with_dependencies([name], derived)
         }
         self.parameters = self._parameters()
 
@@ -63,7 +63,7 @@ class WrittenGame(Game):
             return values[name]
 
         def evaluate(entry: Expression) -> Array:
-            if infinite and "N" in behind(entry.names, self.through):
+            if infinite and "N" in with_dependencies(entry.names, self.through):
                 return limit(entry, self.through, value)
             return entry({name: value(name) for name in entry.names})
 

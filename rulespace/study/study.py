@@ -10,7 +10,7 @@ import numpy as np
 
 from rulespace.engines.graph_simulation.settings import Simulation
 from rulespace.engines.variables import VARIABLES
-from rulespace.model.expressions.expression import Expression, behind
+from rulespace.model.expressions.expression import Expression, with_dependencies
 from rulespace.model.expressions.limit import limit
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, Parameter
@@ -93,11 +93,11 @@ class Study:
 
     def uses_N(self, names: Iterable[str]) -> bool:
         """Whether any of these parameters is N, or an expression of it."""
-        return "N" in behind(names, self.derived)
+        return "N" in with_dependencies(names, self.derived)
 
     def axes_behind(self, names: Iterable[str], network: Network | None = None) -> tuple[str, ...]:
         """The dimensions on which these parameters depend: `case`, and swept axes."""
-        found = behind(names, self.derived)
+        found = with_dependencies(names, self.derived)
         if network and network.given:
             found.discard("N")
         return tuple(dim for dim, columns in self.sweeps.items() if found & columns.keys())

@@ -12,7 +12,7 @@ from rulespace.analysis.dataset.labels import has_network
 from rulespace.engines.points import Points, by_group_size
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError
-from rulespace.model.expressions.expression import behind
+from rulespace.model.expressions.expression import with_dependencies
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array
 from rulespace.model.populations.network import Network
@@ -66,9 +66,9 @@ class Solver:
         networks = self.study.networks or {"": self.study.structures[0]}
         return _chosen("network", networks, self.study.network_is_dimension, label)
 
-    def behind(self, names: Iterable[str]) -> set[str]:
+    def with_dependencies(self, names: Iterable[str]) -> set[str]:
         """These parameters, and those that their expressions use."""
-        return behind(names, self.study.derived)
+        return with_dependencies(names, self.study.derived)
 
     def points(
         self, rule: str, game: str | None, axes: Mapping[str, Array]
@@ -152,7 +152,7 @@ def implied(data: xr.Dataset, name: str) -> xr.Variable | None:
     study, is_payoff = solver.study, name not in solver.study.derived
     games = [solver.game(str(label)) for label in data["game"].values.flat]
     needed = [p.name for game in games for p in game.parameters] if is_payoff else [name]
-    given = {n: data.variables[n] for n in solver.given if n in solver.behind(needed)}
+    given = {n: data.variables[n] for n in solver.given if n in solver.with_dependencies(needed)}
     sizes = {dim: size for variable in given.values() for dim, size in variable.sizes.items()}
     swept = {n: variable.set_dims(sizes).values for n, variable in given.items()}
     values, shape = study.values(needed, swept), tuple(sizes.values())

@@ -20,7 +20,7 @@ from rulespace.analysis.dataset.solver import Solver, solver_of
 from rulespace.analysis.selection.select import MEASURES, measure
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.verdicts.noise import TOLERANCE
-from rulespace.analysis.verdicts.switching_proofs import ANY_PAYOFFS, Prover, Signs
+from rulespace.analysis.verdicts.switching_proofs import ANY_PAYOFFS, Proven, Prover
 from rulespace.analysis.verdicts.tally import Tally
 from rulespace.analysis.verdicts.variation import is_flat, varies
 from rulespace.engines.shared.well_mixed.switching import log_transitions
@@ -126,7 +126,7 @@ class Marks:
             return True if declared and not (sharp or mu[1] > 0) else None
         rule = solver.rule(name)
         if (ranges := scope.ranges(solver, group, self._finite)) is not None:
-            proven = self._prover.signs(rule, ranges)
+            proven = self._prover.prove(rule, ranges)
             if proven.leaves[end] or proven.stays[1 - end] or ranges["mu"][0] > 0:
                 return False
             if self._is_sure(proven, end) and ranges["mu"][1] == 0:
@@ -137,10 +137,10 @@ class Marks:
                 if points.values["mu"].any():
                     return False
                 each = {k: (v, v) for k, v in points.values.items()}
-                done = self._is_sure(self._prover.signs(rule, each, ANY_PAYOFFS, False), end)
+                done = self._is_sure(self._prover.prove(rule, each, ANY_PAYOFFS, False), end)
                 if solver.network(network).is_well_mixed:
                     payoffs = points.table.min(axis=(0, 2)), points.table.max(axis=(0, 2))
-                    proven = self._prover.signs(rule, each, payoffs, False)
+                    proven = self._prover.prove(rule, each, payoffs, False)
                     done = done | (proven.stays[end] & proven.follows[1 - end])
                 points = points[np.flatnonzero(~np.broadcast_to(done, len(points)))]
                 whole = exact and N <= _MOST_STATES
@@ -158,9 +158,9 @@ class Marks:
                 break  # a sample can only refute, and this one did not
         return True if known else None
 
-    def _is_sure(self, proven: Signs, end: int) -> Array:
+    def _is_sure(self, proven: Proven, end: int) -> Array:
         """``proven`` holds for any payoffs."""
-        drained = proven.rests[end] & proven.leaves[1 - end] & self._finite
+        drained = proven.stays_among_like[end] & proven.leaves[1 - end] & self._finite
         return np.asarray((proven.stays[end] & proven.follows[1 - end]) | drained)
 
     @cached_property
@@ -190,7 +190,7 @@ class Marks:
 
         def cannot(ranges: dict[str, tuple[float, float]]) -> bool:
             (d, c), stays = (
-                (proven := self._prover.signs(solver.rule(name), ranges)).leaves,
+                (proven := self._prover.prove(solver.rule(name), ranges)).leaves,
                 proven.stays,
             )
             if self._finite:  # one end can be reached from everywhere

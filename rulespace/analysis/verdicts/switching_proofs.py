@@ -37,7 +37,7 @@ _RISING = {
 _LEAST = {"sqrt": 0.0, "log": 0.0, "log1p": -1.0}
 
 
-class Signs(NamedTuple):
+class Proven(NamedTuple):
     """What is proven of (a defector, a cooperator). False means not proven."""
 
     #: It never switches.
@@ -47,7 +47,7 @@ class Signs(NamedTuple):
     #: It may switch wherever some peer plays the other strategy.
     follows: tuple[Any, ...]
     #: It never switches among its like.
-    rests: tuple[Any, ...]
+    stays_among_like: tuple[Any, ...]
 
 
 class Prover:
@@ -69,13 +69,13 @@ class Prover:
             self._graphs[source] = found or None
         return self._graphs[source], None if source is rule else vars(rule)["switches"]
 
-    def signs(
+    def prove(
         self,
         rule: Rule,
         ranges: Mapping[str, Range],
         payoffs: Range = ANY_PAYOFFS,
         remember: bool = True,
-    ) -> Signs:
+    ) -> Proven:
         """Unless they are to be remembered, the ranges' ends may be arrays: one entry a point."""
         graphs, switches = self._ways_out(rule)
         key = (rule.source, payoffs, *ranges.items()) if remember else None
@@ -95,7 +95,7 @@ class Prover:
                 joined = map(reduce, [*joins, np.logical_or], zip(*facts, strict=True))
                 stays, leaves, follows, rests, stirs = joined
                 found.append((stays, leaves | (follows & stirs), follows, rests | stays))
-        return Signs(*zip(*found, strict=True))
+        return Proven(*zip(*found, strict=True))
 
     def uses(self, rule: Rule) -> tuple[set[str], bool]:
         """The parameters that can affect a rule's chances, and whether payoffs can."""

@@ -4,13 +4,13 @@ import numpy as np
 
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.expectation import expect
-from rulespace.engines.shared.well_mixed.switching import edge_shares
+from rulespace.engines.shared.well_mixed.switching import step_shares
 from rulespace.model.parameter import Array
 
 
 def by_state(points: Points, N: int) -> Array:
     """As (point, number of cooperators)."""
-    cooperator, defector = (expect(table, edge_shares(N), N - 1) for table in points.table)
+    cooperator, defector = (expect(table, step_shares(N), N - 1) for table in points.table)
     found, count = np.zeros((len(points), N + 1)), np.arange(1, N + 1) / N
     found[:, 1:] += count * cooperator
     found[:, :-1] += count[::-1] * defector

@@ -16,8 +16,8 @@ def solve_exactly(population: GraphPayoffs, decision: Decision, x0: float) -> di
     N = population.graph.nodes
     states, flipped = _configurations(N)
     count = states.sum(axis=1)
-    sight, everyone = population.sight(states), np.arange(states.size)
-    log_chances = decision.at_nodes(population, sight, everyone).reshape(states.shape)
+    lookup, everyone = population.lookup(states), np.arange(states.size)
+    log_chances = decision.at_nodes(population, lookup, everyone).reshape(states.shape)
 
     below, above = (part.item() for part in split_start(np.array([x0]), N))
     ways = np.array([math.comb(N, k) for k in range(N + 1)])
@@ -27,7 +27,7 @@ def solve_exactly(population: GraphPayoffs, decision: Decision, x0: float) -> di
 
     share = count / N
     abundance = min(float(np.sum(psi * share)), 1.0)
-    payoff = sight(everyone).payoff.reshape(states.shape).mean(axis=1)
+    payoff = lookup(everyone).payoff.reshape(states.shape).mean(axis=1)
     return {
         "abundance": abundance,
         "abundance_error": 0.0,

@@ -9,6 +9,7 @@ import numpy as np
 import rulespace.compiler.codegen.elementary  # noqa: F401  (gives the kernel exp and log)
 from rulespace.compiler.codegen.cache import Function, kernel
 from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.evaluate import evaluate
 from rulespace.compiler.expression_graph import Node
 from rulespace.engines.graph_simulation.frame import (
     STEP,
@@ -20,7 +21,6 @@ from rulespace.engines.graph_simulation.frame import (
     xor,
 )
 from rulespace.engines.graph_simulation.layouts import Counted
-from rulespace.engines.shared.graphs.expressions import value_of
 from rulespace.engines.shared.graphs.individual import Fold, Neighbour, NodeIndividual
 from rulespace.model.rules.chance_checks import ROUNDING
 
@@ -180,7 +180,7 @@ class _Writer:
         found = code.variable(0.0)
         for cooperates, graph in enumerate(self.method.graphs or ()):
             with code.when(own.cooperates if cooperates else ~own.cooperates):
-                found.value = value_of(graph, _NodeInKernel(self, bool(cooperates), i, arc), values)
+                found.value = evaluate(graph, _NodeInKernel(self, bool(cooperates), i, arc), values)
         return found.value
 
     def _mean_payoff(self) -> Any:

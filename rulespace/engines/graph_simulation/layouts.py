@@ -47,7 +47,7 @@ class Counted:
         size = np.min_scalar_type(len(self.population.kinds.payoff))
         return {"cells": self.population.kind_of(state).astype(size)}
 
-    def sight(self, run: dict[str, Array]) -> StateLookup:
+    def lookup(self, run: dict[str, Array]) -> StateLookup:
         return lambda nodes: self.population.kinds.at(run["cells"][nodes])
 
     def bounds(self, f: Any, i: Any) -> tuple[Any, Any]:
@@ -123,8 +123,8 @@ class OnDemandCounts(Counted):
     def place(self, state: Array) -> dict[str, Array]:
         return {"cells": state.astype(np.uint8)}
 
-    def sight(self, run: dict[str, Array]) -> StateLookup:
-        return self.population.sight(run["cells"][None, :])
+    def lookup(self, run: dict[str, Array]) -> StateLookup:
+        return self.population.lookup(run["cells"][None, :])
 
     def kind(self, code: Code, f: Any, i: Any) -> Any:
         return 2 * sum(f.cells[f.near[arc]] for arc in self.arcs(code, f, i)) + f.cells[i]
@@ -161,7 +161,7 @@ class Weighed(Counted):
         held = self.population.total(self._takes * state[self.population.graph.neighbours])
         return {"cells": state.astype(np.uint8), "held": held}
 
-    def sight(self, run: dict[str, Array]) -> StateLookup:
+    def lookup(self, run: dict[str, Array]) -> StateLookup:
         population = self.population
 
         def own(i: Array) -> NodeState:

@@ -109,10 +109,10 @@ class Run:
         """Whether nobody can switch."""
         process = self._process
         if not self._frozen and not process.decision.mu:
-            sight, first = self._layout.sight(self._arrays), 0
+            lookup, first = self._layout.lookup(self._arrays), 0
             while first < self.nodes:  # one of the first few can usually switch
                 nodes = np.arange(first, first := min(256 + 16 * first, first + 2**16, self.nodes))
-                if process.decision.at_nodes(process.population, sight, nodes).max() > -np.inf:
+                if process.decision.at_nodes(process.population, lookup, nodes).max() > -np.inf:
                     return False
                 report_progress(0.0)
             self._frozen = True
@@ -183,14 +183,14 @@ class Run:
     def _supply(self, functions: dict[str, Any], words: Array) -> bool:
         """Find the chance that the kernel lacks. False if that calls for another kernel."""
         process, decision = self._process, self._process.decision
-        sight = self._layout.sight(self._arrays)
+        lookup = self._layout.lookup(self._arrays)
         if decision.graphs:  # it found no chance, and the plain rule says why
-            decision.at_nodes(process.population, sight, self._progress[NODE:])
+            decision.at_nodes(process.population, lookup, self._progress[NODE:])
             raise decision.no_chance()
         found = functions["look_ahead"](words, _LOOK_AHEAD)
         # In reverse, so that of two keys with one slot the more urgent stays.
         nodes, keys = (column[:found][::-1] for column in self._lacking.values())
-        chances = np.exp(decision.at_nodes(process.population, sight, nodes))
+        chances = np.exp(decision.at_nodes(process.population, lookup, nodes))
         if process.widen():
             return False
         memo = process.frame["memo"].reshape(-1, 2)

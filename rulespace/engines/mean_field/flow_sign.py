@@ -35,7 +35,7 @@ def _is_quiet(flow: Array, noise: Array) -> Array:
     return quiet[:, :-1] & quiet[:, 1:]
 
 
-class Sampled:
+class SampledSign:
     """The rule is a black box. A feature narrower than a first cell (1/60 at most) is missed if it
     leaves no trace in the samples around it. Steps and kinks, however sharp, do leave one."""
 
@@ -74,7 +74,7 @@ def _bend(values: Array) -> Array:
     return np.hstack([second[:, :1], np.maximum(second[:, :-1], second[:, 1:]), second[:, -1:]])
 
 
-class Proved(Sampled):
+class ProvedSign(SampledSign):
     """The rule's graph is bounded over each cell, so nothing can hide between the samples."""
 
     proves = True
@@ -110,5 +110,5 @@ class Proved(Sampled):
         return np.minimum(before, after) > here + 2
 
 
-def gauge_for(rule: Rule) -> Sampled:
-    return Proved(rule) if trace(rule.source).written else Sampled(rule)
+def sign_reader(rule: Rule) -> SampledSign:
+    return ProvedSign(rule) if trace(rule.source).written else SampledSign(rule)

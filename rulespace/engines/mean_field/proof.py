@@ -16,7 +16,6 @@ from rulespace.engines.mean_field.flow import Balance, Flow, Switches
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.expectation import Groups
 from rulespace.engines.shared.well_mixed.program import Program, at_points, line_tables
-from rulespace.engines.shared.well_mixed.switching import is_input
 from rulespace.model.parameter import Array
 
 
@@ -39,7 +38,7 @@ class Survey:
         )
         self._varying = {line: groups.gap(*table) for line, table in self._tables.items()}
         self._varying |= zip(SHARES, (x, y), strict=True)
-        found = compute(program.logs, is_input, (self._fixed | self._varying).__getitem__)
+        found = compute(program.logs, (self._fixed | self._varying).get)
         logs_of = dict(zip(program.logs, found, strict=True))
         with np.errstate(all="ignore"):
             self.balance = Balance(*map(self._full, flow.balance(*self._folds(logs_of.get))))

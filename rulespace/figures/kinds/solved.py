@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 
 from rulespace.analysis.dataset.solver import Solver
 from rulespace.engines.chain.long_run import long_run
-from rulespace.engines.mean_field.rest_points import Rests, rest_points
+from rulespace.engines.mean_field.rest_points import RestPoints, rest_points
 from rulespace.engines.shared.well_mixed.switching import log_transitions
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
@@ -113,7 +113,7 @@ def _stretches(view: View, line: xr.DataArray) -> Iterator[Array]:
         yield run if whole else spacing(run[0], run[-1], _BIFURCATION_POINTS)
 
 
-def _branches(rests: Rests) -> Iterator[tuple[Array, Array, Array, bool]]:
+def _branches(rests: RestPoints) -> Iterator[tuple[Array, Array, Array, bool]]:
     """Join rest points across neighbouring columns that have the same kinds in the same order."""
     columns = np.split(np.arange(len(rests.point)), np.flatnonzero(np.diff(rests.point)) + 1)
     kinds = np.c_[rests.stable, rests.high > rests.low]

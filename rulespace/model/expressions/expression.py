@@ -56,7 +56,7 @@ class Expression:
             return np.asarray(_value(self._tree, values), dtype=float)
 
 
-def behind(names: Iterable[str], derived: Mapping[str, Expression]) -> set[str]:
+def with_dependencies(names: Iterable[str], derived: Mapping[str, Expression]) -> set[str]:
     """These parameters, and all those from which expressions derive them."""
     found, waiting = set(), list(names)
     while waiting:

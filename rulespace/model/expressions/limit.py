@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.model.expressions.expression import Expression, behind
+from rulespace.model.expressions.expression import Expression, with_dependencies
 from rulespace.model.expressions.series import Algebra, N, Series, Split, Unknown, constant, holds
 from rulespace.model.parameter import Array
 
@@ -30,8 +30,10 @@ def limit(
     ``derived`` has the expressions that names stand for, and ``value`` gives any parameter that
     does not depend on N.
     """
-    names = behind(expression.names, derived) - {"N"}
-    trees = {name: _tree(derived[name]) for name in names if "N" in behind([name], derived)}
+    names = with_dependencies(expression.names, derived) - {"N"}
+    trees = {
+        name: _tree(derived[name]) for name in names if "N" in with_dependencies([name], derived)
+    }
     given = {name: np.asarray(value(name), dtype=float) for name in sorted(names - trees.keys())}
     shape = np.broadcast_shapes(*(v.shape for v in given.values()))
     flat = {k: np.broadcast_to(v, shape).ravel() if v.ndim else v for k, v in given.items()}

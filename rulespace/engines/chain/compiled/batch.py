@@ -8,7 +8,7 @@ import numpy as np
 
 from rulespace.compiler.algebra.products import SHARES
 from rulespace.compiler.evaluate import compute
-from rulespace.compiler.expression_graph import Node
+from rulespace.compiler.expression_graph import PEERS, Node
 from rulespace.engines.chain.compiled.chains import ALWAYS, chains
 from rulespace.engines.chain.compiled.chances import RUN, chances, of_shares
 from rulespace.engines.chain.compiled.classes import DOUBT, MOST_GAPS, RESULTS, SPARE
@@ -105,7 +105,7 @@ class _Side:
         groups = Groups(cooperates, points.players, (np.empty(0), np.empty(0)), N - 1)
         self.groups, first_column = groups.chances
         self.shares = _shares(tuple(of_shares(program)), cooperates, N)
-        lone = {-1: (1, 0), 0: (0, 0)}.get(groups.lone_edge, (N - 1, 2 * N + PADDING))
+        lone = {-1: (1, 0), 0: (0, 0)}.get(groups.lone_step, (N - 1, 2 * N + PADDING))
         self.sizes = np.array(
             [points.players, self.shares.shape[1], self.groups.shape[1], first_column, *lone],
             np.int64,
@@ -130,9 +130,7 @@ def _cached_shares(nodes: tuple[Node, ...], cooperates: bool, N: int) -> Array:
     shares = dict(
         zip(SHARES, (k / (N - 1), (N - 1 - k) / (N - 1))[:: 1 if cooperates else -1], strict=True)
     )
-    return np.array(
-        compute(nodes, lambda node: not node.args, lambda node: shares.get(node, np.float64(N - 1)))
-    )
+    return np.array(compute(nodes, (shares | {PEERS: np.float64(N - 1)}).get))
 
 
 @lru_cache(maxsize=8)

@@ -12,7 +12,7 @@ from rulespace.engines.chain.automata.peaks import peaks
 from rulespace.engines.chain.automata.sharp import sharp
 from rulespace.engines.chain.long_run import MODE_TIE, split_start
 from rulespace.engines.mean_field.automata.attractors import EDGES, attractors
-from rulespace.engines.mean_field.flow_sign import Sampled
+from rulespace.engines.mean_field.flow_sign import SampledSign
 from rulespace.engines.mean_field.rest_points import mean_field
 from rulespace.engines.points import EPS, Points
 from rulespace.engines.shared.automata import drift
@@ -110,7 +110,7 @@ class _Batch:
         rows = np.flatnonzero(doubt)
         for first in range(0, len(rows), 500):
             some = rows[first : first + 500]
-            for name, values in mean_field(rule, self.points[some], Sampled(rule)).items():
+            for name, values in mean_field(rule, self.points[some], SampledSign(rule)).items():
                 found[name][some] = values
         return found
 

@@ -6,6 +6,7 @@ from typing import NoReturn, TypeAlias
 
 import numpy as np
 
+from rulespace.compiler.evaluate import evaluate
 from rulespace.compiler.expression_graph import NEVER, Node
 from rulespace.compiler.switch import compiling
 from rulespace.compiler.tracing.trace import trace
@@ -48,14 +49,14 @@ class Decision:
         self.never_switches = graphs == (NEVER, NEVER) and not self.mu
         self._asks_degree = False
 
-    def at_nodes(self, population: GraphPayoffs, sight: StateLookup, nodes: Array) -> Array:
+    def at_nodes(self, population: GraphPayoffs, lookup: StateLookup, nodes: Array) -> Array:
         """Log chances, with exploration, as the other methods give too."""
 
         def around(rows: Array) -> tuple[Array, NodeState]:
             neighbours, weight = population.around(nodes[rows])
-            return weight, sight(neighbours)
+            return weight, lookup(neighbours)
 
-        return self._log_chances(population, sight(nodes), around, real=True)
+        return self._log_chances(population, lookup(nodes), around, real=True)
 
     def by_kind(self, population: GraphPayoffs) -> Array | None:
         """The log chance of each kind of node, or None if the rule needs to know more."""
@@ -85,9 +86,7 @@ class Decision:
         while pending:
             me = individual(rows := pending.pop())
             if self.graphs:
-                found[rows] = np.ravel(
-                    expressions.value_of(self.graphs[me.cooperates], me, self._arrays)
-                )
+                found[rows] = np.ravel(evaluate(self.graphs[me.cooperates], me, self._arrays))
                 bad = rows[~(found[rows] <= ROUNDING)]
                 if len(bad) and (real or not self.asks_neighbours):
                     self._blame(individual(bad[:1]))

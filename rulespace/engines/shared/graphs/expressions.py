@@ -1,46 +1,9 @@
 """A traced rule on a graph: what it looks at, and its value at a node."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
-import numpy as np
+from collections.abc import Sequence
 
 from rulespace.compiler.algebra.products import is_at_most_zero
-from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import NEVER, ZERO, Node, walk
-from rulespace.compiler.operations import OPERATIONS
-from rulespace.engines.shared.graphs.individual import Neighbour, NodeIndividual
-
-
-def value_of(
-    root: Node,
-    me: NodeIndividual,
-    values: Mapping[str, Any],
-    peers: Mapping[int, Neighbour] | None = None,
-) -> Any:
-    """``peers`` holds the neighbour of each enclosing average, by its level."""
-    known = peers or {}
-
-    def given(node: Node) -> Any:
-        if node.op == "weigh":
-            return me.weigh(*(value_of(arg, me, values, known) for arg in node.args))
-        if node.op == "average":
-            log, with_me, level = node.value
-            return me.average(
-                lambda j: value_of(node.args[j.cooperates], me, values, {**known, level: j}),
-                log=log,
-                beta=value_of(node.args[2], me, values, known),
-                with_me=with_me,
-            )
-        if node.op == "seen":
-            seen = getattr(me, node.value)
-            return np.float64(seen) if isinstance(seen, int) else seen
-        if node.op == "parameter":
-            return values[node.value]
-        return known[node.value].payoff if node.op == "peer" else known[node.value].tail
-
-    with np.errstate(all="ignore"):
-        return compute([root], lambda n: n.op == "weigh" or n.op not in OPERATIONS, given)[0]
 
 
 def _asks_neighbours(node: Node) -> bool:

@@ -107,7 +107,7 @@ class GraphPayoffs:
         count = self.total(states[..., self.graph.neighbours].astype(np.int32))
         return self.first_kind[self.degrees] + 2 * count + states
 
-    def sight(self, states: Array) -> StateLookup:
+    def lookup(self, states: Array) -> StateLookup:
         """What the nodes know in each of some configurations, given as (copy, node) of 0 and 1."""
         graph = self.graph
         if graph.weights is None:

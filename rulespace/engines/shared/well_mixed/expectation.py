@@ -73,7 +73,7 @@ class Groups:
         #: Whether there are third parties to count. If not, everybody is in every group.
         self.has_third_parties = players <= peers < math.inf
         #: The edge with no peer of the other strategy, if it has an entry of its own.
-        self.lone_edge = int(peers) * cooperates if self.has_third_parties else -1
+        self.lone_step = int(peers) * cooperates if self.has_third_parties else -1
 
     def payoffs(self, table: Array) -> dict[str, Array]:
         """The tables of what an individual sees, from the game's (strategy, point, entry) one."""
@@ -122,7 +122,7 @@ class Groups:
             "pj,jk->pk", table[:, : self.players], chances[:, first : first + int(self.peers) + 1]
         )
         if self.has_third_parties:
-            found[:, self.lone_edge] = table[:, -1]
+            found[:, self.lone_step] = table[:, -1]
         return found
 
     def gap(self, table: Array, rounding: Array) -> Array:
@@ -161,5 +161,5 @@ class Groups:
                 steps = np.log(np.maximum(ways, 0) / (j + 1))
             log_weight += np.cumsum(np.hstack([np.zeros_like(x), steps[:, :-1]]), axis=1)[:, order]
         top = log_weight.max(axis=1, keepdims=True, initial=-1e300)
-        weight = np.exp(log_weight - top) * (state != self.lone_edge)[:, None]
+        weight = np.exp(log_weight - top) * (state != self.lone_step)[:, None]
         return (weight * table[:, : self.players]).sum(axis=1) / np.maximum(weight.sum(axis=1), 1)

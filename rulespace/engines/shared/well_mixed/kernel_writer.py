@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from rulespace.compiler.algebra.products import SHARES
 from rulespace.compiler.codegen.emit import Code
 from rulespace.compiler.codegen.wide import widener
+from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import Node
 from rulespace.compiler.operations import OPERATIONS
 
@@ -21,23 +22,26 @@ class Writer:
 
     def __init__(self, code: Code, given: Callable[[Node], Any]) -> None:
         self._code, self._given = code, cache(given)
-        self.real: Callable[[Node], Any] = cache(self._real)
+        self._kept: dict[Node, Any] = {}
+        self._operations = {op: partial(self._in_lanes, op) for op in OPERATIONS}
         self.wide = widener(lambda node: code.lanes(self.real(node)), self._is_plain_input)
 
     def _is_plain_input(self, node: Node) -> bool:
         is_share = node.op == "log" and node.args[0] in SHARES
         return not is_share and self._given(node) is not None
 
-    def _real(self, node: Node) -> Any:
-        if node.op == "constant":
-            return np.float64(node.value)
-        if (found := self._given(node)) is not None:
+    def real(self, node: Node) -> Any:
+        return compute([node], self._input, self._operations, self._kept)[0]
+
+    def _input(self, node: Node) -> Any:
+        if node.op != "constant" and (found := self._given(node)) is not None:
             return self._code.lanes(found)
         if node.op == "le" and (found := self._compared(*node.args)) is not None:
             return np.where(found, 1.0, 0.0)
-        operands = [self.real(arg) for arg in node.args]
-        operands[0] = self._code.lanes(operands[0])
-        return OPERATIONS[node.op](*operands)
+        return None
+
+    def _in_lanes(self, op: str, first: Any, *others: Any) -> Any:
+        return OPERATIONS[op](self._code.lanes(first), *others)
 
     def _compared(self, a: Node, b: Node) -> Any:
         """A log chance against a number near 0, without taking the logarithm."""

@@ -172,9 +172,11 @@ def at_points(
     seen = {"peers": np.float64(peers), "rounding": points.rounding[:, None], **(payoffs or {})}
 
     def given(node: Node) -> Any:
-        return seen[node.value] if node.op == "seen" else points.values[node.value][:, None]
+        if node.op == "parameter":
+            return points.values[node.value][:, None]
+        return seen[node.value] if node.op == "seen" else None
 
-    found = compute(nodes, lambda node: not node.args, given, _AS_TYPED)
+    found = compute(nodes, given, _AS_TYPED)
     return [value if np.ndim(value) else np.full((len(points), 1), value) for value in found]
 
 

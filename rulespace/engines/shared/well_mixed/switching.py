@@ -23,7 +23,6 @@ from rulespace.engines.shared.well_mixed.individual import View
 from rulespace.engines.shared.well_mixed.program import (
     Program,
     at_points,
-    is_fixed,
     line_tables,
     side_program,
 )
@@ -85,7 +84,7 @@ def _explored(log_q: Any, mu: Array) -> Any:
     return noisy if mu.all() else np.where(mu > 0, noisy, log_q)
 
 
-def edge_shares(N: int) -> Shares:
+def step_shares(N: int) -> Shares:
     """The peers' shares of (C, D) on each edge."""
     share = np.arange(N)[None, :] / (N - 1)
     return share, share[:, ::-1]
@@ -93,7 +92,7 @@ def edge_shares(N: int) -> Shares:
 
 def log_transitions(rule: Rule, points: Points, N: int) -> tuple[Array, Array]:
     """``log T+(k)`` and ``log T-(k + 1)`` for each edge k, as (point, edge) arrays."""
-    d_switches, c_switches = log_switching(rule, points, *edge_shares(N), N - 1)
+    d_switches, c_switches = log_switching(rule, points, *step_shares(N), N - 1)
     log_chosen = np.log(np.arange(1, N + 1) / N)
     return d_switches + log_chosen[::-1], c_switches + log_chosen
 
@@ -105,7 +104,7 @@ def own_log_transitions(owner: Rule | RuleSpace, points: Points, N: int) -> list
     """
     log_chosen, found = np.log(np.arange(1, N + 1) / N), []
     for cooperates in (False, True):
-        logs = _from_function(owner, cooperates, points, edge_shares(N), N - 1, traced=True)
+        logs = _from_function(owner, cooperates, points, step_shares(N), N - 1, traced=True)
         for log in logs:
             log = (
                 _explored(log, points.values["mu"][:, None])
@@ -122,11 +121,7 @@ def _inputs(program: Program, points: Points, groups: Groups) -> Callable[[Node]
     known |= zip(program.fixed, at_points(program.fixed, points, groups.peers), strict=True)
     own_first = groups.cooperates or math.isinf(groups.peers)
     known |= zip(SHARES, groups.shares[:: 1 if own_first else -1], strict=True)
-    return known.__getitem__
-
-
-def is_input(node: Node) -> bool:
-    return node.op == "line" or node in SHARES or is_fixed(node)
+    return known.get
 
 
 def _from_graph(
@@ -139,7 +134,7 @@ def _from_graph(
 ) -> list[Array]:
     program = side_program(written, cooperates, math.isinf(peers))
     given = _inputs(program, points, Groups(cooperates, points.players, shares, peers))
-    found = compute(program.logs + program.tests, is_input, given)
+    found = compute(program.logs + program.tests, given)
     logs, tests = found[: len(written)], found[len(written) :]
     faults = [*map(np.isnan, logs), *(test == 0 for test in tests)]
     if any(fault.any() for fault in faults):
