@@ -11,10 +11,11 @@ from rulespace.study.fingerprints.sampling import changed
 
 
 class DifferentStudy(InputError):
-    """The caller knows how the study was named, and adds the command that grows the store."""
+    """The store holds another study. Callers add how to grow it, in their own syntax."""
 
 
 def refuse_another_study(files: Files, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
+    """Raise unless the store's attributes, ``old``, and the study's, ``new``, are of one study."""
     found = list(_differences(essence(old), essence(new), ""))
     found = found or list(changed(json.loads(old["probes"]), json.loads(new["probes"])))
     if found:
@@ -25,6 +26,7 @@ def refuse_another_study(files: Files, old: Mapping[str, Any], new: Mapping[str,
 
 
 def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
+    """A sentence for each place where two JSON values differ. ``path`` names them: "axes.N"."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in {**old, **new}:
             inner = f"{path}.{key}".lstrip(".")
@@ -32,6 +34,7 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
                 yield from _differences(old[key], new[key], inner)
             else:
                 yield f"{inner} is only in the {'store' if key in old else 'new study'}"
+        # Order counts where it is that of a dimension, or of the dimensions.
         ordered = path in ("games", "networks") or path.startswith("spaces.")
         swept = [
             [key for key in side if ordered or isinstance(side[key], list)] for side in (old, new)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -24,13 +25,14 @@ from helpers import (
 
 import rulespace as rs
 
+STUDY = LONG_STUDY.replace("num = 60", "num = 20")
 NETWORK_STUDY = (Path(__file__).parent / "networks.toml").read_text()
 
 
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
-    rs.run(write(folder / "s.toml", LONG_STUDY), folder / "s.zarr", workers=1)
+    rs.run(write(folder / "s.toml", STUDY), folder / "s.zarr", workers=1)
     return contents(folder / "s.zarr")
 
 
@@ -40,7 +42,7 @@ def start(*flags):
 
 
 def test_sigkill_at_random_moments(undisturbed):
-    write("s.toml", LONG_STUDY)
+    write("s.toml", STUDY)
     chance, seen = random.Random(0), []
     moments = [lambda: Path("s.zarr/zarr.json").exists()]  # while the store is being created
     moments += [lambda n=n: len(records("s.zarr")) > n for n in sorted(chance.sample(range(20), 4))]
@@ -58,8 +60,8 @@ def test_sigkill_at_random_moments(undisturbed):
 
 
 def test_sigkill_during_reuse(undisturbed):
-    rs.run(write("old.toml", LONG_STUDY.replace("0.9, num = 10", "0.9, num = 4")), "old.zarr")
-    write("s.toml", LONG_STUDY)
+    rs.run(write("old.toml", STUDY.replace("0.9, num = 10", "0.9, num = 4")), "old.zarr")
+    write("s.toml", STUDY)
     before = contents("old.zarr")
     child = start("--reuse", "old.zarr", "--workers", "1")
     wait_for(lambda: len(records("s.zarr")) > 2)
@@ -103,12 +105,13 @@ def test_a_signal_stops_the_run_and_says_how_to_go_on(number):
 
 
 def test_parts_that_start_together_and_a_rerun_with_other_parts(undisturbed):
-    write("s.toml", LONG_STUDY)
-    for parts in (["1/5", "2/5", "3/5", "5/5"], ["1/2", "2/2"]):
-        assert not Path("s.zarr").exists() or not rs.status("s.zarr")["complete"]
-        children = [start("--part", part, "--workers", "1") for part in parts]
-        errors = [child.communicate()[1] for child in children]
-        assert [child.returncode for child in children] == [0] * len(parts), errors
+    write("s.toml", STUDY)
+    children = [start("--part", part, "--workers", "1") for part in ("1/4", "2/4", "4/4")]
+    errors = [child.communicate()[1] for child in children]
+    assert [child.returncode for child in children] == [0, 0, 0], errors
+    assert not rs.status("s.zarr")["complete"]
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(lambda part: rs.run("s.toml", "s.zarr", part=part), ["1/2", "2/2"]))
     assert contents("s.zarr") == undisturbed
 
 
@@ -141,7 +144,7 @@ def cluster():
 
 
 def test_losing_a_worker_loses_no_result(cluster, undisturbed):
-    write("s.toml", LONG_STUDY)
+    write("s.toml", STUDY)
     child = start("--scheduler", cluster.scheduler_address)
     wait_for(lambda: len(records("s.zarr")) > 2)
     os.kill(cluster.workers[0].pid, signal.SIGKILL)

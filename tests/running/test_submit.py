@@ -1,4 +1,4 @@
-"""The job script that `submit` writes. test_services.py gives such scripts to a real SLURM."""
+"""The job script that `submit` writes. test_slurm.py gives such scripts to a real SLURM."""
 
 import os
 import re

@@ -93,7 +93,7 @@ def test_each_kind_of_file(cli, harm, release):
             cli("status", "s.zarr", "--verify", code=1)
         if "delete it" in advice:
             path.unlink()
-        cli("run", study, "-o", "s.zarr")
+        rs.run(study, "s.zarr")
         if release == 1:  # a block is solved again, by today's kernels
             np.testing.assert_allclose(
                 *(rs.open(s)["abundance"] for s in ("s.zarr", "whole.zarr")), 0, 1e-12

@@ -1,11 +1,12 @@
 """Stores on S3, against a real server's API, and behind other URLs."""
 
+import os
 import shutil
 from pathlib import Path
 
 import pytest
 import xarray as xr
-from helpers import assert_same_bits, contents, write
+from helpers import assert_same_bits, command, contents, write
 
 import rulespace as rs
 from rulespace.store.damage import Damaged
@@ -20,14 +21,16 @@ def mode(data):
     return data["mode"].values.item()
 
 
-@pytest.mark.parametrize("name", ["v[1].zarr", "v*.zarr", "v?.zarr", "v1"])
-def test_a_path_is_never_a_pattern(s3, name):
+@pytest.mark.slow
+def test_a_path_is_never_a_pattern(s3):
     sweep(f"{s3.url}/v1.zarr")
-    neighbour = s3.listing()
-    assert mode(sweep(f"{s3.url}/{name}")) == 0.76
-    assert mode(sweep(f"{s3.url}/{name}", A=-5, overwrite=True)) == 0
-    assert s3.listing().items() >= neighbour.items()
-    assert len(s3.listing()) == 2 * len(neighbour)
+    files = len(s3.listing())
+    for name in ("v[1].zarr", "v?.zarr", "v*.zarr", "v1"):
+        neighbours = s3.listing()
+        assert mode(sweep(f"{s3.url}/{name}")) == 0.76
+        assert mode(sweep(f"{s3.url}/{name}", A=-5, overwrite=True)) == 0
+        assert s3.listing().items() >= neighbours.items()
+        assert len(s3.listing()) == len(neighbours) + files
 
 
 @pytest.mark.parametrize("scheme", ["", "memory://", "local://", "simplecache::file://"])
@@ -134,12 +137,25 @@ def test_a_zip_and_an_export_on_s3(s3):
             xr.testing.assert_identical(found.load(), data)
 
 
-def test_a_store_of_several_blocks_has_the_same_bytes_on_s3(s3, tiny):
-    rs.run("t.toml", url := f"{s3.url}/t.zarr", part="1/2")
+def test_a_store_of_several_blocks_is_the_same_on_s3(s3, tiny, cli):
+    cli("run", "t.toml", "-o", url := f"{s3.url}/runs/t.zarr", "--part", "1/2")
     assert rs.status(url)["blocks_done"] == 2
-    assert_same_bits(rs.run("t.toml", url), rs.open(tiny))
+    cli("classify", url, code=2)
+    assert cli("run", "t.toml", "-o", url).out == cli("run", "t.toml").out
+    assert_same_bits(rs.open(url), rs.open(tiny))
     for key, data in contents(tiny).items():
         assert s3.system.cat_file(f"{url}/{key}") == data
+    cli("export", url, "-o", "remote.csv"), cli("export", tiny, "-o", "local.csv")
+    assert Path("remote.csv").read_bytes() == Path("local.csv").read_bytes()
     write("other.toml", Path("t.toml").read_text().replace("40", "41"))
-    with pytest.raises(rs.InputError, match="not a rulespace store"):
-        rs.run("other.toml", s3.url, overwrite=True)
+    assert "different study" in cli("run", "other.toml", "-o", url, code=2).err
+    above = cli("run", "other.toml", "-o", f"{s3.url}/runs", "--overwrite", code=2)
+    assert "not a rulespace store" in above.err
+
+
+def test_a_command_takes_its_credentials_from_the_environment(s3):
+    sweep(url := f"{s3.url}/s.zarr")
+    env = {**os.environ, "AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test"}
+    env |= dict.fromkeys(["AWS_ENDPOINT_URL", "FSSPEC_S3_ENDPOINT_URL"], s3.endpoint)
+    done = command("status", url, "--verify", env=env)
+    assert "matches" in done.stdout, done.stderr

@@ -17,10 +17,17 @@ from rulespace.store.plan import Plan
 from rulespace.study.parse import load_study, study_from_call
 
 
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("original")
+    rs.run(write(folder / "s.toml", SMALL_STUDY), folder / "s.zarr")
+    assert len(records(folder / "s.zarr")) >= 4
+    return folder
+
+
 @pytest.fixture
-def store():
-    rs.run(write("s.toml", SMALL_STUDY), "s.zarr")
-    assert len(records("s.zarr")) >= 4
+def store(original):
+    shutil.copytree(original, ".", dirs_exist_ok=True)
     return Path("s.zarr")
 
 
@@ -108,8 +115,7 @@ def test_a_different_study_changes_nothing(cli, store, old, new, message):
     write("s.toml", SMALL_STUDY.replace(old, new))
     assert message in cli("run", "s.toml", code=2).err
     assert contents(store) == before
-    cli("run", "s.toml", "--overwrite")
-    assert_same_bits(rs.open(store), rs.run("s.toml"))
+    assert_same_bits(rs.run("s.toml", store, overwrite=True), rs.run("s.toml"))
 
 
 def test_a_new_title_comment_or_spelling_is_no_difference(cli, store):

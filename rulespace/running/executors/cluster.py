@@ -15,10 +15,11 @@ from typing import Any
 
 from rulespace.engines.progress import listening
 from rulespace.errors import RulespaceError
+from rulespace.running.executors.throttle import throttled
 from rulespace.running.job import Job, Outcome, unpack
 from rulespace.store.plan import Plan
 
-_PULSE_SECONDS = 1.0
+_REPORT_SECONDS = 1.0
 _TASK_SECONDS = 0.5
 _TASKS_A_SECOND = 100  # on a large cluster tasks grow, so that the scheduler keeps up
 _ATTEMPTS = 5  # each is already several lost workers, by the scheduler's own count
@@ -55,7 +56,11 @@ def run_on_cluster(
     finished: Callable[[int, Outcome], None],
     advance: Callable[[int, float], None],
 ) -> None:
-    """Workers write their blocks to the store. Without a store they send them back."""
+    """Compute the blocks, calling ``advance`` with each share of progress and then ``finished``.
+
+    Workers write their blocks to the store. Without a store they send them back. Only a few
+    tasks a thread are submitted at a time, since dask slows down on many.
+    """
     from distributed import KilledWorker, as_completed
 
     parcel, name = job.pack(), f"rulespace-job-{uuid.uuid4().hex}"
@@ -135,6 +140,7 @@ def _check_workers(client: Any, parcel: tuple[str, bytes]) -> None:
 
 
 def _work(parcel: tuple[str, bytes], blocks: list[int], topic: str) -> list[Outcome]:
+    """One task, on a worker."""
     job, outcomes = unpack(*parcel), []
     for block in blocks:
         with listening(_reporter(block, topic)):
@@ -146,16 +152,12 @@ def _reporter(block: int, topic: str) -> Callable[[float], None]:
     """Tells the client how a long block is getting on, and stops it once it is cancelled."""
     from distributed import get_worker
 
-    worker, unsent, sent_at = get_worker(), 0.0, time.monotonic()
+    worker = get_worker()
     key = worker.get_current_task()
 
-    def listen(share: float) -> None:
-        nonlocal unsent, sent_at
-        unsent += share
-        if time.monotonic() > sent_at + _PULSE_SECONDS:
-            if getattr(worker.state.tasks.get(key), "state", None) == "cancelled":
-                raise RulespaceError("The run was cancelled.")
-            worker.log_event(topic, [block, float(unsent)])
-            unsent, sent_at = 0.0, time.monotonic()
+    def send(share: float) -> None:
+        if getattr(worker.state.tasks.get(key), "state", None) == "cancelled":
+            raise RulespaceError("The run was cancelled.")
+        worker.log_event(topic, [block, share])
 
-    return listen
+    return throttled(send, _REPORT_SECONDS)

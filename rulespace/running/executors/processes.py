@@ -4,8 +4,10 @@ One thread goes on solving in this process. Each other thread starts a helper on
 is left repays it, and from then on hands its pieces over. Whatever a helper cannot do, the thread
 does itself, so a rule that cannot be pickled still runs.
 
-A helper is a fresh interpreter that imports neither the user's script nor anything from the
-current folder, and that ends when its pipe closes.
+A helper is a fresh interpreter that exchanges pickles with its thread over two pipes. No library
+pool has the guards that this gives. Those of concurrent.futures and dask run the user's script
+again in each worker. loky's workers outlive a parent that is killed and take Ctrl-C while they
+start, and its resource tracker imports from the current folder. None carries a task's progress.
 """
 
 import logging
@@ -26,13 +28,14 @@ import numpy as np
 from rulespace.engines.progress import listening, report_progress
 from rulespace.errors import InputError, RulespaceError
 from rulespace.running.executors.threads import Abandoned
+from rulespace.running.executors.throttle import throttled
 from rulespace.running.failure_isolation import Piece, Solved
 from rulespace.running.job import Job, Outcome, unpack
 from rulespace.running.paths import plain_rules
 
 #: What it costs to start a helper.
 START_SECONDS = 1.0
-_PULSE_SECONDS = 0.2
+_REPORT_SECONDS = 0.2
 # The replies get a descriptor of their own, so that a rule may print.
 _PROGRAM = """
 import os, pickle, sys
@@ -51,8 +54,11 @@ class Helpers:
         self._job = job
         self._plain = np.array(plain_rules(job.plan.study) if workers > 1 else [], dtype=bool)
         slow = [block for block in blocks if self._is_slow(block)] if self._plain.any() else []
+        # Seconds of slow work: what the plan expects of the rest, and of what is done, and what
+        # that really took.
         self._left = float(job.plan.costs[slow].sum())
         self._modelled = self._measured = 0.0
+        #: By thread. None for a thread that solves in this process.
         self._helpers: dict[int, _Helper | None] = {}
         self._lock = threading.Lock()
         self._open = len(slow) > 1
@@ -75,14 +81,16 @@ class Helpers:
             helper.close()
 
     def _is_slow(self, block: int) -> bool:
+        """Whether the block has an untraced rule."""
         return bool(self._plain[self._job.plan.region(block)["rule"]].any())
 
     def _solve(self, piece: Piece, cost: float) -> Solved:
+        """Solve a piece of a block of this modelled ``cost``, by this thread's helper if any."""
         thread = threading.get_ident()
         with self._lock:
             pace = self._measured / self._modelled if self._modelled else 1.0
             if not self._helpers:
-                self._helpers[thread] = None  # this one stays at home
+                self._helpers[thread] = None
             worth_it = self._left * pace > START_SECONDS * (len(self._helpers) + 1)
             if self._open and worth_it and thread not in self._helpers:
                 self._helpers[thread] = _Helper(self._parcel) if self._parcel else None
@@ -96,18 +104,20 @@ class Helpers:
         try:
             return replace(self._job, store=None, reuse=None).pack()
         except InputError as error:
-            _stay(str(error))
+            _warn_of_one_process(str(error))
             return None
 
 
-def _stay(reason: str) -> None:
+def _warn_of_one_process(reason: str) -> None:
     logging.getLogger("rulespace").warning("Untraced rules share one process. %s", reason)
 
 
 class _Helper:
+    """The parent's end of one helper process, which starts in the background."""
+
     def __init__(self, parcel: tuple[str, bytes]) -> None:
         self._process: Any = None
-        self._closed, self._usable, self._settled = False, False, threading.Event()
+        self._closed, self._usable, self._started = False, False, threading.Event()
         with suppress(OSError):
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", _PROGRAM],
@@ -125,12 +135,12 @@ class _Helper:
         except Exception as error:
             fault = f"it did not start ({type(error).__name__})."
         if fault and not self._closed:
-            _stay(f"A helper process cannot take part: {fault}")
+            _warn_of_one_process(f"A helper process cannot take part: {fault}")
         self._usable = not fault
-        self._settled.set()
+        self._started.set()
 
     def is_ready(self, wait: bool) -> bool:
-        while wait and not self._settled.wait(_PULSE_SECONDS):
+        while wait and not self._started.wait(_REPORT_SECONDS):
             report_progress(0)
         return self._usable
 
@@ -165,8 +175,11 @@ def _send(pipe: IO[bytes], message: Any) -> None:
 
 
 def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
-    """The life of a helper."""
-    unsent, sent_at = 0.0, time.monotonic()
+    """A helper's main loop, which ends when the parent closes its pipes or dies.
+
+    The first request is the job. Its reply is the reason why it cannot be loaded, or "". Each
+    later request is a piece. Its replies are shares of progress, then the result or None.
+    """
 
     def reply(message: Any) -> None:
         try:
@@ -175,23 +188,14 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
         except OSError:
             os._exit(0)  # the parent is gone
 
-    def listen(share: float) -> None:
-        nonlocal unsent, sent_at
-        unsent += share
-        if time.monotonic() > sent_at + _PULSE_SECONDS:
-            reply(float(unsent))
-            unsent, sent_at = 0.0, time.monotonic()
-
-    with suppress(EOFError, pickle.UnpicklingError), listening(listen):
+    with suppress(EOFError, pickle.UnpicklingError):
         try:
             job = unpack(*pickle.load(requests))
         except RulespaceError as error:
             return reply(str(error))
         reply("")
         while True:
-            piece, unsent = pickle.load(requests), 0.0
-            try:
+            piece, solved = pickle.load(requests), None
+            with suppress(Exception), listening(throttled(reply, _REPORT_SECONDS)):
                 solved = job.solve(piece)
-            except Exception:
-                solved = None
             reply(solved)

@@ -23,9 +23,10 @@ def run_on_threads(
     workers: int,
     advance: Callable[[int, float], None] | None = None,
 ) -> None:
-    """Call ``keep(block, compute(block))`` for each block, and ``advance`` with each pulse.
+    """Call ``keep(block, compute(block))`` for each block, on ``workers`` threads.
 
-    After Ctrl-C, a block under way stops at its next pulse.
+    ``advance(block, share)`` hears each report of progress. After Ctrl-C, a block under way stops
+    at its next report.
     """
     abandoned = threading.Event()
 

@@ -1,4 +1,8 @@
-"""What sbatch makes of options and of the environment, and calling it."""
+"""Call sbatch, and read options and SBATCH_* variables as it does.
+
+A variable overrides the script's line for the same setting, so such variables are withheld from
+sbatch. Then the job runs as the script says.
+"""
 
 import os
 import re
@@ -10,6 +14,7 @@ from pathlib import Path
 
 from rulespace.errors import InputError, RulespaceError, brief
 
+#: The long name of each one-letter option.
 _SHORT = {
     "A": "account",
     "a": "array",
@@ -75,13 +80,14 @@ def options_in(directive: str) -> dict[str, str]:
 
 
 def settings(options: Iterable[str]) -> set[str]:
-    """What these #SBATCH lines decide."""
+    """The names of the settings that these #SBATCH lines decide."""
     return {_SAME.get(name, name) for option in options for name in options_in(option)}
 
 
 def variables(script: str) -> tuple[list[str], list[str]]:
     """The SBATCH_* variables that would override this script, and those that would add to it."""
-    decided = settings(re.findall(r"^#SBATCH (.*)", script.partition("\n\n")[0], re.MULTILINE))
+    header = script.partition("\n\n")[0]
+    decided = settings(re.findall(r"^#SBATCH (.*)", header, re.MULTILINE))
     overriding: list[str] = []
     adding: list[str] = []
     for variable in sorted(name for name in os.environ if name.startswith("SBATCH_")):
@@ -92,6 +98,7 @@ def variables(script: str) -> tuple[list[str], list[str]]:
 
 
 def require() -> None:
+    """Raise unless this machine has sbatch."""
     if not shutil.which("sbatch"):
         raise RulespaceError(
             "There is no sbatch here. Submit from the cluster's login node, or use --print to "

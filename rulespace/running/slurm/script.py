@@ -1,4 +1,4 @@
-"""Write a SLURM job array for a study."""
+"""Write the script of a SLURM job array, whose task K runs `rulespace run --part K/M`."""
 
 import re
 import shlex
@@ -52,9 +52,9 @@ class Request:
         """The parts that will run: those that have work, unless a directive lists others."""
         if (array := self.directed("array")) is None:
             return list(unfinished)
-        one = r"\d{1,9}(-\d{1,9}(:[1-9]\d{0,8})?)?"
+        span = r"\d{1,9}(-\d{1,9}(:[1-9]\d{0,8})?)?"
         form = "a list such as 1-10%2, or use --at-once"
-        _expect("--array", array, rf"{one}(,{one})*(%\d+)?", form)
+        _expect("--array", array, rf"{span}(,{span})*(%\d+)?", form)
         tasks: set[int] = set()
         for first, last, step in re.findall(r"(\d+)-?(\d*):?(\d*)", array.partition("%")[0]):
             if not 1 <= int(first) <= int(last or first) <= self.parts:
@@ -74,7 +74,7 @@ def script(
     tasks: Sequence[int],
     megabytes: int,
 ) -> str:
-    """``flags`` go to each task's `rulespace run`. ``megabytes`` is the default memory."""
+    """The script's text. ``flags`` go to `rulespace run`; ``megabytes`` is the default memory."""
     if re.search(r"[\r\n\\]", str(logs)):
         raise InputError(
             f"SLURM cannot write logs to {str(logs)!r}: the path has a backslash or a line break. "
@@ -83,7 +83,7 @@ def script(
     pattern = str(logs).replace("%", "%%").replace('"', '\\"')
     ours = {
         "job-name": f"rulespace-{re.sub(r'[^A-Za-z0-9_.-]', '_', study.stem)}",
-        "array": _ranges(tasks) + f"%{request.at_once}" * bool(request.at_once),
+        "array": f"{_ranges(tasks)}%{request.at_once}" if request.at_once else _ranges(tasks),
         "cpus-per-task": request.cores,
         "time": request.time,
         "mem": request.memory or f"{megabytes}M",
@@ -116,6 +116,9 @@ def _expect(option: str, value: str | None, pattern: str, form: str) -> None:
 
 
 def _ranges(numbers: Sequence[int]) -> str:
-    """1, 2, 3, 5 as "1-3,5"."""
-    runs = ([n for _, n in run] for _, run in groupby(enumerate(numbers), lambda p: p[1] - p[0]))
-    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    """Ascending numbers in SLURM's notation: 1, 2, 3, 5 gives "1-3,5"."""
+    spans = []
+    for _, pairs in groupby(enumerate(numbers), lambda pair: pair[1] - pair[0]):
+        run = [number for _, number in pairs]
+        spans.append(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]))
+    return ",".join(spans)

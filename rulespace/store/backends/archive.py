@@ -49,13 +49,16 @@ class ZipFiles(Files):
         return ZipFiles, (self._archive, self._folder)
 
     def _find_store(self, keys: list[str]) -> str:
-        marks = ("/zarr.json", "/progress/zarr.json")
-        roots, stores = (
-            {f"/{key}".removesuffix(mark) + "/" for key in keys if f"/{key}".endswith(mark)}
-            for mark in marks
-        )
-        found = sorted(name[1:] for name in stores or roots)
-        found = [name for name in found if not any(name.startswith(o) for o in found if o != name)]
+        """The store's folder in the archive, ending in a slash, or "" for the top."""
+
+        def folders_with(file: str) -> set[str]:
+            return {key.removesuffix(file) for key in keys if f"/{key}".endswith(f"/{file}")}
+
+        stores = folders_with("progress/zarr.json")
+        nested = sorted(stores or folders_with("zarr.json"))
+        found = [
+            name for name in nested if not any(name.startswith(o) for o in nested if o != name)
+        ]
         if len(found) > 1 and stores:
             raise InputError(
                 f"{self.url} holds several stores: {brief([name[:-1] for name in found])}. Name "

@@ -8,6 +8,8 @@ from rulespace.errors import RulespaceError
 
 
 class Files(ABC):
+    """The files of one store."""
+
     url: str
     #: Whether this is an archive, which cannot be changed.
     packed = False
@@ -19,7 +21,7 @@ class Files(ABC):
         """A file's bytes, or None if there is none. One that the medium has lost reads as empty."""
 
     def read_cached(self, key: str) -> bytes | None:
-        """Perhaps a stale copy, for callers that can tell."""
+        """A file's bytes from the URL's cache, if it has one. The caller must detect stale ones."""
         return self.read(key)
 
     def exists(self, key: str) -> bool:
@@ -50,7 +52,7 @@ class Files(ABC):
         return None
 
     def source(self) -> Any:
-        """That file, as a path or an open binary file."""
+        """The place itself, if it is a file: as a path, or opened for reading."""
         return self.url
 
     def unreadable(self, key: str, error: Exception) -> RulespaceError:

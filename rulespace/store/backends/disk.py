@@ -1,4 +1,4 @@
-"""A store in a folder."""
+"""A store in a folder, on a local or a network disk."""
 
 import errno
 import os
@@ -23,7 +23,7 @@ class LocalFiles(Files):
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return None
         except OSError as error:
-            if error.errno == errno.EIO:
+            if error.errno == errno.EIO:  # a bad sector is damage, which a run can mend
                 return b""
             raise self.unreadable(key, error) from error
 
@@ -67,7 +67,7 @@ class LocalFiles(Files):
         (self._root / key).unlink(missing_ok=True)
 
     def remove_all(self, keys: Iterable[str]) -> None:
-        """Also the folders that this leaves empty."""
+        """Remove the files, and the folders that this leaves empty."""
         keys = list(keys)
         super().remove_all(keys)
         parents = {PurePosixPath(key).parent for key in keys}
@@ -87,6 +87,6 @@ class LocalFiles(Files):
 
 
 def _remove_empty(path: Path) -> None:
-    """Folders without files, as an older store of more dimensions can leave in a chunk's place."""
+    """Remove a tree of empty folders, which a store of more dimensions left in a chunk's place."""
     for folder, _, _ in os.walk(path, topdown=False):
         os.rmdir(folder)

@@ -24,10 +24,10 @@ _REQUESTS_AT_ONCE = 16
 class RemoteFiles(Files):
     def __init__(self, url: str, options: Mapping[str, Any] | None) -> None:
         self.url, self.options = url.rstrip("/"), options
-        self.caches = isinstance(self.at("", cached=True)[0], CachingFileSystem)
+        self.caches = isinstance(self._resolve("", cached=True)[0], CachingFileSystem)
 
-    def at(self, key: str, cached: bool = False) -> tuple[Any, str]:
-        """The file system and a key's path. A cache is passed by, as records and roots change."""
+    def _resolve(self, key: str, cached: bool = False) -> tuple[Any, str]:
+        """fsspec's file system and a key's path. Unless ``cached``, any cache is bypassed."""
         try:
             system, root = url_to_fs(self.url, **(self.options or {}))
         except (ImportError, ValueError) as error:
@@ -42,7 +42,7 @@ class RemoteFiles(Files):
 
     @contextmanager
     def _reading(self, key: str) -> Iterator[None]:
-        """A missing file ends the block quietly."""
+        """Leave the `with` quietly if the file is missing, and explain any other error."""
         try:
             yield
         except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
@@ -51,26 +51,26 @@ class RemoteFiles(Files):
             raise self.unreadable(key, error) from error
 
     def read(self, key: str) -> bytes | None:
-        system, path = self.at(key)
+        system, path = self._resolve(key)
         with self._reading(key):
             return system.cat_file(path)
         return None
 
     def read_cached(self, key: str) -> bytes | None:
-        system, path = self.at(key, cached=True)
+        system, path = self._resolve(key, cached=True)
         with suppress(Exception), system.open(path, "rb") as file:
             return file.read()
         return None
 
     def names(self, key: str = "") -> list[str]:
-        system, path = self.at(key)
+        system, path = self._resolve(key)
         with self._reading(key):
             inside = _inside(path, system.ls(path, detail=False))
             return list(dict.fromkeys(name.rstrip("/") for name in inside))
         return []
 
     def walk(self) -> list[str]:
-        system, path = self.at("")
+        system, path = self._resolve("")
         with self._reading(""):
             found = system.find(path, detail=True)
             # Consoles mark a folder with an empty file of its name, with or without a slash.
@@ -80,25 +80,29 @@ class RemoteFiles(Files):
         return []
 
     def write(self, key: str, *pieces: bytes, keep_old: bool = False) -> None:
-        system, path = self.at(key)
+        system, path = self._resolve(key)
         data = b"".join(pieces)
-        for attempt in range(_TRIES * keep_old):
+        if not (keep_old and self._create(key, data)):
+            with _as_os_error():
+                system.pipe_file(path, data)
+
+    def _create(self, key: str, data: bytes) -> bool:
+        """Write a file on condition that there is none. Returns whether there now is one."""
+        system, path = self._resolve(key)
+        for attempt in range(_TRIES):
             try:
                 system.pipe_file(path, data, mode="create")
-                return
-            except FileExistsError:
-                return
+                return True
             except (OSError, NotImplementedError) as error:
-                if self.exists(key):
-                    return
+                if isinstance(error, FileExistsError) or self.exists(key):
+                    return True
                 if "conflict" not in f"{error} {error.__cause__}".lower():
                     break  # no conditional writes here, or a fault that the plain write will name
                 time.sleep(0.1 * 2**attempt)  # another conditional write is under way
-        with _as_os_error():
-            system.pipe_file(path, data)
+        return False
 
     def remove(self, key: str) -> None:
-        system, path = self.at(key)
+        system, path = self._resolve(key)
         with suppress(FileNotFoundError), _as_os_error():
             system.rm_file(path)
 
@@ -114,7 +118,7 @@ class RemoteFiles(Files):
     def head(self) -> bytes | None:
         if not self.url.lower().endswith((".zip", ".nc")):
             return None  # asking would cost every store a request
-        system, path = self.at("")
+        system, path = self._resolve("")
         with self._reading(""):
             if system.isfile(path):
                 with system.open(path, "rb", block_size=2**16) as file:
@@ -122,7 +126,7 @@ class RemoteFiles(Files):
         return None
 
     def source(self) -> Any:
-        system, path = self.at("", cached=True)
+        system, path = self._resolve("", cached=True)
         with self._reading(""):
             return system.open(path, "rb")
         raise InputError(f"{self.url} does not exist.")
@@ -138,7 +142,7 @@ def _inside(folder: str, paths: Iterable[str]) -> list[str]:
 
 @contextmanager
 def _as_os_error() -> Iterator[None]:
-    """Each service has errors of its own. Writers handle one kind."""
+    """Turn each service's own errors into OSError, the one kind that writers handle."""
     try:
         yield
     except OSError:

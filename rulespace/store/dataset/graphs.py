@@ -16,7 +16,11 @@ from rulespace.model.populations.network import Graph
 
 
 def pack(graphs: Mapping[str, Graph]) -> str:
-    """JSON of the graphs by label. Each edge is there once, under its lower node."""
+    """JSON of the graphs by label.
+
+    The edges are sorted by their lower node. `counts` has how many each node is the lower end
+    of, and `offsets` how far above it the other end lies. Such small numbers compress well.
+    """
     packed = {}
     for label, graph in graphs.items():
         a, b, weights = graph.edge_list()
@@ -24,10 +28,12 @@ def pack(graphs: Mapping[str, Graph]) -> str:
         low, high = np.minimum(a, b)[order], np.maximum(a, b)[order]
         packed[label] = {
             "digest": graph.digest,
-            "counts": _text(np.bincount(low, minlength=graph.nodes).astype("<i4").tobytes()),
-            "offsets": _text((high - low).astype("<i4").tobytes()),
-            "weights": None if weights is None else _text(weights[order].astype("<f8").tobytes()),
-            "names": graph.names and _text(json.dumps(graph.names).encode()),
+            "counts": _compressed(np.bincount(low, minlength=graph.nodes).astype("<i4").tobytes()),
+            "offsets": _compressed((high - low).astype("<i4").tobytes()),
+            "weights": None
+            if weights is None
+            else _compressed(weights[order].astype("<f8").tobytes()),
+            "names": graph.names and _compressed(json.dumps(graph.names).encode()),
             "side": graph.side,
         }
     return json.dumps(packed)
@@ -41,9 +47,9 @@ def of_replicate(label: str, replicate: int) -> str:
 def unpack(text: str, key: str) -> tuple[str, Graph] | None:
     """The graph with this label or digest, and its label."""
     try:
-        for label, one in json.loads(text).items():
-            if key in (label, one["digest"]):
-                return label, _graph(one)
+        for label, packed in json.loads(text).items():
+            if key in (label, packed["digest"]):
+                return label, _graph(packed)
     except (ValueError, KeyError, TypeError, IndexError, zlib.error):
         raise InputError(
             "The graph that this dataset holds is damaged. Run the study again."
@@ -51,23 +57,24 @@ def unpack(text: str, key: str) -> tuple[str, Graph] | None:
     return None
 
 
-def _graph(one: Mapping[str, Any]) -> Graph:
-    counts = np.frombuffer(_bytes(one["counts"]), "<i4")
-    offsets = np.frombuffer(_bytes(one["offsets"]), "<i4")
+def _graph(packed: Mapping[str, Any]) -> Graph:
+    """One entry of :func:`pack` as a graph. Raises ValueError if it is not what was packed."""
+    counts = np.frombuffer(_expanded(packed["counts"]), "<i4")
+    offsets = np.frombuffer(_expanded(packed["offsets"]), "<i4")
     if counts.sum() != len(offsets):
         raise ValueError
     low = np.repeat(np.arange(len(counts)), counts)
-    weights = one["weights"] and np.frombuffer(_bytes(one["weights"]), "<f8")
-    names = one["names"] and tuple(json.loads(_bytes(one["names"])))
-    graph = Graph.from_edges(len(counts), low, low + offsets, weights, names, one["side"])
-    if graph.digest != one["digest"]:
+    weights = packed["weights"] and np.frombuffer(_expanded(packed["weights"]), "<f8")
+    names = packed["names"] and tuple(json.loads(_expanded(packed["names"])))
+    graph = Graph.from_edges(len(counts), low, low + offsets, weights, names, packed["side"])
+    if graph.digest != packed["digest"]:
         raise ValueError
     return graph
 
 
-def _text(data: bytes) -> str:
+def _compressed(data: bytes) -> str:
     return base64.b64encode(zlib.compress(data, 1)).decode()
 
 
-def _bytes(text: str) -> bytes:
+def _expanded(text: str) -> bytes:
     return zlib.decompress(base64.b64decode(text))

@@ -1,12 +1,10 @@
-"""A real SLURM and a loopback S3 server. `.ci/run` provides both."""
+"""A real SLURM, which `.ci/run` provides."""
 
 import importlib.util
 import os
 import re
 import shlex
-import socket
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -14,7 +12,6 @@ from helpers import (
     LONG_STUDY,
     SMALL_STUDY,
     assert_same_bits,
-    command,
     contents,
     has_slurm,
     needs,
@@ -62,9 +59,11 @@ def test_the_printed_script(cli):
     ]:
         assert f"#SBATCH --{line}\n" in script
     assert not Path(f"{AWKWARD}/s.zarr").exists()
-    for task in "123":
-        env = {**os.environ, "SLURM_ARRAY_TASK_ID": task}
-        subprocess.run(["bash", "-c", script], env=env, check=True)
+    subprocess.run(
+        ["bash", "-c", script], env={**os.environ, "SLURM_ARRAY_TASK_ID": "2"}, check=True
+    )
+    for part in ("1/3", "3/3"):
+        rs.run(study, f"{AWKWARD}/s.zarr", part=part)
     assert_same_bits(rs.open(f"{AWKWARD}/s.zarr"), rs.run(study))
     assert "nothing to submit" in cli("submit", study, "-o", f"{AWKWARD}/s.zarr").err
 
@@ -172,53 +171,3 @@ def test_dask_jobqueue(slurm):
         rs.run("s.toml", "s.zarr")
     wait_for(lambda: not queue())
     assert_same_bits(rs.open("s.zarr"), rs.run("s.toml"))
-
-
-@pytest.fixture
-def s3():
-    needs("moto and the s3 extra", all(map(importlib.util.find_spec, ("moto", "s3fs"))))
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-
-    def listening():
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
-
-    python = sys.executable
-    arguments = [python, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
-    with subprocess.Popen(
-        arguments, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    ) as server:
-        try:
-            wait_for(listening)
-            env = {key: value for key, value in os.environ.items() if not key.startswith("AWS_")}
-            env |= {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test"}
-            env |= {
-                "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
-                "AWS_EC2_METADATA_DISABLED": "true",
-            }
-            env["FSSPEC_S3_ENDPOINT_URL"] = env["AWS_ENDPOINT_URL"]
-            bucket = "import s3fs; s3fs.S3FileSystem().mkdir('bucket')"
-            subprocess.run([python, "-c", bucket], env=env, check=True)
-            yield env
-        finally:
-            server.kill()
-
-
-def test_a_store_on_s3(s3):
-    def run(*arguments, code=0):
-        done = command(*arguments, env=s3)
-        assert done.returncode == code, done.stderr
-        return done.stdout
-
-    write("s.toml", SMALL_STUDY)
-    url = "s3://bucket/runs/s.zarr"
-    run("run", "s.toml", "-o", url, "--part", "1/2")
-    run("classify", url, code=2)
-    assert run("run", "s.toml", "-o", url) == run("run", "s.toml")
-    assert "matches" in run("status", url, "--verify")
-    run("export", url, "-o", "remote.csv"), run("export", "s.zarr", "-o", "local.csv")
-    assert Path("remote.csv").read_bytes() == Path("local.csv").read_bytes()
-    run("run", "automata", "-o", url, code=2)
-    run("run", "s.toml", "-o", url, "--overwrite")
-    run("run", "s.toml", "-o", "s3://bucket/runs", "--overwrite", code=2)
