@@ -58,7 +58,7 @@ class Scope:
     def _range(
         self, solver: Solver, name: str, finite: bool, without: Collection[float]
     ) -> tuple[float, float] | None:
-        behind = solver.behind([name]) - (set() if finite else {"N"})
+        behind = solver.with_dependencies([name]) - (set() if finite else {"N"})
         if behind & solver.swept - set(solver.given):
             return None
         if name in self._data.coords and (finite or not solver.study.uses_N([name])):

@@ -319,5 +319,5 @@ def relevant_parameters(
             names = [*own, *(p.name for p in solver.game(game).parameters if paid)]
             structure = solver.network(network)
             names += [*(p.name for p in structure.parameters), "N", "x0", "mu"]
-            found[group] = solver.behind(names) - ({"N"} if structure.given else set())
+            found[group] = solver.with_dependencies(names) - ({"N"} if structure.given else set())
     return found
