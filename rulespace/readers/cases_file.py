@@ -11,9 +11,10 @@ import numpy as np
 
 from rulespace.errors import brief
 from rulespace.model.parameter import Array
-from rulespace.readers.headers import parameter_named
+from rulespace.readers.numbers import Numbers, is_number
+from rulespace.readers.payoffs.parameter_names import parameter_named
+from rulespace.readers.source import LARGEST_DATA_FILE, Fault, Source, say
 from rulespace.readers.tables import npy, workbook
-from rulespace.readers.tables.numbers import Numbers, is_number
 from rulespace.readers.tables.table import (
     SEPARATORS,
     Row,
@@ -24,7 +25,6 @@ from rulespace.readers.tables.table import (
     width,
     with_corner,
 )
-from rulespace.readers.tables.text import LARGEST_DATA_FILE, Fault, Source, say
 
 MOST_CASES = 10_000_000
 _BATCH = 500

@@ -8,7 +8,7 @@ from typing import Any
 
 from rulespace.errors import InputError, brief, suggest
 from rulespace.model.registry import REGISTRY
-from rulespace.readers.tables.text import read_text
+from rulespace.readers.source import read_text
 
 _TOML_TEXT = re.compile(r'''("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)''')
 

@@ -9,10 +9,10 @@ import numpy as np
 from rulespace.errors import brief
 from rulespace.model.parameter import Array
 from rulespace.model.populations.graph_checks import Edges
-from rulespace.readers.graphs.graph_parts import OnDemandCounts
-from rulespace.readers.tables.numbers import Numbers, is_number, number
+from rulespace.readers.graphs.edge_buffer import EdgeBuffer
+from rulespace.readers.numbers import Numbers, is_number, number
+from rulespace.readers.source import Fault
 from rulespace.readers.tables.table import Row, Table, counts, filled, width
-from rulespace.readers.tables.text import Fault
 
 _OR_LIST = "If it is a list of edges, add a header such as source,target,weight."
 _ZEROS = {"", "0", "0.0", "FALSE", "False", "false"}
@@ -193,7 +193,7 @@ def _symmetric(body: list[Row], columns: range) -> bool:
 def read_adjacency(table: Table, layout: Layout) -> Edges:
     columns, size = layout.columns, len(layout.columns)
     found, numbers = (
-        OnDemandCounts(table.at(0).split()[0]),
+        EdgeBuffer(table.at(0).split()[0]),
         Numbers("Write 0 where there is no edge."),
     )
     labels: dict[str, int] = {}  # each row's label, and its line

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from itertools import takewhile
 
 from rulespace.errors import brief
-from rulespace.readers.graphs.graph_parts import WEIGHTS
-from rulespace.readers.tables.numbers import is_number
+from rulespace.readers.graphs.edge_buffer import WEIGHTS
+from rulespace.readers.numbers import is_number
+from rulespace.readers.source import Fault
 from rulespace.readers.tables.table import (
     Row,
     Table,
@@ -17,7 +18,6 @@ from rulespace.readers.tables.table import (
     width,
     with_corner,
 )
-from rulespace.readers.tables.text import Fault
 
 ADD_HEADER = "A header such as source,target,weight says which columns to use."
 _AROUND = r"(?:node|vertex|id|name|label)*"

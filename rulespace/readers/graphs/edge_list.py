@@ -11,10 +11,10 @@ import numpy as np
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges, count
+from rulespace.readers.graphs.edge_buffer import IGNORE, EdgeBuffer
 from rulespace.readers.graphs.edge_columns import ADD_HEADER, Columns, is_arc
-from rulespace.readers.graphs.edge_heading import is_edge
-from rulespace.readers.graphs.graph_parts import IGNORE, OnDemandCounts
-from rulespace.readers.tables.numbers import Numbers, is_number
+from rulespace.readers.graphs.top_rows import is_edge
+from rulespace.readers.numbers import Numbers, is_number
 from rulespace.readers.tables.table import Row, Table, filled, width
 
 _BATCH = 500
@@ -24,7 +24,7 @@ _MISSING = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "#N/A", "#REF!", "#VALUE!"
 
 def read_edge_list(table: Table, columns: Columns, weights: bool, two_sides: bool) -> Edges:
     """With ``two_sides``, as in a bipartite file, each column numbers its nodes by itself."""
-    found, numbers = OnDemandCounts(table.at(0).split()[0]), Numbers(IGNORE)
+    found, numbers = EdgeBuffer(table.at(0).split()[0]), Numbers(IGNORE)
 
     def take(batch: Sequence[Row]) -> None:
         lines, rows = zip(*batch, strict=True)
@@ -89,7 +89,7 @@ def _rows(table: Table, columns: Columns, rows: Iterator[Row], weights: bool) ->
         yield line, cells
 
 
-def _in_order(found: OnDemandCounts, table: Table) -> Edges:
+def _in_order(found: EdgeBuffer, table: Table) -> Edges:
     """The nodes are sorted, so that the order of the lines changes no result."""
     names = list(found.numbers)
     keys: Sequence[Any] = names

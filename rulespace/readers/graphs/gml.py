@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
-from rulespace.readers.graphs.graph_records import Records
-from rulespace.readers.tables.text import Fault, Source
+from rulespace.readers.graphs.records import Records
+from rulespace.readers.source import Fault, Source
 
 _START = re.compile(r"^\s*graph\s*\[", re.IGNORECASE | re.MULTILINE)
 _TOKEN = re.compile(r'\n|"[^"]*"|#[^\n]*|[\[\]"]|[^\s\[\]"]+')

@@ -8,8 +8,8 @@ from rulespace.model.populations.graph_checks import Edges, accept
 from rulespace.model.populations.graph_objects import edges_of
 from rulespace.readers.graphs import gml, graphml, matrix_market, pajek
 from rulespace.readers.graphs.graph_table import best_sheet, read_graph_table, text_table
+from rulespace.readers.source import LARGEST_DATA_FILE, Fault, Source, say
 from rulespace.readers.tables import npy, workbook
-from rulespace.readers.tables.text import LARGEST_DATA_FILE, Fault, Source, say
 
 #: Formats that must not pass for a list of edges.
 _OTHER_FORMATS = {

@@ -10,9 +10,9 @@ from rulespace.model.populations.graph_checks import Edges
 from rulespace.readers.graphs.adjacency import matrix_layout, read_adjacency
 from rulespace.readers.graphs.edge_columns import named_header, refuse_stray_marks, unnamed_columns
 from rulespace.readers.graphs.edge_list import read_edge_list
-from rulespace.readers.tables.numbers import is_number
+from rulespace.readers.numbers import is_number
+from rulespace.readers.source import Fault, Source
 from rulespace.readers.tables.table import SEPARATORS, Row, Table, filled, width
-from rulespace.readers.tables.text import Fault, Source
 
 _SAMPLE = 60
 _COMMENTS = "#%"

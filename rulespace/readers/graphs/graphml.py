@@ -7,8 +7,8 @@ from xml.parsers import expat
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
-from rulespace.readers.graphs.graph_records import Records
-from rulespace.readers.tables.text import Fault, Source
+from rulespace.readers.graphs.records import Records
+from rulespace.readers.source import Fault, Source
 
 _DEEPEST = 200
 _ENTITY = re.compile(r"&(?!(?:amp|lt|gt|quot|apos);)([\w.:-]+);")

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
-from rulespace.readers.graphs.graph_parts import OnDemandCounts, check_counts, weight, whole
-from rulespace.readers.tables.text import Fault, Source
+from rulespace.readers.graphs.edge_buffer import EdgeBuffer, check_counts, weight, whole
+from rulespace.readers.source import Fault, Source
 
 _BANNER = re.compile(r"\s*%{1,2} ?MatrixMarket(.*)", re.IGNORECASE)
 
@@ -42,7 +42,7 @@ def read_matrix_market(source: Source) -> Edges:
     check_counts(top, nodes, sum(stated))
     expected = stated[0] if listed else nodes * nodes if arcs else nodes * (nodes + 1) // 2
     places, size = _places(nodes, arcs), (3 - pattern if listed else 1)
-    found, entries, extra = OnDemandCounts(), 0, 0
+    found, entries, extra = EdgeBuffer(), 0, 0
     for line, cells in rows:
         if (entries := entries + 1) > expected:
             raise Fault(f"line {line} is one entry more than the {expected:,} of line {top}.")

@@ -5,8 +5,8 @@ import re
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
-from rulespace.readers.graphs.graph_parts import OnDemandCounts, check_counts, weight, whole
-from rulespace.readers.tables.text import Fault, Source
+from rulespace.readers.graphs.edge_buffer import EdgeBuffer, check_counts, weight, whole
+from rulespace.readers.source import Fault, Source
 
 _START = re.compile(r"^[ \t]*\*(?:vertices[ \t]+\d|network\b)", re.IGNORECASE | re.MULTILINE)
 _TOKEN = re.compile(r'"([^"]*)"|(\S+)')
@@ -36,7 +36,7 @@ def read_pajek(source: Source, weights: bool) -> Edges:
 class _Reader:
     def __init__(self, weights: bool) -> None:
         self.weights = weights
-        self.found = OnDemandCounts()
+        self.found = EdgeBuffer()
         self.section, self.top = "", 0
         self.nodes: int | None = None
         self.first_mode = 0  # in a two-mode network, how many nodes are of the first kind

@@ -1,11 +1,11 @@
 """Games in a table: a header that names R, S, T and P, then one game a row."""
 
 from rulespace.errors import brief
-from rulespace.readers.headers import parameter_named, registered_parameters
+from rulespace.readers.numbers import is_number, number
+from rulespace.readers.payoffs.parameter_names import parameter_named, registered_parameters
 from rulespace.readers.payoffs.strategies import Matrix
-from rulespace.readers.tables.numbers import is_number, number
+from rulespace.readers.source import Fault, Refusal
 from rulespace.readers.tables.table import Row, Table, column_name, filled, with_corner
-from rulespace.readers.tables.text import Fault, Refusal
 
 MOST_GAMES = 10_000
 LAYOUTS = "Write two rows of two numbers, or a header R,S,T,P above one game a row."

@@ -2,10 +2,10 @@
 
 import re
 
-from rulespace.readers.headers import are_parameters
+from rulespace.readers.numbers import is_number
 from rulespace.readers.payoffs.pairs import is_payoff
+from rulespace.readers.payoffs.parameter_names import are_parameters
 from rulespace.readers.payoffs.strategies import ANIMAL, NAME, strategy
-from rulespace.readers.tables.numbers import is_number
 from rulespace.readers.tables.table import Row, Table, column_name, counts, filled
 
 _MISSING = re.compile(r"[+-]?(?:nan|n/?a|inf|null|none)|[#=].*|the date .*", re.IGNORECASE)

@@ -3,7 +3,7 @@
 import re
 
 from rulespace.errors import brief
-from rulespace.readers.headers import are_parameters
+from rulespace.readers.numbers import is_number, number
 from rulespace.readers.payoffs.game_list import LAYOUTS, cases_instead, has_digit
 from rulespace.readers.payoffs.labels import (
     column_labels,
@@ -12,10 +12,10 @@ from rulespace.readers.payoffs.labels import (
     without_numbering,
 )
 from rulespace.readers.payoffs.pairs import is_payoff, mind_hidden_pairs, payoffs_in
+from rulespace.readers.payoffs.parameter_names import are_parameters
 from rulespace.readers.payoffs.strategies import NAME, Matrix, arrange, strategy
-from rulespace.readers.tables.numbers import is_number, number
+from rulespace.readers.source import Fault
 from rulespace.readers.tables.table import Row, Table, filled
-from rulespace.readers.tables.text import Fault
 
 
 def read_matrix(table: Table, rows: list[Row]) -> Matrix:

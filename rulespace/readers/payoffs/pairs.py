@@ -2,10 +2,10 @@
 
 import re
 
+from rulespace.readers.numbers import DECIMAL, is_number, number
 from rulespace.readers.payoffs.strategies import Payoffs
-from rulespace.readers.tables.numbers import DECIMAL, is_number, number
+from rulespace.readers.source import Refusal
 from rulespace.readers.tables.table import Table
-from rulespace.readers.tables.text import Refusal
 
 _ONE = rf"[+-]?{DECIMAL}(?:/{DECIMAL})?"
 _PAIR = re.compile(

@@ -12,8 +12,8 @@ import numpy as np
 
 from rulespace.errors import brief
 from rulespace.model.parameter import Array
-from rulespace.readers.headers import are_parameters
-from rulespace.readers.payoffs import nfg
+from rulespace.readers.numbers import SIGNS, Numbers, is_number
+from rulespace.readers.payoffs import gambit
 from rulespace.readers.payoffs.game_list import (
     MOST_GAMES,
     entry_columns,
@@ -23,11 +23,11 @@ from rulespace.readers.payoffs.game_list import (
 from rulespace.readers.payoffs.labels import column_labels
 from rulespace.readers.payoffs.matrix import read_matrix
 from rulespace.readers.payoffs.pairs import is_payoff, shield_pairs
+from rulespace.readers.payoffs.parameter_names import are_parameters
 from rulespace.readers.payoffs.strategies import Matrix
+from rulespace.readers.source import Fault, Refusal, Source, say
 from rulespace.readers.tables import npy, workbook
-from rulespace.readers.tables.numbers import SIGNS, Numbers, is_number
 from rulespace.readers.tables.table import Row, Table
-from rulespace.readers.tables.text import Fault, Refusal, Source, say
 
 Games: TypeAlias = dict[str, Matrix]
 Reading: TypeAlias = tuple[Games, list[str]]  # with the notes for the user
@@ -45,9 +45,9 @@ def read_payoffs(path: Path) -> Games:
                 games, notes = _from_sheets(tables, stem)
         elif npy.is_array(source):
             games, notes = _from_array(npy.read_array(source), stem)
-        elif nfg.is_gambit(text := source.text().translate(SIGNS)):
+        elif gambit.is_gambit(text := source.text().translate(SIGNS)):
             table = Table(list)
-            games, notes = {stem: nfg.read_nfg(text, table)}, table.notes()
+            games, notes = {stem: gambit.read_nfg(text, table)}, table.notes()
         else:
             games, notes = _from_text(text, stem)
     if notes:

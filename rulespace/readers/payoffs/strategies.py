@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from rulespace.errors import brief
+from rulespace.readers.source import Fault
 from rulespace.readers.tables.table import Table
-from rulespace.readers.tables.text import Fault
 
 Matrix: TypeAlias = list[list[float]]
 #: The row player's payoff, or both players' payoffs.

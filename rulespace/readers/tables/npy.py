@@ -9,8 +9,8 @@ import numpy as np
 
 from rulespace.errors import brief
 from rulespace.model.parameter import Array
+from rulespace.readers.source import Fault, Source, clean
 from rulespace.readers.tables.table import Row, Table
-from rulespace.readers.tables.text import Fault, Source, clean
 
 
 def is_array(source: Source) -> bool:

@@ -7,8 +7,8 @@ from itertools import chain, islice
 from typing import TypeAlias
 
 from rulespace.errors import brief
-from rulespace.readers.tables.numbers import is_number
-from rulespace.readers.tables.text import Fault
+from rulespace.readers.numbers import is_number
+from rulespace.readers.source import Fault
 
 Row: TypeAlias = tuple[int, list[str]]  # the number of its line, and its cells
 

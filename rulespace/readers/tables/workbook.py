@@ -10,8 +10,8 @@ from itertools import islice, repeat
 from typing import Any
 
 from rulespace.errors import InputError, brief
+from rulespace.readers.source import Fault, Source, clean
 from rulespace.readers.tables.table import Row, Table
-from rulespace.readers.tables.text import Fault, Source, clean
 
 _MOST_ROWS = 1_048_576  # of the format
 _FORMULA = re.compile(rb"[<:]f[ >/]")

@@ -7,10 +7,10 @@ import re
 from typing import Any
 
 from rulespace.errors import brief
+from rulespace.readers.numbers import number
 from rulespace.readers.payoffs.strategies import Matrix, Payoffs, arrange
-from rulespace.readers.tables.numbers import number
+from rulespace.readers.source import Fault
 from rulespace.readers.tables.table import Table
-from rulespace.readers.tables.text import Fault
 
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}"]|[^\s{}",]+', re.DOTALL)
 _AGAIN = "Export it from Gambit again, as a strategic game."

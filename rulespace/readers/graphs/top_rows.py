@@ -8,15 +8,15 @@ import re
 import numpy as np
 
 from rulespace.errors import brief
+from rulespace.readers.graphs.edge_buffer import EdgeBuffer
 from rulespace.readers.graphs.edge_columns import Columns
-from rulespace.readers.graphs.graph_parts import OnDemandCounts
-from rulespace.readers.tables.numbers import is_number
+from rulespace.readers.numbers import is_number
 from rulespace.readers.tables.table import Row, Table, filled, width
 
 _PAIRS = {"a b", "u v", "i j", "x y", "s t", "head tail", "tail head", "start end", "first second"}
 
 
-def is_edge(table: Table, row: Row, columns: Columns, below: OnDemandCounts) -> bool:
+def is_edge(table: Table, row: Row, columns: Columns, below: EdgeBuffer) -> bool:
     """If it is not, the table records what it was taken for."""
     line, cells = row[0], filled(row[1])
     if len(cells) <= 3 and all(map(_is_id, cells)):
@@ -43,9 +43,7 @@ def is_edge(table: Table, row: Row, columns: Columns, below: OnDemandCounts) -> 
     return True
 
 
-def _is_count(
-    table: Table, line: int, counts: list[int], fits: bool, below: OnDemandCounts
-) -> bool:
+def _is_count(table: Table, line: int, counts: list[int], fits: bool, below: EdgeBuffer) -> bool:
     """Whether the row is N, or N M, or N N M. ``fits``: it has as many cells as an edge."""
     names, rows = below.numbers, len(below)
     ids = [int(name) for name in names if _is_id(name)]
@@ -81,7 +79,7 @@ def _is_count(
     return False
 
 
-def _ascending(below: OnDemandCounts) -> bool:
+def _ascending(below: EdgeBuffer) -> bool:
     ids = np.array([int(name) if _is_id(name) else -1 for name in below.numbers])
     a, b = ids[np.asarray(below.a)], ids[np.asarray(below.b)]
     return bool((a < b).all() and (np.diff(a) >= 0).all())
@@ -91,18 +89,18 @@ def _is_id(name: str) -> bool:
     return name.isascii() and name.isdigit() and len(name) < 19
 
 
-def _both_ways(below: OnDemandCounts) -> bool:
+def _both_ways(below: EdgeBuffer) -> bool:
     a, b = np.asarray(below.a, dtype=np.int64), np.asarray(below.b, dtype=np.int64)
     return np.array_equal(np.sort(a << 32 | b), np.sort(b << 32 | a))
 
 
-def _has_edge(below: OnDemandCounts, one: str, other: str) -> bool:
+def _has_edge(below: EdgeBuffer, one: str, other: str) -> bool:
     a, b = np.asarray(below.a), np.asarray(below.b)
     i, j = below.numbers.get(one, -1), below.numbers.get(other, -1)
     return bool((((a == i) & (b == j)) | ((a == j) & (b == i))).any())
 
 
-def _is_header(ends: list[str], below: OnDemandCounts) -> bool:
+def _is_header(ends: list[str], below: EdgeBuffer) -> bool:
     """Whether the words pair up as u,v or node1,node2 do, and the nodes have other names."""
     one, other = (word.lower() for word in (ends[0], ends[-1]))
     suffixes = (("1", "2"), ("a", "b"), ("i", "j"), ("0", "1"), ("u", "v"), ("x", "y"))

@@ -12,15 +12,15 @@ import numpy as np
 from rulespace.errors import brief
 from rulespace.model.populations.graph import MOST_EDGES, MOST_NODES
 from rulespace.model.populations.graph_checks import Edges
-from rulespace.readers.tables.numbers import number
-from rulespace.readers.tables.text import Fault
+from rulespace.readers.numbers import number
+from rulespace.readers.source import Fault
 
 IGNORE = "Correct it, or ignore the weights with weights = false."
 #: What an attribute or a column must be called to be the weight, in order of preference.
 WEIGHTS = ("weight", "weights", "w", "wt", "edgeweight", "value", "strength", "count")
 
 
-class OnDemandCounts:
+class EdgeBuffer:
     """Edges as they are read, in little memory."""
 
     def __init__(self, unit: str = "line") -> None:

@@ -8,20 +8,20 @@ import numpy as np
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
-from rulespace.readers.graphs.graph_parts import (
+from rulespace.readers.graphs.edge_buffer import (
     WEIGHTS,
-    OnDemandCounts,
+    EdgeBuffer,
     attribute_notes,
     check_counts,
     weight,
 )
-from rulespace.readers.tables.text import Fault
+from rulespace.readers.source import Fault
 
 
 class Records:
     def __init__(self, weights: bool) -> None:
         self._weighted = weights
-        self._found = OnDemandCounts()
+        self._found = EdgeBuffer()
         self._labels: dict[str, str | None] = {}
         self._attributes: set[str] = set()
         # Which attribute is the weight is known only at the end, so each candidate is kept.

@@ -8,7 +8,7 @@ import numpy as np
 
 from rulespace.errors import brief
 from rulespace.model.parameter import Array
-from rulespace.readers.tables.text import Fault
+from rulespace.readers.source import Fault
 
 SIGNS = str.maketrans("−–‒‐‑⁄", "-----/")
 DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
