@@ -12,7 +12,7 @@ import xarray as xr
 
 from rulespace.analysis.selection.select import make_room
 from rulespace.errors import InputError
-from rulespace.model.expressions.expression import plain_name
+from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.running.run import in_memory
 from rulespace.study.parse import study_from_call

@@ -81,4 +81,4 @@ def evaluate(
                 return average(node)
         return None
 
-    return compute([root], given, OPERATIONS | {"weigh": me.weigh})[0]
+    return compute([root], given)[0]

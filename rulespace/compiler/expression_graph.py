@@ -1,4 +1,6 @@
-"""Expression graphs. Equal expressions are one object, so ``is`` compares them.
+"""Expression graphs: a traced rule, as nodes that each apply one operation to other nodes.
+
+Equal expressions are one object, so ``is`` compares them, and what is shared is computed once.
 
 ========== ==================== ================================================================
 op         args; value          meaning
@@ -14,7 +16,7 @@ weigh      beta, gap, tie       ``me.weigh``
 the rest   their operands       see ``operations``
 ========== ==================== ================================================================
 
-``mixed.program`` adds the ``line`` of a well-mixed population.
+``ties`` adds the ``line``: a part that is linear in the payoffs, and exactly 0 at a tie.
 """
 
 import hashlib
@@ -24,11 +26,14 @@ from typing import Any
 import numpy as np
 
 from rulespace.compiler.operations import OPERATIONS
+from rulespace.model.rules.individual import PAYOFFS
 
-_INPUTS = ("parameter", "seen", "peer")
+_INPUTS = ("parameter", "seen", "peer", "peer's tail")
 
 
 class Node:
+    """One operation and its operands. Get one from ``constant``, ``leaf`` or ``make``."""
+
     __slots__ = ("args", "inputs", "key", "op", "value")
 
     def __init__(self, op: str, args: tuple["Node", ...], value: Any) -> None:
@@ -36,7 +41,9 @@ class Node:
         text = f"{op} {value!r} {' '.join(arg.key for arg in args)}"
         #: A digest of the expression, the same in every process.
         self.key: str = hashlib.blake2b(text.encode(), digest_size=12).hexdigest()
-        own = [(op, value)] if op in _INPUTS else [("seen", "peers' weights")] * (op == "average")
+        own = {(op, value)} if op in _INPUTS else set()
+        if op == "average":
+            own.add(("seen", "peers' weights"))
         #: The (op, value) of each input that it depends on.
         self.inputs: frozenset[tuple[str, Any]] = frozenset(own).union(*(a.inputs for a in args))
 
@@ -63,12 +70,26 @@ def leaf(op: str, value: Any) -> Node:
     return _intern(op, (), value)
 
 
+#: NEVER is the logarithm of a chance of 0.
 ZERO, ONE, NEVER, INFINITY = map(constant, (0, 1, -np.inf, np.inf))
 PEERS = leaf("seen", "peers")
+#: A bound on the rounding error of one payoff, which each engine supplies.
+ROUNDING = leaf("seen", "rounding")
+_NEUTRAL = {"add": ZERO, "mul": ONE, "logaddexp": NEVER}
+_NEUTRAL_LAST = {"sub": ZERO, "div": ONE, "pow": ONE, "logsubexp": NEVER, "add_log_weight": ZERO}
+
+
+def sees_payoffs(node: Node) -> bool:
+    return any(op == "peer" or (op == "seen" and name in PAYOFFS) for op, name in node.inputs)
+
+
+def is_fixed(node: Node) -> bool:
+    """Whether it depends on neither payoffs nor shares, so that no switch changes it."""
+    return all(op == "parameter" or name in ("peers", "rounding") for op, name in node.inputs)
 
 
 def make(op: str, *operands: Node | float, value: Any = None) -> Node:
-    """An operation, simplified where that is plain."""
+    """An operation on these operands. Constants are folded, and ``x + 0`` and its like are x."""
     args = tuple(a if isinstance(a, Node) else constant(a) for a in operands)
     if op in OPERATIONS and op != "weigh" and all(arg.op == "constant" for arg in args):
         with np.errstate(all="ignore"):
@@ -78,16 +99,9 @@ def make(op: str, *operands: Node | float, value: Any = None) -> Node:
 
 def _shortcut(op: str, args: tuple[Node, ...]) -> Node | None:
     first, last = args[0], args[-1]
-    neutral = {"add": ZERO, "mul": ONE, "logaddexp": NEVER}.get(op)
-    if neutral in (first, last):
+    if (neutral := _NEUTRAL.get(op)) in (first, last):
         return last if first is neutral else first
-    if last is {
-        "sub": ZERO,
-        "div": ONE,
-        "pow": ONE,
-        "logsubexp": NEVER,
-        "add_log_weight": ZERO,
-    }.get(op):
+    if last is _NEUTRAL_LAST.get(op):
         return first
     if op == "add_log_weight" and last is NEVER:
         return NEVER

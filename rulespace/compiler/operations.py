@@ -1,7 +1,7 @@
-"""What each operation of a graph computes, in NumPy.
+"""What each operation of an expression graph computes, in NumPy.
 
-``emit.Value`` answers the same NumPy calls with machine code, so this table serves both paths.
-A truth value is the number 0 or 1.
+A value of a kernel that is being written answers the same NumPy calls with machine code, so this
+table serves both paths. A truth value is the number 0 or 1.
 """
 
 from collections.abc import Callable
@@ -11,11 +11,14 @@ import numpy as np
 
 from rulespace.model.rules.individual import add_log_weight, log_sigmoid
 
+EPS = float(np.finfo(float).eps)
+COMPARISONS = ("lt", "le", "eq")
 #: Two chances this close, as a ratio, are equal as typed.
 EQUAL = 2e-15
 
 
 def logaddexp(a: Any, b: Any) -> Any:
+    """``log(exp(a) + exp(b))``."""
     top = np.maximum(a, b)
     return top + np.log1p(np.exp(np.fmax(-np.abs(a - b), -np.inf)))
 
@@ -33,7 +36,7 @@ def logsubexp(a: Any, b: Any) -> Any:
 
 
 def weigh(beta: Any, gap: Any, tie: Any) -> Any:
-    """For a gap that is exactly 0 wherever it is a tie."""
+    """``beta * gap``, but ``tie`` where beta is infinite and the gap is exactly 0."""
     return np.where((np.abs(beta) == np.inf) & (gap == 0), tie, beta * gap)
 
 

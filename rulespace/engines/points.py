@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rulespace.compiler.ties import payoff_rounding
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, Values
 
@@ -40,7 +41,7 @@ class Points:
     @cached_property
     def rounding(self) -> Array:
         """A bound on the rounding error of an expected payoff."""
-        return (4 + 2 * self.players) * EPS * self.scale
+        return payoff_rounding(self.players, self.scale)
 
     @cached_property
     def resolution(self) -> Array:

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from rulespace.engines.points import by_group_size
-from rulespace.engines.shared.well_mixed.switching import log_transitions, switches_of
+from rulespace.engines.shared.well_mixed.switching import log_transitions
 from rulespace.errors import PluginError
 from rulespace.model.rules.rule import Rule
 from rulespace.study.fingerprints.sampling import sampled
@@ -41,4 +41,4 @@ def try_formulas(study: Study) -> None:
 
 
 def _sides_that_look(rule: Rule) -> int:
-    return sum(isinstance(side, tuple) for side in switches_of(rule))
+    return sum(isinstance(side, tuple) for side in rule.switching)

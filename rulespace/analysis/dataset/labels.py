@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from rulespace.errors import InputError, brief, suggest
-from rulespace.model.expressions.expression import plain_name
+from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
 from rulespace.study.formulas import parse_formulas

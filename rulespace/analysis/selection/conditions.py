@@ -12,7 +12,7 @@ from rulespace.analysis.dataset.labels import has_cases, is_text, rule_labels
 from rulespace.analysis.dataset.regions import Comparison, comparisons_of, with_region
 from rulespace.analysis.dataset.solver import implied
 from rulespace.errors import InputError, brief, unknown
-from rulespace.model.expressions.expression import plain_name
+from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.study.parameters.axes import number_or_expression
 

@@ -1,4 +1,9 @@
-"""Sums with exact coefficients, in which equal terms cancel."""
+"""Sums with exact coefficients, in which equal terms cancel.
+
+``linear`` takes a node apart into terms with fractions for coefficients, and ``build`` puts them
+together again in one fixed order. So sums that are equal on paper become the same node. A sum of
+logarithms is a product of chances, which ``log_product`` simplifies.
+"""
 
 import math
 from collections.abc import Iterable
@@ -14,6 +19,7 @@ Linear: TypeAlias = dict[Node, Fraction]
 
 
 def combine(*parts: tuple[Fraction | int, Linear]) -> Linear:
+    """The sum of these forms, each times its factor."""
     total: Linear = {}
     for factor, form in parts:
         for term, coefficient in form.items():
@@ -31,6 +37,7 @@ def number(node: Node) -> Fraction | None:
 
 @cache
 def linear(node: Node) -> Linear:
+    """The node as a sum of terms, none of which is a sum or a constant multiple."""
     args = node.args
     if (value := number(node)) is not None:
         return {ONE: value} if value else {}
@@ -92,11 +99,13 @@ def _plus(total: Node, term: Node) -> Node:
 
 @cache
 def scaled(factor: Fraction | int, node: Node) -> Node:
+    """``factor * node``, multiplied out."""
     return build(combine((factor, linear(node))))
 
 
 @cache
 def total(*nodes: Node) -> Node:
+    """The sum of the nodes, with equal terms collected."""
     return build(combine(*((1, linear(node)) for node in nodes)))
 
 
@@ -105,17 +114,22 @@ def log_sigmoid(z: Node) -> Node:
 
 
 def log_sum(terms: Iterable[Node]) -> Node:
+    """The logarithm of a sum, from the logarithms of its terms."""
     return reduce(lambda a, b: make("logaddexp", a, b), sorted(terms, key=lambda t: t.key), NEVER)
 
 
 def _summands(node: Node) -> list[Node]:
+    """The logarithms that a ``log_sum`` was made from."""
     return (
         [one for arg in node.args for one in _summands(arg)] if node.op == "logaddexp" else [node]
     )
 
 
 def _cost(form: Linear) -> tuple[Fraction | int, ...]:
-    """Sigmoids count by their power, lest s(z) s(-z) become exp(z) s(-z)**2, or inf * 0."""
+    """How unwelcome a way to write a product is.
+
+    Sigmoids count by their power, or s(z) s(-z) would become exp(z) s(-z)**2, which is inf * 0.
+    """
     soft = [term for term in form if term.op in ("log_sigmoid", "logaddexp")]
     sums = sum(term.op == "logaddexp" for term in soft)
     return sum(abs(form[term]) for term in soft), len(form) - len(soft), sums

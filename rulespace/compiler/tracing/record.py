@@ -1,4 +1,8 @@
-"""Objects that stand in for arrays, and note what a rule does with them."""
+"""Objects that stand in for arrays, and note what a rule does with them.
+
+NumPy hands each function that is called on a ``Recorded`` back to it. The tables here say which
+operations of an expression graph that function is. Anything else raises ``Untraceable``.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -30,6 +34,7 @@ def _is_truth(value: Any) -> bool:
 
 
 def _truth(value: Any) -> Node:
+    """The value as 0 or 1."""
     return node_of(value) if _is_truth(value) else _not(make("eq", node_of(value), ZERO))
 
 
@@ -48,12 +53,18 @@ def _times(a: Node, b: Node) -> Node:
             return make("weigh", factor, gap, ZERO)
         if factor.op == "neg" and factor.args[0] is _BETA:
             return make("weigh", _BETA, make("neg", gap), ZERO)
-        if factor.op == "weigh" and factor.args[2] is ZERO and not _sees(factor) and _sees(gap):
+        if (
+            factor.op == "weigh"
+            and factor.args[2] is ZERO
+            and not _sees_state(factor)
+            and _sees_state(gap)
+        ):
             return make("weigh", factor.args[0], make("mul", factor.args[1], gap), ZERO)
     return make("mul", a, b)
 
 
-def _sees(node: Node) -> bool:
+def _sees_state(node: Node) -> bool:
+    """Whether it depends on more than parameters."""
     return any(op != "parameter" for op, _ in node.inputs)
 
 
@@ -144,7 +155,10 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 class Recorded(np.lib.mixins.NDArrayOperatorsMixin):
-    """An array that is not there yet: an expression."""
+    """A stand-in for an array, which holds the expression that would compute it.
+
+    One that is ``shared`` is an argument of the rule, and may not be written into.
+    """
 
     def __init__(self, node: Node, is_truth: bool = False, shared: bool = False) -> None:
         self.node, self.is_truth, self._shared = node, is_truth, shared

@@ -1,4 +1,8 @@
-"""Run a rule once on recording objects, and check what was recorded against its own answers."""
+"""Trace a rule: run it once on recording objects, to get its expression graph.
+
+The graph is then checked against the rule's own answers on random arrays. A rule that cannot be
+traced is still solved, by calling it, provided that it answers for each cell of its arrays alone.
+"""
 
 import os
 import traceback
@@ -44,7 +48,10 @@ _CHECKED: WeakKeyDictionary[Any, tuple[Trace, Trace]] = WeakKeyDictionary()
 
 
 def trace(owner: Rule | RuleSpace) -> Trace:
-    """It records a function afresh each time, because its globals may have changed."""
+    """The checked trace of a rule or a space.
+
+    A function is recorded afresh each time, because its globals may have changed.
+    """
     if owner.formula is not None and owner in _CHECKED:
         return _CHECKED[owner][1]
     answers = answers_of(owner)
@@ -58,6 +65,7 @@ def trace(owner: Rule | RuleSpace) -> Trace:
 
 
 def answers_of(owner: Rule | RuleSpace) -> Callable[[Any, Mapping[str, Any]], Sequence[Any]]:
+    """A function of (individual, parameters) that gives a list of log chances."""
     if isinstance(owner, RuleSpace):
         return owner.log_chances
     return lambda me, values: [owner.log_switch(me, values)]
@@ -78,6 +86,7 @@ def _record(answers: Callable[..., Sequence[Any]], owner: Rule | RuleSpace) -> T
 
 
 def _line(error: BaseException) -> str:
+    """The place in the user's code where an error arose, as the start of a message."""
     frames = traceback.extract_tb(error.__traceback__)
     for frame in reversed([f for f in frames if not f.filename.startswith(_LIBRARIES)]):
         source = f" `{frame.line}`" if frame.line else ""
@@ -88,12 +97,15 @@ def _line(error: BaseException) -> str:
 def _verified(
     found: Trace, answers: Callable[..., Sequence[Any]], owner: Rule | RuleSpace
 ) -> Trace:
-    """Python can tell a recording object from an array, so a trace is only a claim."""
+    """The trace, if it gives the function's own answers, and else the reason why not.
+
+    A function can tell a recording object from an array, and may treat the two differently.
+    """
     for cooperates, side in enumerate(found.written or ()):
         me, values = typical(bool(cooperates), owner.parameters, shape=(48, 8))
         try:
             for own, written in zip(answers(me, values), side, strict=True):
-                for graph in rebuild([written, stable(written)], _trusting):
+                for graph in rebuild([written, stable(written)], _unchecked):
                     if not same_chance(own, evaluate(graph, me, values)):
                         return Trace(None, "its trace does not give its own answers")
         except RulespaceError:
@@ -103,7 +115,7 @@ def _verified(
     return found
 
 
-def _trusting(node: Node) -> Node:
+def _unchecked(node: Node) -> Node:
     return node.args[0] if node.op == "require" else node
 
 
@@ -114,6 +126,7 @@ def same_chance(own: Any, other: Any) -> bool:
 
 
 def _refuse_if_entangled(answers: Callable[..., Sequence[Any]], owner: Rule | RuleSpace) -> None:
+    """Raise an error if a cell's answer changes when the function is shown that cell alone."""
     for cooperates in (False, True):
         me, values = typical(cooperates, owner.parameters)
         try:
@@ -147,6 +160,7 @@ def cell_of(
 
 
 def entangled(owner: Rule | RuleSpace) -> PluginError:
+    """The error for a function whose answer at one point depends on the others."""
     return PluginError(
         f"{'Space' if isinstance(owner, RuleSpace) else 'Rule'} {owner.name!r} is irregular: its "
         "answer at one point changes with the other points in its arrays, or from call to call. "

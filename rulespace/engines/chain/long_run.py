@@ -1,9 +1,9 @@
 """The long-run distribution of a birth-death chain on 0..N, in plain NumPy.
 
-A chain is two (point, edge) arrays of logarithms: ``up[k] = log T+(k)`` and
-``down[k] = log T-(k + 1)``. Only -inf closes an edge, so underflow cannot change the classes.
+A chain is two (point, step) arrays of logarithms: ``up[k] = log T+(k)`` and
+``down[k] = log T-(k + 1)``. Only -inf closes a step, so underflow cannot change the classes.
 
-States joined by two-way edges form a class. Within one, detailed balance gives the weights
+States joined by two-way steps form a class. Within one, detailed balance gives the weights
 ``psi[k + 1] / psi[k] = T+(k) / T-(k + 1)``. A class with no way out is closed. From any other
 class, a walker leaves once and for all to the left or to the right, with the odds of a gambler's
 ruin, and then reaches the nearest closed class on that side.
@@ -54,6 +54,7 @@ def long_run(up: Array, down: Array, x0: Array) -> tuple[Array, Array]:
 
 
 def summarise(psi: Array) -> dict[str, Array]:
+    """The outputs that follow from each point's distribution over the states."""
     N = psi.shape[1] - 1
     x = np.arange(N + 1) / N
     mean = np.minimum(np.einsum("pi,i->p", psi, x), 1.0)
@@ -80,7 +81,7 @@ class Classes:
 
 
 def _alike(can_rise: Array, can_fall: Array, start: Array) -> Iterator[Array]:
-    """Groups of points that have the same open edges and the same start."""
+    """Groups of points that have the same open steps and the same start."""
     parts = np.packbits(can_rise, axis=1), np.packbits(can_fall, axis=1), start[:, None]
     keys = np.hstack([np.ascontiguousarray(part).view(np.uint8) for part in parts])
     if (keys == keys[0]).all():
@@ -99,7 +100,7 @@ def _endings(up: Array, down: Array, classes: Classes, state: int) -> list[tuple
     ends += [closed[closed > own][0]] if classes.leaks_right[own] else []
     if len(ends) == 1:
         return [(ends[0], np.ones(len(up)))]
-    # Each edge from the left exit to the right one has a resistance, T-(i) / T+(i) times the one
+    # Each step from the left exit to the right one has a resistance, T-(i) / T+(i) times the one
     # before. The walker leaves on the right with the share of resistance that lies to its left.
     a, b = classes.first[own], classes.last[own]
     resistance = _stationary(down[:, a - 1 : b] - up[:, a : b + 1])
@@ -107,31 +108,31 @@ def _endings(up: Array, down: Array, classes: Classes, state: int) -> list[tuple
     return [(ends[0], right.sum(axis=1)), (ends[1], left.sum(axis=1))]
 
 
-def _stationary(steps: Array) -> Array:
+def _stationary(log_ratios: Array) -> Array:
     """Weights that sum to 1, from the logarithms of their successive ratios."""
-    log_psi = np.zeros((len(steps), steps.shape[1] + 1))
-    np.cumsum(steps, axis=1, out=log_psi[:, 1:])
+    log_psi = np.zeros((len(log_ratios), log_ratios.shape[1] + 1))
+    np.cumsum(log_ratios, axis=1, out=log_psi[:, 1:])
     top = log_psi.max(axis=1, keepdims=True)
     # A running sum rounds in proportion to its size, and to the root of its length.
     size = np.maximum(top[:, 0], -log_psi.min(axis=1))
-    rough = np.flatnonzero(size * EPS * np.sqrt(steps.shape[1]) > 2e-10)
+    rough = np.flatnonzero(size * EPS * np.sqrt(log_ratios.shape[1]) > 2e-10)
     log_psi -= top
     if len(rough):
-        log_psi[rough] = _from_the_peak(steps[rough], log_psi[rough].argmax(axis=1))
+        log_psi[rough] = _from_the_peak(log_ratios[rough], log_psi[rough].argmax(axis=1))
     psi = np.exp(log_psi, out=log_psi)
     psi /= psi.sum(axis=1, keepdims=True)
     return psi
 
 
-def _from_the_peak(steps: Array, peak: Array) -> Array:
-    """The same logarithms, summed outwards from the peak with the rounding errors added back."""
-    right = np.arange(steps.shape[1]) >= peak[:, None]
-    log_psi = np.zeros((len(steps), steps.shape[1] + 1))
-    log_psi[:, 1:] += _exact_cumsum(np.where(right, steps, 0.0))
-    log_psi[:, :-1] -= _exact_cumsum(np.where(right, 0.0, steps)[:, ::-1])[:, ::-1]
+def _from_the_peak(log_ratios: Array, peak: Array) -> Array:
+    """The weights' logarithms, summed outwards from the peak with rounding errors added back."""
+    right = np.arange(log_ratios.shape[1]) >= peak[:, None]
+    log_psi = np.zeros((len(log_ratios), log_ratios.shape[1] + 1))
+    log_psi[:, 1:] += _exact_cumsum(np.where(right, log_ratios, 0.0))
+    log_psi[:, :-1] -= _exact_cumsum(np.where(right, 0.0, log_ratios)[:, ::-1])[:, ::-1]
     log_psi -= log_psi.max(axis=1, keepdims=True)
     # Separate peaks whose heights differ by less than the inputs' rounding are equal as typed.
-    rounding = np.minimum(8 * EPS * np.abs(steps).sum(axis=1, keepdims=True), 1e-3)
+    rounding = np.minimum(8 * EPS * np.abs(log_ratios).sum(axis=1, keepdims=True), 1e-3)
     high = log_psi > -50
     starts = np.flatnonzero(np.diff(high, axis=1, prepend=~high[:, :1]))
     tops = np.maximum.reduceat(log_psi.ravel(), starts)
@@ -140,6 +141,7 @@ def _from_the_peak(steps: Array, peak: Array) -> Array:
 
 
 def _exact_cumsum(terms: Array) -> Array:
+    """Running sums along each row, corrected for the rounding of each addition."""
     total = np.cumsum(terms, axis=1)
     added = total[:, 1:] - total[:, :-1]
     lost = (total[:, :-1] - (total[:, 1:] - added)) + (terms[:, 1:] - added)  # Knuth's two-sum

@@ -13,7 +13,7 @@ from rulespace.engines.mean_field.flow import flow_of
 from rulespace.engines.mean_field.rest_points import mean_field, stuck_ends
 from rulespace.engines.points import Points, by_group_size
 from rulespace.engines.progress import report_progress
-from rulespace.engines.shared.well_mixed.switching import log_transitions, switches_of
+from rulespace.engines.shared.well_mixed.switching import log_transitions
 from rulespace.engines.variables import VARIABLES
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, Values
@@ -99,7 +99,7 @@ def solve_traced(
     from rulespace.engines.chain.compiled.batch import solve_finite  # loads LLVM
     from rulespace.engines.mean_field.compiled.batch import solve_infinite
 
-    source, switches = rules[0].source, [switches_of(rule) for rule in rules]
+    source, switches = rules[0].source, [rule.switching for rule in rules]
     written: Any = trace(source).written
     if N is None:
         found, doubt = solve_infinite(flow_of(written, source is not rules[0]), switches, points)

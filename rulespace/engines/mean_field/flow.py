@@ -28,11 +28,12 @@ from rulespace.compiler.algebra.products import (
 )
 from rulespace.compiler.algebra.stable import stable_parts
 from rulespace.compiler.expression_graph import NEVER, ONE, ZERO, Node, leaf, make, rebuild, walk
-from rulespace.compiler.intervals import Bounds, Range, times
+from rulespace.compiler.intervals import Bounds
+from rulespace.compiler.ranges import Range, times
 from rulespace.engines.points import EPS
 from rulespace.engines.shared.well_mixed.program import Program, bind, side_program, with_lines
+from rulespace.model.rules.rule import Switches
 
-Switches: TypeAlias = tuple[tuple[bool, ...] | bool, ...]
 #: ``fold(step, first)`` applies ``step(state, term)`` to each term of one side of the balance.
 Fold: TypeAlias = Callable[[Callable[[Any, Any], tuple[Any, ...]], tuple[Any, ...]], Sequence[Any]]
 

@@ -8,7 +8,7 @@ from rulespace.compiler.tracing.trace import trace
 from rulespace.engines.mean_field.flow import flow_of
 from rulespace.engines.mean_field.proof import Survey
 from rulespace.engines.points import EPS, Points
-from rulespace.engines.shared.well_mixed.switching import log_switching, switches_of
+from rulespace.engines.shared.well_mixed.switching import log_switching
 from rulespace.model.parameter import Array
 from rulespace.model.rules.rule import Rule
 
@@ -81,10 +81,7 @@ class ProvedSign(SampledSign):
 
     def __init__(self, rule: Rule) -> None:
         super().__init__(rule)
-        self._terms = (
-            flow_of(trace(rule.source).written, rule.source is not rule),
-            switches_of(rule),
-        )
+        self._terms = (flow_of(trace(rule.source).written, rule.source is not rule), rule.switching)
 
     def _survey(self, points: Points, x: Array, rest: Array) -> Survey:
         survey = Survey(*self._terms, points, x, rest)

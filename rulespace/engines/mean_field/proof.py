@@ -10,13 +10,15 @@ import numpy as np
 from rulespace.compiler.algebra.products import SHARES
 from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import Node
-from rulespace.compiler.intervals import Bounds, Range, bounder
+from rulespace.compiler.intervals import Bounds, bounder
+from rulespace.compiler.ranges import Range
 from rulespace.engines.mean_field import flow
-from rulespace.engines.mean_field.flow import Balance, Flow, Switches
+from rulespace.engines.mean_field.flow import Balance, Flow
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.expectation import Groups
 from rulespace.engines.shared.well_mixed.program import Program, at_points, line_tables
 from rulespace.model.parameter import Array
+from rulespace.model.rules.rule import Switches
 
 
 class Survey:

@@ -20,7 +20,7 @@ from rulespace.analysis.verdicts.noise import Margins
 from rulespace.errors import InputError
 from rulespace.figures.data.origin import unused_parameters
 from rulespace.figures.layout import text_layout
-from rulespace.model.expressions.expression import plain_name
+from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
 

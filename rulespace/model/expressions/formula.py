@@ -1,7 +1,9 @@
-"""A chance written as text. The text is parsed and walked; it never reaches ``eval``."""
+"""A rule's chance of switching, written as text such as ``sigmoid(beta * (A - payoff))``.
 
-import ast
-import warnings
+A name is something that the individual sees, or else a parameter. A formula is computed with
+NumPy's functions, so it is traced like a rule that was written in Python.
+"""
+
 from collections.abc import Callable, Iterable, Mapping
 from functools import reduce
 from itertools import pairwise
@@ -9,33 +11,38 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.errors import InputError, brief, suggest
-from rulespace.model.expressions.expression import DEEPEST, ESCAPE, LONGEST, OPERATORS, as_python
+from rulespace.errors import InputError, brief
+from rulespace.model.expressions.syntax import ARITHMETIC, LONGEST, Grammar, Tree, parse
 from rulespace.model.parameter import STANDARD, Parameter
 from rulespace.model.rules.individual import SEEN, log_sigmoid
 
-_WORDS = frozenset(["if", "else", "and", "or", "not"])
-_FUNCTIONS: dict[str, Callable[..., Any]] = {
+_UNARY: dict[str, Callable[..., Any]] = {
     "sigmoid": lambda z: np.exp(log_sigmoid(z)),
     "exp": np.exp,
     "log": np.log,
     "sqrt": np.sqrt,
     "tanh": np.tanh,
     "abs": np.abs,
+}
+_VARIADIC: dict[str, Callable[..., Any]] = {
     "min": lambda *values: reduce(np.minimum, values),
     "max": lambda *values: reduce(np.maximum, values),
 }
-_COMPARISONS = {
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-    ast.Eq: np.equal,
-    ast.NotEq: np.not_equal,
+_LOGIC: dict[str, Callable[..., Any]] = {
+    "not": lambda value: 1.0 * (value == 0),
+    "and": lambda *values: 1.0 * reduce(np.logical_and, values),
+    "or": lambda *values: 1.0 * reduce(np.logical_or, values),
+    "if": lambda value, test, otherwise: np.where(test, value, otherwise),
 }
-_HELP = (
+_OPERATIONS = ARITHMETIC | _UNARY | _VARIADIC | _LOGIC
+_GRAMMAR = Grammar(
     "A formula has numbers, names, + - * / **, comparisons, `a if test else b` and the functions "
-    + ", ".join(_FUNCTIONS)
+    f"{', '.join(_UNARY | _VARIADIC)}.",
+    deepest=100,
+    largest_number=1e308,
+    logic=True,
+    unary=tuple(_UNARY),
+    variadic=tuple(_VARIADIC),
 )
 
 
@@ -47,12 +54,13 @@ class Formula:
         if isinstance(source, Mapping):
             if set(source) != {"C", "D"}:
                 raise InputError(f'{where} needs the two keys C and D: {{ C = "...", D = "..." }}.')
-            self._trees = [_parse(source[key], f"{where}, {key}") for key in "CD"]
-            self.text = dict(zip("CD", map(_unparse, self._trees), strict=True))
+            parsed = {key: _parse(source[key], f"{where}, {key}") for key in "CD"}
+            self._trees = [tree for tree, _ in parsed.values()]
+            self.text = {key: text for key, (_, text) in parsed.items()}
         else:
-            self._trees = [_parse(source, where)] * 2
-            self.text = _unparse(self._trees[0])
-        names = (name for tree in self._trees for name in _names(tree, where))
+            tree, self.text = _parse(source, where)
+            self._trees = [tree, tree]
+        names = (name for tree in self._trees for name in tree.names())
         #: The names that are parameters.
         self.names = tuple(n for n in dict.fromkeys(names) if n not in (*SEEN, "cooperates"))
 
@@ -62,7 +70,22 @@ class Formula:
         return "; ".join(f"{strategy}: {text}" for strategy, text in self.text.items())
 
     def __call__(self, me: Any, /, **values: Any) -> Any:
-        return _value(self._trees[not me.cooperates], me, values)
+        def value(tree: Tree) -> Any:
+            return tree.compute(given, _OPERATIONS)
+
+        def given(tree: Tree) -> Any:
+            if tree.op == "name" and tree.value == "cooperates":
+                return np.float64(me.cooperates)
+            if tree.op == "name":
+                return getattr(me, tree.value) if tree.value in SEEN else values[tree.value]
+            if tree.op == "compare":
+                tests = zip(tree.value, pairwise(map(value, tree.args)), strict=True)
+                return 1.0 * reduce(np.logical_and, (test(a, b) for test, (a, b) in tests))
+            if tree.op in ("multiply", "divide") and (gap := _without_beta(tree)):
+                return me.weigh(values["beta"], value(gap))
+            return None
+
+        return value(self._trees[not me.cooperates])
 
 
 def parameters_of(formulas: Iterable[Formula], given: Iterable[Parameter]) -> list[Parameter]:
@@ -76,101 +99,21 @@ def parameters_of(formulas: Iterable[Formula], given: Iterable[Parameter]) -> li
     return list(found.values())
 
 
-def _parse(source: Any, where: str) -> ast.expr:
+def _parse(source: Any, where: str) -> tuple[Tree, str]:
     if isinstance(source, int | float) and not isinstance(source, bool):
         source = repr(source)
     if not isinstance(source, str) or len(source) > LONGEST:
         raise InputError(f"{where} must be text in quotes, of at most {LONGEST} characters.")
-    text = as_python(source.replace("≤", "<=").replace("≥", ">=").replace("≠", "!="), _WORDS)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return ast.parse(text, mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        unpaired = source.count("(") != source.count(")")
-        cause = "its parentheses do not pair up" if unpaired else "it is not arithmetic"
-        raise InputError(f"{where}: cannot read {brief(source)}: {cause}. {_HELP}.") from None
+    return parse(source, where, _GRAMMAR)
 
 
-def _unparse(tree: ast.expr) -> str:
-    try:
-        return ast.unparse(tree).replace(ESCAPE, "")
-    except RecursionError:
-        return "..."  # `_names` refuses it
-
-
-def _names(node: ast.expr, where: str, depth: int = 0) -> list[str]:
-    """The names in a tree, in order. Raises InputError on anything that a formula lacks."""
-    if depth > DEEPEST // 2:
-        raise InputError(f"{where} is nested more than {DEEPEST // 2} deep. Simplify it.")
-    parts: list[ast.expr]
-    match node:
-        case ast.Constant(value=int(number) | float(number)) if abs(number) < 1e308:
-            return []
-        case ast.Name(id=name) if name not in _FUNCTIONS:
-            return [name.removesuffix(ESCAPE)]
-        case ast.UnaryOp(op=op, operand=operand) if type(op) in (*OPERATORS, ast.Not):
-            parts = [operand]
-        case ast.BinOp(op=op, left=left, right=right) if type(op) in OPERATORS:
-            parts = [left, right]
-        case ast.BoolOp(values=values):
-            parts = values
-        case ast.Compare(left=left, ops=ops) if all(type(op) in _COMPARISONS for op in ops):
-            parts = [left, *node.comparators]
-        case ast.IfExp(test=test, body=body, orelse=orelse):
-            parts = [body, test, orelse]
-        case ast.Call(func=ast.Name(id=name), args=parts, keywords=[]):
-            if name not in _FUNCTIONS:
-                advice = suggest(name, _FUNCTIONS)
-                raise InputError(
-                    f"{where}: {name!r} is not a function. {advice} A product needs *."
-                )
-            if not parts or (len(parts) > 1) != (name in ("min", "max")):
-                wanted = "two or more arguments" if name in ("min", "max") else "one argument"
-                raise InputError(f"{where}: {name} takes {wanted}.")
-        case _:
-            raise InputError(f"{where}: {brief(_unparse(node))} is not allowed. {_HELP}.")
-    return [name for part in parts for name in _names(part, where, depth + 1)]
-
-
-def _value(node: Any, me: Any, values: Mapping[str, Any]) -> Any:
-    def of(part: ast.expr) -> Any:
-        return _value(part, me, values)
-
-    match node:
-        case ast.Constant(value=int(number) | float(number)):
-            return np.float64(number)
-        case ast.Name(id="cooperates"):
-            return np.float64(me.cooperates)
-        case ast.Name(id=name):
-            return getattr(me, name) if name in SEEN else values[name.removesuffix(ESCAPE)]
-        case ast.UnaryOp(op=ast.Not(), operand=operand):
-            return 1.0 * (of(operand) == 0)
-        case ast.UnaryOp(op=op, operand=operand):
-            return OPERATORS[type(op)](of(operand))
-        case ast.BinOp(op=op, left=left, right=right):
-            if gap := _without_beta(node):
-                return me.weigh(values["beta"], of(gap))
-            return OPERATORS[type(op)](of(left), of(right))
-        case ast.BoolOp(op=op, values=parts):
-            join = np.logical_and if isinstance(op, ast.And) else np.logical_or
-            return 1.0 * reduce(join, map(of, parts))
-        case ast.Compare(left=left, ops=ops, comparators=rest):
-            pairs = zip(ops, pairwise(map(of, [left, *rest])), strict=True)
-            return 1.0 * reduce(np.logical_and, (_COMPARISONS[type(o)](*p) for o, p in pairs))
-        case ast.IfExp(test=test, body=body, orelse=orelse):
-            return np.where(of(test), of(body), of(orelse))
-    return _FUNCTIONS[node.func.id](*map(of, node.args))
-
-
-def _without_beta(node: ast.expr) -> ast.expr | None:
+def _without_beta(tree: Tree) -> Tree | None:
     """What beta multiplies, if it is a factor of this product."""
-    match node:
-        case ast.Name(id="beta"):
-            return ast.Constant(1)
-        case ast.UnaryOp(op=ast.USub() | ast.UAdd() as op) if rest := _without_beta(node.operand):
-            return ast.UnaryOp(op, rest)
-        case ast.BinOp(op=ast.Mult() | ast.Div() as op) if rest := _without_beta(node.left):
-            return ast.BinOp(rest, op, node.right)
-        case ast.BinOp(op=ast.Mult() as op) if rest := _without_beta(node.right):
-            return ast.BinOp(node.left, op, rest)
+    if tree.op == "name" and tree.value == "beta":
+        return Tree("number", value=1.0)
+    signed_or_scaled = tree.op in ("negative", "positive", "multiply", "divide")
+    if signed_or_scaled and (rest := _without_beta(tree.args[0])):
+        return Tree(tree.op, (rest, *tree.args[1:]))
+    if tree.op == "multiply" and (rest := _without_beta(tree.args[1])):
+        return Tree(tree.op, (tree.args[0], rest))
     return None

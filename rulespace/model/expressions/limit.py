@@ -1,24 +1,26 @@
-"""The limit of an expression as N grows. Putting in inf will not do: (1 + 1/N)**N tends to e."""
+"""The limit of an expression as N grows. Putting in inf will not do: (1 + 1/N)**N tends to e.
 
-import ast
-import operator
-import re
+The expression is computed on asymptotic series in N (see ``series``), whose first term decides.
+"""
+
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rulespace.model.expressions.expression import Expression, with_dependencies
 from rulespace.model.expressions.series import Algebra, N, Series, Split, Unknown, constant, holds
+from rulespace.model.expressions.syntax import ARITHMETIC, Tree
 from rulespace.model.parameter import Array
 
 _ORDERS = (2, 5, 12)  # terms to keep; more are needed only where the first ones cancel
-_OPERATIONS: dict[type, tuple[Callable[..., Any], Callable[..., Series]]] = {
-    ast.Add: (operator.add, Algebra.add),
-    ast.Sub: (operator.sub, Algebra.subtract),
-    ast.Mult: (operator.mul, Algebra.multiply),
-    ast.Div: (np.divide, Algebra.divide),
-    ast.Pow: (np.power, Algebra.power),
+_ON_SERIES = {
+    "add": Algebra.add,
+    "subtract": Algebra.subtract,
+    "multiply": Algebra.multiply,
+    "divide": Algebra.divide,
+    "power": Algebra.power,
 }
 
 
@@ -32,30 +34,25 @@ def limit(
     """
     names = with_dependencies(expression.names, derived) - {"N"}
     trees = {
-        name: _tree(derived[name]) for name in names if "N" in with_dependencies([name], derived)
+        name: derived[name].tree for name in names if "N" in with_dependencies([name], derived)
     }
     given = {name: np.asarray(value(name), dtype=float) for name in sorted(names - trees.keys())}
     shape = np.broadcast_shapes(*(v.shape for v in given.values()))
     flat = {k: np.broadcast_to(v, shape).ravel() if v.ndim else v for k, v in given.items()}
-    result, tree = np.full(shape, np.nan), _tree(expression)
+    result = np.full(shape, np.nan)
     waiting = [np.arange(result.size)]
     with np.errstate(all="ignore"):
         while waiting:
             rows = waiting.pop()
             some = {name: v[rows] if v.ndim else v for name, v in flat.items()}
             try:
-                result.flat[rows] = _limit(tree, trees, some)
+                result.flat[rows] = _limit(expression.tree, trees, some)
             except Split as split:
                 waiting += [rows[split.args[0]], rows[~split.args[0]]]
     return result
 
 
-def _tree(expression: Expression) -> ast.expr:
-    # The underscore lets a keyword, such as lambda, be a name.
-    return ast.parse(re.sub(r"(?<![\w.])(?=[^\W\d])", "_", expression.text), mode="eval").body
-
-
-def _limit(tree: ast.expr, trees: Mapping[str, ast.expr], values: Mapping[str, Array]) -> Any:
+def _limit(tree: Tree, trees: Mapping[str, Tree], values: Mapping[str, Array]) -> Any:
     for order in _ORDERS:
         algebra = Algebra(order)
         try:
@@ -66,30 +63,30 @@ def _limit(tree: ast.expr, trees: Mapping[str, ast.expr], values: Mapping[str, A
     return np.nan
 
 
-def _expand(node: Any, trees: Mapping[str, ast.expr], known: dict[str, Any], on: Algebra) -> Any:
-    """A series, or plain numbers where the node does not depend on N."""
-    if isinstance(node, ast.Constant):
-        return np.float64(node.value)  # type: ignore[arg-type]
-    if isinstance(node, ast.Name):
-        if (name := node.id[1:]) not in known:
-            known[name] = _expand(trees[name], trees, known, on)
-        return known[name]
-    if isinstance(node, ast.UnaryOp):
-        kind: type = ast.Sub if isinstance(node.op, ast.USub) else ast.Add
-        operands = [np.float64(0), _expand(node.operand, trees, known, on)]
-    elif isinstance(node, ast.BinOp):
-        kind = type(node.op)
-        operands = [_expand(side, trees, known, on) for side in (node.left, node.right)]
-    else:
-        raise Unknown
-    plain, symbolic = _OPERATIONS[kind]
+def _expand(tree: Tree, trees: Mapping[str, Tree], known: dict[str, Any], algebra: Algebra) -> Any:
+    """A series, or plain numbers where the tree does not depend on N."""
+
+    def given(part: Tree) -> Any:
+        if part.op != "name":
+            return None
+        if part.value not in known:
+            known[part.value] = _expand(trees[part.value], trees, known, algebra)
+        return known[part.value]
+
+    operations: dict[str, Any] = {op: partial(_apply, algebra, op) for op in _ON_SERIES}
+    operations["negative"] = partial(_apply, algebra, "subtract", np.float64(0))
+    operations["positive"] = lambda value: value
+    return tree.compute(given, operations)
+
+
+def _apply(algebra: Algebra, op: str, *operands: Any) -> Any:
     numbers = [x for x in operands if not isinstance(x, Series)]
     if len(numbers) == 2:
-        return plain(*operands)
-    if numbers and kind is not ast.Pow and holds(np.isinf(numbers[0])):
+        return ARITHMETIC[op](*operands)
+    if numbers and op != "power" and holds(np.isinf(numbers[0])):
         # As in beta / N at beta = inf, which is inf at every N: only the other's sign counts.
-        return plain(*(_sign(x) if isinstance(x, Series) else x for x in operands))
-    return symbolic(on, *(x if isinstance(x, Series) else constant(x) for x in operands))
+        return ARITHMETIC[op](*(_sign(x) if isinstance(x, Series) else x for x in operands))
+    return _ON_SERIES[op](algebra, *(x if isinstance(x, Series) else constant(x) for x in operands))
 
 
 def _sign(series: Series) -> Any:

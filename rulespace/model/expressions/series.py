@@ -42,6 +42,7 @@ class Split(Exception):
 
 
 def holds(test: Any) -> bool:
+    """Whether a test is true at all the points. It raises `Split` if they disagree."""
     if np.all(test):
         return True
     if np.any(test):
@@ -56,6 +57,7 @@ def constant(value: Any) -> Series:
 
 
 def _log_of(scale: Scale) -> Terms:
+    """The logarithm of a scale, as a sum of terms."""
     return ((1.0, scale + 1),) if isinstance(scale, int) else scale
 
 
@@ -142,10 +144,12 @@ class Algebra:
         return lead, scale, self._over(Series(a.terms[1:], a.rest), lead, scale)
 
     def _over(self, a: Series, divisor: Any, scale: Scale) -> Series:
+        """``a / (divisor * scale)``."""
         inverse = Series(((1.0, _times(_log_of(scale), -1.0)),))
         return self.multiply(Series(tuple((c / divisor, s) for c, s in a.terms), a.rest), inverse)
 
     def _taylor(self, coefficients: Sequence[Any], small: Series) -> Series:
+        """The power series with these coefficients, at a series that tends to 0."""
         total, power = Series(()), constant(1.0)
         for coefficient in coefficients:
             total = self.add(total, self.multiply(constant(coefficient), power))
@@ -153,12 +157,14 @@ class Algebra:
         return self._cut(total.terms, [total.rest, self._lead(power)])
 
     def _lead(self, a: Series) -> "Scale | None":
+        """The fastest-growing scale, or None for an exact 0."""
         return a.terms[0][1] if a.terms else a.rest
 
     def _product(self, a: Scale, b: Scale) -> Scale:
         return self._merge(_log_of(a), _log_of(b))
 
     def _cut(self, terms: Terms, rests: Iterable["Scale | None"]) -> Series:
+        """The first ``order`` terms that outgrow all the ``rests``, with a bound on the others."""
         rest = terms[self.order][1] if len(terms) > self.order else None
         for other in rests:
             if other is not None and (rest is None or self._compare(other, rest) > 0):
@@ -178,7 +184,7 @@ class Algebra:
         return 0 if not gap else 1 if holds(gap[0][0] > 0) else -1
 
     def _merge(self, a: Terms, b: Terms) -> Terms:
-        """The sum."""
+        """The sum of two ordered lists of terms."""
         terms = []
         while a and b:
             order = self._compare(a[0][1], b[0][1])

@@ -1,4 +1,8 @@
-"""Call a plugin's function, and make sure that its answer is a chance."""
+"""Call a rule's function, and make sure that its answer is a chance.
+
+It must have the right shape and lie in [0, 1]. A chance of 0 must not be an underflow, because a
+false 0 closes a step of the chain and changes the long run. ``owner`` begins each error message.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -15,17 +19,16 @@ ROUNDING = 1e-12
 
 
 def call(owner: str, function: Callable[..., Any], me: Any, arguments: Mapping[str, Any]) -> Any:
+    """The function's answer. Whatever it raises becomes an error that names the owner."""
     try:
         with np.errstate(all="ignore"):
             return function(me, **arguments)
     except PluginError:
         raise
     except InputError as error:
-        raise (
-            error
-            if str(error).startswith(("Rule ", "Space "))
-            else InputError(f"{owner}: {str(error).rstrip('.')}.")
-        ) from None
+        if str(error).startswith(("Rule ", "Space ")):
+            raise
+        raise InputError(f"{owner}: {str(error).rstrip('.')}.") from None
     except Exception as error:
         raise fault(owner, raised(error)) from error
 
@@ -49,7 +52,7 @@ def checked(
     me: Any,
     arguments: Mapping[str, Any],
 ) -> Array:
-    """The same, where ``answer`` is what the function has given."""
+    """The logarithm of an ``answer`` that ``function`` gave, if that answer is a chance."""
     if answer is None:
         raise fault(owner, "returned nothing; it must return the chance of switching")
     if hasattr(me, "record_chance"):
@@ -88,7 +91,7 @@ def _check_range(owner: str, result: Array, log: bool) -> None:
     if log and high > ROUNDING:
         raise fault(owner, f"returned the log chance {high:g}; it must be at most 0")
     if not log and (low < 0 or high > 1 + ROUNDING):
-        hint = "; if that is a logarithm, pass log=True to Rule" * bool(high <= 0)
+        hint = "; if that is a logarithm, pass log=True to Rule" if high <= 0 else ""
         raise fault(
             owner, f"returned the chance {low if low < 0 else high:g}, outside [0, 1]{hint}"
         )
@@ -99,9 +102,8 @@ def _vanishes(result: Array, log: bool) -> Array:
     if not log:
         return result < np.finfo(float).tiny
     with np.errstate(all="ignore"):
-        return (result < -725) & (np.abs(np.log(np.exp(result)) - result) < 1e-12) | np.isneginf(
-            result
-        )
+        was_a_float = np.abs(np.log(np.exp(result)) - result) < 1e-12
+    return np.isneginf(result) | ((result < -725) & was_a_float)
 
 
 def _underflows(
@@ -129,28 +131,29 @@ def _underflows(
     seen = {name: gather(getattr(me, name)) for name in SEEN}
     values = {name: gather(value) for name, value in arguments.items()}
 
-    def answer(rows: Any, seen: Mapping[str, Any], values: Mapping[str, Any]) -> Array:
+    def vanishes(rows: Any, seen: Mapping[str, Any], values: Mapping[str, Any]) -> Array:
         seen, values = (
             {k: v[rows] if np.ndim(v) else v for k, v in d.items()} for d in (seen, values)
         )
-        crowd = WellMixedIndividual(me.cooperates, seen)
-        crowd.trusting = True
-        found = np.asarray(function(crowd, **values), dtype=float)
-        return np.broadcast_to(_vanishes(found, log), crowd.payoff.shape)[:, 0]
+        viewer = WellMixedIndividual(me.cooperates, seen)
+        viewer.trusting = True
+        found = np.asarray(function(viewer, **values), dtype=float)
+        return np.broadcast_to(_vanishes(found, log), viewer.payoff.shape)[:, 0]
 
     everywhere = slice(None)
-    if not _is_flagged(lambda: answer(everywhere, seen, values)):
+    if not _leaves_float_range(lambda: vanishes(everywhere, seen, values)):
         return False
     with np.errstate(all="ignore"):
         mixed = {k: np.where(seen[k] % 1 == 0, 0.5, seen[k]) for k in ("share_other", "share_same")}
-        lost = answer(everywhere, seen | mixed, values)
+        lost = vanishes(everywhere, seen | mixed, values)
         if np.max(values.get("beta", 0)) > 10:
             weak = values | {"beta": np.minimum(values["beta"], 1e-3)}
-            lost = lost & (~answer(everywhere, seen | mixed, weak) | (not log))
-    return bool(lost.any()) and _is_flagged(lambda: answer(lost, seen, values))
+            lost = lost & (~vanishes(everywhere, seen | mixed, weak) | (not log))
+    return bool(lost.any()) and _leaves_float_range(lambda: vanishes(lost, seen, values))
 
 
-def _is_flagged(compute: Callable[[], Any]) -> bool:
+def _leaves_float_range(compute: Callable[[], Any]) -> bool:
+    """Whether this computation overflows or underflows anywhere."""
     from scipy import special  # only a rule that gives a zero needs it
 
     try:

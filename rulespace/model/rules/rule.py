@@ -1,7 +1,7 @@
 """An update rule: a function from what an individual sees to its chance of switching."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -10,6 +10,8 @@ from rulespace.model.expressions.formula import Formula, parameters_of
 from rulespace.model.parameter import POPULATION, Array, Parameter, declared
 from rulespace.model.rules.chance_checks import log_chance
 from rulespace.model.rules.individual import Individual
+
+Switches: TypeAlias = tuple[tuple[bool, ...] | bool, ...]
 
 
 class Rule:
@@ -62,12 +64,13 @@ class Rule:
         self.version = str(version)
         for parameter in self.parameters:
             if parameter.name in POPULATION:
-                raise InputError(
+                message = (
                     f"Rule {name!r} cannot take {parameter.name!r}: the solvers apply N, x0 and "
                     "mu to every rule. Leave it out or rename it."
-                    + " The group's size is `peers` in a formula, and me.peers in Python."
-                    * (parameter.name == "N")
                 )
+                if parameter.name == "N":
+                    message += " The group's size is `peers` in a formula, and me.peers in Python."
+                raise InputError(message)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
@@ -82,6 +85,12 @@ class Rule:
     def source(self) -> Any:
         """Whose function says everything about the rule: its space, or else the rule itself."""
         return self
+
+    @property
+    def switching(self) -> Switches:
+        """For D and for C, in which of its source's situations it switches; or just True or False
+        if it always or never does. A rule that is its own source has one situation."""
+        return (True,), (True,)
 
     @staticmethod
     def from_formula(name: str, formula: str | Mapping[str, str], **keywords: Any) -> "Rule":

@@ -1,4 +1,8 @@
-"""A space of rules: every way to choose the next strategy in a few named situations."""
+"""A space of rules: every way to choose the next strategy in a few named situations.
+
+One function gives the chance of each situation. A member's chance of switching is the sum over
+those in which its code changes strategy, so the engines compute the situations once for all.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, reduce
@@ -12,7 +16,7 @@ from rulespace.model.expressions.formula import Formula, parameters_of
 from rulespace.model.parameter import Array, Parameter
 from rulespace.model.rules.chance_checks import call, checked, fault
 from rulespace.model.rules.individual import Individual, log_sigmoid
-from rulespace.model.rules.rule import Rule
+from rulespace.model.rules.rule import Rule, Switches
 from rulespace.model.rules.well_mixed_individual import typical
 
 MOST_SITUATIONS = 6
@@ -148,6 +152,7 @@ class RuleSpace:
         return logs
 
     def _listed(self, answer: Any) -> Sequence[Any]:
+        """A function's answer as one entry a situation, however it was packed."""
         if isinstance(answer, list | tuple):
             return answer
         stacked = isinstance(answer, np.ndarray) and answer.ndim in (1, 3)
@@ -168,6 +173,8 @@ class RuleSpace:
 
 
 class _Formulas:
+    """A space's function, made of one formula a situation. Unlike a closure, it can be pickled."""
+
     def __init__(self, formulas: list[Formula]) -> None:
         self._formulas = formulas
 
@@ -224,8 +231,15 @@ class Member(Rule):
 
     @property
     def source(self) -> Any:
-        own_way = getattr(self.switch, "__func__", None) is not Member._decide
-        return self if own_way or type(self).log_switch is not Rule.log_switch else self.space
+        replaced = getattr(self.switch, "__func__", None) is not Member._decide
+        overridden = type(self).log_switch is not Rule.log_switch
+        return self if replaced or overridden else self.space
+
+    @property
+    def switching(self) -> Switches:
+        if self.source is self:
+            return super().switching
+        return tuple(side if len(set(side)) == 2 else side[0] for side in self.switches)
 
     def _decide(self, me: Individual, /, **values: Any) -> Any:
         switches = self.switches[me.cooperates]

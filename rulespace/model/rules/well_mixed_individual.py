@@ -1,4 +1,8 @@
-"""An individual whose peers are of two kinds only, as in a well-mixed population."""
+"""An individual whose peers are of two kinds only, as in a well-mixed population.
+
+All its cooperating peers earn the same, and so do all its defecting ones. So an average over its
+peers has two terms.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rulespace.errors import InputError, brief, suggest, unknown
-from rulespace.model.expressions.expression import plain_name
+from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.readers.cases_file import read_cases
 from rulespace.study.files import located

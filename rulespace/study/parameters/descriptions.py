@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from rulespace.errors import InputError, unknown
-from rulespace.model.expressions.expression import Expression, plain_name
+from rulespace.model.expressions.expression import Expression
+from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import STANDARD, Parameter
 from rulespace.model.populations.network import Network

@@ -13,7 +13,6 @@ from rulespace.engines.chain.compiled.chains import ALWAYS, chains
 from rulespace.engines.chain.compiled.chances import RUN, chances, of_shares
 from rulespace.engines.chain.compiled.classes import DOUBT, MOST_GAPS, RESULTS, SPARE
 from rulespace.engines.chain.long_run import split_start
-from rulespace.engines.mean_field.flow import Switches
 from rulespace.engines.points import Points
 from rulespace.engines.progress import report_progress
 from rulespace.engines.shared.well_mixed.expectation import PADDING, Groups
@@ -24,6 +23,7 @@ from rulespace.engines.shared.well_mixed.program import (
     side_program,
 )
 from rulespace.model.parameter import Array
+from rulespace.model.rules.rule import Switches
 
 _MOST_STATES = 2**22  # in all the columns of one call: 64 MB
 _MOST_WORK = 2**26  # states of rules between two pulses

@@ -8,11 +8,12 @@ import numpy as np
 from rulespace.compiler.codegen.emit import WIDTH
 from rulespace.engines.mean_field.compiled.rest_points import EDGE, SLOTS, rests
 from rulespace.engines.mean_field.compiled.terms import terms
-from rulespace.engines.mean_field.flow import Flow, Switches, binomial_constants
+from rulespace.engines.mean_field.flow import Flow, binomial_constants
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.expectation import Groups
 from rulespace.engines.shared.well_mixed.program import at_points, line_tables
 from rulespace.model.parameter import Array
+from rulespace.model.rules.rule import Switches
 
 
 def solve_infinite(

@@ -1,4 +1,8 @@
-"""A rule at one parameter point: the chance that each of some nodes switches."""
+"""A rule at one parameter point on a graph: the chance that each of some nodes switches.
+
+A traced rule's expression graph is evaluated, and any other rule is called. Nodes are taken in
+batches that share a strategy and have similar degrees, so that their neighbours form one array.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -12,8 +16,8 @@ from rulespace.compiler.switch import compiling
 from rulespace.compiler.tracing.trace import trace
 from rulespace.engines.shared.graphs import expressions
 from rulespace.engines.shared.graphs.individual import NodeArrays
+from rulespace.engines.shared.graphs.lines import with_exact_ties
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs, NodeState, StateLookup
-from rulespace.engines.shared.graphs.ties import with_ties
 from rulespace.errors import PluginError, RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.model.rules.chance_checks import ROUNDING
@@ -31,7 +35,10 @@ def graphs_of(rule: Rule) -> tuple[Node, ...] | None:
 
 
 class Decision:
-    """``values`` holds one number for mu and for each of the rule's parameters."""
+    """A rule at the point ``values``, which has one number for mu and for each parameter.
+
+    ``graphs`` comes from ``graphs_of``. Every method gives log chances, exploration included.
+    """
 
     def __init__(
         self, rule: Rule, graphs: tuple[Node, ...] | None, values: Mapping[str, float], players: int
@@ -41,7 +48,7 @@ class Decision:
         self._arrays = {name: np.broadcast_to(v, (1, 1)) for name, v in self.values.items()}
         self.graphs = graphs
         if graphs:
-            self.graphs = tuple(with_ties(graph, players > 2) for graph in graphs)
+            self.graphs = tuple(with_exact_ties(graph, players > 2) for graph in graphs)
         #: Of an untraced rule this is only what it has done so far.
         self.asks_neighbours = bool(graphs and expressions.asks_neighbours(graphs))
         self.asks_one_neighbour = bool(graphs and expressions.asks_one_neighbour(graphs))
@@ -50,7 +57,7 @@ class Decision:
         self._asks_degree = False
 
     def at_nodes(self, population: GraphPayoffs, lookup: StateLookup, nodes: Array) -> Array:
-        """Log chances, with exploration, as the other methods give too."""
+        """The log chance that each of these nodes switches, in the states that ``lookup`` shows."""
 
         def around(rows: Array) -> tuple[Array, NodeState]:
             neighbours, weight = population.around(nodes[rows])
@@ -75,7 +82,10 @@ class Decision:
     def _log_chances(
         self, population: GraphPayoffs, own: NodeState, around: _Around, real: bool
     ) -> Array:
-        """A rule that asks its neighbours is called, and blamed, only if they are ``real``."""
+        """The log chances of the nodes ``own``. ``real`` is false for made-up neighbours.
+
+        With those, a rule that asks what they earn is neither called nor blamed.
+        """
 
         def individual(rows: Array) -> NodeArrays:
             has_tails = population.players > 2
@@ -105,8 +115,11 @@ class Decision:
     def _batches(self, own: NodeState, rows: Array, real: bool) -> Iterator[Array]:
         """Rows of one strategy. Their degrees are alike, so that a hub does not pad the others."""
         degree = own.peers[rows]
-        size = degree if self._asks_degree else np.maximum(np.frexp(degree)[1] // 2, 2) * real
-        label = 2 * size + own.cooperates[rows]
+        label = own.cooperates[rows].astype(int)
+        if self._asks_degree:
+            label = label + 2 * degree
+        elif real:  # degrees within a factor of 4 go together
+            label = label + 2 * np.maximum(np.frexp(degree)[1] // 2, 2)
         order = np.argsort(label, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
             step = max(1, _CELLS // (int(degree[group].max()) if real else 1))
@@ -124,6 +137,7 @@ class Decision:
         self._asks_degree |= me.asked_degree
 
     def _blame(self, me: NodeArrays) -> NoReturn:
+        """Raise the error that the function itself gives for this node, or else a general one."""
         me.traced = True
         self.rule.log_switch(me, self._arrays)
         raise self.no_chance()

@@ -1,4 +1,7 @@
-"""A traced rule on a graph: what it looks at, and its value at a node."""
+"""How much of its neighbourhood a traced rule looks at, read from its expression graphs.
+
+The less that is, the more of its chances the simulator can keep in a table.
+"""
 
 from collections.abc import Sequence
 

@@ -39,6 +39,7 @@ class NodeIndividual:
         self.tail, self.tail_if_switched = own.tail, own.tail_if_switched
 
     def _fold(self, how: Fold, function: Callable[[Neighbour], Any]) -> Any:
+        """Join the function's values over the neighbours, by their weights."""
         raise NotImplementedError
 
     @property
@@ -58,7 +59,10 @@ class NodeIndividual:
         return self._mean_among(self.cooperates, "tail", self.tail)
 
     def _mean_among(self, cooperates: bool, name: str, if_none: Any) -> Any:
-        """Taken about the highest value, so that the mean of equal values is exact."""
+        """The mean of ``name`` over the neighbours with this strategy, or ``if_none`` without any.
+
+        It is taken about the highest value, so that the mean of equal values is exact.
+        """
 
         def fold(how: Fold, origin: Any, otherwise: float) -> Any:
             return self._fold(
@@ -99,27 +103,26 @@ class NodeIndividual:
 
         if isinstance(beta, int | float) and beta == 0:
             return fold("log_mean" if log else "mean", function)
-        lead = self._lead(beta, fold)
+        log_fitness = self._log_fitness(beta, fold)
         if log:
-            return fold("log_mean", lambda j: add_log_weight(lead(j), function(j))) - fold(
-                "log_mean", lead
-            )
-        weighted = fold("mean", lambda j: np.exp(lead(j)) * function(j))
-        return weighted / fold("mean", lambda j: np.exp(lead(j)))
+            weighted = fold("log_mean", lambda j: add_log_weight(log_fitness(j), function(j)))
+            return weighted - fold("log_mean", log_fitness)
+        weighted = fold("mean", lambda j: np.exp(log_fitness(j)) * function(j))
+        return weighted / fold("mean", lambda j: np.exp(log_fitness(j)))
 
-    def _lead(self, beta: Any, fold: Callable[..., Any]) -> Callable[[Neighbour], Any]:
-        """A competitor's log fitness, over that of the fittest."""
+    def _log_fitness(self, beta: Any, fold: Callable[..., Any]) -> Callable[[Neighbour], Any]:
+        """A function that gives a competitor's log fitness, less that of the fittest."""
         sign, size = np.where(beta < 0, -1.0, 1.0), np.abs(beta)
         top = fold("highest", lambda j: sign * j.payoff)
 
-        def lead(j: Neighbour, tie: Any = 0.0) -> Any:
+        def log_fitness(j: Neighbour, tie: Any = 0.0) -> Any:
             return self.weigh(size, sign * j.payoff - top, tie)
 
         if not self._has_tails:
-            return lead
-        best = fold("highest", lambda j: np.where(lead(j) == 0, sign * j.tail, -np.inf))
+            return log_fitness
+        best = fold("highest", lambda j: np.where(log_fitness(j) == 0, sign * j.tail, -np.inf))
         least = best - TAIL_ROUNDING * np.abs(best)
-        return lambda j: lead(j, np.where(sign * j.tail < least, -np.inf, 0.0))
+        return lambda j: log_fitness(j, np.where(sign * j.tail < least, -np.inf, 0.0))
 
 
 class NodeArrays(NodeIndividual):

@@ -1,4 +1,8 @@
-"""A game played on a graph: what a node earns, given how much of its neighbourhood cooperates."""
+"""A game played on a graph: what a node earns, given how much of its neighbourhood cooperates.
+
+A node's co-players are drawn from its neighbours. Without weights, its degree, its strategy and
+its number of cooperating neighbours make its *kind*, and each kind's payoff is computed once.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,10 +11,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from rulespace.compiler.ties import payoff_rounding
 from rulespace.model.parameter import Array
 from rulespace.model.populations.network import Graph
 
-EPS = float(np.finfo(float).eps)
 #: Two tails this close, as a ratio, are equal.
 TAIL_ROUNDING = 1e-12
 _CELLS = 2**18  # of a hypergeometric table at once
@@ -41,7 +45,10 @@ StateLookup: TypeAlias = Callable[[Array], NodeState]
 
 
 class GraphPayoffs:
-    """``table`` is (strategy C or D, cooperating co-players); ``summed`` is payoffs = "sum"."""
+    """A game on a graph. ``table`` is (strategy C or D, cooperating co-players).
+
+    With ``summed``, a node's payoff is multiplied by its total weight.
+    """
 
     def __init__(self, graph: Graph, table: Array, summed: bool) -> None:
         self.graph, self.table, self.summed = graph, table, summed
@@ -50,12 +57,12 @@ class GraphPayoffs:
         self.weighted = graph.weights is not None
         #: Each node's total weight.
         self.strength = self.degrees if graph.weights is None else self.total(graph.weights)
-        self._slack = (8 + 4 * self.players) * EPS * float(np.abs(table).max())
-        #: A gap between payoffs within this is a tie.
+        self._slack = payoff_rounding(self.players, float(np.abs(table).max()))
+        #: A bound on the rounding error of a node's payoff.
         self.rounding = self._slack * (float(self.strength.max()) if summed else 1.0)
 
     def total(self, by_arc: Array) -> Array:
-        """Each node's sum, over the last axis, of values that stand beside its neighbours."""
+        """Each node's sum over its arcs, which are the last axis."""
         return np.add.reduceat(by_arc, self.graph.start[:-1], axis=-1)
 
     @cached_property
@@ -83,6 +90,7 @@ class GraphPayoffs:
     def in_pairs(
         self, cooperates: Array, degree: Array, strength: Array, of_c: Array, of_d: Array
     ) -> NodeState:
+        """The nodes' states in a two-player game; see ``pairwise``."""
         none = np.broadcast_to(0.0, cooperates.shape)
         known = pairwise(self.table, self.summed, cooperates, strength, of_c, of_d)
         return NodeState(cooperates, degree, *known, none, none)

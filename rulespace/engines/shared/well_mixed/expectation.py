@@ -1,4 +1,8 @@
-"""Expected payoffs over the groups that an individual can form."""
+"""Expected payoffs in a well-mixed population, over the groups that an individual can form.
+
+A payoff table has one entry for each number of cooperating co-players. That number is
+hypergeometric in a finite population, and binomial in an infinite one.
+"""
 
 import math
 from functools import cached_property, lru_cache
@@ -9,7 +13,7 @@ from rulespace.model.parameter import Array
 
 #: A gap that is no tie is never nearer to 0 than this, however rare the groups behind it.
 SMALLEST_GAP = 1e-200
-#: Spare columns after an array of edges, so that a kernel can read whole vectors.
+#: Spare columns after an array of steps, so that a kernel can read whole vectors.
 PADDING = 16
 
 
@@ -25,7 +29,7 @@ def expect(table: Array, shares: tuple[Array, Array], peers: float) -> Array:
 
 
 def binomial_mean(table: Array, shares: tuple[Array, Array]) -> Array:
-    """By Horner's scheme in the odds of the rarer strategy."""
+    """The mean in an infinite population, by Horner's scheme in the rarer strategy's odds."""
     others = table.shape[1] - 1
     if others == 1:
         return table[:, :1] * shares[1] + table[:, 1:] * shares[0]
@@ -63,7 +67,7 @@ class Groups:
 
     In a finite population, a peer of the other strategy has other peers than I have. So that the
     two payoffs can be subtracted entry by entry, the tables count the cooperators among the third
-    parties, who are the same for both. One more entry serves the edge with no such peer.
+    parties, who are the same for both. One more entry serves the step with no such peer.
     """
 
     def __init__(
@@ -72,7 +76,7 @@ class Groups:
         self.cooperates, self.players, self.shares, self.peers = cooperates, players, shares, peers
         #: Whether there are third parties to count. If not, everybody is in every group.
         self.has_third_parties = players <= peers < math.inf
-        #: The edge with no peer of the other strategy, if it has an entry of its own.
+        #: The step with no peer of the other strategy, if it has an entry of its own.
         self.lone_step = int(peers) * cooperates if self.has_third_parties else -1
 
     def payoffs(self, table: Array) -> dict[str, Array]:
@@ -103,18 +107,19 @@ class Groups:
 
     @staticmethod
     def beside(table: Array, one_more: bool) -> Array:
+        """The table shifted by one entry, for one cooperator more or one fewer."""
         parts = [table[:, 1:], table[:, -1:]] if one_more else [table[:, :1], table[:, :-1]]
         return np.hstack(parts)
 
     @cached_property
     def chances(self) -> tuple[Array, int]:
-        """At finite N, an (entry, column) array of chances, and the first edge's column."""
+        """At finite N, an (entry, column) array of chances, and the first step's column."""
         pool = int(self.peers) - self.has_third_parties
-        return hypergeometric(pool, self.players - 1), int(
-            self.cooperates or not self.has_third_parties
-        )
+        first_column = int(self.cooperates or not self.has_third_parties)
+        return hypergeometric(pool, self.players - 1), first_column
 
     def mean(self, table: Array) -> Array:
+        """A (point, entry) table's expected value, as a (point, share) array."""
         if math.isinf(self.peers):
             return binomial_mean(table, self.shares)
         chances, first = self.chances
@@ -126,7 +131,7 @@ class Groups:
         return found
 
     def gap(self, table: Array, rounding: Array) -> Array:
-        """The mean, but exactly 0 where it is a tie, and never 0 elsewhere.
+        """The mean of a table of gaps: exactly 0 where it is a tie, and never 0 elsewhere.
 
         An entry of 0 adds no rounding error, so only the groups with other entries are weighed.
         """
@@ -139,7 +144,7 @@ class Groups:
             typical = mean / np.maximum(weight, 1e-300)
             point, state = np.nonzero((weight < 1e-250) & table.any(axis=1, keepdims=True))
             typical[point, state] = self._among_rare(table[point], point, state, mean.shape)
-            size = np.maximum(np.abs(mean), SMALLEST_GAP * (weight < 1e-100))
+            size = np.maximum(np.abs(mean), np.where(weight < 1e-100, SMALLEST_GAP, 0.0))
             mean = np.where(np.abs(typical) <= rounding, 0.0, np.copysign(size, typical))
         infinite = np.isinf(table[:, :1])
         return np.where(infinite, table[:, :1], mean) if infinite.any() else mean

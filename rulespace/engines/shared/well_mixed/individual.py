@@ -1,4 +1,8 @@
-"""What an individual of a well-mixed population sees, as arrays for a rule's own function."""
+"""What an individual of a well-mixed population sees, as arrays for a rule's own function.
+
+This serves rules that cannot be traced. In a group game a payoff gap can be far smaller than the
+payoffs' rounding, so the gaps that the rule weighs are also computed entry by entry of the table.
+"""
 
 import math
 from contextlib import suppress
@@ -18,7 +22,7 @@ from rulespace.model.rules.space import RuleSpace
 from rulespace.model.rules.well_mixed_individual import WellMixedIndividual
 
 
-class View(WellMixedIndividual):
+class ArrayIndividual(WellMixedIndividual):
     """The individual whose peers' shares of (C, D) are ``shares``."""
 
     def __init__(
@@ -38,9 +42,8 @@ class View(WellMixedIndividual):
             "payoff_if_switched": other,
             "payoff_other": other,
         }
-        if math.isfinite(
-            peers
-        ):  # such a peer has one cooperating peer more than I have, or one fewer
+        if math.isfinite(peers):
+            # Such a peer has one cooperating peer more than I have, or one fewer.
             seen["payoff_other"] = Groups.beside(other, cooperates)
         seen["share_same"], seen["share_other"] = (
             s.view() for s in shares[:: 1 if cooperates else -1]
@@ -93,13 +96,15 @@ class View(WellMixedIndividual):
         half = np.full((1, tables["payoff"].shape[1]), 0.5)
         seen = {name: table.copy() for name, table in tables.items()}
         seen |= {"payoff_same": seen["payoff"], "share_same": half, "share_other": half}
-        me = _Listener(self.cooperates, {**seen, "peers": self.peers})
+        me = _GapCollector(self.cooperates, {**seen, "peers": self.peers})
         with suppress(RulespaceError):
             answers_of(self._owner)(me, self._values)
         return me.gaps
 
 
-class _Listener(WellMixedIndividual):
+class _GapCollector(WellMixedIndividual):
+    """An individual that notes each gap that a rule weighs."""
+
     trusting = True
 
     @cached_property

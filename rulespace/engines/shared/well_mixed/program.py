@@ -1,9 +1,9 @@
-"""A traced rule in a well-mixed population: its graphs, in terms of what the solvers supply.
+"""A traced rule in a well-mixed population: its expression graphs, in terms of what engines supply.
 
-An average over the peers becomes its two terms. A part that is linear in the payoffs becomes a
-``line``. A line is computed on the payoff table, before the mean over groups is taken, because a
-gap can be a far tail: a volunteer's defector falls short of 1 by (1 - x)**(d - 1), which the
-difference of two means would round to a tie. A line is exactly 0 where it is a tie as typed.
+An average over the peers becomes its two terms, the result is rewritten to keep its digits, and
+its lines are marked (see ``ties``). A line is computed on the payoff table, before the mean over
+groups is taken, because a gap can be a far tail: a volunteer's defector falls short of 1 by
+(1 - x)**(d - 1), which the difference of two means would round to a tie.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,20 +13,25 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.compiler.algebra.linear import scaled, total
 from rulespace.compiler.algebra.products import SHARES
 from rulespace.compiler.algebra.stable import stable_parts
 from rulespace.compiler.evaluate import compute
-from rulespace.compiler.expression_graph import INFINITY, ONE, ZERO, Node, leaf, make, rebuild, walk
-from rulespace.compiler.operations import OPERATIONS
+from rulespace.compiler.expression_graph import (
+    INFINITY,
+    ZERO,
+    Node,
+    is_fixed,
+    leaf,
+    rebuild,
+    walk,
+)
+from rulespace.compiler.ties import line_rounding, with_ties
 from rulespace.compiler.tracing.record import Recorded, RecordedWellMixed, node_of
-from rulespace.engines.points import EPS, Points
+from rulespace.engines.points import Points
 from rulespace.model.parameter import Array
-from rulespace.model.rules.individual import PAYOFFS, SEEN, Peer
+from rulespace.model.rules.individual import SEEN, Peer
 
 _SEEN = {name: leaf("seen", name) for name in SEEN}
-_ROUNDING = leaf("seen", "rounding")
-_PAYOFFS = {("seen", name) for name in PAYOFFS}
 _SHARES = {("seen", share.value) for share in SHARES}
 #: In an infinite population both strategies are described as a cooperator would describe them.
 _AS_A_COOPERATOR = {"share_same": "share_other", "share_other": "share_same"}
@@ -37,6 +42,7 @@ _AS_A_COOPERATOR |= {"payoff": "payoff_if_switched", "payoff_if_switched": "payo
 class Program:
     """Graphs that share their inputs: lines, values fixed at a point, and the peers' shares."""
 
+    #: The logarithms of chances, or of the terms of a flow.
     logs: tuple[Node, ...]
     #: What must hold everywhere, or else the rule is at fault.
     tests: tuple[Node, ...] = ()
@@ -58,12 +64,8 @@ class Program:
         )
 
 
-def is_fixed(node: Node) -> bool:
-    return not node.inputs & _PAYOFFS and not node.inputs & _SHARES
-
-
 def is_of_shares(node: Node) -> bool:
-    """Whether it is the same at every point."""
+    """Whether it depends on the shares and N alone, and so is the same at every point."""
     return bool(node.inputs & _SHARES) and node.inputs <= _SHARES | {("seen", "peers")}
 
 
@@ -75,8 +77,14 @@ def side_program(written: tuple[Node, ...], cooperates: bool, infinite: bool) ->
     return Program(tuple(with_lines(log) for log, _ in parts), tuple(map(with_lines, tests)))
 
 
+def with_lines(node: Node) -> Node:
+    """A line's table is the same in every state, so the shares stay outside it."""
+    return with_ties(node, by_state=False)
+
+
 @cache
 def bind(written: Node, cooperates: bool, infinite: bool) -> Node:
+    """The graph as one strategy of a well-mixed population sees it, with no averages left."""
     names = {name: name for name in SEEN} | {"payoff_same": "payoff"}
     if infinite:
         names["payoff_other"] = "payoff_if_switched"
@@ -102,69 +110,6 @@ def bind(written: Node, cooperates: bool, infinite: bool) -> Node:
     return rebuild([written], change)[0]
 
 
-@cache
-def _slopes(node: Node) -> dict[Node, Node] | None:
-    """How much each payoff counts in it, or None unless it is linear in them."""
-    if is_fixed(node):
-        return {}
-    if node.op == "seen":
-        return None if node in SHARES else {node: ONE}
-    if node.op not in ("add", "sub", "neg", "mul", "div"):
-        return None
-    a, b = _slopes(node.args[0]), _slopes(node.args[-1])
-    if a is None or b is None:
-        return None
-    if node.op in ("add", "sub", "neg"):
-        a = {} if node.op == "neg" else a
-        return {
-            p: make("add" if node.op == "add" else "sub", a.get(p, ZERO), b.get(p, ZERO))
-            for p in a | b
-        }
-    if not b:
-        return {p: make(node.op, slope, node.args[1]) for p, slope in a.items()}
-    return (
-        None if a or node.op == "div" else {p: make("mul", s, node.args[0]) for p, s in b.items()}
-    )
-
-
-@cache
-def with_lines(node: Node) -> Node:
-    if node.op == "neg":
-        return make("neg", with_lines(node.args[0]))
-    if _slopes(node):
-        return make("line", node)
-    if node.op in ("lt", "le", "eq") and _slopes(
-        gap := total(node.args[0], scaled(-1, node.args[1]))
-    ):
-        return make(node.op, with_lines(gap), ZERO)
-    args = [with_lines(arg) for arg in node.args]
-    if node.op == "weigh" and not _knows_its_ties(args[1]):
-        sharp = make("eq", make("abs", args[0]), INFINITY)
-        tied = make("le", make("abs", args[1]), make("where", sharp, _ROUNDING, -1))
-        args[1] = make("where", tied, ZERO, args[1])
-    return make(node.op, *args) if args else node
-
-
-def _knows_its_ties(gap: Node) -> bool:
-    if gap.op in ("neg", "abs", "mul", "div", "min", "max", "pow", "where"):
-        parts = gap.args[1:] if gap.op == "where" else gap.args
-        exact = [part for part in parts if not (is_fixed(part) or part in SHARES)]
-        return bool(exact) and all(map(_knows_its_ties, exact))
-    return gap.op in ("line", "constant")
-
-
-def _as_typed(op: str) -> Any:
-    def operation(a: Any, b: Any) -> Any:
-        found = OPERATIONS[op](a, b)
-        return np.where(np.abs(found) < 2 * EPS * np.abs(a), 0.0, found)
-
-    return operation
-
-
-#: Where parameters cancel to within their rounding, as 1 - 0.7 - 0.3 does, the result is 0.
-_AS_TYPED = OPERATIONS | {op: _as_typed(op) for op in ("add", "sub")}
-
-
 def at_points(
     nodes: Sequence[Node], points: Points, peers: float, payoffs: Mapping[str, Array] | None = None
 ) -> list[Array]:
@@ -176,7 +121,7 @@ def at_points(
             return points.values[node.value][:, None]
         return seen[node.value] if node.op == "seen" else None
 
-    found = compute(nodes, given, _AS_TYPED)
+    found = compute(nodes, given)
     return [value if np.ndim(value) else np.full((len(points), 1), value) for value in found]
 
 
@@ -186,8 +131,6 @@ def line_tables(
     """Each line's (point, entry) table, and its (point, 1) rounding error."""
     found = []
     for line in program.lines:
-        slopes = list((_slopes(line.args[0]) or {}).values())
-        table, *sizes = at_points([line.args[0], *slopes], points, peers, payoffs)
-        rounding = points.rounding[:, None] * np.maximum.reduce([np.abs(size) for size in sizes])
+        table, rounding = at_points([line.args[0], line_rounding(line)], points, peers, payoffs)
         found.append((np.where(np.abs(table) <= rounding, 0.0, table), rounding))
     return found

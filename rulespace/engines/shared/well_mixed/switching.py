@@ -1,8 +1,8 @@
 """How often each strategy switches in a well-mixed population, in plain NumPy.
 
-Both solvers ask the same question: how does someone behave whose peers hold a given share of
-cooperators? In a finite population, edge k joins the states k and k + 1. The defector who may
-cross it upwards and the cooperator who may cross it downwards both have k cooperating peers.
+The chain and the mean field ask the same question: how does someone behave whose peers hold a given
+share of cooperators? In a finite population, step k joins the states k and k + 1. The defector who
+may take it upwards and the cooperator who may take it downwards both have k cooperating peers.
 """
 
 import math
@@ -19,7 +19,7 @@ from rulespace.compiler.operations import logaddexp
 from rulespace.compiler.tracing.trace import trace
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.expectation import Groups
-from rulespace.engines.shared.well_mixed.individual import View
+from rulespace.engines.shared.well_mixed.individual import ArrayIndividual
 from rulespace.engines.shared.well_mixed.program import (
     Program,
     at_points,
@@ -32,15 +32,6 @@ from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
 
 Shares = tuple[Array, Array]
-
-
-def switches_of(rule: Rule) -> tuple[tuple[bool, ...] | bool, ...]:
-    """For D and C, in which of its source's log chances a rule switches; or True or False if it
-    always or never does."""
-    if rule.source is rule:
-        return (True,), (True,)
-    sides = rule.switches  # type: ignore[attr-defined]
-    return tuple(side if len(set(side)) == 2 else side[0] for side in sides)
 
 
 def log_switching(
@@ -59,7 +50,7 @@ def log_switching(
     written = None if as_written else trace(source).written
 
     def side(cooperates: bool) -> Array:
-        switches = switches_of(rule)[cooperates]
+        switches = rule.switching[cooperates]
         if isinstance(switches, bool):
             log_q: Any = 0.0 if switches else -np.inf
         else:
@@ -77,6 +68,7 @@ def log_switching(
 
 
 def _explored(log_q: Any, mu: Array) -> Any:
+    """The log chance of switching, where a share mu of updates pick a strategy at random."""
     if not mu.any():
         return log_q
     with np.errstate(divide="ignore"):
@@ -85,20 +77,20 @@ def _explored(log_q: Any, mu: Array) -> Any:
 
 
 def step_shares(N: int) -> Shares:
-    """The peers' shares of (C, D) on each edge."""
+    """The peers' shares of (C, D) at each step."""
     share = np.arange(N)[None, :] / (N - 1)
     return share, share[:, ::-1]
 
 
 def log_transitions(rule: Rule, points: Points, N: int) -> tuple[Array, Array]:
-    """``log T+(k)`` and ``log T-(k + 1)`` for each edge k, as (point, edge) arrays."""
+    """``log T+(k)`` and ``log T-(k + 1)`` for each step k, as (point, step) arrays."""
     d_switches, c_switches = log_switching(rule, points, *step_shares(N), N - 1)
     log_chosen = np.log(np.arange(1, N + 1) / N)
     return d_switches + log_chosen[::-1], c_switches + log_chosen
 
 
 def own_log_transitions(owner: Rule | RuleSpace, points: Points, N: int) -> list[Array]:
-    """The same from the function itself, traced or not; for a space, one pair a situation.
+    """``log T+`` and ``log T-`` from the function itself, traced or not; a pair for each situation.
 
     A chance that underflows is taken as it comes, so this is good only for a fingerprint.
     """
@@ -132,6 +124,7 @@ def _from_graph(
     shares: Shares,
     peers: float,
 ) -> list[Array]:
+    """One strategy's log chances from its trace. At a fault, the function names the cause."""
     program = side_program(written, cooperates, math.isinf(peers))
     given = _inputs(program, points, Groups(cooperates, points.players, shares, peers))
     found = compute(program.logs + program.tests, given)
@@ -148,7 +141,7 @@ def _from_graph(
         text = (
             f"{kind} {owner.name!r} gives a chance that is negative or not defined, such as 0 / 0."
         )
-        raise _placed(PluginError(text), owner, points, row, peers)
+        raise _with_point(PluginError(text), owner, points, row, peers)
     return logs
 
 
@@ -160,8 +153,10 @@ def _from_function(
     peers: float,
     traced: bool = False,
 ) -> list[Array]:
+    """One strategy's log chances from calling the function. An error names the point at fault."""
+
     def ask(points: Points, shares: Shares) -> list[Array]:
-        me = View(owner, cooperates, points, shares, peers)
+        me = ArrayIndividual(owner, cooperates, points, shares, peers)
         me.traced = traced
         answers = me.answers()
         if not traced:
@@ -182,12 +177,13 @@ def _from_function(
             rows = rows[len(half) :]
         except (PluginError, InputError) as error:
             rows, fault = half, error
-    raise _placed(fault, owner, points, rows[0], peers) from fault
+    raise _with_point(fault, owner, points, rows[0], peers) from fault
 
 
-def _placed(
+def _with_point(
     fault: Exception, owner: Rule | RuleSpace, points: Points, row: int, peers: float
 ) -> Exception:
+    """The error, with the point's parameters added to its message."""
     where = describe({**points.values, "N": peers + 1}, row)
     kind = FormulaError if owner.formula or isinstance(fault, InputError) else PluginError
     return kind(f"{fault} It happened at {where}.")
