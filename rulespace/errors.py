@@ -20,6 +20,10 @@ class FormulaError(InputError, PluginError):
     """A formula is not valid at some point: a plugin's fault, but one in the user's input."""
 
 
+class CannotCheck(RulespaceError):
+    """The reference cannot be certain of an answer, and does not guess."""
+
+
 def suggest(name: object, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     by_lower = {option.lower(): option for option in known}

@@ -1,0 +1,116 @@
+"""The individual that a rule is shown, in exact numbers, whatever the population."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import reduce
+from typing import Any, NamedTuple
+
+from rulespace.engines.reference import functions
+from rulespace.engines.reference.number import STATE, Exact, compute, exact
+from rulespace.errors import InputError, PluginError
+from rulespace.model.rules.chance_checks import ROUNDING
+from rulespace.model.rules.individual import Peer
+
+_HIGHEST_CHANCE = 1 + Fraction(repr(ROUNDING))
+
+
+class NotAChance(PluginError):
+    """A rule, computed exactly, gives no chance. The message goes after the rule's name."""
+
+
+class Alike(NamedTuple):
+    """The peers who play one strategy and earn one payoff, and their share, which is above 0."""
+
+    cooperates: bool
+    payoff: Fraction
+    share: Fraction
+
+
+class View(NamedTuple):
+    """All that an individual's chance of switching can depend on, beside the parameters."""
+
+    cooperates: bool
+    payoff: Fraction
+    payoff_if_switched: Fraction
+    #: How many peers it has, or inf, and who they are.
+    peers: float
+    kinds: tuple[Alike, ...]
+
+
+class ExactIndividual:
+    """The :class:`Individual` who has this ``view``."""
+
+    def __init__(self, view: View) -> None:
+        self._view, self.cooperates = view, view.cooperates
+        self.payoff = Exact(view.payoff, STATE)
+        self.payoff_if_switched = Exact(view.payoff_if_switched, STATE)
+        # The mean field is a limit in the number of peers, as beta = inf is one in beta.
+        self.peers = Exact(exact(view.peers).value, frozenset(["peers"]))
+        self.share_same, self.payoff_same = self._among(view.cooperates, self.payoff)
+        self.share_other, self.payoff_other = self._among(
+            not view.cooperates, self.payoff_if_switched
+        )
+
+    def _among(self, cooperates: bool, if_none: Exact) -> tuple[Exact, Exact]:
+        """The share and the mean payoff of the peers who play one strategy."""
+        kinds = [kind for kind in self._view.kinds if kind.cooperates == cooperates]
+        if not kinds:
+            return Exact(Fraction(0), STATE), if_none
+        share, payoff = kinds[0].share, kinds[0].payoff
+        if len(kinds) > 1:
+            share = sum((kind.share for kind in kinds), Fraction(0))
+            payoff = sum(kind.share * kind.payoff for kind in kinds) / share
+        return Exact(share, STATE), Exact(payoff, STATE)
+
+    #: What a formula's numbers become, so that arithmetic on them alone is exact too.
+    constant = staticmethod(exact)
+
+    def weigh(self, beta: Any, gap: Any, tie: Any = 0.0) -> Exact:
+        beta, gap = exact(beta), exact(gap)
+        if functions.is_infinite(beta.value) and functions.compare(gap.value) == 0:
+            return Exact(exact(tie).value, beta.depends_on | gap.depends_on)
+        return compute("multiply", beta, gap)
+
+    def average(
+        self,
+        function: Callable[[Peer], Any],
+        *,
+        log: bool = False,
+        beta: Any = 0.0,
+        with_me: bool = False,
+    ) -> Exact:
+        view, beta = self._view, exact(beta)
+        kinds = list(view.kinds)
+        if with_me and math.isfinite(view.peers):
+            kinds.append(Alike(view.cooperates, view.payoff, Fraction(1, int(view.peers))))
+        weights = [Exact(kind.share, STATE) for kind in kinds]
+        if side := functions.compare(beta.value):
+            fittest = (max if side > 0 else min)(kind.payoff for kind in kinds)
+            leads = [self.weigh(beta, Exact(kind.payoff - fittest, STATE)) for kind in kinds]
+            weights = [w * compute("exp", lead) for w, lead in zip(weights, leads, strict=True)]
+        terms = []
+        for kind, weight in zip(kinds, weights, strict=True):
+            if weight:
+                value = function(Peer(kind.cooperates, Exact(kind.payoff, STATE)))  # type: ignore[arg-type]
+                terms.append(weight * (compute("exp", value) if log else value))
+        mean = reduce(Exact.__add__, terms) / reduce(Exact.__add__, weights)
+        return compute("log", mean) if log else mean
+
+    def require(self, value: Any, test: Any, message: str) -> Exact:
+        if exact(test):
+            return exact(value)
+        if message:
+            raise InputError(message)
+        raise NotAChance("has situations whose chances do not sum to 1")
+
+    def record_chance(self, answer: Any, log: bool) -> Exact:
+        """The hook by which ``Rule.log_switch`` checks a chance and takes its logarithm."""
+        chance = compute("exp", answer) if log else exact(answer)
+        if functions.is_nan(chance.value):
+            raise NotAChance("gives a chance that is not defined, such as 0 / 0")
+        if functions.sign(chance.value) < 0:
+            raise NotAChance("gives a negative chance")
+        if functions.sign(functions.subtract(chance.value, _HIGHEST_CHANCE)) > 0:
+            raise NotAChance("gives a chance above 1")
+        return compute("log", chance)

@@ -1,0 +1,176 @@
+"""The reference for an infinite population: the flow ``(1 - x) q_D - x q_C``, and where it ends.
+
+The flow's sign at any one x is certain. Between such places it is sampled, not proved. A cell of
+the first grid is halved while its ends differ in the flow's sign, or lie on different sides of any
+kink, step or exponential in the rule, and while the flow's size dips at one of its ends. A pair of
+rest points that leaves none of those traces is missed.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
+
+from rulespace.engines.reference import reals
+from rulespace.engines.reference.decimals import fraction
+from rulespace.engines.reference.functions import SIDES
+from rulespace.engines.reference.point import ExactPoint, log_size, wide
+from rulespace.engines.reference.reals import Real
+from rulespace.errors import CannotCheck
+
+#: Samples have this prime in their denominator, so that none falls on a tie by chance.
+_PRIME = 1_000_000_000_039
+_CELLS = 48
+_EDGES = [Fraction(10**power, _PRIME) for power in (0, 2, 4, 6, 7, 8, 9, 10)]
+_FIRST_GRID = [
+    *_EDGES,
+    *(Fraction(k * _PRIME // _CELLS, _PRIME) for k in range(1, _CELLS)),
+    *(1 - x for x in _EDGES),
+]
+#: How closely a change is located, and how far a dip is followed before it counts as a zero.
+_RESOLUTION, _DEEPEST = 2.0**-44, 2.0**-200
+#: A dip is a fall of the flow's logarithm by this much from one sample to the next.
+_DIP = 0.02
+#: Rest points closer than this count as one.
+_APART = 1e-10
+_MOST_SAMPLES = 6000
+
+
+class Rest(NamedTuple):
+    """A rest point, or a band of them, with the flow's sign just below and just above it."""
+
+    low: float
+    high: float
+    before: int
+    after: int
+
+    @property
+    def stable(self) -> bool:
+        return self.before > 0 > self.after and (self.low, self.high) != (0, 1)
+
+
+class _Sample(NamedTuple):
+    x: Fraction
+    sign: int
+    #: The logarithm of the flow's size over x (1 - x), and the rule's side of each sharp place.
+    size: float
+    sides: list[Any]
+
+
+def log_chance(point: ExactPoint, cooperates: bool, x: Fraction | float) -> float:
+    """The log chance of switching, exploration included, where a share x cooperates."""
+    return point.log_chance(point.well_mixed(cooperates, fraction(x), math.inf))
+
+
+def flow_sign(point: ExactPoint, x: Fraction | float) -> int:
+    """-1, 0 or 1. A float x means its decimals as typed."""
+    return point.certain(lambda: reals.sign(_flow(point, fraction(x))))
+
+
+def _flow(point: ExactPoint, x: Fraction) -> Real:
+    flow: Real = reals.ZERO
+    for cooperates, weight in ((False, 1 - x), (True, -x)):
+        if weight:
+            chance = point.switching(point.well_mixed(cooperates, x, math.inf))
+            flow = reals.add(flow, reals.multiply(weight, chance))
+    return flow
+
+
+def solve(point: ExactPoint, look_at: Iterable[float] = ()) -> dict[str, Any]:
+    """``equilibrium`` and ``n_stable``. The flow is also sampled beside the places ``look_at``."""
+    x0, way = float(point.x0), flow_sign(point, point.x0)
+    rests = rest_points(point, [x0, *look_at])
+    end = x0
+    if way:
+        # A step on which the flow starts is left behind, unless the flow turns back beyond it.
+        here = [rest for rest in rests if rest.low - _RESOLUTION <= x0 <= rest.high + _RESOLUTION]
+        leaves = all((rest.after if way > 0 else rest.before) == way for rest in here)
+        ahead = [rest.low if way > 0 else rest.high for rest in rests if rest not in here]
+        ahead = [x for x in ahead if (x - x0) * way > 0]
+        if leaves and not any(rest.low + _APART < x0 < rest.high - _APART for rest in here):
+            end = min(ahead, key=lambda x: abs(x - x0), default=float(way > 0))
+    return {"equilibrium": end, "n_stable": sum(rest.stable for rest in _merged(rests))}
+
+
+def rest_points(point: ExactPoint, look_at: Iterable[float] = ()) -> list[Rest]:
+    """Where the flow stops or reverses, in order. An end counts only if the flow leads to it."""
+    places = set(_FIRST_GRID)
+    for x in look_at:
+        if math.isfinite(x):
+            beside = (Fraction(round(x * _PRIME) + step, _PRIME) for step in (-500, -1, 1, 500))
+            places.update(one for one in beside if 0 < one < 1)
+    samples = [_sample(point, x) for x in sorted(places)]
+    while middles := set(_middles(samples)):
+        if len(samples) + len(middles) > _MOST_SAMPLES:
+            raise CannotCheck(f"The flow of {point.rule.name!r} has too many steps to follow.")
+        samples += [_sample(point, x) for x in middles]
+        samples.sort(key=lambda sample: (float(sample.x), sample.x))
+    signs = [(s.x, 0 if _is_dip(samples, k) else s.sign) for k, s in enumerate(samples)]
+    return list(_rests(signs))
+
+
+def _sample(point: ExactPoint, x: Fraction) -> _Sample:
+    def attempt() -> _Sample:
+        token = SIDES.set(sides := [])
+        try:
+            flow = _flow(point, x)
+        finally:
+            SIDES.reset(token)
+        size = log_size(wide(reals.multiply(flow, 1 / (x * (1 - x)))))
+        return _Sample(x, reals.sign(flow), size, sides)
+
+    return point.certain(attempt)
+
+
+def _middles(samples: list[_Sample]) -> Iterator[Fraction]:
+    """The middles of the cells that are to be halved."""
+    dips = [_is_dip(samples, k) for k in range(len(samples))]
+    for k, (left, right) in enumerate(pairwise(samples)):
+        differ = left.sign != right.sign or left.sides != right.sides
+        if differ or dips[k] or dips[k + 1]:
+            finest = _DEEPEST if dips[k] or dips[k + 1] else _RESOLUTION
+            if right.x - left.x > finest:
+                yield (left.x + right.x) / 2
+
+
+def _is_dip(samples: list[_Sample], k: int) -> bool:
+    """Whether the flow keeps its sign around a sample, but shrinks towards it, smoothly."""
+    if not 0 < k < len(samples) - 1:
+        return False
+    left, here, right = samples[k - 1 : k + 2]
+    if not left.sign == here.sign == right.sign != 0:
+        return False
+    rises = [one.size - here.size for one in (left, right) if one.sides == here.sides]
+    return bool(rises) and min(rises) >= 0 and max(rises) > _DIP
+
+
+def _rests(signs: list[tuple[Fraction, int]]) -> Iterator[Rest]:
+    """The rests between the runs of one sign. Beyond 0 and 1 the flow points inwards."""
+    padded = [(Fraction(0), 1), *signs, (Fraction(1), -1)]
+    runs = [list(run) for _, run in groupby(padded, key=lambda pair: pair[1])]
+    moving = [k for k, run in enumerate(runs) if run[0][1]]
+    for first, last in pairwise(moving):
+        (below, before), (above, after) = runs[first][-1], runs[last][0]
+        low = _boundary(below, runs[first + 1][0][0])
+        high = _boundary(runs[last - 1][-1][0], above)
+        yield Rest(low, high, before, after)
+
+
+def _boundary(left: Fraction, right: Fraction) -> float:
+    """The simplest place between two samples."""
+    if left == 0 or right == 1:
+        return float(right == 1)
+    middle = (left + right) / 2
+    simple = middle.limit_denominator(10**5)
+    return float(simple if left <= simple <= right else middle)
+
+
+def _merged(rests: list[Rest]) -> list[Rest]:
+    found: list[Rest] = []
+    for rest in rests:
+        if found and rest.low - found[-1].high < _APART:
+            found[-1] = found[-1]._replace(high=rest.high, after=rest.after)
+        else:
+            found.append(rest)
+    return found

@@ -1,0 +1,163 @@
+"""One rule at one point of a study: its exact payoffs, and its chances of switching."""
+
+import math
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from typing import Any, TypeVar
+
+import numpy as np
+from mpmath import MPContext
+
+from rulespace.engines.reference import bounds, functions, reals
+from rulespace.engines.reference.decimals import as_typed, fraction
+from rulespace.engines.reference.individual import Alike, ExactIndividual, NotAChance, View
+from rulespace.engines.reference.number import Exact, compute, exact
+from rulespace.engines.reference.precision import Undecided, Unsupported, with_enough_bits
+from rulespace.engines.reference.reals import Real
+from rulespace.errors import CannotCheck, FormulaError, InputError, PluginError
+from rulespace.model.games.game import Game
+from rulespace.model.parameter import Array, describe
+from rulespace.model.rules.rule import Rule
+
+T = TypeVar("T")
+
+#: Floats of 96 bits that never underflow. Its precision is never changed, so threads may share it.
+WIDE = MPContext()
+WIDE.prec = 96
+#: A result is certain once it is known to this many bits.
+_CERTAIN_BITS = 64
+
+
+class ExactPoint:
+    """A ``rule`` at the ``values`` of its parameters, and of x0 and mu.
+
+    ``game`` is a Game, whose parameters are then among the values, or a table of payoffs as
+    (strategy C or D, cooperating co-players). Every method raises CannotCheck if it cannot be
+    certain, and PluginError or InputError if the rule gives no chance.
+    """
+
+    def __init__(self, rule: Rule, game: Game | Array, values: Mapping[str, float]) -> None:
+        self.rule, self._values = rule, {name: float(value) for name, value in values.items()}
+        self._exact = {
+            name: Exact(as_typed(value), frozenset([name])) for name, value in self._values.items()
+        }
+        self.x0, self.mu = fraction(values.get("x0", 0.5)), fraction(values.get("mu", 0.0))
+        table = self._table_of(game) if isinstance(game, Game) else _typed_table(game)
+        self.players = len(table[0])
+        # Whole numbers over one denominator make a mean over a large group cheap.
+        self._denominator = math.lcm(*(entry.denominator for row in table for entry in row))
+        self._numerators = [[int(entry * self._denominator) for entry in row] for row in table]
+
+    def _table_of(self, game: Game) -> Sequence[Sequence[Fraction]]:
+        """The game's function on exact numbers. If that fails, its floats as typed."""
+        columns = {name: np.array([value]) for name, value in self._values.items()}
+        size = game.sizes(columns).item()
+        floats = game.table(columns, 1, size)[:, 0]  # it also checks the game
+        arguments = {p.name: self._exact[p.name] for p in game.parameters}
+        with suppress(Exception, Unsupported, Undecided):
+            if game.players is None:
+                (R, S), (T, P) = game.payoffs(**arguments)
+                pairs = [(S, P), (R, T)]
+            else:
+                pairs = [game.payoffs(exact(k), **arguments) for k in range(size)]
+            table = [[exact(entry).value for entry in row] for row in zip(*pairs, strict=True)]
+            if all(isinstance(entry, Fraction) for row in table for entry in row):
+                return table  # type: ignore[return-value]
+        return _typed_table(floats)
+
+    def payoff(self, cooperates: bool, share: Fraction, peers: float) -> Fraction:
+        """The mean payoff of somebody who has ``peers`` peers, a ``share`` of them cooperators.
+
+        The co-players are drawn from them without replacement, or with it if there are inf.
+        """
+        draws = self.players - 1
+        if draws == 1 or math.isinf(peers):
+            of_c, of_d = share.numerator, share.denominator - share.numerator
+            ways = [math.comb(draws, k) * of_c**k * of_d ** (draws - k) for k in range(draws + 1)]
+        else:
+            of_c, of_d = int(share * int(peers)), int((1 - share) * int(peers))
+            ways = [math.comb(of_c, k) * math.comb(of_d, draws - k) for k in range(draws + 1)]
+        row = self._numerators[not cooperates]
+        earned = sum(count * entry for count, entry in zip(ways, row, strict=True))
+        return Fraction(earned, sum(ways) * self._denominator)
+
+    def well_mixed(self, cooperates: bool, share: Fraction, peers: float) -> View:
+        """The view of somebody who has ``peers`` peers, a ``share`` of them cooperators."""
+        own = self.payoff(cooperates, share, peers)
+        switched = other = self.payoff(not cooperates, share, peers)
+        share_other = 1 - share if cooperates else share
+        if share_other and math.isfinite(peers):
+            # A peer of the other strategy sees me where I see it.
+            step = Fraction(1 if cooperates else -1, int(peers))
+            other = self.payoff(not cooperates, share + step, peers)
+        kinds = Alike(cooperates, own, 1 - share_other), Alike(not cooperates, other, share_other)
+        return View(cooperates, own, switched, peers, tuple(kind for kind in kinds if kind.share))
+
+    def switching(self, view: View) -> Real:
+        """The chance of switching, exploration included. Call it within :meth:`certain`."""
+        try:
+            log_chance = self.rule.log_switch(ExactIndividual(view), self._exact)  # type: ignore[arg-type]
+        except NotAChance as error:
+            kind = FormulaError if self.rule.source.formula else PluginError
+            raise kind(f"Rule {self.rule.name!r} {error}. {self._where(view)}") from None
+        except InputError as error:
+            raise FormulaError(f"{error} {self._where(view)}") from None
+        except PluginError as error:
+            if error.__cause__ is None:
+                raise
+            raise Unsupported(f"on exact numbers it raised {error.__cause__!r}") from error
+        chance = compute("exp", log_chance).value
+        if self.mu:
+            chance = functions.add(functions.multiply(1 - self.mu, chance), self.mu / 2)
+        return chance  # type: ignore[return-value]
+
+    def _where(self, view: View) -> str:
+        return f"It happened at {describe({**self._values, 'peers': view.peers})}."
+
+    def certain(self, compute: Callable[[], T]) -> T:
+        """The result of ``compute``, at a precision that leaves nothing in it undecided."""
+        try:
+            return with_enough_bits(compute, f"Rule {self.rule.name!r}")
+        except CannotCheck as error:
+            error.add_note(f"It happened at {describe(self._values)}.")
+            raise
+
+    def chance(self, view: View) -> Any:
+        """The chance of switching as a WIDE float, which is 0 only if the chance is."""
+        return self.certain(lambda: wide(self.switching(view)))
+
+    def log_chance(self, view: View) -> float:
+        """The log chance of switching, which is -inf only if the chance is 0."""
+        return min(log_size(self.chance(view)), 0.0)
+
+
+def _typed_table(table: Array) -> list[list[Fraction]]:
+    scale = float(np.abs(table).max())
+    return [[fraction(entry, scale) for entry in row] for row in np.asarray(table).tolist()]
+
+
+def wide(number: Real) -> Any:
+    """The number as a WIDE float. Raises Undecided unless its leading bits are certain."""
+    if isinstance(number, Fraction):
+        return WIDE.mpf(number.numerator) / number.denominator
+    ends = reals.interval(number)
+    low, high = map(WIDE.make_mpf, ends)
+    if not (
+        bounds.sign(ends) and high - low <= WIDE.ldexp(min(abs(low), abs(high)), -_CERTAIN_BITS)
+    ):
+        raise Undecided
+    return +low
+
+
+def log_size(number: Any) -> float:
+    """The logarithm of a WIDE float's size, or the lowest finite float if it is below that."""
+    if not number:
+        return -math.inf
+    mantissa, exponent = WIDE.frexp(abs(number))
+    if abs(exponent) < 1000:
+        return math.log1p(float(abs(number) - 1)) if exponent in (0, 1) else math.log(abs(number))
+    if exponent < -(2**1023):
+        return -sys.float_info.max
+    return math.log(mantissa) + exponent * math.log(2)
