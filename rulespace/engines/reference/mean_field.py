@@ -112,7 +112,8 @@ def rest_points(point: ExactPoint, look_at: Iterable[float] = ()) -> list[Rest]:
 
 def _sample(point: ExactPoint, x: Fraction) -> _Sample:
     def attempt() -> _Sample:
-        token = SIDES.set(sides := [])
+        sides: list[Any] = []
+        token = SIDES.set(sides)
         try:
             flow = _flow(point, x)
         finally:

@@ -70,12 +70,16 @@ class Formula:
         return "; ".join(f"{strategy}: {text}" for strategy, text in self.text.items())
 
     def __call__(self, me: Any, /, **values: Any) -> Any:
+        constant = getattr(me, "constant", np.float64)  # the reference has numbers of its own
+
         def value(tree: Tree) -> Any:
             return tree.compute(given, _OPERATIONS)
 
         def given(tree: Tree) -> Any:
+            if tree.op == "number":
+                return constant(tree.value)
             if tree.op == "name" and tree.value == "cooperates":
-                return np.float64(me.cooperates)
+                return constant(float(me.cooperates))
             if tree.op == "name":
                 return getattr(me, tree.value) if tree.value in SEEN else values[tree.value]
             if tree.op == "compare":

@@ -70,10 +70,10 @@ class Tree(NamedTuple):
         self, given: Callable[["Tree"], Any], operations: Mapping[str, Callable[..., Any]]
     ) -> Any:
         """Its value. ``given(tree)`` supplies each name, and is None where an operation applies."""
-        if self.op == "number":
-            return np.float64(self.value)
         if (found := given(self)) is not None:
             return found
+        if self.op == "number":
+            return np.float64(self.value)
         return operations[self.op](*(arg.compute(given, operations) for arg in self.args))
 
 

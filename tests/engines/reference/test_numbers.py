@@ -187,12 +187,12 @@ def test_threads_keep_their_own_precision():
 
 def test_payoffs_come_from_the_games_own_function():
     rule = rs.Rule.from_formula("tied", "payoff + rho == 1")
-    point = ExactPoint(rule, REGISTRY.get("game", "volunteer"), {"d": 40, "rho": 0.99999999999})
+    point = ExactPoint(rule, REGISTRY.find("game", "volunteer"), {"d": 40, "rho": 0.99999999999})
     assert chain.log_chance(point, True, 3, 100) == 0
     # A defector falls short of 1 by 0.1**39, which is no tie.
     short = ExactPoint(
         rs.Rule.from_formula("short", "1 - payoff"),
-        REGISTRY.get("game", "volunteer"),
+        REGISTRY.find("game", "volunteer"),
         {"d": 40, "rho": 0.1},
     )
     assert mean_field.log_chance(short, False, 0.9) == pytest.approx(39 * math.log(0.1))
