@@ -102,7 +102,7 @@ def stages(scratch: Path) -> None:
         for name, array in arrays.items():
             encode(name, array, list(plan.chunks.values()))
         packing = time.perf_counter() - written
-        spent[f"solving, N = {study.populations[plan.position(block)['N']]}"] += solved - start
+        spent[f"solving, N = {study.population_sizes[plan.position(block)['N']]}"] += solved - start
         spent["compressing"] += packing
         spent["checksums and writing"] += written - solved - packing
     start = time.process_time()

@@ -5,6 +5,8 @@ import pytest
 
 import rulespace as rs
 from rulespace.cli import execute
+from rulespace.engines.choice import ENGINES, add_engine
+from rulespace.engines.variables import VARIABLES
 from rulespace.model.registry import REGISTRY
 
 hypothesis.settings.register_profile(
@@ -67,3 +69,12 @@ def on_networks():
         simulation={"burn_in": 150, "generations": 150},
         progress=False,
     )
+
+
+@pytest.fixture
+def toy():
+    """The engine of toy_engine.py, for one test."""
+    add_engine("toy_engine")
+    yield
+    for variable in ENGINES.pop().outputs:
+        del VARIABLES[variable.name]

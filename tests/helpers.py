@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rulespace.engines.chain.solve import solve_general, solve_traced
+from rulespace.engines.chain.engine import Chain
+from rulespace.engines.mean_field.engine import MeanField
 from rulespace.engines.points import Points
+from rulespace.engines.settings import Simulation
 from rulespace.engines.shared.automata.batch import solve_automata
 from rulespace.model.registry import REGISTRY
 
@@ -36,6 +38,18 @@ def matrix_points(R, S, T, P, A, beta, x0=0.5, mu=0.0):
     R, S, T, P, A, beta, x0, mu = (column.copy() for column in columns)
     table = np.array([np.c_[S, R], np.c_[P, T]])
     return Points(table, {"A": A, "beta": beta, "x0": x0, "mu": mu})
+
+
+def engine_for(N):
+    return (Chain if N else MeanField)(Simulation())
+
+
+def solve_general(rule, points, N, outputs):
+    return engine_for(N).solve_plain(rule, points, N, outputs)
+
+
+def solve_traced(rules, points, N, outputs):
+    return engine_for(N).solve_traced(rules, points, N, outputs)
 
 
 def plain(rule, points, N):

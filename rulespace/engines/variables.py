@@ -1,51 +1,46 @@
-"""The variables that the solvers give."""
+"""How an engine describes an output, and the outputs that several engines give."""
 
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 
 class Variable(NamedTuple):
+    """One output of an engine, which becomes one variable of a dataset."""
+
+    name: str
     long_name: str
-    dtype: str
+    dtype: str = "float64"
     #: What a cell holds until it is computed.
-    fill: float | int | bool
-    #: Whether it belongs to a finite population, and so has the N dimension.
-    finite: bool
+    fill: float | int | bool = math.nan
+    #: Dimensions that only this output has, after those of the sweep. `Engine.labels` labels them.
+    own_dims: tuple[str, ...] = ()
+    #: The dimensions of the sweep that it does not have.
+    lacks: tuple[str, ...] = ()
     #: Whether a study must list it in its outputs.
     on_request: bool = False
-    #: Whether a study with a network can have it, and whether one without can.
-    with_network: bool = True
-    without_network: bool = True
+    #: For an output that says how good an estimate is: its value at an exact point.
+    when_exact: float | bool | None = None
+
+    @property
+    def finite(self) -> bool:
+        """Whether it describes a finite population. Any other output is solved at N = inf."""
+        return "N" not in self.lacks
+
+    def sweep_dims(self, dims: Iterable[str]) -> tuple[str, ...]:
+        """Those of a sweep's dimensions that it has."""
+        return tuple(dim for dim in dims if dim not in self.lacks)
 
 
-_NAN = float("nan")
-VARIABLES = {
-    "abundance": Variable("mean share of cooperators", "float64", _NAN, True),
-    "abundance_error": Variable(
-        "standard error of abundance", "float64", _NAN, True, without_network=False
-    ),
-    "spread": Variable("standard deviation of the share of cooperators", "float64", _NAN, True),
-    "mode": Variable("most likely share of cooperators", "float64", _NAN, True, with_network=False),
-    "p_majority": Variable("chance that cooperators are the majority", "float64", _NAN, True),
-    "unique": Variable("whether the long run is the same from every start", "bool", False, True),
-    "settled": Variable(
-        "whether the result has stopped drifting", "bool", False, True, without_network=False
-    ),
-    "settling_time": Variable(
-        "mean generations to settle", "float64", _NAN, True, on_request=True, with_network=False
-    ),
-    "mean_payoff": Variable("mean payoff", "float64", _NAN, True, on_request=True),
-    "fixation_time": Variable(
-        "mean generations until cooperation wins, if it does",
-        "float64",
-        _NAN,
-        True,
-        on_request=True,
-        with_network=False,
-    ),
-    "equilibrium": Variable(
-        "share of cooperators in an infinite population", "float64", _NAN, False, with_network=False
-    ),
-    "n_stable": Variable(
-        "number of attractors in an infinite population", "int16", -1, False, with_network=False
-    ),
-}
+#: Every output of every engine by name, in a dataset's order. `choice.add_engine` fills it.
+VARIABLES: dict[str, Variable] = {}
+
+ABUNDANCE = Variable("abundance", "mean share of cooperators")
+ABUNDANCE_ERROR = Variable("abundance_error", "standard error of abundance", when_exact=0.0)
+SPREAD = Variable("spread", "standard deviation of the share of cooperators")
+P_MAJORITY = Variable("p_majority", "chance that cooperators are the majority")
+UNIQUE = Variable("unique", "whether the long run is the same from every start", "bool", False)
+SETTLED = Variable(
+    "settled", "whether the result has stopped drifting", "bool", False, when_exact=True
+)
+MEAN_PAYOFF = Variable("mean_payoff", "mean payoff", on_request=True)

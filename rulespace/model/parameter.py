@@ -123,3 +123,9 @@ def describe(values: Mapping[str, Any], index: int = 0) -> str:
     """One parameter point, as text for a message."""
     pairs = ((name, np.ravel(v)[index if np.size(v) > 1 else 0]) for name, v in values.items())
     return ", ".join(f"{name} = {value:.12g}" for name, value in pairs)
+
+
+def distinct_points(values: Values) -> tuple[list[dict[str, float]], Array]:
+    """Each different point once, and for every point its position in that list."""
+    table, positions = np.unique(np.array(list(values.values())), axis=1, return_inverse=True)
+    return [dict(zip(values, point, strict=True)) for point in table.T.tolist()], positions.ravel()

@@ -10,8 +10,8 @@ from rulespace.engines.progress import listening
 from rulespace.model.parameter import Array
 from rulespace.running.execute import uncompressed_bytes
 from rulespace.running.executors.threads import Abandoned
-from rulespace.running.failure_isolation import Piece, whole
 from rulespace.running.job import Job
+from rulespace.running.pieces import Piece, whole_block
 from rulespace.store.store import encode
 
 _SAMPLES, _PATIENCE = 12, 2.0
@@ -33,7 +33,7 @@ def estimate(job: Job, blocks: list[int]) -> Estimate:
     spent = modelled = raw = packed = 0.0
     start = time.perf_counter()
     for block in np.random.default_rng(0).permutation(plan.blocks)[:_SAMPLES]:
-        piece = whole(study, plan.region(block))
+        piece = whole_block(study, plan.region(block))
         corner = {
             d: s if d == "rule" else slice(s.start, s.start + 1) for d, s in piece.region.items()
         }
@@ -57,7 +57,7 @@ def estimate(job: Job, blocks: list[int]) -> Estimate:
     start, seen = time.perf_counter(), []
     for block in np.random.default_rng(0).permutation(blocks):
         cost = plan.costs[block]
-        copied = job.reuse.copy(whole(study, plan.region(block)), cost)
+        copied = job.reuse.copy(whole_block(study, plan.region(block)), cost)
         seen.append((copied.points, cost * copied.left, cost))
         if time.perf_counter() - start > _SURVEY:
             break

@@ -1,6 +1,6 @@
 """Fill a store, or arrays in memory, with a study's values."""
 
-import logging
+import math
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import closing
@@ -21,9 +21,9 @@ from rulespace.running.job import Job, Outcome
 from rulespace.running.options import Options
 from rulespace.running.progress import track
 from rulespace.running.reuse.copying import open_reuse
-from rulespace.running.reuse.releases import resume_warning
 from rulespace.store.backends.locate import Files
 from rulespace.store.create import existing_store, prepare_store
+from rulespace.store.engine_versions import check_resuming
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
 from rulespace.study.study import Study
@@ -53,13 +53,9 @@ def preview(study: Study, files: Files, options: Options) -> Job:
     """The job that a run would take up. Nothing is written."""
     reuse = open_reuse(study, options, files)
     store = existing_store(study, files, options.overwrite)
-    _warn_of_corrections(study, store)
-    return Job(Plan(study, store.grid.chunks if store else None), store, reuse, options.keep_going)
-
-
-def _warn_of_corrections(study: Study, store: Store | None) -> None:
-    if store and (warning := resume_warning(study, store)):
-        logging.getLogger("rulespace").warning("Warning: %s", warning)
+    if store:
+        check_resuming(study, store.attrs, files.url, store.done())
+    return Job(Plan(study, store.chunks if store else None), store, reuse, options.keep_going)
 
 
 def into_store(study: Study, files: Files, options: Options) -> Summary:
@@ -67,7 +63,7 @@ def into_store(study: Study, files: Files, options: Options) -> Summary:
     reuse = open_reuse(study, options, files)
     with client_for(options.scheduler) as client:
         store, plan = prepare_store(study, files, options.overwrite)
-        _warn_of_corrections(study, store)
+        check_resuming(study, store.attrs, files.url, store.done())
         job = Job(plan, store, reuse, options.keep_going)
         try:
             return _execute(job, missing_blocks(plan, store, options.share), options, client)
@@ -90,30 +86,25 @@ def into_arrays(study: Study, options: Options) -> tuple[dict[str, Array], Summa
         )
     plan = Plan(study)
     job = Job(plan, None, open_reuse(study, options), options.keep_going)
-    arrays = {
-        name: np.empty([study.sizes[dim] for dim in study.dims(name)], VARIABLES[name].dtype)
-        for name in study.outputs
-    }
+    arrays = {name: np.empty(study.shape(name), VARIABLES[name].dtype) for name in study.outputs}
 
     def collect(block: int, found: Mapping[str, Array]) -> None:
         region = plan.region(block)
         for name, values in found.items():
-            arrays[name][tuple(region[dim] for dim in study.dims(name))] = values
+            arrays[name][tuple(region[dim] for dim in study.sweep_dims(name))] = values
 
     with client_for(options.scheduler) as client:
         summary = _execute(job, missing_blocks(plan, None), options, client, collect)
     for failure in summary.failed:
         for name in failure["variables"]:
             arrays[name] = arrays[name].astype(float, copy=False)
-            arrays[name][tuple(failure["index"][dim] for dim in study.dims(name))] = np.nan
+            arrays[name][tuple(failure["index"][dim] for dim in study.sweep_dims(name))] = np.nan
     return arrays, summary
 
 
 def uncompressed_bytes(study: Study) -> int:
     return sum(
-        study.points
-        // (1 if "N" in study.dims(name) else study.sizes.get("N", 1))
-        * np.dtype(VARIABLES[name].dtype).itemsize
+        math.prod(study.shape(name)) * np.dtype(VARIABLES[name].dtype).itemsize
         for name in study.outputs
     )
 

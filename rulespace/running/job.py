@@ -12,7 +12,8 @@ import rulespace
 from rulespace.engines.progress import portion
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
-from rulespace.running.failure_isolation import Failure, Piece, Solved, by_kind, place, solve, whole
+from rulespace.running.failure_isolation import Failure, Solved, solve
+from rulespace.running.pieces import Piece, by_dimensions, insert, whole_block
 from rulespace.running.reuse.copying import Reuse
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
@@ -40,17 +41,17 @@ class Job:
     def fill(self, block: int, solver: Callable[[Piece], Solved] | None = None) -> Outcome:
         """A block's values: copied where an old store has them, and solved elsewhere."""
         solver, study = solver or self.solve, self.plan.study
-        everything = whole(study, self.plan.region(block))
+        everything = whole_block(study, self.plan.region(block))
         if self.reuse is None:
             return Outcome(*solver(everything), 0)
         copied = self.reuse.copy(everything, self.plan.costs[block])
         failed = []
         sizes = [math.prod(map(len, piece.region.values())) for piece in copied.missing]
-        kinds = {name: kind for kind in by_kind(study, everything) for name in kind.outputs}
+        outer = {name: part for part in by_dimensions(study, everything) for name in part.outputs}
         for piece, size in zip(copied.missing, sizes, strict=True):
             with portion(size / sum(sizes)):
                 found, faults = solver(piece)
-            place(copied.arrays, kinds[piece.outputs[0]], found, piece)
+            insert(copied.arrays, outer[piece.outputs[0]], found, piece)
             failed += faults
         return Outcome(copied.arrays, failed, copied.points)
 

@@ -1,11 +1,13 @@
-"""Which of the solvers' paths each rule of a study takes."""
+"""Whether each rule of a study is compiled or runs in Python, and how to say that to a user."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from rulespace.engines.chain.solve import Path, path_of
+import numpy as np
+
+from rulespace.engines.engine import Path
 from rulespace.model.rules.rule import Rule
-from rulespace.study.checks import largest_group
+from rulespace.study.kinds import assignments, kinds_of
 from rulespace.study.study import Study
 
 _WORDS = {
@@ -13,15 +15,19 @@ _WORDS = {
     "traced": "traced and compiled",
     "plain": "plain NumPy, which is slower",
 }
-_LISTED = 8
+_MOST_NAMED_OF_A_SPACE = 4
 
 
-def paths(study: Study) -> list[dict[Path, bool]]:
-    """For each rule its paths, each with whether the two-player games take it."""
-    sizes = sorted({largest_group(study, game) for game in study.games.values()}, reverse=True)
-    members = {rule.source: rule for rule in study.rules}  # a space is traced once
-    found = {source: {path_of(rule, n): n == 2 for n in sizes} for source, rule in members.items()}
-    return [found[rule.source] for rule in study.rules]
+def paths(study: Study) -> list[dict[Path, str]]:
+    """For each rule its paths, each with the first kind of game or network that takes it."""
+    found: list[dict[Path, str]] = [{} for _ in study.rules]
+    for kind in sorted(kinds_of(study), key=lambda kind: kind.players):
+        for engine, _, _ in assignments(study, kind.model, study.outputs):
+            path = engine.path(kind.model.rules[0], kind.players)
+            games = "in 2x2 games" if kind.players == 2 else "in group games"
+            for position in np.flatnonzero(kind.rules):
+                found[position].setdefault(path, "on graphs" if engine.unequal_peers else games)
+    return found
 
 
 def plain_rules(study: Study) -> list[bool]:
@@ -31,29 +37,30 @@ def plain_rules(study: Study) -> list[bool]:
 
 def describe_paths(study: Study) -> list[str]:
     """A line for each path, and for each reason why a rule was not traced."""
-    groups: dict[str, list[Rule]] = {}
+    rules_by_text = defaultdict(list)
     for rule, taken in zip(study.rules, paths(study), strict=True):
-        for path, pairs in taken.items():
-            text = _WORDS[path.kind]
-            if path.kind == "automaton" and not any(n.is_well_mixed for n in study.structures):
-                text = _WORDS["traced"]
-            if len(taken) > 1:
-                text += " in 2x2 games" if pairs else " in group games"
-            if path.kind == "plain" and path.reason:
+        for path, where in taken.items():
+            text = f"{_WORDS[path.kind]} {where}" if len(taken) > 1 else _WORDS[path.kind]
+            if path.reason:
                 text += f". Not traced: {path.reason}"
-            groups.setdefault(text, []).append(rule)
-    return [f"{name_rules(rules)}: {text}" for text, rules in groups.items()]
+            rules_by_text[text].append(rule)
+    return [f"{name_rules(rules)}: {text}" for text, rules in rules_by_text.items()]
 
 
 def name_rules(rules: Sequence[Rule]) -> str:
     """Rules by name, with many from one space counted together."""
-    spaces = Counter(rule.space.name for rule in rules if rule.space)
-    many = {name: f"{count:,} rules of {name}" for name, count in spaces.items() if count > 4}
-    return some([many.get(r.space.name, r.name) if r.space else r.name for r in rules], 30)
+    counts = Counter(rule.space.name for rule in rules if rule.space)
+    names = []
+    for rule in rules:
+        if rule.space and counts[rule.space.name] > _MOST_NAMED_OF_A_SPACE:
+            names.append(f"{counts[rule.space.name]:,} rules of {rule.space.name}")
+        else:
+            names.append(rule.name)
+    return first_few(names, 30)
 
 
-def some(names: Sequence[str], most: int = _LISTED) -> str:
+def first_few(names: Sequence[str], most: int = 8) -> str:
+    """The distinct names with commas between them, as in "a, b and 3 more"."""
     distinct = list(dict.fromkeys(names))
-    return ", ".join(distinct[:most]) + f" and {len(distinct) - most:,} more" * (
-        len(distinct) > most
-    )
+    listed = ", ".join(distinct[:most])
+    return f"{listed} and {len(distinct) - most:,} more" if len(distinct) > most else listed

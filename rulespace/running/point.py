@@ -5,10 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rulespace.engines.chain.long_run import long_run
-from rulespace.engines.mean_field.rest_points import rest_points
-from rulespace.engines.points import Points, by_group_size
-from rulespace.engines.shared.well_mixed.switching import log_transitions
+from rulespace.engines.abilities import CountsCooperators, HasFlow
 from rulespace.errors import InputError, brief
 from rulespace.running.block import compute
 from rulespace.running.run import as_dataset
@@ -46,26 +43,29 @@ def solve(
 
 
 def has_distribution(study: Study) -> bool:
-    N = max(study.populations, default=0)
-    return study.structures[0].is_well_mixed and 0 < N <= LONGEST_DISTRIBUTION
+    """Whether the result for a study of one point has arrays over the number of cooperators."""
+    N = max(study.population_sizes, default=0)
+    chain = study.engines.offering(CountsCooperators, study.models[0])
+    return chain is not None and 0 < N <= LONGEST_DISTRIBUTION
 
 
 def solve_study(study: Study) -> "xr.Dataset":
+    """What :func:`solve` gives, for a study of one point."""
     attrs = dict(zip(["game"], describe_games(study), strict=False))
     result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
-    if not has_distribution(study):
+    (model,) = study.models
+    chain = study.engines.offering(CountsCooperators, model)
+    if chain is None or not has_distribution(study):
         return result
-    (N,) = study.populations
-    points = point_of(study, N)
-    up, down = log_transitions(study.rules[0], points, N)
-    psi, _ = long_run(up, down, points.values["x0"])
+    (N,) = study.population_sizes
+    found = chain.distribution(model, study.values(model.inputs, {}))
     return result.assign_coords(
         i=("i", np.arange(N + 1), {"long_name": "number of cooperators"}),
         x=("i", np.arange(N + 1) / N, {"long_name": "share of cooperators"}),
     ).assign(
-        distribution=("i", psi[0], {"long_name": "long-run chance of i cooperators"}),
-        t_plus=("i", np.append(np.exp(up[0]), 0.0), {"long_name": "chance that i rises"}),
-        t_minus=("i", np.append(0.0, np.exp(down[0])), {"long_name": "chance that i falls"}),
+        distribution=("i", found.chance, {"long_name": "long-run chance of i cooperators"}),
+        t_plus=("i", found.t_plus, {"long_name": "chance that i rises"}),
+        t_minus=("i", found.t_minus, {"long_name": "chance that i falls"}),
     )
 
 
@@ -86,9 +86,13 @@ def equilibria(rule: Any, game: Any, **parameters: Any) -> "pd.DataFrame":
 
 
 def rests_of(study: Study) -> "pd.DataFrame":
+    """What :func:`equilibria` gives, for a study of one point that has an `equilibrium`."""
     import pandas as pd
 
-    rests = rest_points(study.rules[0], point_of(study, None))
+    (model,) = study.models
+    engine = study.engines.offering(HasFlow, model)
+    assert engine is not None
+    rests = engine.rest_points(model, study.values(model.inputs, {"N": np.inf}))
     # An end of [0, 1] has one side only.
     entered = (rests.before > 0) & (rests.low > 0), (rests.after < 0) & (rests.high < 1)
     stability = np.select(
@@ -121,11 +125,3 @@ def point_study(
             "Give one value, or use a sweep."
         )
     return study
-
-
-def point_of(study: Study, N: int | None) -> Points:
-    """The one point of a well-mixed study, at this N or in the mean field."""
-    (written,), (network,) = study.games.values(), study.structures
-    game = study.played(written, network)
-    values = study.values(study.inputs([*study.rules, game]), {"N": N or np.inf})
-    return next(by_group_size(game, values))[1]

@@ -12,7 +12,6 @@ from rulespace.model.parameter import Array
 from rulespace.running.execute import Summary, into_arrays, into_store
 from rulespace.running.failure_isolation import count_points, describe_failures
 from rulespace.running.options import Options
-from rulespace.running.options import worker_count as worker_count
 from rulespace.store.backends.locate import Location, files_at
 from rulespace.store.create import DifferentStudy
 from rulespace.store.dataset.layout import attributes, coordinates

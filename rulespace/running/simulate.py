@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rulespace.engines.chain.solve import LARGEST_GENERAL_N
-from rulespace.engines.graph_simulation.settings import Simulation
+from rulespace.engines.abilities import HasFlow, Simulates, Trajectory
+from rulespace.engines.settings import Simulation
 from rulespace.errors import InputError
-from rulespace.model.parameter import Array
-from rulespace.model.populations.network import Graph
+from rulespace.model.model import Model
+from rulespace.model.parameter import Values
 from rulespace.running.executors.threads import run_on_threads
-from rulespace.running.point import point_of, point_study
-from rulespace.running.run import worker_count
+from rulespace.running.options import worker_count
+from rulespace.running.point import point_study
 from rulespace.store.dataset.graphs import of_replicate, pack
 from rulespace.store.dataset.layout import attributes, coordinates
 from rulespace.study.parameters.axes import whole_number
@@ -23,6 +23,7 @@ from rulespace.study.study import Study
 if TYPE_CHECKING:
     import xarray as xr
 
+_LARGEST_N = 10**7
 _MOST_RECORDS = 10**8
 _MOST_EDGES = 5 * 10**7  # in all the replicates' random graphs
 
@@ -83,12 +84,13 @@ def simulate_point(
     options, parameters = take_options(rule, game, parameters, ["simulation"])
     runs = _runs(settings, options.get("simulation"))
     if "N" not in parameters and parameters.get("network", keys.get("network")) is None:
-        raise InputError(f"A simulation needs N, from 2 to {LARGEST_GENERAL_N:,}.")
+        raise InputError(f"A simulation needs N, from 2 to {_LARGEST_N:,}.")
     study = replace(point_study(rule, game, parameters, ["abundance"], **keys), simulation=runs)
-    (network,) = study.structures
-    N = network.given.nodes if network.given else study.populations[0]
-    if N > LARGEST_GENERAL_N:
-        raise InputError(f"A simulation needs N, from 2 to {LARGEST_GENERAL_N:,}.")
+    (model,) = study.models
+    point = study.values(model.inputs, {}, model.network)
+    N = int(point["N"][0])
+    if N > _LARGEST_N:
+        raise InputError(f"A simulation needs N, from 2 to {_LARGEST_N:,}.")
     every = whole_number("every", N if every is None else every, 1)
     records = (runs.burn_in + runs.generations) * N // every + 1
     if records * runs.replicates > _MOST_RECORDS:
@@ -96,20 +98,23 @@ def simulate_point(
             f"That is {records * runs.replicates:,} recorded states; the limit is "
             f"{_MOST_RECORDS:,}. Raise `every`, or use fewer generations or replicates."
         )
-    x, time = np.empty((runs.replicates, records)), np.arange(records) * (every / N)
+    time = np.arange(records) * (every / N)
+    found = _run_replicates(study, model, point, every, workers)
+    x = np.array([run.shares for run in found])
     variables: dict[str, Any] = {
         "x": (("replicate", "time"), x, {"long_name": "share of cooperators"})
     }
     coords: dict[str, Any] = coordinates(study)
-    if network.is_well_mixed:
+    if engine := study.engines.offering(HasFlow, model):
         label = {"long_name": "share of cooperators in an infinite population"}
-        variables["mean_field"] = ("time", _well_mixed(study, N, every, workers, x, time), label)
-    else:
-        final, graphs = _on_a_graph(study, N, every, workers, x)
+        variables["mean_field"] = ("time", engine.flow(model, point, time), label)
+    if found[0].final is not None:
         label = {"long_name": "whether the node cooperates at the end"}
-        variables["final"] = (("replicate", "node"), final, label)
-        names = network.given and network.given.names
+        variables["final"] = (("replicate", "node"), np.array([run.final for run in found]), label)
+        names = model.network.given and model.network.given.names
         coords["node"] = np.array(names, dtype=object) if names else np.arange(N)
+        (name,) = study.networks
+        graphs = {of_replicate(name, k): run.graph for k, run in enumerate(found) if run.graph}
         coords["network"] = ((), coords["network"][1], {"graphs": pack(graphs)})
     coords = {name: value for name, value in coords.items() if name not in variables}
     coords["replicate"] = np.arange(runs.replicates)
@@ -141,51 +146,34 @@ def _runs(arguments: Mapping[str, Any], simulation: Any) -> Simulation:
     )
 
 
-def _well_mixed(
-    study: Study, N: int, every: int, workers: int | None, x: Array, time: Array
-) -> Array:
-    """Fills ``x``, and gives the flow at the same values of the parameters."""
-    from rulespace.engines.chain.trajectory import Process, flow  # loads numba
+def _run_replicates(
+    study: Study, model: Model, point: Values, every: int, workers: int | None
+) -> list[Trajectory]:
+    """Each replicate's run. A graph that they all share is kept with the first only."""
+    engine, settings = study.engines.offering(Simulates, model), study.simulation
+    assert engine is not None
+    numbers = {name: float(column[0]) for name, column in point.items()}
+    if engine.has_nodes:
+        _check_room_for_graphs(study, model, numbers)
+    run = engine.trajectories(model, numbers, settings.burn_in + settings.generations, every)
+    found: dict[int, Trajectory] = {}
 
-    point = point_of(study, N)
-    process = Process(study.rules[0], point, N)
+    def keep(replicate: int, trajectory: Trajectory) -> None:
+        shared = replicate > 0 and not model.network.random
+        found[replicate] = trajectory._replace(graph=None) if shared else trajectory
 
-    def replicate(k: int) -> None:
-        stream = np.random.SeedSequence(study.simulation.seed, spawn_key=[k])
-        process.run(np.random.default_rng(stream), every, x[k])
-
-    run_on_threads(replicate, lambda *_: None, range(len(x)), worker_count(workers))
-    x /= N
-    return flow(study.rules[0], point, time)
+    run_on_threads(run, keep, range(settings.replicates), worker_count(workers))
+    return [found[replicate] for replicate in sorted(found)]
 
 
-def _on_a_graph(
-    study: Study, N: int, every: int, workers: int | None, x: Array
-) -> tuple[Array, dict[str, Graph]]:
-    """Fills ``x``, and gives the final configurations and the graphs."""
-    from rulespace.engines.graph_simulation.solve import simulate_network  # loads the compiler
-
-    (rule,), (game,), runs = study.rules, study.games.values(), study.simulation
-    ((label, network),) = study.networks.items()
-    if clash := {"node", "final"} & {*study.parameters, *rule.properties}:
+def _check_room_for_graphs(study: Study, model: Model, point: Mapping[str, float]) -> None:
+    """The result needs two more names, and memory for each replicate's nodes and random edges."""
+    if clash := {"node", "final"} & {*study.parameters, *model.rules[0].properties}:
         raise InputError(f"A simulation on a network needs the name {min(clash)!r}. Rename yours.")
-    names = study.inputs([rule, game, network]) + ["N"] * (not network.given)
-    values = {name: float(v[0]) for name, v in study.values(names, {}, network).items()}
-    edges = network.size(values)[1] if network.random and len(x) > 1 else 0
-    if len(x) * N > _MOST_RECORDS or len(x) * edges > _MOST_EDGES:
+    replicates = study.simulation.replicates
+    edges = model.network.size(point)[1] if model.network.random and replicates > 1 else 0
+    if replicates * point["N"] > _MOST_RECORDS or replicates * edges > _MOST_EDGES:
         raise InputError(
             f"The replicates may keep {_MOST_RECORDS:,} nodes and {_MOST_EDGES:,} random edges "
             "in all. Use fewer, or a sweep."
         )
-    final, graphs = np.empty((len(x), N), dtype=np.int8), {}
-
-    def replicate(k: int) -> None:
-        length = runs.burn_in + runs.generations
-        x[k], final[k], graph = simulate_network(
-            rule, game, network, values, study.payoffs, runs.seed, k, length, every
-        )
-        if network.random or not k:
-            graphs[k] = graph
-
-    run_on_threads(replicate, lambda *_: None, range(len(x)), worker_count(workers))
-    return final, {of_replicate(label, k): graphs[k] for k in sorted(graphs)}

@@ -19,6 +19,7 @@ from rulespace.store.format.metadata import Coordinate, contents
 from rulespace.store.format.root import (
     MALFORMED,
     METADATA,
+    ORIGIN,
     PROGRESS,
     read_attributes,
     record_folders,
@@ -55,7 +56,7 @@ def prepare_store(study: Study, files: Files, overwrite: bool = False) -> tuple[
             f"Cannot create or change the store {files.url}: {error.strerror or error}. "
             "Choose another place, or make this one writable."
         ) from None
-    return store, Plan(study, store.grid.chunks)
+    return store, Plan(study, store.chunks)
 
 
 def _prepare(study: Study, files: Files, overwrite: bool) -> Store:
@@ -82,7 +83,7 @@ def _prepare(study: Study, files: Files, overwrite: bool) -> Store:
     if not store.is_ready() or not store.is_intact():
         if not coords.keys() >= set(store.coordinates):  # a plugin has dropped a property
             kept = {k: v for k, v in old.items() if k not in ("layout", "coordinates")}
-            write_root(files, old := _root(study, kept, store.grid.chunks, coords))
+            write_root(files, old := _root(study, kept, store.chunks, coords))
             store = Store(files, old)
         for key, data in contents(store, coords):
             files.write(key, data)
@@ -95,7 +96,9 @@ def _root(
     chunks: Mapping[str, int],
     coords: Mapping[str, Coordinate],
 ) -> dict[str, Any]:
-    layout = {"sizes": study.sizes, "chunks": chunks, "outputs": study.outputs}
+    layout: dict[str, Any] = {"sizes": study.sizes, "chunks": chunks, "outputs": study.outputs}
+    if study.own_labels:
+        layout["own_sizes"] = {dim: len(labels) for dim, labels in study.own_labels.items()}
     return with_layout(attrs, layout, list(coords))
 
 
@@ -130,16 +133,26 @@ def _rebuilt_root(study: Study, files: Files, new: Mapping[str, Any]) -> dict[st
         with suppress(*MALFORMED):
             metadata = json.loads(files.read(f"{name}/{METADATA}") or "")
             shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-            cuts.append({**plan.chunks, **dict(zip(study.dims(name), shape, strict=True))})
+            cuts.append({**plan.chunks, **dict(zip(study.sweep_dims(name), shape, strict=False))})
     for chunks in cuts:
         if (found := study_id(new, chunks)) in folders:
-            versions = json.dumps({"rulespace": "1.0.0"})  # only release 1 kept no copy of them
-            with suppress(*MALFORMED):
-                notes = json.loads(files.read(f"{PROGRESS}/{found}/{METADATA}") or "")
-                versions = json.dumps(json.loads(notes["attributes"]["versions"]))
-            return _root(study, {**new, "versions": versions}, chunks, coordinates(study))
+            origin = _origin(files, found)
+            attrs = {
+                k: v for k, v in (dict(new) | origin).items() if k in origin or k not in ORIGIN
+            }
+            return _root(study, attrs, chunks, coordinates(study))
     raise InputError(
         f"The store {files.url} has lost its {METADATA}, and its other files are not those of "
         "this study. Nothing was changed. Mend it by running the study that it was made from, "
         "choose another store with -o, or replace this one with --overwrite."
     )
+
+
+def _origin(files: Files, study_id: str) -> dict[str, str]:
+    """The root's attributes that say which code began a store, from their copy by the records."""
+    with suppress(*MALFORMED):
+        notes = json.loads(files.read(f"{PROGRESS}/{study_id}/{METADATA}") or "")["attributes"]
+        copied = {key: json.dumps(json.loads(notes[key])) for key in ORIGIN if key in notes}
+        if "versions" in copied:
+            return copied
+    return {"versions": json.dumps({"rulespace": "1.0.0"})}  # only that release kept no copy

@@ -57,11 +57,12 @@ class Plan(Grid):
         return list(cost_terms(self.study))
 
     def _choose_chunks(self) -> dict[str, int]:
-        if all(network.is_well_mixed for network in self.study.structures):
-            return self._well_mixed_chunks()
-        return self._graph_chunks()
+        if all(term.batched for term in self._terms):
+            return self._chunks_of_batches()
+        return self._chunks_of_single_points()
 
-    def _well_mixed_chunks(self) -> dict[str, int]:
+    def _chunks_of_batches(self) -> dict[str, int]:
+        """Where points are cheap, a block holds as many as fit its limits in time and memory."""
         study, sizes = self.study, self.study.sizes
         by_game = np.full(len(study.games), CELL)  # a cell's seconds, at the dearest N
         for term in self._terms:
@@ -74,26 +75,27 @@ class Plan(Grid):
             by_game += term.seconds * math.prod(rest) / repeats * term.factors["game"]
         cost, total = by_game.max(), self._total(sizes) + CELL * study.points
         # A block solves each N among its cases apart, and each such call takes time.
-        calls = len(study.populations) if "N" not in sizes else 1
+        calls = len(study.population_sizes) if "N" not in sizes else 1
         shortest = max(_SHORTEST, _CALL * calls)
         # An axis that some rule ignores stays whole, so that the rule is solved once along it.
         # So does `rule`, since the rules of a space share their work.
         axes = [dim for dim in reversed(study.sweeps) if dim != "N"]
         ignored = [dim for dim in axes if any(dim in term.ignored for term in self._terms)]
         whole = math.prod(sizes[dim] for dim in ("rule", *ignored))
+        width = max(math.prod(study.own_shape(name)) for name in study.outputs)
         cells = min(
-            _CELLS_OF_A_HUGE_STUDY if study.points > 10**10 else _CELLS,
+            (_CELLS_OF_A_HUGE_STUDY if study.points > 10**10 else _CELLS) / width,
             max(_LONGEST / cost, min(sizes["rule"], _LONGEST_FOR_A_SPACE / cost)),
             max(total / _FEWEST_BLOCKS / cost, shortest / cost, whole),
         )
         room = max(cells, study.points / _MOST_BLOCKS)
         return self._widened(dict.fromkeys(sizes, 1), room, ["rule", *ignored, *axes, "game", "N"])
 
-    def _graph_chunks(self) -> dict[str, int]:
-        """A point on a graph is dear, so a block starts as one point."""
+    def _chunks_of_single_points(self) -> dict[str, int]:
+        """Where points are dear, a block starts as one point, and grows only if that is short."""
         study, sizes = self.study, self.study.sizes
-        on_graphs = [t for t in self._terms if not study.structures[t.network].is_well_mixed]
-        ignored = [dim for dim in study.sweeps if any(dim in t.ignored for t in on_graphs)]
+        dear = [term for term in self._terms if not term.batched]
+        ignored = [dim for dim in study.sweeps if any(dim in t.ignored for t in dear)]
         chunks = {dim: size if dim in ignored else 1 for dim, size in sizes.items()}
         workers = np.clip(self._total(chunks) / _A_WORKER, *_WORKERS)
 

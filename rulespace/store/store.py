@@ -22,7 +22,7 @@ from rulespace.store.format.root import MALFORMED, METADATA, PROGRESS, read_attr
 from rulespace.store.plan import Grid
 
 #: A point that could not be computed: its "index" ({dim: position in the grid}), a "message",
-#: and the "variables" left out. By default those are the ones that have N if the index has.
+#: and the "variables" left out.
 Failure: TypeAlias = dict[str, Any]
 
 
@@ -34,7 +34,12 @@ class Store:
             raise InputError(f"{files.url} {reason}. Name the store that `rulespace run` wrote.")
         layout = json.loads(attrs["layout"])
         self.files, self.attrs = files, dict(attrs)
-        self.grid = Grid(layout["sizes"], layout["chunks"])
+        #: The length of a block along each dimension of the sweep.
+        self.chunks: dict[str, int] = layout["chunks"]
+        self.sweep_dims = list(layout["sizes"])
+        # A dimension that an output has of its own is never cut.
+        own = layout.get("own_sizes", {})
+        self.grid = Grid(layout["sizes"] | own, self.chunks | own)
         self.outputs: list[str] = layout["outputs"]
         self.coordinates: list[str] = [*layout["sizes"], *attrs["coordinates"].split()]
         #: The array of records. Its name comes from the study, so a stale writer cannot add to it.
@@ -65,7 +70,7 @@ class Store:
         return done, failed & ~done
 
     def dims(self, variable: str) -> list[str]:
-        return [dim for dim in self.grid.sizes if dim != "N" or VARIABLES[variable].finite]
+        return [*VARIABLES[variable].sweep_dims(self.sweep_dims), *VARIABLES[variable].own_dims]
 
     def write(
         self, block: int, arrays: Mapping[str, Array], failed: Sequence[Failure] | None = None
@@ -115,10 +120,9 @@ class Store:
         dims, region = self.dims(variable), self.grid.region(block)
         for point in failed:
             at = point["index"]
-            if variable in point.get("variables", [variable] * (("N" in at) == ("N" in dims))):
-                array[tuple(at[d] - region[d].start if d in at else slice(None) for d in dims)] = (
-                    np.nan
-                )
+            if variable in point["variables"]:
+                cell = (at[dim] - region[dim].start if dim in at else slice(None) for dim in dims)
+                array[tuple(cell)] = np.nan
         return array
 
     def faults(self, block: int) -> list[str]:
@@ -191,5 +195,5 @@ class Store:
         return {
             name: chunk_key(name, [position[dim] for dim in self.dims(name)])
             for name in self.outputs
-            if VARIABLES[name].finite or position.get("N", 0) == 0
+            if not any(position.get(dim) for dim in VARIABLES[name].lacks)
         }

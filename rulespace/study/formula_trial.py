@@ -4,13 +4,12 @@ Mending a formula makes another study. So a fault that only the run found would 
 the way of the mended one.
 """
 
-from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from rulespace.engines.points import by_group_size
-from rulespace.engines.shared.well_mixed.switching import log_transitions
+from rulespace.engines.abilities import CountsCooperators
 from rulespace.errors import PluginError
 from rulespace.model.rules.rule import Rule
 from rulespace.study.fingerprints.sampling import sampled
@@ -20,25 +19,26 @@ _STATES = 100_000  # of all the sample's chains together
 
 
 def try_formulas(study: Study) -> None:
+    """Raise the error of a formula that is no chance at one of the sampled points."""
     written = [rule for rule in study.rules if rule.source.formula is not None]
-    mixed = [network for network in study.structures if network.is_well_mixed]
-    if not (written and mixed and study.outputs_of(finite=True)):
+    if not (written and study.outputs_of(finite=True) and study.population_sizes):
         return
-    # A rule that always or never switches does not look at its situations.
+    # One rule of each space will do: the one that looks at its situations the most.
     rules = {rule.source: rule for rule in sorted(written, key=_sides_that_look)}.values()
     sample = sampled(study)
     N = int(sample["N"].min())
     rows = np.flatnonzero(sample["N"] == N)[: _STATES // N]
-    if not len(rows):
-        return
     values = {name: column[rows] for name, column in sample.items()}
-    for rule, game in product(rules, study.games.values()):
-        batches = []
-        with suppress(PluginError):  # a plugin's game is for the run to report
-            batches = list(by_group_size(study.played(game, mixed[0]), values))
-        for _, points in batches:
-            log_transitions(rule, points, N)
+    for rule, model in product(rules, study.models):
+        chain = study.engines.offering(CountsCooperators, model)
+        if chain and len(rows):
+            try:
+                chain.payoff_range(model, values)
+            except PluginError:
+                continue  # a plugin's game is for the run to report
+            chain.steps(replace(model, rules=[rule]), values, N)
 
 
 def _sides_that_look(rule: Rule) -> int:
+    """For how many strategies the next move depends on the situation."""
     return sum(isinstance(side, tuple) for side in rule.switching)

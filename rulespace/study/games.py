@@ -10,7 +10,7 @@ from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expressions.expression import Expression, with_dependencies
 from rulespace.model.expressions.limit import limit
 from rulespace.model.games.game import MOST_PLAYERS, Game
-from rulespace.model.parameter import STANDARD, Array, Parameter, Values
+from rulespace.model.parameter import Array, Parameter
 from rulespace.model.registry import REGISTRY
 from rulespace.readers.payoffs.payoff_file import read_payoffs
 from rulespace.study.files import is_file, located
@@ -70,18 +70,6 @@ class WrittenGame(Game):
         columns = [evaluate(e) if isinstance(e, Expression) else e for e in self.entries.values()]
         both = np.hstack(np.broadcast_arrays(*map(np.atleast_2d, columns)))
         return both[:, : k.size], both[:, k.size :]
-
-
-class Summed(Game):
-    """A game in a well-mixed population, with the payoffs against all N - 1 others added up."""
-
-    def __init__(self, game: Game) -> None:
-        vars(self).update(vars(game))
-        self._game = game
-        self.parameters = (*(p for p in game.parameters if p.name != "N"), STANDARD["N"])
-
-    def table(self, values: Values, points: int, size: int) -> Array:
-        return self._game.table(values, points, size) * (values["N"].reshape(-1, 1) - 1)
 
 
 def definition(game: Game) -> Any:

@@ -11,7 +11,6 @@ from rulespace.model.registry import REGISTRY
 from rulespace.readers.graphs.graph_file import read_graph
 from rulespace.study.files import is_file, located
 
-WELL_MIXED = Network("well-mixed", None)
 _OPTIONS = ("weights", "largest", "symmetrize")
 _KEYS = ("file", "graph", *_OPTIONS)
 

@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.engines.graph_simulation.settings import PAYOFFS, Simulation
+from rulespace.engines.settings import Simulation
 from rulespace.errors import InputError, unknown
 from rulespace.model.expressions.expression import Expression
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import STANDARD
 from rulespace.model.populations.network import Network
+from rulespace.model.populations.population import PAYOFFS
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.rule import Rule
 from rulespace.study.checks import check_grid, check_limits, check_mean_field
@@ -106,12 +107,9 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     refuse_reserved(parameters.needed, properties)
     study = assemble(spec.get("title", ""), rules, games, networks, parameters, cases)
     study = replace(
-        study,
-        outputs=parse_outputs(spec.get("outputs"), "N" in study.parameters, networks[0].values()),
-        payoffs=payoffs,
-        simulation=simulation,
-        written_rules=written_rules(rules, own),
+        study, payoffs=payoffs, simulation=simulation, written_rules=written_rules(rules, own)
     )
+    study = replace(study, outputs=parse_outputs(spec.get("outputs"), study))
     refuse_clashes(study, properties)
     check_limits(study)
     check_grid(study, keep_going)

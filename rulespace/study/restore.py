@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from rulespace.engines.graph_simulation.settings import Simulation
+from rulespace.engines.settings import Simulation
 from rulespace.errors import InputError, PluginError
 from rulespace.model.games.game import Game
 from rulespace.model.populations.network import Network

@@ -1,20 +1,24 @@
 """A resolved study: rules, games, networks, cases, axes and outputs, with every name looked up."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from rulespace.engines.graph_simulation.settings import Simulation
+from rulespace.engines.choice import Engines
+from rulespace.engines.settings import Simulation
 from rulespace.engines.variables import VARIABLES
+from rulespace.errors import InputError, brief
 from rulespace.model.expressions.expression import Expression, with_dependencies
 from rulespace.model.expressions.limit import limit
 from rulespace.model.games.game import Game
+from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Parameter
 from rulespace.model.populations.network import Network
+from rulespace.model.populations.population import WELL_MIXED, Population
 from rulespace.model.rules.rule import Rule
 from rulespace.study import games, networks
 from rulespace.study.formulas import used_by
@@ -68,7 +72,7 @@ class Study:
         return math.prod(self.sizes.values())
 
     @cached_property
-    def populations(self) -> list[int]:
+    def population_sizes(self) -> list[int]:
         """The values of N: along its axis, or else each one once. A given graph ignores them."""
         if self.cases and "N" in self.cases.columns:
             return np.unique(self.cases.columns["N"]).astype(int).tolist()
@@ -78,18 +82,53 @@ class Study:
     @property
     def structures(self) -> list[Network]:
         """The networks. A study that names none is well mixed."""
-        return list(self.networks.values()) or [networks.WELL_MIXED]
+        return list(self.networks.values()) or [WELL_MIXED.network]
 
-    def dims(self, variable: str) -> tuple[str, ...]:
-        return tuple(dim for dim in self.sizes if dim != "N" or VARIABLES[variable].finite)
+    def model(self, game: Game, network: Network, rules: Sequence[Rule] | None = None) -> Model:
+        """One of the study's games on one of its networks, with some of its rules or all."""
+        return Model(rules or self.rules, game, Population(network, self.payoffs))
+
+    @cached_property
+    def models(self) -> list[Model]:
+        """Every game on every network."""
+        return [self.model(game, n) for n in self.structures for game in self.games.values()]
+
+    @cached_property
+    def engines(self) -> Engines:
+        return Engines(self.simulation)
+
+    @cached_property
+    def own_labels(self) -> dict[str, list[str]]:
+        """The labels along each dimension that an output has of its own."""
+        found: dict[str, list[str]] = {}
+        for dim in (dim for name in self.outputs for dim in VARIABLES[name].own_dims):
+            for model in self.models:
+                for engine in self.engines.taking(model):
+                    labels = engine.labels(model).get(dim)
+                    if labels is not None and found.setdefault(dim, labels) != labels:
+                        raise InputError(
+                            f"The study's games differ along {dim}: {brief(found[dim])} and "
+                            f"{brief(labels)}. Put them in separate studies."
+                        )
+        return found
+
+    def sweep_dims(self, output: str) -> tuple[str, ...]:
+        """The dimensions of the sweep that an output has."""
+        return VARIABLES[output].sweep_dims(self.sizes)
+
+    def dims(self, output: str) -> tuple[str, ...]:
+        """All of an output's dimensions. Its own come last."""
+        return (*self.sweep_dims(output), *VARIABLES[output].own_dims)
+
+    def own_shape(self, output: str) -> tuple[int, ...]:
+        """The shape of an output at one point."""
+        return tuple(len(self.own_labels[dim]) for dim in VARIABLES[output].own_dims)
+
+    def shape(self, output: str) -> tuple[int, ...]:
+        return (*(self.sizes[dim] for dim in self.sweep_dims(output)), *self.own_shape(output))
 
     def outputs_of(self, finite: bool) -> list[str]:
         return [name for name in self.outputs if VARIABLES[name].finite == finite]
-
-    @staticmethod
-    def inputs(owners: Iterable[Rule | Game | Network]) -> list[str]:
-        """The parameters that a solver needs for these rules, games and networks, besides N."""
-        return list(dict.fromkeys([*(p.name for o in owners for p in o.parameters), "x0", "mu"]))
 
     def uses_N(self, names: Iterable[str]) -> bool:
         """Whether any of these parameters is N, or an expression of it."""
@@ -153,10 +192,6 @@ class Study:
             return dims, values[0]
         return ("network", *dims), values[(region or {}).get("network", slice(None))]
 
-    def played(self, game: Game, network: Network) -> Game:
-        """The game as a solver takes it. Only the network solvers add payoffs up themselves."""
-        return games.Summed(game) if network.is_well_mixed and self.payoffs == "sum" else game
-
     def identity(
         self, rule: Rule, game_label: str | None = None, network_label: str | None = None
     ) -> dict[str, Any]:
@@ -169,8 +204,9 @@ class Study:
             for name, text in entries.items()
         }
         structure = {"network": networks.definition(network), "payoffs": self.payoffs}
-        if not network.is_well_mixed:
-            structure |= {"version": network.version, "simulation": asdict(self.simulation)}
+        for engine in self.engines.taking(self.model(game, network)):
+            if settings := engine.settings():
+                structure |= {"version": network.version, "simulation": settings}
         through = {name: e.text for name, e in getattr(game, "through", {}).items()}
         return {
             "rule": {"name": rule.name, **written},

@@ -16,13 +16,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 import rulespace as rs
-from rulespace.running import failure_isolation
+from rulespace.engines.graph_simulation.engine import GraphSimulation
+from rulespace.running import pieces
 from rulespace.running.execute import into_arrays
 from rulespace.running.options import Options
 from rulespace.running.reuse import blocks, point_lookup
 from rulespace.running.reuse.point_lookup import cover
-from rulespace.store import plan
-from rulespace.store.backends.locate import files_at
+from rulespace.store import create, plan
+from rulespace.store.dataset import layout
 from rulespace.store.store import Store
 from rulespace.study.parse import study_from_call
 
@@ -114,9 +115,9 @@ def test_only_the_new_points_are_solved_and_each_old_block_is_read_once(monkeypa
     A, rest = np.arange(21) / 20, {"rho": [0.1, 0.2, 0.3], "beta": [1, 5], "N": [10, 30]}
     rs.sweep(["SDUC", "CDCD"], "donation", A=np.delete(A, 7), **rest, store="old.zarr")
     before, solved, read = contents("old.zarr"), set(), Counter()
-    compute, read_block = failure_isolation.compute, Store.read_block
+    compute, read_block = pieces.compute, Store.read_block
     monkeypatch.setattr(
-        failure_isolation,
+        pieces,
         "compute",
         lambda s, region: solved.update(region["A"]) or compute(s, region),
     )
@@ -125,7 +126,7 @@ def test_only_the_new_points_are_solved_and_each_old_block_is_read_once(monkeypa
     rs.sweep(["CDCD", "SDUC"], "donation", **axes, store="new.zarr", reuse="old.zarr")
     assert solved == {7} and set(read.values()) == {1} and len(read) == len(records("old.zarr")) > 9
     assert contents("old.zarr") == before
-    monkeypatch.setattr(failure_isolation, "compute", compute)
+    monkeypatch.setattr(pieces, "compute", compute)
     rs.sweep(["CDCD", "SDUC"], "donation", **axes, store="fresh.zarr")
     assert contents("new.zarr") == contents("fresh.zarr")
 
@@ -279,8 +280,14 @@ def test_a_missing_old_store_is_refused_before_anything_is_written(cli):
 
 
 def written_by(release, monkeypatch, rules, game, **axes):
+    """A store that names this release and has no record of its engines, as the first two wrote."""
+
+    def attributes(study):
+        return {key: value for key, value in layout.attributes(study).items() if key != "engines"}
+
     with monkeypatch.context() as patch:
         patch.setattr(rs, "__version__", release)
+        patch.setattr(create, "attributes", attributes)
         rs.sweep(rules, game, **axes, store="old.zarr")
 
 
@@ -294,7 +301,7 @@ def test_a_store_of_release_1(cli):
         len(game["C"]) == 2 if "C" in game else True for game in spec["games"].values()
     )
     each = np.prod([n for dim, n in sizes.items() if dim not in ("rule", "game")])
-    assert f"Reused {automata * two_player * each} points" in grown and "release 1" in grown
+    assert f"Reused {automata * two_player * each} points" in grown and "rulespace 1.0.0" in grown
     assert_same_bits(rs.open("new.zarr"), rs.run(DATA / "format-1.toml"))
     assert contents(old) == before
 
@@ -307,59 +314,46 @@ def test_the_limit_of_an_expression_is_not_taken_from_release_1(monkeypatch):
         assert reused == 0 and "limit of an expression of N" in why
 
 
-def test_nothing_is_taken_from_a_later_release(monkeypatch):
+def test_nothing_is_taken_from_an_unknown_release_without_a_record(monkeypatch):
     written_by("10.0.0", monkeypatch, "SDUC", "donation", **BASE)
     reused, why = grow("SDUC", "donation", **BASE)
     assert reused == 0 and "rulespace 10.0.0 wrote it" in why
 
 
+def test_another_numpy_keeps_only_the_exact_points(monkeypatch):
+    axes = BASE | {"network": ["well-mixed", "ring"], "degree": 2, "N": 12}
+    axes["simulation"] = {"burn_in": 5, "generations": 10}
+    rs.sweep("SDUC", "donation", **axes, store="old.zarr")
+    everything, _ = grow("SDUC", "donation", **axes)
+    monkeypatch.setattr(GraphSimulation, "versions", {**GraphSimulation.versions, "numpy": "9.9"})
+    reused, why = grow("SDUC", "donation", **axes)
+    assert 0 < reused == everything / 2 and "with another numpy" in why
+
+
 @pytest.mark.parametrize(
-    ("rule", "game", "change", "kind"),
+    ("release", "rule", "game", "change", "parts"),
     [
-        ("SDUC", "donation", {"beta": np.inf}, None),
-        ("fermi", "donation", {"outputs": ["abundance"]}, None),
-        (
-            "fermi",
-            "donation",
-            {},
-            "equilibrium and n_stable, except for the 16 automata on 2x2 games",
-        ),
-        ("SDUC", "donation", {"x0": "1/N"}, "where a parameter is an expression of N"),
-        ("SDUC", "volunteer", {"d": 3, "outputs": ["mode"]}, None),
-        ("SDUC", "volunteer", {"d": 3, "beta": [1, np.inf], "outputs": ["mode"]}, "two players"),
-        (rs.Rule("own", lambda me: 0.5), "donation", {"outputs": ["mode"]}, "not built in"),
+        ("1.0.0", "SDUC", "donation", {"beta": np.inf}, None),
+        ("1.0.0", "fermi", "donation", {}, "finite chain; mean field"),
+        ("1.0.0", "SDUC", "donation", {"x0": "1/N"}, "limit of an expression of N"),
+        ("2.0.0", "SDUC", "donation", {"x0": "1/N"}, None),
+        ("1.0.0", "SDUC", "volunteer", {"d": 3, "outputs": ["mode"]}, "finite chain"),
+        ("1.0.0", "SDUC", "donation", {"outputs": ["settling_time"]}, "finite chain"),
     ],
 )
-def test_resuming_release_1_warns_of_corrected_kinds(monkeypatch, caplog, rule, game, change, kind):
+def test_resuming_a_store_without_a_record_names_what_changed(
+    monkeypatch, caplog, release, rule, game, change, parts
+):
     study = {"rules": ["CDCD", rule], "game": game, **BASE | change}
-    written_by("1.0.0", monkeypatch, **study)
-    assert not caplog.text
+    written_by(release, monkeypatch, **study)
+    caplog.clear()
     rs.sweep(**study, store="old.zarr")
-    assert (
-        (f"{kind}. To correct" in caplog.text and ";" not in caplog.text)
-        if kind
-        else not caplog.text
-    )
+    assert f"these changed: {parts}. Its finished" in caplog.text if parts else not caplog.text
     caplog.clear()
     for record in records("old.zarr"):
         record.unlink()
     rs.sweep(**study, store="old.zarr")
     assert not caplog.text
-
-
-def test_release_1_left_no_mean_field_where_its_first_N_is_unfinished(
-    monkeypatch, caplog, small_blocks
-):
-    study = {"rules": "fermi", "game": "donation", "beta": 2, "N": [8, 12]}
-    study["rho"] = np.linspace(0.1, 0.9, 24)
-    written_by("1.0.0", monkeypatch, **study)
-    store = Store(files_at("old.zarr"))
-    for block in range(len(store.done())):
-        if store.grid.region(block)["N"].start == 0:
-            store.forget(block)
-    assert store.done().any()
-    rs.sweep(**study, store="old.zarr")
-    assert "equilibrium" not in caplog.text
 
 
 def test_axes_too_large_to_search_together_are_searched_apart(monkeypatch):

@@ -161,7 +161,7 @@ def test_overwrite_never_touches_other_files(cli, store, file):
 
 def test_a_newer_format_is_refused(cli, store):
     root = store / "zarr.json"
-    root.write_text(root.read_text().replace('"rulespace_format": 1', '"rulespace_format": 3'))
+    root.write_text(root.read_text().replace('"rulespace_format": 1', '"rulespace_format": 4'))
     for arguments in (["classify", store], ["status", store], ["run", "s.toml", "--overwrite"]):
         assert "Upgrade rulespace" in cli(*arguments, code=2).err
 

@@ -9,6 +9,7 @@ import pytest
 from helpers import assert_same_bits, write
 
 import rulespace as rs
+from rulespace.engines.graph_exact.engine import GraphExact
 from rulespace.running import block
 from rulespace.store.dataset import layout
 from rulespace.store.plan import Plan
@@ -105,13 +106,13 @@ def test_parts_and_cases_give_the_bits_of_the_grid():
 
 
 def test_what_is_ignored_is_solved_once(monkeypatch):
-    solved, solve = [], block._on_a_graph
+    solved, solve = [], GraphExact.solve_point
 
-    def counted(study, rules, game, network, values, outputs):
-        solved.extend([network.name] * len(values["x0"]))
-        return solve(study, rules, game, network, values, outputs)
+    def counted(engine, point, outputs):
+        solved.append(point.model.network.name)
+        return solve(engine, point, outputs)
 
-    monkeypatch.setattr(block, "_on_a_graph", counted)
+    monkeypatch.setattr(GraphExact, "solve_point", counted)
     networks = {"given": nx.path_graph(4), "star": "star"}
     axes = {"A": np.linspace(0, 1, 30), "rho": [0.1, 0.2, 0.3], "beta": 1, "N": [4, 5]}
     rs.sweep("fermi", "donation", network=networks, **axes)

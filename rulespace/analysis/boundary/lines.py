@@ -41,10 +41,12 @@ class Lines:
         #: And whether the whole numbers between them are solved one by one.
         self.whole = self.solvable.copy()
         for group in np.ndindex(self.solvable.shape) if self.solver else ():
-            mixed = self.solver and self.solver.network(self._scope.labels(group)[2]).is_well_mixed
-            self.whole[group] = mixed and self.grid.dtype.kind == "i"
+            cheap = self.solver and self.solver.is_cheap(
+                self.solver.model(*self._scope.labels(group))
+            )
+            self.whole[group] = cheap and self.grid.dtype.kind == "i"
             # Not every N or degree gives a graph. The caller keeps simulated lines out.
-            self.solvable[group] = mixed or self.grid.dtype.kind != "i"
+            self.solvable[group] = cheap or self.grid.dtype.kind != "i"
 
     @cached_property
     def grid(self) -> Array:

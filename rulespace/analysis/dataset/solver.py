@@ -2,19 +2,22 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rulespace.analysis.dataset.labels import has_network
-from rulespace.engines.points import Points, by_group_size
+from rulespace.engines.abilities import HasFlow, RestPoints
+from rulespace.engines.choice import Ability
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.expressions.expression import with_dependencies
 from rulespace.model.games.game import Game
-from rulespace.model.parameter import Array
+from rulespace.model.model import Model
+from rulespace.model.parameter import Array, Values
 from rulespace.model.populations.network import Network
 from rulespace.model.rules.rule import Rule
 from rulespace.running.block import solve_at
@@ -70,16 +73,29 @@ class Solver:
         """These parameters, and those that their expressions use."""
         return with_dependencies(names, self.study.derived)
 
-    def points(
-        self, rule: str, game: str | None, axes: Mapping[str, Array]
-    ) -> Iterator[tuple[slice | Array, Points]]:
-        """The well-mixed solvers' input at a list of points. ``axes`` gives every swept one."""
-        study = self.study
-        mixed = next((n for n in study.structures if n.is_well_mixed), study.structures[0])
-        played = study.played(self.game(game), mixed)
+    def model(self, rule: str, game: str | None, network: str | None = None) -> Model:
+        """The model with these labels."""
+        return self.study.model(self.game(game), self.network(network), [self.rule(rule)])
+
+    def offering(self, ability: type[Ability], model: Model) -> Ability | None:
+        """An engine that takes the model, and has one of ``engines.abilities``."""
+        return self.study.engines.offering(ability, model)
+
+    def rest_points(self, model: Model, axes: Mapping[str, Array]) -> RestPoints:
+        """Every rest point of the infinite population, at a list of points."""
+        engine = self.offering(HasFlow, model)
+        if engine is None:
+            raise InputError(f"The network {model.network.name!r} has no infinite population.")
+        return engine.rest_points(model, self.values(model, {**axes, "N": np.array([np.inf])}))
+
+    def is_cheap(self, model: Model) -> bool:
+        """Whether a model's points are cheap enough for a query to solve them by the thousand."""
+        return all(engine.batched for engine in self.study.engines.taking(model))
+
+    def values(self, model: Model, axes: Mapping[str, Array]) -> Values:
+        """A model's parameters at a list of points. ``axes`` gives every swept one."""
         self._check(axes)
-        values = study.values(study.inputs([self.rule(rule), played]), axes, mixed)
-        return by_group_size(played, values)
+        return self.study.values(model.inputs, axes, model.network)
 
     def many(
         self,
@@ -95,8 +111,8 @@ class Solver:
         swept = dict(
             zip(axes, np.broadcast_arrays(*map(np.atleast_1d, axes.values())), strict=True)
         )
-        some = list(map(self.rule, rules))
-        found = solve_at(self.study, some, self.game(game), self.network(network), swept, [of])
+        model = replace(self.model(rules[0], game, network), rules=list(map(self.rule, rules)))
+        found = solve_at(self.study, model, swept, [of])
         return np.asarray(found[of], dtype=float)
 
     def __call__(
@@ -109,8 +125,8 @@ class Solver:
     ) -> Array:
         return self.many([rule], game, of, axes, network)[0]
 
-    def place(self, line: xr.DataArray) -> tuple[str, str | None, dict[str, Array]]:
-        """The rule, game and parameters of a point or a line, checked against its values."""
+    def place(self, line: xr.DataArray) -> tuple[Model, dict[str, Array]]:
+        """The model and the parameters of a point or a line, checked against its values."""
         axes = {name: line[name].values.reshape(-1) for name in self.given if name in line.coords}
         rule, game = str(line["rule"].item()), None
         if "game" in line.coords:
@@ -121,7 +137,7 @@ class Solver:
         stored, solved = line.values.ravel(), self(rule, game, str(line.name), axes, network)
         if not (np.isclose(stored, solved, rtol=1e-6, atol=1e-6) | np.isnan(stored)).all():
             raise InputError(EDITED)
-        return rule, game, axes
+        return self.model(rule, game, network), axes
 
     def _check(self, axes: Mapping[str, Array]) -> None:
         if lost := self.swept - axes.keys():

@@ -8,6 +8,7 @@ A mark that still cannot be known is None.
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -23,10 +24,11 @@ from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.analysis.verdicts.switching_proofs import ANY_PAYOFFS, Proven, Prover
 from rulespace.analysis.verdicts.tally import Tally
 from rulespace.analysis.verdicts.variation import is_flat, varies
-from rulespace.engines.shared.well_mixed.switching import log_transitions
+from rulespace.engines.abilities import CountsCooperators
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
+from rulespace.model.populations.population import WELL_MIXED
 from rulespace.store.plan import Region
 
 _MOST_STATES = 10**7  # of one chain
@@ -131,29 +133,36 @@ class Marks:
                 return False
             if self._is_sure(proven, end) and ranges["mu"][1] == 0:
                 return True
-        exact, known = self._finite and solver.network(network).is_well_mixed, True
+        model = solver.model(name, game, network)
+        has_chain = solver.offering(CountsCooperators, model) is not None
+        if not has_chain:  # another population stands in, and can only refute
+            model = replace(model, population=WELL_MIXED)
+        chain = solver.offering(CountsCooperators, model)
+        if chain is None:
+            return None
+        exact, known = self._finite and has_chain, True
         for N, axes in self._batches(solver, group, region):
-            for _, points in solver.points(name, game, axes):
-                if points.values["mu"].any():
+            values = solver.values(solver.model(name, game, network), axes)
+            if values["mu"].any():
+                return False
+            each = {k: (v, v) for k, v in values.items()}
+            done = self._is_sure(self._prover.prove(rule, each, ANY_PAYOFFS, False), end)
+            if has_chain:
+                proven = self._prover.prove(rule, each, chain.payoff_range(model, values), False)
+                done = done | (proven.stays[end] & proven.follows[1 - end])
+            unproven = np.flatnonzero(~np.broadcast_to(done, len(values["mu"])))
+            whole = exact and N <= _MOST_STATES
+            size = int(N) if whole else max(_SAMPLE, int(model.game.sizes(values).max()))
+            step = max(1, 100_000 // size)
+            for first in range(0, len(unproven), step):
+                rows = unproven[first : first + step]
+                if not self._afford(size * len(rows)):
+                    return None
+                up, down = chain.steps(model, {k: v[rows] for k, v in values.items()}, size)
+                away, towards = (down, up[:, 1:]) if end else (up, down[:, :-1])
+                if not np.isneginf(away).all() or np.isneginf(towards).any():
                     return False
-                each = {k: (v, v) for k, v in points.values.items()}
-                done = self._is_sure(self._prover.prove(rule, each, ANY_PAYOFFS, False), end)
-                if solver.network(network).is_well_mixed:
-                    payoffs = points.table.min(axis=(0, 2)), points.table.max(axis=(0, 2))
-                    proven = self._prover.prove(rule, each, payoffs, False)
-                    done = done | (proven.stays[end] & proven.follows[1 - end])
-                points = points[np.flatnonzero(~np.broadcast_to(done, len(points)))]
-                whole = exact and N <= _MOST_STATES
-                size = int(N) if whole else max(_SAMPLE, points.players)
-                step = max(1, 100_000 // size)
-                for first in range(0, len(points), step):
-                    if not self._afford(size * len(points[first : first + step])):
-                        return None
-                    up, down = log_transitions(rule, points[first : first + step], size)
-                    away, towards = (down, up[:, 1:]) if end else (up, down[:, :-1])
-                    if not np.isneginf(away).all() or np.isneginf(towards).any():
-                        return False
-                    known &= whole
+                known &= whole
             if not known and not exact:
                 break  # a sample can only refute, and this one did not
         return True if known else None
@@ -208,7 +217,7 @@ class Marks:
                     return False
                 cleared |= {} if self._finite else {"mu": ranges["mu"]}
                 break
-        if not solver.network(network).is_well_mixed:
+        if not solver.is_cheap(solver.model(name, game, network)):
             return None
         for N, axes in self._batches(solver, group):
             values = solver.study.values([*(cleared or ()), "mu"], axes)

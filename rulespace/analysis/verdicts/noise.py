@@ -14,7 +14,7 @@ import xarray as xr
 from rulespace.analysis.dataset.labels import has_network
 from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.tiles import beside, lazily, load, tiles
-from rulespace.engines.graph_simulation.settings import Simulation
+from rulespace.engines.settings import Simulation
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
 

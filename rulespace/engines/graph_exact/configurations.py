@@ -30,11 +30,9 @@ def solve_exactly(population: GraphPayoffs, decision: Decision, x0: float) -> di
     payoff = lookup(everyone).payoff.reshape(states.shape).mean(axis=1)
     return {
         "abundance": abundance,
-        "abundance_error": 0.0,
         "spread": math.sqrt(np.sum(psi * (share - abundance) ** 2)),
         "p_majority": min(float(psi[2 * count > N].sum()), 1.0),
         "mean_payoff": float(np.sum(psi * payoff)),
-        "settled": True,
         "unique": classes == 1,
     }
 

@@ -6,10 +6,10 @@ across it, or while the reader cannot rule out a hidden change of sign.
 """
 
 import logging
-from typing import NamedTuple
 
 import numpy as np
 
+from rulespace.engines.abilities import RestPoints
 from rulespace.engines.mean_field.flow_sign import SampledSign, sign_reader
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.switching import log_switching
@@ -24,23 +24,6 @@ _BLUR = 1e-3  # a wider stretch without a sign is a band of rest points, not one
 _SHARP = 1e-8  # a root whose flow has a sign this near it is about as accurate as promised
 #: How a sign ends: in rounding noise, at a tie between payoffs, or with a jump.
 _FADES, _TIED, _JUMPS = range(3)
-
-
-class RestPoints(NamedTuple):
-    """Rest points, or bands of them, sorted by point and then by position."""
-
-    point: Array
-    low: Array
-    high: Array
-    #: The sign of the flow just below and just above. Outside [0, 1] it points inwards.
-    before: Array
-    after: Array
-    #: How far from [low, high] a start still cannot be told from a rest point.
-    blur: Array
-
-    @property
-    def stable(self) -> Array:
-        return (self.before > 0) & (self.after < 0) & ((self.low > 0) | (self.high < 1))
 
 
 def mean_field(rule: Rule, points: Points, reader: SampledSign | None = None) -> dict[str, Array]:

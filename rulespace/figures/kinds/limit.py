@@ -15,7 +15,6 @@ from matplotlib.lines import Line2D
 from rulespace.analysis.dataset.solver import Solver
 from rulespace.analysis.selection.select import measure
 from rulespace.analysis.verdicts.noise import TOLERANCE
-from rulespace.engines.mean_field.rest_points import rest_points
 from rulespace.errors import RulespaceError
 from rulespace.figures.data.content import Content
 from rulespace.figures.layout.canvas import Sheet
@@ -98,16 +97,14 @@ class Limit:
             return stays
         try:
             solver = Solver(self._data)
-            rule, game, axes = solver.place(line.rename("equilibrium"))
+            model, axes = solver.place(line.rename("equilibrium"))
             axes = {k: np.broadcast_to(v, x0.shape)[stays] for k, v in axes.items()}
             repels = np.zeros(stays.sum(), dtype=bool)
-            for rows, points in solver.points(rule, game, {**axes, "N": np.array([np.inf])}):
-                rests = rest_points(solver.rule(rule), points)
-                which = np.arange(len(repels))[rows][rests.point]
-                gap = np.maximum(rests.low - x0[stays][which], x0[stays][which] - rests.high)
-                leaves = (rests.before < 0) | (rests.after > 0)
-                repels[which[(gap <= 1e-6) & (rests.low == rests.high) & leaves]] = True
-            stays[stays] = repels
+            rests = solver.rest_points(model, axes)
+            start = x0[stays][rests.point]
+            gap = np.maximum(rests.low - start, start - rests.high)
+            leaves = (rests.before < 0) | (rests.after > 0)
+            repels[rests.point[(gap <= 1e-6) & (rests.low == rests.high) & leaves]] = True
         except RulespaceError:
             if self._attractors is not None:
                 stays &= (

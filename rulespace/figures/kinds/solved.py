@@ -11,9 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rulespace.analysis.dataset.solver import Solver
-from rulespace.engines.chain.long_run import long_run
-from rulespace.engines.mean_field.rest_points import RestPoints, rest_points
-from rulespace.engines.shared.well_mixed.switching import log_transitions
+from rulespace.engines.abilities import CountsCooperators, HasFlow, RestPoints
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.figures.data.origin import networks_in
@@ -37,7 +35,10 @@ def well_mixed_solver(view: View, kind: str) -> Solver:
             f"{view.source.name}. Leave `of` out, or draw curves."
         )
     solver = Solver(view.data)
-    if not all(network.is_well_mixed for network in networks_in(solver.study, view.source)):
+    study, ability = solver.study, CountsCooperators if kind == "distribution" else HasFlow
+    networks = networks_in(study, view.source)
+    models = (model for model in study.models if model.network in networks)
+    if not all(solver.offering(ability, model) for model in models):
         raise InputError(
             f"Networks have no {kind} plot: it needs a well-mixed population. Select one with "
             "--where network=LABEL, or draw curves or dots."
@@ -55,11 +56,12 @@ def distributions(look: FigureOptions, view: View, solver: Solver, hue: str | No
         if "region" in view.data.attrs and np.isnan(point.values).all():
             continue
         N = int(point["N"].item())
-        rule, game, axes = solver.place(point)
-        _, points = next(solver.points(rule, game, {**axes, "N": np.array([N])}))
-        psi, _ = long_run(*log_transitions(solver.rule(rule), points, N), points.values["x0"])
+        model, axes = solver.place(point)
+        chain = solver.offering(CountsCooperators, model)
+        assert chain is not None
+        psi = chain.distribution(model, solver.values(model, {**axes, "N": np.array([N])})).chance
         style: dict[str, Any] = {"color": line.colour, "marker": line.marker * (N <= 30)}
-        line.axes.plot(np.arange(N + 1) / N, N * psi[0], markersize=2.5, linewidth=1.2, **style)
+        line.axes.plot(np.arange(N + 1) / N, N * psi, markersize=2.5, linewidth=1.2, **style)
         line.axes.locator_params("y", nbins=4)
     sheet.grid[0].set_xticks([0, 0.5, 1], ["0", "0.5", "1"])
     sheet.label("x", r"share of cooperators $i/N$", "$i/N$")
@@ -78,20 +80,19 @@ def bifurcations(look: FigureOptions, view: View, solver: Solver) -> Figure:
     keys: dict[str, Any] = {}
     for axes, panel in zip(sheet.grid, panels, strict=True):
         line = values.isel(panel)
-        rule, game, point = solver.place(line)
+        model, point = solver.place(line)
         for along in _stretches(view, line):
-            where = {k: v[:1] for k, v in point.items()} | {x: along, "N": np.array([np.inf])}
-            for rows, points in solver.points(rule, game, where):
-                for at, low, high, stable in _branches(rest_points(solver.rule(rule), points)):
-                    if (high > low).any():
-                        axes.fill_between(along[rows][at], low, high, color="0.85", linewidth=0)
-                        keys["band at rest"] = Patch(color="0.85")
-                        continue
-                    style: dict[str, Any] = {"color": DISTINCT[5 if stable else 1], "lw": 1.6}
-                    style["linestyle"] = "-" if stable else "--"
-                    marker = "." if len(at) == 1 or len(along) < _BIFURCATION_POINTS else ""
-                    axes.plot(along[rows][at], low, marker=marker, markersize=3, **style)
-                    keys["stable" if stable else "unstable"] = Line2D([], [], **style)
+            where = {k: v[:1] for k, v in point.items()} | {x: along}
+            for at, low, high, stable in _branches(solver.rest_points(model, where)):
+                if (high > low).any():
+                    axes.fill_between(along[at], low, high, color="0.85", linewidth=0)
+                    keys["band at rest"] = Patch(color="0.85")
+                    continue
+                style: dict[str, Any] = {"color": DISTINCT[5 if stable else 1], "lw": 1.6}
+                style["linestyle"] = "-" if stable else "--"
+                marker = "." if len(at) == 1 or len(along) < _BIFURCATION_POINTS else ""
+                axes.plot(along[at], low, marker=marker, markersize=3, **style)
+                keys["stable" if stable else "unstable"] = Line2D([], [], **style)
         if values.name == "abundance":
             dots: dict[str, Any] = {"color": "black", "marker": "o", "ms": 1, "linestyle": ""}
             axes.plot(values[x].values, line.values.ravel(), **dots)

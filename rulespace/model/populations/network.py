@@ -30,6 +30,9 @@ class Network:
     returns the number of edges, or its mean. ``smallest_degree`` returns a degree that no node
     falls below.
 
+    ``libraries`` names the installed packages, besides NumPy, whose random numbers ``build`` uses.
+    A store records their versions, since another version may draw other graphs.
+
     ``parameters``, ``aliases``, ``description``, ``citation`` and ``version`` work as in
     :class:`Rule`.
 
@@ -57,6 +60,7 @@ class Network:
         description: str = "",
         citation: str = "",
         version: str = "1",
+        libraries: Iterable[str] = (),
     ) -> None:
         self.name = name
         self.build = build
@@ -72,6 +76,7 @@ class Network:
         self.description = description
         self.citation = citation
         self.version = str(version)
+        self.libraries = (libraries,) if isinstance(libraries, str) else tuple(libraries)
 
     @classmethod
     def of(
@@ -110,6 +115,11 @@ class Network:
     @property
     def is_well_mixed(self) -> bool:
         return self.build is None and self.given is None
+
+    @property
+    def needs_N(self) -> bool:
+        """Whether it builds a graph, for which a study must give N."""
+        return self.build is not None
 
     def check(self, values: Mapping[str, float]) -> None:
         """Raise InputError unless a graph exists for N and the parameters. Builds none."""

@@ -29,9 +29,10 @@ from rulespace.engines.progress import listening, report_progress
 from rulespace.errors import InputError, RulespaceError
 from rulespace.running.executors.threads import Abandoned
 from rulespace.running.executors.throttle import throttled
-from rulespace.running.failure_isolation import Piece, Solved
+from rulespace.running.failure_isolation import Solved
 from rulespace.running.job import Job, Outcome, unpack
 from rulespace.running.paths import plain_rules
+from rulespace.running.pieces import Piece
 
 #: What it costs to start a helper.
 START_SECONDS = 1.0

@@ -41,7 +41,7 @@ class Blocks:
 
         ``seconds`` is what computing them would take.
         """
-        grid, dims = self.store.grid, self.store.dims(variables[0])
+        grid, dims = self.store.grid, VARIABLES[variables[0]].sweep_dims(self.store.sweep_dims)
         block_step, cell_step = _strides(grid.counts), _strides({d: grid.chunks[d] for d in dims})
         given = [dim for dim in dims if dim in index]
         block, cell = (
@@ -90,12 +90,13 @@ class Blocks:
         return found
 
     def _padded(self, variable: str, array: Array) -> Array:
+        """A chunk at its full size, as (cell, the variable's own dimensions...)."""
         full = [self.store.grid.chunks[dim] for dim in self.store.dims(variable)]
         if list(array.shape) != full:
             array = np.pad(
                 array, [(0, n - size) for n, size in zip(full, array.shape, strict=True)]
             )
-        return array.ravel()
+        return array.reshape(-1, *(self.store.grid.sizes[d] for d in VARIABLES[variable].own_dims))
 
 
 def _strides(sizes: Mapping[str, int]) -> dict[str, int]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
-from rulespace.running.failure_isolation import Piece, blank, by_kind
 from rulespace.running.options import Options
+from rulespace.running.pieces import Piece, by_dimensions, unfilled
 from rulespace.running.reuse.point_lookup import cover
 from rulespace.running.reuse.source import Source
 from rulespace.store.backends.locate import Files, files_at
@@ -26,6 +26,8 @@ class Copied(NamedTuple):
 
 
 class Reuse:
+    """The old stores of one run, in the order in which they are asked."""
+
     def __init__(self, study: Study, sources: Sequence[Source]) -> None:
         self.study, self.sources = study, sources
 
@@ -40,31 +42,39 @@ class Reuse:
         return [f"{s.files.url}: {note}." for s, source in pairs for note in sorted(source.notes)]
 
     def copy(self, block: Piece, seconds: float) -> Copied:
-        """``seconds`` is what computing the block would take."""
+        """All that the old stores have of a block. ``seconds`` is what computing it would take."""
         arrays: dict[str, Array] = {}
         missing, points, lacking, cells = [], [], 0, 0
-        for kind in by_kind(self.study, block):
-            arrays |= blank(kind)
-            bits = {name: 1 << k for k, name in enumerate(kind.outputs)}
-            filled = np.zeros(arrays[kind.outputs[0]].shape, dtype=np.uint16)
-            for source in self.sources:
-                if not (names := [name for name in kind.outputs if name in source.variables]):
-                    continue
-                theirs = sum(bits[name] for name in names)
-                for at, found in source.values(kind, names, filled & theirs != theirs, seconds):
-                    filled.reshape(-1)[at] |= theirs
-                    for name, values in found.items():
-                        arrays[name].reshape(-1)[at] = values
+        for piece in by_dimensions(self.study, block):
+            arrays |= unfilled(self.study, piece)
+            # Each output has a bit, which is set in the cells where it has been copied.
+            bits = {name: 1 << k for k, name in enumerate(piece.outputs)}
+            filled = self._fill(arrays, piece, bits, seconds)
             counts = np.bincount(filled.ravel())
             for state in np.flatnonzero(counts[: sum(bits.values())]).tolist():
                 outputs = tuple(name for name, bit in bits.items() if not state & bit)
                 for box in cover(filled == state):
-                    pairs = zip(kind.region.items(), box, strict=True)
+                    pairs = zip(piece.region.items(), box, strict=True)
                     missing.append(Piece(outputs, {dim: at[k] for (dim, at), k in pairs}))
                 lacking += counts[state]
             points.append(filled.size - int(counts[0]))
             cells += filled.size
         return Copied(arrays, missing, points[0] if points else 0, lacking / max(cells, 1))
+
+    def _fill(
+        self, arrays: dict[str, Array], piece: Piece, bits: dict[str, int], seconds: float
+    ) -> Array:
+        """Copy into the arrays from each store in turn. Gives each cell's ``bits``."""
+        shape = [len(index) for index in piece.region.values()]
+        filled = np.zeros(shape, dtype=np.min_scalar_type(sum(bits.values())))
+        for source in self.sources:
+            names = [name for name in piece.outputs if name in source.variables]
+            offered = sum(bits[name] for name in names)
+            for at, found in source.values(piece, names, filled & offered != offered, seconds):
+                filled.reshape(-1)[at] |= sum(bits[name] for name in found)
+                for name, values in found.items():
+                    arrays[name].reshape(-1, *values.shape[1:])[at] = values
+        return filled
 
 
 def open_reuse(study: Study, options: Options, target: Files | None = None) -> Reuse | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rulespace.errors import RulespaceError
 from rulespace.model.parameter import Array
-from rulespace.running.paths import name_rules, some
+from rulespace.running.paths import first_few, name_rules
 from rulespace.study.fingerprints.sampling import changed, probe
 from rulespace.study.study import Study
 
@@ -90,7 +90,7 @@ def _explain(new: Study, old: Study, lacking: Mapping[str, Array], notes: set[st
         notes.add(f"it has other formulas for {name_rules(edited)}")
     labels = list(new.games)
     if games := [repr(labels[k]) for k in lacking["game"]]:
-        notes.add(f"it has no game with the payoffs of {some(games)}")
+        notes.add(f"it has no game with the payoffs of {first_few(games)}")
     labels = list(new.networks) or ["well-mixed"]
     if networks := [repr(labels[k]) for k in lacking["network"]]:
         why = ""
@@ -98,4 +98,4 @@ def _explain(new: Study, old: Study, lacking: Mapping[str, Array], notes: set[st
             why = f' with payoffs = "{new.payoffs}"'
         elif old.networks and new.simulation != old.simulation:
             why = " with these [simulation] settings"
-        notes.add(f"it lacks the network {some(networks)}{why}")
+        notes.add(f"it lacks the network {first_few(networks)}{why}")

@@ -1,7 +1,8 @@
 """One old store, and how its rules, games, networks and points answer to a new study's."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -9,99 +10,118 @@ import numpy as np
 
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import RulespaceError
+from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array
-from rulespace.running.failure_isolation import Piece
-from rulespace.running.paths import some
-from rulespace.running.reuse import releases
+from rulespace.running.paths import first_few
+from rulespace.running.pieces import Piece
 from rulespace.running.reuse.blocks import Blocks
 from rulespace.running.reuse.matching import counterparts
 from rulespace.running.reuse.point_lookup import Finder, values_at
+from rulespace.store.damage import Damaged
 from rulespace.store.dataset.layout import study_of
+from rulespace.store.engine_versions import changed_since, release_of
 from rulespace.store.status import read
-from rulespace.store.store import Damaged, Store
+from rulespace.store.store import Store
+from rulespace.study.grid_batches import largest_group
+from rulespace.study.kinds import LIMITS, alike, game_kind, versions
 from rulespace.study.study import Study
 
 
 class Source:
+    """Gives the values that an old store has for a new study, and notes why it lacks others."""
+
     def __init__(self, study: Study, store: Store) -> None:
         self.study, self.blocks = study, Blocks(store)
         #: Why points are not copied from here.
         self.notes: set[str] = set()
-        #: The outputs that may be copied.
+        #: The study's outputs that the store has too.
         self.variables: list[str] = []
-        self._finders: dict[Any, Finder] = {}
-        if not releases.is_known(store):
-            release = releases.release_of(store)
-            self.notes.add(f"rulespace {release} wrote it, and its values may differ from ours")
-            return
+        self._finders: dict[Hashable, Finder] = {}
+        self._unchanged: dict[Hashable, bool] = {}
         try:
             old = _study_in(store, study)
         except RulespaceError as error:
             self.notes.add(f"its study cannot be read: {str(error).rstrip('.')}")
             return
         self._places = counterparts(study, old, store.attrs, self.notes)
-        self.variables = [name for name in study.outputs if name in store.outputs]
-        if lacking := [name for name in study.outputs if name not in store.outputs]:
-            self.notes.add(f"it has no {some(lacking)}")
-        self._release_1 = releases.is_release_1(store)
-        if self._release_1:
-            self._keep_what_is_unchanged()
+        self.variables = [name for name in study.outputs if _has_output(old, study, name)]
+        if lacking := [name for name in study.outputs if name not in self.variables]:
+            self.notes.add(f"it has no {first_few(lacking)}")
         # Only its grid matters from here on, and its rules may not exist on a worker.
         self._old = replace(old, rules=[], games={}, networks={})
         self._old_dims = [dim for dim in self._places if dim in old.sizes and dim not in old.axes]
 
-    def _keep_what_is_unchanged(self) -> None:
-        rules, games = releases.automata_on_2x2(self.study)
-        for dim, kept in (("rule", rules), ("game", games)):
-            if (self._places[dim][~kept] >= 0).any():
-                self.notes.add(
-                    "release 1 wrote it, and only its automata on 2x2 games have today's values"
-                )
-            self._places[dim][~kept] = -1
-        if dropped := [name for name in self.variables if name not in releases.UNCHANGED]:
-            self.notes.add(f"release 1 wrote it, and its {some(dropped)} is not today's")
-        self.variables = [name for name in self.variables if name in releases.UNCHANGED]
-
     def values(
-        self, kind: Piece, names: list[str], wanted: Array, seconds: float
+        self, piece: Piece, names: list[str], wanted: Array, seconds: float
     ) -> Iterator[tuple[Array, dict[str, Array]]]:
-        """Flat positions among the ``wanted`` cells of a piece, with these variables there."""
+        """Flat positions among the ``wanted`` cells of a piece, with some of these outputs there.
+
+        ``seconds`` is what computing the piece would take.
+        """
         if not wanted.any():
             return
-        study, finite = self.study, VARIABLES[names[0]].finite
-        index = dict(zip(kind.region, np.ix_(*kind.region.values()), strict=True))
-        owners: Mapping[str, Sequence[Any]] = {
-            "rule": study.rules,
-            "game": list(study.games.values()),
-            "network": study.structures,
-        }
+        index = dict(zip(piece.region, np.ix_(*piece.region.values()), strict=True))
+        # Positions along `rule`, `game` and `network`. An axis may have one of the last two names.
         at = {
-            dim: index[dim] if dim in index and dim not in study.axes else np.zeros((), dtype=int)
-            for dim in owners
+            dim: index[dim] if dim in index and dim not in self.study.axes else np.zeros((), int)
+            for dim in self._places
         }
-        there = {dim: self._places[dim][at[dim]] for dim in owners}
-        groups = [_alike(owners[dim], at[dim], there[dim] >= 0) for dim in owners]
-        for (rule, rules), (game, games), (network, networks) in product(*groups):
-            inputs = study.inputs([rule, game, network])
-            N = np.inf if not finite else network.given.nodes if network.given else None
-            if (
-                not finite
-                and self._release_1
-                and (study.uses_N(inputs) or self._old.uses_N(inputs))
-            ):
-                self.notes.add(
-                    "release 1 wrote it, and could mistake the limit of an expression of N"
-                )
+        there = {dim: self._places[dim][at[dim]] for dim in at}
+        for model, of_kind in self._kinds(at, there):
+            if not (copyable := [name for name in names if self._is_unchanged(model, name)]):
                 continue
-            found, equal = self._find(inputs + ["N"] * (N is None), index, N)
-            if (cells := wanted & (rules & games & networks & equal)).any():
+            inputs, N = model.inputs, None
+            if not VARIABLES[names[0]].finite or model.network.given:
+                inputs = inputs_of([*model.rules, model.game, model.network])
+                N = model.network.given.nodes if model.network.given else np.inf
+            found, equal = self._find(inputs, index, N)
+            if (cells := wanted & of_kind & equal).any():
                 found |= {dim: there[dim] for dim in self._old_dims}
-                yield from self.blocks.gather(found, cells, names, seconds, self.notes)
+                yield from self.blocks.gather(found, cells, copyable, seconds, self.notes)
+
+    @cached_property
+    def _owners(self) -> dict[str, tuple[Sequence[Any], list[Array]]]:
+        """The study's rules, games and networks, with a mask for each kind of them."""
+        rules, games = self.study.rules, list(self.study.games.values())
+        networks = self.study.structures
+        return {
+            "rule": (rules, alike(rule.source for rule in rules)),
+            "game": (games, alike(map(game_kind, games))),
+            "network": (networks, alike(networks)),
+        }
+
+    def _kinds(
+        self, at: Mapping[str, Array], there: Mapping[str, Array]
+    ) -> Iterator[tuple[Model, Array]]:
+        """A model of each kind that the old store has too, and a mask of its cells in the piece."""
+        choices = []
+        for dim, (owners, masks) in self._owners.items():
+            present = there[dim] >= 0
+            pairs = ((owners[int(mask.argmax())], mask[at[dim]] & present) for mask in masks)
+            choices.append([(owner, cells) for owner, cells in pairs if cells.any()])
+        for (rule, rules), (game, games), (network, networks) in product(*choices):
+            yield self.study.model(game, network, [rule]), rules & games & networks
+
+    def _is_unchanged(self, model: Model, output: str) -> bool:
+        """Whether today's code gives the same bits for this output as the code that stored it."""
+        key = (model.rules[0], model.game, model.network, output)
+        if key not in self._unchanged:
+            players = largest_group(self.study, model.game, model.network)
+            needed = versions(self.study, model, players, [output])
+            inputs = inputs_of([*model.rules, model.game])
+            if not VARIABLES[output].finite and self._old.uses_N(inputs):
+                needed |= LIMITS
+            attrs = self.blocks.store.attrs
+            changed = changed_since(attrs, needed)
+            for part in changed:
+                self.notes.add(f"rulespace {release_of(attrs)} wrote it, with another {part}")
+            self._unchanged[key] = not changed
+        return self._unchanged[key]
 
     def _find(
         self, inputs: list[str], index: Mapping[str, Array], N: float | None
     ) -> tuple[dict[str, Array], Array]:
-        """Positions in the old grid, and where they hold the same parameters."""
+        """Positions in the old grid, and a mask of where they hold the same parameters."""
         if (key := (tuple(inputs), N)) not in self._finders:
             self._finders[key] = Finder(self._old, inputs, N, self.study.parameters)
         found = self._finders[key].find(lambda name: values_at(self.study, name, index, N))
@@ -119,7 +139,14 @@ class Source:
         return found.positions, everywhere
 
 
+def _has_output(old: Study, new: Study, name: str) -> bool:
+    """Whether the old study has an output, with the same labels along its own dimensions."""
+    own_dims = VARIABLES[name].own_dims
+    return name in old.outputs and all(old.own_labels[d] == new.own_labels[d] for d in own_dims)
+
+
 def _study_in(store: Store, current: Study) -> Study:
+    """A store's study, with the ``current`` one's code for its rules, games and networks."""
     import xarray as xr
 
     try:
@@ -127,16 +154,3 @@ def _study_in(store: Store, current: Study) -> Study:
     except Damaged:  # the root alone describes most studies, and has its own check
         data = xr.Dataset(attrs=store.attrs)
     return study_of(data, current)
-
-
-def _alike(owners: Sequence[Any], at: Array, present: Array) -> list[tuple[Any, Array]]:
-    """One owner for each set of parameters, and where among ``at`` the owners are like it."""
-    groups: dict[Any, tuple[Any, Array]] = {}
-    for k in np.flatnonzero(present).tolist():
-        owner = owners[at.flat[k]]
-        given = getattr(owner, "given", None)
-        key = (given and given.nodes, *(parameter.name for parameter in owner.parameters))
-        if key not in groups:
-            groups[key] = owner, np.zeros(at.shape, dtype=bool)
-        groups[key][1].flat[k] = True
-    return list(groups.values())

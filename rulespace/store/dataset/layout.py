@@ -18,6 +18,7 @@ from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
 from rulespace.model.populations.network import Graph, Network
 from rulespace.model.registry import REGISTRY
+from rulespace.store import engine_versions
 from rulespace.store.dataset.graphs import of_replicate, pack, unpack
 from rulespace.study.fingerprints.sampling import probe
 from rulespace.study.parameters.cases import Cases
@@ -31,15 +32,19 @@ if TYPE_CHECKING:
 Coordinates: TypeAlias = dict[str, tuple[tuple[str, ...], Any, dict[str, str]]]
 
 #: The newest format. `format_of` gives the one that a study needs.
-FORMAT = 2
+FORMAT = 3
 _FORMAT_1_OUTPUTS = {"abundance", "spread", "mode", "p_majority", "unique", "settling_time"}
 _FORMAT_1_OUTPUTS |= {"equilibrium", "n_stable"}
+_FORMAT_2_OUTPUTS = _FORMAT_1_OUTPUTS | {"abundance_error", "settled", "mean_payoff"}
+_FORMAT_2_OUTPUTS |= {"fixation_time"}
 _LARGEST_COORDINATE = 1_000_000
 _RECENT: deque[tuple[Any, Study]] = deque(maxlen=32)
 
 
 def format_of(study: Study) -> int:
-    """1 where a reader of format 1 would read the store, and resume it, rightly. Otherwise 2."""
+    """The oldest format whose readers would read the store, and resume it, rightly."""
+    if set(study.outputs) - _FORMAT_2_OUTPUTS:
+        return 3
     new = study.cases or study.networks or study.written_rules
     return 2 if new or set(study.outputs) - _FORMAT_1_OUTPUTS or has_subtle_limit(study) else 1
 
@@ -65,6 +70,7 @@ def attributes(study: Study) -> dict[str, Any]:
         "rulespace_format": format_of(study),
         "study": json.dumps(study.as_spec(), allow_nan=False),
         "versions": json.dumps(versions, sort_keys=True),
+        "engines": engine_versions.record(study),
         "probes": json.dumps(probe(study)),
     }
     spaces: dict[str, Any] = {}
@@ -154,6 +160,8 @@ def coordinates(study: Study) -> Coordinates:
     if study.cases:
         coords["case"] = (("case",), study.cases.labels, {})
 
+    for dim, own in study.own_labels.items():
+        coords[dim] = ((dim,), np.array(own, dtype=object), {})
     for name, described in study.parameters.items():
         dims = study.axes_behind([name])
         if len(dims) > 1 and math.prod(study.sizes[dim] for dim in dims) > _LARGEST_COORDINATE:

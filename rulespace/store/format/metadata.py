@@ -9,7 +9,7 @@ import numpy as np
 from rulespace.model.parameter import Array
 from rulespace.store.damage import checksum, is_whole
 from rulespace.store.format import arrays
-from rulespace.store.format.root import MALFORMED, METADATA, PROGRESS, essence
+from rulespace.store.format.root import MALFORMED, METADATA, ORIGIN, PROGRESS, essence
 
 if TYPE_CHECKING:
     from rulespace.store.store import Store
@@ -35,8 +35,8 @@ def contents(store: "Store", coordinates: Mapping[str, Coordinate]) -> Iterator[
     for name in store.outputs:
         yield f"{name}/{METADATA}", arrays.as_bytes(_variable(store, name))
     yield f"{PROGRESS}/{METADATA}", arrays.as_bytes(arrays.GROUP)
-    # With these versions a lost root is rebuilt as it was.
-    notes = {"checksums": digests, "versions": store.attrs["versions"]}
+    # With this copy a lost root is rebuilt as it was.
+    notes = {"checksums": digests} | {key: store.attrs[key] for key in ORIGIN if key in store.attrs}
     yield f"{store.records}/{METADATA}", arrays.as_bytes(_records(store, notes))
 
 
@@ -61,7 +61,7 @@ def inspect(store: "Store") -> tuple[dict[str, Coordinate], list[str]]:
     try:
         notes = _checked(store, store.records, _records(store, {}))
         if notes:  # release 1 wrote none
-            if notes.get("versions") != store.attrs["versions"] or not isinstance(
+            if any(notes.get(key) != store.attrs.get(key) for key in ORIGIN) or not isinstance(
                 notes.get("checksums"), dict
             ):
                 raise _Fault(f"{store.records}/{METADATA} is damaged")

@@ -14,6 +14,8 @@ from rulespace.store.dataset.layout import FORMAT
 
 METADATA = "zarr.json"
 PROGRESS = "progress"
+#: The attributes that say which code began a store. The records keep a copy of them.
+ORIGIN = ("versions", "engines")
 #: What json and NumPy raise on text that is not the JSON we wrote.
 MALFORMED = (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError)
 

@@ -16,6 +16,7 @@ from rulespace.engines.points import Points, by_group_size
 from rulespace.engines.shared.well_mixed.switching import own_log_transitions
 from rulespace.errors import InputError, PluginError
 from rulespace.model.games.game import Game
+from rulespace.model.model import inputs_of
 from rulespace.model.parameter import Array, Values
 from rulespace.model.populations.network import Graph, Network
 from rulespace.model.registry import REGISTRY
@@ -51,13 +52,15 @@ def probe(study: Study) -> dict[str, Any]:
     for game in games:
         if not isinstance(game, WrittenGame):
             record(f"game {game.name!r}", game, summed([game], _sum_payoffs))
-    graphs = [network for network in study.structures if not network.is_well_mixed]
+    models = [study.model(games[0], network) for network in study.structures]
+    unequal = any(e.unequal_peers for model in models for e in study.engines.taking(model))
     for owner in dict.fromkeys(filter(None, map(_probed, study.rules))):
         sums = [partial(_sum_chances, owner)]
-        sums += [partial(_sum_among_unequals, owner, study.payoffs)] * bool(graphs)
+        if unequal:
+            sums.append(partial(_sum_among_unequals, owner, study.payoffs))
         record(_key(owner), owner, np.hstack([summed(games[:_GAMES], one) for one in sums]))
-    for network in graphs:
-        if not network.given:
+    for network in study.structures:
+        if network.needs_N:
             record(f"network {network.name!r}", network, _sum_graphs(network, values))
     return found
 
@@ -68,7 +71,7 @@ def sampled(study: Study) -> dict[str, Array]:
     for k, (dim, columns) in enumerate(study.sweeps.items()):
         rows = (np.arange(_SAMPLES) * (38 * k + 1) % _SAMPLES) * study.sizes[dim] // _SAMPLES
         swept |= {name: column[rows] for name, column in columns.items()}
-    return study.values([*study.parameters, *study.inputs(study.games.values())], swept)
+    return study.values([*study.parameters, *inputs_of(study.games.values())], swept)
 
 
 def changed(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:

@@ -110,7 +110,7 @@ class Parameters:
         needed = dict(self.needed)
         if networks and all(network.given for network in networks):
             needed.pop("N", None)  # it is the number of nodes
-        elif not all(network.is_well_mixed for network in networks):
+        elif any(network.given or network.needs_N for network in networks):
             needed["N"] = next(f"the network {n.name!r}" for n in networks if not n.given)
         for name, user in needed.items():
             if name not in self.values and name not in columns:

@@ -11,8 +11,8 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import rulespace as rs
-from rulespace.engines.chain import solve
 from rulespace.engines.chain.automata.peak_weights import log_binomial, sum_log_chance
+from rulespace.engines.chain.engine import Chain
 
 
 def full_sum(code, R, S, T, P, A, beta, mu, N):
@@ -134,7 +134,7 @@ def test_the_closed_form_sum(start, slope):
 
 
 def test_one_wide_peak_stays_on_the_compiled_path(monkeypatch):
-    monkeypatch.setattr(solve, "solve_general", None)
+    monkeypatch.setattr(Chain, "solve_plain", None)
     axes = {"A": np.linspace(-1, 2, 11), "rho": [0.1, 0.9], "beta": [0.1, 1], "margin": 0.1}
     found = rs.sweep(["DCCCCC", "DCDCDC"], "donation", N=100_000, **axes)
     assert abs(found["abundance"] - found["equilibrium"]).max() < 1e-4

@@ -5,9 +5,9 @@ import random
 import mpmath
 import numpy as np
 import pytest
+from helpers import engine_for, solve_general, solve_traced
 
 import rulespace as rs
-from rulespace.engines.chain.solve import path_of, solve_general, solve_traced
 from rulespace.engines.points import Points
 
 GAPS = [
@@ -118,7 +118,7 @@ def draw_points(draw, betas):
 
 def both_paths(text, drawn, x0, N, name):
     rule = rs.Rule.from_formula("drawn", text)
-    assert path_of(rule, 2).kind == "traced"
+    assert engine_for(None).path(rule, 2).kind == "traced"
     values = {key: np.array([point[key] for point in drawn], float) for key in drawn[0]}
     table = np.array([np.c_[values["S"], values["R"]], np.c_[values["P"], values["T"]]])
     points = Points(table, values | {"x0": np.full(len(drawn), x0)})

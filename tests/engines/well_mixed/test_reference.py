@@ -2,10 +2,18 @@
 
 import numpy as np
 import pytest
-from helpers import FINITE, compiled, matrix_points, plain, reference, traced
+from helpers import (
+    FINITE,
+    compiled,
+    matrix_points,
+    plain,
+    reference,
+    solve_general,
+    solve_traced,
+    traced,
+)
 
 import rulespace as rs
-from rulespace.engines.chain.solve import solve_general, solve_traced
 from rulespace.engines.points import Points
 from rulespace.model.registry import REGISTRY
 

@@ -1,0 +1,91 @@
+"""What some engines can do besides solving. An engine inherits from each class that it serves.
+
+Figures, marks and single points find such an engine with `Engines.offering`. In every method here
+the model has one rule.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from rulespace.model.model import Model
+from rulespace.model.parameter import Array, Values
+from rulespace.model.populations.graph import Graph
+
+
+class Distribution(NamedTuple):
+    """Three arrays over the number of cooperators i, from 0 to N."""
+
+    #: The long-run chance of i.
+    chance: Array
+    #: The chances that one update raises i, and lowers it.
+    t_plus: Array
+    t_minus: Array
+
+
+class CountsCooperators:
+    """The state of the population is its number of cooperators, which moves one step at a time."""
+
+    def distribution(self, model: Model, point: Values) -> Distribution:
+        raise NotImplementedError
+
+    def steps(self, model: Model, values: Values, N: int) -> tuple[Array, Array]:
+        """The log chances of going from i to i + 1, and back, as (point, i), among N."""
+        raise NotImplementedError
+
+    def payoff_range(self, model: Model, values: Values) -> tuple[Array, Array]:
+        """The least and the most that anybody can earn, at each point."""
+        raise NotImplementedError
+
+
+class RestPoints(NamedTuple):
+    """Rest points, or bands of them, sorted by parameter point and then by position."""
+
+    point: Array
+    low: Array
+    high: Array
+    #: The sign of the flow just below and just above. Outside [0, 1] it points inwards.
+    before: Array
+    after: Array
+    #: How far from [low, high] a start still cannot be told from a rest point.
+    blur: Array
+
+    @property
+    def stable(self) -> Array:
+        return (self.before > 0) & (self.after < 0) & ((self.low > 0) | (self.high < 1))
+
+
+class HasFlow:
+    """The share of cooperators follows a differential equation."""
+
+    def rest_points(self, model: Model, values: Values) -> RestPoints:
+        raise NotImplementedError
+
+    def flow(self, model: Model, point: Values, generations: Array) -> Array:
+        """The share of cooperators at these times, from x0."""
+        raise NotImplementedError
+
+
+class Trajectory(NamedTuple):
+    """One seeded run."""
+
+    #: The share of cooperators at the start, and at each record.
+    shares: Array
+    #: On a graph: whether each node cooperates at the end, and the graph that was drawn.
+    final: Array | None = None
+    graph: Graph | None = None
+
+
+class Simulates:
+    """The update process itself can be run."""
+
+    #: Whether a trajectory has a final configuration and a graph.
+    has_nodes = False
+
+    def trajectories(
+        self, model: Model, point: Mapping[str, float], generations: int, every: int
+    ) -> Callable[[int], Trajectory]:
+        """A function from a replicate's number to its run, recorded after each ``every`` updates.
+
+        Several threads may call it at once.
+        """
+        raise NotImplementedError

@@ -1,0 +1,190 @@
+"""The engine for a finite, well-mixed population: a birth-death chain on the number of cooperators.
+
+``long_run`` has the method in plain NumPy. ``automata`` and ``compiled`` are its two fast paths.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from types import MappingProxyType
+
+import numpy as np
+
+from rulespace.compiler.tracing.trace import trace
+from rulespace.engines import variables
+from rulespace.engines.abilities import CountsCooperators, Distribution, Simulates, Trajectory
+from rulespace.engines.chain import earnings
+from rulespace.engines.chain.long_run import long_run, summarise
+from rulespace.engines.points import Points
+from rulespace.engines.shared.well_mixed.engine import (
+    Results,
+    WellMixedEngine,
+    is_automaton,
+    well_mixed_points,
+)
+from rulespace.engines.shared.well_mixed.switching import log_transitions
+from rulespace.engines.variables import Variable
+from rulespace.errors import InputError
+from rulespace.model.model import Model
+from rulespace.model.parameter import Array, Values
+from rulespace.model.rules.rule import Rule
+
+#: Except for the automata, the whole chain is in memory: in a group game, N times the group size.
+_LARGEST_N, _LARGEST_TABLE = 10**7, 10**8
+_TIMES = ("settling_time", "fixation_time")
+#: The outputs that have no closed form for the automata, or are limited like those.
+_NEED_THE_CHAIN = (*_TIMES, "mean_payoff")
+_BYTES_A_STATE, _BYTES_A_STATE_AND_PLAYER = 300, 16
+_MOST_EARNINGS = 2_000_000  # points times states, in one call of the kernels
+
+
+class Chain(WellMixedEngine, CountsCooperators, Simulates):
+    outputs = (
+        variables.ABUNDANCE,
+        variables.ABUNDANCE_ERROR,
+        variables.SPREAD,
+        Variable("mode", "most likely share of cooperators"),
+        variables.P_MAJORITY,
+        variables.UNIQUE,
+        variables.SETTLED,
+        Variable("settling_time", "mean generations to settle", on_request=True),
+        variables.MEAN_PAYOFF,
+        Variable(
+            "fixation_time", "mean generations until cooperation wins, if it does", on_request=True
+        ),
+    )
+    automata_part, general_part = "finite chain of the automata", "finite chain"
+    versions = MappingProxyType({automata_part: "1", general_part: "2"})
+
+    def identity(self, model: Model, players: int, output: str) -> dict[str, str]:
+        if output in _TIMES:
+            return {self.general_part: self.versions[self.general_part]}
+        return super().identity(model, players, output)
+
+    def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
+        N, players = int(sizes["N"].max()), int(model.game.sizes(sizes).max())
+        limit = min(_LARGEST_N, _LARGEST_TABLE // players)
+        if N > limit and (cause := _needs_whole_chain(model, players, outputs)):
+            raise InputError(
+                f"N = {N:,} is past the limit of {limit:,} for {cause}. Only the 16 automata on "
+                "2x2 games go higher. Lower N, or use `equilibrium`."
+            )
+
+    def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
+        kind = self.path(model.rules[0], players).kind
+        passes = len(set(_TIMES) & set(outputs))
+        if kind == "automaton":
+            seconds = 6e-8 + 4e-9 * np.sqrt(N)
+            passes += "mean_payoff" in outputs
+        elif kind == "traced":  # the rules of a space share their chances
+            seconds = 1e-7 + (1e-9 + (5e-9 + 5e-10 * (players - 2)) / len(model.rules)) * N
+        else:
+            seconds = 2e-7 + (2e-8 + 1e-9 * players) * N
+        return seconds + passes * (2e-7 + 3e-8 * N)
+
+    def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:
+        players = int(model.game.sizes(sizes).max())
+        if not _needs_whole_chain(model, players, outputs):
+            return 0.0
+        return sizes["N"].max() * (_BYTES_A_STATE + _BYTES_A_STATE_AND_PLAYER * players)
+
+    def solve_automata(
+        self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]
+    ) -> Iterator[Results]:
+        times = [name for name in outputs if name in _TIMES]
+        timed = self.solve_traced(rules, points, N, times) if times else [{} for _ in rules]
+        if len(times) == len(outputs):
+            yield from timed
+            return
+        from rulespace.engines.shared.automata.batch import solve_automata  # loads the compiler
+
+        for found, more in zip(solve_automata(rules, points, N), timed, strict=True):
+            if "mean_payoff" in outputs:
+                found["mean_payoff"] = earnings.from_moments(
+                    points, N, found["abundance"], found["spread"]
+                )
+            yield found | more
+
+    def run_kernels(
+        self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]
+    ) -> tuple[dict[str, Array], Array]:
+        from rulespace.engines.chain.compiled.batch import solve_finite  # loads the compiler
+
+        written, switches = trace(rules[0].source).written, [rule.switching for rule in rules]
+        assert written
+        times = [name for name in _TIMES if name in outputs]
+        if "mean_payoff" not in outputs or points.players == 2:
+            found, doubt = solve_finite(written, switches, points, N, None, times)
+            if "mean_payoff" in outputs:
+                found["mean_payoff"] = earnings.from_moments(
+                    points, N, found["abundance"], found["spread"]
+                )
+            return found, doubt
+        # In a group game the kernels need what every state earns, so they get few points at once.
+        step = max(1, _MOST_EARNINGS // N)
+        pieces = [
+            solve_finite(written, switches, some, N, earnings.by_state(some, N), times)
+            for some in (points[first : first + step] for first in range(0, len(points), step))
+        ]
+        joined = {name: np.hstack([found[name] for found, _ in pieces]) for name in outputs}
+        return joined, np.hstack([doubt for _, doubt in pieces])
+
+    def run_numpy(self, rule: Rule, points: Points, N: int, outputs: Collection[str]) -> Results:
+        up, down = log_transitions(rule, points, N)
+        x0 = points.values["x0"]
+        psi, unique = long_run(up, down, x0)
+        found = {**summarise(psi), "unique": unique}
+        if "mean_payoff" in outputs:
+            found["mean_payoff"] = np.einsum("pi,pi->p", psi, earnings.by_state(points, N))
+        if set(_TIMES) & set(outputs):
+            from rulespace.engines.chain import settling  # loads the compiler
+
+            if "settling_time" in outputs:
+                found["settling_time"] = settling.settling_time(up, down, x0, found["mode"], unique)
+            if "fixation_time" in outputs:
+                found["fixation_time"] = settling.fixation_time(up, down, x0)
+        return found
+
+    def steps(self, model: Model, values: Values, N: int) -> tuple[Array, Array]:
+        up, down = np.empty((2, len(values["N"]), N))
+        for rows, points in well_mixed_points(model, values):
+            up[rows], down[rows] = log_transitions(model.rules[0], points, N)
+        return up, down
+
+    def payoff_range(self, model: Model, values: Values) -> tuple[Array, Array]:
+        least, most = np.empty((2, len(values["N"])))
+        for rows, points in well_mixed_points(model, values):
+            least[rows], most[rows] = points.table.min(axis=(0, 2)), points.table.max(axis=(0, 2))
+        return least, most
+
+    def distribution(self, model: Model, point: Values) -> Distribution:
+        up, down = self.steps(model, point, int(point["N"][0]))
+        psi, _ = long_run(up, down, point["x0"])
+        return Distribution(psi[0], np.append(np.exp(up[0]), 0.0), np.append(0.0, np.exp(down[0])))
+
+    def trajectories(
+        self, model: Model, point: Mapping[str, float], generations: int, every: int
+    ) -> Callable[[int], Trajectory]:
+        from rulespace.engines.chain.trajectory import Process  # loads the compiler
+
+        N = int(point["N"])
+        ((_, points),) = well_mixed_points(model, {k: np.array([v]) for k, v in point.items()})
+        process = Process(model.rules[0], points, N)
+
+        def run(replicate: int) -> Trajectory:
+            stream = np.random.SeedSequence(self.simulation.seed, spawn_key=[replicate])
+            counts = np.empty(generations * N // every + 1)
+            process.run(np.random.default_rng(stream), every, counts)
+            return Trajectory(counts / N)
+
+        return run
+
+
+def _needs_whole_chain(model: Model, players: int, outputs: Collection[str]) -> str | None:
+    """What keeps a model off the automata's own kernels, if anything does."""
+    causes = [f"the rule {rule.name!r}" for rule in model.rules if not is_automaton(rule, 2)]
+    if players > 2:
+        causes.append(f"groups of {players}")
+    causes += [name for name in outputs if name in _NEED_THE_CHAIN]
+    return causes[0] if causes else None
+
+
+ENGINE = Chain

@@ -1,0 +1,104 @@
+"""The one place where an engine is chosen for a model, an output and a population size."""
+
+import importlib
+from collections.abc import Collection, Iterator
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from rulespace.engines.engine import Engine
+from rulespace.engines.progress import portion
+from rulespace.engines.settings import Simulation
+from rulespace.engines.variables import VARIABLES
+from rulespace.errors import InputError
+from rulespace.model.model import Model
+from rulespace.model.parameter import Array, Values
+
+Ability = TypeVar("Ability")
+
+#: In the order in which they are offered a point.
+ENGINES: list[type[Engine]] = []
+
+
+def add_engine(module: str) -> None:
+    """Make the ``ENGINE`` of this module available, with its outputs."""
+    engine = importlib.import_module(module).ENGINE
+    ENGINES.append(engine)
+    VARIABLES.update({variable.name: variable for variable in engine.outputs})
+
+
+class Assignment(NamedTuple):
+    """The outputs that one engine gives, and a mask of the points at which it gives them."""
+
+    engine: Engine
+    outputs: list[str]
+    points: Array
+
+
+class Engines:
+    """Every engine, with one study's settings."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.all = [engine(simulation) for engine in ENGINES]
+
+    def taking(self, model: Model) -> list[Engine]:
+        """The engines that can take some point of a model."""
+        return [engine for engine in self.all if engine.refusal(model) is None]
+
+    def offering(self, ability: type[Ability], model: Model) -> Ability | None:
+        """The first engine that takes a model and has one of the ``abilities``."""
+        return next((engine for engine in self.taking(model) if isinstance(engine, ability)), None)
+
+    def refusal(self, model: Model, output: str) -> str | None:
+        """Why no engine gives this output for a model, or None if one does."""
+        reasons = [e.refusal(model) for e in self.all if VARIABLES[output] in e.outputs]
+        return reasons[0] if all(reasons) else None
+
+    def assign(self, model: Model, outputs: Collection[str], N: Array) -> Iterator[Assignment]:
+        """Give each output, at each population size, to the first engine that takes it."""
+        waiting = [(list(outputs), np.ones(N.shape, dtype=bool))]
+        for engine in self.taking(model):
+            left = []
+            for names, points in waiting:
+                given = [name for name in names if VARIABLES[name] in engine.outputs]
+                if given and (taken := points & engine.takes(model, N)).any():
+                    yield Assignment(engine, given, taken)
+                    left.append((given, points & ~taken))
+                    names = [name for name in names if name not in given]
+                left.append((names, points))
+            waiting = [(names, points) for names, points in left if names and points.any()]
+        for names, points in waiting:
+            reason = self.refusal(model, names[0]) or f"has no engine at N = {N[points].flat[0]:g}"
+            raise InputError(f"The output {names[0]!r} {reason}.")
+
+    def solve(self, model: Model, values: Values, outputs: Collection[str]) -> dict[str, Array]:
+        """Each output as (rule, point, its own dimensions...), from whichever engines give it."""
+        assigned = list(self.assign(model, outputs, values["N"]))
+        work = sum(np.count_nonzero(points) for _, _, points in assigned)
+        result: dict[str, Array] = {}
+        for engine, names, points in assigned:
+            everywhere = points.all()
+            some = values if everywhere else {name: v[points] for name, v in values.items()}
+            with portion(len(some["N"]) / work):
+                found = _solve_with(engine, model, some, names)
+            if everywhere:
+                result |= found
+                continue
+            for name, array in found.items():
+                shape = (len(model.rules), len(points), *array.shape[2:])
+                result.setdefault(name, np.empty(shape, array.dtype))[:, points] = array
+        return result
+
+
+def _solve_with(
+    engine: Engine, model: Model, values: Values, outputs: list[str]
+) -> dict[str, Array]:
+    """An engine's results. If it is exact, its errors are filled in without asking it."""
+    shape = (len(model.rules), len(values["N"]))
+    known = {
+        name: np.full(shape, VARIABLES[name].when_exact)
+        for name in outputs
+        if engine.exact and VARIABLES[name].when_exact is not None
+    }
+    asked = [name for name in outputs if name not in known]
+    return known | engine.solve(model, values, asked) if asked else known

@@ -1,0 +1,41 @@
+"""The engine for small graphs: the exact long run of the chain on all 2**N configurations."""
+
+from collections.abc import Collection, Mapping
+from types import MappingProxyType
+
+import numpy as np
+
+from rulespace.engines.shared.graphs.engine import GraphEngine, GraphPoint
+from rulespace.errors import InputError
+from rulespace.model.model import Model
+from rulespace.model.parameter import Array, Values
+
+#: The time grows eightfold with each node, and the memory fourfold.
+_MOST_NODES = 12
+
+
+class GraphExact(GraphEngine):
+    versions = MappingProxyType({"exact solver for graphs": "2"})
+
+    def takes(self, model: Model, N: Array) -> Array:
+        return np.logical_and(N <= self.simulation.exact_up_to, not model.network.random)
+
+    def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
+        if (nodes := int(sizes["N"].max())) > _MOST_NODES:
+            raise InputError(
+                f"exact_up_to = {self.simulation.exact_up_to} asks for the exact answer on {nodes} "
+                f"nodes of the network {model.network.name!r}, and the limit is {_MOST_NODES}. "
+                "Lower exact_up_to."
+            )
+        super().check(model, sizes, outputs)
+
+    def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
+        return 1e-3 + 0.04 * 7.0 ** (N - 10)
+
+    def solve_point(self, point: GraphPoint, outputs: Collection[str]) -> Mapping[str, float]:
+        from rulespace.engines.graph_exact.configurations import solve_exactly  # loads the compiler
+
+        return solve_exactly(point.payoffs(None), point.decision, point.x0)
+
+
+ENGINE = GraphExact

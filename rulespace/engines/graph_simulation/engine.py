@@ -1,0 +1,55 @@
+"""The engine for any graph: seeded runs of the update process, with standard errors."""
+
+from collections.abc import Callable, Collection, Mapping
+from importlib.metadata import version
+from types import MappingProxyType
+
+import numpy as np
+
+from rulespace.engines.abilities import Simulates, Trajectory
+from rulespace.engines.engine import feature_release
+from rulespace.engines.shared.graphs.decision import graphs_of
+from rulespace.engines.shared.graphs.engine import GraphEngine, GraphPoint
+from rulespace.model.model import Model
+from rulespace.model.parameter import Array
+
+
+class GraphSimulation(GraphEngine, Simulates):
+    versions = MappingProxyType(
+        {"simulation on graphs": "1", "numpy": feature_release(np.__version__)}
+    )
+    exact = False
+    has_nodes = True
+
+    def identity(self, model: Model, players: int, output: str) -> dict[str, str]:
+        libraries = {name: feature_release(version(name)) for name in model.network.libraries}
+        return {**self.versions, **libraries}
+
+    def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
+        settings = self.simulation
+        runs = settings.replicates + 2  # one more from each end
+        update = 5e-9 if model.rules[0].aspiration_switches else 1e-8
+        cache_misses = 1 + np.maximum(0.0, np.log10(np.maximum(N, 1) / 3e4)) * 2
+        building = 3e-4 + 1e-6 * N if model.network.random else 0.0
+        generations = settings.burn_in + settings.generations
+        return 2e-3 + runs * (building + update * cache_misses * N * generations)
+
+    def solve_point(self, point: GraphPoint, outputs: Collection[str]) -> Mapping[str, float]:
+        from rulespace.engines.graph_simulation.replicates import estimate  # loads the compiler
+
+        return estimate(point, self.simulation, "mean_payoff" in outputs)
+
+    def trajectories(
+        self, model: Model, point: Mapping[str, float], generations: int, every: int
+    ) -> Callable[[int], Trajectory]:
+        from rulespace.engines.graph_simulation.replicates import trajectory  # loads the compiler
+
+        def run(replicate: int) -> Trajectory:
+            own = GraphPoint(model, graphs_of(model.rules[0]), point, {})
+            with own.named_in_errors():
+                return trajectory(own, self.simulation.seed, replicate, generations, every)
+
+        return run
+
+
+ENGINE = GraphSimulation

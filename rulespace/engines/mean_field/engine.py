@@ -1,0 +1,86 @@
+"""The engine for an infinite, well-mixed population: where ``dx/dt = (1 - x) q_DC - x q_CD`` rests.
+
+``rest_points`` has the method in plain NumPy. ``automata`` and ``compiled`` are its two fast paths.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from types import MappingProxyType
+
+import numpy as np
+
+from rulespace.compiler.tracing.trace import trace
+from rulespace.engines.abilities import HasFlow, RestPoints
+from rulespace.engines.mean_field import trajectory
+from rulespace.engines.mean_field.flow import flow_of
+from rulespace.engines.mean_field.rest_points import mean_field, rest_points, stuck_ends
+from rulespace.engines.points import Points
+from rulespace.engines.shared.well_mixed.engine import Results, WellMixedEngine, well_mixed_points
+from rulespace.engines.variables import Variable
+from rulespace.errors import InputError
+from rulespace.model.model import Model
+from rulespace.model.parameter import Array, Values
+from rulespace.model.rules.rule import Rule
+
+
+class MeanField(WellMixedEngine, HasFlow):
+    outputs = (
+        Variable("equilibrium", "share of cooperators in an infinite population", lacks=("N",)),
+        Variable(
+            "n_stable", "number of attractors in an infinite population", "int16", -1, lacks=("N",)
+        ),
+    )
+    automata_part, general_part = "mean field of the automata", "mean field"
+    versions = MappingProxyType({automata_part: "1", general_part: "2"})
+
+    def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
+        if model.population.payoffs == "sum":
+            raise InputError("Summed payoffs grow with N.")
+
+    def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
+        by_path = {"automaton": 6e-8, "traced": 1e-6, "plain": 1e-5 * (2 + players)}
+        return np.full(len(N), by_path[self.path(model.rules[0], players).kind])
+
+    def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:
+        return 0.0
+
+    def solve_automata(
+        self, rules: Sequence[Rule], points: Points, N: None, outputs: Collection[str]
+    ) -> Iterator[Results]:
+        from rulespace.engines.shared.automata.batch import solve_automata  # loads the compiler
+
+        return solve_automata(rules, points, None)
+
+    def run_kernels(
+        self, rules: Sequence[Rule], points: Points, N: None, outputs: Collection[str]
+    ) -> tuple[dict[str, Array], Array]:
+        from rulespace.engines.mean_field.compiled.batch import solve_infinite  # loads the compiler
+
+        source = rules[0].source
+        flow = flow_of(trace(source).written, source is not rules[0])
+        found, doubt = solve_infinite(flow, [rule.switching for rule in rules], points)
+        # The kernels take a start at 0 or 1 as just inside. It stays there if nobody leaves it.
+        if len(ends := np.flatnonzero(points.values["x0"] % 1 == 0)):
+            x0 = points.values["x0"][ends]
+            for rule, row in zip(rules, found["equilibrium"], strict=True):
+                stays = np.choose(x0.astype(int), stuck_ends(rule, points[ends]))
+                row[ends] = np.where(stays, x0, row[ends])
+        return found, doubt
+
+    def run_numpy(self, rule: Rule, points: Points, N: None, outputs: Collection[str]) -> Results:
+        return mean_field(rule, points)
+
+    def rest_points(self, model: Model, values: Values) -> RestPoints:
+        positions, batches = np.arange(len(values["x0"])), []
+        for rows, points in well_mixed_points(model, values):
+            found = rest_points(model.rules[0], points)
+            batches.append(found._replace(point=positions[rows][found.point]))
+        joined = RestPoints(*map(np.concatenate, zip(*batches, strict=True)))
+        order = np.argsort(joined.point, kind="stable")
+        return RestPoints(*(column[order] for column in joined))
+
+    def flow(self, model: Model, point: Values, generations: Array) -> Array:
+        ((_, points),) = well_mixed_points(model, point)
+        return trajectory.flow(model.rules[0], points, generations)
+
+
+ENGINE = MeanField
