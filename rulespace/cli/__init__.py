@@ -15,11 +15,11 @@ from typing import Any, NoReturn
 import click
 
 import rulespace
-from rulespace.cli import batch, listing, points, queries, running, writing
+from rulespace.cli import listing, points, queries, running, submit, writing
 from rulespace.errors import InputError, RulespaceError
 
 _SECTIONS = {
-    "Run a study": [running.run, batch.submit, running.status],
+    "Run a study": [running.run, submit.submit, running.status],
     "Ask a store": queries.COMMANDS,
     "Write files": writing.COMMANDS,
     "Without a store": points.COMMANDS,
@@ -48,6 +48,8 @@ _plugin = click.option(
 
 
 class _Commands(click.Group):
+    """A group whose help lists the commands in sections."""
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, commands in _SECTIONS.items():
             with formatter.section(title):
@@ -74,12 +76,14 @@ class _Stop(BaseException):
 
 
 def _stop(number: int, frame: Any) -> NoReturn:
+    """Stop at the first signal. A second one kills the process."""
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, signal.SIG_DFL)
     raise _Stop
 
 
 def main() -> NoReturn:
+    """The `rulespace` program: set the process up, run the command, and exit at once."""
     # rulespace has its own threads, and uses no BLAS. Starting its pool would only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # the collector would spend a fifth of the start-up on imports
@@ -108,9 +112,11 @@ def execute(arguments: list[str]) -> int:
         error.show()
         return error.exit_code
     except (_Stop, click.Abort):
-        again = " The finished blocks are kept: run the same command again to resume"
-        again += ", without --overwrite." if "--overwrite" in arguments else "."
-        click.echo("Interrupted." + again * (arguments[:1] == ["run"]), err=True)
+        message = "Interrupted."
+        if arguments[:1] == ["run"]:
+            message += " The finished blocks are kept: run the same command again to resume"
+            message += ", without --overwrite." if "--overwrite" in arguments else "."
+        click.echo(message, err=True)
         return 1
     except BrokenPipeError:
         return 1

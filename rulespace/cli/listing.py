@@ -1,11 +1,12 @@
-"""rules, games, networks and studies: what the registry holds."""
+"""The commands that list what is installed: rules, games, networks and studies."""
 
 import json
 from typing import TYPE_CHECKING
 
 import click
 
-from rulespace.cli import common
+from rulespace.cli import options
+from rulespace.cli.output import print_rows
 
 if TYPE_CHECKING:
     from rulespace.model.listing import Listing
@@ -15,12 +16,12 @@ def _show(listing: "Listing", as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(listing.records, indent=2))
     else:
-        common.print_rows(listing.columns, listing.rows())
+        print_rows(listing.columns, listing.rows())
 
 
 @click.command()
 @click.argument("family", required=False)
-@common.json_flag
+@options.json_flag
 def rules(family: str | None, as_json: bool) -> None:
     """List the update rules and their families.
 
@@ -32,7 +33,7 @@ def rules(family: str | None, as_json: bool) -> None:
 
 
 @click.command()
-@common.json_flag
+@options.json_flag
 def games(as_json: bool) -> None:
     """List the games."""
     from rulespace.model.listing import list_games
@@ -41,7 +42,7 @@ def games(as_json: bool) -> None:
 
 
 @click.command()
-@common.json_flag
+@options.json_flag
 def networks(as_json: bool) -> None:
     """List the networks, and their parameters besides N."""
     from rulespace.model.listing import list_networks
@@ -51,7 +52,7 @@ def networks(as_json: bool) -> None:
 
 @click.command()
 @click.argument("name", required=False)
-@common.json_flag
+@options.json_flag
 def studies(name: str | None, as_json: bool) -> None:
     """List the bundled studies, or print one to start from."""
     from rulespace.model.listing import list_studies

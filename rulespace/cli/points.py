@@ -1,4 +1,4 @@
-"""solve, simulate and weak-selection: the commands that take parameters, not a store."""
+"""The commands that take parameters and no store: solve, simulate and weak-selection."""
 
 import json
 import math
@@ -10,7 +10,8 @@ from typing import Any
 import click
 
 import rulespace as rs
-from rulespace.cli import common
+from rulespace.cli import options
+from rulespace.cli.output import answer_path, print_rows, print_table, write_answer
 from rulespace.errors import InputError, brief
 
 _GAME = """GAME is a name, a matrix such as '[[3,0],[5,1]]', or a payoff file."""
@@ -21,33 +22,32 @@ _SETTINGS = {
     "--seed": "the seed.  [default: 0]",
     "--exact-up-to": "the most nodes to solve exactly.  [default: 10]",
 }
-
-
-def _point(function: Any) -> Any:
-    function = click.argument("parameters", nargs=-1, metavar="NAME=VALUE...")(function)
-    return click.argument("rule")(click.argument("game")(function))
-
-
-def _on_a_network(function: Any) -> Any:
-    function = click.option(
-        "--payoffs", metavar="average|sum", help="Over the neighbours.  [default: average]"
-    )(function)
-    return click.option(
+_point = options.together(
+    click.argument("rule"),
+    click.argument("game"),
+    click.argument("parameters", nargs=-1, metavar="NAME=VALUE..."),
+)
+_on_a_network = options.together(
+    click.option(
         "--network",
         metavar="NETWORK",
         help="A name from `rulespace networks`, a graph file, or a table with options such as "
         """'{file="roads.txt", largest=true}'.""",
-    )(function)
+    ),
+    click.option(
+        "--payoffs", metavar="average|sum", help="Over the neighbours.  [default: average]"
+    ),
+)
+_simulation_settings = options.together(
+    *(
+        click.option(flag, type=int, help=f"On a network: {text}")
+        for flag, text in _SETTINGS.items()
+    )
+)
 
 
-def _simulation_settings(function: Any) -> Any:
-    for flag, text in reversed(_SETTINGS.items()):
-        function = click.option(flag, type=int, help=f"On a network: {text}")(function)
-    return function
-
-
-def _given(kind: str, text: str | None) -> Any:
-    """A game or a network, as a study file would give it."""
+def _as_in_study(kind: str, text: str | None) -> Any:
+    """A game or a network from the command line, in the form that a study file gives it."""
     from rulespace.study.files import is_file
 
     if text is None:
@@ -62,6 +62,7 @@ def _given(kind: str, text: str | None) -> Any:
 
 
 def _parameters(pairs: tuple[str, ...]) -> dict[str, Any]:
+    """The arguments NAME=VALUE by name. A value with commas is a list."""
     found: dict[str, Any] = {}
     for pair in pairs:
         name, sign, value = pair.partition("=")
@@ -82,7 +83,7 @@ def _parameters(pairs: tuple[str, ...]) -> dict[str, Any]:
 )
 @_on_a_network
 @_simulation_settings
-@common.json_flag
+@options.json_flag
 def solve(
     rule: str,
     game: str,
@@ -102,13 +103,13 @@ def solve(
     from rulespace.running import point
     from rulespace.study.games import describe_games
 
-    played = _given("game", game)
+    played = _as_in_study("game", game)
     study = point.point_study(
         rule,
         played,
         _parameters(parameters),
         [name.strip() for names in outputs for name in names.split(",")] or None,
-        network=_given("network", network),
+        network=_as_in_study("network", network),
         payoffs=payoffs,
         simulation={key: value for key, value in settings.items() if value is not None} or None,
     )
@@ -126,7 +127,7 @@ def solve(
     result = point.solve_study(study)
     if states:
         rows = result[["distribution", "t_plus", "t_minus"]].reset_coords(drop=True).to_dataframe()
-        common.print_table(rows.reset_index(), as_json, not as_json)
+        print_table(rows.reset_index(), as_json, not as_json)
         return
     values = {name: result[name].item() for name in study.outputs}
     rests = point.rests_of(study) if "equilibrium" in values else None
@@ -141,11 +142,11 @@ def solve(
         (name, "none" if math.isnan(value) else value, result[name].attrs["long_name"])
         for name, value in values.items()
     )
-    common.print_rows(["variable", "value", "meaning"], meanings)
+    print_rows(["variable", "value", "meaning"], meanings)
     if rests is not None:
         click.echo()
-        places = [f"{a:.10g}" + f" to {b:.10g}" * (b > a) for a, b, _ in rests.to_numpy()]
-        common.print_rows(["rest point", "stability"], zip(places, rests["stability"], strict=True))
+        places = [f"{a:.10g} to {b:.10g}" if b > a else f"{a:.10g}" for a, b, _ in rests.to_numpy()]
+        print_rows(["rest point", "stability"], zip(places, rests["stability"], strict=True))
 
 
 @click.command(epilog=_GAME)
@@ -155,7 +156,7 @@ def solve(
 @click.option("--seed", default=0, show_default=True)
 @click.option("--every", type=int, help="Updates between records.  [default: N]")
 @_on_a_network
-@common.workers
+@options.workers
 @click.option(
     "-o", "--output", metavar="FILE", help=".csv, .nc, .png, .pdf or .svg.  [default: print CSV]"
 )
@@ -178,14 +179,16 @@ def simulate(
     from rulespace.analysis.text.formats import as_csv
     from rulespace.running.simulate import simulate_point
 
-    path = common.answer_path(output) if output else None
+    path = answer_path(output) if output else None
     given = _parameters(parameters)
     if clash := given.keys() & {*settings, "every", "workers", "rule", "game"}:
         raise InputError(f"{min(clash)} is not a parameter. See `rulespace simulate --help`.")
-    keys = {"network": _given("network", network), "payoffs": payoffs}
-    result = simulate_point(rule, _given("game", game), given, settings, every, workers, **keys)
+    keys = {"network": _as_in_study("network", network), "payoffs": payoffs}
+    result = simulate_point(
+        rule, _as_in_study("game", game), given, settings, every, workers, **keys
+    )
     if path:
-        click.echo(common.write_answer(result, path))
+        click.echo(write_answer(result, path))
         return
     result = result.drop_dims("node", errors="ignore")
     for count, rows in enumerate(tidy(result.reset_coords(drop=True))):
@@ -194,7 +197,7 @@ def simulate(
 
 @click.command("weak-selection", epilog=_GAME)
 @_point
-@common.formats
+@options.formats
 def weak_selection(
     rule: str, game: str, parameters: tuple[str, ...], as_json: bool, as_csv: bool
 ) -> None:
@@ -204,12 +207,12 @@ def weak_selection(
 
     Example: rulespace weak-selection SDUC donation A=0.5,0.8 rho=0.1 N=100
     """
-    result = rs.weak_selection(rule, _given("game", game), **_parameters(parameters))
+    result = rs.weak_selection(rule, _as_in_study("game", game), **_parameters(parameters))
     table = result.reset_coords(drop=True).to_dataframe(list(result["a0"].dims)).reset_index()
     if not (as_json or as_csv):
         table = table.round({"a0": 9, "a1": 9})
         table["error"] = table["error"].map("{:.0e}".format)
-    common.print_table(table, as_json, as_csv, digits=9)
+    print_table(table, as_json, as_csv, digits=9)
 
 
 COMMANDS = [solve, simulate, weak_selection]

@@ -1,4 +1,4 @@
-"""run and status."""
+"""The commands that compute a store here and inspect it: run and status."""
 
 import json
 import shlex
@@ -7,20 +7,21 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rulespace.cli import common
-from rulespace.cli.studies import grow_advice, show_games, study_options
+from rulespace.cli.options import json_flag, study_and_store
+from rulespace.cli.output import counted, note, print_summary, printable
+from rulespace.cli.study_messages import grow_advice, show_games
 from rulespace.errors import RulespaceError
 
 if TYPE_CHECKING:
     from rulespace.running.options import Options
-    from rulespace.store.backends.locate import Files
+    from rulespace.store.backends.base import Files
     from rulespace.study.study import Study
 
 _LISTED_FAILURES = 20
 
 
 @click.command()
-@study_options
+@study_and_store
 @click.option(
     "--workers", type=int, help="How many of this machine's cores to use.  [default: all usable]"
 )
@@ -35,7 +36,8 @@ def run(study: str, store: str | None, dry_run: bool, **given: Any) -> None:
     """
     from rulespace.running.options import Options
     from rulespace.store.backends.locate import files_at
-    from rulespace.study.parse import find_study, load_study
+    from rulespace.study.files import find_study
+    from rulespace.study.parse import load_study
 
     options = Options(progress=True, **given)
     loaded = load_study(study, keep_going=options.keep_going)
@@ -48,6 +50,7 @@ def run(study: str, store: str | None, dry_run: bool, **given: Any) -> None:
 
 
 def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
+    """Compute the missing blocks, say what was done, and classify a store that is complete."""
     from rulespace.running.execute import into_store
     from rulespace.running.failure_isolation import describe_failures
     from rulespace.running.progress import duration
@@ -58,12 +61,12 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
     summary = into_store(study, files, options)
     store, computed = Store(files), summary.blocks
     done, total = int(store.done().sum()), store.grid.blocks
-    common.note(
-        f"Computed {computed:,} block{'s' * (computed != 1)} "
+    note(
+        f"Computed {counted(computed, 'block')} "
         f"in {duration(time.perf_counter() - start)}. {name} has {done:,} of {total:,} blocks."
     )
     if options.old_stores and computed:
-        common.note("\n".join([f"Reused {summary.reused:,} points.", *summary.notes]))
+        note("\n".join([f"Reused {summary.reused:,} points.", *summary.notes]))
     if summary.failed:
         raise RulespaceError(
             f"{describe_failures(summary.failed, 5)}\nThe other points are stored, and queries "
@@ -77,12 +80,13 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
         from rulespace.store.status import read
 
         if set(MEASURES) & set(study.outputs):
-            common.print_summary(read(store, chunked=False), name)
+            print_summary(read(store, chunked=False), name)
         else:
-            common.note("There is nothing to classify: the outputs do not include abundance.")
+            note("There is nothing to classify: the outputs do not include abundance.")
 
 
 def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
+    """Print the size of the run, what it would reuse, and estimates of disk and time."""
     from rich.filesize import decimal
 
     from rulespace.running.estimate import estimate
@@ -92,8 +96,7 @@ def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
 
     def say(label: str, *lines: str) -> None:
         for k, line in enumerate(lines):
-            text = "".join(c if c.isprintable() else " " for c in line)
-            click.echo(f"{f'{label}:' * (k == 0):9}{text}")
+            click.echo(f"{'' if k else label + ':':9}{printable(line)}")
 
     job = preview(study, files, options)
     blocks = missing_blocks(job.plan, job.store, options.share)
@@ -105,7 +108,7 @@ def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
     guess = estimate(job, blocks)
     if job.reuse:
         share = f"{int(1000 * guess.reused / study.points) / 10:g}%"
-        count = f"{'about ' * (not guess.counted)}{guess.reused:,} of {study.points:,}"
+        count = f"{'' if guess.counted else 'about '}{guess.reused:,} of {study.points:,}"
         say("reuse", f"{count} points ({share}) will be reused", *job.reuse.notes)
     raw = decimal(uncompressed_bytes(study))
     say("disk", f"about {decimal(round(guess.stored_bytes))} ({raw} uncompressed)")
@@ -122,7 +125,7 @@ def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
 @click.option(
     "--verify", is_flag=True, help="Check every block, and mark damaged ones for redoing."
 )
-@common.json_flag
+@json_flag
 def status(store: str, verify: bool, as_json: bool) -> None:
     """Show how far a store has come, and whether it is intact."""
     from rulespace.running.failure_isolation import describe_failures
@@ -135,8 +138,8 @@ def status(store: str, verify: bool, as_json: bool) -> None:
     else:
         state = "complete" if found["complete"] else "damaged" if faults else "unfinished"
         click.echo(f"{store}: {state}, {done:,} of {total:,} blocks ({100 * done // total}%)")
-        for line in faults or ["Every finished block matches its checksums."] * verify:
-            click.echo(line)
+        if faults or verify:
+            click.echo("\n".join(faults) or "Every finished block matches its checksums.")
         if found["failed"]:
             click.echo(describe_failures(found["failed"], _LISTED_FAILURES))
             click.echo("--json lists them all. Run the study again to retry them.")

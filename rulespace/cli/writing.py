@@ -1,4 +1,4 @@
-"""plot, report, export and reproduce."""
+"""The commands that write files: plot, report, export and reproduce."""
 
 from pathlib import Path
 from typing import Any
@@ -6,15 +6,24 @@ from typing import Any
 import click
 
 import rulespace as rs
-from rulespace.cli import common
+from rulespace.cli import options
 from rulespace.errors import InputError
+from rulespace.figures.kinds import KINDS
 
-_KINDS = "atlas scatter curves dots winners difference distribution bifurcation verdicts"
+_KIND_LINES = "\n".join(f"  {name:14}{kind.summary}" for name, kind in KINDS.items())
+_PLOT_HELP = f"""Draw a figure of a store, or of an answer saved as .nc.
+
+\b
+KIND is one of these; by default, the first that fits.
+{_KIND_LINES}
+
+Fix the other axes with --where. One that is left open takes a middle value, which the figure gives.
+"""
 
 
-@click.command()
-@common.selection
-@click.argument("kind", type=click.Choice(_KINDS.split()), required=False, metavar="[KIND]")
+@click.command(help=_PLOT_HELP)
+@options.selection
+@click.argument("kind", type=click.Choice(list(KINDS)), required=False, metavar="[KIND]")
 @click.option("-o", "--output", metavar="FILE", help=".png, .pdf or .svg.  [default: KIND.png]")
 @click.option("-x", "--x", metavar="AXIS", help="The horizontal axis.")
 @click.option("-y", "--y", metavar="AXIS", help="A map's vertical axis.")
@@ -25,53 +34,35 @@ _KINDS = "atlas scatter curves dots winners difference distribution bifurcation 
 @click.option("--title", metavar="TEXT", help="Replaces the title; '' removes it.")
 @click.option("--letters", is_flag=True, help="Put (a), (b), ... over the panels.")
 @click.option("--dpi", type=float, default=300, show_default=True, help="Dots an inch.")
-@common.levels
-def plot(store: str, kind: str | None, output: str | None, **options: Any) -> None:
-    """Draw a figure of a store, or of an answer saved as .nc.
-
-    \b
-    KIND is one of these; by default, the first of the four that fits.
-      scatter       a dot for each case
-      atlas         a phase diagram for each rule
-      curves        against one axis
-      dots          each rule at one point
-    \b
-      winners       the best rule at each point
-      difference    one rule minus another: --where rule=FIRST,SECOND
-      distribution  the long-run distribution
-      bifurcation   every rest point against one axis
-      verdicts      on each network, from a saved comparison
-
-    Fix the other axes with --where. One that is left open takes a middle value, which the figure
-    gives.
-    """
+@options.levels
+def plot(store: str, kind: str | None, output: str | None, **given: Any) -> None:
     output = output or f"{kind or 'atlas'}.png"
-    rs.plot(store, kind, path=output, **options)
+    rs.plot(store, kind, path=output, **given)
     click.echo(output)
 
 
 @click.command()
-@common.selection
+@options.selection
 @click.option("-o", "--output", required=True, metavar="FILE.html")
 @click.option("-x", "--x", metavar="AXIS", help="The maps' horizontal axis.")
 @click.option("-y", "--y", metavar="AXIS", help="The maps' vertical axis.")
 @click.option("--top", type=int, metavar="N", help="The atlas has the N rules of highest mean.")
-@common.levels
-def report(store: str, output: str, **options: Any) -> None:
+@options.levels
+def report(store: str, output: str, **given: Any) -> None:
     """Write one self-contained web page about a store."""
-    click.echo(rs.report(store, output, **options))
+    click.echo(rs.report(store, output, **given))
 
 
 @click.command()
-@common.selection
+@options.selection
 @click.option("-o", "--output", required=True, metavar="FILE", help=".csv, .nc, .md or .tex.")
 @click.option("--variable", "variables", multiple=True, help="May be repeated.  [default: all]")
 @click.option("--label", metavar="TEXT", help="The LaTeX table's.  [default: tab:FILE]")
-@common.levels
-@common.ranking
-def export(store: str, output: str, **options: Any) -> None:
+@options.levels
+@options.ranking
+def export(store: str, output: str, **given: Any) -> None:
     """Write data as CSV or NetCDF, or verdicts as Markdown or LaTeX."""
-    click.echo(rs.export(store, output, progress=True, **options))
+    click.echo(rs.export(store, output, progress=True, **given))
 
 
 @click.command()

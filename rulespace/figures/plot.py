@@ -1,17 +1,22 @@
-"""One entry to every kind of figure."""
+"""`plot`: select the data, choose the kind of figure, let its module draw, and save the result."""
 
 import os
+from importlib import import_module
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from rulespace.analysis.export.output import checked_path, replacing
-from rulespace.analysis.selection.select import Data, Where
+from rulespace.analysis.selection.select import Data, Where, select
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
-from rulespace.figures.dispatch import Request, draw
-from rulespace.figures.layout.options import FigureOptions, Size
+from rulespace.errors import InputError, unknown
+from rulespace.figures.data.axes import possible_axes, swept_axes, varied_in_cases
+from rulespace.figures.kinds import KINDS
+from rulespace.figures.layout.options import FigureOptions, Size, inches
+from rulespace.figures.request import Request
 
 
 def plot(
@@ -72,14 +77,55 @@ def plot(
     >>> figure = rs.plot(rs.compare(ds), path="winners.png")
     """
     target = checked_path(path, (".png", ".pdf", ".svg")) if path is not None else None
-    look = FigureOptions.of(size, title, letters, dpi, shown=target is None)
-    request = Request(x, y, hue, of, where, abundant, near_full, partial, top, trivial)
+    title = None if title is None else str(title)
+    options = FigureOptions(*inches(size), title, letters, dpi, on_screen=target is None)
+    if isinstance(data, xr.DataArray):
+        of = str(data.name or "value")
+        data = data.to_dataset(name=of)
+    data = _selected(data, where, partial)
+    request = Request(data, options, kind, x, y, hue, of, top, trivial, abundant, near_full)
+    request.kind = _checked_kind(request)
     # LaTeX would run users' labels as code.
     settings: dict[Any, Any] = {"text.usetex": False, "text.parse_math": True}
     with rc_context({**settings, "hatch.linewidth": 0.4}):
-        figure = draw(look, data, kind, request)
+        figure: Figure = import_module(f"rulespace.figures.kinds.{request.kind}").draw(request)
         if target:
-            look.check_pixels(*figure.get_size_inches())
+            options.check_pixels(*figure.get_size_inches())
             with replacing(target) as draft:
                 figure.savefig(draft, dpi=dpi)
     return figure
+
+
+def _selected(data: Data, where: Where, partial: bool) -> xr.Dataset:
+    if isinstance(data, pd.DataFrame):
+        raise InputError(
+            "A table has no picture. Export it, or plot the dataset: top=N draws the best rules."
+        )
+    data = data if isinstance(data, xr.Dataset) else select(data, partial=partial)
+    if data.attrs.get("answer") != "simulation":
+        return select(data, where, partial)
+    if where:
+        raise InputError("The simulation plot has no use for where. Leave it out.")
+    return data
+
+
+def _checked_kind(request: Request) -> str:
+    """The kind that was asked for if it can draw this data, or by default one that fits it."""
+    answer, data, x, y = request.answer, request.data, request.x, request.y
+    if request.kind is not None:
+        able = [name for name, kind in KINDS.items() if (answer or "sweep") in kind.draws]
+        if request.kind not in able:
+            what = f"kind of plot for a {answer}" if answer else "kind of plot"
+            raise unknown(what, request.kind, able)
+        return request.kind
+    if answer == "comparison":
+        if "changes" in data and not (x or y):
+            return "verdicts"
+        return "difference" if "gap" in data and not possible_axes(data["winner"]) else "winners"
+    if answer:
+        return answer
+    grid = swept_axes(request.source)
+    named_on_grid = x in grid and y in (*grid, None)
+    if varied_in_cases(request.source) and not named_on_grid:
+        return "scatter"
+    return "atlas" if len(grid) > 1 or y else "curves" if grid else "dots"

@@ -1,7 +1,11 @@
 """What each kind of figure shows, and that it is legible at one column's width."""
 
+import pkgutil
+import re
+import sys
 from itertools import combinations
 from pathlib import Path
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -12,6 +16,8 @@ from matplotlib.text import Text
 from scipy.special import expit
 
 import rulespace as rs
+from rulespace.figures import kinds
+from rulespace.figures.kinds import KINDS, Kind, dots
 
 TWO = "rule=SDUC,CDCD"
 
@@ -72,14 +78,15 @@ def test_legible_at_one_column(request, data, kind, options):
     assert_legible(figure)
 
 
-def test_size_title_letters_and_dpi_on_the_command_line(cli, automata):
+def test_size_title_letters_and_dpi_on_the_command_line(cli, small):
+    store = rs.export(small.isel(A=[0, 4, 8], beta=[0]), "s.nc")
     flags = ["--where", TWO, "--size", "3.4x2", "--title", "Mine", "--letters", "--dpi", "50"]
-    cli("plot", automata, *flags, "-o", "a.png")
+    cli("plot", store, *flags, "-o", "a.png")
     assert image.imread("a.png").shape[:2] == (100, 170)
-    cli("plot", automata, "difference", *flags, "-o", "a.pdf")
+    cli("plot", store, "difference", *flags, "-o", "a.pdf")
     assert b"/Type3" not in Path("a.pdf").read_bytes()
-    assert "like 3.4x2.6" in cli("plot", automata, "--size", "big", code=2).err
-    assert "needs two rules" in cli("plot", automata, "difference", code=2).err
+    assert "like 3.4x2.6" in cli("plot", store, "--size", "big", code=2).err
+    assert "needs two rules" in cli("plot", store, "difference", code=2).err
 
 
 def test_the_atlas_lists_trivial_rules_and_says_which_it_shows(small):
@@ -142,6 +149,12 @@ def test_the_infinite_population_has_its_lines_colour_and_no_line_from_an_unstab
     assert r"$N=\infty$, at an unstable start" in key(figure)
 
 
+def test_a_start_at_a_stable_rest_point_gets_no_ring():
+    """In the snowdrift game with these payoffs, imitation is drawn to x = 1/2."""
+    ds = rs.sweep("fermi", [[2, 1], [3, 0]], beta=[1, 2], N=10)
+    assert key(rs.plot(ds, "curves")) == [r"$N=\infty$"]
+
+
 def test_a_title_has_only_the_parameters_of_its_rules():
     coin = rs.Rule("coin", lambda me: 0.5)
     ds = rs.sweep([coin, "fermi"], "donation", rho=[0.1, 0.5], beta=3, N=5)
@@ -151,7 +164,7 @@ def test_a_title_has_only_the_parameters_of_its_rules():
 
 def test_cases_are_a_scatter():
     cases = {"name": ["a $x^$", "b"], "rho": [0.1, 0.6], "beta": [1, 4], "N": [5, 9]}
-    figure = rs.plot(rs.sweep("introspection", "donation", cases=cases), path="x.png")
+    figure = rs.plot(rs.sweep("introspection", "donation", cases=cases), path="x.png", dpi=30)
     dots = figure.axes[0].collections[0]
     assert dots.get_offsets().tolist() == [[0.1, 1], [0.6, 4]]
     np.testing.assert_allclose(dots.get_array(), expit([-0.1, -2.4]))
@@ -185,27 +198,19 @@ def test_a_comparison_of_networks_is_a_table_of_verdicts(on_networks):
     assert "".join(abundant) == "SSSSSSNNNAAA" and "".join(near_full[6:9]) == "NNN"
 
 
-def test_a_boundary(small, cli):
+def test_a_boundary(small):
     figure = rs.plot(rs.boundary(small, "A", where=[TWO, "beta=2"]), size=3.4)
     assert_legible(figure)
     first, second = figure.axes[0].lines
     assert first.get_ydata() == pytest.approx([0.45, 0.3, 0.15])
     assert second.get_ydata() == pytest.approx([0.45, 0.3, 0.15])
     assert second.get_markersize() < first.get_markersize()  # or it would hide the first
-    rs.export(small, "s.nc")
+
+
+def test_a_query_draws_its_answer(small, cli):
+    rs.export(small.sel(rule=["DCDC", "CDCD", "DDCD"], A=[0, 0.5], rho=[0.1], beta=[2]), "s.nc")
     cli("boundary", "s.nc", "--along", "A", "--where", TWO, "-o", "edge.svg")
-    cli(
-        "compare",
-        "s.nc",
-        "--where",
-        "A=0",
-        "--where",
-        "rho=0.1",
-        "--where",
-        "beta=2",
-        "-o",
-        "c.png",
-    )
+    cli("compare", "s.nc", "--where", "A=0", "-o", "c.png")
     assert "<svg" in Path("edge.svg").read_text() and image.imread("c.png").std() > 0
 
 
@@ -259,3 +264,20 @@ def test_a_figure_of_several_networks_names_each_and_its_size():
     assert "club has 4 nodes" in words and "∞" not in words
     heads = [t.get_text() for t in panels(rs.plot(rs.compare(data)))[0].get_xticklabels()]
     assert [head.rpartition(", ")[2] for head in heads] == ["everybody", "club"] * 2
+
+
+def test_a_new_kind_is_one_module_and_one_line(small, monkeypatch):
+    def draw(request):
+        request.accept("top")
+        return dots.dots(request.options, request.content(request.view_of_rules([], "rows")))
+
+    monkeypatch.setitem(sys.modules, "rulespace.figures.kinds.toy", SimpleNamespace(draw=draw))
+    monkeypatch.setitem(KINDS, "toy", Kind("a toy"))
+    assert "The 2 of 10 other rules" in said(rs.plot(small, "toy", top=2))
+    with pytest.raises(rs.InputError, match="The toy plot has no use for x"):
+        rs.plot(small, "toy", x="A")
+
+
+def test_the_help_lists_every_kind_that_has_a_module(cli):
+    modules = {module.name for module in pkgutil.iter_modules(kinds.__path__)}
+    assert set(re.findall(r"^    (\w+)  +\w", cli("plot", "--help").out, re.M)) == modules

@@ -1,78 +1,86 @@
-"""The atlas: one phase diagram for each rule, on a grid or at the cases."""
+"""The atlas: a phase diagram over two axes for each rule, with a contour at each level."""
 
 from typing import Any
 
 import numpy as np
-import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from rulespace.analysis.verdicts.noise import TOLERANCE
+from rulespace.figures.data.axes import choose_axes
 from rulespace.figures.data.content import Content
-from rulespace.figures.kinds.plane import name_games, plane_of
-from rulespace.figures.layout import caption, text_layout
-from rulespace.figures.layout.canvas import Sheet
+from rulespace.figures.data.scales import NO_VALUE, Scale
+from rulespace.figures.layout import caption
 from rulespace.figures.layout.facets import facets
 from rulespace.figures.layout.field import UNDECIDED, UNSETTLED, Field
+from rulespace.figures.layout.game_plane import name_games, plane_of
 from rulespace.figures.layout.options import FigureOptions
-from rulespace.figures.layout.scales import NO_VALUE, Scale
+from rulespace.figures.request import Request
+from rulespace.figures.wording import NBSP
+from rulespace.model.parameter import Array
 
-_LINES: tuple[dict[str, Any], ...] = (
-    {"colors": "black", "linestyles": "solid", "linewidths": 0.8},
-    {"colors": "white", "linestyles": "dashed", "linewidths": 0.8},
-)
+#: The colour and style of the contour at the first level, and at the second.
+_CONTOURS = (("black", "solid"), ("white", "dashed"))
 
 
-def atlas(look: FigureOptions, content: Content) -> Figure:
+def draw(request: Request) -> Figure:
+    request.accept("x", "y", "top")
+    axes = choose_axes(request.data, request.source, [request.x, request.y], cases=True)
+    return phase_diagrams(request.options, request.content(request.view_of_rules(axes, "panels")))
+
+
+def phase_diagrams(options: FigureOptions, content: Content) -> Figure:
+    """Panels coloured by the values, over two axes of a grid or two parameters of cases."""
     values, scale, view = content.values, content.scale, content.view
-    sheet, panels, lead = facets(look, values)
-    field, drawn = Field(sheet, values, view.axes), set()
-    for axes, at in zip(sheet.grid, panels, strict=True):
+    sheet, panels, subject = facets(options, values)
+    field, contoured = Field(sheet, values, view.axes), set()
+    for axes, at in zip(sheet.panels, panels, strict=True):
         x = field.take(values, at)
-        mesh = field.paint(axes, scale.held(x), cmap=scale.colours, norm=scale.norm)
+        mesh = field.paint(axes, scale.clip(x), cmap=scale.colours, norm=scale.norm)
         margin = 0.0 if content.margin is None else field.take(content.margin, at)
         for k, level in enumerate(content.levels):
-            # A line runs only between points whose side of the level is beyond their error.
-            sure = np.where((margin > 0) & (np.abs(x - level) <= margin), np.nan, x)
-            height = level + TOLERANCE * (k == 0)
-            # Fading into the level from one side is no crossing.
-            if field.is_grid and (sure < height - 2 * TOLERANCE).any() and (sure > height).any():
-                field.outline(axes, sure, height, **_LINES[k])
-                drawn.add(k)
-        for name, mask, style in (
+            if field.is_grid and _contour(axes, field, x, margin, level, k):
+                contoured.add(k)
+        for name, mask, mark in (
             ("undecided", content.undecided, UNDECIDED),
             ("still drifting", content.unsettled, UNSETTLED),
         ):
             if mask is not None and (where := field.take(mask, at)).any():
-                sheet.keys[name] = field.mark(axes, where, style)
-    bar = sheet.bar(mesh, content.label, extend=scale.beyond)
-    _tick(bar, scale)
-    for k in drawn:
-        line = _LINES[k]
-        bar.ax.axhline(content.levels[k], color=line["colors"], ls=line["linestyles"], lw=0.8)
-    if drawn:
-        styles = ("Solid", "Dashed")
-        named = (
-            f"{styles[k]} line:{text_layout.GLUE}{content.levels[k]:g}." for k in sorted(drawn)
-        )
-        sheet.notes.append(" ".join(named))
-    if field.is_grid:
-        explain_gaps(sheet, values, content.why_empty)
-    elif np.isnan(values.values).any():
-        sheet.notes.append(f"No dot: {content.why_empty}.")
-    name_games(sheet, plane_of(view.data, values, view.axes))
-    return caption.finish(sheet, view, values, content.lead or lead)
-
-
-def explain_gaps(sheet: Sheet, values: xr.DataArray, why: str) -> None:
+                sheet.keys[name] = field.mark(axes, where, mark)
+    bar = sheet.colour_bar(mesh, content.label, extend=scale.beyond)
+    _set_ticks(bar, scale)
+    for k in sorted(contoured):
+        colour, style = _CONTOURS[k]
+        bar.ax.axhline(content.levels[k], color=colour, linestyle=style, linewidth=0.8)
+        sheet.notes.append(f"{style.title()} line:{NBSP}{content.levels[k]:g}.")
     if np.isnan(values.values).any():
-        sheet.keys[why] = Patch(facecolor=NO_VALUE)
+        if field.is_grid:
+            sheet.keys[content.why_empty] = Patch(facecolor=NO_VALUE)
+        else:
+            sheet.notes.append(f"No dot: {content.why_empty}.")
+    name_games(sheet, plane_of(view.data, values, view.axes))
+    return caption.finish(sheet, view, values, content.subject or subject)
 
 
-def _tick(bar: Any, scale: Scale) -> None:
+def _contour(axes: Axes, field: Field, x: Array, margin: Any, level: float, k: int) -> bool:
+    """Draw level ``k`` between the points that are surely on either side. False if none are."""
+    sure = np.where((margin > 0) & (np.abs(x - level) <= margin), np.nan, x)
+    height = level + TOLERANCE if k == 0 else level  # a value on the first level is not above it
+    # Fading into the level from one side is no crossing.
+    if not ((sure < height - 2 * TOLERANCE).any() and (sure > height).any()):
+        return False
+    colour, style = _CONTOURS[k]
+    pen: dict[str, Any] = {"colors": colour, "linestyles": style, "linewidths": 0.8}
+    axes.contour(field.x, field.y, np.ma.masked_invalid(sure), [height], corner_mask=False, **pen)
+    return True
+
+
+def _set_ticks(bar: Colorbar, scale: Scale) -> None:
     if scale.kind == "count":
-        bar.set_ticks(np.arange(scale.low, scale.high + 1))
+        bar.set_ticks(np.arange(scale.low, scale.high + 1).tolist())
         bar.minorticks_off()
     elif scale.kind == "share":
         bar.set_ticks([0, 0.5, 1], labels=["0", "0.5", "1"])

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
@@ -12,12 +11,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from rulespace.figures.data.view import View
-from rulespace.figures.kinds.lines import share_axis
-from rulespace.figures.layout import caption, text_layout
-from rulespace.figures.layout.canvas import Sheet
-from rulespace.figures.layout.options import FigureOptions
+from rulespace.figures.layout import caption
+from rulespace.figures.layout.series import share_axis
+from rulespace.figures.layout.sheet import Sheet
+from rulespace.figures.layout.text_layout import fit
+from rulespace.figures.request import Request
+from rulespace.figures.wording import escape, rule_names
 from rulespace.model.parameter import Array
-from rulespace.model.populations.network import Graph
+from rulespace.model.populations.graph import Graph
 from rulespace.store.dataset.layout import graph_of
 
 #: Defectors and cooperators, in the atlas's hues. They differ in grey too.
@@ -25,22 +26,24 @@ _COLOURS = ("#f4a582", "#2166ac")
 _MOST_RUNS, _MOST_STEPS, _MOST_NODES, _MOST_EDGES, _MOST_NAMES = 30, 2000, 400, 5000, 40
 
 
-def simulation(look: FigureOptions, answer: xr.Dataset) -> Figure:
+def draw(request: Request) -> Figure:
+    request.accept()
+    answer = request.data
     answer = answer.squeeze("rule") if "rule" in answer.dims else answer  # as read from a file
     answer = answer if "replicate" in answer.dims else answer.expand_dims("replicate")
     x = answer["x"].transpose("replicate", "time")
     view, first = View(answer, x, ["time", "replicate"], {}), answer["replicate"].values[0]
     graph = graph_of(answer) if "final" in answer else None
     titles = [""] if graph is None else ["", f"end of run {first}"]
-    sheet = Sheet(look, titles, aspect=0.62 if graph is None else 1.0, share="")
-    axes = sheet.grid[0]
+    sheet = Sheet(request.options, titles, aspect=0.62 if graph is None else 1.0, share="")
+    axes = sheet.panels[0]
     runs = x.values[:_MOST_RUNS]
     for k, run in reversed(list(enumerate(runs))):
         shade = "#0072B2" if k == 0 else "#9ecae1"
         axes.plot(*_thinned(x["time"].values, run), color=shade, linewidth=0.7)
     sheet.keys[f"run {first}"] = Line2D([], [], color="#0072B2", linewidth=1)
     if len(runs) > 1:
-        count = f"{len(runs) - 1}" + f" of {len(x) - 1:,}" * (len(runs) < len(x))
+        count = f"{len(runs) - 1} of {len(x) - 1:,}" if len(runs) < len(x) else len(runs) - 1
         sheet.keys[f"{count} more"] = Line2D([], [], color="#9ecae1", linewidth=1)
     if "mean_field" in answer:
         flow = answer["mean_field"].values.reshape(-1, x.sizes["time"])[0]
@@ -52,13 +55,11 @@ def simulation(look: FigureOptions, answer: xr.Dataset) -> Figure:
     axes.set_xlabel("generations", fontsize=sheet.points, labelpad=2)
     axes.set_ylabel("share of cooperators" if sheet.panel_width > 1.1 else "$x$", size=sheet.points)
     if graph is not None:
-        sheet.grid[1].clear()
-        sheet.style(sheet.grid[1])
-        _configuration(sheet, sheet.grid[1], graph, answer["final"].isel(replicate=0).values)
-    rule = text_layout.rule_names(
-        answer.expand_dims("rule") if "rule" not in answer.dims else answer
-    )
-    return caption.finish(sheet, view, x, text_layout.text(rule[0]))
+        sheet.panels[1].clear()
+        sheet.style(sheet.panels[1])
+        _draw_final(sheet, sheet.panels[1], graph, answer["final"].isel(replicate=0).values)
+    (rule,) = rule_names(answer.expand_dims("rule"))
+    return caption.finish(sheet, view, x, escape(rule))
 
 
 def _thinned(time: Array, x: Array) -> tuple[Array, Array]:
@@ -73,9 +74,10 @@ def _thinned(time: Array, x: Array) -> tuple[Array, Array]:
     return time[kept], x[kept]
 
 
-def _configuration(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None:
+def _draw_final(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None:
+    """Each node's last strategy: a lattice as an image, and a small graph with its edges."""
     if not graph.side and (graph.nodes > _MOST_NODES or graph.edges > _MOST_EDGES):
-        _by_degree(sheet, axes, graph, final)
+        _draw_by_degree(sheet, axes, graph, final)
         return
     sheet.keys |= {"cooperator": Patch(color=_COLOURS[1]), "defector": Patch(color=_COLOURS[0])}
     axes.set(xticks=[], yticks=[], aspect="equal")
@@ -84,7 +86,7 @@ def _configuration(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None
         axes.imshow(final.reshape(graph.side, -1), interpolation="none", **colours)
         return
     a, b, weights = graph.edge_list()
-    places = _layout(graph.nodes, a, b)
+    places = _node_places(graph.nodes, a, b)
     widths = 0.4 if weights is None else 0.2 + weights / weights.max() * 0.8
     edges = LineCollection(list(np.stack([places[a], places[b]], axis=1)), color="0.6", lw=widths)
     axes.add_collection(edges)
@@ -93,22 +95,14 @@ def _configuration(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None
     axes.scatter(x, y, c=final, s=size, zorder=2, edgecolors="white", linewidths=0.3, **colours)
     axes.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), frame_on=False)
     if graph.names and graph.nodes <= min(_MOST_NAMES, 9 * sheet.panel_width**2):
+        style: dict[str, Any] = {"ha": "center", "va": "bottom", "size": 6, "in_layout": False}
         for name, place in zip(graph.names, places, strict=True):
-            label = "".join(text_layout.wrap(text_layout.text(name), 0.5, 6, 1))
-            note = axes.annotate(
-                label,
-                place,
-                (0, size**0.5 / 2),
-                textcoords="offset points",
-                ha="center",
-                va="bottom",
-                size=6,
-            )
-            note.set_in_layout(False)
+            label, offset = fit(escape(name), 0.5, 6), (0, size**0.5 / 2)
+            axes.annotate(label, place, offset, textcoords="offset points", **style)
 
 
-def _layout(nodes: int, a: Array, b: Array) -> Array:
-    """Places within [-1, 1], the same every time."""
+def _node_places(nodes: int, a: Array, b: Array) -> Array:
+    """A place within [-1, 1] for each node, given the edges a-b. It is the same every time."""
     import networkx as nx
 
     shape = nx.empty_graph(nodes)
@@ -118,8 +112,8 @@ def _layout(nodes: int, a: Array, b: Array) -> Array:
     return np.array([places[node] for node in range(nodes)])
 
 
-def _by_degree(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None:
-    """A large graph would be a tangle. Who cooperates, by degree, can still be seen."""
+def _draw_by_degree(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None:
+    """The share of cooperators at each degree, for a graph that is too large to draw."""
     degrees, which, count = np.unique(graph.degrees, return_inverse=True, return_counts=True)
     share = np.bincount(which, weights=final) / count
     axes.scatter(degrees, share, s=2 + 40 * np.sqrt(count / count.max()), color=_COLOURS[1], lw=0)

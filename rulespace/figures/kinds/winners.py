@@ -1,6 +1,4 @@
-"""The map of winners: which rule is first at each point. A tie is drawn as a tie."""
-
-from dataclasses import replace
+"""The map of winners: each point has the colour of the rule that is first there, or of a tie."""
 
 import numpy as np
 import xarray as xr
@@ -8,108 +6,85 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from rulespace.analysis.comparison.winners import NOBODY, TIE, winners
-from rulespace.analysis.verdicts.noise import Margins, critical
+from rulespace.analysis.comparison.winners import NOBODY, TIE
+from rulespace.analysis.dataset.labels import groups_of
+from rulespace.errors import InputError
+from rulespace.figures.data import narrowing
+from rulespace.figures.data.axes import possible_axes
+from rulespace.figures.data.contest import Contest, find_winners
+from rulespace.figures.data.scales import NO_VALUE, OTHER_WINNERS, TIED, WINNERS
 from rulespace.figures.data.view import View
-from rulespace.figures.kinds.plane import name_games, plane_of
-from rulespace.figures.layout import caption, text_layout
-from rulespace.figures.layout.canvas import DISTINCT
+from rulespace.figures.kinds.dots import dots
+from rulespace.figures.layout import caption
 from rulespace.figures.layout.facets import facets
 from rulespace.figures.layout.field import Field
+from rulespace.figures.layout.game_plane import name_games, plane_of
 from rulespace.figures.layout.options import FigureOptions
-from rulespace.figures.layout.scales import NO_VALUE
-from rulespace.model.parameter import Array
-
-#: Okabe and Ito's colours, then four of Paul Tol's. None is grey, which is for no winner.
-PALETTE = (*DISTINCT[:6], "#F0E442", "#332288", "#882255", "#999933", "#117733")
-TIED, OTHERS = "#ececec", "#000000"
-_CELLS = 2_000_000
+from rulespace.figures.request import Request
+from rulespace.figures.wording import names_along, space_title, variable_label
 
 
-def find_winners(view: View, absent: xr.DataArray | None = None) -> tuple[xr.DataArray, bool]:
-    """At each point the winner's index along ``rule``, TIE or NOBODY; and whether any is simulated.
-
-    Rules come a batch at a time. Only three go on from a batch: the two that may be highest, and
-    the one that is surely highest. They decide the outcome as all of them would. ``absent`` marks
-    the rules that do not compete in some game or network.
-    """
-    rules, margins = view.picks["rule"], Margins(view.data, view.source, jointly=True)
-    if margins.error is not None:  # as in compare, only the rules that compete share the risk
-        margins.factor = critical(view.data, view.source.size // len(view.source) * len(rules))
-    step = max(1, _CELLS * len(rules) // view.count(*view.picks))
-    held: Array | None = None
-    gaps, noisy = np.False_, False
-    for start in range(0, len(rules), step):
-        batch = replace(view, picks={**view.picks, "rule": rules[start : start + step]})
-        values, doubt = batch.values(), batch.doubt(margins)
-        x, noisy = values.values, noisy or doubt is not None
-        gaps = gaps | np.isnan(x).any(axis=0)
-        if absent is not None:
-            here = absent.sel({dim: values[dim].values for dim in absent.dims})
-            x = np.where(here.variable.set_dims(values.sizes).values, np.nan, x)
-        index = batch.picks["rule"].reshape(-1, *[1] * (x.ndim - 1))
-        rows = np.array(np.broadcast_arrays(x, doubt[1].values if doubt else 0.0, index))
-        held = _finalists(rows if held is None else np.concatenate([held, rows], axis=1))
-    assert held is not None
-    first = winners(held[0], held[1] if noisy else None)[0]
-    found = np.where(first < 0, first, np.take_along_axis(held[2], first.clip(0)[None], 0)[0])
-    unfinished = "partial" in view.data.attrs and view.source.name != "fixation_time"
-    found = np.where(gaps & unfinished, NOBODY, found)
-    return values.isel(rule=0, drop=True).copy(data=found.astype(int)), noisy
+def draw(request: Request) -> Figure:
+    return _of_comparison(request) if request.answer else _of_sweep(request)
 
 
-def _finalists(rows: Array) -> Array:
-    """``rows`` is (value, margin and index; rule; points)."""
-    if rows.shape[1] <= 3:
-        return rows
-    with np.errstate(invalid="ignore"):
-        ceiling, floor = rows[0] + rows[1], rows[0] - rows[1]
-    two = np.argpartition(-ceiling, 1, axis=0)[:2]  # NaN sorts last
-    surest = np.where(np.isnan(floor), -np.inf, floor).argmax(axis=0)[None]
-    kept = np.take_along_axis(rows, np.concatenate([two, surest])[None], axis=1)
-    kept[0, 2:][(two == surest).any(axis=0, keepdims=True)] = np.nan
-    return kept
+def _of_sweep(request: Request) -> Figure:
+    request.accept("x", "y", "top")
+    source = request.source
+    if source.sizes["rule"] < 2 or request.top == 1:
+        raise InputError("A map of winners needs at least two rules. Widen the selection.")
+    view = request.view_across_rules(source, least_axes=1)
+    view.thin(layers=view.count(*groups_of(source)[1:]))
+    narrowing.move_into_selection(view)
+    absent = None if request.trivial else narrowing.exclude_trivial(view)
+    if request.top is not None:
+        narrowing.keep_best(view, request.top)
+    return _draw_map(request.options, view, find_winners(view, absent), source["rule"], source.name)
 
 
-def ranked(index: Array) -> Array:
-    """The rules that win somewhere, those that win most often first."""
-    rules, wins = np.unique(index[index >= 0], return_counts=True)
-    return rules[np.argsort(-wins, kind="stable")]
+def _of_comparison(request: Request) -> Figure:
+    request.accept("x", "y")
+    answer, source = request.data, request.compared("winner", "several rules")
+    if not possible_axes(source):  # one point makes no map
+        view = View.of(answer, answer["ahead"], [])
+        narrowing.keep_best(view, None)
+        return dots(request.options, request.content(view))
+    view = request.view_across_rules(source)
+    view.thin()
+    caption.note_ranges(view)
+    labels = view.read(source)
+    indices = {"tie": TIE} | {str(rule): k for k, rule in enumerate(answer["rule"].values)}
+    winner = np.reshape([indices.get(str(k), NOBODY) for k in labels.values.flat], labels.shape)
+    contest = Contest(labels.copy(data=winner), simulated=bool(answer.attrs.get("errors")))
+    return _draw_map(request.options, view, contest, answer["rule"], answer.attrs["of"])
 
 
-def winners_map(
-    look: FigureOptions,
-    view: View,
-    index: xr.DataArray,
-    rules: xr.DataArray,
-    of: object,
-    noisy: bool,
+def _draw_map(
+    options: FigureOptions, view: View, contest: Contest, rules: xr.DataArray, of: object
 ) -> Figure:
-    """``index`` counts along ``rules``, a variable that has the rules' labels and aliases."""
-    sheet, panels, _ = facets(look, index, aspect=0.78 if view.axes[1:] else 0.15)
-    field, order = Field(sheet, index, view.axes), ranked(index.values)
-    most = 7 if look.height and look.height < 3 else len(PALETTE)
-    named = order if len(order) <= most else order[: most - 1]
-    prefix = text_layout.shared_space(rules["rule"].values)
-    names = text_layout.rule_names(rules, prefix)
-    classes = {
-        text_layout.text(names[k]): (index == k, c) for k, c in zip(named, PALETTE, strict=False)
-    }
-    classes[f"{len(order) - len(named)} other rules"] = index.isin(order[len(named) :]), OTHERS
-    classes["tie, or too close to call" if noisy else "tie for first"] = index == TIE, TIED
-    classes["no value"] = index == NOBODY, NO_VALUE
-    code = index.copy(data=np.argmax([mask.values for mask, _ in classes.values()], axis=0))
+    """``rules`` is the coordinate that the winners index, and ``of`` the variable they lead in."""
+    winner, ranking, names = contest.winner, contest.ranking(), names_along(rules, "rule")
+    sheet, panels, _ = facets(options, winner, aspect=0.78 if len(view.axes) == 2 else 0.15)
+    field = Field(sheet, winner, view.axes)
+    most = 7 if options.height and options.height < 3 else len(WINNERS)
+    named = len(ranking) if len(ranking) <= most else most - 1
+    # By its name in the key, each class has a mask of its points and a colour.
+    classes = {names[k]: (winner == k, WINNERS[place]) for place, k in enumerate(ranking[:named])}
+    classes[f"{len(ranking) - named} other rules"] = winner.isin(ranking[named:]), OTHER_WINNERS
+    tie = "tie, or too close to call" if contest.simulated else "tie for first"
+    classes[tie] = winner == TIE, TIED
+    classes["no value"] = winner == NOBODY, NO_VALUE
+    code = winner.copy(data=np.argmax([mask.values for mask, _ in classes.values()], axis=0))
     colours = ListedColormap([colour for _, colour in classes.values()]).with_extremes(bad="none")
-    if not field.is_grid:
-        code = code.where(index != NOBODY)
+    if not field.is_grid:  # a case with no value gets no dot
+        code = code.where(winner != NOBODY)
         del classes["no value"]
-    for axes, at in zip(sheet.grid, panels, strict=True):
+    for axes, at in zip(sheet.panels, panels, strict=True):
         field.paint(axes, field.take(code, at), cmap=colours, norm=Normalize(-0.5, colours.N - 0.5))
     for name, (mask, colour) in classes.items():
         if mask.any():
             sheet.keys[name] = Patch(facecolor=colour, edgecolor="0.4", linewidth=0.3)
-    name_games(sheet, plane_of(view.data, index, view.axes))
-    space = f" {text_layout.text(prefix[:-1])}" if prefix else ""
+    name_games(sheet, plane_of(view.data, winner, view.axes))
     count = view.count("rule") if "rule" in view.picks else len(names)
-    lead = f"Highest {text_layout.variable_label(of)[0]} of {count:,}{space} rules"
-    return caption.finish(sheet, view, index.rename(of), lead)
+    subject = f"Highest {variable_label(of).long} of {count:,} {space_title(rules) or 'rules'}"
+    return caption.finish(sheet, view, winner.rename(of), subject)

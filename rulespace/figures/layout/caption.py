@@ -1,4 +1,8 @@
-"""What a figure says about itself: its title, and what was fixed or selected."""
+"""Write what a figure says about itself: a title above the panels, and notes below them.
+
+The title has the study's title and everything that is fixed. The notes say what was selected or
+left out.
+"""
 
 import json
 import re
@@ -11,10 +15,11 @@ from rulespace.analysis.dataset.labels import has_cases, has_network, is_text
 from rulespace.analysis.dataset.regions import comparisons_of
 from rulespace.analysis.selection.select import selection_of
 from rulespace.engines.variables import VARIABLES
-from rulespace.figures.data.origin import unused_parameters
-from rulespace.figures.data.view import View, varied_in_cases
-from rulespace.figures.layout import text_layout
-from rulespace.figures.layout.canvas import Sheet
+from rulespace.figures.data.axes import varied_in_cases
+from rulespace.figures.data.study_lookup import unused_parameters
+from rulespace.figures.data.view import View
+from rulespace.figures.layout.sheet import Sheet
+from rulespace.figures.wording import escape, number, setting, some_of, symbol
 
 
 def fixed_parameters(
@@ -25,7 +30,8 @@ def fixed_parameters(
     if values.name in VARIABLES and not VARIABLES[str(values.name)].finite:
         hidden.add("N")
     if has_network(values):
-        hidden |= {"edges", *["nodes"] * ("N" in values.coords and "N" not in hidden)}
+        shows_n = "N" in values.coords and "N" not in hidden
+        hidden |= {"edges", "nodes"} if shows_n else {"edges"}
     found = {}
     for name, coordinate in values.coords.items():
         if name in shown or name in hidden or coordinate.dtype.kind not in "fiu":
@@ -33,64 +39,64 @@ def fixed_parameters(
         if "expression" in coordinate.attrs:
             found[str(name)] = str(coordinate.attrs["expression"])
         elif coordinate.size == 1 and (name, coordinate.item()) != ("mu", 0):
-            found[str(name)] = text_layout.number(coordinate.item())
+            found[str(name)] = number(coordinate.item())
     return dict(sorted(found.items(), key=lambda pair: pair[0] in ("x0", "mu")))
 
 
-def settings(data: xr.Dataset, values: xr.DataArray, shown: Container[object]) -> dict[str, str]:
-    """The same as a figure's text, after the game, the network and the case."""
+def _settings(data: xr.Dataset, values: xr.DataArray, shown: Container[object]) -> dict[str, str]:
+    """How the title names each thing that is fixed: the game, network, case and parameters."""
     found = {}
     if "game" in values.coords and values["game"].size == 1:
-        found["game"] = f"{text_layout.text(values['game'].item())} game"
+        found["game"] = f"{escape(values['game'].item())} game"
     if has_network(values) and values["network"].size == 1:
-        label = text_layout.text(values["network"].item())
+        label = escape(values["network"].item())
         found["network"] = "custom network" if label == "custom" else label
     if has_network(values) and json.loads(data.attrs.get("study", "{}")).get("payoffs") == "sum":
         found["payoffs"] = "summed payoffs"
     if has_cases(values) and values.sizes["case"] == 1 and is_text(values["case"]):
-        found["case"] = f"case {text_layout.text(values['case'].item())}"
+        found["case"] = f"case {escape(values['case'].item())}"
     fixed = fixed_parameters(data, values, shown)
-    return found | {name: text_layout.setting(values, name, value) for name, value in fixed.items()}
+    return found | {name: setting(values, name, value) for name, value in fixed.items()}
 
 
 def _own_sizes(values: xr.DataArray) -> list[str]:
-    """A graph that was given has its own number of nodes."""
+    """A phrase for each given graph whose number of nodes is not the N of the other networks."""
     if not has_network(values) or not {"N", "nodes"} <= set(values.coords):
         return []
     parts = xr.broadcast(values["network"], values["nodes"], values["N"])
     labels, nodes, N = (part.values.ravel() for part in parts)
     own = (nodes > 0) & (nodes != N)
     sizes = dict(zip(labels[own], nodes[own], strict=True))
-    return [f"{text_layout.text(label)} has {count:,.0f} nodes" for label, count in sizes.items()]
+    return [f"{escape(label)} has {count:,.0f} nodes" for label, count in sizes.items()]
 
 
-def region_text(data: xr.Dataset) -> str:
-    return " and ".join(f"{c.left} {c.sign} {', '.join(c.right)}" for c in comparisons_of(data))
+def note_ranges(view: View) -> None:
+    """Note the inequalities that selected a query's answer, which keeps them only as text."""
+    if ranges := [c for c in selection_of(view.data) if re.search("[<>≤≥]", c)]:
+        view.notes.append(f"Only where {escape(' and '.join(ranges))}.")
 
 
-def finish(sheet: Sheet, view: View, values: xr.DataArray, lead: str = "") -> Figure:
-    """Write the title and the notes. ``lead`` stands before the fixed parameters."""
-    fixed, notes = settings(view.data, values, view.axes), list(view.notes)
-    if sheet.look.title is None:
-        facts = ", ".join(filter(None, [lead, *fixed.values()]))
-        heading = [text_layout.text(view.data.attrs.get("title", "")), facts]
+def finish(sheet: Sheet, view: View, values: xr.DataArray, subject: str = "") -> Figure:
+    """Write the title and the notes. ``subject`` stands before the fixed parameters."""
+    fixed, notes = _settings(view.data, values, view.axes), list(view.notes)
+    if sheet.options.title is None:
+        facts = ", ".join(filter(None, [subject, *fixed.values()]))
+        heading = [escape(view.data.attrs.get("title", "")), facts]
     else:
         # The author's caption cannot know the values that were chosen here.
-        heading = [text_layout.text(sheet.look.title)]
+        heading = [escape(sheet.options.title)]
         if assumed := [fixed[dim] for dim in view.assumed if dim in fixed]:
             notes.insert(0, f"At {', '.join(assumed)}.")
     if varying := [n for n in varied_in_cases(values) if n not in view.axes]:
-        names = ", ".join(text_layout.symbol(values, name) for name in varying)
+        names = ", ".join(symbol(values, name) for name in varying)
         notes.append(f"The cases also differ in {names}.")
     if sizes := _own_sizes(values):
-        notes.append(
-            f"Whatever {text_layout.symbol(values, 'N')} is, {text_layout.some_of(sizes)}."
-        )
+        notes.append(f"Whatever {symbol(values, 'N')} is, {some_of(sizes)}.")
     if view.data.attrs.get("partial"):
         notes.append("Unfinished data: missing points are left out.")
     properties = [k for k, v in view.data.coords.items() if v.dims == ("rule",) and k != "rule"]
     if kinds := [c for c in selection_of(view.data) if re.split("[ !=]", c)[0] in properties]:
-        notes.append(f"Only rules with {text_layout.text(' and '.join(kinds))}.")
-    if region := region_text(view.data):
-        notes.append(f"Only where {text_layout.text(region)}.")
+        notes.append(f"Only rules with {escape(' and '.join(kinds))}.")
+    if region := [f"{c.left} {c.sign} {', '.join(c.right)}" for c in comparisons_of(view.data)]:
+        notes.append(f"Only where {escape(' and '.join(region))}.")
     return sheet.finish(heading, notes)

@@ -1,17 +1,13 @@
-"""One panel for each rule, game and network that a figure shows."""
+"""Give each rule, and each game, network or other group, a panel of its own."""
 
-from collections.abc import Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import groups_of, is_text
-from rulespace.figures.layout import text_layout
-from rulespace.figures.layout.canvas import Sheet
+from rulespace.analysis.dataset.labels import groups_of
 from rulespace.figures.layout.options import FigureOptions
-
-Index = dict[str, int]
+from rulespace.figures.layout.sheet import Sheet
+from rulespace.figures.wording import Index, combinations, space_title
 
 
 class Facets(NamedTuple):
@@ -19,44 +15,30 @@ class Facets(NamedTuple):
     #: Where each panel's values are.
     at: list[Index]
     #: What the title must say, since the panels do not.
-    lead: str
+    subject: str
 
 
-def names_along(values: xr.DataArray, dim: str) -> list[str]:
-    if dim == "rule":
-        prefix = text_layout.shared_space(values["rule"].values)
-        return list(map(text_layout.text, text_layout.rule_names(values, prefix)))
-    if is_text(values[dim]):
-        return list(map(text_layout.text, values[dim].values))
-    return [text_layout.setting(values, dim, value) for value in values[dim].values.tolist()]
-
-
-def combinations(values: xr.DataArray, dims: Sequence[str]) -> list[tuple[Index, str]]:
-    """Each combination of the values of ``dims``, with its name."""
-    return [
-        ({dim: k for dim, (k, _) in zip(dims, row, strict=True)}, ", ".join(n for _, n in row))
-        for row in product(*(list(enumerate(names_along(values, dim))) for dim in dims))
-    ]
+def varied_groups(values: xr.DataArray, without: str | None = None) -> list[tuple[Index, str]]:
+    """Each combination of game, network and so on, named by those that have several labels."""
+    dims = [dim for dim in groups_of(values) if dim not in ("rule", without)]
+    return combinations(values, [dim for dim in dims if values.sizes[dim] > 1])
 
 
 def facets(
-    look: FigureOptions, values: xr.DataArray, lines: str | None = None, **options: Any
+    options: FigureOptions, values: xr.DataArray, hue: str | None = None, **more: Any
 ) -> Facets:
-    """Rules and groups make a table of panels. ``lines`` is the dimension that gets none."""
-    dims = [dim for dim in groups_of(values) if dim != lines]
-    rules = combinations(values, [dim for dim in dims if dim == "rule"])
-    groups = combinations(values, [d for d in dims if d != "rule" and values.sizes[d] > 1])
-    space = text_layout.shared_space(values["rule"].values) if "rule" in values.dims else ""
-    lead = f"{text_layout.text(space[:-1])} rules" if space else ""
+    """Panels in a list, or as rules by groups. ``hue`` gets none. ``more`` is for Sheet."""
+    rules = combinations(values, ["rule"] if "rule" in values.dims and hue != "rule" else [])
+    groups = varied_groups(values, without=hue)
     if len(rules) == 1 or len(groups) == 1:
-        panels, (only, name) = (rules, groups[0]) if len(groups) == 1 else (groups, rules[0])
-        sheet = Sheet(look, [title for _, title in panels], **options)
-        return Facets(sheet, [at | only for at, _ in panels], name or lead)
-    # A narrow sheet has the longer list as its rows.
-    wide = len(rules) <= (4 if (look.width or 7) < 5 else 6) and len(rules) >= len(groups)
-    tall = len(groups) > 4 and len(rules) < len(groups)
-    rows, columns = (groups, rules) if wide or tall else (rules, groups)
+        panels, [(only, name)] = (rules, groups) if len(groups) == 1 else (groups, rules)
+        sheet = Sheet(options, [title for _, title in panels], **more)
+        return Facets(sheet, [at | only for at, _ in panels], name or space_title(values))
+    # The longer list runs across if it fits, and otherwise down.
+    most_across = 4 if (options.width or 7) < 5 else 6
+    rules_across = len(rules) <= most_across if len(rules) >= len(groups) else len(groups) > 4
+    rows, columns = (groups, rules) if rules_across else (rules, groups)
     titles = [name if k == 0 else "" for k in range(len(rows)) for _, name in columns]
-    options |= {"aspect": min(0.78, 1.2 * len(columns) / len(rows))}
-    sheet = Sheet(look, titles, [name for _, name in rows], **options)
-    return Facets(sheet, [a | b for a, _ in rows for b, _ in columns], lead)
+    more["aspect"] = min(0.78, 1.2 * len(columns) / len(rows))
+    sheet = Sheet(options, titles, [name for _, name in rows], **more)
+    return Facets(sheet, [a | b for a, _ in rows for b, _ in columns], space_title(values))

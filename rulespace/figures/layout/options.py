@@ -1,4 +1,4 @@
-"""The options that decide how a figure looks, whatever it shows."""
+"""The options that decide how a figure looks, whatever it shows, and how many panels fit it."""
 
 import re
 from collections.abc import Sequence
@@ -9,8 +9,9 @@ from rulespace.errors import InputError, brief
 
 Size: TypeAlias = str | float | Sequence[float] | None
 
-#: No text is smaller than this, in points.
-SMALLEST = 6.0
+#: In inches, what labels, titles and notes take from the width and from the height.
+SIDE_ROOM, TOP_AND_BOTTOM_ROOM = 0.95, 1.1
+_NARROWEST_PANEL, _LOWEST_PANEL = 0.6, 0.45
 _INCHES, _DOTS, _MOST_PIXELS = (1.5, 50), (30, 2400), 5e7
 
 
@@ -26,13 +27,21 @@ class FigureOptions:
     #: Whether ``plt.show()`` shows the figure.
     on_screen: bool = False
 
-    @classmethod
-    def of(
-        cls, size: Size, title: str | None, letters: bool, dpi: float, shown: bool
-    ) -> "FigureOptions":
-        if not isinstance(dpi, int | float) or not _DOTS[0] <= dpi <= _DOTS[1]:
-            raise InputError(f"dpi = {brief(dpi)} is not valid. Give {_DOTS[0]} to {_DOTS[1]}.")
-        return cls(*_inches(size), None if title is None else str(title), letters, dpi, shown)
+    def __post_init__(self) -> None:
+        if not isinstance(self.dpi, int | float) or not _DOTS[0] <= self.dpi <= _DOTS[1]:
+            raise InputError(
+                f"dpi = {brief(self.dpi)} is not valid. Give {_DOTS[0]} to {_DOTS[1]}."
+            )
+
+    @property
+    def most_columns(self) -> int | None:
+        """How many panels stay legible side by side, if the width is given."""
+        return max(1, int((self.width - SIDE_ROOM) / _NARROWEST_PANEL)) if self.width else None
+
+    @property
+    def most_panels(self) -> int | None:
+        rows = int((self.height - TOP_AND_BOTTOM_ROOM) / _LOWEST_PANEL) if self.height else 8
+        return self.most_columns and self.most_columns * max(rows, 1)
 
     def check_pixels(self, width: float, height: float) -> None:
         if width * height * self.dpi**2 > _MOST_PIXELS:
@@ -42,7 +51,8 @@ class FigureOptions:
             )
 
 
-def _inches(size: Size) -> tuple[float | None, float | None]:
+def inches(size: Size) -> tuple[float | None, float | None]:
+    """The width and height in a size such as (3.4, 2.6), "3.4x2.6" or 3.4."""
     if size is None:
         return None, None
     try:
@@ -55,4 +65,4 @@ def _inches(size: Size) -> tuple[float | None, float | None]:
             f"The size {brief(size)} is not valid. Give the width and height in inches, like "
             f"3.4x2.6, or the width alone; each from {_INCHES[0]} to {_INCHES[1]}."
         )
-    return sides[0], sides[1] if sides[1:] else None
+    return sides[0], sides[1] if len(sides) == 2 else None

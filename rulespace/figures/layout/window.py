@@ -1,4 +1,7 @@
-"""Make a figure that saves as journals want, and that pyplot and notebooks can show."""
+"""Create the matplotlib figure, with or without a window.
+
+pyplot knows a figure only if it is to be shown, so saving one needs no display.
+"""
 
 import io
 import sys
@@ -10,6 +13,8 @@ from matplotlib.figure import Figure
 
 
 class _Figure(Figure):
+    """A figure that embeds TrueType fonts, and that a notebook shows once."""
+
     def savefig(self, *arguments: Any, **options: Any) -> None:
         # Journals refuse the Type 3 fonts that matplotlib embeds by default.
         with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
@@ -40,5 +45,6 @@ def new_figure(on_screen: bool) -> Figure:
 
 
 def close(figure: Figure) -> None:
+    """Make pyplot forget the figure, if it knows it."""
     if figure.canvas.manager is not None:
         sys.modules["matplotlib.pyplot"].close(figure)

@@ -1,9 +1,14 @@
-"""The report's background, for a reader who has never seen the study: its rules, games,
-populations and parameters, and what to cite."""
+"""The report's sections for a reader who has never seen the study.
+
+They describe its rules, games, populations and parameters, and say what to cite. Each function
+gives one section. ``found`` is the table of `classify`, and ``study`` is None if its plugins are
+not installed; a section then has only what the dataset records.
+"""
 
 import inspect
 import json
 import re
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +17,7 @@ import xarray as xr
 
 from rulespace.analysis.dataset.labels import has_network
 from rulespace.analysis.verdicts.pooling import Spaces
-from rulespace.figures.data.origin import games_in, labels, networks_in
+from rulespace.figures.data.study_lookup import games_in, labels_of, networks_in
 from rulespace.figures.report.markup import Html, join, short, table, tag
 from rulespace.figures.report.verdicts import spell
 from rulespace.study.study import Study
@@ -21,12 +26,14 @@ _MOST = 40
 
 
 def _spec(data: xr.Dataset) -> dict[str, Any]:
+    """The study as the dataset records it."""
     return dict(json.loads(data.attrs.get("study", "{}")))
 
 
 def _listed(rows: list[list[Any]], header: list[str]) -> Html:
-    more = [tag("p", f"And {len(rows) - _MOST:,} more.")] * (len(rows) > _MOST)
-    return join([table(header, rows[:_MOST]), *more] if rows else [])
+    """A table of the first rows, and a count of the rest."""
+    more = tag("p", f"And {len(rows) - _MOST:,} more.") if len(rows) > _MOST else None
+    return join([table(header, rows[:_MOST]), more] if rows else [])
 
 
 def rules(data: xr.Dataset, study: Study | None, spaces: Spaces, found: pd.DataFrame) -> Html:
@@ -34,32 +41,31 @@ def rules(data: xr.Dataset, study: Study | None, spaces: Spaces, found: pd.DataF
     parts: list[Html] = []
     rest = found[~found["trivial"].astype(bool)]
     for name, (situations, codes) in list(spaces.items())[:_MOST]:
-        first = len(parts)
-        parts += _space(name, situations, codes, rest, spec.get("spaces", {}).get(name, {}))
         known = (r.space for r in study.rules if r.name in codes and r.space) if study else iter(())
         if (space := next(known, None)) is not None and space.description:
-            said = (space.chances.__doc__ or "") if inspect.isfunction(space.chances) else ""
-            meaning = inspect.cleandoc(said).split("\n\n")[0].replace("`", "")
-            about = f": {space.description}. {meaning}"
-            parts.insert(first, tag("p", tag("strong", short(name)), about))
+            docstring = (space.chances.__doc__ or "") if inspect.isfunction(space.chances) else ""
+            meaning = inspect.cleandoc(docstring).split("\n\n")[0].replace("`", "")
+            parts.append(tag("p", tag("strong", short(name)), f": {space.description}. {meaning}"))
+        parts += _space(name, situations, codes, rest, spec.get("spaces", {}).get(name, {}))
     described = {rule.name: rule.description for rule in study.rules} if study else {}
     described |= {
         k: f"switches with chance {_plain(v)}" for k, v in spec.get("formulas", {}).items()
     }
     coded = {rule for _, codes in spaces.values() for rule in codes}
-    others = [[short(r), described.get(r, "")] for r in labels(data, "rule") if r not in coded]
+    others = [[short(r), described.get(r, "")] for r in labels_of(data, "rule") if r not in coded]
     return join([*parts, _listed(others, ["rule", "what it does"])])
 
 
 def _space(
     name: str, situations: list[str], codes: dict[str, str], found: pd.DataFrame, chances: Any
 ) -> list[Html]:
+    """Explain a space's codes letter by letter, with its best rule as the example."""
     rows = found[found.index.get_level_values("rule").isin(list(codes))]
     written = [codes[rule] for rule in rows.index.get_level_values("rule")]
     example = rows["mean"].fillna(-np.inf).idxmax() if len(rows) else next(iter(codes))
     example = example[0] if isinstance(example, tuple) else example
     code, of = codes[example], found.attrs["of"]
-    pooled = len(set(written)) > 4
+    pooled = "CD" if len(set(written)) > 4 else ""  # the letters that get a column of means
 
     def mean(position: int, letter: str) -> str:
         some = rows[[code[position] == letter for code in written]]
@@ -67,13 +73,11 @@ def _space(
         return f"{(some['mean'] * some['points']).sum() / points:.3g}" if points else "-"
 
     cells = [
-        [k + 1, plays, short(situation), code[k], *(mean(k, x) for x in "CD" * pooled)]
-        for k, (plays, situation) in enumerate(
-            (p, s) for p in ("cooperator", "defector") for s in situations
-        )
+        [k + 1, plays, short(situation), code[k], *(mean(k, x) for x in pooled)]
+        for k, (plays, situation) in enumerate(product(("cooperator", "defector"), situations))
     ]
     header = ["letter", "is for a", "in the situation", f"in {code}"]
-    header += [f"mean {of} if {letter}" for letter in "CD" * pooled]
+    header += [f"mean {of} if {letter}" for letter in pooled]
     text = (
         f"A rule of the space {short(name)} is a code of {len(code)} letters. Each letter is what "
         "an individual plays next, C to cooperate or D to defect, given what it plays now and its "
@@ -89,6 +93,7 @@ def _space(
 
 
 def _plain(value: Any) -> str:
+    """A value of the study file as text, without brackets or quotes around a table."""
     if isinstance(value, dict):
         return "; ".join(f"{key} = {_plain(part)}" for key, part in value.items())
     if isinstance(value, list):
@@ -98,14 +103,14 @@ def _plain(value: Any) -> str:
 
 def games(data: xr.Dataset, study: Study | None) -> Html:
     spec, rows = _spec(data), []
-    for label in labels(data, "game"):
+    for label in labels_of(data, "game"):
         given = spec.get("games", {}).get(label, spec.get("game", ""))
         game = study.games.get(label) if study else None
         if isinstance(given, dict):
             rows.append([short(label), _plain(given)])
         else:
-            named = [given] * (given != label or game is None)
-            rows.append([short(label), ": ".join([*named, *[game.description if game else ""]])])
+            named = "" if game is not None and given == label else f"{given}: "
+            rows.append([short(label), named + (game.description if game else "")])
     matrix = table(
         ["", "against C", "against D"],
         [
@@ -116,8 +121,9 @@ def games(data: xr.Dataset, study: Study | None) -> Html:
     )
     played = games_in(study, data) if study else []
     in_groups = [game.players not in (None, 2) for game in played]
-    parts = [tag("p", "In a game of two players the payoffs are named thus:"), matrix]
-    parts = parts * (not played or not all(in_groups))
+    parts = []
+    if not played or not all(in_groups):
+        parts += [tag("p", "In a game of two players the payoffs are named thus:"), matrix]
     if any(in_groups):
         text = (
             "In a game of more players, a payoff depends on how many of the co-players cooperate. "
@@ -152,12 +158,10 @@ def population(data: xr.Dataset, study: Study | None) -> Html:
         "values describe that window, which may be a long-lived state and not the final one."
     )
     rows = []
-    for label in labels(data, "network"):
+    for label in labels_of(data, "network"):
         network = study.networks.get(label) if study else None
         one = data.sel(network=label) if "network" in data.dims else data
-        sizes = [
-            _span(one[name].values) if name in one.coords else "" for name in ("nodes", "edges")
-        ]
+        sizes = [_span(one[n].values) if n in one.coords else "" for n in ("nodes", "edges")]
         what = "" if network is None else "a given graph" if network.given else network.description
         rows.append([short(label), what, *sizes])
     return join([tag("p", start), tag("p", text), _listed(rows, ["network", "", "nodes", "edges"])])
@@ -165,19 +169,15 @@ def population(data: xr.Dataset, study: Study | None) -> Html:
 
 def _span(values: Any) -> str:
     low, high = np.nanmin(values), np.nanmax(values)
-    return f"{low:,.0f}" + f" to {high:,.0f}" * bool(high > low)
+    return f"{low:,.0f} to {high:,.0f}" if high > low else f"{low:,.0f}"
 
 
 def parameters(data: xr.Dataset, found: pd.DataFrame) -> Html:
-    rows = [
-        [
-            name or "only where",
-            short(data[name].attrs.get("long_name", "")) if name in data.coords else "",
-            text,
-        ]
-        for name, text in found.attrs["selection"]
-        if name not in ("game", "network", "payoffs", "nodes")
-    ]
+    rows = []
+    for name, text in found.attrs["selection"]:
+        if name not in ("game", "network", "payoffs", "nodes"):
+            meaning = short(data[name].attrs.get("long_name", "")) if name in data.coords else ""
+            rows.append([name or "only where", meaning, text])
     return table(["parameter", "meaning", "values"], rows, id="method")
 
 
@@ -185,7 +185,7 @@ def sources(data: xr.Dataset, study: Study | None) -> Html:
     versions = json.loads(data.attrs.get("versions", "{}"))
     cited: list[str] = []
     if study is not None:
-        names = set(labels(data, "rule"))
+        names = set(labels_of(data, "rule"))
         owners: list[Any] = [*(r for r in study.rules if r.name in names), *games_in(study, data)]
         cited = [owner.citation for owner in [*owners, *networks_in(study, data)]]
     cited = list(dict.fromkeys(re.sub("^(proposed in|after) ", "", c) for c in cited if c))[:_MOST]
@@ -195,6 +195,5 @@ def sources(data: xr.Dataset, study: Study | None) -> Html:
     )
     used = ", ".join(f"{name} {version}" for name, version in versions.items())
     items = tag("ul", *(tag("li", f"{text}.") for text in [*cited, software]), id="sources")
-    return join(
-        [items, *[tag("p", f"The data was made with {used}.", class_="small")] * bool(used)]
-    )
+    made_with = tag("p", f"The data was made with {used}.", class_="small") if used else None
+    return join([items, made_with])

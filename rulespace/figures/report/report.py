@@ -1,4 +1,8 @@
-"""One self-contained web page: the verdicts, maps with controls, and how the data was made."""
+"""`report`: one self-contained web page, with the verdicts, maps and how the data was made.
+
+Each section is built as HTML, and filled into the template report.html together with the style
+sheet, the scripts and the maps' numbers.
+"""
 
 import json
 import os
@@ -15,15 +19,16 @@ from rulespace.analysis.selection.select import LEVELLED, Data, Where, measure, 
 from rulespace.analysis.verdicts.classify import classify
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.verdicts.pooling import spaces_of
-from rulespace.figures.data import choice
+from rulespace.figures.data import narrowing
+from rulespace.figures.data.axes import up_to_two_axes
 from rulespace.figures.data.content import content_of
-from rulespace.figures.data.origin import study_behind
-from rulespace.figures.data.view import View, up_to_two_axes
-from rulespace.figures.kinds.winners import find_winners
-from rulespace.figures.layout import text_layout
+from rulespace.figures.data.contest import find_winners
+from rulespace.figures.data.study_lookup import study_behind
+from rulespace.figures.data.view import View
 from rulespace.figures.layout.caption import fixed_parameters
 from rulespace.figures.report import background, maps, verdicts
 from rulespace.figures.report.markup import join, short, tag
+from rulespace.figures.wording import some_of
 
 
 def report(
@@ -60,25 +65,25 @@ def report(
     view = View.of(data, source, up_to_two_axes(data, source, x, y))
     found = classify(data, of=of, abundant=abundant, near_full=near_full)
     marks = over_groups(source, found["trivial"].astype(bool).to_numpy())
-    trivial = marks.values.reshape(len(source), -1).all(axis=1)
+    trivial = narrowing.everywhere(marks)
     if trivial.any() and not trivial.all():
         view.picks["rule"] = np.flatnonzero(~trivial)
-        listed = text_layout.some_of(list(map(short, source["rule"].values[trivial])), 12)
+        listed = some_of(list(map(short, source["rule"].values[trivial])), 12)
         view.notes.append(f"Trivial rules, left out of the maps: {listed}.")
     rivals = view.picks["rule"]
-    choice.keep_best(view, top, None)
+    narrowing.keep_best(view, top)
     thinned = maps.thin(view, simulated=bool(found.attrs["errors"]))
     content = content_of(view, abundant, near_full, always_levels=True)
-    everyone = replace(view, picks={**view.picks, "rule": rivals})
-    winners = (
-        find_winners(everyone, choice.partly_trivial(view, marks)) if len(rivals) > 1 else None
-    )
+    contest = None
+    if len(rivals) > 1:  # all of them compete, though the atlas has only the best
+        everyone = replace(view, picks={**view.picks, "rule": rivals})
+        contest = find_winners(everyone, narrowing.partly_trivial(view, marks))
     values = content.values
     on_a_control = [*map(str, values.dims), *(n for n in values.coords if "case" in values[n].dims)]
     fixed = ", ".join(f"{k} = {v}" for k, v in fixed_parameters(data, values, on_a_control).items())
-    notes = [f"Fixed: {fixed}." * bool(fixed), *(n.replace(r"\$", "$") for n in view.notes)]
+    notes = [f"Fixed: {fixed}." if fixed else "", *(n.replace(r"\$", "$") for n in view.notes)]
     study, spaces = study_behind(data), spaces_of(data)
-    numbers = json.dumps(maps.payload(content, winners, (abundant, near_full)), allow_nan=False)
+    numbers = json.dumps(maps.payload(content, contest, (abundant, near_full)), allow_nan=False)
     parts = {
         "title": join([short(data.attrs.get("title") or "rulespace report", 320)]),
         "summary": verdicts.summary(found),

@@ -1,4 +1,7 @@
-"""The report's verdicts: a summary, the table, and what its words mean."""
+"""The report's sections on verdicts: a summary, the table, and what its words mean.
+
+``found`` is the table of `classify`.
+"""
 
 from typing import Any
 
@@ -14,12 +17,12 @@ from rulespace.analysis.text.verdict_text import for_reading
 from rulespace.analysis.verdicts.pooling import Spaces
 from rulespace.analysis.verdicts.ranking import ranked
 from rulespace.engines.variables import VARIABLES
-from rulespace.figures.report.markup import Html, join, short, table, tag
+from rulespace.figures.report.markup import Html, join, short, small_print, table, tag
 
 _MOST_ROWS = 1100
 _CHANGES = ("yes", "unclear", "no")
-_ORDER = {"always": 3, "sometimes": 2, "never": 1, "unknown": 0}
-#: The numbers behind the columns of text.
+_RANKS = {"always": 3, "sometimes": 2, "never": 1, "unknown": 0}
+#: For sorting in the browser: the numbers behind the columns of text.
 _KEYS = {"share +/0/-": "abundant_share", "share +/0/-/?": "abundant_share"}
 _KEYS |= {"share full": "near_full_share", "mean": "mean", "best": "best"}
 
@@ -30,12 +33,12 @@ def summary(found: pd.DataFrame) -> Html:
     rest = found[~rules.isin(trivial.index[trivial])]
     some = (rest["abundant"].isin(["always", "sometimes"])).groupby("rule", sort=False).any()
     of, level = found.attrs["of"], found.attrs["abundant"]
-    lines = [f"This page compares {len(trivial):,} rule{'s' * (len(trivial) > 1)}."]
+    lines = [f"This page compares {len(trivial):,} rule{'s' if len(trivial) > 1 else ''}."]
     if trivial.any():
         lines.append(f"{trivial.sum():,} of them are trivial: one strategy is sure to take over.")
     if len(rest):
         lines.append(
-            f"For {some.sum():,} of the {'other ' * bool(trivial.any())}{len(some):,}, {of} is "
+            f"For {some.sum():,} of the {'other ' if trivial.any() else ''}{len(some):,}, {of} is "
             f"above {level:g} at some point."
         )
     sums = (rest["mean"] * rest["points"]).groupby("rule").sum()
@@ -51,13 +54,12 @@ def summary(found: pd.DataFrame) -> Html:
 def glossary(found: pd.DataFrame) -> Html:
     attrs = found.attrs
     of, level, full = attrs["of"], attrs["abundant"], attrs["near_full"]
-    majority = ": cooperators are the majority" * (of in MEASURES[:3] and level == 0.5)
+    majority = ": cooperators are the majority" if of in MEASURES[:3] and level == 0.5 else ""
+    meaning = "A variable that the author added"
+    if of in VARIABLES:
+        meaning = f"The {VARIABLES[of].long_name}{', in the long run' if of in MEASURES else ''}"
     terms = {
-        short(of): f"The {VARIABLES[of].long_name}, in the long run."
-        if of in MEASURES
-        else f"The {VARIABLES[of].long_name}."
-        if of in VARIABLES
-        else "A variable that the author added.",
+        short(of): f"{meaning}.",
         "abundant": f"A point is abundant (+) where {of} is above {level:g}{majority}. It is "
         "scarce (-) below that, and neutral (0) on it. A rule is abundant “always” if it has "
         "abundant points and no scarce one, “sometimes” if it has both, and “never” if it has no "
@@ -72,17 +74,15 @@ def glossary(found: pd.DataFrame) -> Html:
             "A simulated point (?) that is too close to the level, given its standard error. It "
             "counts towards no verdict, so “never” means that no point is shown to be abundant."
         )
-    return tag(
-        "dl", *(tag(t, text) for k, v in terms.items() for t, text in (("dt", k), ("dd", v)))
-    )
+    return tag("dl", *(join([tag("dt", term), tag("dd", text)]) for term, text in terms.items()))
 
 
 def verdict_table(found: pd.DataFrame, spaces: Spaces) -> Html:
-    """A long table starts with its best rows."""
+    """The table, with a sort key in each cell. A long one starts with its best rows."""
     if len(found) > _MOST_ROWS:
         found = ranked(found, "mean", _MOST_ROWS)
     elif found.index.get_level_values("rule").nunique() > 25:
-        found = found.sort_values(["trivial", "mean"], ascending=[True, False], key=_number)
+        found = found.sort_values(["trivial", "mean"], ascending=[True, False], key=_as_numbers)
     text, notes = for_reading(found)
     spelled = {
         rule: spell(code, situations)
@@ -96,13 +96,13 @@ def verdict_table(found: pd.DataFrame, spaces: Spaces) -> Html:
         made = []
         for name, cell in zip(text.columns, cells, strict=True):
             is_verdict = name in ("abundant", "near-full")
-            key = _ORDER[cell] if is_verdict else row[_KEYS[name]] if name in _KEYS else None
+            key = _RANKS[cell] if is_verdict else row[_KEYS[name]] if name in _KEYS else None
             title = spelled.get(rule) if name == "rule" else None
             kind = cell if is_verdict else None
             made.append(tag("td", short(cell), class_=kind, data_key=key, title=title))
         rows.append(made)
     header = [tag("th", tag("button", short(name)), scope="col") for name in text.columns]
-    small = tag("div", *(tag("p", note.replace("`", "")) for note in notes), class_="small")
+    small = small_print(note.replace("`", "") for note in notes)
     return join([table(header, rows, id="verdicts"), small])
 
 
@@ -114,12 +114,12 @@ def changes(data: xr.Dataset, found: pd.DataFrame) -> Html:
     rows = changes_table(compare(data, **levels))
     order = np.argsort([_CHANGES.index(word) for word in rows.iloc[:, -1]], kind="stable")
     cells = [list(map(short, row)) for row in rows.to_numpy()[order[:_MOST_ROWS]]]
-    notes = tag("div", *(tag("p", note) for note in rows.attrs["notes"]), class_="small")
+    notes = small_print(rows.attrs["notes"])
     heading = tag("h3", "From one network to another")
     return join([heading, table(list(map(short, rows.columns)), cells, id="changes"), notes])
 
 
-def _number(column: Any) -> Any:
+def _as_numbers(column: Any) -> Any:
     return column.astype(float)
 
 
@@ -128,8 +128,10 @@ def spell(code: str, situations: list[str]) -> str:
     count, parts = len(situations), []
     for plays, letters in (("cooperator", code[:count]), ("defector", code[count:])):
         turns = [s for s, to in zip(situations, letters, strict=True) if to != plays[0].upper()]
-        when = f"switches in these situations: {'; '.join(short(s, 60) for s in turns)}"
-        when = f"switches only when: {short(turns[0], 60)}" if len(turns) == 1 else when
-        what = "never switches" if not turns else when if len(turns) < count else "always switches"
+        if len(turns) in (0, count):
+            what = "always switches" if turns else "never switches"
+        else:
+            when = "only when" if len(turns) == 1 else "in these situations"
+            what = f"switches {when}: {'; '.join(short(s, 60) for s in turns)}"
         parts.append(f"A {plays} {what}.")
     return " ".join(parts)

@@ -1,4 +1,7 @@
-"""Which scale fits an axis or a variable. A variable's values decide, and not its name alone."""
+"""The scales of axes and colours. A variable's values decide its scale, and not its name alone.
+
+Every colour here is safe for colour-blind readers.
+"""
 
 from typing import Literal, NamedTuple
 
@@ -10,10 +13,13 @@ from rulespace.analysis.selection.select import MEASURES
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.model.parameter import Array
 
-#: The colour of a cell with no value.
-NO_VALUE = "#a6a6a6"
-TIMES = ("settling_time", "fixation_time")
-_AMOUNTS = (*TIMES, "mean_payoff")  # no counts, even where they happen to be whole
+#: The palette of Okabe and Ito, for lines.
+DISTINCT = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+#: For a map of winners: Okabe and Ito's colours, then four of Paul Tol's. Grey means no winner.
+WINNERS = (*DISTINCT[:6], "#F0E442", "#332288", "#882255", "#999933", "#117733")
+OTHER_WINNERS, TIED, NO_VALUE = "#000000", "#ececec", "#a6a6a6"
+_TIMES = ("settling_time", "fixation_time")
+_AMOUNTS = (*_TIMES, "mean_payoff")  # no counts, even where they happen to be whole
 _WIDEST_RATIO = 1e12
 
 
@@ -27,7 +33,7 @@ class Scale(NamedTuple):
 
     @property
     def colours(self) -> Colormap:
-        """All are safe for colour-blind readers. On a share, blue is cooperation."""
+        """On a share, blue is cooperation."""
         name = {"share": "RdBu", "signed": "PuOr"}.get(self.kind, "viridis")
         return colormaps[name].with_extremes(bad=NO_VALUE)
 
@@ -37,12 +43,13 @@ class Scale(NamedTuple):
             return BoundaryNorm(np.arange(self.low - 0.5, self.high + 1), 256)
         return (LogNorm if self.kind == "log" else Normalize)(self.low, self.high)
 
-    def held(self, values: Array) -> Array:
-        """Values that a colour map would take for missing, moved to the scale's ends."""
+    def clip(self, values: Array) -> Array:
+        """Move infinite values to the ends: a colour map would take them for missing."""
         return np.clip(values, self.low, self.high)
 
 
 def scale_of(name: object, values: Array, signed: bool = False) -> Scale:
+    """The scale for these values of the variable ``name``. ``signed`` centres it on 0."""
     known = values[np.isfinite(values)]
     low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
     if signed or (low < -TOLERANCE and (name != "mean_payoff" or high > TOLERANCE)):
@@ -51,7 +58,7 @@ def scale_of(name: object, values: Array, signed: bool = False) -> Scale:
         found = Scale("signed", -reach, reach)
     elif name in MEASURES and high <= 1 + TOLERANCE:
         return Scale("share", 0, 1)
-    elif name in TIMES and (high >= 10 * low or np.isinf(values).any()):
+    elif name in _TIMES and (high >= 10 * low or np.isinf(values).any()):
         positive = known[known > 0]
         low, high = (positive.min(), positive.max()) if positive.size else (1, 10)
         bottom = 10 ** np.floor(np.log10(low)) if high < 10 * low else low
@@ -62,9 +69,10 @@ def scale_of(name: object, values: Array, signed: bool = False) -> Scale:
         found = Scale("count", low, max(high, low + 1))
     else:
         low = 0 if name in ("spread", "abundance_error") else low
-        found = Scale("linear", *((low, high) if high - low > TOLERANCE else (low, low + 1)))
+        found = Scale("linear", low, high if high - low > TOLERANCE else low + 1)
     under, over = (values < found.low - TOLERANCE).any(), (values > found.high + TOLERANCE).any()
-    return found._replace(beyond=("neither", "min", "max", "both")[int(under) + 2 * int(over)])
+    beyond = ("both" if over else "min") if under else ("max" if over else "neither")
+    return found._replace(beyond=beyond)
 
 
 def is_logarithmic(coordinate: Array) -> bool:

@@ -1,4 +1,4 @@
-"""submit."""
+"""The command that runs a study on SLURM: it writes a job array's script and hands it to sbatch."""
 
 import shlex
 from pathlib import Path
@@ -6,13 +6,14 @@ from typing import Any
 
 import click
 
-from rulespace.cli import common
-from rulespace.cli.studies import grow_advice, plugins, show_games, study_options
+from rulespace.cli import options
+from rulespace.cli.output import counted, note
+from rulespace.cli.study_messages import grow_advice, plugins, show_games
 from rulespace.errors import InputError
 
 
 @click.command()
-@study_options
+@options.study_and_store
 @click.option("--parts", type=click.IntRange(1), default=10, show_default=True, help="Array tasks.")
 @click.option("--at-once", type=click.IntRange(1), metavar="N", help="At most N tasks at a time.")
 @click.option(
@@ -48,9 +49,11 @@ def submit(
     from rulespace.running.options import Options
     from rulespace.running.slurm import sbatch, script
     from rulespace.running.slurm.memory import megabytes_needed
-    from rulespace.store.backends.locate import LocalFiles, files_at
+    from rulespace.store.backends.disk import LocalFiles
+    from rulespace.store.backends.locate import files_at
     from rulespace.store.create import prepare_store
-    from rulespace.study.parse import find_study, load_study
+    from rulespace.study.files import find_study
+    from rulespace.study.parse import load_study
 
     request = script.Request(**asked)
     loaded, path = load_study(study, keep_going=keep_going), find_study(study).absolute()
@@ -63,7 +66,7 @@ def submit(
         if job.store and not job.store.is_intact():
             _mend(loaded, files, only_print)
         else:
-            common.note(f"{files.url} is complete, so there is nothing to submit.")
+            note(f"{files.url} is complete, so there is nothing to submit.")
         return
     tasks = request.tasks(sorted(unfinished))
     beside = files.url if isinstance(files, LocalFiles) else files.url.rpartition("/")[2]
@@ -71,42 +74,43 @@ def submit(
     old = [kept.files.url for kept in job.reuse.stores] if job.reuse else []
     if any(map(logs.is_relative_to, [files.url, *old])):
         raise InputError("The logs cannot go inside a store. Choose another folder for --logs.")
-    flags = ["-o", files.url, *["--keep-going"] * keep_going]
-    flags += [word for url in old for word in ("--reuse", url)]
-    flags += [
-        w for file in plugins() for w in ("--plugin", str(Path(file).expanduser().absolute()))
-    ]
+    flags = ["-o", files.url, "--keep-going"] if keep_going else ["-o", files.url]
+    for url in old:
+        flags += ["--reuse", url]
+    for file in plugins():
+        flags += ["--plugin", str(Path(file).expanduser().absolute())]
     text = script.script(request, path, flags, logs, tasks, megabytes_needed(job, request.workers))
 
     show_games(loaded, err=True)
     if left := unfinished - set(tasks):
-        common.note(f"The --array directive leaves out {len(left):,} of the parts that have work.")
+        note(f"The --array directive leaves out {len(left):,} of the parts that have work.")
     overriding, adding = sbatch.variables(text)
     if adding:
-        common.note(f"sbatch also takes {', '.join(adding)} from the environment.")
+        note(f"sbatch also takes {', '.join(adding)} from the environment.")
     if only_print:
         click.echo(text, nl=False)
-        unset = f"; unset {shlex.join(overriding)}" * bool(overriding)
-        common.note(f"Before you pass this to sbatch: mkdir -p {shlex.quote(str(logs))}{unset}")
+        unset = f"; unset {shlex.join(overriding)}" if overriding else ""
+        note(f"Before you pass this to sbatch: mkdir -p {shlex.quote(str(logs))}{unset}")
         return
     sbatch.require()
     if overriding:
-        common.note(f"Ignoring {', '.join(overriding)}, which would override the script.")
+        note(f"Ignoring {', '.join(overriding)}, which would override the script.")
     prepare_store(loaded, files)
     click.echo(f"Submitted batch job {sbatch.submit(text, logs)}")
     kept = "script is" if request.directed("output") else "script and logs are"
-    common.note(
-        f"It has {len(tasks)} task{'s' * (len(tasks) != 1)}. Its {kept} in {logs}.\n"
+    note(
+        f"It has {counted(len(tasks), 'task')}. Its {kept} in {logs}.\n"
         f"Follow it with: rulespace status {shlex.quote(files.url)}"
     )
 
 
 def _mend(study: Any, files: Any, only_print: bool) -> None:
+    """Rewrite the coordinates and metadata of a store whose blocks are all there."""
     from rulespace.store.create import prepare_store
 
     fault = f"{files.url} has all its blocks, but a coordinate or its metadata"
     if only_print:
-        common.note(f"{fault} is damaged. Submit without --print to mend it; that needs no job.")
+        note(f"{fault} is damaged. Submit without --print to mend it; that needs no job.")
     else:
         prepare_store(study, files)
-        common.note(f"{fault} was damaged. It is mended, and that needed no job.")
+        note(f"{fault} was damaged. It is mended, and that needed no job.")

@@ -1,9 +1,9 @@
-"""What `run` and `submit` share."""
+"""What `run` and `submit` both say: how a study's files were read, and how to grow a store."""
 
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,28 +11,6 @@ from rulespace.errors import InputError
 
 if TYPE_CHECKING:
     from rulespace.study.study import Study
-
-_OPTIONS = (
-    click.argument("study"),
-    click.option(
-        "-o", "--store", metavar="STORE", help="A folder or URL.  [default: STUDY.zarr, here]"
-    ),
-    click.option(
-        "--reuse",
-        multiple=True,
-        metavar="OLD",
-        help="Copy the points that this store already has. May be repeated.",
-    ),
-    click.option(
-        "--keep-going", is_flag=True, help="Leave out only the points where a plugin fails."
-    ),
-)
-
-
-def study_options(command: Any) -> Any:
-    for option in reversed(_OPTIONS):
-        command = option(command)
-    return command
 
 
 def plugins() -> list[str]:
@@ -51,7 +29,7 @@ def show_games(study: "Study", err: bool) -> None:
 def grow_advice(store: str) -> Iterator[None]:
     """Add to the error about a changed study the command that grows the store."""
     from rulespace.running.run import grown_name
-    from rulespace.store.create import DifferentStudy
+    from rulespace.store.differences import DifferentStudy
 
     try:
         yield
@@ -68,7 +46,8 @@ def grow_advice(store: str) -> Iterator[None]:
                 words.append(option.opts[0])
                 continue
             for one in map(str, value if option.multiple else [value]):
-                words += [f"{option.opts[0]}={one}"] if one[:1] == "-" else [option.opts[0], one]
+                flag = option.opts[0]
+                words += [f"{flag}={one}"] if one.startswith("-") else [flag, one]
         raise InputError(
             f"{error}\nTo keep the points that it has, and compute only the rest:\n"
             f"  {shlex.join(words)}"

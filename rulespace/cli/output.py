@@ -1,8 +1,12 @@
-"""Options that several commands share, and the printing of tables."""
+"""What the commands put out: tables for people or programs, notes, and files of answers.
 
+Results go to stdout and notes to stderr. Users' text is never read as markup or escape codes.
+"""
+
+import math
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,43 +25,16 @@ _MOST_RULES, _MOST_ROWS = 80, 199  # past these, a run ends with a summary
 _EFFORT = 3e7  # states that the marks may solve again at the end of a run
 
 
-def _together(*options: Any) -> Callable[[Any], Any]:
-    def apply(function: Any) -> Any:
-        for option in reversed(options):
-            function = option(function)
-        return function
-
-    return apply
-
-
-selection = _together(
-    click.argument("store"),
-    click.option("--of", metavar="VARIABLE", help="The variable.  [default: abundance]"),
-    click.option(
-        "--where",
-        multiple=True,
-        metavar="CONDITION",
-        help="Such as 'beta>=1', 'T+S<2*A', N=100 or rule=SDUC,SSUS. May be repeated.",
-    ),
-    click.option("--partial", is_flag=True, help="Accept an unfinished store."),
-)
-levels = _together(
-    click.option("--abundant", default=0.5, show_default=True, help="Abundant is above this."),
-    click.option("--near-full", default=0.95, show_default=True, help="Near-full is this or more."),
-)
-ranking = _together(
-    click.option("--sort", metavar="COLUMN", help="Rank by this, such as mean, largest first."),
-    click.option("--top", type=int, metavar="N", help="Keep N rows.  [default ranking: mean]"),
-    click.option("--trivial/--no-trivial", default=True, help="Keep or drop the trivial rules."),
-    click.option("--by", metavar="PROPERTY", help="Pool the rules by a property, or by letter."),
-)
-json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-formats = _together(json_flag, click.option("--csv", "as_csv", is_flag=True, help="Print CSV."))
-workers = click.option("--workers", type=int, help="Threads.  [default: all usable cores]")
-
-
 def note(text: str) -> None:
     click.echo(text, err=True)
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def print_rows(
@@ -67,13 +44,14 @@ def print_rows(
     notes: Iterable[str] = (),
     before: Iterable[str] = (),
 ) -> None:
+    """A table for people, with the lines ``before`` above it and the ``notes`` below."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    def plain(value: Any) -> Text:  # never markup, and never a terminal's escape codes
-        text = "".join(c if c.isprintable() else " " for c in _cell(value))
+    def plain(value: Any) -> Text:
+        text = printable(_cell(value))
         return Text(text, style=_COLOURS.get(text, ""))
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -89,19 +67,23 @@ def print_rows(
         console.print(plain(text), width=min(columns, 100))
     console.print(table)
     for count, text in enumerate(notes):
-        console.print(Text("\n" * (count == 0)) + plain(text), width=min(columns, 100))
+        console.print(Text("" if count else "\n") + plain(text), width=min(columns, 100))
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, float):
-        return "" if value != value else f"{value:.10g}"
+        return "" if math.isnan(value) else f"{value:.10g}"
     return "" if value is None else str(value)
 
 
 def print_table(
-    table: "pd.DataFrame", as_json: bool, as_csv: bool, notes: Iterable[str] = (), digits: int = 6
+    table: "pd.DataFrame",
+    as_json: bool = False,
+    as_csv: bool = False,
+    notes: Iterable[str] = (),
+    digits: int = 6,
 ) -> None:
-    """JSON and CSV have every digit; the table for people has ``digits``."""
+    """A table for people, with ``digits`` and ``notes``; or JSON or CSV, with every digit."""
     from rulespace.analysis.text import formats as forms
 
     if as_json and as_csv:
@@ -117,6 +99,7 @@ def print_table(
 
 
 def print_classification(table: "pd.DataFrame") -> None:
+    """The table of `classify`, for people."""
     from rulespace.analysis.text.verdict_text import for_reading
 
     text, notes = for_reading(table)
@@ -149,16 +132,15 @@ def print_summary(data: "xr.Dataset", store: str = "STORE") -> None:
 
 
 def answer_path(path: str) -> Path:
-    """Check the ending of ``-o`` before the work."""
+    """The file of ``-o``, checked before the work starts."""
     from rulespace.analysis.export.output import checked_path
 
     return checked_path(path, (*_DATA, *_PICTURES))
 
 
-def write_answer(answer: "xr.Dataset", path: str | Path) -> Path:
+def write_answer(answer: "xr.Dataset", path: Path) -> Path:
     """Export or draw a comparison, a boundary or a simulation."""
-    target = answer_path(str(path))
-    if target.suffix.lower() in _DATA:
-        return rs.export(answer, target, progress=True)
-    rs.plot(answer, path=target)
-    return target
+    if path.suffix.lower() in _DATA:
+        return rs.export(answer, path, progress=True)
+    rs.plot(answer, path=path)
+    return path
