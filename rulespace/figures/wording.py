@@ -111,8 +111,10 @@ def names_along(values: xr.DataArray, dim: str) -> list[str]:
     """The name of each position along a dimension, for a panel's title or the key."""
     if dim == "rule":
         return list(map(escape, rule_names(values, space_prefix(values))))
-    if is_text(values[dim]):
+    if dim in ("game", "network", "case") and is_text(values[dim]):
         return list(map(escape, values[dim].values))
+    if is_text(values[dim]):  # an output's own dimension, whose labels say little alone
+        return [escape(f"{dim} {label}") for label in values[dim].values]
     return [setting(values, dim, value) for value in values[dim].values.tolist()]
 
 

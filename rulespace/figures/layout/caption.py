@@ -11,7 +11,7 @@ from collections.abc import Container
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rulespace.analysis.dataset.labels import has_cases, has_network, is_text
+from rulespace.analysis.dataset.labels import groups_of, has_cases, has_network, is_text
 from rulespace.analysis.dataset.regions import comparisons_of
 from rulespace.analysis.selection.select import selection_of
 from rulespace.engines.variables import VARIABLES
@@ -19,7 +19,7 @@ from rulespace.figures.data.axes import varied_in_cases
 from rulespace.figures.data.study_lookup import unused_parameters
 from rulespace.figures.data.view import View
 from rulespace.figures.layout.sheet import Sheet
-from rulespace.figures.wording import escape, number, setting, some_of, symbol
+from rulespace.figures.wording import escape, names_along, number, setting, some_of, symbol
 
 
 def fixed_parameters(
@@ -44,7 +44,7 @@ def fixed_parameters(
 
 
 def _settings(data: xr.Dataset, values: xr.DataArray, shown: Container[object]) -> dict[str, str]:
-    """How the title names each thing that is fixed: the game, network, case and parameters."""
+    """How the title names each thing that is fixed: groups, the case and parameters."""
     found = {}
     if "game" in values.coords and values["game"].size == 1:
         found["game"] = f"{escape(values['game'].item())} game"
@@ -55,6 +55,9 @@ def _settings(data: xr.Dataset, values: xr.DataArray, shown: Container[object]) 
         found["payoffs"] = "summed payoffs"
     if has_cases(values) and values.sizes["case"] == 1 and is_text(values["case"]):
         found["case"] = f"case {escape(values['case'].item())}"
+    for dim in groups_of(values):
+        if dim not in ("rule", "game", "network") and values.sizes[dim] == 1:
+            (found[dim],) = names_along(values, dim)
     fixed = fixed_parameters(data, values, shown)
     return found | {name: setting(values, name, value) for name, value in fixed.items()}
 
