@@ -1,9 +1,15 @@
-"""Compile a generated kernel, and keep its machine code on disk under the digest of its graph."""
+"""Compile a kernel once, and keep its machine code on disk for later processes.
 
-import ctypes
+The folder is outside the installation, and is named for the sources, the compiler and the CPU.
+A file carries a checksum, because damaged machine code would crash the process. The cache is
+never a reason to fail: with no folder, no locks or a damaged file, the kernel is compiled afresh.
+"""
+
 import hashlib
+import os
+import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
@@ -14,54 +20,44 @@ import llvmlite.binding as llvm
 import numpy as np
 from filelock import FileLock
 from llvmlite import ir
+from platformdirs import user_cache_path
 
 from rulespace import atomic
-from rulespace.compiler.codegen.cache_folder import cache_folder
 
+#: A kernel may use any source in these folders of the package.
+_SOURCES = ("model/rules", "compiler", "engines")
 _LOCK = threading.Lock()
-_LOADED: dict[str, dict[str, "Function"]] = {}
+#: By key, an address and the LLVM engine that owns the memory there.
+_LOADED: dict[str, tuple[int, Any]] = {}
 
 
-class Function:
-    """Machine code. Call it with numbers, contiguous arrays and Functions; it frees the GIL."""
+def load(key: str, write: Callable[[Any], None], symbol: str) -> int:
+    """The address of the function ``symbol``, which ``write(module)`` defines.
 
-    def __init__(self, engine: Any, name: str, signature: str) -> None:
-        self._engine, self.address = engine, engine.get_function_address(name)
-        self._kinds = signature
-        kinds = [ctypes.c_double if kind == "f" else ctypes.c_int64 for kind in signature]
-        self._call = ctypes.CFUNCTYPE(ctypes.c_int64, *kinds)(self.address)
-
-    def __call__(self, *arguments: Any) -> int:
-        return self._call(*(_raw(*pair) for pair in zip(self._kinds, arguments, strict=True)))
-
-
-def _raw(kind: str, argument: Any) -> Any:
-    if kind.isupper():
-        assert argument.flags.c_contiguous and argument.dtype == (
-            np.float64 if kind == "F" else np.int64
-        )
-        return argument.ctypes.data
-    return argument.address if kind == "k" else float(argument) if kind == "f" else int(argument)
-
-
-def kernel(
-    key: str, write: Callable[[Any], None], signatures: Mapping[str, str]
-) -> dict[str, Function]:
-    """The named functions that ``write(module)`` defines. ``key`` stands for all that it depends
-    on, besides the sources of its own package and of this one."""
+    ``key`` must stand for all that the code depends on, besides the package's sources.
+    """
     if key not in _LOADED:
         with _LOCK:
             if key not in _LOADED:
                 engine = llvm.create_mcjit_compiler(_parse(""), _machine())
                 engine.add_object_file(llvm.ObjectFileRef.from_data(_machine_code(key, write)))
                 engine.finalize_object()
-                _LOADED[key] = {name: Function(engine, name, s) for name, s in signatures.items()}
-    return _LOADED[key]
+                _LOADED[key] = engine.get_function_address(symbol), engine
+    return _LOADED[key][0]
+
+
+@cache
+def _build_name() -> str:
+    machine = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    digest = hashlib.sha256(repr((sys.version, llvmlite.__version__, machine)).encode())
+    for folder in _SOURCES:
+        for source in sorted((Path(__file__).parents[2] / folder).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:16]
 
 
 def _machine_code(key: str, write: Callable[[Any], None]) -> bytes:
-    """Whatever goes wrong with the cache (no folder, no locks, a damaged file), compile afresh."""
-    folder = cache_folder(llvmlite.__version__)
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("rulespace")) / _build_name()
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"
     if found := _read(path):
         return found
@@ -73,22 +69,24 @@ def _machine_code(key: str, write: Callable[[Any], None]) -> bytes:
             return found
         found = _compile(write)
         with suppress(OSError):
-            atomic.write_bytes(path, _seal(path, found), found)
+            atomic.write_bytes(path, _checksum(path, found), found)
     return found
 
 
-def _seal(path: Path, data: bytes) -> bytes:
+def _checksum(path: Path, data: bytes) -> bytes:
     return hashlib.sha256(path.name.encode() + data).digest()
 
 
 def _read(path: Path) -> bytes | None:
+    """A file's machine code, or None if the file is missing or damaged."""
     with suppress(OSError):
         data = path.read_bytes()
-        return data[32:] if _seal(path, data[32:]) == data[:32] else None
+        return data[32:] if _checksum(path, data[32:]) == data[:32] else None
     return None
 
 
 def _compile(write: Callable[[Any], None]) -> bytes:
+    """Kernels are written with vectors already, so LLVM need not unroll or vectorise them."""
     written = ir.Module()
     with np.errstate(all="ignore"):
         write(written)
@@ -103,7 +101,7 @@ def _compile(write: Callable[[Any], None]) -> bytes:
 
 
 def _parse(text: str) -> Any:
-    return llvm.parse_assembly(text, llvm.create_context())  # numba has the global context
+    return llvm.parse_assembly(text, llvm.create_context())  # others may use the global context
 
 
 @cache

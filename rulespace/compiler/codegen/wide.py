@@ -13,12 +13,15 @@ import numpy as np
 
 from rulespace.compiler.algebra.products import is_at_most_zero
 from rulespace.compiler.codegen.elementary import exponent, power_of_two, split_exp
+from rulespace.compiler.codegen.emit import choose
 from rulespace.compiler.expression_graph import Node
 from rulespace.compiler.operations import EQUAL
 
 
 @dataclass(frozen=True, eq=False)
 class Wide:
+    """The mantissa m and the exponent e are floats of a kernel, or vectors of them."""
+
     m: Any
     e: Any
 
@@ -27,6 +30,7 @@ class Wide:
 
     @staticmethod
     def of(x: Any) -> "Wide":
+        """A float as a wide number. A negative one is a fault."""
         e = np.fmin(exponent(np.abs(x)), 1000.0)
         m = np.where(x > 0, x * power_of_two(-e), np.where(x == 0, 1.0, np.nan))
         return Wide(m, np.where(x == 0, -np.inf, e))
@@ -35,10 +39,6 @@ class Wide:
     def exp(x: Any) -> "Wide":
         p, n = split_exp(x)
         return Wide(1 + p, n)
-
-    @staticmethod
-    def where(test: Any, a: "Wide", b: "Wide") -> "Wide":
-        return Wide(np.where(test, a.m, b.m), np.where(test, a.e, b.e))
 
     def __mul__(self, other: "Wide") -> "Wide":
         return Wide(self.m * other.m, self.e + other.e)
@@ -51,32 +51,38 @@ class Wide:
         return Wide(a + b, e)
 
     def aligned(self, other: "Wide") -> tuple[Any, Any, Any]:
-        """Both mantissas, for the larger exponent."""
+        """Both mantissas, scaled to the larger exponent, and that exponent."""
         first = self.e > other.e
         scale = power_of_two(-np.abs(self.e - other.e))
         a, b = self.m * np.where(first, 1.0, scale), other.m * np.where(first, scale, 1.0)
         return a, b, np.where(first, self.e, other.e)
 
     def normal(self) -> "Wide":
-        """With m from 1 to 2."""
+        """The same number with m from 1 to 2. A long product needs this now and then."""
         shift = exponent(self.m)
         return Wide(self.m * power_of_two(-shift), self.e + shift)
 
     def real(self) -> Any:
+        """As a float, for a number below 2**1000."""
         return self.m * power_of_two(np.fmin(self.e, 1000.0))
 
 
 def widener(
     real: Callable[[Node], Any], is_input: Callable[[Node], bool]
 ) -> Callable[[Node], Wide]:
-    """A function that gives exp(node). ``real`` gives a node's own value."""
+    """A function that writes exp(node) as a wide number, for a node that is a log chance.
+
+    It turns a sum of logarithms into a product, and so on, which saves most calls of exp and log.
+    ``real`` gives a node's own value. A node that ``is_input`` is not looked into.
+    """
 
     @cache
     def sigmoids(z: Node) -> tuple[Wide, Wide]:
+        """sigmoid(z) and sigmoid(-z), from one exp."""
         rare = Wide.exp(-np.abs(real(z)))
         usual = 1 / (1 + rare.real())
         pair = Wide(usual, 0.0), Wide(rare.m * usual, rare.e)
-        return Wide.where(real(z) >= 0, *pair), Wide.where(real(z) >= 0, *pair[::-1])
+        return choose(real(z) >= 0, *pair), choose(real(z) >= 0, *pair[::-1])
 
     @cache
     def wide(node: Node) -> Wide:
@@ -98,22 +104,23 @@ def widener(
                 return _difference(*map(wide, args))
             case "add_log_weight":
                 a, b = map(wide, args)
-                return Wide.where(np.abs(a.e) == np.inf, a, a * b)
+                return choose(np.abs(a.e) == np.inf, a, a * b)
             case "where":
-                return Wide.where(real(args[0]) == 0, wide(args[2]), wide(args[1]))
+                return choose(real(args[0]) == 0, wide(args[2]), wide(args[1]))
         return Wide.exp(real(node))
 
     return wide
 
 
 def _checked(number: Wide) -> Wide:
-    """0 times inf is a fault."""
+    """Mark 0 times inf, which leaves NaN in the exponent, as a fault."""
     return Wide(np.where(number.e == number.e, number.m, np.nan), number.e)
 
 
 def _difference(first: Wide, second: Wide) -> Wide:
+    """first - second: 0 if they are equal as typed, and a fault if it is clearly negative."""
     a, b, e = first.aligned(second)
     slack = EQUAL * (1 + np.fmin(np.abs(e) * np.log(2), 1e3)) * a
     rest = Wide.of(np.where((a - b <= slack) & (a - b >= -1e3 * slack), 0.0, a - b))
-    alone = Wide(first.m + 0 * second.m, first.e)
-    return Wide.where(second.e == -np.inf, alone, Wide(rest.m, rest.e + e))
+    alone = Wide(first.m + 0 * second.m, first.e)  # it keeps a fault of the second
+    return choose(second.e == -np.inf, alone, Wide(rest.m, rest.e + e))

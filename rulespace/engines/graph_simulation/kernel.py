@@ -1,26 +1,34 @@
-"""Write the simulator's loop for one layout and one way of finding a node's chance."""
+"""The simulator's kernel: the loop of updates, written for one layout and one method.
+
+An update draws one random number, which picks a node and decides whether it switches. Its chance
+comes from a table, from the rule's expression graphs, or from a *memo*: a hash table of the
+situations met so far, which Python fills for a rule that could not be traced.
+
+The kernel's arguments are a *frame*: the named arrays and numbers of the layout, the process and
+the run. Their types vary with the graph, so they are taken from the values. There is no plain
+twin: this kernel is compiled even under NUMBA_DISABLE_JIT.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-import rulespace.compiler.codegen.elementary  # noqa: F401  (gives the kernel exp and log)
-from rulespace.compiler.codegen.cache import Function, kernel
+from rulespace.compiler.codegen.arguments import Int, type_of
 from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.codegen.kernel import Kernel
 from rulespace.compiler.evaluate import evaluate
 from rulespace.compiler.expression_graph import Node
-from rulespace.engines.graph_simulation.frame import (
-    STEP,
+from rulespace.engines.graph_simulation.layouts import Counted
+from rulespace.engines.graph_simulation.random_numbers import (
+    INCREMENT,
     below,
     fraction,
     multiply,
     scramble,
-    unpack,
-    xor,
 )
-from rulespace.engines.graph_simulation.layouts import Counted
 from rulespace.engines.shared.graphs.individual import Fold, Neighbour, NodeIndividual
 from rulespace.model.rules.chance_checks import ROUNDING
 
@@ -30,7 +38,8 @@ from rulespace.model.rules.chance_checks import ROUNDING
 COUNTER, COUNT, RECORD, MADE, SWITCHES, NODE = range(6)
 #: The memo's slot for a key is in its high bits.
 SLOT_SHIFT = 40
-_AHEAD = 8  # updates
+LOOK_AHEAD = 256  # updates
+_AHEAD = 8  # updates between two stages of fetching
 _OWN = 0x9E3779B97F4A7C15 - 2**64  # tells a node's own salt from a neighbour's
 
 
@@ -49,72 +58,80 @@ class Method:
     #: Whether the one neighbour that is asked changes nothing if it plays the same way.
     copies: bool = False
 
+    @property
+    def key(self) -> str:
+        return repr({**vars(self), "graphs": [graph.key for graph in self.graphs or ()]})
 
-def load(layout: Counted, method: Method, shape: Mapping[str, str]) -> dict[str, Function]:
-    """``advance(frame, budget)`` does about that much work, and gives 1 if it lacks a chance.
 
-    ``look_ahead(frame, updates)`` lists the coming nodes whose chances the memo lacks now.
-    """
-    calls_back = method.remembered and not method.graphs
-    names = ["advance"] + ["look_ahead"] * calls_back
+def bind(
+    write: Callable[..., Any], layout: Counted, method: Method, frame: Mapping[str, Any]
+) -> Callable[[], int]:
+    """``advance`` or ``look_ahead``, compiled and ready to run on this frame."""
+    types = {name: type_of(value) for name, value in frame.items()}
+    return Kernel(write, types=types).bind(layout=layout, method=method, **frame)
 
-    def write(module: Any) -> None:
-        for name in names:
-            with Code(module, name, "Ii") as code:
-                writer = _Writer(code, unpack(code, code.arguments[0], shape), layout, method)
-                getattr(writer, name)(code.arguments[1])
 
-    how = {**vars(method), "graphs": [graph.key for graph in method.graphs or ()]}
-    return kernel(f"network {layout.key} {how} {shape}", write, dict.fromkeys(names, "Ii"))
+def advance(code: Code, *, layout: Counted, method: Method, **frame: Any) -> Int:
+    """Make about ``budget`` updates, with their records. Give 1 if it lacks a chance."""
+    return _Writer(code, SimpleNamespace(**frame), layout, method).advance()
+
+
+def look_ahead(code: Code, *, layout: Counted, method: Method, **frame: Any) -> Int:
+    """Of the next LOOK_AHEAD nodes, list those whose chance the memo lacks, and count them."""
+    return _Writer(code, SimpleNamespace(**frame), layout, method).look_ahead()
 
 
 class _Writer:
     def __init__(self, code: Code, frame: Any, layout: Counted, method: Method) -> None:
         self.code, self.f, self.layout, self.method = code, frame, layout, method
 
-    def advance(self, budget: Any) -> None:
+    def advance(self) -> Any:
         code, f = self.code, self.f
         kept = [code.variable(f.progress[k]) for k in range(NODE)]
         counter, count, record, made, switched = kept
-        budget = code.variable(budget)
+        budget, left = code.variable(f.budget), code.variable(0)
         with code.loop() as leave_if:
             leave_if((record.value == f.records) | (budget.value <= 0))
             due = f.updates[record.value] - made.value
-            steps = np.where(due < budget.value, due, budget.value)
-            left = code.variable(steps)
+            left.value = updates = np.fmin(due, budget.value)
             with code.loop() as stop_if:
                 stop_if(left.value == 0)
                 if self.layout.is_large:
                     self._fetch_ahead(counter.value)
                 i, switches = self._decide(scramble(counter.value), stop_if)
                 self.layout.switch(code, f, i, switches, count, switched)
-                counter.value, left.value = counter.value + STEP, left.value - 1
-            made.value = made.value + (steps - left.value)
-            code.result.set_where(left.value != 0, 1)
-            leave_if((left.value != 0) | (steps < due))
+                counter.value += INCREMENT
+                left.value -= 1
+            made.value += updates - left.value
+            leave_if((left.value != 0) | (updates < due))
             f.counts[record.value] = count.value
             with code.when(f.with_payoff != 0):
                 f.payoffs[record.value] = self._mean_payoff()
-            budget.value = budget.value - steps - 1 - f.with_payoff * f.nodes
+            budget.value -= updates + 1 + f.with_payoff * f.nodes
             record.value, made.value = record.value + 1, 0
         for k, variable in enumerate(kept):
             f.progress[k] = variable.value
+        return (left.value != 0).whole()
 
-    def look_ahead(self, updates: Any) -> None:
-        code, f = self.code, self.f
-        for step in code.range(0, updates):
-            i = multiply(scramble(f.progress[COUNTER] + step * STEP), f.nodes)[0]
+    def look_ahead(self) -> Any:
+        code, f, found = self.code, self.f, self.code.variable(0)
+        for update in code.range(0, LOOK_AHEAD):
+            i, _ = multiply(scramble(f.progress[COUNTER] + update * INCREMENT), f.nodes)
             key, slot = self._key(i, None)
             with code.when(f.memo[slot] != key):
-                f.lacking[code.result.value], f.keys[code.result.value] = i, key
-                code.result.value = code.result.value + 1
+                f.lacking[found.value], f.keys[found.value] = i, key
+                found.value += 1
+        return found.value
 
     def _fetch_ahead(self, counter: Any) -> None:
-        """The coming nodes are known, so what they need is brought into the cache, link by link."""
+        """Bring what the coming updates need into the processor's cache.
+
+        It takes three stages, as each needs the one before: a node, its arcs, its neighbours.
+        """
         code, f, layout = self.code, self.f, self.layout
 
         def random(updates: int) -> Any:
-            return scramble(counter + code.value(STEP) * updates)
+            return scramble(counter + code.value(INCREMENT) * updates)
 
         def coming(updates: int) -> Any:
             return multiply(random(updates), f.nodes)[0]
@@ -130,7 +147,7 @@ class _Writer:
             layout.fetch(f, f.near[layout.choose_arc(code, f, random(_AHEAD))[1]])
         elif self.method.asks != "none":
             first, degree = layout.bounds(f, coming(_AHEAD))
-            for place in range(min(layout.degree or 4, 4)):  # a loop would be guessed wrong
+            for place in range(min(layout.degree or 4, 4)):  # a loop would be mispredicted
                 layout.fetch(f, f.near[first + np.minimum(code.value(place), degree - 1)])
 
     def _decide(self, random: Any, stop_if: Callable[[Any], None]) -> tuple[Any, Any]:
@@ -148,6 +165,7 @@ class _Writer:
             return i, below(rest, f.table[entry])
 
         def computed() -> Any:
+            """The chance from the rule's graphs. With none, or at a fault, the loop stops."""
             f.progress[NODE] = i
             log_chance = self._log_chance(i, arc) if method.graphs else code.value(np.nan)
             stop_if(~(log_chance <= ROUNDING))
@@ -167,12 +185,14 @@ class _Writer:
         """A 64-bit digest of all that the rule asks about, and its place in the memo."""
         code, f, layout = self.code, self.f, self.layout
         key = code.variable(layout.salt(code, f, i) * _OWN)
-        arcs = layout.arcs(code, f, i) if self.method.asks == "all" else [arc] * (arc is not None)
-        for one in arcs:
-            key.value = key.value + layout.salt(code, f, f.near[one])
-        if self.method.copies:  # so all such pairs share one entry
-            key.set_where(xor(f.cells[i], f.cells[f.near[arc]]) & 1 == 0, 1)
-        return key.value, 2 * ((key.value >> SLOT_SHIFT) & f.slots - 1)
+        if self.method.asks == "all":
+            for one in layout.arcs(code, f, i):
+                key.value += layout.salt(code, f, f.near[one])
+        elif arc is not None:
+            key.value += layout.salt(code, f, f.near[arc])
+        if self.method.copies:  # all pairs of one strategy share an entry
+            key.set_where((f.cells[i] ^ f.cells[f.near[arc]]) & 1 == 0, 1)
+        return key.value, 2 * ((key.value >> SLOT_SHIFT) & (f.slots - 1))
 
     def _log_chance(self, i: Any, arc: Any) -> Any:
         code, own = self.code, self.layout.own(self.code, self.f, i)
@@ -186,7 +206,7 @@ class _Writer:
     def _mean_payoff(self) -> Any:
         total = self.code.variable(0.0)
         for i in self.code.range(0, self.f.nodes):
-            total.value = total.value + self.layout.own(self.code, self.f, i).payoff
+            total.value += self.layout.own(self.code, self.f, i).payoff
         return total.value / self.f.nodes
 
 
@@ -200,6 +220,7 @@ class _NodeInKernel(NodeIndividual):
         self._i, self._arc, self.peers = i, arc, own.peers
 
     def _fold(self, how: Fold, function: Callable[[Neighbour], Any]) -> Any:
+        """The weighted mean, the log of the mean of exp, or the highest, over the neighbours."""
         code, f, layout = self._code, self._f, self._layout
 
         def value_at(arc: Any) -> Any:
@@ -227,6 +248,6 @@ class _NodeInKernel(NodeIndividual):
                     total.value = np.where(value > top.value, kept, added)
             top.value = np.maximum(top.value, value)
         mean = total.value / layout.strength(code, f, self._i)
-        return (
-            mean if how == "mean" else top.value if how == "highest" else top.value + np.log(mean)
-        )
+        if how == "highest":
+            return top.value
+        return mean if how == "mean" else top.value + np.log(mean)

@@ -1,6 +1,9 @@
-"""Three ways to hold a configuration. Each makes its arrays, and writes the code that uses them.
+"""Three layouts of a configuration in memory, for the simulator's kernel.
 
-The methods that take ``f`` run while a kernel is written, and ``f`` is its frame.
+A layout makes its arrays in Python (``frame`` for the graph, ``place`` for one run), and writes
+the code that uses them. The methods that take ``f`` run while a kernel is written: ``f`` has the
+kernel's arguments as attributes, and ``i`` is a node. A node's *kind* is a small number for its
+strategy, its degree and its count of cooperating neighbours, which decide its payoff.
 """
 
 from collections.abc import Iterator
@@ -9,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rulespace.compiler.codegen.emit import Code
-from rulespace.engines.graph_simulation.frame import fraction, multiply, scramble, xor
+from rulespace.engines.graph_simulation.random_numbers import fraction, multiply, scramble
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs, NodeState, StateLookup, pairwise
 from rulespace.model.parameter import Array
 
@@ -18,7 +21,7 @@ _WHOLE = 2.0**61  # a node's total weight, as a whole number
 
 
 class Counted:
-    """Each node holds its kind, and tells its neighbours when it switches. It needs no weights."""
+    """Each node holds its kind, and updates its neighbours' when it switches. Not for weights."""
 
     def __init__(self, population: GraphPayoffs) -> None:
         self.population, graph = population, population.graph
@@ -38,6 +41,7 @@ class Counted:
         self._prepare()
 
     def _prepare(self) -> None:
+        """Add what this layout needs to the frame."""
         kinds = self.population.kinds
         for name in ("share_same", "share_other", "payoff", "tail"):
             self.frame[name] = np.ascontiguousarray(getattr(kinds, name))
@@ -48,6 +52,7 @@ class Counted:
         return {"cells": self.population.kind_of(state).astype(size)}
 
     def lookup(self, run: dict[str, Array]) -> StateLookup:
+        """How Python reads the nodes' states from a run's arrays."""
         return lambda nodes: self.population.kinds.at(run["cells"][nodes])
 
     def bounds(self, f: Any, i: Any) -> tuple[Any, Any]:
@@ -57,6 +62,7 @@ class Counted:
         return f.start[i], f.start[i + 1] - f.start[i]
 
     def arcs(self, code: Code, f: Any, i: Any, unroll: bool = True) -> Iterator[Any]:
+        """Write a loop over a node's arcs."""
         first, degree = self.bounds(f, i)
         if self.degree and unroll:
             return (first + place for place in range(degree))
@@ -64,9 +70,9 @@ class Counted:
 
     def choose_arc(self, code: Code, f: Any, random: Any) -> tuple[Any, Any, Any]:
         """A node, one of its arcs by weight, and what is left of the random number."""
-        if self.degree and not self.degree & (self.degree - 1):
+        if self.degree.bit_count() == 1:  # a power of 2, so a shift gives the arc's node
             arc, rest = multiply(random, f.nodes * self.degree)
-            return arc >> self.degree.bit_length() - 1, arc, rest
+            return arc >> (self.degree.bit_length() - 1), arc, rest
         i, rest = multiply(random, f.nodes)
         first, degree = self.bounds(f, i)
         place, rest = multiply(rest, degree)
@@ -76,7 +82,7 @@ class Counted:
         return f.cells[i]
 
     def salt(self, code: Code, f: Any, i: Any) -> Any:
-        """A random number that stands for all that a node knows by itself."""
+        """A random number that stands for the node's state. The memo's keys are sums of these."""
         return f.salts[self.kind(code, f, i)]
 
     def salts_needed(self) -> int:
@@ -84,14 +90,15 @@ class Counted:
 
     def own(self, code: Code, f: Any, i: Any) -> NodeState:
         kind, degree = self.kind(code, f, i), code.value(self.bounds(f, i)[1]).real()
-        both = kind, xor(kind, 1)
-        earned = [column[k] for column in (f.payoff, f.tail) for k in both]
+        now_and_if_switched = kind, kind ^ 1
+        earned = [column[k] for column in (f.payoff, f.tail) for k in now_and_if_switched]
         return NodeState((kind & 1) == 1, degree, f.share_same[kind], f.share_other[kind], *earned)
 
     def weight(self, f: Any, arc: Any) -> Any:
         return 1.0
 
     def strength(self, code: Code, f: Any, i: Any) -> Any:
+        """The total weight of a node's edges."""
         return code.value(self.bounds(f, i)[1]).real()
 
     def fetch(self, f: Any, i: Any) -> None:
@@ -101,16 +108,16 @@ class Counted:
     def switch(self, code: Code, f: Any, i: Any, switches: Any, count: Any, tally: Any) -> None:
         """Switch node i if ``switches`` is 1. Keep the count of cooperators, and of switches."""
         with code.when(switches != 0):
-            tally.value = tally.value + 1
+            tally.value += 1
             cell = f.cells[i]
-            f.cells[i], change = xor(cell, 1), 1 - 2 * (cell & 1)
-            count.value = count.value + change
+            f.cells[i], change = cell ^ 1, 1 - 2 * (cell & 1)
+            count.value += change
             for arc in self.arcs(code, f, i):
-                self._tell(f, arc, change)
+                self._update_neighbour(f, arc, change)
 
-    def _tell(self, f: Any, arc: Any, change: Any) -> None:
+    def _update_neighbour(self, f: Any, arc: Any, change: Any) -> None:
         j = f.near[arc]
-        f.cells[j] = f.cells[j] + 2 * change
+        f.cells[j] += 2 * change
 
 
 class OnDemandCounts(Counted):
@@ -131,8 +138,8 @@ class OnDemandCounts(Counted):
 
     def switch(self, code: Code, f: Any, i: Any, switches: Any, count: Any, tally: Any) -> None:
         old, tally.value = f.cells[i], tally.value + switches
-        f.cells[i] = new = xor(old, switches)
-        count.value = count.value + (new - old)
+        f.cells[i] = new = old ^ switches
+        count.value += new - old
 
 
 class Weighed(Counted):
@@ -143,6 +150,7 @@ class Weighed(Counted):
         graph, strength = population.graph, population.strength
         weights: Any = graph.weights
         share = weights / np.repeat(strength, population.degrees)
+        # An arc's weight as a share of the strength of its own node, and of the one at its end.
         self._takes, gives = (
             np.maximum(part * _WHOLE, 1).astype(np.int64)
             for part in (share, weights / strength[graph.neighbours])
@@ -178,11 +186,10 @@ class Weighed(Counted):
         before = f.running[first]
         goal = before + fraction(scramble(random)) * (f.running[first + degree] - before)
         arc, size = code.variable(first), code.variable(degree)
-        with code.loop() as leave_if:  # a binary search
-            leave_if(size.value <= 1)
+        with code.repeat_while(lambda: size.value > 1):  # a binary search
             half = size.value >> 1
             arc.set_where(f.running[arc.value + half] <= goal, arc.value + half)
-            size.value = size.value - half
+            size.value -= half
         return i, arc.value, rest
 
     def salt(self, code: Code, f: Any, i: Any) -> Any:
@@ -196,8 +203,8 @@ class Weighed(Counted):
         table, sides = [[f.game[0], f.game[1]], [f.game[2], f.game[3]]], (held, f.whole[i] - held)
         summed, degree = self.population.summed, code.value(self.bounds(f, i)[1]).real()
         known = pairwise(table, summed, cooperates, f.strength[i], *(side.real() for side in sides))
-        none: Any = 0.0
-        return NodeState(cooperates, degree, *known, none, none)
+        no_tail: Any = 0.0
+        return NodeState(cooperates, degree, *known, no_tail, no_tail)
 
     def weight(self, f: Any, arc: Any) -> Any:
         return f.weights[arc]
@@ -209,6 +216,6 @@ class Weighed(Counted):
         for column in (f.cells, f.held, f.whole, f.strength):
             column.prefetch(i)
 
-    def _tell(self, f: Any, arc: Any, change: Any) -> None:
+    def _update_neighbour(self, f: Any, arc: Any, change: Any) -> None:
         j = f.near[arc]
-        f.held[j] = f.held[j] + change * f.gives[arc]
+        f.held[j] += change * f.gives[arc]

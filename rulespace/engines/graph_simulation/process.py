@@ -1,6 +1,7 @@
 """The update process on one graph, and one run of it."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from rulespace.engines.chain.long_run import split_start
 from rulespace.engines.graph_simulation import kernel
-from rulespace.engines.graph_simulation.frame import pack, shape_of
 from rulespace.engines.graph_simulation.kernel import COUNT, MADE, NODE, RECORD, SWITCHES, Method
 from rulespace.engines.graph_simulation.layouts import Counted, OnDemandCounts, Weighed
 from rulespace.engines.progress import report_progress
@@ -22,7 +22,6 @@ _MOST_GATHERED = 4  # neighbours
 #: A run takes to the layout for common switches above one of these shares of its updates, and
 #: leaves it below the other.
 _BUSY, _CALM = 0.24, 0.18
-_LOOK_AHEAD = 256  # updates
 
 
 def scatter(nodes: int, x0: float, random: np.random.Generator) -> Array:
@@ -93,7 +92,9 @@ class Run:
         self._layout, self._arrays = process.layout, process.layout.place(state)
         self._progress = np.zeros(NODE + 1, np.int64)
         self._progress[: COUNT + 1] = random.integers(-(2**63), 2**63), state.sum(dtype=np.int64)
-        self._lacking = {name: np.empty(_LOOK_AHEAD, np.int64) for name in ("lacking", "keys")}
+        self._lacking = {
+            name: np.empty(kernel.LOOK_AHEAD, np.int64) for name in ("lacking", "keys")
+        }
         self._budget = 1 + 2**20 * self.nodes // len(process.population.graph.neighbours) // 8
         self._frozen = False
 
@@ -134,22 +135,20 @@ class Run:
             **{"updates": updates, "counts": counts, "payoffs": payoffs},
         }
         progress[RECORD] = progress[MADE] = still = 0
-        layout = None
         while (first := int(progress[RECORD])) < records:
-            if layout is not self._layout:
-                layout = self._layout
-                frame = {**layout.frame, **process.frame, **self._arrays, **task}
-                shape, words = shape_of(frame), pack(frame)
+            frame = {**self._layout.frame, **process.frame, **self._arrays, **task}
+            frame["budget"] = self._budget
             count, made, progress[SWITCHES] = self.count, int(progress[MADE]), 0
             if self._frozen:
                 self._stand_still(frame)
             else:
                 process.widen()
-                functions = kernel.load(layout, process.method, shape)
+                advance = kernel.bind(kernel.advance, self._layout, process.method, frame)
+                look_ahead = None
+                if process.method.remembered and not process.method.graphs:
+                    look_ahead = kernel.bind(kernel.look_ahead, self._layout, process.method, frame)
                 began = time.perf_counter()
-                while (lacks := functions["advance"](words, self._budget)) and self._supply(
-                    functions, words
-                ):
+                while (lacks := advance()) and self._supply(look_ahead):
                     if time.perf_counter() > began + _SECONDS:
                         break
                 if not lacks:
@@ -175,19 +174,19 @@ class Run:
         first, process = int(self._progress[RECORD]), self._process
         once = {**frame, "updates": np.zeros_like(frame["updates"]), "records": first + 1}
         self._progress[MADE] = 0
-        kernel.load(self._layout, process.method, shape_of(once))["advance"](pack(once), 1)
+        kernel.bind(kernel.advance, self._layout, process.method, once)()
         for name in ("counts", "payoffs"):
             frame[name][first:] = frame[name][first : first + 1]
         self._progress[RECORD] = frame["records"]
 
-    def _supply(self, functions: dict[str, Any], words: Array) -> bool:
+    def _supply(self, look_ahead: Callable[[], int] | None) -> bool:
         """Find the chance that the kernel lacks. False if that calls for another kernel."""
         process, decision = self._process, self._process.decision
         lookup = self._layout.lookup(self._arrays)
-        if decision.graphs:  # it found no chance, and the plain rule says why
+        if look_ahead is None:  # the compiled rule found no chance, and the plain rule says why
             decision.at_nodes(process.population, lookup, self._progress[NODE:])
             raise decision.no_chance()
-        found = functions["look_ahead"](words, _LOOK_AHEAD)
+        found = look_ahead()
         # In reverse, so that of two keys with one slot the more urgent stays.
         nodes, keys = (column[:found][::-1] for column in self._lacking.values())
         chances = np.exp(decision.at_nodes(process.population, lookup, nodes))

@@ -1,17 +1,14 @@
-"""The compiled path of a traced rule: kernels that are generated from its graph.
+"""The compiled path of a traced rule in a finite population.
 
-Only two small kernels depend on the rule, and a space has one pair for all its rules:
+Only ``chances`` depends on the rule. It is generated from the rule's expression graphs, once for
+all the rules of a space, and gives the chance of each situation on a run of steps. The rest
+serves every rule, and takes a rule's code as data:
 
-- ``chances`` gives the chance of each situation on a run of edges;
-- ``terms`` gives the terms of the mean field's balance, and bounds on them.
-
-They are called by two kernels that serve every rule, and take a rule's code as data:
-
-- ``chains`` multiplies the chances up once for each half of a code, and ``classes`` gives each
-  rule's long run from two such products;
-- ``rests`` halves [0, 1] until every cell provably holds at most one rest point.
+- ``columns`` multiplies those chances up, once for each half of a code;
+- ``classes`` and ``times`` give each rule's results from two such products;
+- ``chains`` is the kernel that calls all these, and ``batch`` prepares its arrays.
 
 A kernel does not guess. It marks a point that is at fault or ill-conditioned, and the plain path
-(``mixed.chain`` and ``mixed.mean_field``) then solves it or names the fault. No result depends on
-which other points or rules are in the batch.
+(``chain.long_run``) then solves it or names the fault. No result depends on which other points
+or rules are in the batch.
 """

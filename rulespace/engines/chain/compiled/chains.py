@@ -1,136 +1,112 @@
 """The kernel that solves the finite chains of many rules at many points.
 
-A column is one half of a code: the situations in which one strategy switches. For each point,
-each column's chances T are multiplied up along the edges, once, leaving out those that are 0.
-With U from a defector's column and V = 1 / product from a cooperator's, the weight of state i in
-its class is ``U[i] V[i]``. So a rule costs one pass over two arrays, and no exp or log.
+At each point it fills every column once, and then solves each rule from its two columns.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.compiler.codegen.cache import Function, kernel
-from rulespace.compiler.codegen.emit import WIDTH, Code
-from rulespace.compiler.codegen.wide import Wide
-from rulespace.engines.chain.compiled import chances, classes, times
-from rulespace.engines.chain.compiled.chances import RUN
-from rulespace.engines.chain.compiled.classes import MOST_GAPS, Column
+from rulespace.compiler.codegen.arguments import (
+    Address,
+    Floats,
+    FloatTable,
+    Int,
+    Ints,
+    IntTable,
+    Truth,
+)
+from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.codegen.kernel import kernel
+from rulespace.engines.chain.compiled import times
+from rulespace.engines.chain.compiled.chances import RUN, Steps, chances
+from rulespace.engines.chain.compiled.classes import LongRun, long_run
+from rulespace.engines.chain.compiled.columns import MOST_GAPS, Chain, Column, Run, extend
 
-#: A column that switches in every situation, in place of a mask of situations.
-ALWAYS = -1
-_SIDE = "kFiFIIi"  # chances, numbers, numbers a point, shares, sizes, masks, how many masks
-_SIGNATURE = 2 * _SIDE + "FiiiIiFIFIFiiiFiFIF"
-
-
-def chains() -> Function:
-    return kernel("chains", _write, {"chains": _SIGNATURE})["chains"]
-
-
-def _write(module: Any) -> None:
-    long_run = classes.write(module)
-    settling, fixation = times.write_settling(module), times.write_fixation(module)
-    with Code(module, "chains", _SIGNATURE) as code:
-        sides = code.arguments[: len(_SIDE)], code.arguments[len(_SIDE) : 2 * len(_SIDE)]
-        shared = code.arguments[2 * len(_SIDE) :]
-        groups, N, situations, points, rules, count, mu, start, above = shared[:9]
-        # A point that is not fresh has the chances of the one before, which are then all kept.
-        fresh, kept, side_stride = shared[9:12]
-        settles, fixes, earnings, earning_stride, products, gaps, out = shared[12:]
-        fault = code.variable(0)
-
-        def column(index: Any) -> Column:
-            return Column.at(products, gaps, index, N)
-
-        for point in code.range(0, points):
-            fault.set_where(fresh[point] > 0, 0)
-            for cooperates, (function, numbers, size, shares, sizes, masks, width) in enumerate(
-                sides
-            ):
-                offset = sides[0][-1] if cooperates else 0
-                for k in code.range(0, width):
-                    column(offset + k).clear()
-                for first in code.range(0, N, RUN):
-                    edges = np.fmin(N - first, RUN)
-                    place = cooperates * side_stride + 2 * situations * first
-                    run = kept + np.where(side_stride > 0, place, 0)
-                    arguments = numbers + point * size, shares, groups, sizes, first, edges, run
-                    with code.when(fresh[point] > 0):
-                        failed = code.call(function, *arguments, signature=chances.SIGNATURE)
-                        fault.value = fault.value | failed
-                    for k in code.range(0, width):
-                        piece = (run, situations, masks[k], mu[point], first, edges, N)
-                        _multiply(code, column(offset + k), bool(cooperates), *piece)
-            for rule in code.range(0, count):
-                up, down = column(rules[2 * rule]), column(sides[0][-1] + rules[2 * rule + 1])
-                stride, chain = count * points, (*up, *down, N, start[point], above[point])
-                results = out + (rule * points + point)
-                row = {name: results + k * stride for k, name in enumerate(classes.RESULTS)}
-                crowded = (up.gaps[0] > MOST_GAPS) | (down.gaps[0] > MOST_GAPS)
-                doubt = code.variable(fault.value | np.where(crowded, 1, 0))
-                with code.when(doubt.value == 0):
-                    earned = earnings + point * earning_stride
-                    doubt.value = code.call(
-                        long_run, *chain, earned, earning_stride, results, stride
-                    )
-                with code.when((doubt.value == 0) & (settles > 0)):
-                    mode = np.where(row["unique"][0] > 0, np.rint(row["mode"][0] * N).whole(), -1)
-                    code.call(settling, *chain, mode, row["settling_time"])
-                with code.when((doubt.value == 0) & (fixes > 0)):
-                    code.call(fixation, *chain, row["fixation_time"])
-                with code.when((settles | fixes) > 0):
-                    doubt.set_where(~(np.abs(up.e[N]) + np.abs(down.e[N]) < 2.0**50), 1)
-                results[classes.DOUBT * stride] = doubt.value
+#: The rows of the output. The last is 1 where the others cannot be trusted.
+RESULTS = (*LongRun._fields, "settling_time", "fixation_time", "doubt")
 
 
-def _multiply(
+class Side(NamedTuple):
+    """One strategy: how to get its chances, and the columns that are made of them."""
+
+    chances: Address
+    #: (point, number), as ``chances`` reads them.
+    numbers: FloatTable
+    steps: Steps
+    #: For each column, the situations in which it switches.
+    masks: Ints
+    columns: Int
+    #: Scratch space: (2 * column + 0 or 1, state) and (column, entry). See ``Column``.
+    products: FloatTable
+    gaps: IntTable
+    #: Scratch space for the chances: of one run or, if ``keeps_chances``, of all the steps.
+    kept: Floats
+
+    def column(self, k: Any) -> Column:
+        return Column(self.products[2 * k], self.products[2 * k + 1], self.gaps[k])
+
+
+class ByPoint(NamedTuple):
+    mu: Floats
+    start: Ints
+    above: Floats
+    #: 0 where a point has the chances of the one before, and else 1.
+    fresh: Ints
+    #: (point, state): what ``mean_payoff`` is the mean of. It has no columns if that is not wanted.
+    earnings: FloatTable
+
+
+@kernel
+def chains(
     code: Code,
-    column: Column,
-    cooperates: bool,
-    run: Any,
-    situations: Any,
-    mask: Any,
-    mu: Any,
-    first: Any,
-    edges: Any,
-    N: Any,
+    defector: Side,
+    cooperator: Side,
+    N: Int,
+    situations: Int,
+    keeps_chances: Truth,
+    points: ByPoint,
+    rules: IntTable,
+    out: FloatTable,
+    *,
+    settling: bool,
+    fixation: bool,
 ) -> None:
-    """Extend a column over one run of edges."""
-    kept, stray = Wide.of(1 - mu), Wide.of(mu / 2)
-    carried = code.variable(code.lanes(column.m[first])), code.variable(code.lanes(column.e[first]))
-    chosen = code.scratch(8, code.value(0).kind)
-    found = code.variable(0)
-    for k in code.range(0, np.where(mask == ALWAYS, 0, situations)):
-        chosen[found.value] = 2 * k * RUN
-        found.value = found.value + ((mask >> k) & 1)
+    """Fill ``out``, which is (result and rule, point). A row of ``rules`` names two columns."""
+    fault = code.variable(False)
+    for point in code.range(0, out.columns):
+        fresh = points.fresh[point] > 0
+        fault.set_where(fresh, False)
+        for cooperates, side in ((False, defector), (True, cooperator)):
+            for k in code.range(0, side.columns):
+                side.column(k).clear()
+            for first in code.range(0, N, RUN):
+                kept = side.kept + np.where(keeps_chances, 2 * situations * first, 0)
+                run = Run(kept, situations, first, np.fmin(N - first, RUN))
+                with code.when(fresh):
+                    fault.value |= chances.call_at(
+                        code, side.chances, side.numbers[point], side.steps, first, run.count, kept
+                    )
+                for k in code.range(0, side.columns):
+                    mu = points.mu[point]
+                    extend(code, side.column(k), cooperates, side.masks[k], run, mu, N)
 
-    def situation(k: Any, at: Any) -> Wide:
-        return Wide(run.vector(chosen[k] + at), run.vector(chosen[k] + RUN + at))
-
-    for at in code.range(0, edges, WIDTH):
-        m, e = (
-            code.variable(code.lanes(1.0)),
-            code.variable(code.lanes(np.where(mask == ALWAYS, 0.0, -np.inf))),
-        )
-        with code.when(found.value > 0):
-            m.value, e.value = situation(0, at)
-            for k in code.range(1, found.value):
-                m.value, e.value = Wide(m.value, e.value) + situation(k, at)
-        with code.when(mu > 0):
-            m.value, e.value = Wide(m.value, e.value) * kept + stray
-        edge = code.counting(first + at)
-        m.value = 1 / (m.value * (edge + 1)) if cooperates else m.value * np.fmax(N - edge, 1.0)
-        closed = e.value == -np.inf
-        with code.when(closed.some()):
-            column.note_closed(code, (closed & (edge < N)).flags(), first + at)
-            m.set_where(closed, 1.0)
-            e.set_where(closed, 0.0)
-        steps = Wide(
-            m.value.running(np.multiply, 1.0),
-            (-e.value if cooperates else e.value).running(np.add, 0.0),
-        )
-        product = (steps * Wide(carried[0].value, carried[1].value)).normal()
-        column.m[first + at + 1], column.e[first + at + 1] = product
-        carried[0].value, carried[1].value = (
-            part.shuffled([WIDTH - 1] * WIDTH) for part in product
-        )
+        for rule in code.range(0, rules.rows):
+            up, down = defector.column(rules[rule, 0]), cooperator.column(rules[rule, 1])
+            chain = Chain(up, down, N, points.start[point], points.above[point])
+            result = {name: out[k * rules.rows + rule] + point for k, name in enumerate(RESULTS)}
+            doubt = code.variable(fault.value | (np.fmax(up.gaps[0], down.gaps[0]) > MOST_GAPS))
+            with code.when(~doubt.value):
+                earnings = points.earnings
+                found, doubt.value = long_run(code, chain, earnings[point], earnings.columns > 0)
+                for name, value in found._asdict().items():
+                    result[name][0] = value
+                if settling or fixation:
+                    doubt.value |= chain.is_inexact()
+                with code.when(~doubt.value):
+                    if settling:
+                        mode = np.where(found.unique, np.rint(found.mode * N).whole(), -1)
+                        result["settling_time"][0] = times.settling_time(code, chain, mode)
+                    if fixation:
+                        result["fixation_time"][0] = times.fixation_time(code, chain)
+            result["doubt"][0] = doubt.value

@@ -1,78 +1,84 @@
-"""The kernel that gives one strategy's chances on a run of edges."""
+"""The kernel that gives one strategy's chance of each situation, on a run of steps of the chain.
 
-from functools import partial
-from typing import Any
+It is generated from the rule's program. Each lane takes one step. A *line*, a part of the rule
+that is linear in the payoffs, is the mean of its table over the groups that a player may be in.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rulespace.compiler.algebra.products import SHARES
-from rulespace.compiler.codegen.cache import Function, kernel
+from rulespace.compiler.codegen.arguments import Float, Floats, FloatTable, Int, Truth
 from rulespace.compiler.codegen.emit import WIDTH, Code, fma
+from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.expression_graph import Node, walk
 from rulespace.engines.shared.well_mixed.kernel_writer import Writer, snapped
 from rulespace.engines.shared.well_mixed.program import Program, is_of_shares
 
-#: How many edges a call covers at most. Their chances then stay in the fastest cache.
+#: How many steps a call covers at most. Their chances then stay in the fastest cache.
 RUN = 256
-#: The point's numbers, the (row, edge) array of what depends on the shares alone, the groups'
-#: chances, the sizes below, the first edge, how many, and the output. It returns 1 on a fault.
-SIGNATURE = "FFFIiiF"
-PLAYERS, SHARE_STRIDE, GROUP_STRIDE, FIRST_COLUMN, LONE_FROM, LONE_TO = range(6)
+
+
+class Steps(NamedTuple):
+    """What one strategy meets on each step, whatever the point."""
+
+    #: (node of ``of_shares``, step)
+    shares: FloatTable
+    #: (cooperating co-players, ``first_column`` + step): the chance of each group.
+    groups: FloatTable
+    first_column: Int
+    #: The first and last step on which the player is the only one of its strategy.
+    lone_from: Float
+    lone_to: Float
+    players: Int
 
 
 def of_shares(program: Program) -> list[Node]:
-    """The rows of the array that is the same for every point."""
+    """The parts of a program that depend on the step alone."""
     nodes = walk(program.logs + program.tests, is_of_shares)
     return list(dict.fromkeys([*SHARES, *(node for node in nodes if is_of_shares(node))]))
 
 
-def chances(programs: tuple[Program, ...], pairs: bool) -> list[Function]:
-    """For a defector and a cooperator. With ``pairs``, the game has two players."""
-    key = f"chances {pairs} {programs[0].key} / {programs[1].key}"
-    return list(
-        kernel(key, partial(_write, programs, pairs), dict.fromkeys("DC", SIGNATURE)).values()
-    )
+@kernel
+def chances(
+    code: Code,
+    numbers: Floats,
+    steps: Steps,
+    first: Int,
+    count: Int,
+    out: Floats,
+    *,
+    program: Program,
+    two_players: bool,
+) -> Truth:
+    """Fill ``out`` for ``count`` steps from ``first``, and say whether the rule is at fault there.
 
-
-def _write(programs: tuple[Program, ...], pairs: bool, module: Any) -> None:
-    for name, program in zip("DC", programs, strict=True):
-        with Code(module, name, SIGNATURE) as code:
-            _write_side(code, program, pairs)
-
-
-def _write_side(code: Code, program: Program, pairs: bool) -> None:
-    """A point's numbers are its fixed parts, then for each line the rounding and the table."""
-    numbers, shares, groups, sizes, first, count, out = code.arguments
-    players = 2 if pairs else sizes[PLAYERS]
-    stride, group_stride, groups = (
-        sizes[SHARE_STRIDE],
-        sizes[GROUP_STRIDE],
-        groups + sizes[FIRST_COLUMN],
-    )
-    lone_from, lone_to = sizes[LONE_FROM].real(), sizes[LONE_TO].real()
+    ``numbers`` describes the point: its fixed parts, then for each line its rounding, its table,
+    and its value for a lone player. ``out`` is (situation, mantissa or exponent, RUN).
+    """
+    players = 2 if two_players else steps.players
     fixed = {node: numbers[k] for k, node in enumerate(program.fixed)}
-    rows, faults = of_shares(program), code.variable(code.lanes(False))
+    found = code.vectors(fault=False)
+
+    def line_value(table: Any, step: Any) -> Any:
+        sums = code.vectors(mean=0.0, weight=0.0)
+        for j in range(2) if two_players else code.range(0, players):
+            chance = steps.groups[j].vector(steps.first_column + step)
+            sums.mean = fma(table[j], chance, sums.mean)
+            sums.weight = fma(np.where(table[j] == 0, 0.0, 1.0), chance, sums.weight)
+        lone = (code.counting(step) >= steps.lone_from) & (code.counting(step) <= steps.lone_to)
+        return np.where(lone, table[players], snapped(sums.mean, sums.weight, table[-1]))
 
     for at in code.range(0, count, WIDTH):
-        edge = first + at
-        lone = (code.counting(edge) >= lone_from) & (code.counting(edge) <= lone_to)
-        known = dict(fixed)
+        step, known = first + at, dict(fixed)
         for k, line in enumerate(program.lines):
-            table = numbers + (len(fixed) + 1 + k * (players + 2))
-            mean, weight = code.variable(code.lanes(0.0)), code.variable(code.lanes(0.0))
-            for j in range(2) if pairs else code.range(0, players):
-                chance = groups.vector(j * group_stride + edge)
-                mean.value = fma(table[j], chance, mean.value)
-                weight.value = fma(np.where(table[j] == 0, 0.0, 1.0), chance, weight.value)
-            known[line] = np.where(
-                lone, table[players], snapped(mean.value, weight.value, table[-1])
-            )
-        known |= {node: shares.vector(k * stride + edge) for k, node in enumerate(rows)}
+            known[line] = line_value(numbers + (len(fixed) + 1 + k * (players + 2)), step)
+        known |= {node: steps.shares[k].vector(step) for k, node in enumerate(of_shares(program))}
         writer = Writer(code, known.get)
-        bad = writer.faults(program.tests)
+        found.fault |= writer.faults(program.tests)
         for k, log in enumerate(program.logs):
-            m, e = code.lanes(writer.wide(log).m), code.lanes(writer.wide(log).e)
+            m, e = map(code.lanes, writer.wide(log))
             out[2 * k * RUN + at], out[(2 * k + 1) * RUN + at] = m, e
-            bad = bad | ~((m < np.inf) & (e < np.inf))
-        faults.value = faults.value | bad
-    code.result.value = np.where(faults.value.some(), 1, 0)
+            found.fault |= ~((m < np.inf) & (e < np.inf))
+    return found.fault.some()

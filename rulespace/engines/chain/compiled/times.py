@@ -1,156 +1,93 @@
-"""The kernel for the two times. ``mixed.settling`` is its plain twin, and explains it."""
+"""The kernels for the settling and fixation times. Their plain twin ``chain.settling`` has the
+theory. The chances in a column are N times too large, so the times come out in generations."""
 
 from typing import Any
 
 import numpy as np
 
-from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.codegen.arguments import Float, Int
+from rulespace.compiler.codegen.emit import Code, choose
+from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.codegen.wide import Wide
-from rulespace.engines.chain.compiled.classes import Column
+from rulespace.engines.chain.compiled.columns import Chain
 
-_SIGNATURE = "FFIFFIiif"
-_ONE = Wide(1.0, 0.0)
-
-
-class _Number:
-    """A Wide that changes in a loop."""
-
-    def __init__(self, code: Code, first: Wide) -> None:
-        self._parts = [code.variable(part) for part in first]
-
-    @property
-    def value(self) -> Wide:
-        return Wide(*(part.value for part in self._parts))
-
-    @value.setter
-    def value(self, new: Wide) -> None:
-        self._parts[0].value, self._parts[1].value = new.normal()
+_ZERO, _ONE = Wide(1.0, -np.inf), Wide(1.0, 0.0)
 
 
-def _zero(code: Code) -> _Number:
-    return _Number(code, Wide(1.0, -np.inf))
+def _move(chain: Chain, state: Any, way: int) -> Wide:
+    """The chance of a move up (``way`` is 1) or down (-1), over a step that is known to be open."""
+    column = chain.up if way > 0 else chain.down
+    return column(state + way) / column(state)
 
 
-class _Chain:
-    """Between closed edges, state i has the weight U[i] V[i], and edge k the resistance
-    1 / (U[k + 1] V[k]). The chances in U and V are N times too large, so times are generations."""
-
-    def __init__(self, code: Code) -> None:
-        self.code, self.up, self.down = (
-            code,
-            Column(*code.arguments[:3]),
-            Column(*code.arguments[3:6]),
-        )
-        self.N, self.start, self.above = code.arguments[6:9]
-
-    def rise(self, state: Any) -> Wide:
-        return Wide(self.up.m[state + 1], self.up.e[state + 1]) / Wide(
-            self.up.m[state], self.up.e[state]
-        )
-
-    def fall(self, state: Any) -> Wide:
-        return Wide(self.down.m[state - 1], self.down.e[state - 1]) / Wide(
-            self.down.m[state], self.down.e[state]
-        )
-
-    def is_open(self, column: Column, edge: Any) -> Any:
-        return column.reach_up(self.code, edge, self.N) > edge
-
-    def starts(self) -> Any:
-        for step in self.code.range(0, np.where(self.above > 0, 2, 1)):
-            yield self.start + step, np.where(step == 0, 1 - self.above, self.above)
+def _can_move(chain: Chain, state: Any, way: int) -> Any:
+    column, step = (chain.up, state) if way > 0 else (chain.down, state - 1)
+    return column.reach_up(step, chain.N) > step
 
 
-def _real(number: Wide) -> Any:
+def _as_float(number: Wide) -> Any:
+    """``Wide.real`` over the whole range of a float."""
     m, e = number.normal()
     return np.where(e > 1023, np.inf, Wide(m, e - 30).real() * 2.0**30)
 
 
-def _side(chain: _Chain, state: Any, far: Any, arrives: Any, way: int) -> tuple[Wide, Wide]:
-    """One side's chance of reaching the target, and its time, from the state ``far`` inwards."""
-    code = chain.code
-    leave, stay = _zero(code), _zero(code)
-    out, back = (chain.rise, chain.fall)[::way]
+def _side(code: Code, chain: Chain, state: Any, far: Any, arrives: Any, way: int) -> Any:
+    """For each update at ``state``: the chance of reaching the target on one side, and the time
+    spent on that side. It reaches to the state ``far``, which is the target if it ``arrives``."""
+    side = code.variables(leave=_ZERO, stay=_ZERO)
     for here in code.range(far - way, state - way, -way):
-        ends = arrives & (here == far - way)
-        closed = ~chain.is_open(chain.down if way > 0 else chain.up, here if way > 0 else here - 1)
-        returns = back(here + way)
-        visits = out(here) / (leave.value + Wide(returns.m, np.where(closed, -np.inf, returns.e)))
-        leave.value = Wide.where(ends, out(here), visits * leave.value)
-        stay.value = Wide.where(ends, stay.value, visits * (stay.value + _ONE))
-    return leave.value, stay.value
+        out, back = _move(chain, here, way), _move(chain, here + way, -way)
+        back = Wide(back.m, np.where(_can_move(chain, here + way, -way), back.e, -np.inf))
+        visits, is_last = out / (side.leave + back), arrives & (here == far - way)
+        side.leave = choose(is_last, out, visits * side.leave).normal()
+        side.stay = choose(is_last, side.stay, visits * (side.stay + _ONE)).normal()
+    return side
 
 
-def write_settling(module: Any) -> Code:
+@kernel
+def settling_time(code: Code, chain: Chain, mode: Int) -> Float:
     """Generations to the state ``mode`` or, if that is negative, into a closed class."""
-    with Code(module, "settling", _SIGNATURE + "iF") as code:
-        chain, (mode, out) = _Chain(code), code.arguments[-2:]
-        up, down, N = chain.up, chain.down, chain.N
-        total = _zero(code)
-        for state, chance in chain.starts():
-            lowest, highest = down.reach_down(code, state), up.reach_up(code, state, N)
-            # The nearest states of the closed classes at the two ends of what can be reached.
-            below = np.fmin(up.reach_up(code, lowest, N), down.reach_up(code, lowest, N))
-            beyond = np.fmax(up.reach_down(code, highest), down.reach_down(code, highest))
-            falls = (
-                np.where(
-                    mode < 0,
-                    np.where(up.reach_up(code, below, N) == below, 1, 0),
-                    np.where(mode < state, 1, 0),
-                )
-                == 1
-            )
-            rises = (
-                np.where(
-                    mode < 0,
-                    np.where(down.reach_down(code, beyond) == beyond, 1, 0),
-                    np.where(mode > state, 1, 0),
-                )
-                == 1
-            )
-            left, right = np.where(mode < 0, below, mode), np.where(mode < 0, beyond, mode)
-            with code.when(
-                (state != mode) & ~(falls & (left >= state)) & ~(rises & (right <= state))
-            ):
-                exit_left, stay_left = _side(chain, state, np.where(falls, left, lowest), falls, -1)
-                exit_right, stay_right = _side(
-                    chain, state, np.where(rises, right, highest), rises, 1
-                )
-                time = (stay_left + stay_right + _ONE) / (exit_left + exit_right)
-                total.value = total.value + time * Wide.of(chance)
-        out[0] = _real(total.value)
-    return code
+    up, down, N = chain.up, chain.down, chain.N
+    total = code.variable(_ZERO)
+    for state, chance in chain.starts():
+        lowest, highest = down.reach_down(state), up.reach_up(state, N)
+        # The nearest states of the classes at the two ends of what can be reached.
+        below, beyond = chain.class_last(lowest), chain.class_first(highest)
+        # The target on each side, and whether there is one.
+        left, right = np.where(mode < 0, below, mode), np.where(mode < 0, beyond, mode)
+        falls = np.where(mode < 0, up.reach_up(below, N) == below, mode < state)
+        rises = np.where(mode < 0, down.reach_down(beyond) == beyond, mode > state)
+        has_arrived = (state == mode) | (falls & (left >= state)) | (rises & (right <= state))
+        with code.when(~has_arrived):
+            one = _side(code, chain, state, np.where(falls, left, lowest), falls, -1)
+            other = _side(code, chain, state, np.where(rises, right, highest), rises, 1)
+            time = (one.stay + other.stay + _ONE) / (one.leave + other.leave)
+            total.value = (total.value + time * Wide.of(chance)).normal()
+    return _as_float(total.value)
 
 
-def write_fixation(module: Any) -> Code:
-    """Generations until all cooperate for good, given that they do."""
-    with Code(module, "fixation", _SIGNATURE + "F") as code:
-        chain, out = _Chain(code), code.arguments[-1]
-        N, start, above = chain.N, chain.start, chain.above
-        first = chain.up.reach_down(code, N)
-        out[0] = np.nan
-        with code.when(
-            ~chain.is_open(chain.down, N - 1) & (start + np.where(above > 0, 1, 0) >= first)
-        ):
-            loss, step, sums = _Number(code, _ONE), _zero(code), [_zero(code), _zero(code)]
-            ratio = _Number(code, _ONE)
-            for state in code.range(first, N):
-                can_fall = (state > 0) & chain.is_open(chain.down, np.fmax(state - 1, 0))
-                falls = chain.fall(np.fmax(state, 1))
-                falls = Wide(falls.m, np.where(can_fall, falls.e, -np.inf))
-                # `loss` is 1 - h(i - 1) / h(i), and `step` the time from i - 1 to i times the rest.
-                growth = falls * loss.value / chain.rise(state)
-                gain = (growth + _ONE).normal()
-                time = (falls * step.value + _ONE) / (chain.rise(state) * gain)
-                loss.value, step.value = growth / gain, time / gain
-                for k in range(2):
-                    sums[k].value = Wide.where(
-                        state >= start + k, sums[k].value + time, sums[k].value
-                    )
-                ratio.value = Wide.where(state == start, gain, ratio.value)
-            low, high = (
-                Wide.of(np.where(start >= first, 1 - above, 0.0)),
-                Wide.of(above) * ratio.value,
-            )
-            out[0] = _real((low * sums[0].value + high * sums[1].value) / (low + high))
-    return code
+@kernel
+def fixation_time(code: Code, chain: Chain) -> Float:
+    """Generations until all cooperate for good, given that they do; else NaN."""
+    N, start, above = chain.N, chain.start, chain.above
+    first, found = chain.up.reach_down(N), code.variable(np.nan)
+    with code.when(~_can_move(chain, N, -1) & (start + (above > 0).whole() >= first)):
+        # With h the chance of fixation and r = h(i - 1) / h(i) at the last state i: `loss` is
+        # 1 - r, and `step` is r times the time from i - 1 to i.
+        last = code.variables(loss=_ONE, step=_ZERO)
+        sums = code.variables(from_start=_ZERO, from_above=_ZERO, gain_at_start=_ONE)
+        for state in code.range(first, N):
+            rise, fall = _move(chain, state, 1), _move(chain, np.fmax(state, 1), -1)
+            can_fall = (state > 0) & _can_move(chain, np.fmax(state, 1), -1)
+            fall = Wide(fall.m, np.where(can_fall, fall.e, -np.inf))
+            growth = fall * last.loss / rise
+            gain = (growth + _ONE).normal()  # h(state + 1) / h(state)
+            time = (fall * last.step + _ONE) / (rise * gain)
+            last.loss, last.step = (growth / gain).normal(), (time / gain).normal()
+            sums.set_where(state >= start, from_start=(sums.from_start + time).normal())
+            sums.set_where(state > start, from_above=(sums.from_above + time).normal())
+            sums.set_where(state == start, gain_at_start=gain)
+        low = Wide.of(np.where(start >= first, 1 - above, 0.0))
+        high = Wide.of(above) * sums.gain_at_start
+        found.value = _as_float((low * sums.from_start + high * sums.from_above) / (low + high))
+    return found.value

@@ -1,4 +1,4 @@
-"""Prepare a batch of points once, and solve the mean field of rules that share a trace."""
+"""Prepare the arrays of the ``rest_points`` kernel, and run it for rules that share a trace."""
 
 import math
 from collections.abc import Sequence
@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from rulespace.compiler.codegen.emit import WIDTH
-from rulespace.engines.mean_field.compiled.rest_points import EDGE, SLOTS, rests
-from rulespace.engines.mean_field.compiled.terms import terms
+from rulespace.engines.mean_field.compiled import terms
+from rulespace.engines.mean_field.compiled.cells import CompiledFlow
+from rulespace.engines.mean_field.compiled.rest_points import MARGIN, SLOTS, rest_points
 from rulespace.engines.mean_field.flow import Flow, binomial_constants
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.expectation import Groups
@@ -34,45 +35,53 @@ def solve_infinite(
 
 
 def _solve(flow: Flow, rules: Sequence[Switches], points: Points) -> Array:
-    program, players, count = flow.program, points.players, len(flow.program.logs)
+    """The kernel's output as (result, rule, point), for points that agree on whether mu is 0."""
+    program, players = flow.program, points.players
     payoffs = Groups(True, players, (np.empty(0), np.empty(0)), math.inf).payoffs(points.table)
     numbers = at_points(program.fixed, points, math.inf)
-    faint = np.zeros(len(points), dtype=bool)
+    may_underflow = np.zeros(len(points), dtype=bool)
     for table, rounding in line_tables(program, points, math.inf, payoffs):
         numbers += [rounding, table]
-        if players > 12:  # a far tail would underflow
-            faint |= table.any(axis=1) & ~table[:, [0, -1]].all(axis=1)
+        if players > 12:  # near x = 0 or 1, a line may rest on very rare groups
+            may_underflow |= table.any(axis=1) & ~table[:, [0, -1]].all(axis=1)
 
-    # Neighbouring lanes then take like steps.
-    order = np.argsort(points.values.get("beta", faint), kind="stable")
+    # Sorted by beta, the lanes of a vector take much the same steps.
+    order = np.argsort(points.values.get("beta", may_underflow), kind="stable")
     padded = np.pad(order, (0, -len(order) % WIDTH), mode="edge")
-    vectors = np.hstack(numbers)[padded].reshape(len(padded) // WIDTH, WIDTH, -1)
-    vectors = np.ascontiguousarray(vectors.transpose(0, 2, 1))
-
-    chance = [[count - 2], [count - 1]] if points.values["mu"][0] > 0 else [[], []]
-    lists = [
-        [side + more for side, more in zip(flow.sides[rule], chance, strict=True)] for rule in rules
-    ]
-    listed = np.zeros((len(rules), 2 + max(len(a) + len(b) for a, b in lists)), np.int64)
-    for row, (gains, losses) in zip(listed, lists, strict=True):
-        row[: 2 + len(gains) + len(losses)] = len(gains), len(losses), *gains, *losses
-
-    sizes = [function.address for function in terms(program)]
-    sizes += [len(program.fixed), len(program.lines), players, count, len(program.tests)]
-    binomials = np.concatenate([binomial_constants(players - k).ravel() for k in (1, 2)])
-    x0 = points.values["x0"]
+    by_lane = np.hstack(numbers)[padded].reshape(len(padded) // WIDTH, WIDTH, -1)
     found = np.empty((3, len(rules), len(padded)))
-    rests()(
-        *(
-            np.array(sizes, np.int64),
-            vectors,
-            binomials,
-            np.zeros((2 + len(program.lines), 4, WIDTH)),
+    rest_points.run(
+        compiled=CompiledFlow(
+            values=terms.values.address(program=program),
+            bounds=terms.bounds.address(program=program),
+            faults=terms.faults.address(program=program) if program.tests else 0,
+            fixed=len(program.fixed),
+            lines=len(program.lines),
+            terms=len(program.logs),
+            tests=len(program.tests),
+            for_lines=binomial_constants(players - 1),
+            for_slopes=binomial_constants(players - 2),
+            scratch=np.zeros((2 + len(program.lines), 4, WIDTH)),
         ),
-        *(vectors[0].size, len(vectors), listed, *listed.shape),
-        *(np.clip(x0, EDGE, 1 - EDGE)[padded], points.resolution[padded]),
-        *(np.zeros((SLOTS, 5, count, WIDTH)), found),
+        numbers=np.ascontiguousarray(by_lane.transpose(0, 2, 1)).reshape(len(by_lane), -1),
+        x0=np.clip(points.values["x0"], MARGIN, 1 - MARGIN)[padded],
+        resolution=points.resolution[padded],
+        rules=_term_lists(flow, rules, explores=points.values["mu"][0] > 0),
+        slots=np.zeros((SLOTS, 5 * len(program.logs) * WIDTH)),
+        out=found.reshape(-1, len(padded)),
     )
     out = found[:, :, np.argsort(order)]
-    out[2] += faint
+    out[2] += may_underflow
     return out
+
+
+def _term_lists(flow: Flow, rules: Sequence[Switches], explores: bool) -> Array:
+    """A row for each rule: how many gains and losses it has, and then their numbers."""
+    rows, count = [], len(flow.program.logs)
+    for rule in rules:
+        gains, losses = flow.sides[rule]
+        if explores:
+            gains, losses = [*gains, count - 2], [*losses, count - 1]
+        rows.append([len(gains), len(losses), *gains, *losses])
+    longest = max(map(len, rows))
+    return np.array([row + [0] * (longest - len(row)) for row in rows], np.int64)

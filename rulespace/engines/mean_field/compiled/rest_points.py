@@ -1,284 +1,271 @@
 """The kernel that finds where the mean field ends, and counts its attractors.
 
-Each lane walks from x = 0 to 1, and halves a cell until the balance provably keeps its sign or is
-monotone there, or until the cell is as narrow as the payoffs' rounding, which makes it a jump.
-The terms on the widest cells are computed once for all the rules of a space.
+Each lane takes one point, and walks from x = 0 to 1. It halves a *cell*, an interval of x, until
+the balance provably keeps its sign or is monotone there, or until the cell is as narrow as the
+payoffs' rounding, which makes it a *jump*. The terms on the widest cells are computed once for
+all the rules of a space, and kept in *slots*. Its plain twin is ``mean_field.rest_points``.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.compiler.codegen.cache import Function, kernel
-from rulespace.compiler.codegen.emit import WIDTH, Code, Variable
-from rulespace.compiler.intervals import Bounds
+from rulespace.compiler.codegen.arguments import Floats, FloatTable, Ints, IntTable
+from rulespace.compiler.codegen.emit import INTEGER, WIDTH, Code
+from rulespace.compiler.codegen.kernel import kernel
 from rulespace.engines.mean_field import flow
 from rulespace.engines.mean_field.compiled import cells
-from rulespace.engines.mean_field.compiled.cells import CHECKS, FAULTS, TERMS, VALUES, Batch
+from rulespace.engines.mean_field.compiled.cells import CompiledFlow, Share, width_of
+from rulespace.engines.mean_field.compiled.terms import load_bounds
 
-#: Cells are kept down to this depth. One more slot is for deeper cells, and one for x0.
-KEPT_DEPTH = 7
-SLOTS = 2 ** (KEPT_DEPTH + 1) + 1
+#: Cells are kept down to this depth. Slot 0 is for deeper cells, and the last for x0 and x = 0.
+_KEPT_DEPTH = 7
+SLOTS = 2 ** (_KEPT_DEPTH + 1) + 1
 #: The nearest that x comes to 0 and 1.
-EDGE = 1e-12
+MARGIN = 1e-12
 _WHOLE = 2**50  # positions are whole numbers up to this
+_NARROWEST_KEPT = 50 - _KEPT_DEPTH  # as a power of 2
 _BEND = 0.0137  # keeps the cells' ends off round numbers, where roots like to lie
 _MOST_CELLS = 1500
 _ACCURACY = 2e-10
-_CHECKED = 32
-_SIGNATURE = "IFFFiiIiiFFFF"
+_TESTED = 32  # the rule's tests are tried at the ends of this many cells
 
 
-def rests() -> Function:
-    return kernel("rests", _write, {"rests": _SIGNATURE})["rests"]
+class _Block(NamedTuple):
+    """One vector of points, and what all the rules share there."""
+
+    compiled: CompiledFlow
+    numbers: Any
+    x0: Any
+    #: The width of a jump.
+    finest: Any
+    #: A slot has the terms at its cell's right end, and then their Bounds.
+    slots: Any
+    is_filled: Any
+
+    def terms_at(self, share: Share, out: Floats) -> None:
+        cells.call_at_share(out.code, self.compiled, self.numbers, self.compiled.values, share, out)
 
 
-def _place(position: Any) -> tuple[Any, Any]:
+class _Bracket(NamedTuple):
+    """The cell from a to b, the balance at its ends, and the least size of its slope inside."""
+
+    a: Any
+    b: Any
+    left: Any
+    right: Any
+    gentlest: Any
+
+
+@kernel
+def rest_points(
+    code: Code,
+    compiled: CompiledFlow,
+    numbers: FloatTable,
+    x0: Floats,
+    resolution: Floats,
+    rules: IntTable,
+    slots: FloatTable,
+    out: FloatTable,
+) -> None:
+    """Fill ``out``: rows of equilibrium, then n_stable, then 1 for doubt, with one for each rule.
+
+    A row of ``numbers`` describes one vector of points, and one of ``rules`` lists a rule's terms.
+    """
+    is_filled, faults = code.scratch(SLOTS, INTEGER), code.scratch(WIDTH)
+    at_x0, at_zero = slots[SLOTS - 1], slots[SLOTS - 1] + compiled.terms * WIDTH
+    for row in code.range(0, numbers.rows):
+        at = row * WIDTH
+        block = _Block(
+            compiled, numbers[row], x0.vector(at), resolution.vector(at), slots, is_filled
+        )
+        for slot in code.range(0, SLOTS):
+            is_filled[slot] = 0
+        faults[0] = code.lanes(0.0)
+        for k in code.range(0, np.where(compiled.tests > 0, _TESTED + 1, 0)):
+            share = _share_at(k * (_WHOLE // _TESTED))
+            cells.call_at_share(code, compiled, block.numbers, compiled.faults, share, faults)
+        block.terms_at(Share(block.x0, 1 - block.x0), at_x0)
+        block.terms_at(_share_at(code.value(0)), at_zero)
+        for rule in code.range(0, rules.rows):
+            walk = _Walk(code, block, rules[rule])
+            end, attractors = walk.solve(at_x0, at_zero)
+            doubt = walk.doubt.value | (faults.vector() != 0)
+            for k, value in enumerate([end, attractors, doubt]):
+                out[k * rules.rows + rule, at] = value
+
+
+class _Walk:
+    """One rule on one block of points."""
+
+    def __init__(self, code: Code, block: _Block, rule: Ints) -> None:
+        self._code, self._block, self._rule = code, block, rule
+        self.doubt = code.variable(code.lanes(False))
+
+    def solve(self, at_x0: Floats, at_zero: Floats) -> tuple[Any, Any]:
+        """Where the flow from x0 ends, and the number of attractors, given the terms at two x."""
+        heading, start = self._set_off(self._balance(at_x0))
+        attractors, bracket = self._march(heading, start, self._balance(at_zero))
+        return np.where(heading == 0, self._block.x0, self._refine(heading, bracket)), attractors
+
+    def _suspect(self, where: Any) -> None:
+        self.doubt.value |= where
+
+    def _balance(self, logs: Floats) -> flow.Balance:
+        return flow.Balance(*cells.balance(self._code, self._rule, logs))
+
+    def _balance_at(self, x: Any, y: Any) -> flow.Balance:
+        self._block.terms_at(Share(x, y), self._block.slots[0])
+        return self._balance(self._block.slots[0])
+
+    def _set_off(self, here: flow.Balance) -> tuple[Any, Any]:
+        """The way that the flow goes from x0, or 0 at rest; and x0, moved past any jump at it."""
+        x0, finest = self._block.x0, self._block.finest
+        heading = self._code.variable(_sign(here.value))
+        self._suspect(here.value != here.value)
+        weak = (np.abs(here.value) < 1e-3) & (here.size > -np.inf)
+        with self._code.when(weak.some()):
+            step = np.where(x0 < 0.5, 1e-7, -1e-7)
+            change = np.abs(self._balance_at(x0 + step, 1 - x0 - step).value - here.value)
+            still = weak & (np.abs(here.value) <= here.noise + change * 4e7 * finest)
+            self._suspect(still & ~((change < 0.1) & (change * (1e7 * _ACCURACY) > here.noise)))
+            heading.set_where(still, 0.0)
+        return heading.value, x0 + np.where(weak, 0.0, 8 * finest * heading.value)
+
+    def _next_cell(self, position: Any, size: Any, pending: Any) -> tuple[Any, Share, Share, Any]:
+        """The lanes to advance now, their cells' two ends, and the slot with their terms."""
+        code, block = self._code, self._block
+        wide = pending & (size >= _WHOLE >> _KEPT_DEPTH)
+        # Wide cells go first, so that the lanes share them: the leftmost, and of those the widest.
+        rank: Any = np.where(wide, (position << 10) + (1023 - (size >> _NARROWEST_KEPT)), 2**62)
+        first, shared = rank.reduce(np.fmin), wide.some()
+        span = np.where(shared, (1023 - (first & 1023)) << _NARROWEST_KEPT, 1)
+        index = np.where(shared, (_WHOLE + (first >> 10)) // span, 0)
+        lanes = (wide & (rank == first)) | (pending & ~shared)
+        begin = np.where(shared, first >> 10, position)
+        left, right = _share_at(begin), _share_at(begin + np.where(shared, span, size))
+        slot = block.slots[index]
+        with code.when(~shared | (block.is_filled[index] == 0)):
+            block.terms_at(right, slot)
+            bounds = slot + block.compiled.terms * WIDTH
+            cells.bounds_over(code, block.compiled, block.numbers, left, right, bounds)
+            block.is_filled[index] = 1
+        return lanes, left, right, slot
+
+    def _prove(
+        self, lanes: Any, slot: Any, left: flow.Balance, right: flow.Balance, width: Any
+    ) -> tuple[Any, Any]:
+        """Whether a cell provably holds at most one root, and the least size of the slope in it."""
+        code, bounds = self._code, slot + self._block.compiled.terms * WIDTH
+        gains, losses = cells.folds(code, self._rule, lambda k: load_bounds(bounds, k))
+        ranges = flow.side_range(gains), flow.side_range(losses)
+        same_sign = _sign(left.value) == _sign(right.value)
+        cell = code.vectors(
+            proven=flow.keeps_its_sign(*ranges, right.noise) & same_sign, gentlest=0.0
+        )
+        with code.when((lanes & ~cell.proven).some()):
+            slope = flow.slopes(gains, losses, ranges)
+            cell.gentlest = np.fmax(slope[0], np.fmax(-slope[1], 0.0))
+            cell.proven |= flow.at_most_one_root(left.value, right.value, slope, width)
+        return cell.proven, cell.gentlest
+
+    def _march(self, heading: Any, start: Any, first: flow.Balance) -> tuple[Any, _Bracket]:
+        """The number of attractors, and the cell in which the flow from ``start`` ends."""
+        code = self._code
+        cell = code.vectors(position=0, size=_WHOLE, visited=0, left=first)
+        # The last sign that was not 0, the x where it ended, and whether there has been any.
+        last = code.vectors(sign=np.where(first.value < 0, -1.0, 1.0), x=0.0, seen=first.value != 0)
+        attractors = code.variable((first.value < 0).real())
+        wall = (heading > 0).real()
+        end = code.vectors(bracket=_Bracket(wall, wall, 1.0, -1.0, 0.0), found=False)
+        self._suspect(_is_blurred(first))
+
+        with code.loop() as leave_if:
+            pending = (cell.position < _WHOLE) & ~self.doubt.value
+            leave_if(~pending.some())
+            lanes, low, high, slot = self._next_cell(cell.position, cell.size, pending)
+            left, right, width = cell.left, self._balance(slot), width_of(low, high)
+            before, after = _sign(left.value), _sign(right.value)
+            proven, gentlest = self._prove(lanes, slot, left, right, width)
+            jump = lanes & ~proven & (width <= self._block.finest)
+            done = (lanes & proven) | jump
+
+            # A flow that dies away at a jump may rest there, as may one in a thin frozen band.
+            dies = (before == after) & (np.fmax(left.size, right.size) < -20)
+            self._suspect(jump & (_is_faint(left) | _is_faint(right) | dies))
+            band = high.x - last.x
+            thin = (band < 1e-3) & ((band > 1e-11) | (after == last.sign) | (last.x == 0))
+            self._suspect(done & (_is_blurred(right) | ((before == 0) & (after != 0) & thin)))
+
+            # Going up, the first cell that stops the flow is its end. Going down, the last is.
+            stops_rise = (high.x > start) & (after <= 0) & ~end.found
+            stops_fall = (low.x < start) & (before >= 0)
+            bracket = _Bracket(low.x, high.x, left.value, right.value, gentlest)
+            stops = done & np.where(heading > 0, stops_rise, stops_fall)
+            end.set_where(stops, bracket=bracket, found=True)
+            attractors.set_where(done & (last.sign > 0) & (after < 0), attractors.value + 1)
+            last.set_where(done & (after != 0), sign=after, x=high.x, seen=True)
+            cell.set_where(done, left=right, position=cell.position + cell.size)
+            # After a cell is done, the widest that starts at its end; else its left half.
+            size = np.where(done, cell.position & -cell.position, cell.size >> 1)
+            cell.set_where(lanes, size=size, visited=cell.visited + 1)
+            self._suspect(cell.visited > _MOST_CELLS)
+
+        self._suspect((cell.left.value == 0) & (last.x > 1 - 1e-3))
+        return np.where(last.seen, attractors.value + (last.sign > 0), 0.0), end.bracket
+
+    def _refine(self, heading: Any, bracket: _Bracket) -> Any:
+        """The root in a monotone cell: Anderson and Björck's false position, in the log odds."""
+        code, (a, b, left, right, gentlest) = self._code, bracket
+        needed = (heading != 0) & (b - a > self._block.finest)
+        # The cell of a start that is one rounding from a jump may hold no change of sign.
+        self._suspect(needed & ~((left > 0) & (right < 0)))
+        search = code.vectors(root=(a + b) / 2, active=needed & ~self.doubt.value)
+        with code.when(search.active.some()):
+            old = code.vectors(odds=np.log(a / (1 - a)), value=left)
+            new = code.vectors(odds=np.log(b / (1 - b)), value=right)
+            tries = code.variable(0)
+            with code.repeat_while(lambda: search.active.some()):
+                share = new.value / (new.value - old.value)
+                # After eight tries every other one is a bisection.
+                trusted = (share > 0) & (share < 1) & ((tries.value < 8) | (tries.value & 1 == 0))
+                odds = new.odds + np.where(trusted, share, 0.5) * (old.odds - new.odds)
+                ratio = np.exp(-odds)
+                x = 1 / (1 + ratio)
+                here = self._balance_at(x, ratio * x)
+                crossed = _sign(here.value) * _sign(new.value) < 0
+                shrink = 1 - here.value / new.value
+                old.value *= np.where(shrink > 0, shrink, 0.5)
+                old.set_where(crossed, odds=new.odds, value=new.value)
+                new.odds, new.value = odds, here.value
+                search.set_where(search.active, root=x)
+                tries.value += 1
+                self._suspect(search.active & ((tries.value > 150) | (here.value != here.value)))
+
+                close = np.abs(here.value) <= np.fmax(here.noise, gentlest * 1e-13)
+                converged = close | (np.abs(odds - old.odds) < 1e-13)
+                unsure = search.active & converged & ~(gentlest * _ACCURACY > here.noise)
+                with code.when(unsure.some()):
+                    # The bound on the slope is too loose to tell, so look just beside the root.
+                    step = np.where(x < 0.5, _ACCURACY, -_ACCURACY)
+                    beside = self._balance_at(x + step, ratio * x - step)
+                    self._suspect(unsure & ~(np.abs(beside.value) > 2 * here.noise))
+                search.active &= ~(converged | self.doubt.value)
+        return search.root
+
+
+def _share_at(position: Any) -> Share:
     t = position.real() * (1 / _WHOLE)
-    return _inside(t * (1 + _BEND * (1 - t))), _inside((1 - t) * (1 - _BEND * t))
-
-
-def _inside(x: Any) -> Any:
-    return EDGE + (1 - 2 * EDGE) * x
+    x, y = t * (1 + _BEND * (1 - t)), (1 - t) * (1 - _BEND * t)
+    return Share(MARGIN + (1 - 2 * MARGIN) * x, MARGIN + (1 - 2 * MARGIN) * y)
 
 
 def _sign(value: Any) -> Any:
     return np.where(value > 0, 1.0, np.where(value < 0, -1.0, 0.0))
 
 
-def _write(module: Any) -> None:
-    parts = cells.write_at(module), cells.write_over(module), cells.write_balance(module)
-    with Code(module, "rests", _SIGNATURE) as code:
-        sizes, numbers, binomials, scratch, size, blocks, rules, count, rule_size = code.arguments[
-            :9
-        ]
-        starts, resolutions, slots, out = code.arguments[9:]
-        kept = code.scratch(SLOTS, count.kind)
-        for block in code.range(0, blocks):
-            batch = Batch(sizes, numbers + block * size, binomials, scratch)
-            x0, finest = starts.vector(block * WIDTH), resolutions.vector(block * WIDTH)
-            for slot in code.range(0, SLOTS):
-                kept[slot] = 0
-            faults = code.scratch(WIDTH)
-            faults[0] = code.lanes(0.0)
-            for k in code.range(0, np.where(sizes[CHECKS] > 0, _CHECKED + 1, 0)):
-                code.call(
-                    parts[0], *batch, sizes[FAULTS], *_place(k * (_WHOLE // _CHECKED)), faults
-                )
-            # A slot has the terms at its cell's right end, and then their Bounds.
-            at_start, at_zero = (
-                slots + ((SLOTS - 1) * 5 + k) * sizes[TERMS] * WIDTH for k in range(2)
-            )
-            code.call(parts[0], *batch, sizes[VALUES], x0, 1 - x0, at_start)
-            code.call(parts[0], *batch, sizes[VALUES], *_place(code.value(0)), at_zero)
-            for rule in code.range(0, count):
-                walk = _Walk(code, parts, batch, rules + rule * rule_size, slots, kept, finest)
-                end, attractors = walk.solve(x0, at_start, at_zero)
-                doubt = walk.doubt.value | (faults.vector() != 0)
-                for k, value in enumerate([end, attractors, np.where(doubt, 1.0, 0.0)]):
-                    out[((k * count + rule) * blocks + block) * WIDTH] = value
-
-
-class _Walk:
-    """One rule at WIDTH points."""
-
-    def __init__(
-        self, code: Code, parts: Any, batch: Batch, rule: Any, slots: Any, kept: Any, finest: Any
-    ) -> None:
-        self.code, self.batch, self.rule = code, batch, rule
-        self._at, self._over, self._balance = parts
-        self._slots, self._kept, self._finest = slots, kept, finest
-        self.doubt = code.variable(code.lanes(False))
-
-    def _variables(self, *first: Any) -> list[Variable]:
-        return [self.code.variable(self.code.lanes(value)) for value in first]
-
-    def _suspect(self, where: Any) -> None:
-        self.doubt.value = self.doubt.value | where
-
-    def balance(self, logs: Any) -> flow.Balance:
-        out = self.code.scratch(3 * WIDTH)
-        self.code.call(self._balance, self.rule, logs, out)
-        return flow.Balance(*(out.vector(k * WIDTH) for k in range(3)))
-
-    def balance_at(self, x: Any, y: Any) -> flow.Balance:
-        self.code.call(self._at, *self.batch, self.batch.sizes[VALUES], x, y, self._slots)
-        return self.balance(self._slots)
-
-    def solve(self, x0: Any, at_start: Any, at_zero: Any) -> tuple[Any, Any]:
-        heading, start = self._set_off(x0, self.balance(at_start))
-        attractors, bracket = self._march(heading, start, self.balance(at_zero))
-        return np.where(heading == 0, x0, self._refine(heading, *bracket)), attractors
-
-    def _set_off(self, x0: Any, here: flow.Balance) -> tuple[Any, Any]:
-        """The way that the flow goes from x0, or 0 at rest; and x0, moved off a step."""
-        heading = self.code.variable(_sign(here.value))
-        self._suspect(here.value != here.value)
-        weak = (np.abs(here.value) < 1e-3) & (here.size > -np.inf)
-        with self.code.when(weak.some()):
-            step = np.where(x0 < 0.5, 1e-7, -1e-7)
-            change = np.abs(self.balance_at(x0 + step, 1 - x0 - step).value - here.value)
-            still = weak & (np.abs(here.value) <= here.noise + change * 4e7 * self._finest)
-            self._suspect(still & ~((change < 0.1) & (change * (1e7 * _ACCURACY) > here.noise)))
-            heading.set_where(still, 0.0)
-        return heading.value, x0 + np.where(weak, 0.0, 8 * self._finest * heading.value)
-
-    def _cell(self, position: Any, size: Any, pending: Any) -> tuple[Any, Any, Any]:
-        """The lanes to advance now, their cells' two ends, and the slot with their terms."""
-        code, count = self.code, self.batch.sizes[TERMS]
-        wide = pending & (size >= _WHOLE >> KEPT_DEPTH)
-        # Wide cells first, from the left, so that the lanes share them.
-        key: Any = np.where(wide, (position << 10) + (1023 - (size >> (50 - KEPT_DEPTH))), 2**62)
-        first, shared = key.reduce(np.fmin), wide.some()
-        span = np.where(shared, (1023 - (first & 1023)) << (50 - KEPT_DEPTH), 1)
-        index = np.where(shared, (_WHOLE + (first >> 10)) // span, 0)
-        lanes = (wide & (key == first)) | (pending & code.lanes(~shared))
-        left = np.where(shared, code.lanes(first >> 10), position)
-        ends = _place(left), _place(left + np.where(shared, code.lanes(span), size))
-        slot = self._slots + index * 5 * count * WIDTH
-        with code.when(~shared | (self._kept[index] == 0)):
-            code.call(self._at, *self.batch, self.batch.sizes[VALUES], *ends[1], slot)
-            code.call(
-                self._over, *self.batch, *ends[0], *ends[1], _width(ends), slot + count * WIDTH
-            )
-            self._kept[index] = 1
-        return lanes, ends, slot
-
-    def _march(self, heading: Any, start: Any, first: flow.Balance) -> tuple[Any, list[Any]]:
-        """The number of attractors, and the cell in which the flow from ``start`` ends."""
-        code = self.code
-        position, size, visited = self._variables(0, _WHOLE, 0)
-        left, left_size = self._variables(first.value, first.size)
-        # The last sign that was not 0, where it ended, and whether there has been any.
-        lead, since, moves = self._variables(
-            np.where(first.value < 0, -1.0, 1.0), 0.0, first.value != 0
-        )
-        (attractors,) = self._variables(np.where(first.value < 0, 1.0, 0.0))
-        wall = np.where(heading > 0, 1.0, 0.0)
-        bracket, (found,) = self._variables(wall, wall, 1.0, -1.0, 0.0), self._variables(False)
-        self._suspect(_is_blurred(first))
-
-        with code.loop() as leave_if:
-            pending = (position.value < _WHOLE) & ~self.doubt.value
-            leave_if(~pending.some())
-            lanes, ends, slot = self._cell(position.value, size.value, pending)
-            a, b, width = ends[0][0], ends[1][0], _width(ends)
-            right = self.balance(slot)
-            bounds = slot + self.batch.sizes[TERMS] * WIDTH
-            sides = cells.folds(
-                code,
-                self.rule,
-                lambda k: Bounds(*(bounds.vector((4 * k + n) * WIDTH) for n in range(4))),
-            )
-            ranges = flow.side_range(sides[0]), flow.side_range(sides[1])
-            before, after = _sign(left.value), _sign(right.value)
-            same = before == after
-            proven, gentlest = self._variables(
-                flow.keeps_its_sign(*ranges, right.noise) & same, 0.0
-            )
-            with code.when((lanes & ~proven.value).some()):
-                slope = flow.slopes(sides[0], sides[1], ranges)
-                gentlest.value = np.fmax(slope[0], np.fmax(-slope[1], 0.0))
-                proven.value = proven.value | flow.at_most_one_root(
-                    left.value, right.value, slope, width
-                )
-            jump = lanes & ~proven.value & (width <= self._finest)
-            done = (lanes & proven.value) | jump
-
-            # A flow that dies away at a jump may rest there, as may one in a thin frozen band.
-            faint = ((np.abs(left.value) < 1e-6) & (before != 0)) | (
-                (np.abs(right.value) < 1e-6) & (after != 0)
-            )
-            self._suspect(jump & (faint | (same & (np.fmax(left_size.value, right.size) < -20))))
-            band = b - since.value
-            thin = (band < 1e-3) & ((band > 1e-11) | (after == lead.value) | (since.value == 0))
-            self._suspect(done & (_is_blurred(right) | ((before == 0) & (after != 0) & thin)))
-
-            ends_here = np.where(
-                heading > 0,
-                np.where((b > start) & (after <= 0) & ~found.value, 1.0, 0.0),
-                np.where((a < start) & (before >= 0), 1.0, 0.0),
-            )
-            for variable, value in zip(
-                bracket, (a, b, left.value, right.value, gentlest.value), strict=True
-            ):
-                variable.set_where(done & (ends_here > 0), value)
-            found.value = found.value | (done & (ends_here > 0))
-            attractors.set_where(done & (lead.value > 0) & (after < 0), attractors.value + 1)
-            lead.set_where(done & (after != 0), after)
-            since.set_where(done & (after != 0), b)
-            moves.value = moves.value | (done & (after != 0))
-            left.set_where(done, right.value)
-            left_size.set_where(done, right.size)
-            position.set_where(done, position.value + size.value)
-            size.set_where(lanes, np.where(done, position.value & -position.value, size.value >> 1))
-            visited.set_where(lanes, visited.value + 1)
-            self._suspect(visited.value > _MOST_CELLS)
-
-        self._suspect((left.value == 0) & (since.value > 1 - 1e-3))
-        count = np.where(moves.value, attractors.value + np.where(lead.value > 0, 1.0, 0.0), 0.0)
-        return count, [variable.value for variable in bracket]
-
-    def _refine(self, heading: Any, a: Any, b: Any, left: Any, right: Any, gentlest: Any) -> Any:
-        """The root in a monotone cell: Anderson and Björck's false position, in the log odds."""
-        code = self.code
-        needed = (heading != 0) & (b - a > self._finest)
-        # The cell of a start that is one rounding from a jump may hold no change of sign.
-        self._suspect(needed & ~((left > 0) & (right < 0)))
-        root, active = self._variables((a + b) / 2, needed & ~self.doubt.value)
-        with code.when(active.value.some()):
-            old, new, old_value, new_value = self._variables(_odds(a), _odds(b), left, right)
-            tries = code.variable(0)
-            with code.loop() as leave_if:
-                leave_if(~active.value.some())
-                share = new_value.value / (new_value.value - old_value.value)
-                trusted = (
-                    (share > 0)
-                    & (share < 1)
-                    & code.lanes((tries.value < 8) | (tries.value & 1 == 0))
-                )
-                odds = new.value + np.where(trusted, share, 0.5) * (old.value - new.value)
-                rare = np.exp(-odds)
-                x = 1 / (1 + rare)
-                here = self.balance_at(x, rare * x)
-                crossed = (here.value > 0) & (new_value.value < 0) | (here.value < 0) & (
-                    new_value.value > 0
-                )
-                shrink = 1 - here.value / new_value.value
-                old.set_where(crossed, new.value)
-                old_value.value = np.where(
-                    crossed, new_value.value, old_value.value * np.where(shrink > 0, shrink, 0.5)
-                )
-                new.value, new_value.value = odds, here.value
-                root.set_where(active.value, x)
-                narrow = np.abs(odds - old.value) < 1e-13
-                close = np.abs(here.value) <= np.fmax(here.noise, gentlest * 1e-13)
-                tries.value = tries.value + 1
-                self._suspect(
-                    active.value & (code.lanes(tries.value > 150) | (here.value != here.value))
-                )
-                blurred = ~(gentlest * _ACCURACY > here.noise)
-                with code.when((active.value & (narrow | close) & blurred).some()):
-                    # The bound on the slope is too loose to tell, so look just beside the root.
-                    step = np.where(x < 0.5, _ACCURACY, -_ACCURACY)
-                    beside = self.balance_at(x + step, rare * x - step)
-                    self._suspect(
-                        active.value
-                        & (narrow | close)
-                        & blurred
-                        & ~(np.abs(beside.value) > 2 * here.noise)
-                    )
-                active.value = active.value & ~(narrow | close | self.doubt.value)
-        return root.value
-
-
-def _odds(x: Any) -> Any:
-    return np.log(x / (1 - x))
-
-
-def _width(ends: Any) -> Any:
-    (xa, ya), (xb, yb) = ends
-    return np.where(xa < 0.5, xb - xa, ya - yb)
+def _is_faint(found: flow.Balance) -> Any:
+    return (np.abs(found.value) < 1e-6) & (found.value != 0)
 
 
 def _is_blurred(found: flow.Balance) -> Any:

@@ -1,80 +1,77 @@
-"""The kernels that give the terms of a traced rule's balance, for WIDTH points at a time.
+"""The kernels that give the terms of a traced rule's balance. Each lane is one point.
 
-Every array here is made of vectors. ``at`` holds x, 1 - x and each line's value there. ``over``
-holds the same as Bounds over a cell, four vectors each.
+Every array here is made of vectors. ``fixed`` holds the parts of the program that depend on the
+point alone. ``at`` holds x, 1 - x and each line's value there. ``over`` holds the same as Bounds
+over a cell, an interval of x.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rulespace.compiler.algebra.products import SHARES
-from rulespace.compiler.codegen.cache import Function, kernel
+from rulespace.compiler.codegen.arguments import Floats
 from rulespace.compiler.codegen.emit import WIDTH, Code
+from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.expression_graph import Node
 from rulespace.compiler.intervals import Bounds, bounder
 from rulespace.engines.shared.well_mixed.kernel_writer import Writer
 from rulespace.engines.shared.well_mixed.program import Program
 
-#: The fixed parts, `at` or `over`, and the output.
-SIGNATURE = "FFF"
-_NAMES = ("values", "bounds", "faults")
+
+def load_bounds(array: Floats, k: Any) -> Bounds:
+    return Bounds(*(array.vector((4 * k + n) * WIDTH) for n in range(4)))
 
 
-def terms(program: Program) -> list[Function]:
-    """The terms' logarithms at x, their Bounds over a cell, and 1 where a test fails at x."""
-    return list(
-        kernel(
-            f"terms {program.key}", partial(_write, program), dict.fromkeys(_NAMES, SIGNATURE)
-        ).values()
+def store_bounds(array: Floats, k: Any, bounds: Bounds) -> None:
+    for n, value in enumerate(bounds):
+        array[(4 * k + n) * WIDTH] = array.code.lanes(value)
+
+
+@kernel
+def values(code: Code, fixed: Floats, at: Floats, out: Floats, *, program: Program) -> None:
+    """Fill ``out`` with the terms' logarithms at x."""
+    writer = _writer(code, program, fixed, at)
+    for k, log in enumerate(program.logs):
+        out[k * WIDTH] = code.lanes(writer.real(log))
+
+
+@kernel
+def faults(code: Code, fixed: Floats, at: Floats, out: Floats, *, program: Program) -> None:
+    """Set the lanes of ``out`` to 1 where one of the program's tests fails at x."""
+    out[0] = np.where(_writer(code, program, fixed, at).faults(program.tests), 1.0, out.vector())
+
+
+@kernel
+def bounds(code: Code, fixed: Floats, over: Floats, out: Floats, *, program: Program) -> None:
+    """Fill ``out`` with the Bounds of the terms' logarithms over a cell."""
+
+    def unchanging(value: Any) -> Bounds:
+        return Bounds(*map(code.lanes, (value, value, 0.0, 0.0)))
+
+    given = _inputs(
+        program, lambda k: unchanging(fixed.vector(k * WIDTH)), lambda k: load_bounds(over, k)
     )
+    bound = bounder(lambda node: unchanging(node.value) if node.op == "constant" else given(node))
+    for k, log in enumerate(program.logs):
+        store_bounds(out, k, bound(log))
 
 
-def _write(program: Program, module: Any) -> None:
-    places = {node: k for k, node in enumerate([*SHARES, *program.lines])}
-
-    def loader(
-        fixed: Any, varying: Callable[[int], Any], wrap: Callable[[Any], Any]
-    ) -> Callable[[Node], Any]:
-        def given(node: Node) -> Any:
-            if node in program.fixed:
-                return wrap(fixed.vector(program.fixed.index(node) * WIDTH))
-            return varying(places[node]) if node in places else None
-
-        return given
-
-    for name in ("values", "faults"):
-        with Code(module, name, SIGNATURE) as code:
-            fixed, at, out = code.arguments
-            writer = Writer(code, loader(fixed, partial(_vector, at), lambda value: value))
-            if name == "faults":
-                out[0] = np.where(writer.faults(program.tests), 1.0, out.vector())
-            for k, log in enumerate(program.logs if name == "values" else ()):
-                out[k * WIDTH] = code.lanes(writer.real(log))
-
-    with Code(module, "bounds", SIGNATURE) as code:
-        fixed, over, out = code.arguments
-        zero = code.lanes(0.0)
-
-        def unchanging(value: Any) -> Bounds:
-            return Bounds(value, value, zero, zero)
-
-        given = loader(
-            fixed,
-            lambda k: Bounds(*(over.vector((4 * k + n) * WIDTH) for n in range(4))),
-            unchanging,
-        )
-        bounds = bounder(
-            lambda node: (
-                unchanging(code.lanes(node.value)) if node.op == "constant" else given(node)
-            )
-        )
-        for k, log in enumerate(program.logs):
-            for n, value in enumerate(bounds(log)):
-                out[(4 * k + n) * WIDTH] = code.lanes(value)
+def _writer(code: Code, program: Program, fixed: Floats, at: Floats) -> Writer:
+    given = _inputs(program, lambda k: fixed.vector(k * WIDTH), lambda k: at.vector(k * WIDTH))
+    return Writer(code, given)
 
 
-def _vector(array: Any, k: int) -> Any:
-    return array.vector(k * WIDTH)
+def _inputs(
+    program: Program, load_fixed: Callable[[int], Any], load_varying: Callable[[int], Any]
+) -> Callable[[Node], Any]:
+    """A function that loads a node if it is an input of the kernel, and else gives None."""
+    varying = [*SHARES, *program.lines]
+
+    def given(node: Node) -> Any:
+        if node in program.fixed:
+            return load_fixed(program.fixed.index(node))
+        return load_varying(varying.index(node)) if node in varying else None
+
+    return given

@@ -1,4 +1,8 @@
-"""Write a program's graphs into a kernel."""
+"""Write the expression graphs of a well-mixed program into a kernel, as vector code.
+
+A node is written at most once as a float (``real``), and once as a wide number that stands for
+its exp (``wide``).
+"""
 
 import math
 from collections.abc import Callable
@@ -27,6 +31,7 @@ class Writer:
         self.wide = widener(lambda node: code.lanes(self.real(node)), self._is_plain_input)
 
     def _is_plain_input(self, node: Node) -> bool:
+        """An input, but not the log of a share: that has the share itself as its exp."""
         is_share = node.op == "log" and node.args[0] in SHARES
         return not is_share and self._given(node) is not None
 
@@ -54,6 +59,7 @@ class Writer:
         return None
 
     def faults(self, tests: tuple[Node, ...]) -> Any:
+        """The lanes in which any of these tests fails."""
         found = self._code.lanes(False)
         for test in tests:
             found = found | (self._code.lanes(self.real(test)) == 0)
