@@ -27,7 +27,8 @@ def suggest(name: object, known: Iterable[str]) -> str:
     if near:
         return f"Did you mean {by_lower[near[0]]!r}?"
     options = list(by_lower.values())
-    return f"Choose from: {', '.join(options[:30]) or 'nothing'}{', ...' * (len(options) > 30)}."
+    shown = [*options[:30], "..."] if len(options) > 30 else options
+    return f"Choose from: {', '.join(shown) or 'nothing'}."
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -18,3 +18,12 @@ def test_a_backward_import_fails_the_check():
     write("rulespace/model/backward.py", "def late():\n    import rulespace.store.format.root\n")
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 1 and "rulespace.model.backward" in done.stdout
+
+
+def test_only_the_engines_ask_whether_a_population_is_well_mixed():
+    package = ROOT / "rulespace"
+    asking = {
+        p.relative_to(package) for p in package.rglob("*.py") if "is_well_mixed" in p.read_text()
+    }
+    outside = {path.as_posix() for path in asking if path.parts[0] != "engines"}
+    assert outside == {"model/populations/network.py"}

@@ -101,7 +101,6 @@ def solve(
     """
     from rulespace.analysis.text import formats
     from rulespace.running import point
-    from rulespace.study.games import describe_games
 
     played = _as_in_study("game", game)
     study = point.point_study(
@@ -122,7 +121,7 @@ def solve(
         study = replace(study, outputs=(*finite, "settling_time", *infinite))
     # What a file was taken to mean is part of the answer, unless a program is to read that.
     from_file = isinstance(played, dict) and "file" in played
-    for line in describe_games(study):
+    for line in study.describe_games():
         click.echo(line, err=states or as_json or not from_file)
     result = point.solve_study(study)
     if states:

@@ -19,9 +19,8 @@ def plugins() -> list[str]:
 
 
 def show_games(study: "Study", err: bool) -> None:
-    from rulespace.study.games import describe_games
 
-    for line in describe_games(study):
+    for line in study.describe_games():
         click.echo(line, err=err)
 
 

@@ -1,4 +1,4 @@
-"""Parameter points with their payoffs: what every solver starts from."""
+"""Parameter points with their payoffs: what an engine starts from."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

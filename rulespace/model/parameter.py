@@ -14,7 +14,7 @@ from rulespace.errors import InputError
 Array: TypeAlias = NDArray[Any]
 Values: TypeAlias = Mapping[str, Array]
 
-#: The largest finite parameter or payoff. Below it, no product in a solver overflows.
+#: The largest finite parameter or payoff. Below it, no product in an engine overflows.
 LARGEST = 1e50
 
 
@@ -73,7 +73,7 @@ STANDARD = {
         Parameter("mu", "exploration rate", default=0.0, low=0, high=1, symbol=r"\mu"),
     )
 }
-#: Parameters that the solvers apply themselves, to every rule.
+#: Parameters that the engines apply themselves, to every rule.
 POPULATION = ("N", "x0", "mu")
 
 

@@ -87,8 +87,7 @@ class Paper:
 
 @dataclass(frozen=True)
 class Fallback:
-    """Built-in entries that are newer than release 1. A plugin may already use their names, so
-    they give way to it."""
+    """Built-in entries newer than release 1.0.0. They give way to a plugin of the same name."""
 
     entries: Sequence[Any]
 
@@ -114,8 +113,8 @@ _HOW_TO_ADD = (
 )
 
 
-def _key(name: str) -> str:
-    """Case and underscores do not matter, and ``(D,C,D,C)`` is ``DCDC``."""
+def name_key(name: str) -> str:
+    """A name as it is looked up. Case and underscores do not count; ``(D,C,D,C)`` is ``DCDC``."""
     key = name.strip().lower().replace("_", "-")
     if re.fullmatch(r"[(\[]?\s*[cd](\s*[,; ]\s*[cd])*\s*[)\]]?|\([cd]+\)", key):
         return re.sub(r"[^cd]", "", key)
@@ -127,6 +126,8 @@ def _names(entry: Entry) -> tuple[str, ...]:
 
 
 class Registry:
+    """The entries by kind and name, each with the plugin that it came from."""
+
     def __init__(self) -> None:
         self._entries: dict[tuple[str, str], Entry] = {}
         self._sources: dict[int, str] = {}
@@ -178,25 +179,28 @@ class Registry:
             for name in _names(entry):
                 if not isinstance(name, str) or not name.strip():
                     raise InputError(f"A {kind}'s name must be text, not {brief(name)}.")
-                old = self._entries.get((kind, _key(name)), entry)
-                if old is entry:
-                    continue
-                owner = self._sources[id(old)]
-                if owner != _FALLBACK and not (replace and owner == _RUN_TIME):
-                    raise InputError(
-                        f"The {kind} name {name!r} is already in use, by {owner}. Choose another"
-                        + (", or pass replace=True." if owner == _RUN_TIME else ".")
-                    )
-                self._entries = {
-                    k: e
-                    for k, e in self._entries.items()
-                    if e is not old and getattr(e, "space", None) is not old
-                }
+                old = self._entries.get((kind, name_key(name)), entry)
+                if old is not entry:
+                    self._displace(old, f"{kind} name {name!r}", replace)
             for member in entry.rules if isinstance(entry, Family | RuleSpace) else ():
                 if not isinstance(member, str):
                     self.add(member, source, replace)
             self._sources.setdefault(id(entry), source)
-            self._entries.update({(kind, _key(name)): entry for name in _names(entry)})
+            self._entries.update({(kind, name_key(name)): entry for name in _names(entry)})
+
+    def _displace(self, old: Entry, name: str, replace: bool) -> None:
+        """Remove the entry that holds a name, with its rules if it is a space; or else refuse."""
+        owner = self._sources[id(old)]
+        if owner != _FALLBACK and not (replace and owner == _RUN_TIME):
+            other_way = ", or pass replace=True" if owner == _RUN_TIME else ""
+            raise InputError(
+                f"The {name} is already in use, by {owner}. Choose another{other_way}."
+            )
+        self._entries = {
+            key: entry
+            for key, entry in self._entries.items()
+            if entry is not old and getattr(entry, "space", None) is not old
+        }
 
     def entries(self, kind: str) -> list[Any]:
         self.load()
@@ -205,38 +209,30 @@ class Registry:
     def holds(self, entry: Entry) -> bool:
         return any(other is entry for other in self._entries.values())
 
-    def is_built_in(self, rule: Rule) -> bool:
-        """Whether rulespace's own catalog gave this rule, or every part of this combination."""
-        call = re.fullmatch(_CALL, rule.name)
-        if not call or self.has("rule", rule.name):
-            return self.holds(rule) and self._sources[id(rule)] in (_CATALOG, _FALLBACK)
-        maker = self._entries.get(("rule", _key(call[1])))
-        if not isinstance(maker, Combinator) or self._sources[id(maker)] != _CATALOG:
-            return False
-        try:
-            return all(self.is_built_in(self.rule(a)) for a in _arguments(call[2])[: maker.rules])
-        except InputError:
-            return False
+    def is_built_in(self, entry: Entry) -> bool:
+        """Whether rulespace's own catalog gave this entry."""
+        return self.holds(entry) and self._sources[id(entry)] in (_CATALOG, _FALLBACK)
 
     def has(self, kind: str, name: str) -> bool:
         self.load()
-        return (kind, _key(name)) in self._entries
+        return (kind, name_key(name)) in self._entries
 
     def find(self, kind: str, name: str) -> Any:
+        """The entry of this name. A rule may also be named as ``space:code``."""
         if self.has(kind, name):
-            return self._entries[kind, _key(name)]
+            return self._entries[kind, name_key(name)]
         space, _, code = name.rpartition(":")
-        if isinstance(owner := self._entries.get((kind, _key(space))), RuleSpace):
+        if isinstance(owner := self._entries.get((kind, name_key(space))), RuleSpace):
             for rule in owner.rules:
-                if _key(code) in map(_key, (str(rule.code), *rule.aliases)):
+                if name_key(code) in map(name_key, (str(rule.code), *rule.aliases)):
                     return rule
             raise InputError(
                 f"Unknown rule {brief(name)}. A code of {owner.name!r} is "
                 f"{2 * len(owner.situations)} letters, each C or D."
             )
         known = [n for entry in self.entries(kind) for n in _names(entry) if ":" not in n]
-        advice = [suggest(name, known), *[_HOW_TO_ADD] * (kind == "rule"), *self._faults]
-        raise InputError(" ".join([f"Unknown {kind} {brief(name)}.", *advice]))
+        advice = f"{suggest(name, known)} {_HOW_TO_ADD}" if kind == "rule" else suggest(name, known)
+        raise InputError(" ".join([f"Unknown {kind} {brief(name)}.", advice, *self._faults]))
 
     def rules(self, wanted: Any, extra: Sequence[Entry] = ()) -> list[Rule]:
         """The rules that a name, family, Rule or list of them stands for, without repeats.
@@ -260,7 +256,7 @@ class Registry:
         wider = copy.copy(self)
         wider._entries, wider._sources = dict(self._entries), dict(self._sources)
         for entry in entries:
-            old = self._entries.get(("rule", _key(entry.name)))
+            old = self._entries.get(("rule", name_key(entry.name)))
             # The same text may be registered too, and a stored study then still means itself.
             same = getattr(old, "formula", None) == getattr(entry, "formula", "")
             if same:
@@ -291,6 +287,7 @@ class Registry:
         return [item]
 
     def _combine(self, name: str, arguments: list[str]) -> Rule:
+        """The rule that a call such as ``mix(SDUC, fermi)`` stands for."""
         entry = self.find("rule", name)
         if not isinstance(entry, Combinator):
             raise InputError(f"{name!r} takes no arguments. Set its parameters as axes.")

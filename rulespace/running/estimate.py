@@ -1,4 +1,8 @@
-"""What a run will cost, from the time and size of a few of its blocks."""
+"""What a run will cost, for `--dry-run` and `submit`.
+
+A few blocks are solved and compressed. Their time against the engines' model of it scales that
+model to this machine, and their size against the raw one scales the store's size.
+"""
 
 import time
 from contextlib import suppress
@@ -14,9 +18,9 @@ from rulespace.running.job import Job
 from rulespace.running.pieces import Piece, whole_block
 from rulespace.store.store import encode
 
-_SAMPLES, _PATIENCE = 12, 2.0
-_GLIMPSE = 0.4  # seconds of a long block, after its first pulse
-_SURVEY = 5.0
+_MOST_BLOCKS_TIMED = 12
+#: Seconds to spend on timing, on one long block after its first report, and on trying reuse.
+_TIMING_SECONDS, _BLOCK_SECONDS, _REUSE_SECONDS = 2.0, 0.4, 5.0
 
 
 class Estimate(NamedTuple):
@@ -32,7 +36,7 @@ def estimate(job: Job, blocks: list[int]) -> Estimate:
     plan, study = job.plan, job.plan.study
     spent = modelled = raw = packed = 0.0
     start = time.perf_counter()
-    for block in np.random.default_rng(0).permutation(plan.blocks)[:_SAMPLES]:
+    for block in np.random.default_rng(0).permutation(plan.blocks)[:_MOST_BLOCKS_TIMED]:
         piece = whole_block(study, plan.region(block))
         corner = {
             d: s if d == "rule" else slice(s.start, s.start + 1) for d, s in piece.region.items()
@@ -41,12 +45,12 @@ def estimate(job: Job, blocks: list[int]) -> Estimate:
         _timed(job, Piece(piece.outputs, corner), 0)  # compiles, which is not to be timed
         if not modelled:
             start += time.perf_counter() - before
-        seconds, arrays = _timed(job, piece, _GLIMPSE)
+        seconds, arrays = _timed(job, piece, _BLOCK_SECONDS)
         for name, array in arrays.items():
             raw += array.nbytes
             packed += len(encode(name, array, list(array.shape)))
         spent, modelled = spent + seconds, modelled + plan.costs[block]
-        if time.perf_counter() - start > _PATIENCE:
+        if time.perf_counter() - start > _TIMING_SECONDS:
             break
     seconds = spent / modelled * plan.costs[blocks].sum()
     size = uncompressed_bytes(study) * (packed / raw if raw else 1)
@@ -59,7 +63,7 @@ def estimate(job: Job, blocks: list[int]) -> Estimate:
         cost = plan.costs[block]
         copied = job.reuse.copy(whole_block(study, plan.region(block)), cost)
         seen.append((copied.points, cost * copied.left, cost))
-        if time.perf_counter() - start > _SURVEY:
+        if time.perf_counter() - start > _REUSE_SECONDS:
             break
     points, left, fresh = np.sum(seen, axis=0)
     scale = len(blocks) / len(seen)
@@ -67,8 +71,8 @@ def estimate(job: Job, blocks: list[int]) -> Estimate:
     return Estimate(seconds, size, min(round(points * scale), study.points), scale == 1)
 
 
-def _timed(job: Job, piece: Piece, glimpse: float) -> tuple[float, dict[str, Array]]:
-    """The seconds for a piece, and its values. A long one is cut short, and its time projected."""
+def _timed(job: Job, piece: Piece, patience: float) -> tuple[float, dict[str, Array]]:
+    """The seconds for a piece, and its values. Past ``patience``, it stops and projects them."""
     start = time.perf_counter()
     first: tuple[float, float] | None = None
     done = end = 0.0
@@ -77,7 +81,7 @@ def _timed(job: Job, piece: Piece, glimpse: float) -> tuple[float, dict[str, Arr
         nonlocal first, done, end
         now, done = time.perf_counter(), done + share
         first = first or (now, done)
-        if now - first[0] >= glimpse and done > first[1]:
+        if now - first[0] >= patience and done > first[1]:
             end = now + max(1 - done, 0) * (now - first[0]) / (done - first[1])
             raise Abandoned
 

@@ -42,7 +42,7 @@ class Summary:
 
 
 def missing_blocks(plan: Plan, store: Store | None, share: tuple[int, int] = (1, 1)) -> list[int]:
-    """The blocks left to compute, dearest first, so that the last ones to end are short."""
+    """The blocks left in part K of M, dearest first, so that the last ones to end are short."""
     mine, parts = share
     wanted = ~store.done() if store else np.ones(plan.blocks, dtype=bool)
     blocks = np.flatnonzero(wanted & (plan.parts(parts) == mine if parts > 1 else True))
@@ -116,6 +116,7 @@ def _execute(
     client: Any,
     collect: Callable[[int, Mapping[str, Array]], None] | None = None,
 ) -> Summary:
+    """Compute blocks on the cluster or here. ``collect`` gets their arrays if no store does."""
     summary, lock = Summary(len(blocks)), threading.Lock()
     if not blocks:
         return summary

@@ -21,6 +21,8 @@ from rulespace.study.fingerprints.sampling import changed, probe
 
 
 class Outcome(NamedTuple):
+    """What came of one block."""
+
     #: Empty once they are in the store.
     arrays: dict[str, Array]
     failed: list[Failure]
@@ -30,6 +32,8 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
+    """A planned study, where its blocks go, and the old stores that may have some of them."""
+
     plan: Plan
     store: Store | None = None
     reuse: Reuse | None = None
@@ -56,6 +60,7 @@ class Job:
         return Outcome(copied.arrays, failed, copied.points)
 
     def keep(self, block: int, outcome: Outcome) -> Outcome:
+        """Write a block to the store, if there is one, and let go of its arrays."""
         if self.store is None:
             return outcome
         self.store.write(block, outcome.arrays, outcome.failed or None)
@@ -76,6 +81,7 @@ class Job:
 
 @lru_cache(maxsize=1)
 def unpack(version: str, packed: bytes) -> Job:
+    """The job that `Job.pack` sent, once this process is shown to compute it in the same way."""
     if version != rulespace.__version__:
         raise RulespaceError(
             f"it has rulespace {rulespace.__version__}, and the client has {version}. "

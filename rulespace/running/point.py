@@ -9,7 +9,6 @@ from rulespace.engines.abilities import CountsCooperators, HasFlow
 from rulespace.errors import InputError, brief
 from rulespace.running.block import compute
 from rulespace.running.run import as_dataset
-from rulespace.study.games import describe_games
 from rulespace.study.parse import study_from_call
 from rulespace.study.study import Study
 
@@ -51,7 +50,7 @@ def has_distribution(study: Study) -> bool:
 
 def solve_study(study: Study) -> "xr.Dataset":
     """What :func:`solve` gives, for a study of one point."""
-    attrs = dict(zip(["game"], describe_games(study), strict=False))
+    attrs = dict(zip(["game"], study.describe_games(), strict=False))
     result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
     (model,) = study.models
     chain = study.engines.offering(CountsCooperators, model)

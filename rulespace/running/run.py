@@ -139,6 +139,7 @@ def in_memory(study: Study, options: Options | None = None) -> "xr.Dataset":
 
 
 def _warn(summary: Summary, depth: int) -> None:
+    """Warn of failed points. ``depth`` is how far up the stack the user's call is."""
     if summary.failed:
         text = describe_failures(summary.failed, 5)
         warnings.warn(f"{text}\nTheir values are NaN.", RuntimeWarning, stacklevel=depth)

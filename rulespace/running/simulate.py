@@ -82,7 +82,7 @@ def simulate_point(
     import xarray as xr
 
     options, parameters = take_options(rule, game, parameters, ["simulation"])
-    runs = _runs(settings, options.get("simulation"))
+    runs = _settings(settings, options.get("simulation"))
     if "N" not in parameters and parameters.get("network", keys.get("network")) is None:
         raise InputError(f"A simulation needs N, from 2 to {_LARGEST_N:,}.")
     study = replace(point_study(rule, game, parameters, ["abundance"], **keys), simulation=runs)
@@ -126,8 +126,8 @@ def simulate_point(
     return result.isel(rule=0, time=slice(-(-runs.burn_in * N // every), None))
 
 
-def _runs(arguments: Mapping[str, Any], simulation: Any) -> Simulation:
-    """The settings, from the arguments and from ``simulation``."""
+def _settings(arguments: Mapping[str, Any], simulation: Any) -> Simulation:
+    """The settings from `simulate`'s arguments and its table ``simulation``. One run will do."""
     table = asdict(simulation) if isinstance(simulation, Simulation) else simulation
     if isinstance(table, Mapping):
         Simulation.from_spec({k: v for k, v in table.items() if k != "replicates"})

@@ -1,6 +1,7 @@
 """Cut a study into blocks. A block is one chunk of each variable, and has one writer.
 
-The cut depends on the study alone, never on the machine or the number of workers.
+A block should take about a second and a few megabytes, and a study should have enough blocks to
+keep many workers busy. The cut depends on the study alone, never on the machine.
 """
 
 import heapq
@@ -83,11 +84,10 @@ class Plan(Grid):
         ignored = [dim for dim in axes if any(dim in term.ignored for term in self._terms)]
         whole = math.prod(sizes[dim] for dim in ("rule", *ignored))
         width = max(math.prod(study.own_shape(name)) for name in study.outputs)
-        cells = min(
-            (_CELLS_OF_A_HUGE_STUDY if study.points > 10**10 else _CELLS) / width,
-            max(_LONGEST / cost, min(sizes["rule"], _LONGEST_FOR_A_SPACE / cost)),
-            max(total / _FEWEST_BLOCKS / cost, shortest / cost, whole),
-        )
+        by_memory = (_CELLS_OF_A_HUGE_STUDY if study.points > 10**10 else _CELLS) / width
+        by_time = max(_LONGEST / cost, min(sizes["rule"], _LONGEST_FOR_A_SPACE / cost))
+        for_many_blocks = max(total / _FEWEST_BLOCKS / cost, shortest / cost, whole)
+        cells = min(by_memory, by_time, for_many_blocks)
         room = max(cells, study.points / _MOST_BLOCKS)
         return self._widened(dict.fromkeys(sizes, 1), room, ["rule", *ignored, *axes, "game", "N"])
 
@@ -139,6 +139,7 @@ class Plan(Grid):
         return found
 
     def _total(self, chunks: Mapping[str, int]) -> float:
+        """The seconds of the whole study, if it is cut into these chunks."""
         return sum(
             term.seconds * math.prod(v.sum() for v in self._by_block(term, chunks).values())
             for term in self._terms

@@ -86,6 +86,7 @@ def check_mean_field(study: Study, keep_going: bool = False) -> None:
 
 
 def _check_limit_of_game(game: Game, values: dict[str, Array]) -> None:
+    """A game that takes N must have finite payoffs at N = inf, and tend to them."""
     try:
         batches = [points for _, points in by_group_size(game, values)]
     except InputError as error:
@@ -145,6 +146,7 @@ def _check_derived(study: Study, name: str, network: Network) -> None:
 
 
 def _check_payoffs(study: Study, game: Game, network: Network) -> None:
+    """Payoffs must be finite. A game refuses others itself, once it is asked for its table."""
     if isinstance(game, WrittenGame):
         # One entry depends on fewer axes than the whole game, so more of it gets a full check.
         for key, entry in game.entries.items():

@@ -10,11 +10,12 @@ from rulespace.errors import InputError, brief, suggest
 from rulespace.model.registry import REGISTRY
 from rulespace.readers.source import read_text
 
+#: A TOML string or comment.
 _TOML_TEXT = re.compile(r'''("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#.*)''')
 
 
 def find_study(study: str | os.PathLike[str]) -> Path:
-    """A file, or else a registered study's name."""
+    """The path of a study that is given as a file, or by a registered name."""
     path = Path(study).expanduser()
     if not os.path.isfile(path) and REGISTRY.has("study", str(study)):
         return Path(REGISTRY.find("study", str(study)).path)
@@ -39,10 +40,10 @@ def read_study(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else ""
+        quoted = f" That line is {brief(line.strip())}." if line else ""
         raise InputError(
-            f"The study file {path} is not valid TOML: {error}."
-            + f" That line is {brief(line.strip())}." * bool(line)
-            + ' Put text and expressions in straight quotes ("), and write decimals as in 0.1.'
+            f"The study file {path} is not valid TOML: {error}.{quoted} Put text and expressions "
+            'in straight quotes ("), and write decimals as in 0.1.'
         ) from None
 
 

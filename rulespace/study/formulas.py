@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rulespace.errors import InputError, brief
-from rulespace.model.registry import register
+from rulespace.model.registry import name_key, register
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
 from rulespace.study.files import find_study, read_study
 
 TABLES = ("formulas", "spaces")
+_NAME = re.compile(r"[^\s(),:](?:[^(),:]*[^\s(),:])?")
 _EXAMPLES = {
     "formulas": 'a line [formulas], then lines such as: envy = "sigmoid(beta * (A - payoff))"',
     "spaces": 'a line [spaces.NAME], then a line for each situation: content = "share_same"',
@@ -18,26 +19,24 @@ _EXAMPLES = {
 
 
 def parse_formulas(spec: Mapping[str, Any]) -> list[Any]:
-    """The rules and the spaces, unregistered."""
+    """The rules and spaces in a study's [formulas] and [spaces]. They are not registered."""
     entries: dict[str, Any] = {}
     for table in TABLES:
         written = spec.get(table, {})
         if not isinstance(written, Mapping):
             raise InputError(f"`{table}` must be a table: {_EXAMPLES[table]}.")
         for name, text in written.items():
-            if not isinstance(name, str) or not re.fullmatch(
-                r"[^\s(),:](?:[^(),:]*[^\s(),:])?", name
-            ):
+            if not isinstance(name, str) or not _NAME.fullmatch(name):
                 raise InputError(
                     f"{brief(name)} cannot name a rule or a space. Leave out brackets, commas "
                     "and colons."
                 )
-            if _key(name) in entries:
+            if name_key(name) in entries:
                 raise InputError(f"The study defines {name!r} twice. Rename one.")
             if table == "spaces" and not isinstance(text, Mapping):
                 raise InputError(f"spaces.{name} must be a table: {_EXAMPLES[table]}.")
             make = RuleSpace.from_formulas if table == "spaces" else Rule.from_formula
-            entries[_key(name)] = make(name, text)
+            entries[name_key(name)] = make(name, text)
     return list(entries.values())
 
 
@@ -50,7 +49,7 @@ def register_formulas(study: str) -> None:
 
 
 def written_rules(rules: list[Rule], entries: Iterable[Any]) -> dict[str, dict[str, Any]]:
-    """The tables that define these rules, where they are made of formulas."""
+    """The tables `formulas` and `spaces` that a store needs to make these rules again."""
     tables: dict[str, dict[str, Any]] = {table: {} for table in TABLES}
     for entry in [*entries, *dict.fromkeys(rule.source for rule in rules)]:
         if (formula := entry.formula) is not None:
@@ -62,12 +61,9 @@ def used_by(
     rules: Iterable[str], tables: Mapping[str, Mapping[str, Any]]
 ) -> dict[str, dict[str, Any]]:
     """The part of the tables that rules of these names use, themselves or in a mixture."""
-    if not any(tables.values()):
-        return {}
     words = {word.strip() for name in rules for word in (name, *re.split(r"[(),:]", name))}
-    used = {k: {n: table[n] for n in sorted(table) if n in words} for k, table in tables.items()}
-    return {key: table for key, table in used.items() if table}
-
-
-def _key(name: str) -> str:
-    return name.lower().replace("_", "-")
+    used = {}
+    for key, table in tables.items():
+        if names := sorted(table.keys() & words):
+            used[key] = {name: table[name] for name in names}
+    return used

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from rulespace.model.registry import REGISTRY
 from rulespace.readers.payoffs.payoff_file import read_payoffs
 from rulespace.study.files import is_file, located
 from rulespace.study.parameters.axes import number_or_expression
-
-if TYPE_CHECKING:
-    from rulespace.study.study import Study
 
 _MOST_SHOWN = 8
 GAME_KEYS = ("R", "S", "T", "P", "C", "D", "file")
@@ -39,8 +36,12 @@ class WrittenGame(Game):
         parameters = self._parameters()
         super().__init__(name, self._payoffs, players=len(entries) // 2, parameters=parameters)
 
-    def absorb(self, derived: Mapping[str, Expression]) -> None:
-        """Take over the axes that are expressions of N: a limit must be taken of the whole."""
+    def take_over(self, derived: Mapping[str, Expression]) -> None:
+        """Work out the expressions of N that the payoffs use here, and not as parameters.
+
+        A payoff's limit as N grows must be taken of the whole expression: with c = 1 / N, the
+        payoff c * N tends to 1, though c tends to 0.
+        """
         used = with_dependencies((p.name for p in self.parameters), derived)
         self.through = {
             name: derived[name]
@@ -55,6 +56,7 @@ class WrittenGame(Game):
         return tuple(Parameter(n) for n in dict.fromkeys(names) if n not in self.through)
 
     def _payoffs(self, k: Array, /, **values: Array) -> tuple[Array, Array]:
+        """What C and D earn beside each k, as :class:`Game` asks of a game with `players`."""
         infinite = "N" in values and np.isinf(values["N"]).all()
 
         def value(name: str) -> Array:
@@ -82,9 +84,9 @@ def definition(game: Game) -> Any:
     return {side: [v for key, v in plain.items() if key[0] == side] for side in "CD"}
 
 
-def describe_games(study: "Study") -> list[str]:
+def describe_games(games: Mapping[str, Game], labelled: bool) -> list[str]:
     """A line for each game that was written out or read from a file, as it was understood."""
-    written = [game for game in study.games.values() if isinstance(game, WrittenGame)]
+    written = [game for game in games.values() if isinstance(game, WrittenGame)]
     lines = []
     for game in written[:_MOST_SHOWN]:
         payoffs = definition(game)
@@ -93,8 +95,9 @@ def describe_games(study: "Study") -> list[str]:
             text = f"[[R, S], [T, P]] = [[{R}, {S}], [{T}, {P}]]"
         else:
             text = ", ".join(f"{k} = [{', '.join(map(_shown, v))}]" for k, v in payoffs.items())
-        name = f" {game.name!r}" * (study.game_is_dimension or game.name != "custom")
-        lines.append(f"Game{name}{f', read from {game.source}' * bool(game.source)}: {text}")
+        name = f" {game.name!r}" if labelled or game.name != "custom" else ""
+        source = f", read from {game.source}" if game.source else ""
+        lines.append(f"Game{name}{source}: {text}")
     if more := len(written[_MOST_SHOWN:]):
         lines.append(f"... and {more:,} more. The dataset's attribute `study` has them all.")
     return lines
@@ -111,13 +114,13 @@ def parse_games(spec: Mapping[str, Any], folder: Path) -> tuple[dict[str, Game],
     if "game" in spec:
         game = spec["game"]
         if isinstance(game, list | tuple) and game and all(map(_is_named, game)):
-            return _several([_parse(one, None, "game", folder) for one in game]), True
+            return _joined([_parse(one, None, "game", folder) for one in game]), True
         games = _parse(game, None, "game", folder)
         return games, len(games) > 1
     table = spec["games"]
     if not isinstance(table, Mapping) or not table:
         raise InputError('[games] needs at least one line such as: pd = "donation".')
-    return _several([_parse(g, str(k), f"games.{k}", folder) for k, g in table.items()]), True
+    return _joined([_parse(g, str(k), f"games.{k}", folder) for k, g in table.items()]), True
 
 
 def parameters_of(spec: Mapping[str, Any]) -> set[str]:
@@ -138,7 +141,7 @@ def _is_named(game: Any) -> bool:
     return isinstance(game, Game) or (isinstance(game, str) and game.strip()[:1].isalpha())
 
 
-def _several(groups: list[dict[str, Game]]) -> dict[str, Game]:
+def _joined(groups: list[dict[str, Game]]) -> dict[str, Game]:
     games: dict[str, Game] = {}
     for group in groups:
         if twice := games.keys() & group.keys():
@@ -148,6 +151,7 @@ def _several(groups: list[dict[str, Game]]) -> dict[str, Game]:
 
 
 def _parse(game: Any, label: str | None, where: str, folder: Path) -> dict[str, Game]:
+    """The games of one entry, by label. Only a file can give several."""
     if isinstance(game, str):
         if Path(game).suffix[1:].isalpha() and is_file("game", game, folder):
             raise InputError(
@@ -197,13 +201,14 @@ def _matrix_entries(matrix: Any, where: str) -> dict[str, Any]:
 
 
 def _entries(game: Mapping[str, Any], where: str) -> dict[str, Any]:
+    """The payoffs of a table with R, S, T and P or with C and D: all of C, then all of D."""
     if set(game) == set("RSTP"):
         return {key: game[key] for key in "SRPT"}
     if set(game) != set("CD"):
         missing = [key for key in "RSTP" if key not in game] if set(game) < set("RSTP") else []
+        lacks = f" It lacks {', '.join(missing)}." if missing else ""
         raise InputError(
-            f"{where} needs the keys R, S, T and P, or C and D, or file (a path)."
-            + f" It lacks {', '.join(missing)}." * bool(missing)
+            f"{where} needs the keys R, S, T and P, or C and D, or file (a path).{lacks}"
         )
     C, D = _as_list(game["C"]) or [], _as_list(game["D"]) or []
     if len(C) != len(D) or not 2 <= len(C) <= MOST_PLAYERS:

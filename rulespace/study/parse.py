@@ -1,4 +1,8 @@
-"""From a study file, or the same keys in Python, to a checked Study."""
+"""From a study file, or the same keys in Python, to a checked Study.
+
+`parse_study` looks up the rules, games and networks, gives their parameters values, chooses the
+outputs, and then runs the checks. Bad input raises InputError here, before anything is written.
+"""
 
 import logging
 import os
@@ -29,8 +33,6 @@ from rulespace.study.outputs import parse_outputs, refuse_clashes, refuse_reserv
 from rulespace.study.parameters.cases import Cases, parse_cases
 from rulespace.study.parameters.descriptions import Parameters, names_in
 from rulespace.study.study import Study
-
-__all__ = ["find_study", "load_study", "parse_study", "study_from_call", "take_options"]
 
 _KEYS = ("title", "rules", "game", "games", "outputs", "axes")
 #: Keys that may name a parameter instead, if the study has one of that name.
@@ -77,6 +79,7 @@ def take_options(
 
 
 def _is_table(key: str, value: Any) -> bool:
+    """Whether a keyword holds formulas or spaces, and not an axis of that name."""
     return key in TABLES and isinstance(value, Mapping) and not {"start", "stop"} <= value.keys()
 
 
@@ -87,7 +90,10 @@ def _games(game: Any) -> dict[str, Any]:
 
 
 def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool = False) -> Study:
-    """With ``keep_going``, a plugin that fails at some points is left to fail there in the run."""
+    """The checked study of a file's keys. The files that it names are found from ``folder``.
+
+    With ``keep_going``, a plugin that fails at some points is left to fail there in the run.
+    """
     written = _check_keys(spec)
     own = parse_formulas(spec)
     rules = REGISTRY.rules(spec["rules"], own)
@@ -115,22 +121,28 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     check_grid(study, keep_going)
     if not keep_going:
         try_formulas(study)
+    study = _with_valid_mean_field(study, "outputs" in spec, keep_going)
+    # The cells' places served the checks. They may hold a whole file, and need not travel.
+    return replace(study, cases=cases and Cases(cases.columns, cases.names, cases.sample))
+
+
+def _with_valid_mean_field(study: Study, chosen: bool, keep_going: bool) -> Study:
+    """The study, less a mean field that has no meaning, unless its outputs were ``chosen``."""
     try:
         check_mean_field(study, keep_going)
     except InputError as error:
-        if "outputs" in spec or not study.outputs_of(finite=True):
+        if chosen or not study.outputs_of(finite=True):
             raise InputError(
                 f"The study has no infinite population. {error} Leave equilibrium and n_stable "
                 "out of the outputs."
             ) from None
-        if payoffs != "sum":
+        if study.payoffs != "sum":  # nobody expects one there
             logging.getLogger("rulespace").warning(
                 "The study has no infinite population, and so no equilibrium or n_stable. %s",
                 error,
             )
-        study = replace(study, outputs=tuple(study.outputs_of(finite=True)))
-    # The cells' places served the checks. They may hold a whole file, and need not travel.
-    return replace(study, cases=cases and Cases(cases.columns, cases.names, cases.sample))
+        return replace(study, outputs=tuple(study.outputs_of(finite=True)))
+    return study
 
 
 def assemble(
@@ -142,12 +154,15 @@ def assemble(
     cases: Cases | None,
     lenient: bool = False,
 ) -> Study:
-    """The study of these parts, unchecked and as yet with no outputs."""
+    """The study of these parts, unchecked and as yet with no outputs.
+
+    ``games`` and ``networks`` each hold the objects by label, and whether they make a dimension.
+    """
     described = parameters.complete(cases, networks[0].values(), lenient)
     derived = parameters.of_kind(Expression)
     for game in games[0].values():
         if isinstance(game, WrittenGame):
-            game.absorb(derived)
+            game.take_over(derived)
     return Study(
         title,
         rules,
@@ -164,7 +179,7 @@ def assemble(
 
 
 def _check_keys(spec: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Gives the table of axes."""
+    """Refuse a key that is unknown, missing or in the wrong place. Gives the table of axes."""
     for key in spec:
         if key in STANDARD:
             raise InputError(f"The key {key!r} belongs below the line [axes].")

@@ -42,6 +42,7 @@ def restore(
         at_hand |= {(Game, game.name): game for game in games}
 
     def find(kind: type, name: str) -> Any:
+        # A formula means what the stored text says, even if the current study reuses its name.
         if (kind, name) in at_hand and not (kind is Rule and used_by([name], tables)):
             return at_hand[kind, name]
         try:
@@ -77,9 +78,9 @@ def restore(
         lists = {key: list(values) for key, values in spec["cases"].items()}
         numbers = [k for k in lists if k != "name" or k in parameters.wanted]
         cases = parse_cases(lists, Path(), dict.fromkeys(numbers, False))
-    on = (networks, "networks" in spec)
+    labelled = (networks, "networks" in spec)
     return replace(
-        assemble(spec["title"], rules, played, on, parameters, cases, lenient=bool(current)),
+        assemble(spec["title"], rules, played, labelled, parameters, cases, lenient=bool(current)),
         outputs=tuple(spec["outputs"]),
         payoffs=spec.get("payoffs", "average"),
         simulation=Simulation.from_spec(spec.get("simulation")),
@@ -88,6 +89,8 @@ def restore(
 
 
 def _missing(name: str) -> Callable[..., Any]:
+    """The function of a stand-in for a rule, game or network that is not installed."""
+
     def call(*_: Any) -> Any:
         raise PluginError(f"{name!r} is not installed.")
 

@@ -31,6 +31,8 @@ Selection: TypeAlias = Mapping[str, slice | Array]
 
 @dataclass(frozen=True)
 class Study:
+    """Everything that decides a dataset. `parse` makes one, and `restore` reads one back."""
+
     title: str
     rules: list[Rule]
     games: dict[str, Game]
@@ -60,6 +62,7 @@ class Study:
 
     @cached_property
     def sizes(self) -> dict[str, int]:
+        """The length of each dimension of the sweep, in order."""
         sizes = {"rule": len(self.rules)}
         if self.game_is_dimension:
             sizes["game"] = len(self.games)
@@ -184,7 +187,8 @@ class Study:
         dims = self.axes_behind([name])
         swept = self.swept(dims, region)
         shape = np.broadcast_shapes(*map(np.shape, swept.values()))
-        on: list[Any] = self.structures
+        on = self.structures
+        # A given graph has its own N, so an expression of N then varies with the network too.
         if not (name in self.derived and self.uses_N([name]) and any(n.given for n in on)):
             return dims, self.values([name], swept)[name].reshape(shape)
         values = np.array([self.values([name], swept, n)[name].reshape(shape) for n in on])
@@ -213,6 +217,9 @@ class Study:
             "game": {"payoffs": games.definition(game), "through": through},
             "network": structure,
         }
+
+    def describe_games(self) -> list[str]:
+        return games.describe_games(self.games, labelled=self.game_is_dimension)
 
     def as_spec(self) -> dict[str, Any]:
         """The study as valid JSON. A given graph or a large table of cases is there by its hash."""

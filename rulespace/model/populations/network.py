@@ -12,8 +12,6 @@ from rulespace.model.populations.graph import Graph, check_size
 from rulespace.model.populations.graph_checks import accept, count, simple_graph
 from rulespace.model.populations.graph_objects import edges_of
 
-__all__ = ["Graph", "Network"]
-
 
 class Network:
     """A kind of population structure, called ``name``.
@@ -146,7 +144,7 @@ class Network:
         self.check(values)
         arguments = self._arguments(values)
         what = self._at(arguments)
-        graph = self._call(self.build, arguments, *[random] * self.random)
+        graph = self._call(self.build, arguments, *([random] if self.random else []))
         if not isinstance(graph, Graph):
             try:
                 graph, _ = simple_graph(edges_of(graph, what), what)
@@ -227,6 +225,7 @@ class Network:
 
 
 def _with_python_options(message: str) -> str:
+    """A reader's message, with the options of a study file spelt as Python spells them."""
     for option, python in (
         ("weights = false", "weights=False"),
         ("symmetrize = true", "symmetrize=True"),
@@ -236,6 +235,7 @@ def _with_python_options(message: str) -> str:
 
 
 def _join_lone(graph: Graph, random: np.random.Generator) -> Graph:
+    """The graph, with an edge from each lone node to one other, chosen uniformly."""
     nodes, lone = graph.nodes, np.flatnonzero(graph.degrees == 0)
     partner = (lone + random.integers(1, nodes, len(lone))) % nodes
     # Two lone nodes may choose each other.

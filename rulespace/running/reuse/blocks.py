@@ -19,6 +19,8 @@ _BYTES_A_SECOND = 1e9
 
 
 class Blocks:
+    """An old store's blocks, of which the most recently used stay decoded."""
+
     def __init__(self, store: Store) -> None:
         self.store, self._done = store, store.done()
         self._cache: OrderedDict[int, dict[str, Array] | None] = OrderedDict()
@@ -37,20 +39,20 @@ class Blocks:
         seconds: float,
         notes: set[str],
     ) -> Iterator[tuple[Array, dict[str, Array]]]:
-        """Flat positions in ``wanted``, with the values at ``index``, from each intact block.
+        """For each intact block: flat positions in the mask ``wanted``, and the values for them.
 
-        ``seconds`` is what computing them would take.
+        ``index`` has their broadcastable positions in the old grid. ``seconds`` is what computing
+        them would take. Reasons for giving less are added to ``notes``.
         """
         grid, dims = self.store.grid, VARIABLES[variables[0]].sweep_dims(self.store.sweep_dims)
         block_step, cell_step = _strides(grid.counts), _strides({d: grid.chunks[d] for d in dims})
         given = [dim for dim in dims if dim in index]
-        block, cell = (
-            np.broadcast_to(sum(terms), wanted.shape)[wanted]
-            for terms in (
-                [index[d] // grid.chunks[d] * block_step[d] for d in given],
-                [index[d] % grid.chunks[d] * cell_step[d] for d in given],
-            )
-        )
+
+        def at_wanted(terms: Iterator[Array]) -> Array:
+            return np.broadcast_to(sum(terms), wanted.shape)[wanted]
+
+        block = at_wanted(index[d] // grid.chunks[d] * block_step[d] for d in given)
+        cell = at_wanted(index[d] % grid.chunks[d] * cell_step[d] for d in given)
         order = np.argsort(block, kind="stable")
         runs = np.split(order, np.flatnonzero(np.diff(block[order])) + 1)
         if len(runs) * self._bytes > max(CACHE_BYTES, 2 * seconds * _BYTES_A_SECOND):
@@ -100,5 +102,6 @@ class Blocks:
 
 
 def _strides(sizes: Mapping[str, int]) -> dict[str, int]:
+    """How far one step along each dimension moves a flat index in C order."""
     lengths = list(sizes.values())
     return {dim: math.prod(lengths[k + 1 :]) for k, dim in enumerate(sizes)}

@@ -36,7 +36,7 @@ def counterparts(
         for k, owner in enumerate(owners[dim]):
             if places[dim][k] >= 0 and (extra := {p.name for p in owner.parameters} - recorded):
                 notes.add(f"the {dim} {owner.name!r} had no parameter {min(extra)}")
-                places[dim][k] = -2
+                places[dim][k] = -2  # lacking, and explained already
     _explain(new, old, {dim: np.flatnonzero(found == -1) for dim, found in places.items()}, notes)
 
     before = json.loads(attrs["probes"])
@@ -54,7 +54,7 @@ def counterparts(
 
 
 def _keys(dim: str, owner: Any) -> list[str]:
-    """Where either study's probes may have its answers. Most spaces have one entry for all."""
+    """The keys under which a store may hold the fingerprint of a rule, game or network."""
     keys = [f"{dim} {owner.name!r}"]
     if dim == "rule" and owner.space:
         keys.append(f"space {owner.space.name!r}")
@@ -62,6 +62,7 @@ def _keys(dim: str, owner: Any) -> list[str]:
 
 
 def _identities(study: Study) -> dict[str, list[str]]:
+    """For each rule, game and network, a text that is equal only for the same definition."""
     first = study.rules[0]
     found = {
         "rule": [study.identity(rule) for rule in study.rules],
@@ -72,6 +73,7 @@ def _identities(study: Study) -> dict[str, list[str]]:
 
 
 def _fault(key: str, before: dict[str, Any], now: dict[str, Any]) -> str | None:
+    """Why a fingerprint does not show that a plugin is unchanged, or None if it does."""
     if before.get(key) and now.get(key):
         if difference := next(changed({key: before[key]}, {key: now[key]}), None):
             return difference
@@ -82,6 +84,7 @@ def _fault(key: str, before: dict[str, Any], now: dict[str, Any]) -> str | None:
 
 
 def _explain(new: Study, old: Study, lacking: Mapping[str, Array], notes: set[str]) -> None:
+    """Add a note on the rules, games and networks that the old study lacks."""
     known = {rule.name for rule in old.rules}
     rules = [new.rules[k] for k in lacking["rule"]]
     if added := [rule for rule in rules if rule.name not in known]:

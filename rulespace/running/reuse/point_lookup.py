@@ -27,7 +27,11 @@ def roots(study: Study, names: Iterable[str]) -> set[str]:
 
 
 def dims_behind(study: Study, names: Iterable[str], N: float | None) -> tuple[str, ...]:
-    """Here and below, ``N`` stands in for the study's own: inf, or the size of a given graph."""
+    """The dimensions on which these parameters depend.
+
+    In this module, an ``N`` that is not None replaces the study's own: it is inf, or the size of a
+    given graph.
+    """
     return study.axes_behind(roots(study, names) - ({"N"} if N else set()))
 
 
@@ -45,7 +49,10 @@ def values_at(study: Study, name: str, index: Mapping[str, Array], N: float | No
 
 
 class _Table:
-    """Finds a row by its columns. Where there is none, it gives some other row."""
+    """Finds a row by the values in its columns. Where there is none, it gives some other row.
+
+    Column by column, each row gets the rank of its values so far, which a binary search finds.
+    """
 
     def __init__(self, columns: Sequence[Array], rows: int) -> None:
         self._steps = []
@@ -67,6 +74,7 @@ class _Table:
 
 
 def _place(ascending: Array, wanted: Array) -> Array:
+    """Where the values stand in a sorted array, or else some valid position."""
     return np.minimum(np.searchsorted(ascending, wanted), len(ascending) - 1)
 
 
@@ -93,6 +101,7 @@ class Finder:
             self._tables.append((dims, shape, keys, _Table(flat, math.prod(shape))))
 
     def find(self, wanted: Callable[[str], Array]) -> Found:
+        """Look up points, given a function from a parameter's name to its wanted values."""
         index: dict[str, Array] = {}
         for dims, shape, keys, table in self._tables:
             rows = table.rows(map(wanted, keys))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rulespace.errors import InputError
-from rulespace.model.populations.network import Graph
+from rulespace.model.populations.graph import Graph
 
 
 def pack(graphs: Mapping[str, Graph]) -> str:

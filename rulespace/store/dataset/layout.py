@@ -16,7 +16,9 @@ import numpy as np
 import rulespace
 from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
-from rulespace.model.populations.network import Graph, Network
+from rulespace.model.parameter import distinct_points
+from rulespace.model.populations.graph import Graph
+from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
 from rulespace.store import engine_versions
 from rulespace.store.dataset.graphs import of_replicate, pack, unpack
@@ -60,7 +62,7 @@ def has_subtle_limit(study: Study) -> bool:
 
 
 def attributes(study: Study) -> dict[str, Any]:
-    """Nested values are JSON text, which every file format can hold."""
+    """A study's dataset attributes. Nested ones are JSON text, which any file format can hold."""
     packages = ("numpy", "numba", "xarray", "dask", "zarr")
     REGISTRY.load()
     versions = {"python": platform.python_version(), **{name: version(name) for name in packages}}
@@ -139,6 +141,7 @@ def _held_graph(data: "xr.Dataset | xr.DataArray", key: str) -> tuple[str, Graph
 
 
 def coordinates(study: Study) -> Coordinates:
+    """A study's coordinates: the rules and their properties, the labels, and every parameter."""
     rules, labels = study.rules, np.array(list(study.games), dtype=object)
     along_rule: dict[str, list[Any]] = {
         "rule": [rule.name for rule in rules],
@@ -178,36 +181,40 @@ def coordinates(study: Study) -> Coordinates:
 
 
 def _of_networks(study: Study) -> Coordinates:
-    networks = study.structures
+    """The coordinates `network`, which also holds any given graphs, `nodes` and `edges`."""
     given = {label: n.given for label, n in study.networks.items() if n.given}
     labels = np.array(list(study.networks), dtype=object)
     found: Coordinates = {"network": ((), labels, {"graphs": pack(given)} if given else {})}
-    built = [network for network in networks if not network.given]
-    for k, (name, meaning) in enumerate(
-        (("nodes", "number of nodes"), ("edges", "number of edges; the mean, if random"))
-    ):
-        needs = {n: ["N", *(p.name for p in n.parameters if k)] for n in built}
-        dims = study.axes_behind(key for keys in needs.values() for key in keys)
-        if built and "N" not in study.parameters:
-            continue  # only the infinite population
-        swept, shape = study.swept(dims), [study.sizes[dim] for dim in dims]
-        sizes = np.empty((len(networks), math.prod(shape)), float if k else np.int64)
-        for row, network in zip(sizes, networks, strict=True):
-            if network.given:
-                row[:] = network.size({})[k]
-            else:
-                values = study.values(needs[network], swept)
-                row[:] = _edges(network, values) if k else values["N"]
-        found[name] = (dims, sizes.reshape(-1, *shape), {"long_name": meaning})
+    if "N" in study.parameters or len(given) == len(labels):  # else the population is infinite
+        found["nodes"] = (*_sizes(study, edges=False), {"long_name": "number of nodes"})
+        meaning = "number of edges; the mean, if random"
+        found["edges"] = (*_sizes(study, edges=True), {"long_name": meaning})
     if study.network_is_dimension:
         return {name: (("network", *dims), v, attrs) for name, (dims, v, attrs) in found.items()}
     return {name: (dims, v[0, ...], attrs) for name, (dims, v, attrs) in found.items()}
 
 
+def _sizes(study: Study, edges: bool) -> tuple[tuple[str, ...], Any]:
+    """The dimensions on which the nodes or edges depend, and their numbers as (network, ...)."""
+    networks = study.structures
+    needs = {n: ["N", *(p.name for p in n.parameters if edges)] for n in networks if not n.given}
+    dims = study.axes_behind(name for names in needs.values() for name in names)
+    shape = [study.sizes[dim] for dim in dims]
+    sizes = np.empty((len(networks), math.prod(shape)), float if edges else np.int64)
+    for row, network in zip(sizes, networks, strict=True):
+        if network.given:
+            row[:] = network.given.edges if edges else network.given.nodes
+        else:
+            values = study.values(needs[network], study.swept(dims))
+            row[:] = _edges(network, values) if edges else values["N"]
+    return dims, sizes.reshape(-1, *shape)
+
+
 def _edges(network: Network, values: Mapping[str, Any]) -> Any:
-    table, back = np.unique(np.array(list(values.values())), axis=1, return_inverse=True)
-    edges = np.full(table.shape[1], np.nan)
-    for k, point in enumerate(table.T.tolist()):
+    """A network's number of edges at each point, or NaN where its plugin fails."""
+    points, positions = distinct_points(values)
+    edges = np.full(len(points), np.nan)
+    for k, point in enumerate(points):
         with suppress(PluginError):  # the run reports it, at the points where it matters
-            edges[k] = network.size(dict(zip(values, point, strict=True)))[1]
-    return edges[back.ravel()]
+            edges[k] = network.size(point)[1]
+    return edges[positions]

@@ -18,7 +18,8 @@ from rulespace.errors import InputError, PluginError
 from rulespace.model.games.game import Game
 from rulespace.model.model import inputs_of
 from rulespace.model.parameter import Array, Values
-from rulespace.model.populations.network import Graph, Network
+from rulespace.model.populations.graph import Graph
+from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
@@ -144,7 +145,7 @@ def _sum_among_unequals(owner: Rule | RuleSpace, payoffs: str, points: Points) -
 def _sum_graphs(network: Network, values: Values) -> Array:
     """One number for each of a few of the study's smallest graphs."""
     answers = np.full(_GRAPHS, np.nan)
-    if REGISTRY.is_built_in(network):  # type: ignore[arg-type]
+    if REGISTRY.is_built_in(network):
         return answers  # its version says everything, and building would slow every start
     names = ["N", *(p.name for p in network.parameters)]
     table = np.unique(np.array([values[name] for name in names]).T, axis=0)

@@ -43,6 +43,7 @@ def snap_to_whole(values: Any) -> Array:
 
 
 def parse_axis(name: str, spec: Any, integer: bool) -> float | Expression | Array:
+    """A fixed number, an expression, or the values of a list or range. ``integer`` rounds."""
     where = f"Axis {name}"
     if name == "x0" and isinstance(spec, str):
         spec = _STARTS.get(spec.strip().lower(), spec)
@@ -88,6 +89,7 @@ def _check_length(count: float, where: str) -> None:
 
 
 def _range(spec: Mapping[str, Any], name: str, integer: bool) -> Array:
+    """The values of ``{start, stop, num or step, log}``, as the decimals that were meant."""
     where = f"Axis {name}"
     for key in spec:
         if key not in _RANGE_KEYS:
@@ -130,7 +132,7 @@ def _range(spec: Mapping[str, Any], name: str, integer: bool) -> Array:
 
 
 def whole_number(name: str, value: Any, low: float, high: float = 1e15) -> int:
-    """A count or a seed."""
+    """A count or a seed that a user gave, checked to lie from ``low`` to ``high``."""
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(f"{name} must be a whole number, not {brief(value)}.")
     number = snap_to_whole(plain_number(value, name))

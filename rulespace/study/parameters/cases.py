@@ -54,6 +54,7 @@ class Cases:
         return digest.hexdigest()[:32]
 
     def as_spec(self) -> dict[str, Any]:
+        """The cases as JSON: written out if they are few, and else by their hash."""
         if self.sample or self.count * len(self.columns) > _MOST_WRITTEN_OUT:
             held = {"count": self.count, "columns": sorted(self.columns), "digest": self.digest}
             return held | ({"sample": self.sample} if self.sample else {})
@@ -64,7 +65,10 @@ class Cases:
 
 
 def parse_cases(spec: Any, folder: Path, wanted: Mapping[str, bool]) -> Cases:
-    """``wanted`` has the study's parameters, and whether each takes whole numbers only."""
+    """The cases of a file, a DataFrame, a Sobol sample or a table of lists.
+
+    ``wanted`` has the study's parameters, and whether each takes whole numbers only.
+    """
     if isinstance(spec, str | os.PathLike):
         spec = {"file": spec}
     if hasattr(spec, "columns") and hasattr(spec, "index"):
@@ -122,7 +126,7 @@ def _from_frame(frame: Any, wanted: Mapping[str, bool]) -> Cases:
 
 
 def _match(keys: Iterable[Any], wanted: Mapping[str, bool], table: str = "") -> dict[str, Any]:
-    """Each parameter's key. Only a ``table`` may have other columns, and they get a warning."""
+    """Which key gives each parameter. A ``table`` may have other columns, with a warning."""
     found, unused = {}, []
     for key in keys:
         name = key if key in wanted else plain_name(str(key))
@@ -186,6 +190,7 @@ def _table(
     wanted: Mapping[str, bool],
     place: Callable[[int, str], str] = _in_lists,
 ) -> Cases:
+    """Cases from columns of numbers, once their lengths and names are checked."""
     lengths = {name: len(column) for name, column in columns.items()}
     lengths |= {} if names is None else {"name": len(names)}
     if len(set(lengths.values())) > 1:

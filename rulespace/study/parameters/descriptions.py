@@ -24,7 +24,11 @@ _MOST_PARAMETERS = 100
 
 
 def names_in(written: Mapping[str, Any], later: Collection[str] = ()) -> set[str]:
-    """The names in the axes' expressions. A key in ``later`` is an axis only if one names it."""
+    """The names that the axes' expressions use.
+
+    A key in ``later``, such as `network`, may be an option and no axis. Its text is read as an
+    expression only if another expression names it.
+    """
     found: set[str] = set()
     waiting = [key for key in written if key not in later]
     while waiting:
@@ -70,6 +74,7 @@ class Parameters:
                 self.needed.setdefault(other, f"the expression for {name}")
 
     def of_kind(self, kind: type) -> dict[str, Any]:
+        """The values that are arrays (swept), floats (fixed) or expressions (derived)."""
         return {name: value for name, value in self.values.items() if isinstance(value, kind)}
 
     @property
@@ -78,6 +83,7 @@ class Parameters:
         return {name: name in self._whole for name in (*self.needed, *self.described)}
 
     def refuse_faults(self, cases: Cases | None) -> None:
+        """Refuse axes that are unknown, given twice or circular, and an N that is no size."""
         columns = cases.columns if cases else {}
         for name in self.values:
             if name in columns:
@@ -116,18 +122,19 @@ class Parameters:
             if name not in self.values and name not in columns:
                 defaults = {p.default for p in self.described.get(name, ())} - {None}
                 if len(defaults) != 1 and not lenient:
+                    place = "the axes or the cases" if cases else "the axes"
+                    hint = _likely_mistake(name) if name in self._of_formulas else ""
                     raise InputError(
-                        f"The parameter {name} is missing: {user} needs it. Add it to the axes"
-                        + (" or the cases." if cases else ".")
-                        + _misread(name) * (name in self._of_formulas)
+                        f"The parameter {name} is missing: {user} needs it. "
+                        f"Add it to {place}.{hint}"
                     )
                 self.values[name] = float(defaults.pop() or 0) if len(defaults) == 1 else math.nan
         names = (*columns, *self.values)
         return {name: self.described.get(name, [Parameter(name)]) for name in names}
 
 
-def _misread(name: str) -> str:
-    """Any name that a formula does not know is a parameter, though it may not be meant as one."""
+def _likely_mistake(name: str) -> str:
+    """A hint for a name that a formula took for a parameter, if it was hardly meant as one."""
     if name == "e":
         return " For the exponential, write exp(...)."
     if name in ("R", "S", "T", "P"):

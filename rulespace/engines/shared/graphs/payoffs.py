@@ -13,7 +13,7 @@ import numpy as np
 
 from rulespace.compiler.ties import payoff_rounding
 from rulespace.model.parameter import Array
-from rulespace.model.populations.network import Graph
+from rulespace.model.populations.graph import Graph
 
 #: Two tails this close, as a ratio, are equal.
 TAIL_ROUNDING = 1e-12
