@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from rulespace.errors import InputError
-from rulespace.model.expressions.formula import Formula, parameters_of
 from rulespace.model.parameter import POPULATION, Array, Parameter, declared
 from rulespace.model.rules.chance_checks import log_chance
+from rulespace.model.rules.formula import Formula, parameters_of
 from rulespace.model.rules.individual import Individual
 
 Switches: TypeAlias = tuple[tuple[bool, ...] | bool, ...]

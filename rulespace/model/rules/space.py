@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from rulespace.errors import InputError, PluginError, brief
-from rulespace.model.expressions.formula import Formula, parameters_of
 from rulespace.model.parameter import Array, Parameter
 from rulespace.model.rules.chance_checks import call, checked, fault
+from rulespace.model.rules.formula import Formula, parameters_of
 from rulespace.model.rules.individual import Individual, log_sigmoid
 from rulespace.model.rules.rule import Rule, Switches
 from rulespace.model.rules.well_mixed_individual import typical
