@@ -14,7 +14,7 @@ from rulespace.errors import InputError
 Array: TypeAlias = NDArray[Any]
 Values: TypeAlias = Mapping[str, Array]
 
-#: The largest finite parameter or payoff. Below it, no product in a solver overflows.
+#: The largest finite parameter or payoff. Below it, no product in an engine overflows.
 LARGEST = 1e50
 
 
@@ -73,7 +73,7 @@ STANDARD = {
         Parameter("mu", "exploration rate", default=0.0, low=0, high=1, symbol=r"\mu"),
     )
 }
-#: Parameters that the solvers apply themselves, to every rule.
+#: Parameters that the engines apply themselves, to every rule.
 POPULATION = ("N", "x0", "mu")
 
 
@@ -123,3 +123,9 @@ def describe(values: Mapping[str, Any], index: int = 0) -> str:
     """One parameter point, as text for a message."""
     pairs = ((name, np.ravel(v)[index if np.size(v) > 1 else 0]) for name, v in values.items())
     return ", ".join(f"{name} = {value:.12g}" for name, value in pairs)
+
+
+def distinct_points(values: Values) -> tuple[list[dict[str, float]], Array]:
+    """Each different point once, and for every point its position in that list."""
+    table, positions = np.unique(np.array(list(values.values())), axis=1, return_inverse=True)
+    return [dict(zip(values, point, strict=True)) for point in table.T.tolist()], positions.ravel()

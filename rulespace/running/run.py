@@ -12,7 +12,6 @@ from rulespace.model.parameter import Array
 from rulespace.running.execute import Summary, into_arrays, into_store
 from rulespace.running.failure_isolation import count_points, describe_failures
 from rulespace.running.options import Options
-from rulespace.running.options import worker_count as worker_count
 from rulespace.store.backends.locate import Location, files_at
 from rulespace.store.create import DifferentStudy
 from rulespace.store.dataset.layout import attributes, coordinates
@@ -140,6 +139,7 @@ def in_memory(study: Study, options: Options | None = None) -> "xr.Dataset":
 
 
 def _warn(summary: Summary, depth: int) -> None:
+    """Warn of failed points. ``depth`` is how far up the stack the user's call is."""
     if summary.failed:
         text = describe_failures(summary.failed, 5)
         warnings.warn(f"{text}\nTheir values are NaN.", RuntimeWarning, stacklevel=depth)

@@ -12,8 +12,6 @@ from rulespace.model.populations.graph import Graph, check_size
 from rulespace.model.populations.graph_checks import accept, count, simple_graph
 from rulespace.model.populations.graph_objects import edges_of
 
-__all__ = ["Graph", "Network"]
-
 
 class Network:
     """A kind of population structure, called ``name``.
@@ -29,6 +27,9 @@ class Network:
     study is checked quickly. ``fault`` returns why no such graph exists, or None. ``edges``
     returns the number of edges, or its mean. ``smallest_degree`` returns a degree that no node
     falls below.
+
+    ``libraries`` names the installed packages, besides NumPy, whose random numbers ``build`` uses.
+    A store records their versions, since another version may draw other graphs.
 
     ``parameters``, ``aliases``, ``description``, ``citation`` and ``version`` work as in
     :class:`Rule`.
@@ -57,6 +58,7 @@ class Network:
         description: str = "",
         citation: str = "",
         version: str = "1",
+        libraries: Iterable[str] = (),
     ) -> None:
         self.name = name
         self.build = build
@@ -72,6 +74,7 @@ class Network:
         self.description = description
         self.citation = citation
         self.version = str(version)
+        self.libraries = (libraries,) if isinstance(libraries, str) else tuple(libraries)
 
     @classmethod
     def of(
@@ -111,6 +114,11 @@ class Network:
     def is_well_mixed(self) -> bool:
         return self.build is None and self.given is None
 
+    @property
+    def needs_N(self) -> bool:
+        """Whether it builds a graph, for which a study must give N."""
+        return self.build is not None
+
     def check(self, values: Mapping[str, float]) -> None:
         """Raise InputError unless a graph exists for N and the parameters. Builds none."""
         if self.build is None:
@@ -136,7 +144,7 @@ class Network:
         self.check(values)
         arguments = self._arguments(values)
         what = self._at(arguments)
-        graph = self._call(self.build, arguments, *[random] * self.random)
+        graph = self._call(self.build, arguments, *([random] if self.random else []))
         if not isinstance(graph, Graph):
             try:
                 graph, _ = simple_graph(edges_of(graph, what), what)
@@ -217,6 +225,7 @@ class Network:
 
 
 def _with_python_options(message: str) -> str:
+    """A reader's message, with the options of a study file spelt as Python spells them."""
     for option, python in (
         ("weights = false", "weights=False"),
         ("symmetrize = true", "symmetrize=True"),
@@ -226,6 +235,7 @@ def _with_python_options(message: str) -> str:
 
 
 def _join_lone(graph: Graph, random: np.random.Generator) -> Graph:
+    """The graph, with an edge from each lone node to one other, chosen uniformly."""
     nodes, lone = graph.nodes, np.flatnonzero(graph.degrees == 0)
     partner = (lone + random.integers(1, nodes, len(lone))) % nodes
     # Two lone nodes may choose each other.
