@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rulespace import Family, Individual, Parameter, Rule, log_sigmoid
+from rulespace import BirthDeath, Family, Individual, Parameter, Rule, log_sigmoid
 
 
 def _fermi(me: Individual, beta: NDArray) -> NDArray:
@@ -89,4 +89,9 @@ MORAN_LINEAR = Rule(
     parameters=[Parameter("w", "weight of the payoff in fitness", low=0, high=1, symbol="w")],
     description="be replaced by a parent chosen in proportion to 1 - w + w payoff",
     properties={"dynamics": "fixating"},
+)
+
+BIRTH_DEATH = BirthDeath(
+    "birth-death",
+    description="a parent, chosen from everybody by exp(beta payoff), replaces a neighbour",
 )

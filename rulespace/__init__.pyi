@@ -26,6 +26,7 @@ from .model.registry import Paper as Paper
 from .model.registry import StudyFile as StudyFile
 from .model.registry import register as register
 from .model.rules.automaton import Automaton as Automaton
+from .model.rules.birth_death import BirthDeath as BirthDeath
 from .model.rules.individual import Individual as Individual
 from .model.rules.individual import log_sigmoid as log_sigmoid
 from .model.rules.rule import Rule as Rule

@@ -37,8 +37,8 @@ class Toy(Engine):
         if sizes["N"].max() > 1000:
             raise InputError("The toy engine stops at N = 1,000.")
 
-    def seconds(self, model, N, players, outputs):
-        return np.full(len(N), 0.01)
+    def seconds(self, model, sizes, players, outputs):
+        return np.full(len(sizes["N"]), 0.01)
 
     def memory(self, model, sizes, outputs):
         return 0.0

@@ -34,6 +34,12 @@ class Assignment(NamedTuple):
     outputs: list[str]
     points: Array
 
+    def own(self, values: Values) -> Values:
+        """The values at its points."""
+        if self.points.all():
+            return values
+        return {name: column[self.points] for name, column in values.items()}
+
 
 class Engines:
     """Every engine, with one study's settings."""
@@ -54,14 +60,15 @@ class Engines:
         reasons = [e.refusal(model) for e in self.all if VARIABLES[output] in e.outputs]
         return reasons[0] if all(reasons) else None
 
-    def assign(self, model: Model, outputs: Collection[str], N: Array) -> Iterator[Assignment]:
-        """Give each output, at each population size, to the first engine that takes it."""
+    def assign(self, model: Model, outputs: Collection[str], sizes: Values) -> Iterator[Assignment]:
+        """Give each output, at each point, to the first engine that takes it."""
+        N = sizes["N"]
         waiting = [(list(outputs), np.ones(N.shape, dtype=bool))]
         for engine in self.taking(model):
             left = []
             for names, points in waiting:
                 given = [name for name in names if VARIABLES[name] in engine.outputs]
-                if given and (taken := points & engine.takes(model, N)).any():
+                if given and (taken := points & engine.takes(model, sizes)).any():
                     yield Assignment(engine, given, taken)
                     left.append((given, points & ~taken))
                     names = [name for name in names if name not in given]
@@ -73,15 +80,14 @@ class Engines:
 
     def solve(self, model: Model, values: Values, outputs: Collection[str]) -> dict[str, Array]:
         """Each output as (rule, point, its own dimensions...), from whichever engines give it."""
-        assigned = list(self.assign(model, outputs, values["N"]))
+        assigned = list(self.assign(model, outputs, values))
         work = sum(np.count_nonzero(points) for _, _, points in assigned)
         result: dict[str, Array] = {}
-        for engine, names, points in assigned:
-            everywhere = points.all()
-            some = values if everywhere else {name: v[points] for name, v in values.items()}
+        for assignment in assigned:
+            (engine, names, points), some = assignment, assignment.own(values)
             with portion(len(some["N"]) / work):
                 found = _solve_with(engine, model, some, names)
-            if everywhere:
+            if points.all():
                 result |= found
                 continue
             for name, array in found.items():

@@ -56,20 +56,20 @@ class Engine(ABC):
     def refusal(self, model: Model) -> str | None:
         """Why it takes no point of this model, as the end of "The output ..."; or else None."""
 
-    def takes(self, model: Model, N: Array) -> Array:
-        """Which population sizes of a model it takes. The others are left to later engines."""
-        return np.ones(N.shape, dtype=bool)
+    def takes(self, model: Model, sizes: Values) -> Array:
+        """Which points of a model it takes, by N and `synchrony`. Later engines get the others."""
+        return np.ones(sizes["N"].shape, dtype=bool)
 
     @abstractmethod
     def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
         """Raise InputError if a point is past its limits.
 
-        ``sizes`` has the values of N, the network's parameters and the game's group size.
+        ``sizes`` has N, `synchrony` if given, the network's parameters and the group size.
         """
 
     @abstractmethod
-    def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
-        """Roughly what one rule takes at one point on one core, for each N."""
+    def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
+        """Roughly what one rule takes at one point on one core, by N and `synchrony`."""
 
     @abstractmethod
     def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:

@@ -17,6 +17,7 @@ from typing import Any, TypeAlias
 from rulespace.errors import InputError, PluginError, brief, suggest
 from rulespace.model.games.game import Game
 from rulespace.model.populations.network import Network
+from rulespace.model.rules.birth_death import BirthDeath
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
 
@@ -292,6 +293,12 @@ class Registry:
         if not isinstance(entry, Combinator):
             raise InputError(f"{name!r} takes no arguments. Set its parameters as axes.")
         rules = [self.rule(argument) for argument in arguments[: entry.rules]]
+        for rule in rules:
+            if isinstance(rule, BirthDeath):
+                raise InputError(
+                    f"{rule.name!r} picks a parent from everybody, and so cannot be part of "
+                    f"{name}(...), in which each individual decides for itself. Try `moran`."
+                )
         try:
             return entry.build(*rules, *arguments[entry.rules :])
         except TypeError as error:

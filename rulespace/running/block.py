@@ -103,7 +103,9 @@ def _tasks(
     for (n, network), (g, game) in product(enumerate(networks), enumerate(games)):
         by_dims: dict[tuple[str, ...], list[int]] = defaultdict(list)
         for inputs, members in by_inputs.items():
-            used = study.axes_behind([*inputs, *inputs_of([game, network]), "N"], network)
+            used = study.axes_behind(
+                [*inputs, *inputs_of([game, network, study.schedule]), "N"], network
+            )
             by_dims[used] += members
         for used, members in by_dims.items():
             members.sort()

@@ -1,11 +1,12 @@
 """What a study's points cost, as the engines model it. Only the ratios matter: they size blocks."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rulespace.model.parameter import Array
+from rulespace.model.populations.schedule import SYNCHRONY
 from rulespace.study.kinds import Kind, kinds_of
 from rulespace.study.study import Study
 
@@ -34,26 +35,47 @@ def cost_terms(study: Study) -> Iterator[Term]:
         used = study.axes_behind(kind.model.inputs, network)
         ignored = tuple(dim for dim in study.sweeps if dim not in used)
         factors = {"rule": kind.rules * 1.0, "game": kind.games * 1.0}
-        if outputs := study.outputs_of(finite=True):
-            # N varies along its own axis, along the cases, or not at all.
-            along = study.axes_behind(["N"], network)
-            N = study.values(["N"], study.swept(along), network)["N"]
-            seconds, batched = _seconds(study, kind, outputs, N)
-            if along:
-                yield Term(kind.network, 1.0, {**factors, along[0]: seconds}, ignored, batched)
-            else:
-                yield Term(kind.network, seconds[0], factors, ignored, batched)
-        if outputs := study.outputs_of(finite=False):
-            seconds, batched = _seconds(study, kind, outputs, np.array([np.inf]))
-            if "N" in study.axes:  # these outputs belong to the blocks of the first N
-                factors = {**factors, "N": (np.arange(study.sizes["N"]) == 0) * 1.0}
-            yield Term(kind.network, seconds[0], factors, ignored, batched)
+        for schedule, where in _schedules(study):
+            for seconds, along, batched in _by_size(study, kind, schedule):
+                joined = {dim: where.get(dim, 1) * along.get(dim, 1) for dim in where | along}
+                yield Term(kind.network, seconds, factors | joined, ignored, batched)
 
 
-def _seconds(study: Study, kind: Kind, outputs: list[str], N: Array) -> tuple[Array, bool]:
-    """The seconds of a point at each N, and whether all its engines are batched."""
-    seconds, batched = np.zeros(len(N)), True
-    for engine, names, points in study.engines.assign(kind.model, outputs, N):
-        seconds[points] += engine.seconds(kind.model, N[points], kind.players, names)
-        batched &= engine.batched
-    return seconds, batched
+def _schedules(study: Study) -> Iterator[tuple[dict[str, float], dict[str, Any]]]:
+    """One at a time, and not: a value of `synchrony` for each, and a mask of where it applies."""
+    if not study.schedule.given:
+        yield {}, {}
+        return
+    dims, values = study.at(SYNCHRONY.name)
+    if len(dims) != 1:
+        yield {SYNCHRONY.name: values.max()}, {}
+        return
+    for mask in (values == 0, values > 0):
+        if mask.any():
+            yield {SYNCHRONY.name: values[mask].max()}, {dims[0]: mask * 1.0}
+
+
+def _by_size(
+    study: Study, kind: Kind, schedule: dict[str, float]
+) -> Iterator[tuple[float, dict[str, Any], bool]]:
+    """For the finite and the infinite population: seconds, factors by N, and whether batched."""
+
+    def cost(outputs: list[str], N: Array) -> tuple[Array, bool]:
+        sizes = {"N": N, **{name: np.full(len(N), value) for name, value in schedule.items()}}
+        seconds, batched = np.zeros(len(N)), True
+        for task in study.engines.assign(kind.model, outputs, sizes):
+            own = task.own(sizes)
+            seconds[task.points] += task.engine.seconds(kind.model, own, kind.players, task.outputs)
+            batched &= task.engine.batched
+        return seconds, batched
+
+    if outputs := study.outputs_of(finite=True):
+        # N varies along its own axis, along the cases, or not at all.
+        network = kind.model.network
+        along = study.axes_behind(["N"], network)
+        seconds, batched = cost(outputs, study.values(["N"], study.swept(along), network)["N"])
+        yield (1.0, {along[0]: seconds}, batched) if along else (seconds[0], {}, batched)
+    if outputs := study.outputs_of(finite=False):
+        seconds, batched = cost(outputs, np.array([np.inf]))
+        first = np.arange(study.sizes.get("N", 1)) == 0  # the blocks that hold these outputs
+        yield seconds[0], {"N": first * 1.0} if "N" in study.axes else {}, batched

@@ -15,7 +15,7 @@ from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array, Values, describe
 from rulespace.model.populations.network import Network
 from rulespace.study.games import WrittenGame
-from rulespace.study.grid_batches import MOST_VISITED, batches, size_batches
+from rulespace.study.grid_batches import MOST_VISITED, batches, representative_sizes, size_batches
 from rulespace.study.study import Study
 
 MOST_POINTS = 10**13
@@ -66,7 +66,7 @@ def check_mean_field(study: Study, keep_going: bool = False) -> None:
     """Whatever depends on N must have a valid limit for the mean field."""
     if not (outputs := study.outputs_of(finite=False)):
         return
-    infinite = {"N": np.array([np.inf])}
+    infinite = representative_sizes(study, [np.inf])
     for model in study.models:
         _ask_engines(study, model, outputs, infinite)
     for name in inputs_of([*study.rules, *study.games.values()]):
@@ -203,6 +203,7 @@ def _ask_engines(
     ignore: tuple[type[Exception], ...] = (),
 ) -> None:
     """Have each engine check the points that it will get."""
-    for engine, names, points in study.engines.assign(model, outputs, sizes["N"]):
+    model.check(sizes)
+    for task in study.engines.assign(model, outputs, sizes):
         with suppress(*ignore):
-            engine.check(model, {name: column[points] for name, column in sizes.items()}, names)
+            task.engine.check(model, task.own(sizes), task.outputs)

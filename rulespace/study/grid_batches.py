@@ -4,7 +4,7 @@ Only the dimensions behind those parameters are visited, so this is quick even f
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from rulespace.model.games.game import Game
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array
 from rulespace.model.populations.network import Network
+from rulespace.model.populations.schedule import SYNCHRONY
 from rulespace.study.study import Study
 
 #: A larger part of the grid is only sampled. It is checked in full as it is solved.
@@ -56,9 +57,20 @@ def _case_of(study: Study, names: list[str], index: dict[str, Array], point: int
 
 
 def size_batches(study: Study, model: Model) -> Iterator[Batch]:
-    """The values that say how large a model is: N, the network's parameters and the group size."""
-    names = ["N", *(p.name for p in model.network.parameters), *_group_size(model.game)]
+    """The values that decide a point's engine: N, `synchrony`, the graph and the group size."""
+    parameters = (*model.population.schedule.parameters, *model.network.parameters)
+    names = ["N", *(parameter.name for parameter in parameters), *_group_size(model.game)]
     return batches(study, names, model.network)
+
+
+def representative_sizes(study: Study, sizes: Sequence[float]) -> dict[str, Array]:
+    """Each of these N, with the study's least and its greatest `synchrony` if it has one."""
+    N = np.array(sizes, dtype=float)
+    if not study.schedule.given:
+        return {"N": N}
+    found = [values[SYNCHRONY.name] for values, _ in batches(study, [SYNCHRONY.name])]
+    ends = np.unique([min(map(np.min, found)), max(map(np.max, found))])
+    return {"N": np.repeat(N, len(ends)), SYNCHRONY.name: np.tile(ends, len(N))}
 
 
 def largest_group(study: Study, game: Game, network: Network | None = None) -> int:

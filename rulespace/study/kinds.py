@@ -13,7 +13,7 @@ from rulespace.engines.choice import Assignment
 from rulespace.model.games.game import Game
 from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array
-from rulespace.study.grid_batches import largest_group
+from rulespace.study.grid_batches import largest_group, representative_sizes
 from rulespace.study.study import Study
 
 #: The part of `versions` that stands for taking the limit of an expression as N grows.
@@ -59,10 +59,10 @@ def alike(keys: Iterable[Hashable]) -> list[Array]:
 def assignments(study: Study, model: Model, outputs: Iterable[str]) -> Iterator[Assignment]:
     """The engines that give these outputs of a model, at any of the study's population sizes."""
     given = model.network.given
-    finite = np.array([given.nodes] if given else study.population_sizes, dtype=float)
-    for is_finite, N in ((True, finite), (False, np.array([np.inf]))):
+    finite = [given.nodes] if given else study.population_sizes
+    for is_finite, N in ((True, finite), (False, [np.inf])):
         names = [name for name in study.outputs_of(is_finite) if name in outputs]
-        yield from study.engines.assign(model, names, N)
+        yield from study.engines.assign(model, names, representative_sizes(study, N))
 
 
 def versions(study: Study, model: Model, players: int, outputs: Iterable[str]) -> dict[str, str]:

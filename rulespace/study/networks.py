@@ -27,11 +27,6 @@ def parse_networks(spec: Mapping[str, Any], folder: Path) -> tuple[dict[str, Net
     if "network" in spec and "networks" in spec:
         raise InputError("Give either `network` or a [networks] table, not both.")
     if "network" not in spec and "networks" not in spec:
-        for key in {"payoffs", "simulation"} & spec.keys():
-            raise InputError(
-                f'`{key}` applies to a network. Add one, such as network = "lattice" or '
-                '"well-mixed"; see `rulespace networks`.'
-            )
         return {}, False
     given = spec.get("networks", spec.get("network"))
     if isinstance(given, list | tuple) and given and not any(map(_is_row, given)):

@@ -10,8 +10,8 @@ from rulespace.study.study import Study
 #: No study may have a parameter of these names. Any later name is free until a study uses it.
 _RESERVED = {"rule", "game", "alias", "progress", "abundance", "spread", "mode", "p_majority"}
 _RESERVED |= {"unique", "settling_time", "equilibrium", "n_stable"}
-#: A study with a network always has these, so that no estimate comes without its error.
-_WITH_A_NETWORK = ("abundance", "abundance_error", "settled")
+#: A study that may simulate always has these, so that no estimate comes without its error.
+_WITH_ESTIMATES = ("abundance", "abundance_error", "settled")
 
 
 def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
@@ -30,8 +30,8 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
             raise InputError(
                 f"The output {name!r} {faults[name]}. Choose from: {', '.join(possible)}."
             )
-    if study.networks and any(VARIABLES[name].finite for name in wanted):
-        wanted = [*wanted, *_WITH_A_NETWORK]
+    if study.may_simulate and any(VARIABLES[name].finite for name in wanted):
+        wanted = [*wanted, *_WITH_ESTIMATES]
     return tuple(name for name in VARIABLES if name in wanted)
 
 
@@ -40,7 +40,7 @@ def _fault(study: Study, variable: Variable) -> str | None:
     has_size = "N" in study.parameters or any(network.given for network in study.structures)
     if variable.finite and not has_size:
         return "needs a population size. Add N to the axes"
-    if variable.when_exact is not None and not study.networks:
+    if variable.when_exact is not None and not study.may_simulate:
         return "belongs to a study with a network. Leave it out, or add `network`"
     refusals = (study.engines.refusal(model, variable.name) for model in study.models)
     return next(filter(None, refusals), None)
@@ -57,7 +57,7 @@ def refuse_clashes(study: Study, properties: Collection[str]) -> None:
     taken = {name: "that output" for name in study.outputs if name not in _RESERVED}
     taken |= dict.fromkeys(study.own_labels, "an output of that dimension")
     if study.networks:
-        taken |= dict.fromkeys(("network", "nodes", "edges", *_WITH_A_NETWORK[1:]), "a network")
+        taken |= dict.fromkeys(("network", "nodes", "edges", *_WITH_ESTIMATES[1:]), "a network")
     if study.cases:
         taken["case"] = "cases"
     for kind, names in (("parameter", study.parameters), ("property of a rule", properties)):

@@ -20,7 +20,8 @@ from rulespace.model.expressions.expression import Expression
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import STANDARD
 from rulespace.model.populations.network import Network
-from rulespace.model.populations.population import PAYOFFS
+from rulespace.model.populations.payoffs import Payoffs
+from rulespace.model.populations.schedule import Schedule
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.rule import Rule
 from rulespace.study.checks import check_grid, check_limits, check_mean_field
@@ -98,8 +99,8 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     own = parse_formulas(spec)
     rules = REGISTRY.rules(spec["rules"], own)
     games = parse_games(spec, folder)
-    if (payoffs := spec.get("payoffs", "average")) not in [*PAYOFFS]:
-        raise unknown("kind of payoffs", payoffs, PAYOFFS)
+    if (payoffs := spec.get("payoffs", "average")) not in list(Payoffs):
+        raise unknown("kind of payoffs", payoffs, map(str, Payoffs))
     simulation = Simulation.from_spec(spec.get("simulation"))
     networks = parse_networks(spec, folder)
 
@@ -113,8 +114,16 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     refuse_reserved(parameters.needed, properties)
     study = assemble(spec.get("title", ""), rules, games, networks, parameters, cases)
     study = replace(
-        study, payoffs=payoffs, simulation=simulation, written_rules=written_rules(rules, own)
+        study,
+        payoffs=Payoffs(payoffs),
+        simulation=simulation,
+        written_rules=written_rules(rules, own),
     )
+    for key in {"payoffs", "simulation"} & spec.keys() if not study.may_simulate else ():
+        raise InputError(
+            f'`{key}` applies to a network. Add one, such as network = "lattice" or '
+            '"well-mixed"; see `rulespace networks`.'
+        )
     study = replace(study, outputs=parse_outputs(spec.get("outputs"), study))
     refuse_clashes(study, properties)
     check_limits(study)
@@ -136,7 +145,7 @@ def _with_valid_mean_field(study: Study, chosen: bool, keep_going: bool) -> Stud
                 f"The study has no infinite population. {error} Leave equilibrium and n_stable "
                 "out of the outputs."
             ) from None
-        if study.payoffs != "sum":  # nobody expects one there
+        if not (study.payoffs.summed or study.schedule.given):  # nobody expects one there
             logging.getLogger("rulespace").warning(
                 "The study has no infinite population, and so no equilibrium or n_stable. %s",
                 error,
@@ -173,6 +182,7 @@ def assemble(
         parameters=described,
         outputs=(),
         cases=cases,
+        schedule=Schedule(parameters.is_scheduled(cases)),
         networks=networks[0],
         network_is_dimension=networks[1],
     )

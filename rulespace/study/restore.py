@@ -10,6 +10,7 @@ from rulespace.engines.settings import Simulation
 from rulespace.errors import InputError, PluginError
 from rulespace.model.games.game import Game
 from rulespace.model.populations.network import Network
+from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.rule import Rule
 from rulespace.study.formulas import TABLES, parse_formulas, used_by
@@ -82,7 +83,7 @@ def restore(
     return replace(
         assemble(spec["title"], rules, played, labelled, parameters, cases, lenient=bool(current)),
         outputs=tuple(spec["outputs"]),
-        payoffs=spec.get("payoffs", "average"),
+        payoffs=Payoffs(spec.get("payoffs", "average")),
         simulation=Simulation.from_spec(spec.get("simulation")),
         written_rules=tables,
     )

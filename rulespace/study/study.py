@@ -18,7 +18,9 @@ from rulespace.model.games.game import Game
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Parameter
 from rulespace.model.populations.network import Network
+from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.population import WELL_MIXED, Population
+from rulespace.model.populations.schedule import Schedule
 from rulespace.model.rules.rule import Rule
 from rulespace.study import games, networks
 from rulespace.study.formulas import used_by
@@ -49,7 +51,8 @@ class Study:
     #: By label; empty where the study names none.
     networks: dict[str, Network] = field(default_factory=dict)
     network_is_dimension: bool = False
-    payoffs: str = "average"
+    payoffs: Payoffs = Payoffs.AVERAGE
+    schedule: Schedule = field(default_factory=Schedule)
     simulation: Simulation = field(default_factory=Simulation)
     #: The tables `formulas` and `spaces`, as far as the rules use them.
     written_rules: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -87,9 +90,14 @@ class Study:
         """The networks. A study that names none is well mixed."""
         return list(self.networks.values()) or [WELL_MIXED.network]
 
+    @property
+    def may_simulate(self) -> bool:
+        """Whether it has [simulation] settings, and errors beside its values, even if all are 0."""
+        return bool(self.networks) or self.schedule.given
+
     def model(self, game: Game, network: Network, rules: Sequence[Rule] | None = None) -> Model:
         """One of the study's games on one of its networks, with some of its rules or all."""
-        return Model(rules or self.rules, game, Population(network, self.payoffs))
+        return Model(rules or self.rules, game, Population(network, self.payoffs, self.schedule))
 
     @cached_property
     def models(self) -> list[Model]:
@@ -239,6 +247,7 @@ class Study:
         if self.networks:
             on = {label: networks.definition(n) for label, n in self.networks.items()}
             spec |= {"networks": on} if self.network_is_dimension else {"network": on.popitem()[1]}
+        if self.may_simulate:
             spec |= {"payoffs": self.payoffs, "simulation": asdict(self.simulation)}
         if self.cases:
             spec["cases"] = self.cases.as_spec()

@@ -54,6 +54,9 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
     automata_part, general_part = "finite chain of the automata", "finite chain"
     versions = MappingProxyType({automata_part: "1", general_part: "2"})
 
+    def takes(self, model: Model, sizes: Values) -> Array:
+        return model.synchrony(sizes) == 0
+
     def identity(self, model: Model, players: int, output: str) -> dict[str, str]:
         if output in _TIMES:
             return {self.general_part: self.versions[self.general_part]}
@@ -68,7 +71,8 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
                 "2x2 games go higher. Lower N, or use `equilibrium`."
             )
 
-    def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
+    def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
+        N = sizes["N"]
         kind = self.path(model.rules[0], players).kind
         passes = len(set(_TIMES) & set(outputs))
         if kind == "automaton":

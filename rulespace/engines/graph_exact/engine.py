@@ -17,8 +17,8 @@ _MOST_NODES = 12
 class GraphExact(GraphEngine):
     versions = MappingProxyType({"exact solver for graphs": "2"})
 
-    def takes(self, model: Model, N: Array) -> Array:
-        return np.logical_and(N <= self.simulation.exact_up_to, not model.network.random)
+    def takes(self, model: Model, sizes: Values) -> Array:
+        return np.logical_and(sizes["N"] <= self.simulation.exact_up_to, not model.network.random)
 
     def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
         if (nodes := int(sizes["N"].max())) > _MOST_NODES:
@@ -29,7 +29,8 @@ class GraphExact(GraphEngine):
             )
         super().check(model, sizes, outputs)
 
-    def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
+    def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
+        N = sizes["N"]
         return 1e-3 + 0.04 * 7.0 ** (N - 10)
 
     def solve_point(self, point: GraphPoint, outputs: Collection[str]) -> Mapping[str, float]:

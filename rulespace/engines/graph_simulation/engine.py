@@ -11,7 +11,7 @@ from rulespace.engines.engine import feature_release
 from rulespace.engines.shared.graphs.decision import graphs_of
 from rulespace.engines.shared.graphs.engine import GraphEngine, GraphPoint
 from rulespace.model.model import Model
-from rulespace.model.parameter import Array
+from rulespace.model.parameter import Array, Values
 
 
 class GraphSimulation(GraphEngine, Simulates):
@@ -25,7 +25,8 @@ class GraphSimulation(GraphEngine, Simulates):
         libraries = {name: feature_release(version(name)) for name in model.network.libraries}
         return {**self.versions, **libraries}
 
-    def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
+    def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
+        N = sizes["N"]
         settings = self.simulation
         runs = settings.replicates + 2  # one more from each end
         update = 5e-9 if model.rules[0].aspiration_switches else 1e-8

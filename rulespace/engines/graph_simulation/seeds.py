@@ -15,6 +15,7 @@ import numpy as np
 
 from rulespace.engines.shared.graphs.engine import GraphPoint
 from rulespace.model.parameter import Parameter
+from rulespace.model.populations.payoffs import Payoffs
 
 #: A replicate's stream is its number. These are the streams of the runs from all D and all C.
 FROM_ALL_D, FROM_ALL_C = 2**32, 2**32 + 1
@@ -42,15 +43,20 @@ def seed_text(point: GraphPoint, seed: int, stream: int) -> str:
     else:
         graph = f"{network.name} {point.nodes} {settings(network.parameters)}"
     cooperator, defector = point.table
+    payoffs = point.model.population.payoffs
     fields = [
         f"({rule.name!r}, {settings(rule.parameters)}, {_number(point.values['mu'])})",
         _listed(_listed(map(_number, earned)) for earned in (cooperator, defector)),
-        "True" if point.model.population.payoffs == "sum" else "False",
+        "True" if payoffs.summed else "False",
         repr(graph),
         _number(point.x0),
         str(seed),
         str(stream),
     ]
+    if payoffs not in (Payoffs.AVERAGE, Payoffs.SUM):
+        fields.append(f"payoffs={payoffs}")
+    if synchrony := point.model.synchrony(point.values):
+        fields.append(f"synchrony={_number(synchrony)}")
     return f"({', '.join(fields)})"
 
 

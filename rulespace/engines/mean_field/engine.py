@@ -33,10 +33,13 @@ class MeanField(WellMixedEngine, HasFlow):
     versions = MappingProxyType({automata_part: "1", general_part: "2"})
 
     def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
-        if model.population.payoffs == "sum":
+        if model.population.payoffs.summed:
             raise InputError("Summed payoffs grow with N.")
+        if model.synchrony(sizes).any():
+            raise InputError("With synchrony above 0 the population moves in jumps, not in a flow.")
 
-    def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
+    def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
+        N = sizes["N"]
         by_path = {"automaton": 6e-8, "traced": 1e-6, "plain": 1e-5 * (2 + players)}
         return np.full(len(N), by_path[self.path(model.rules[0], players).kind])
 

@@ -1,18 +1,17 @@
-"""A population: who meets whom, and how the payoffs of those meetings add up."""
+"""A population: who meets whom, how the payoffs of those meetings add up, and who updates when."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rulespace.model.populations.network import Network
-
-#: An individual earns the mean of its games, or their sum.
-PAYOFFS = ("average", "sum")
+from rulespace.model.populations.payoffs import Payoffs
+from rulespace.model.populations.schedule import Schedule
 
 
 @dataclass(frozen=True)
 class Population:
     network: Network
-    #: One of PAYOFFS.
-    payoffs: str = "average"
+    payoffs: Payoffs = Payoffs.AVERAGE
+    schedule: Schedule = field(default_factory=Schedule)
 
 
 #: The population of a study that names no network.

@@ -12,6 +12,7 @@ from rulespace.engines.variables import VARIABLES
 from rulespace.errors import RulespaceError
 from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array
+from rulespace.model.populations.schedule import SYNCHRONY, Schedule
 from rulespace.running.paths import first_few
 from rulespace.running.pieces import Piece
 from rulespace.running.reuse.blocks import Blocks
@@ -43,7 +44,14 @@ class Source:
         except RulespaceError as error:
             self.notes.add(f"its study cannot be read: {str(error).rstrip('.')}")
             return
-        self._places = counterparts(study, old, store.attrs, self.notes)
+        if study.schedule != old.schedule:
+            if any(
+                SYNCHRONY.name in one.parameters and not one.schedule.given for one in (study, old)
+            ):
+                self.notes.add("synchrony is a schedule in one study, and a parameter in the other")
+                return
+            self.study, old = _with_schedule(study), _with_schedule(old)
+        self._places = counterparts(self.study, old, store.attrs, self.notes)
         self.variables = [name for name in study.outputs if _has_output(old, study, name)]
         if lacking := [name for name in study.outputs if name not in self.variables]:
             self.notes.add(f"it has no {first_few(lacking)}")
@@ -72,7 +80,7 @@ class Source:
                 continue
             inputs, N = model.inputs, None
             if not VARIABLES[names[0]].finite or model.network.given:
-                inputs = inputs_of([*model.rules, model.game, model.network])
+                inputs = inputs_of([*model.rules, model.game, model.network, self.study.schedule])
                 N = model.network.given.nodes if model.network.given else np.inf
             found, equal = self._find(inputs, index, N)
             if (cells := wanted & of_kind & equal).any():
@@ -137,6 +145,18 @@ class Source:
             else:
                 self.notes.add(f"it lacks some values of {name}")
         return found.positions, everywhere
+
+
+def _with_schedule(study: Study) -> Study:
+    """The same study, in which one at a time is spelt out as synchrony = 0."""
+    if study.schedule.given:
+        return study
+    return replace(
+        study,
+        schedule=Schedule(given=True),
+        fixed=study.fixed | {SYNCHRONY.name: 0.0},
+        parameters=study.parameters | {SYNCHRONY.name: [SYNCHRONY]},
+    )
 
 
 def _has_output(old: Study, new: Study, name: str) -> bool:

@@ -29,7 +29,6 @@ def _work_space(study: Study) -> float:
     most, outputs = 0.0, study.outputs_of(finite=True)
     for kind in kinds_of(study) if outputs else ():
         for sizes, _ in size_batches(study, kind.model):
-            for engine, names, points in study.engines.assign(kind.model, outputs, sizes["N"]):
-                own = {name: column[points] for name, column in sizes.items()}
-                most = max(most, engine.memory(kind.model, own, names))
+            for task in study.engines.assign(kind.model, outputs, sizes):
+                most = max(most, task.engine.memory(kind.model, task.own(sizes), task.outputs))
     return most

@@ -45,7 +45,8 @@ _RECENT: deque[tuple[Any, Study]] = deque(maxlen=32)
 
 def format_of(study: Study) -> int:
     """The oldest format whose readers would read the store, and resume it, rightly."""
-    if set(study.outputs) - _FORMAT_2_OUTPUTS:
+    new_population = study.schedule.given or study.payoffs not in ("average", "sum")
+    if new_population or set(study.outputs) - _FORMAT_2_OUTPUTS:
         return 3
     new = study.cases or study.networks or study.written_rules
     return 2 if new or set(study.outputs) - _FORMAT_1_OUTPUTS or has_subtle_limit(study) else 1

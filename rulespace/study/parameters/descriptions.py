@@ -1,5 +1,6 @@
 """Match the axes and cases of a study with the parameters that its rules and games take."""
 
+import logging
 import math
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
@@ -15,6 +16,7 @@ from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import STANDARD, Parameter
 from rulespace.model.populations.network import Network
+from rulespace.model.populations.schedule import SYNCHRONY
 from rulespace.model.rules.individual import SEEN
 from rulespace.model.rules.rule import Rule
 from rulespace.study.parameters.axes import number_or_expression, parse_axis
@@ -72,6 +74,18 @@ class Parameters:
         for name, expression in self.of_kind(Expression).items():
             for other in expression.names:
                 self.needed.setdefault(other, f"the expression for {name}")
+        if SYNCHRONY.name not in self.needed:
+            self.described[SYNCHRONY.name] = [SYNCHRONY]
+        elif self.needed[SYNCHRONY.name].startswith("the expression"):
+            logging.getLogger("rulespace").warning(
+                "Warning: an expression uses the name `synchrony`, so it is a plain parameter, and "
+                'one individual updates at a time. For a schedule, sweep s and set synchrony = "s".'
+            )
+
+    def is_scheduled(self, cases: Cases | None) -> bool:
+        """Whether `synchrony` is given, and is no parameter of a rule, a game or an expression."""
+        given = SYNCHRONY.name in self.values or (cases and SYNCHRONY.name in cases.columns)
+        return bool(given) and SYNCHRONY.name not in self.needed
 
     def of_kind(self, kind: type) -> dict[str, Any]:
         """The values that are arrays (swept), floats (fixed) or expressions (derived)."""
