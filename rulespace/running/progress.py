@@ -27,39 +27,50 @@ def track(plan: Plan, blocks: Sequence[int], show: bool) -> Iterator[Callable[[i
 
     Blocks count by their cost, and never more than once, so a share of 1 finishes any block.
     """
-    if not show:
-        yield lambda block, share: None
-        return
     total = float(plan.costs[list(blocks)].sum())
-    left, done, lock = dict.fromkeys(blocks, 1.0), 0.0, threading.Lock()
+    left, lock = dict.fromkeys(blocks, 1.0), threading.Lock()
 
     def advance(block: int, share: float) -> None:
-        nonlocal done
         with lock:
             share = min(share, left[block])
             left[block] -= share
-            done += share * plan.costs[block]
-            if done:
-                display(done / total)
+            add(share * plan.costs[block] / total)
 
-    with _display() as display:
+    with showing("Solving", show) as add:
         yield advance
 
 
-def _display() -> AbstractContextManager[Display]:
+@contextmanager
+def showing(task: str, show: bool) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with each further share of a task that is done."""
+    if not show:
+        yield lambda share: None
+        return
+    done = 0.0
+
+    def add(share: float) -> None:
+        nonlocal done
+        if done := done + share:
+            display(done)
+
+    with _display(task) as display:
+        yield add
+
+
+def _display(task: str) -> AbstractContextManager[Display]:
     if sys.stderr.isatty():
-        return _bar()
+        return _bar(task)
     # rich would need ipywidgets in a notebook.
-    return _notebook_line() if "ipykernel" in sys.modules else _log_lines()
+    return _notebook_line(task) if "ipykernel" in sys.modules else _log_lines()
 
 
 @contextmanager
-def _bar() -> Iterator[Display]:
+def _bar(name: str) -> Iterator[Display]:
     from rich import progress
     from rich.console import Console
 
     with progress.Progress(
-        "Solving",
+        name,
         progress.BarColumn(),
         progress.TaskProgressColumn(),
         progress.TimeRemainingColumn(),
@@ -92,12 +103,12 @@ def _log_lines() -> Iterator[Display]:
 
 
 @contextmanager
-def _notebook_line() -> Iterator[Display]:
+def _notebook_line(task: str) -> Iterator[Display]:
     width = 0
 
     def write(done: float, text: str) -> None:
         nonlocal width
-        line = f"Solving {'━' * round(done * _NOTEBOOK_WIDTH):·<{_NOTEBOOK_WIDTH}} {text}"
+        line = f"{task} {'━' * round(done * _NOTEBOOK_WIDTH):·<{_NOTEBOOK_WIDTH}} {text}"
         width = max(width, len(line))
         print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
 

@@ -1,7 +1,13 @@
-"""Where, along one parameter, a rule becomes abundant or near-full, or overtakes another."""
+"""`boundary`: where, along one parameter, a rule becomes abundant, or overtakes another.
+
+A *line* is the values along that parameter, with all else fixed. The stored values bracket each
+line's crossings (`brackets`), the solver narrows the exact ones down (`refine`), and the crossings
+of all lines are then laid out as a dataset.
+"""
 
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -9,13 +15,11 @@ import xarray as xr
 from rulespace.analysis.boundary.brackets import Brackets, bracket, joined, on_the_grid
 from rulespace.analysis.boundary.lines import Lines
 from rulespace.analysis.boundary.refine import refine
-from rulespace.analysis.dataset.groups import group_of
 from rulespace.analysis.dataset.labels import axis, groups_of, rule_labels
 from rulespace.analysis.dataset.regions import inside
 from rulespace.analysis.dataset.solver import EDITED
 from rulespace.analysis.dataset.tiles import each, may_be_undefined, tiles
 from rulespace.analysis.selection.select import (
-    LEVELLED,
     MEASURES,
     Data,
     Where,
@@ -35,6 +39,17 @@ _MOST_LINES, _MOST_CELLS = 10**7, 2 * 10**7
 _BATCH = 200_000  # brackets that wait to be refined together
 _RESULTS = "status crossings crossing value low high direction"
 _STATUS = np.array(["missing", "empty", "none", "undecided", "several", "flat", "one"], object)
+
+
+class _Crossings(NamedTuple):
+    """Columns with an entry for each crossing. ``sure`` is false where noise may have made it."""
+
+    line: Array
+    value: Array
+    low: Array
+    high: Array
+    direction: Array
+    sure: Array
 
 
 def boundary(
@@ -68,14 +83,14 @@ def boundary(
     0.45
     """
     data = select(data, partial=partial)
-    height = _level(data, level, measure(data, of, LEVELLED).name in MEASURES)
+    height = _level(data, level, measure(data, of, levelled=True).name in MEASURES)
     data = select(data, where, keep=[height] if isinstance(height, str) else [])
     if isinstance(height, str):
         others = [label for label in map(str, data["rule"].values) if label != height]
         if not others:
             raise InputError(f"No rule is selected besides {height}, which is the level.")
         data = data.sel(rule=[*others, height])
-    values = measure(data, of, LEVELLED)
+    values = measure(data, of, levelled=True)
     lines = Lines(data, values, along := axis(values, along), height)
     frame = make_room(lines.frame, _RESULTS)
     if frame.size > _MOST_LINES:
@@ -84,23 +99,24 @@ def boundary(
         )
     lines.margins.warn()
     result = _assemble(frame, *_search(data, lines, along))
-    shown = {k: v for k, v in values[along].attrs.items() if k in ("symbol", "long_name")}
-    result["value"].attrs = shown
-    errors = lines.margins.factor
-    return result.assign_attrs(
-        answer_attrs(data, "boundary", along=along, level=height, of=values.name, errors=errors)
-    )
+    described = values[along].attrs
+    result["value"].attrs = {k: v for k, v in described.items() if k in ("symbol", "long_name")}
+    attrs = {"along": along, "level": height, "of": values.name, "errors": lines.margins.factor}
+    return result.assign_attrs(answer_attrs(data, "boundary", **attrs))
 
 
 def _level(data: xr.Dataset, level: str | float, is_share: bool) -> float | str:
-    advice = f"Give abundant, near-full, a number{' between 0 and 1' * is_share}, or one rule."
+    """The level as a number, or as the label of a rule."""
+    number = "a number between 0 and 1" if is_share else "a number"
+    advice = f"Give abundant, near-full, {number}, or one rule."
     try:
         height = _LEVELS.get(str(level).lower().replace("_", "-")) or float(level)
     except (TypeError, ValueError):
         try:
             (label,) = rule_labels(data, [str(level)])
         except ValueError as error:
-            advice += f" {error}" * isinstance(error, InputError)
+            if isinstance(error, InputError):
+                advice += f" {error}"
             raise InputError(f"The level {brief(level)} is not valid. {advice}") from None
         return label
     if not (0 < height < 1 if is_share else np.isfinite(height)):
@@ -109,24 +125,25 @@ def _level(data: xr.Dataset, level: str | float, is_share: bool) -> float | str:
 
 
 def _regions(lines: Lines, along: str) -> Iterator[Region]:
-    """Tiles that span the axis. On an integer axis, each has one game and one network."""
+    """Tiles that span the axis. On an integer axis, the groups of each differ only in the rule."""
     split = groups_of(lines.values)[1:] if lines.whole.any() else []
     for region in tiles(lines.values, whole=[along]):
         for at in product(*(range(region[dim].start, region[dim].stop) for dim in split)):
             yield region | {dim: slice(k, k + 1) for dim, k in zip(split, at, strict=True)}
 
 
-def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[Array, Array]:
-    """The rows line, value, low, high, direction and sure; and which lines are missing or empty."""
+def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[_Crossings, Array]:
+    """All crossings, and along axis 0 which lines have missing cells and which have no values."""
     frame, values = lines.frame, lines.values
     lacking = np.zeros((2, frame.size), dtype=bool)
     places = {False: lines.grid, True: lines.places}
     gaps_are_missing = "partial" in data.attrs and not may_be_undefined(values.name)
 
     def survey(region: Region) -> tuple[Brackets, Array, Array]:
+        """A tile's brackets, the numbers of its lines, and what those lines lack."""
         spans = [np.arange(region[str(dim)].start, region[str(dim)].stop) for dim in frame.dims]
         number = np.ravel_multi_index(np.ix_(*spans), frame.shape)
-        seen = places[bool(lines.whole[group_of(values, region)].any())]
+        seen = places[bool(lines.whole[lines.groups.at(region)].any())]
         found, count = bracket(lines.steps(region, seen), number.size, TOLERANCE)
         missing = np.zeros(number.size, dtype=bool)
         if gaps_are_missing:
@@ -140,8 +157,8 @@ def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[Array, Array]:
         return found._replace(line=number[found.line]), number, np.array([missing, count == 0])
 
     def settle(found: Brackets) -> Array:
-        """The brackets of one group."""
-        group = lines.groups(found.line[0])
+        """The brackets of one group as the columns of `_Crossings`, refined where they can be."""
+        group = lines.group_of(found.line[0])
         seen = places[bool(lines.whole.flat[group])]
         result = on_the_grid(found, seen)
         if len(rows := np.flatnonzero(~found.noisy & lines.solvable.flat[group])):
@@ -157,7 +174,7 @@ def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[Array, Array]:
     def flush(waiting: list[Brackets]) -> None:
         found = joined(waiting)
         found = found.take(np.argsort(found.line, kind="stable"))
-        cuts = np.flatnonzero(np.diff(lines.groups(found.line))) + 1
+        cuts = np.flatnonzero(np.diff(lines.group_of(found.line))) + 1
         batches = np.split(np.arange(len(found.line)), cuts)
         parts.extend(done for _, done in each(settle, (found.take(k) for k in batches if len(k))))
         waiting.clear()
@@ -170,14 +187,15 @@ def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[Array, Array]:
         waiting.append(found)
         lacking[:, number] = lacks
     flush(waiting)
-    return np.hstack(parts), lacking
+    return _Crossings(*np.hstack(parts)), lacking
 
 
-def _assemble(frame: xr.DataArray, found: Array, lacking: Array) -> xr.Dataset:
-    line, sure = found[0].astype(int), found[5] > 0
+def _assemble(frame: xr.DataArray, found: _Crossings, lacking: Array) -> xr.Dataset:
+    """The result of `boundary`: each line's status, and its crossings from left to right."""
+    line, sure = found.line.astype(int), found.sure > 0
     count = np.bincount(line[sure], minlength=frame.size)
     # An undecided stretch is listed only on a line that has no crossing.
-    order = np.lexsort((found[2], line))
+    order = np.lexsort((found.low, line))
     order = order[(sure | (count[line] == 0))[order]]
     line = line[order]
     listed = np.bincount(line, minlength=frame.size)
@@ -186,14 +204,15 @@ def _assemble(frame: xr.DataArray, found: Array, lacking: Array) -> xr.Dataset:
             f"That is {frame.size:,} lines, with up to {listed.max():,} crossings. Use --where."
         )
     rank = np.arange(len(line)) - (np.cumsum(listed) - listed)[line]
-    table = np.full((4, frame.size, max(listed.max(), 1)), np.nan)
-    for column, row in zip(table, found[1:5], strict=True):
-        column[line, rank] = row[order] + 0.0
-    kinds = [*lacking, listed == 0, count == 0, count > 1, np.isnan(table[0, :, 0])]
+    columns = {}
+    for name in ("value", "low", "high", "direction"):
+        columns[name] = np.full((frame.size, max(listed.max(), 1)), np.nan)
+        columns[name][line, rank] = getattr(found, name)[order] + 0.0  # -0.0 becomes 0.0
+    statuses = [*lacking, listed == 0, count == 0, count > 1, np.isnan(columns["value"][:, 0])]
+    status = _STATUS[np.select(statuses, np.arange(6, dtype=np.int8), np.int8(6))]
     result = xr.Dataset(coords=frame.coords)
-    status = _STATUS[np.select(kinds, np.arange(6, dtype=np.int8), np.int8(6))]
     result["status"] = (frame.dims, status.reshape(frame.shape))
     result["crossings"] = (frame.dims, count.reshape(frame.shape))
-    for name, column in zip(("value", "low", "high", "direction"), table, strict=True):
+    for name, column in columns.items():
         result[name] = ((*frame.dims, "crossing"), column.reshape(*frame.shape, -1))
     return result

@@ -29,6 +29,7 @@ class Brackets(NamedTuple):
 
 
 def joined(parts: Iterable[Iterable[Array]]) -> Brackets:
+    """Several sets of brackets as one."""
     return Brackets._make(map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -37,7 +38,9 @@ def bracket(
 ) -> tuple[Brackets, Array]:
     """The brackets of ``size`` lines, and how many values each line has.
 
-    Each step has every line's distance from the level, and its margin. NaN breaks a line in two.
+    ``steps`` gives, place by place, every line's distance from the level and its margin. NaN breaks
+    a line in two. Each line remembers where it was last clear of the level (``since``), on which
+    ``side`` and how far (``held``). A bracket closes when it is clear again, unless it never left.
     """
     found = []
     side, since, count = np.zeros((3, size), dtype=int)
@@ -45,6 +48,7 @@ def bracket(
     held = previous = np.zeros(size)
 
     def close(lines: Array, last: int, now: Array, gap: Array, noisy: Array) -> None:
+        """Record a bracket that ends at ``last`` for each of the masked lines."""
         rows = np.flatnonzero(lines)
         at = np.full(len(rows), last)
         found.append([rows, since[rows], at, *(v[rows] for v in (side, now, held, gap, noisy))])
@@ -65,7 +69,7 @@ def bracket(
 
 
 def on_the_grid(found: Brackets, places: Array) -> Array:
-    """The rows value, low and high, as far as the stored values alone support them."""
+    """Each bracket's (value, low, high) along axis 0, by interpolating the stored values."""
     a, b = places[found.first].astype(float), places[found.last].astype(float)
     with np.errstate(invalid="ignore", divide="ignore"):
         between = a + (b - a) * found.gap_before / (found.gap_before - found.gap_after)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.boundary.refine import Gap
-from rulespace.analysis.dataset.groups import group_of, group_shape
+from rulespace.analysis.dataset.groups import Groups
 from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.scope import Scope
 from rulespace.analysis.dataset.solver import Solver
@@ -24,7 +24,10 @@ _FEWEST_WHOLE, _MOST_WHOLE, _MOST_STATES = 32, 2000, 2e9
 
 
 class Lines:
-    """The level is a number, or the label of a rule. That rule is the last of ``values``."""
+    """The lines of ``values`` along one axis, as distances from a level.
+
+    The level is a number, or the label of a rule, which must be the last of ``values``.
+    """
 
     def __init__(self, data: xr.Dataset, values: xr.DataArray, along: str, level: float | str):
         self._data, self._all, self._along, self._level = data, values, along, level
@@ -34,19 +37,19 @@ class Lines:
         #: Distances are in this unit, since the accuracy of large values is relative.
         self._unit = 1.0 if isinstance(level, str) else max(1.0, abs(level))
         self.margins = Margins(data, values, jointly=isinstance(level, str))
-        self._scope = Scope(data, self.values)
-        self.solver = Solver(data) if values.name in VARIABLES else None
-        #: For each rule, game and network: whether points between the grid's can be solved.
-        self.solvable = np.zeros(group_shape(self.values), dtype=bool)
-        #: And whether the whole numbers between them are solved one by one.
-        self.whole = self.solvable.copy()
-        for group in np.ndindex(self.solvable.shape) if self.solver else ():
-            cheap = self.solver and self.solver.is_cheap(
-                self.solver.model(*self._scope.labels(group))
-            )
-            self.whole[group] = cheap and self.grid.dtype.kind == "i"
-            # Not every N or degree gives a graph. The caller keeps simulated lines out.
-            self.solvable[group] = cheap or self.grid.dtype.kind != "i"
+        self.groups, self._scope = Groups(self.values), Scope(data, self.values)
+        self._solver = solver = Solver(data) if values.name in VARIABLES else None
+        cheap, is_integer = np.zeros(self.groups.shape, bool), self.grid.dtype.kind == "i"
+        if solver is not None:
+            for group in np.ndindex(cheap.shape):
+                cheap[group] = solver.is_cheap(solver.model(self._scope.labels(group)))
+        #: For each group: whether exact points between the grid's can be solved. Not every N or
+        #: degree gives a graph.
+        self.solvable = cheap | (solver is not None and not is_integer)
+        #: For each group: whether the whole numbers between the grid's are solved one by one.
+        self.whole = cheap & is_integer
+        #: The other parameters, which the solver needs to be told.
+        self._given = [k for k in solver.given if k in self.frame.coords] if solver else []
 
     @cached_property
     def grid(self) -> Array:
@@ -76,6 +79,7 @@ class Lines:
             return np.where(x == other, 0.0, x - other) / self._unit
 
     def _stored(self, region: Region) -> Array:
+        """A tile's distances and their margins, stacked."""
         x, margin = self.margins.with_values(region)
         if not isinstance(self._level, str):
             return np.stack([self._distance(x, self._level), margin / self._unit])
@@ -94,43 +98,34 @@ class Lines:
             yield gap.ravel(), margin.ravel()
 
     def _solved(self, region: Region, place: int) -> Array:
-        """A tile of one game and network, at one place off the grid."""
-        assert self.solver is not None
+        """The distances at one place off the grid, of a tile whose groups differ only in rule."""
         dims = list(map(str, self.frame.dims))
         sizes = {dim: region[dim].stop - region[dim].start for dim in dims if dim != "rule"}
         axes = {self._along: np.full(math.prod(sizes.values()), place)}
         for name in self._given:
             variable = self.frame[name].variable
-            axes[name] = (
-                xr.Variable(variable.dims, read(variable, region)).set_dims(sizes).values.ravel()
-            )
-        _, game, network = self._scope.labels([at.start for at in group_of(self.values, region)])
+            tile = xr.Variable(variable.dims, read(variable, region))
+            axes[name] = tile.set_dims(sizes).values.ravel()
+        labels = self._scope.labels([at.start for at in self.groups.at(region)])
         rules = list(map(str, self.values["rule"].values[region["rule"]]))
-        return self._solve(rules, game, network, axes).reshape(len(rules), *sizes.values())
+        return self._solve(labels, rules, axes).reshape(len(rules), *sizes.values())
 
-    @cached_property
-    def _given(self) -> list[str]:
-        given = self.solver.given if self.solver else []
-        return [name for name in given if name != self._along and name in self.frame.coords]
-
-    def _solve(
-        self, rules: list[str], game: str | None, network: str | None, axes: dict[str, Array]
-    ) -> Array:
-        assert self.solver is not None
+    def _solve(self, labels: dict[str, str], rules: list[str], axes: dict[str, Array]) -> Array:
+        """The distances of these rules in a group's game and network, as (rule, point)."""
+        assert self._solver is not None
+        name = str(self.values.name)
         if not isinstance(self._level, str):
-            x = self.solver.many(rules, game, str(self.values.name), axes, network)
-            return self._distance(x, self._level)
-        x = self.solver.many([*rules, self._level], game, str(self.values.name), axes, network)
+            return self._distance(self._solver.solve(labels, name, axes, rules), self._level)
+        x = self._solver.solve(labels, name, axes, [*rules, self._level])
         return self._distance(x[:-1], x[-1])
 
-    def groups(self, lines: Array) -> Array:
-        """Each line's flat index among the rules, games and networks."""
+    def group_of(self, lines: Array) -> Array:
+        """The flat index of each line's group."""
         return lines // (self.frame.size // self.solvable.size)
 
     def solving(self, lines: Array) -> Gap:
         """The distance of some lines of one group, at any places."""
-        group = np.unravel_index(self.groups(lines[0]), self.solvable.shape)
-        rule, game, network = self._scope.labels(group)
+        labels = self._scope.labels(np.unravel_index(self.group_of(lines[0]), self.groups.shape))
         index = dict(zip(self.frame.dims, np.unravel_index(lines, self.frame.shape), strict=True))
         axes = {}
         for name in self._given:
@@ -139,6 +134,6 @@ class Lines:
 
         def gap(rows: Array, at: Array) -> Array:
             point = {name: column[rows] for name, column in axes.items()} | {self._along: at}
-            return self._solve([rule], game, network, point)[0] if len(rows) else np.empty(0)
+            return self._solve(labels, [labels["rule"]], point)[0] if len(rows) else np.empty(0)
 
         return gap

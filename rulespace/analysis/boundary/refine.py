@@ -1,4 +1,8 @@
-"""Narrow a bracket down with the solver, and tell a crossing from a flat stretch."""
+"""Narrow brackets down with the solver, and tell a crossing from a flat stretch.
+
+Bisection from each end of a bracket finds where the line first comes close to the level. If the
+two places agree, the line crosses there. If not, it may lie on the level between them.
+"""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -20,7 +24,7 @@ _AT_AN_ANGLE = 0.01
 
 
 def refine(found: Brackets, places: Array, gap: Gap) -> Array:
-    """The rows value, low and high, with a column for each bracket."""
+    """Each bracket's (value, low, high) along axis 0. The value is NaN where the line is flat."""
     grid = places
     if np.isinf(grid[-1]):  # nothing lies halfway to inf, so the search stops short of it
         grid = np.append(grid[:-1], max(1e9, 1e3 * grid[-2]))
@@ -31,14 +35,15 @@ def refine(found: Brackets, places: Array, gap: Gap) -> Array:
     a_far = np.where(crosses, b, grid[np.minimum(found.first + 1, found.last)])
     b_far = np.where(crosses, a, grid[np.maximum(found.last - 1, found.first)])
 
-    def edges(rows: Array, margin: float) -> Array:
+    def approach(rows: Array, margin: float) -> Array:
+        """Where these lines come within ``margin`` of the level, from the left and the right."""
         # Both ends in one search, since a call of the solver has a cost of its own.
         ends = (np.r_[x[rows], y[rows]] for x, y in ((before, after), (a, b), (a_far, b_far)))
         side, clear, far = ends
         return _bisect(gap, np.tile(rows, 2), side, clear, far, margin).reshape(2, -1)
 
     whole = grid.dtype.kind == "i"
-    low, high = edges(np.arange(len(a)), TOLERANCE if whole else _NOISE)
+    low, high = approach(np.arange(len(a)), TOLERANCE if whole else _NOISE)
     if whole:
         rows = np.flatnonzero(crosses & (low - a > 2))
         low[rows] = _first_of_its_parity(gap, rows, before[rows], a[rows], low[rows])
@@ -56,7 +61,7 @@ def refine(found: Brackets, places: Array, gap: Gap) -> Array:
     rows = np.flatnonzero(~flat & ~crosses)  # does it reach the level, or only come near?
     flat[rows] = np.abs(gap(rows, np.where(narrow, middle, value)[rows])) > 1e-10
     rows = np.flatnonzero(flat | ~narrow)
-    wide = edges(rows, TOLERANCE)
+    wide = approach(rows, TOLERANCE)
     flat[rows] |= width[rows] > _AT_AN_ANGLE * (wide[1] - wide[0])
     result = np.array([value, np.where(narrow, value, low), np.where(narrow, value, high)])
     result[0, flat], result[1:, flat] = np.nan, wide[:, flat[rows]]
@@ -84,7 +89,10 @@ def _bisect(gap: Gap, rows: Array, side: Array, clear: Array, far: Array, margin
 
 
 def _first_of_its_parity(gap: Gap, rows: Array, side: Array, clear: Array, past: Array) -> Array:
-    """Odd and even numbers may cross far apart, and bisection lands anywhere between the two."""
+    """The first whole number with the parity of ``past`` that is no longer on its ``side``.
+
+    Odd and even numbers may cross far apart, and plain bisection lands anywhere between the two.
+    """
     parity, position = past % 2, np.zeros(rows.max(initial=0) + 1, dtype=int)
     position[rows] = parity
 

@@ -1,18 +1,22 @@
-"""Rules against each other, and one network against another."""
+"""`compare`: which rule gives the highest value at each point, and how often each is ahead.
+
+Every tile spans all the rules. The results at each point stay lazy, and those for each rule are
+added up in one pass.
+"""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from rulespace.analysis.comparison.networks import verdict_changes
 from rulespace.analysis.comparison.winners import contenders, winners
-from rulespace.analysis.dataset.groups import Largest, by_group, group_of
+from rulespace.analysis.dataset.groups import Groups, Largest
 from rulespace.analysis.dataset.labels import axes_of, groups_of, is_text, places_of, rule_labels
 from rulespace.analysis.dataset.regions import read
-from rulespace.analysis.dataset.tiles import each, lazily, load, may_be_undefined, tiles
+from rulespace.analysis.dataset.tiles import each, lazily, load, tiles
 from rulespace.analysis.selection.select import (
-    LEVELLED,
+    NO_LEVELS,
     Data,
     Where,
     answer_attrs,
@@ -23,8 +27,6 @@ from rulespace.analysis.selection.select import (
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels
 from rulespace.analysis.verdicts.marks import trivial as trivial_rules
 from rulespace.analysis.verdicts.noise import Margins
-from rulespace.analysis.verdicts.tally import Tally, possible_verdicts, verdicts
-from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
@@ -66,98 +68,67 @@ def compare(
     """
     data = select(data, where, partial)
     if rules:
-        data = data.sel(
-            rule=rule_labels(data, np.concatenate([np.ravel(r) for r in rules]).tolist())
-        )
-    values, out = measure(data, of), None
+        names = np.concatenate([np.ravel(rule) for rule in rules]).tolist()
+        data = data.sel(rule=rule_labels(data, names))
+    values, left_out = measure(data, of), None
     if not trivial:
-        out = trivial_rules(data, values)
-        kept = np.flatnonzero(~out.all(out.dims[1:]).values)
-        data, out = data.isel(rule=kept), out.isel(rule=kept)
+        left_out = trivial_rules(data, values)
+        kept = np.flatnonzero(~left_out.all(left_out.dims[1:]).values)
+        data, left_out = data.isel(rule=kept), left_out.isel(rule=kept)
         values = measure(data, of)
-    networks = "network" in groups_of(values) and values.sizes["network"] > 1
-    networks = networks and (values.name in LEVELLED or values.name not in VARIABLES)
-    if values.sizes["rule"] < 2 - networks:
-        raise InputError(
-            "A comparison needs at least two different rules, or one rule on two networks."
-            + " The trivial rules are left out." * (not trivial)
-        )
-    values = make_room(values, "winner lead gap ahead tied axis" + " changes" * networks)
-    contest = _Contest(data, values, out)
+    has_verdicts = values.name not in NO_LEVELS
+    networks = has_verdicts and "network" in groups_of(values) and values.sizes["network"] > 1
+    if values.sizes["rule"] < (1 if networks else 2):
+        message = "A comparison needs at least two different rules, or one rule on two networks."
+        raise InputError(message if trivial else f"{message} The trivial rules are left out.")
+    values = make_room(values, "winner lead gap ahead tied axis")
+    if networks:
+        values = make_room(values, "changes")
+    contest = _Contest(data, values, left_out)
     result = contest.results() if values.sizes["rule"] > 1 else xr.Dataset(coords=values.coords)
-    levels = {}
+    attrs = answer_attrs(data, "comparison", of=values.name, errors=contest.margins.factor)
     if networks:
         check_levels(abundant, near_full, values.name)
-        result = result.assign(_changes(data, values, abundant, near_full))
-        levels = {"abundant": abundant, "near_full": near_full}
-    errors = contest.margins.factor
-    return result.assign_attrs(
-        answer_attrs(data, "comparison", of=values.name, errors=errors, **levels)
-    )
-
-
-def _changes(
-    data: xr.Dataset, values: xr.DataArray, abundant: float, near_full: float
-) -> dict[str, Any]:
-    counts, groups = Tally(data, values, abundant, near_full, {}).counts, groups_of(values)
-    shape = [values.sizes[dim] for dim in groups]
-    found = verdicts(counts)
-    seen = (
-        np.array([(verdict == word).any(axis=-1) for word in ("never", "sometimes", "always")])
-        for verdict in found.values()
-    )
-    changes = np.any([words.sum(axis=0) > 1 for words in seen], axis=0)
-    missing = np.zeros_like(counts["points"])
-    if data.attrs.get("partial") or not may_be_undefined(values.name):
-        missing = counts["cells"] - counts["points"]
-    # A missing point could be in any class.
-    widened = {k: counts.get(k, 0) + missing for k in ("points", "undecided", "maybe_full")}
-    possible, known = possible_verdicts(counts | widened).values(), widened["points"] > 0
-    for could in possible:
-        changes |= ((could.sum(axis=0) > 1) & (missing > 0)).any(axis=-1)
-    # The change is beyond the errors if no one verdict could be true on every network.
-    shared = [(could | ~known).all(axis=-1).any(axis=0) for could in possible]
-    return {
-        name: (groups, verdict.astype(object).reshape(shape)) for name, verdict in found.items()
-    } | {
-        "changes": (groups[:-1], changes.reshape(shape[:-1])),
-        "beyond_error": (groups[:-1], (changes & ~np.all(shared, axis=0)).reshape(shape[:-1])),
-    }
+        result = result.assign(verdict_changes(data, values, abundant, near_full))
+        attrs |= {"abundant": abundant, "near_full": near_full}
+    return result.assign_attrs(attrs)
 
 
 class _Contest:
-    """``out`` marks the rules that do not compete in some game or network."""
+    """The rules of a variable against each other, less those ``left_out`` in each group."""
 
-    def __init__(self, data: xr.Dataset, values: xr.DataArray, out: xr.DataArray | None) -> None:
-        self.data, self.values, self.out = data, values, out
+    def __init__(self, data: xr.Dataset, values: xr.DataArray, left_out: xr.DataArray | None):
+        self._data, self._values, self._left_out = data, values, left_out
+        self._groups, self._largest = Groups(values), Largest(values)
+        self._places = {k: d for k, d in places_of(values).items() if not is_text(values[k])}
         self.margins = Margins(data, values, jointly=True)
         self.margins.warn()
-        self.largest = Largest(values)
-        self.places = {k: d for k, d in places_of(values).items() if not is_text(values[k])}
 
-    def field(self, region: Region) -> tuple[Array, Array | None]:
-        x = load(self.values, region, self.data).astype(float, copy=False)
-        if "partial" in self.data.attrs and self.values.name != "fixation_time":
+    def _entries(self, region: Region) -> Array:
+        """A tile's values, with NaN for a rule that does not compete."""
+        x = load(self._values, region, self._data).astype(float, copy=False)
+        if "partial" in self._data.attrs and self._values.name != "fixation_time":
             x = np.where(np.isnan(x).any(axis=0), np.nan, x)  # the missing rule might have won
-        if self.out is not None:
-            out = read(self.out.variable, region)
+        if self._left_out is not None:
+            out = read(self._left_out.variable, region)
             x = np.where(out.reshape(out.shape + (1,) * (x.ndim - out.ndim)), np.nan, x)
-        return x, self.margins(region)
+        return x
 
     def results(self) -> xr.Dataset:
-        values, error = self.values, self.margins.error
+        values, error = self._values, self.margins.error
         labels = np.array([*map(str, values["rule"].values), "tie", ""], dtype=object)
 
+        def winner(region: Region) -> Array:
+            return labels[winners(self._entries(region), self.margins(region))[0]]
+
         def gap(region: Region) -> Array:
-            first, second = self.field(region)[0]
+            first, second = self._entries(region)
             with np.errstate(invalid="ignore"):
                 return np.where(first == second, 0.0, first - second)
 
         found = {
-            "winner": lazily(
-                lambda at: labels[winners(*self.field(at))[0]], values, object, "rule"
-            ),
-            "lead": lazily(lambda at: contenders(self.field(at)[0])[1], values, float, "rule"),
+            "winner": lazily(winner, values, object, "rule"),
+            "lead": lazily(lambda at: contenders(self._entries(at))[1], values, float, "rule"),
         }
         if values.sizes["rule"] == 2:
             found["gap"] = lazily(gap, values, float, "rule")
@@ -167,50 +138,44 @@ class _Contest:
                 )
         return self._summary().assign(found)
 
-    def _survey(self, region: Region) -> tuple[Any, ...]:
-        values = self.values
-        x, margin = self.field(region)
-        first, lead = contenders(x, margin)
+    def _of_tile(self, region: Region) -> tuple[Array, Array, tuple[Array, Array]]:
+        """A tile's totals for `_summary`, where each rule is ahead, and its largest lead."""
+        values, rows, x = self._values, self._groups.rows, self._entries(region)
+        first, lead = contenders(x, self.margins(region))
         count = first.sum(axis=0)
         ahead = first & (count == 1)
-        rivalled = ahead & ~np.isnan(lead)
-        sums = [np.broadcast_to(count > 0, x.shape), ahead, first & ~ahead, rivalled]
-        totals = [by_group(values, s).sum(axis=-1) for s in sums]
-        totals.append(by_group(values, np.where(rivalled, lead, 0.0)).sum(axis=-1))
-        bounds = np.empty((*totals[0].shape, len(self.places), 2))
-        for k, (name, dim) in enumerate(self.places.items()):
+        leads = ahead & ~np.isnan(lead)  # it is ahead of a rival, not alone
+        contested = np.broadcast_to(count > 0, x.shape)
+        terms = contested, ahead, first & ~ahead, leads, np.where(leads, lead, 0.0)
+        totals = np.array([rows(term).sum(axis=-1) for term in terms])
+        bounds = np.empty((2, *totals[0].shape, len(self._places)))
+        for k, (name, dim) in enumerate(self._places.items()):
             others = tuple(values.dims.index(other) for other in axes_of(values) if other != dim)
-            seen = by_group(values, ahead.any(axis=others))
-            at = np.where(seen, values[name].values[region[dim]], np.nan)
-            bounds[..., k, :] = np.stack([np.fmin.reduce(at, -1), np.fmax.reduce(at, -1)], -1)
-        best = self.largest.find(region, by_group(values, np.where(rivalled, lead, -np.inf)))
-        return np.array(totals), bounds, best
+            at = np.where(rows(ahead.any(axis=others)), values[name].values[region[dim]], np.nan)
+            bounds[..., k] = np.fmin.reduce(at, -1), np.fmax.reduce(at, -1)
+        return totals, bounds, self._largest.find(region, rows(np.where(leads, lead, -np.inf)))
 
     def _summary(self) -> xr.Dataset:
-        values, largest, names = self.values, self.largest, list(self.places)
-        shape = largest.value.shape
-        totals, reach = np.zeros((5, *shape)), np.full((*shape, len(names), 2), np.nan)
-        for region, (sums, bounds, best) in each(self._survey, tiles(values, whole=["rule"])):
-            at = group_of(values, region)
-            totals[(slice(None), *at)] += sums
-            reach[at][..., 0] = np.fmin(reach[at][..., 0], bounds[..., 0])
-            reach[at][..., 1] = np.fmax(reach[at][..., 1], bounds[..., 1])
+        """The results that have a value for each group."""
+        values, groups, largest, names = self._values, self._groups, self._largest, [*self._places]
+        totals = np.zeros((5, *groups.shape))
+        start, stop = np.full((2, *groups.shape, len(names)), np.nan)
+        for region, (sums, (low, high), best) in each(self._of_tile, tiles(values, whole=["rule"])):
+            at = groups.at(region)
+            totals[:, *at] += sums
+            start[at], stop[at] = np.fmin(start[at], low), np.fmax(stop[at], high)
             largest.add(region, *best)
-        points, led = (np.where(count > 0, count, np.nan) for count in totals[[0, 3]])
-        places = np.reshape([largest.places()[name] for name in names], (len(names), *shape))
-        columns = {
-            "ahead": totals[1] / points,
-            "tied": totals[2] / points,
-            "mean_lead": totals[4] / led,
-            "largest_lead": np.where(totals[3] > 0, largest.value, np.nan),
-            "largest_at": np.moveaxis(places, 0, -1),
-            "ahead_from": reach[..., 0],
-            "ahead_to": reach[..., 1],
-        }
-        groups = groups_of(values)
-        sizes = tuple(values.sizes[dim] for dim in groups)
+        points, ahead, tied, leads, total_lead = totals
+        points, leads = (np.where(count > 0, count, np.nan) for count in (points, leads))
+        places = np.reshape([largest.places()[name] for name in names], (len(names), *groups.shape))
+        by_axis = [*groups.dims, "axis"]
         variables = {
-            name: ([*groups, *["axis"] * (array.ndim - 3)], array.reshape(sizes + array.shape[3:]))
-            for name, array in columns.items()
+            "ahead": (groups.dims, ahead / points),
+            "tied": (groups.dims, tied / points),
+            "mean_lead": (groups.dims, total_lead / leads),
+            "largest_lead": (groups.dims, np.where(leads > 0, largest.value, np.nan)),
+            "largest_at": (by_axis, np.moveaxis(places, 0, -1)),
+            "ahead_from": (by_axis, start),
+            "ahead_to": (by_axis, stop),
         }
         return xr.Dataset(variables, {**values.coords.variables, "axis": names})

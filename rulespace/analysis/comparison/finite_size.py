@@ -1,4 +1,4 @@
-"""A finite population against the infinite one."""
+"""`finite_size`: how far a finite population's abundance is from the infinite one's equilibrium."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.groups import Largest, by_group, by_rule, group_of
+from rulespace.analysis.dataset.groups import Groups, Largest
 from rulespace.analysis.dataset.tiles import each, load, tiles
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.noise import TOLERANCE
@@ -28,7 +28,8 @@ def finite_size(data: Data, *, where: Where = (), partial: bool = False) -> pd.D
     True
     """
     data = select(data, where, partial)
-    measure(data, "abundance"), measure(data, "equilibrium")
+    for name in ("abundance", "equilibrium"):
+        measure(data, name)  # it says what is missing
     if "N" not in data.coords or data["N"].ndim > 1:
         raise InputError("This needs N as an axis, a fixed value or a parameter of the cases.")
     sizes = data["N"].values.reshape(-1)
@@ -43,23 +44,25 @@ def finite_size(data: Data, *, where: Where = (), partial: bool = False) -> pd.D
         tables[int(N)] = _gaps(data.isel({d: at[0] if d == "N" else at for d in data["N"].dims}))
     table = pd.concat(tables, names=["N"])
     table = table.reorder_levels([*table.index.names[1:], "N"])
-    return table.iloc[np.arange(len(table)).reshape(len(tables), -1).T.ravel()]
+    group_by_group = np.arange(len(table)).reshape(len(tables), -1).T.ravel()
+    return table.iloc[group_by_group]
 
 
 def _gaps(data: xr.Dataset) -> pd.DataFrame:
+    """The table at one N."""
     finite = measure(data, "abundance")
     infinite = data["equilibrium"].transpose(*finite.dims)
-    over, under = Largest(finite), Largest(finite)
+    groups, over, under = Groups(finite), Largest(finite), Largest(finite)
 
     def survey(region: Region) -> tuple[Any, ...]:
-        gap = by_group(finite, load(finite, region, data) - load(infinite, region, data))
+        gap = groups.rows(load(finite, region, data) - load(infinite, region, data))
         sums = ~np.isnan(gap), gap > TOLERANCE, gap < -TOLERANCE, np.fmax(np.abs(gap), 0)
         extremes = (over.find(region, np.fmax(side, -np.inf)) for side in (gap, -gap))
         return np.array([s.sum(axis=-1) for s in sums]), *extremes
 
-    totals = np.zeros((4, *over.value.shape))
+    totals = np.zeros((4, *groups.shape))  # points, those above, those below, and the sum of gaps
     for region, (sums, highest, lowest) in each(survey, tiles(finite)):
-        totals[(slice(None), *group_of(finite, region))] += sums
+        totals[:, *groups.at(region)] += sums
         over.add(region, *highest)
         under.add(region, *lowest)
     points, up = np.where(totals[0] > 0, totals[0], np.nan), over.value >= under.value
@@ -67,4 +70,4 @@ def _gaps(data: xr.Dataset) -> pd.DataFrame:
     columns["largest_gap"] = np.where(totals[0] > 0, np.where(up, over.value, -under.value), np.nan)
     for name, place in over.places().items():
         columns[f"largest_{name}"] = np.where(up, place, under.places()[name])
-    return by_rule(finite, columns)
+    return groups.table(columns)

@@ -1,9 +1,13 @@
-"""Whether cooperation rises or falls along an axis."""
+"""`trend`: whether cooperation rises or falls along an axis.
+
+Each line is walked from its lowest coordinate to its highest. A value is held against the extremes
+so far, not only against its neighbour, so that many tiny changes add up.
+"""
 
 import numpy as np
 import pandas as pd
 
-from rulespace.analysis.dataset.groups import by_group, by_rule, group_of, group_shape
+from rulespace.analysis.dataset.groups import Groups
 from rulespace.analysis.dataset.labels import along_rule, axis
 from rulespace.analysis.dataset.tiles import each, slices_along, tiles
 from rulespace.analysis.selection.select import Data, Where, measure, select
@@ -35,11 +39,11 @@ def trend(
     data = select(data, where, partial)
     values = measure(data, of)
     along = axis(values, along)
-    margins = Margins(data, values)
+    groups, margins = Groups(values), Margins(data, values)
     margins.warn()
 
     def survey(region: Region) -> Array:
-        # Against the extremes so far, so that many tiny steps add up.
+        """How many of a tile's lines are of each of the _KINDS."""
         ceiling = floor = np.array(np.nan)
         rises = falls = noisy = np.array(False)
         seen = np.array(0)
@@ -53,20 +57,20 @@ def trend(
             seen, noisy = seen + known, noisy | (known & (margin > 0))
         still = ~rises & ~falls & (seen > 1)
         kinds = rises & ~falls, falls & ~rises, still & ~noisy, rises & falls, still & noisy
-        return np.array([by_group(values, kind).sum(axis=-1) for kind in kinds])
+        return np.array([groups.rows(kind).sum(axis=-1) for kind in kinds])
 
-    counts = np.zeros((len(_KINDS), *group_shape(values)))
+    counts = np.zeros((len(_KINDS), *groups.shape))
     for region, found in each(survey, tiles(values, whole=[along])):
-        counts[(slice(None), *group_of(values, region))] += found
-    lines = counts.sum(axis=0)
-    up, down = counts[0] + counts[3] > 0, counts[1] + counts[3] > 0
+        counts[:, *groups.at(region)] += found
+    rising, falling, _, turning, undecided = counts > 0
+    lines, up, down = counts.sum(axis=0), rising | turning, falling | turning
     verdict = np.select(
-        [lines == 0, up & down, up, down, counts[4] > 0],
+        [lines == 0, up & down, up, down, undecided],
         ["unknown", "neither", "rises", "falls", "undecided"],
         "flat",
     )
     columns = dict(zip(_KINDS, counts / np.where(lines > 0, lines, np.nan), strict=True))
     if margins.error is None:
         del columns["undecided"]
-    alias = along_rule(data, "alias").astype(object)[:, None, None]
-    return by_rule(values, {"alias": alias, "trend": verdict, **columns})
+    alias = groups.per_rule(along_rule(data, "alias").astype(object))
+    return groups.table({"alias": alias, "trend": verdict, **columns})

@@ -1,10 +1,11 @@
-"""Which rule is first at each point."""
+"""Which rule has the highest value at each point, where noise and rounding allow one to say."""
 
 import numpy as np
 
 from rulespace.analysis.verdicts.noise import slack
 from rulespace.model.parameter import Array
 
+#: In place of a rule's index: several rules may be first, or none has a value.
 TIE, NOBODY = -2, -1
 
 

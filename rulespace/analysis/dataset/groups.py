@@ -1,4 +1,9 @@
-"""Groups."""
+"""Results with one value for each group.
+
+A *group* is what gets one row of a table: a rule, together with one label of each other grouping
+dimension that the variable has (game, network, or a dimension of the output's own). A query reads
+a variable in tiles, reduces each tile over its axes, and adds that to an array over the groups.
+"""
 
 from collections.abc import Mapping
 
@@ -6,67 +11,93 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import GROUPS, axes_of, groups_of, places_of
+from rulespace.analysis.dataset.labels import axes_of, groups_of, places_of
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
 
 
-def group_shape(values: xr.DataArray) -> tuple[int, ...]:
-    """The number of rules, games and networks."""
-    groups = groups_of(values)
-    return tuple(values.sizes[dim] if dim in groups else 1 for dim in GROUPS)
-
-
-def by_group(values: xr.DataArray, array: Array) -> Array:
-    """A tile as (rule, game, network, everything else)."""
-    sizes = dict(zip(groups_of(values), array.shape, strict=False))
-    return array.reshape(*(sizes.get(dim, 1) for dim in GROUPS), -1)
-
-
-def group_of(values: xr.DataArray, region: Region) -> tuple[slice, ...]:
-    """Where a tile belongs in a (rule, game, network) array."""
-    groups = groups_of(values)
-    return tuple(region[dim] if dim in groups else slice(0, 1) for dim in GROUPS)
-
-
-def over_groups(values: xr.DataArray, array: Array) -> xr.DataArray:
-    """A (rule, game, network) array, with the labels that ``values`` has."""
-    groups = groups_of(values)
-    shape = [values.sizes[dim] for dim in groups]
-    return xr.DataArray(array.reshape(shape), {dim: values[dim].variable for dim in groups}, groups)
-
-
-class Largest:
-    """The largest value of each group and its place, whatever the tiles."""
+class Groups:
+    """The groups of a variable whose grouping dimensions come first, as `measure` gives it."""
 
     def __init__(self, values: xr.DataArray) -> None:
         self._values = values
-        self._axes = axes_of(values)
-        self.value = np.full(group_shape(values), -np.inf)
-        #: The flat index over the axes. Among equal values the first wins.
-        self.index = np.zeros(self.value.shape, dtype=np.int64)
+        self.dims = groups_of(values)
+        self.shape = tuple(values.sizes[dim] for dim in self.dims)
 
-    def find(self, region: Region, grouped: Array) -> tuple[Array, Array]:
-        """A tile's own largest values and places. NaN must be -inf here."""
-        local = grouped.argmax(axis=-1)
-        value = np.take_along_axis(grouped, local[..., None], axis=-1)[..., 0]
-        if not self._axes:
+    def rows(self, tile: Array) -> Array:
+        """A tile with all of its axes flattened into the last, so that each group has one row."""
+        return tile.reshape(*tile.shape[: len(self.dims)], -1)
+
+    def at(self, region: Region) -> tuple[slice, ...]:
+        """Where a tile's groups lie in an array over all groups."""
+        return tuple(region[dim] for dim in self.dims)
+
+    def per_rule(self, array: Array) -> Array:
+        """An array whose last axis is the rules, shaped to broadcast against the groups."""
+        return array.reshape(array.shape + (1,) * (len(self.dims) - 1))
+
+    def table(self, columns: Mapping[str, Array], first: pd.Index | None = None) -> pd.DataFrame:
+        """A table with a row for each group. ``first`` labels axis 0, if that is not the rules."""
+        rules, *others = (pd.Index(map(str, self._values[d].values), name=d) for d in self.dims)
+        indexes = [rules if first is None else first, *others]
+        shape = [len(index) for index in indexes]
+        flat = {name: np.broadcast_to(column, shape).ravel() for name, column in columns.items()}
+        if not others:
+            return pd.DataFrame(flat, indexes[0])
+        positions = np.indices(shape).reshape(len(shape), -1)
+        levels = [
+            index.get_level_values(level)[at]
+            for index, at in zip(indexes, positions, strict=True)
+            for level in range(index.nlevels)
+        ]
+        return pd.DataFrame(flat, pd.MultiIndex.from_arrays(levels))
+
+
+def over_groups(values: xr.DataArray, array: Array) -> xr.DataArray:
+    """An array with a value for each group, labelled as ``values`` is."""
+    groups = Groups(values)
+    labels = {dim: values[dim].variable for dim in groups.dims}
+    return xr.DataArray(array.reshape(groups.shape), labels, groups.dims)
+
+
+class Largest:
+    """Each group's largest value and its place, gathered from tiles in any order."""
+
+    def __init__(self, values: xr.DataArray) -> None:
+        self._values, self._groups = values, Groups(values)
+        self._sizes = {axis: values.sizes[axis] for axis in axes_of(values)}
+        self.value = np.full(self._groups.shape, -np.inf)
+        #: The flat index over the axes. Among equal values the first wins.
+        self.index = np.zeros(self._groups.shape, dtype=np.int64)
+
+    def find(self, region: Region, rows: Array) -> tuple[Array, Array]:
+        """The largest value in each of a tile's `Groups.rows`, and its index. Pass NaN as -inf."""
+        local = rows.argmax(axis=-1)
+        value = np.take_along_axis(rows, local[..., None], axis=-1)[..., 0]
+        if not self._sizes:
             return value, local
-        place = np.unravel_index(local, [region[a].stop - region[a].start for a in self._axes])
-        moved = [k + region[a].start for k, a in zip(place, self._axes, strict=True)]
-        return value, np.ravel_multi_index(moved, [self._values.sizes[a] for a in self._axes])
+        cuts = [region[axis] for axis in self._sizes]
+        in_tile = np.unravel_index(local, [cut.stop - cut.start for cut in cuts])
+        in_whole = [k + cut.start for k, cut in zip(in_tile, cuts, strict=True)]
+        return value, np.ravel_multi_index(in_whole, list(self._sizes.values()))
 
     def add(self, region: Region, value: Array, index: Array) -> None:
-        at = group_of(self._values, region)
+        """Take in what `find` gave for a tile."""
+        at = self._groups.at(region)
         better = (value > self.value[at]) | ((value == self.value[at]) & (index < self.index[at]))
         self.value[at] = np.where(better, value, self.value[at])
         self.index[at] = np.where(better, index, self.index[at])
 
     def indices(self) -> dict[str, Array]:
         """The position of the largest value along each axis."""
-        sizes = [self._values.sizes[a] for a in self._axes]
-        found = np.unravel_index(self.index, sizes) if sizes else ()
-        return dict(zip(self._axes, found, strict=True))
+        found = np.unravel_index(self.index, list(self._sizes.values())) if self._sizes else ()
+        return dict(zip(self._sizes, found, strict=True))
+
+    def region(self, group: tuple[int, ...]) -> Region:
+        """The one cell that holds a group's largest value."""
+        place = np.unravel_index(self.index[group], list(self._sizes.values()))
+        cell = zip([*self._groups.dims, *self._sizes], [*group, *place], strict=True)
+        return {dim: slice(int(k), int(k) + 1) for dim, k in cell}
 
     def places(self) -> dict[str, Array]:
         """Each parameter's value at the largest one; NaN for a group with no values."""
@@ -76,25 +107,6 @@ class Largest:
 
 
 def blanked(place: Array, where: Array) -> Array:
-    """NaN where a place is not given. Whole numbers stay whole if none is blank."""
+    """``place`` with NaN at ``where``. Whole numbers stay whole if none is blanked."""
     place = place if place.dtype.kind in "fiu" else place.astype(object)
     return np.where(where, np.nan, place) if where.any() else place
-
-
-def by_rule(
-    values: xr.DataArray, columns: Mapping[str, Array], first: pd.Index | None = None
-) -> pd.DataFrame:
-    """A table from (rule, game, network) arrays. ``first`` labels axis 0, if not the rules."""
-    first = pd.Index(list(map(str, values["rule"].values)), name="rule") if first is None else first
-    others = groups_of(values)[1:]
-    shape = (len(first), *group_shape(values)[1:])
-    flat = {name: np.broadcast_to(column, shape).ravel() for name, column in columns.items()}
-    if not others:
-        return pd.DataFrame(flat, first)
-    at = np.indices([len(first), *(values.sizes[dim] for dim in others)]).reshape(
-        len(others) + 1, -1
-    )
-    levels = [first.get_level_values(k)[at[0]] for k in range(first.nlevels)]
-    for dim, k in zip(others, at[1:], strict=True):
-        levels.append(pd.Index(list(map(str, values[dim].values)), name=dim)[k])
-    return pd.DataFrame(flat, pd.MultiIndex.from_arrays(levels))

@@ -1,4 +1,8 @@
-"""What a dataset's dimensions mean: the groups that get a row each, the axes, cases and rules."""
+"""What a dataset's dimensions mean.
+
+The rule, the game, the network and any dimension that an output has of its own are *grouping*
+dimensions: each label gets a row of a table. The others are *axes*, over which a query counts.
+"""
 
 import json
 from collections.abc import Iterable
@@ -6,13 +10,12 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
+from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, brief, suggest
 from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
 from rulespace.study.formulas import parse_formulas
-
-GROUPS = ("rule", "game", "network")
 
 
 def is_text(values: xr.DataArray) -> bool:
@@ -20,35 +23,49 @@ def is_text(values: xr.DataArray) -> bool:
 
 
 def has_network(data: xr.Dataset | xr.DataArray) -> bool:
-    """In a study without networks, a parameter may be called `network`."""
+    """Whether there are networks. In a study without any, a parameter may have that name."""
     return "network" in data.coords and is_text(data["network"])
 
 
+def _grouping(values: xr.DataArray | xr.Dataset) -> list[str]:
+    """The grouping coordinates. A parameter or a property that has such a name is not one."""
+    own = (dim for variable in VARIABLES.values() for dim in variable.own_dims)
+    found = [name for name in ("rule", "game") if name in values.coords or name in values.dims]
+    for name in dict.fromkeys(["network", *own]):
+        if name in values.coords and values[name].dims in ((), (name,)) and is_text(values[name]):
+            found.append(name)
+    return found
+
+
 def groups_of(values: xr.DataArray | xr.Dataset) -> list[str]:
-    """The dimensions that give a table its rows."""
-    return [
-        dim for dim in GROUPS if dim in values.dims and (dim != "network" or has_network(values))
-    ]
+    """The grouping dimensions, in the order of a table's columns."""
+    return [name for name in _grouping(values) if name in values.dims]
+
+
+def group_labels(values: xr.DataArray | xr.Dataset) -> dict[str, list[str]]:
+    """The labels of each grouping dimension, and of each that was selected down to one label."""
+    return {name: list(map(str, values[name].values.flat)) for name in _grouping(values)}
 
 
 def axes_of(values: xr.DataArray | xr.Dataset) -> list[str]:
-    """The other dimensions, `case` included."""
+    """The dimensions that do not group, `case` included."""
     groups = groups_of(values)
     return [str(dim) for dim in values.dims if dim not in groups]
 
 
 def has_cases(values: xr.DataArray | xr.Dataset) -> bool:
-    """In a study without cases, an axis may be called `case`."""
+    """Whether there is a table of cases. In a study without one, an axis may be called `case`."""
     return "case" in values.dims and (is_text(values["case"]) or bool(case_parameters(values)))
 
 
 def case_parameters(values: xr.DataArray | xr.Dataset) -> list[str]:
     """The parameters that each case sets."""
+    others = ("case", "nodes", "edges") if has_network(values) else ("case",)
     return [
         str(name)
         for name, coordinate in values.coords.items()
         if coordinate.dims == ("case",)
-        and name not in ("case", *["nodes", "edges"] * has_network(values))
+        and name not in others
         and coordinate.dtype.kind in "fiu"
         and "expression" not in coordinate.attrs
     ]

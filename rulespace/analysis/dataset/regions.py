@@ -1,6 +1,7 @@
-"""Regions that are no box. A selected dataset carries their comparisons in an attribute.
+"""Selections that tie two axes together, such as `T + S < 2 * A`.
 
-They are evaluated a tile at a time, so a region costs no memory.
+No slicing gives such a selection, so the dataset carries its comparisons in the attribute
+``region``. They are evaluated a tile at a time, so the selection costs no memory.
 """
 
 import functools
@@ -29,16 +30,16 @@ class Comparison(NamedTuple):
     is_text: bool = False
 
     def names(self, data: xr.Dataset) -> list[str]:
-        sides = [self.left, *([] if self.is_text else self.right)]
+        """The coordinates and variables that the comparison reads."""
+        sides = [self.left] if self.is_text else [self.left, *self.right]
         found = (n for side in sides for n in ([side] if side in data else _parsed(side).names))
         return [n for n in dict.fromkeys(found) if n in data.variables or n not in _CONSTANTS]
 
     def holds(self, known: Mapping[str, Array]) -> Array:
         """Where the comparison is true. It is false wherever a side is NaN."""
         if self.is_text:
-            return np.isin(known[self.left].astype(object).astype(str), self.right) == (
-                self.sign == "="
-            )
+            labels = known[self.left].astype(object).astype(str)
+            return np.isin(labels, self.right, invert=self.sign != "=")
         left, slack = _evaluate(self.left, known)
         equal, defined = np.False_, ~np.isnan(left)
         for side in self.right:
@@ -73,6 +74,7 @@ def _evaluate(side: str, known: Mapping[str, Array]) -> tuple[Array, Array]:
 
 
 def comparisons_of(data: xr.Dataset) -> list[Comparison]:
+    """The comparisons that a selected dataset carries. `with_region` puts them there."""
     return [Comparison(*item) for item in json.loads(data.attrs.get("region", "[]"))]
 
 
@@ -90,7 +92,7 @@ def region_dims(data: xr.Dataset) -> list[str]:
 
 
 def read(variable: xr.Variable, region: Mapping[str, Any]) -> Array:
-    """A variable's cells in a region, as they are stored."""
+    """A variable's cells in a tile, as they are stored. It may lack some of the dimensions."""
     piece = variable[{dim: at for dim, at in region.items() if dim in variable.dims}]
     return piece.to_base_variable().compute(scheduler="sync").values
 

@@ -1,4 +1,4 @@
-"""Rows."""
+"""A dataset as a table with one row a point, in pieces that are small enough for memory."""
 
 import logging
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import GROUPS
+from rulespace.analysis.dataset.labels import group_labels
 from rulespace.analysis.dataset.regions import inside, region_dims
 from rulespace.analysis.dataset.tiles import spread_like, stored, tiles
 from rulespace.model.parameter import Array
@@ -29,14 +29,16 @@ def frame_of(data: xr.Dataset, names: list[str] | None = None) -> xr.DataArray:
 
 
 def row_pieces(data: xr.Dataset, names: list[str] | None) -> Iterator[Piece]:
+    """The rows of the variables ``names`` (by default all), with the parameters of each point."""
     frame = frame_of(data, names)
     dims = list(map(str, frame.dims))
+    naming = {*group_labels(data), "case"}
     labels = [
         str(name)
         for name, values in data.coords.items()
         if name not in dims
         and set(values.dims) <= set(dims)
-        and (name in (*GROUPS, "case") or values.dtype.kind in "fiu")
+        and (name in naming or values.dtype.kind in "fiu")
     ]
     names = list(map(str, data.data_vars)) if names is None else names
     if others := [name for name in names if not set(data[name].dims) <= set(dims)]:
@@ -60,6 +62,7 @@ def row_pieces(data: xr.Dataset, names: list[str] | None) -> Iterator[Piece]:
 
 
 def _part(array: Array, part: dict[str, slice]) -> Array:
+    """A slice of a column, which keeps its length of 1 along the dimensions that it lacks."""
     cuts = (at if n > 1 else slice(None) for at, n in zip(part.values(), array.shape, strict=True))
     index: tuple[Any, ...] = (*cuts, ...)
     return np.atleast_1d(array[index])

@@ -1,4 +1,8 @@
-"""Go back from a dataset to the solvers, for points that are not on its grid."""
+"""Solve points that a dataset lacks, with the study that made it.
+
+The study is rebuilt from the dataset's attributes. ``labels`` always names one group, as in
+{"rule": "DCDC", "game": "donation"}, and ``axes`` has flat arrays of the swept parameters.
+"""
 
 import json
 import math
@@ -9,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import has_network
+from rulespace.analysis.dataset.labels import group_labels
 from rulespace.engines.abilities import HasFlow, RestPoints
 from rulespace.engines.choice import Ability
 from rulespace.engines.variables import VARIABLES
@@ -18,7 +22,6 @@ from rulespace.model.expressions.expression import with_dependencies
 from rulespace.model.games.game import Game
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
-from rulespace.model.populations.network import Network
 from rulespace.model.rules.rule import Rule
 from rulespace.running.block import solve_at
 from rulespace.store.dataset.layout import study_of
@@ -28,6 +31,7 @@ EDITED = (
     "The data is not what its study gives: it was edited, or joined from different studies. "
     "This query solves new points, so run it on each original dataset."
 )
+#: Where each payoff is in a game's table: the strategy (C is 0), and the cooperating co-players.
 _PAYOFFS = {"R": (0, 1), "S": (0, 0), "T": (1, 1), "P": (1, 0)}
 
 
@@ -65,17 +69,16 @@ class Solver:
     def game(self, label: str | None) -> Game:
         return _chosen("game", self.study.games, self.study.game_is_dimension, label)
 
-    def network(self, label: str | None) -> Network:
-        networks = self.study.networks or {"": self.study.structures[0]}
-        return _chosen("network", networks, self.study.network_is_dimension, label)
-
     def with_dependencies(self, names: Iterable[str]) -> set[str]:
         """These parameters, and those that their expressions use."""
         return with_dependencies(names, self.study.derived)
 
-    def model(self, rule: str, game: str | None, network: str | None = None) -> Model:
-        """The model with these labels."""
-        return self.study.model(self.game(game), self.network(network), [self.rule(rule)])
+    def model(self, labels: Mapping[str, str]) -> Model:
+        """The model of one group."""
+        study = self.study
+        networks = study.networks or {"": study.structures[0]}
+        network = _chosen("network", networks, study.network_is_dimension, labels.get("network"))
+        return study.model(self.game(labels.get("game")), network, [self.rule(labels["rule"])])
 
     def offering(self, ability: type[Ability], model: Model) -> Ability | None:
         """An engine that takes the model, and has one of ``engines.abilities``."""
@@ -97,47 +100,38 @@ class Solver:
         self._check(axes)
         return self.study.values(model.inputs, axes, model.network)
 
-    def many(
+    def solve(
         self,
-        rules: Sequence[str],
-        game: str | None,
+        labels: Mapping[str, str],
         of: str,
         axes: Mapping[str, Array],
-        network: str | None = None,
+        rules: Sequence[str] = (),
     ) -> Array:
-        """One variable at a list of points, as (rule, point)."""
-        axes = axes if VARIABLES[of].finite else {**axes, "N": np.array([np.inf])}
+        """One variable as (rule, point), for the group's rule or else for these ``rules``."""
+        study, variable, model = self.study, VARIABLES[of], self.model(labels)
+        if rules:
+            model = replace(model, rules=list(map(self.rule, rules)))
+        # Any value will do along a dimension that the variable lacks, and for N that is inf.
+        unused = {k: v[:1] for dim in variable.lacks for k, v in study.sweeps.get(dim, {}).items()}
+        axes = {**unused, **axes, **({} if variable.finite else {"N": np.array([np.inf])})}
         self._check(axes)
-        swept = dict(
-            zip(axes, np.broadcast_arrays(*map(np.atleast_1d, axes.values())), strict=True)
-        )
-        model = replace(self.model(rules[0], game, network), rules=list(map(self.rule, rules)))
-        found = solve_at(self.study, model, swept, [of])
-        return np.asarray(found[of], dtype=float)
-
-    def __call__(
-        self,
-        rule: str,
-        game: str | None,
-        of: str,
-        axes: Mapping[str, Array],
-        network: str | None = None,
-    ) -> Array:
-        return self.many([rule], game, of, axes, network)[0]
+        columns = np.broadcast_arrays(*map(np.atleast_1d, axes.values()))
+        found = solve_at(study, model, dict(zip(axes, columns, strict=True)), [of])[of]
+        for dim in reversed(variable.own_dims):
+            positions = {label: k for k, label in enumerate(study.own_labels[dim])}
+            found = found[..., _chosen(dim, positions, True, labels.get(dim))]
+        return np.asarray(found, dtype=float)
 
     def place(self, line: xr.DataArray) -> tuple[Model, dict[str, Array]]:
         """The model and the parameters of a point or a line, checked against its values."""
         axes = {name: line[name].values.reshape(-1) for name in self.given if name in line.coords}
-        rule, game = str(line["rule"].item()), None
-        if "game" in line.coords:
-            game = str(line["game"].item())
+        labels = {name: label for name, (label,) in group_labels(line).items()}
         if line.name not in VARIABLES:
             raise InputError(EDITED)
-        network = str(line["network"].item()) if has_network(line) else None
-        stored, solved = line.values.ravel(), self(rule, game, str(line.name), axes, network)
+        stored, solved = line.values.ravel(), self.solve(labels, str(line.name), axes)[0]
         if not (np.isclose(stored, solved, rtol=1e-6, atol=1e-6) | np.isnan(stored)).all():
             raise InputError(EDITED)
-        return self.model(rule, game, network), axes
+        return self.model(labels), axes
 
     def _check(self, axes: Mapping[str, Array]) -> None:
         if lost := self.swept - axes.keys():
@@ -145,11 +139,12 @@ class Solver:
 
 
 def _chosen(kind: str, by_label: Mapping[str, Any], several: bool, label: str | None) -> Any:
+    """What a label stands for. It may be left out unless the study has ``several`` of the kind."""
     if several and label is None:
         raise InputError(f"The data has lost its coordinate {kind}. Select without drop.")
     if several and label not in by_label:
         raise InputError(EDITED)
-    return by_label.get(label or "") or next(iter(by_label.values()))
+    return by_label.get(label or "", next(iter(by_label.values())))
 
 
 def solver_of(data: xr.Dataset) -> Solver | None:
@@ -181,6 +176,5 @@ def implied(data: xr.Dataset, name: str) -> xr.Variable | None:
     strategy, k = _PAYOFFS[name]
     found = np.array([game.table(values, math.prod(shape), 2)[strategy, :, k] for game in games])
     attrs = {"expression": "the game's own", "symbol": name}
-    return xr.Variable(
-        [*data["game"].dims, *sizes], found.reshape(data["game"].shape + shape), attrs
-    )
+    dims = [*data["game"].dims, *sizes]
+    return xr.Variable(dims, found.reshape(data["game"].shape + shape), attrs)

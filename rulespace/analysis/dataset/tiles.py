@@ -1,4 +1,8 @@
-"""Read a variable a tile at a time, so that a query needs little memory for any store."""
+"""Read a variable a tile at a time, so that a query needs little memory for any store.
+
+A *tile* is a box of cells, given as a slice of each dimension (a `Region`). Tiles follow the
+store's chunks, so each chunk is read once, and `each` works on several at a time.
+"""
 
 import math
 import uuid
@@ -33,20 +37,20 @@ def tiles(values: xr.DataArray, whole: Iterable[str] = (), cells: int = _CELLS) 
 
 
 def _cuts(values: xr.DataArray, whole: list[str], cells: int = _CELLS) -> dict[str, list[slice]]:
-    """The variable's chunks along each dimension. One that is in memory gets some."""
+    """The slices of each dimension: the chunks, or in memory tiles of about ``cells`` cells."""
     room = max(1, cells // math.prod(values.sizes[dim] for dim in whole))
     preferred = values.encoding.get("preferred_chunks", {})
     cuts = {}
     for dim in map(str, reversed(values.dims)):
         size = values.sizes[dim]
         if dim in whole:
-            edges = [0, size]
+            ends = [0, size]
         elif values.chunks:
-            edges = np.cumsum([0, *values.variable.chunksizes[dim]]).tolist()
+            ends = np.cumsum([0, *values.variable.chunksizes[dim]]).tolist()
         else:
-            edges = [*range(0, size, preferred.get(dim) or room), size]
+            ends = [*range(0, size, preferred.get(dim) or room), size]
             room = max(1, room // max(size, 1))
-        cuts[dim] = [slice(a, b) for a, b in pairwise(edges) if b > a]
+        cuts[dim] = [slice(a, b) for a, b in pairwise(ends) if b > a]
     return dict(reversed(cuts.items()))
 
 
@@ -67,11 +71,9 @@ def stored(values: xr.DataArray, region: Mapping[str, Any], data: xr.Dataset) ->
     if strict and array.size and array.dtype.kind in "fi":
         lowest = array.min()  # NaN if any value is, and needs no second array
         if np.isnan(lowest) or (values.name == "n_stable" and lowest < 0):
+            missing = np.isnan(array) if np.isnan(lowest) else array < 0
             selected = inside(data, region, values)
-            if (
-                selected is None
-                or (selected & ~(array >= (-np.inf if np.isnan(lowest) else 0))).any()
-            ):
+            if selected is None or (selected & missing).any():
                 raise InputError(
                     f"{values.name} has missing cells. If you masked them, ask for partial=True. "
                     "If not, the store is unfinished or damaged: use `rulespace status STORE "
@@ -89,7 +91,10 @@ def load(values: xr.DataArray, region: Mapping[str, Any], data: xr.Dataset) -> A
 def lazily(
     function: Callable[[Region], Array], values: xr.DataArray, dtype: Any, over: str = ""
 ) -> xr.Variable:
-    """A function of each tile, as one variable; lazy if ``values`` is. It reduces ``over``."""
+    """What ``function`` gives for each tile, as one variable that is lazy if ``values`` is.
+
+    With ``over``, each tile spans that dimension, and the function's results lack it.
+    """
     cuts = _cuts(values, [over] if over else [])
     dims = [dim for dim in cuts if dim != over]
     if not values.chunks:
@@ -98,7 +103,7 @@ def lazily(
             at: tuple[Any, ...] = (*(region[dim] for dim in dims), ...)
             result[at] = piece
         return xr.Variable(dims, result)
-    import dask.array
+    import dask.array  # slow to import, and data in memory does without
 
     def block(block_id: tuple[int, ...] = ()) -> Array:
         at = dict(zip(dims, block_id, strict=True))
@@ -141,21 +146,13 @@ def slices_along(
     """
     cuts = pieces_along(values, dim)
     starts = [cut.start for cut in cuts]
-    held, array = None, np.empty(0)
+    held, array, position = None, np.empty(0), values.dims.index(dim) - values.ndim
     for index in np.argsort(values[dim].values).tolist():
         cut = cuts[np.searchsorted(starts, index, side="right") - 1]
         if cut != held:
             held = cut
-            array = np.moveaxis(
-                fetch({**region, dim: cut}), values.dims.index(dim) - values.ndim, 0
-            )
+            array = np.moveaxis(fetch({**region, dim: cut}), position, 0)
         yield array[index - cut.start]
-
-
-def lazy(values: xr.DataArray, data: xr.Dataset) -> xr.DataArray:
-    """The variable as :func:`load` gives it."""
-    found = lazily(lambda region: load(values, region, data), values, float)
-    return xr.DataArray(found, values.coords, name=values.name, attrs=values.attrs)
 
 
 def spread_like(values: xr.DataArray, other: xr.DataArray) -> xr.DataArray:

@@ -1,4 +1,8 @@
-"""A dataset as one row a point: as tables, and quickly as CSV."""
+"""Write a dataset as CSV with one row a point.
+
+pandas formats one cell at a time, which is slow for millions of rows. Here orjson formats whole
+columns of floats, and a value that many rows share, such as a parameter, is formatted once.
+"""
 
 import itertools
 import math
@@ -18,7 +22,7 @@ from rulespace.model.parameter import Array
 def write_csv(
     data: xr.Dataset, names: list[str], file: BinaryIO, advance: Callable[[float], None]
 ) -> None:
-    """Every number has the fewest digits that give its bits back."""
+    """Write numbers in the fewest digits that give their bits back. ``advance`` takes progress."""
     total = frame_of(data, names).size
     for count, (columns, mask) in enumerate(row_pieces(data, names)):
         if not count:
@@ -29,7 +33,7 @@ def write_csv(
 
 
 def _lines(columns: list[Array], mask: Array) -> bytes:
-    """A value that many rows share is written out once, and joined to its like."""
+    """The selected rows as text. Small columns are joined before they are spread over the rows."""
     parts: list[Array] = []
     for (is_float, _), run in itertools.groupby(columns, lambda v: (v.dtype == float, v.shape)):
         for text in [_floats(list(run))] if is_float else map(_labels, run):
@@ -43,9 +47,10 @@ def _lines(columns: list[Array], mask: Array) -> bytes:
 
 
 def _floats(columns: list[Array]) -> Array:
+    """Columns of one shape as an array of text, "a,b,c" in each cell. NaN is left empty."""
     table = np.ascontiguousarray(np.stack(columns, axis=-1).reshape(-1, len(columns)))
     text = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY)
-    if special := not np.isfinite(table).all():
+    if special := not np.isfinite(table).all():  # JSON has null for both NaN and inf
         text = text.replace(b"null", b"")
     rows = np.array(text[2:-2].split(b"],["), dtype=object)
     for row in np.flatnonzero(np.isinf(table).any(axis=1)) if special else ():
@@ -54,13 +59,14 @@ def _floats(columns: list[Array]) -> Array:
 
 
 def _labels(column: Array) -> Array:
+    """A column of labels, flags or whole numbers as an array of text."""
     plain = column.ravel() if column.dtype.kind in "fiub" else column.ravel().astype(object)
     which, kinds = pd.factorize(plain, use_na_sentinel=False)
     return np.array(list(map(_cell, kinds.tolist())), dtype=object)[which].reshape(column.shape)
 
 
 def _cell(value: Any) -> bytes:
-    text = "" if value != value or value is None else str(spreadsheet_text(value))
+    text = "" if pd.isna(value) else str(spreadsheet_text(value))
     if any(character in text for character in ',"\r\n'):
         text = '"' + text.replace('"', '""') + '"'
     return text.encode()

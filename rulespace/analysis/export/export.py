@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -11,7 +12,7 @@ import xarray as xr
 from rulespace.analysis.comparison.compare import POINTWISE
 from rulespace.analysis.export.csv_file import write_csv
 from rulespace.analysis.export.netcdf import write_netcdf
-from rulespace.analysis.export.output import checked_path, replacing, showing
+from rulespace.analysis.export.output import checked_path, replacing
 from rulespace.analysis.selection.description import selection_text
 from rulespace.analysis.selection.select import Data, Where, conditions, measure, select
 from rulespace.analysis.text import latex
@@ -22,8 +23,9 @@ from rulespace.analysis.verdicts.classify import classify
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
+from rulespace.running.progress import showing
 
-DATA_FORMATS = (".csv", ".nc")
+_DATA_FORMATS = (".csv", ".nc")
 
 
 def export(
@@ -58,8 +60,8 @@ def export(
     >>> rs.export(rs.boundary(data, "A"), "edge.csv").name
     'edge.csv'
     """
-    path = checked_path(path, (*DATA_FORMATS, ".md", ".tex"))
-    is_table, as_data = isinstance(data, pd.DataFrame), path.suffix.lower() in DATA_FORMATS
+    path = checked_path(path, (*_DATA_FORMATS, ".md", ".tex"))
+    is_table, as_data = isinstance(data, pd.DataFrame), path.suffix.lower() in _DATA_FORMATS
     is_answer = isinstance(data, xr.Dataset) and ("answer" in data.attrs or "a1" in data)
     if (as_data or is_table or is_answer) and (sort or top is not None or by or not trivial):
         raise InputError(
@@ -75,25 +77,15 @@ def export(
         data = select(data, where, partial)
     assert isinstance(data, xr.Dataset)
     if as_data:
-        return write_dataset(data, path, names, progress)
+        return _write_dataset(data, path, names, progress)
     if is_answer:
         return _write_table(answer_table(data), path, label)
-    table = classify(
-        data,
-        of=of,
-        abundant=abundant,
-        near_full=near_full,
-        sort=sort,
-        top=top,
-        trivial=trivial,
-        by=by,
-    )
+    shaping: dict[str, Any] = {"sort": sort, "top": top, "trivial": trivial, "by": by}
+    table = classify(data, of=of, abundant=abundant, near_full=near_full, **shaping)
     return _write_table(table, path, label)
 
 
-def write_dataset(
-    data: xr.Dataset, path: Path, variables: Sequence[str] = (), progress: bool = False
-) -> Path:
+def _write_dataset(data: xr.Dataset, path: Path, variables: list[str], progress: bool) -> Path:
     for name in variables:
         if name not in data.data_vars:
             measure(data, name)  # it says what is missing
@@ -103,7 +95,7 @@ def write_dataset(
     if as_netcdf and "abundance_error" in data and VARIABLES.keys() & {*names}:
         names = list(dict.fromkeys([*names, "abundance_error"]))  # later queries need it
     names = names or list(map(str, data.data_vars))
-    with replacing(path) as draft, showing(path, progress) as advance:
+    with replacing(path) as draft, showing("Writing", progress) as advance:
         if as_netcdf:
             write_netcdf(data, names, draft, advance)
         else:
@@ -138,7 +130,8 @@ def _write_table(table: pd.DataFrame, path: Path, label: str | None) -> Path:
         caption = latex.latex_text(title.strip() + stop) if title.strip() else ""
         caption += latex.selection(chosen, symbols) if chosen else ""
         label = label or "tab:" + re.sub(r"[^A-Za-z0-9.-]+", "-", path.stem)
-        names = sum(name in ("rule", "game", "network", "case") for name in text.columns)
+        grouping = {"rule", "game", "network", "case", *attrs.get("groups", ())}
+        names = sum(name in grouping for name in text.columns)
         content = latex.as_latex(text, caption.strip(), notes, label, symbols, names)
     with replacing(path) as draft:
         draft.write_text(content, "utf-8")
@@ -146,4 +139,5 @@ def _write_table(table: pd.DataFrame, path: Path, label: str | None) -> Path:
 
 
 def _short(value: object) -> str:
+    """A cell of a table for a paper."""
     return "" if pd.isna(value) else f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -18,33 +18,32 @@ from rulespace.store.plan import Region
 def write_netcdf(
     data: xr.Dataset, names: list[str], path: Path, advance: Callable[[float], None]
 ) -> None:
-    """A region that is no box becomes the variable `selected`, and numbers outside it NaN."""
+    """Write the variables ``names``. ``advance`` takes each further share that is written.
+
+    A selection that ties axes together becomes the variable `selected`, and numbers outside it NaN.
+    """
     import h5netcdf
     import h5py
 
     total, dims = sum(data[name].size for name in names), set(region_dims(data))
 
     def checked(values: xr.DataArray) -> xr.Variable:
+        """The variable, read through the check for missing cells."""
         masked = bool(dims) and dims <= set(values.dims) and values.dtype.kind == "f"
 
         def tile(region: Region) -> Array:
             array = stored(values, region, data)
             advance(array.size / total)
-            return (
-                np.where(np.asarray(inside(data, region, values)), array, np.nan)
-                if masked
-                else array
-            )
+            selected = inside(data, region, values) if masked else None
+            return array if selected is None else np.where(selected, array, np.nan)
 
         found = lazily(tile, values, values.dtype)
         found.attrs = values.attrs
         return found
 
     text = [name for name in names if is_text(data[name]) and data[name].chunks]
-    numbers = [name for name in names if not is_text(data[name])]
-    result = data[[n for n in names if n not in text]].assign(
-        {n: checked(data[n]) for n in numbers}
-    )
+    numbers = {name: checked(data[name]) for name in names if not is_text(data[name])}
+    result = data[[name for name in names if name not in text]].assign(numbers)
     result = result.assign_coords({k: v.variable for n in text for k, v in data[n].coords.items()})
     if dims:
         frame = frame_of(data)
@@ -63,9 +62,8 @@ def write_netcdf(
         for name, v in result.variables.items()
         if v.ndim and v.size and v.dtype.kind in "fiub"
     }
-    writing = result.drop_encoding().to_netcdf(
-        path, engine="h5netcdf", encoding=encoding, compute=False
-    )
+    result = result.drop_encoding()
+    writing = result.to_netcdf(path, engine="h5netcdf", encoding=encoding, compute=False)
     writing.compute(scheduler="sync")
     for name in text:  # xarray would load all of it first
         with h5netcdf.File(path, "a") as file:

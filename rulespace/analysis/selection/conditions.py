@@ -1,4 +1,8 @@
-"""Read a condition such as ``0 < A < 1`` or ``T + S < 2 * A``, and narrow a dataset by it."""
+"""Read a condition such as ``0 < A < 1`` or ``T + S < 2 * A``, and narrow a dataset by it.
+
+A condition is split at its signs into comparisons of two sides. One that concerns a single
+dimension slices the data. One that concerns several is kept for later, as `regions` describes.
+"""
 
 import logging
 import re
@@ -18,14 +22,11 @@ from rulespace.study.parameters.axes import number_or_expression
 
 _SIGNS = {"≥": ">=", "≤": "<=", "≠": "!=", "==": "="}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "!=": "!="}
-_ITEMS = r",(?![^()]*\))"
+_ITEMS = r",(?![^()]*\))"  # a comma outside parentheses
 
 
 def narrow(data: xr.Dataset, condition: str, keep: Collection[str] = ()) -> xr.Dataset:
-    """Cut the data where a condition is on one dimension, and else add it to the data's region.
-
-    The rules in ``keep`` stay, whatever the condition.
-    """
+    """The data that meets a condition. The rules in ``keep`` stay, whatever the condition."""
     for left, sign, right in _parse(data, condition):
         if _name(data, right) and _number(data, left) is not None:
             left, sign, right = right, _MIRRORED[sign], left
@@ -51,7 +52,8 @@ def narrow(data: xr.Dataset, condition: str, keep: Collection[str] = ()) -> xr.D
             chosen = comparison.holds({other: data.variables[other].values for other in names})
         if not chosen.any():
             spans = "; ".join(f"{other} is {_span(data[other].values)}" for other in names)
-            raise InputError(f"No point meets {brief(condition)}{': ' * bool(spans)}{spans}.")
+            reason = f": {spans}" if spans else ""
+            raise InputError(f"No point meets {brief(condition)}{reason}.")
         if dims == {"rule"}:
             chosen = chosen | [str(label) in keep for label in data["rule"].values]
             _warn_of_blanks(data, names, ~chosen)
@@ -61,16 +63,19 @@ def narrow(data: xr.Dataset, condition: str, keep: Collection[str] = ()) -> xr.D
 
 
 def _warn_of_blanks(data: xr.Dataset, properties: list[str], dropped: Array) -> None:
-    """A rule that does not declare a property may have it all the same."""
+    """Name the rules that were dropped only because they do not declare a property."""
     for name in properties:
         values = np.broadcast_to(data[name].values, dropped.shape)
         blank = values == "" if is_text(data[name]) else np.isnan(values * 1.0)
         if rules := list(map(str, data["rule"].values[blank & dropped])):
-            listed = ", ".join(rules[:5]) + f" and {len(rules) - 5:,} more" * (len(rules) > 5)
+            listed = ", ".join(rules[:5])
+            if len(rules) > 5:
+                listed += f" and {len(rules) - 5:,} more"
             logging.getLogger("rulespace").warning("Left out for stating no %s: %s.", name, listed)
 
 
 def _parse(data: xr.Dataset, condition: str) -> list[tuple[str, str, str]]:
+    """The condition's comparisons, each as (left side, sign, right side)."""
     text = condition
     for typed, meant in _SIGNS.items():
         text = text.replace(typed, meant)
@@ -106,6 +111,7 @@ def _name(data: xr.Dataset, text: str) -> str:
 
 
 def _number(data: xr.Dataset, text: str) -> float | None:
+    """The value of a side that has no names in it, such as "1/3"; else None."""
     if _name(data, text):
         return None
     value = number_or_expression(text, "A condition")
@@ -113,6 +119,7 @@ def _number(data: xr.Dataset, text: str) -> float | None:
 
 
 def _takes_labels(values: xr.DataArray, items: list[str]) -> bool:
+    """Whether the items are to be matched as labels: those of text, or true and false."""
     words = all(item.strip().isalpha() for item in items)
     return is_text(values) or (values.dtype.kind == "b" and values.ndim < 2 and words)
 
@@ -130,6 +137,7 @@ def _with_names(data: xr.Dataset, comparison: Comparison) -> xr.Dataset:
 
 
 def _compare(values: Array, sign: str, numbers: list[Any], name: str, grid: bool) -> Array:
+    """Which of a coordinate's values compare so with the numbers, allowing for rounding."""
     equal = np.zeros(values.shape, dtype=bool)
     for number in numbers:
         close = np.isclose(values, number, rtol=1e-11, atol=0)
@@ -157,6 +165,7 @@ def _is_rounded(value: Any, typed: float) -> bool:
 
 
 def _labels(data: xr.Dataset, name: str, text: str) -> list[str]:
+    """The labels of ``name`` that a list such as "sduc, fermi" means."""
     if data[name].ndim > 1:  # too large to list its labels
         return [text, *(item.strip() for item in re.split(_ITEMS, text))]
     labels = dict.fromkeys(str(label) for label in data[name].values.flat)
@@ -171,6 +180,7 @@ def _labels(data: xr.Dataset, name: str, text: str) -> list[str]:
 
 
 def _span(values: Any, near: float | None = None) -> str:
+    """The values that a name takes, for an error message."""
     values = np.unique(values)
     if len(values) <= 8 or values.dtype.kind not in "fiu":
         return ", ".join(f"{v:g}" if isinstance(v, np.number) else str(v) for v in values[:20])

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import has_cases, has_network
+from rulespace.analysis.dataset.labels import group_labels, has_cases, has_network
 from rulespace.analysis.selection.select import selection_of
 
 
@@ -15,10 +15,13 @@ def describe_selection(
     """Each parameter with its selected values, and then the conditions, as (name, text)."""
     found = []
     spec = json.loads(data.attrs.get("study", "{}"))
+    groups = group_labels(values)
     for name, coordinate in values.coords.items():
-        if name == "game" or (name == "network" and has_network(values)):
-            labels = list(map(str, coordinate.values.flat))
-            found.append((str(name), ", ".join(labels[:6]) + ", ..." * (len(labels) > 6)))
+        if name in groups and name != "rule":
+            labels = groups[str(name)]
+            found.append(
+                (str(name), ", ".join([*labels[:6], "..."] if len(labels) > 6 else labels))
+            )
         elif name == "case" and has_cases(values):
             found.append(("cases", f"{coordinate.size:,}"))
         elif "expression" in coordinate.attrs:
@@ -27,16 +30,17 @@ def describe_selection(
             if name == "edges" and has_network(values):
                 continue
             taken = np.unique(coordinate.values)
-            text = f"{taken[0]:g} to {taken[-1]:g} ({len(taken):,} values)"
-            found.append(
-                (str(name), text if len(taken) > 4 else ", ".join(map("{:g}".format, taken)))
-            )
+            if len(taken) > 4:
+                found.append((str(name), f"{taken[0]:g} to {taken[-1]:g} ({len(taken):,} values)"))
+            else:
+                found.append((str(name), ", ".join(map("{:g}".format, taken))))
     if has_network(values) and isinstance(spec.get("payoffs"), str):
         found.append(("payoffs", spec["payoffs"]))
-    found.sort(key=lambda pair: pair[0] not in ("game", "network"))
+    found.sort(key=lambda pair: pair[0] not in groups)
     return found + [("", condition) for condition in selection_of(data)]
 
 
 def selection_text(selection: list[tuple[str, str]]) -> str:
+    """What `describe_selection` found, as a sentence."""
     parts = (f"{name} = {text}" if name else f"where {text}" for name, text in selection)
     return f"Selection: {'; '.join(parts) or 'all points'}."

@@ -3,7 +3,7 @@
 import json
 import logging
 import os
-from collections.abc import Collection, Container, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -25,8 +25,10 @@ Where: TypeAlias = str | Iterable[str] | Mapping[str, Any]
 
 #: The variables that are shares of cooperators, or chances of it.
 MEASURES = ("abundance", "equilibrium", "mode", "p_majority")
-#: The solvers' variables that can be held against a level. So can any that a user adds.
-LEVELLED = (*MEASURES, "mean_payoff", "fixation_time")
+#: Without ``of``, a query takes the first of these that the data has.
+_DEFAULTS = (*MEASURES, "mean_payoff", "fixation_time")
+#: These say how the long run is reached or known. Any other variable can be held against a level.
+NO_LEVELS = ("spread", "unique", "settling_time", "n_stable", "abundance_error", "settled")
 
 
 def select(
@@ -35,7 +37,7 @@ def select(
     """The dataset that meets every condition, with ``rule`` as a dimension.
 
     Its attribute ``partial`` is there if missing cells are allowed, ``where`` lists the
-    conditions, and ``region`` holds those that are no box. The rules in ``keep`` always stay.
+    conditions, and ``region`` holds those that tie axes together. The rules in ``keep`` stay.
     """
     if isinstance(data, str | os.PathLike):
         data = open_store(data, partial=partial)
@@ -62,7 +64,8 @@ def select(
                 raise InputError(f"{error} That is among the points that meet {before}.") from None
         data = data.assign_attrs(where=json.dumps([*selection_of(data), *given]))
     used = {dim for values in data.data_vars.values() for dim in values.dims}
-    used -= {"axis"} if data.attrs.get("answer") == "comparison" else set()  # at one point
+    if data.attrs.get("answer") == "comparison":
+        used.discard("axis")  # a comparison at a single point has no axes to list
     if empty := [dim for dim, size in data.sizes.items() if not size and dim in used]:
         raise InputError(f"The selection is empty along {empty[0]}. Widen it.")
     if given and "region" in data.attrs and _is_empty(data):
@@ -71,12 +74,14 @@ def select(
 
 
 def _is_empty(data: xr.Dataset) -> bool:
+    """Whether the conditions that tie axes together leave no point."""
     dims = region_dims(data)
     frame = xr.DataArray(np.broadcast_to(False, [data.sizes[dim] for dim in dims]), dims=dims)
     return not any(np.any(inside(data, region, frame)) for region in tiles(frame))
 
 
 def conditions(where: Where) -> list[str]:
+    """Any form of the argument ``where``, as a list of conditions."""
     if isinstance(where, Mapping):
         return [f"{name}={','.join(map(str, np.ravel(value)))}" for name, value in where.items()]
     return [where] if isinstance(where, str) else list(map(str, where))
@@ -87,20 +92,14 @@ def selection_of(data: xr.Dataset) -> list[str]:
     return list(json.loads(data.attrs.get("where", "[]")))
 
 
-def measure(
-    data: xr.Dataset, of: str | None, allowed: Container[object] | None = None
-) -> xr.DataArray:
-    """The variable ``of``; by default abundance, or equilibrium where that is all there is.
+def measure(data: xr.Dataset, of: str | None, levelled: bool = False) -> xr.DataArray:
+    """The variable ``of``, with its grouping dimensions first. By default it is abundance.
 
-    ``allowed`` limits the solvers' variables. The groups come first among its dimensions.
+    With ``levelled`` it must be one that can be held against a level.
     """
-    present = [
-        str(name)
-        for name in data.data_vars
-        if allowed is None or name in allowed or name not in VARIABLES
-    ]
+    present = [str(name) for name in data.data_vars if not (levelled and name in NO_LEVELS)]
     if of is None:
-        of = next((name for name in LEVELLED if name in present), "abundance")
+        of = next((name for name in _DEFAULTS if name in present), "abundance")
     if of in data.data_vars and of not in present:
         raise InputError(f"{of} is no share of cooperators. Use one of: {', '.join(present)}.")
     if of in VARIABLES and of not in present:
@@ -121,13 +120,13 @@ def measure(
 
 
 def make_room(values: xr.DataArray, names: str) -> xr.DataArray:
-    """Free these names for a query's own results. A fixed parameter just gives way."""
+    """Drop fixed parameters that have the names of a query's results, and refuse such axes."""
     for name in set(names.split()) & set(values.dims):
         raise InputError(f"The axis {name!r} has the name of a result here. Rename it.")
     return values.drop_vars(names.split(), errors="ignore")
 
 
 def answer_attrs(data: xr.Dataset, answer: str, **more: Any) -> dict[str, Any]:
-    """What an answer says about where it came from."""
+    """The attributes of a query's result: its kind, and the study and selection behind it."""
     kept = {name: data.attrs[name] for name in ("title", "study", "where") if name in data.attrs}
     return {"answer": answer, **kept, **more}

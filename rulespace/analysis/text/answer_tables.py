@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rulespace.analysis.dataset.labels import groups_of
 from rulespace.analysis.dataset.rows import frame_of, tidy
 from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.text.verdict_text import number
@@ -13,7 +14,7 @@ _MOST_ROWS = 2000
 
 
 def answer_table(answer: xr.Dataset) -> pd.DataFrame:
-    """Any answer, for people. Its attribute ``notes`` explains it."""
+    """What a query returned as a dataset, as a table for people with the attribute ``notes``."""
     kind = answer.attrs.get("answer")
     if kind == "comparison":
         table = changes_table(answer) if "changes" in answer else ahead_table(answer, readable=True)
@@ -28,12 +29,13 @@ def answer_table(answer: xr.Dataset) -> pd.DataFrame:
     symbols = {k: v.attrs["symbol"] for k, v in answer.coords.items() if "symbol" in v.attrs}
     chosen = describe_selection(answer, answer.drop_vars("axis", errors="ignore"))
     table.attrs |= {"title": answer.attrs.get("title", ""), "selection": chosen, "symbols": symbols}
+    table.attrs["groups"] = groups_of(answer)
     return table
 
 
 def ahead_table(result: xr.Dataset, readable: bool) -> pd.DataFrame:
-    """One row a rule (and game, and network)."""
-    names = ["ahead", "tied", "mean_lead", "largest_lead"] * ("ahead" in result)
+    """Where each rule of a comparison is ahead. ``readable`` merges columns for people."""
+    names = ["ahead", "tied", "mean_lead", "largest_lead"] if "ahead" in result else []
     if "changes" in result.data_vars and not readable:
         names += ["abundant", "near_full", "changes", "beyond_error"]
     first = result[names[0]]
@@ -59,17 +61,18 @@ def ahead_table(result: xr.Dataset, readable: bool) -> pd.DataFrame:
             for low, high in zip(places["ahead_from"], places["ahead_to"], strict=True)
         ]
     table = table.reset_index()
-    table.attrs["notes"] = [
+    note = (
         f"`ahead` and `tied` are the fractions of the selected points where a rule has the highest "
         f"{result.attrs['of']}, alone or jointly. A lead is over the next rule."
-        + " Simulated values tie unless they differ by more than their errors allow."
-        * bool(result.attrs.get("errors"))
-    ]
+    )
+    if result.attrs.get("errors"):
+        note += " Simulated values tie unless they differ by more than their errors allow."
+    table.attrs["notes"] = [note]
     return table
 
 
 def changes_table(result: xr.Dataset) -> pd.DataFrame:
-    """One row a rule (and game), with its two verdicts on each network."""
+    """Each rule's two verdicts, with a column for each network, and whether they change."""
     changes = result["changes"]
     rows = result[["changes", "beyond_error"]].reset_coords(drop=True)
     table = rows.to_dataframe(list(changes.dims)).reset_index()
@@ -78,21 +81,23 @@ def changes_table(result: xr.Dataset) -> pd.DataFrame:
         aliases = result["alias"].broadcast_like(changes).values.ravel()
         table["rule"] = [f"{r} {a}".strip() for r, a in zip(table["rule"], aliases, strict=True)]
     for k, network in enumerate(map(str, result["network"].values)):
-        pair = (result[name].values[..., k].ravel() for name in ("abundant", "near_full"))
+        pair = (result[name].isel(network=k).values.ravel() for name in ("abundant", "near_full"))
         table.insert(table.shape[1], network, list(map("{}/{}".format, *pair)), True)
     table.insert(table.shape[1], "changes", words, True)
     changed = dict.fromkeys(table.iloc[words == "yes", 0])
-    table.attrs["notes"] = [
-        f"The verdicts on {result.attrs['of']} are abundant/near-full, for the selected points. "
-        + (f"They change between networks for {', '.join(changed)}." if changed else "")
-        + "No rule's verdicts are shown to change between networks." * (not changed),
-        *["unclear: that depends on undecided or missing points."] * ("unclear" in words),
-    ]
+    finding = "No rule's verdicts are shown to change between networks."
+    if changed:
+        finding = f"They change between networks for {', '.join(changed)}."
+    of = result.attrs["of"]
+    notes = [f"The verdicts on {of} are abundant/near-full, for the selected points. {finding}"]
+    if "unclear" in words:
+        notes.append("unclear: that depends on undecided or missing points.")
+    table.attrs["notes"] = notes
     return table
 
 
 def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) -> pd.DataFrame:
-    """One row a crossing, or a line that has none. It stops at ``most`` rows."""
+    """A boundary with a row for each crossing, or line that has none, up to ``most`` rows."""
     along, level = result.attrs["along"], result.attrs["level"]
     lines = result.drop_vars(
         [k for k, v in result.coords.items() if k not in result.dims and v.dims != ("case",)]

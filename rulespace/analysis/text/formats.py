@@ -1,4 +1,4 @@
-"""Tables with one row a rule (and game), and their forms as text. Users' text stays text."""
+"""A table as JSON, CSV or Markdown. Users' text is escaped, so it is never a formula or markup."""
 
 import json
 import math
@@ -10,6 +10,8 @@ import pandas as pd
 
 
 def as_json(table: pd.DataFrame) -> str:
+    """A list of rows. JSON has no NaN or inf, so those become null and "inf"."""
+
     def plain(value: Any) -> Any:
         value = None if pd.isna(value) else value
         return str(value) if isinstance(value, float) and math.isinf(value) else value
@@ -32,6 +34,7 @@ def as_csv(table: pd.DataFrame, header: bool = True) -> str:
 
 
 def one_line(text: Any) -> str:
+    """The text with a space for each run of control characters."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]+", " ", str(text))
 
 

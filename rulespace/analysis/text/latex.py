@@ -1,4 +1,8 @@
-"""Tables for a paper. They need no LaTeX package, and users' text stays text."""
+"""Tables for a paper, in LaTeX that needs no package.
+
+Users' text is escaped a character at a time. Numbers, parameters and conditions are set as
+mathematics, from a fixed list of commands, so that no label can bring in a command of its own.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -37,7 +41,7 @@ def latex_text(text: Any) -> str:
 
 
 def _symbol(name: str, symbols: Mapping[str, str]) -> str:
-    """A plugin's symbol is used only if it is letters, Greek ones and simple indices."""
+    """A name as mathematics. A plugin's symbol is used only if it is letters and simple indices."""
     letter = rf"(?:[A-Za-z0-9]|\\(?:{'|'.join(k for k in _GREEK if k != 'o')})(?![A-Za-z]))"
     if re.fullmatch(rf"{letter}+(?:[_^](?:{letter}|\{{{letter}+\}}))?", symbols.get(name, "")):
         return symbols[name]
@@ -70,6 +74,7 @@ def _numbers(text: str) -> str:
 
 
 def selection(pairs: Sequence[tuple[str, str]], symbols: Mapping[str, str]) -> str:
+    """The sentence of a caption that says what `describe_selection` found."""
     parts = []
     for name, text in pairs:
         if not name:
@@ -92,7 +97,10 @@ def as_latex(
     symbols: Mapping[str, str],
     labels: int = 1,
 ) -> str:
-    """``caption`` is LaTeX already. The first ``labels`` columns hold names, not numbers."""
+    """One float for each page of rows.
+
+    ``caption`` is LaTeX already. The first ``labels`` columns hold names, not numbers.
+    """
     if not re.fullmatch(r"[A-Za-z0-9:._-]+", label):
         raise InputError(f"The label {brief(label)} may have only letters, digits and : . _ -")
 
@@ -103,9 +111,9 @@ def as_latex(
             return name.replace("_", " ")
         if name.startswith("share +"):
             return "\\% $" + "/".join(f"{{{sign}}}" for sign in name[6:].split("/")) + "$"
-        return (
-            formula(name, symbols) if name in symbols else latex_text(name.replace("share ", "% "))
-        )
+        if name in symbols:
+            return formula(name, symbols)
+        return latex_text(name.replace("share ", "% "))
 
     forms = [latex_text if k < labels else _numbers for k in range(table.shape[1])]
     head = " & ".join(heading(str(name)) for name in table.columns) + r" \\"

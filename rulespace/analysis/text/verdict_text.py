@@ -1,6 +1,6 @@
-"""A classification as short text for people."""
+"""The table of `classify` as short text for people: its cells, its notes, and a summary."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,31 +26,51 @@ _SHOWN_OF_MANY = 8
 def for_reading(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """A classification as short text for people, and the notes that belong under it."""
     attrs = table.attrs
-    labels = [*table.index.names, *(name for name in ("situation", "rules") if name in table)]
-    classes = ["abundant", "neutral", "scarce", *["undecided"] * bool(attrs["errors"])]
+    classes, signs = ["abundant", "neutral", "scarce"], "+/0/-"
+    if attrs["errors"]:
+        classes, signs = [*classes, "undecided"], "+/0/-/?"
     places = [name for name in attrs["places"] if f"best_{name}" in table]
     if "case" in places and len(places) > 5:
         places = [name for name in places if name not in attrs["case_parameters"]]
-    head = ["abundant", "near-full", "share +/0/-" + "/?" * (len(classes) > 3), "share full"]
-    head += ["mean", "best", *[f"at {', '.join(places)}"] * bool(places)]
-    rows = []
-    for key, row in zip(table.index, table.to_dict("records"), strict=True):
-        cells = [str(part) for part in (key if isinstance(key, tuple) else [key])]
-        cells[0] = f"{cells[0]} {row.get('alias', '')}".strip() or "(none)"
-        cells += [f"{row['plays']}, {row['situation']}"] if "situation" in row else []
-        cells += [str(row["rules"])] if "rules" in row else []
-        cells += [row["abundant"], row["near_full"]]
-        cells += ["/".join(percent(row[f"{name}_share"]) for name in classes)]
-        cells += [percent(row["near_full_share"]), _value(row["mean"], attrs), _best(row, attrs)]
-        cells += [", ".join(_place(row[f"best_{name}"]) for name in places)] * bool(places)
-        marks = (word for name, word in _MARKS.items() if _is_marked(row, name))
-        rows.append([*cells, row["top_rule"] if attrs["by"] else " ".join(marks)])
-    columns = [*labels, *head, "top rule" if attrs["by"] else "marks"]
-    return pd.DataFrame(rows, columns=columns, dtype=object), _notes(table, places)
+    rows = table.to_dict("records")
+    columns = [
+        (name, list(map(str, table.index.get_level_values(name)))) for name in table.index.names
+    ]
+    first = columns[0][1]
+    first[:] = [
+        f"{label} {row.get('alias', '')}".strip() or "(none)"
+        for label, row in zip(first, rows, strict=True)
+    ]
+
+    def add(heading: str, cell: Callable[[Mapping[Any, Any]], str]) -> None:
+        columns.append((heading, list(map(cell, rows))))
+
+    if "situation" in table:
+        add("situation", lambda row: f"{row['plays']}, {row['situation']}")
+    if "rules" in table:
+        add("rules", lambda row: str(row["rules"]))
+    add("abundant", lambda row: row["abundant"])
+    add("near-full", lambda row: row["near_full"])
+    add(f"share {signs}", lambda row: "/".join(_percent(row[f"{k}_share"]) for k in classes))
+    add("share full", lambda row: _percent(row["near_full_share"]))
+    add("mean", lambda row: _value(row["mean"], attrs))
+    add("best", lambda row: _best(row, attrs))
+    if places:
+        add(
+            f"at {', '.join(places)}",
+            lambda row: ", ".join(_place(row[f"best_{k}"]) for k in places),
+        )
+    if attrs["by"]:
+        add("top rule", lambda row: row["top_rule"])
+    else:
+        add("marks", lambda row: " ".join(word for k, word in _MARKS.items() if _is_marked(row, k)))
+    headings, cells = zip(*columns, strict=True)
+    text = pd.DataFrame(list(zip(*cells, strict=True)), columns=list(headings), dtype=object)
+    return text, _notes(table, places)
 
 
 def _is_marked(row: Mapping[Any, Any], mark: str) -> bool:
-    """That a trivial rule is so at its best point goes without saying."""
+    """Whether to print a mark. `trivial` implies `trivial-best`, which is then left out."""
     return bool(row.get(mark)) and not (mark == "trivial_at_best" and row.get("trivial"))
 
 
@@ -59,6 +79,7 @@ def _place(value: Any) -> str:
 
 
 def number(value: float) -> str:
+    """A parameter's value, with whole numbers written out."""
     return str(int(value)) if abs(value) < 1e9 and value == int(value) else f"{value:g}"
 
 
@@ -75,12 +96,15 @@ def _value(value: float, attrs: Mapping[Any, Any]) -> str:
 
 
 def _best(row: Mapping[Any, Any], attrs: Mapping[Any, Any]) -> str:
-    error = row.get("error_at_best", 0)
-    spread = f" ± {error:.1g}" if np.isfinite(error) else " ± ?"
-    return _value(row["best"], attrs) + spread * bool(error and row["points"])
+    """The best value, with its error if it was simulated."""
+    text, error = _value(row["best"], attrs), row.get("error_at_best", 0)
+    if not (error and row["points"]):
+        return text
+    return f"{text} ± {error:.1g}" if np.isfinite(error) else f"{text} ± ?"
 
 
 def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
+    """What the table's symbols mean, and what it leaves out."""
     attrs = table.attrs
     points = "selected cases" if ("cases" in dict(attrs["selection"])) else "swept grid"
     notes = [
@@ -116,12 +140,13 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
     for name, what in {"trivial": "is trivial", "start_dependent": "depends on x0"}.items():
         if name in table and (unknown := int(table[name].isna().sum())):
             cause = "`rulespace classify` finds out" if attrs["hurried"] else "the data cannot tell"
-            notes.append(f"In {_rows(unknown)} it is not known whether the rule {what}: {cause}.")
+            count = "1 row" if unknown == 1 else f"{unknown:,} rows"
+            notes.append(f"In {count} it is not known whether the rule {what}: {cause}.")
     if attrs["trivial_left_out"]:
-        within = [name for name in table.index.names if name in ("game", "network")]
-        count = f"{attrs['trivial_left_out']:,} of the rules"
-        counted = f", each counted once for every {' and '.join(within)} where it is" * bool(within)
-        notes.append(f"Left out as trivial: {count}{counted}.")
+        note = f"Left out as trivial: {attrs['trivial_left_out']:,} of the rules"
+        if within := attrs["groups"][1:]:
+            note += f", each counted once for every {' and '.join(within)} where it is"
+        notes.append(f"{note}.")
     if attrs["not_pooled"]:
         notes.append(f"Left out for having no code: {attrs['not_pooled']:,} of the rules.")
     if "ranking" in attrs:
@@ -135,12 +160,8 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
     return notes
 
 
-def _rows(count: int) -> str:
-    return f"{count:,} row{'s' * (count != 1)}"
-
-
-def percent(share: float) -> str:
-    """Never 0 or 100 unless it is exactly so."""
+def _percent(share: float) -> str:
+    """A share in percent, which is never rounded to 0 or 100."""
     if 0 < share < 0.005:
         return "<1"
     return "-" if np.isnan(share) else ">99" if 0.995 <= share < 1 else f"{100 * share:.0f}"
@@ -148,9 +169,8 @@ def percent(share: float) -> str:
 
 def summary(table: pd.DataFrame, data: xr.Dataset) -> tuple[list[str], pd.DataFrame, list[str]]:
     """For a table too long to read: lines that count its verdicts, its best rows, and notes."""
-    what = (
-        "rules" if table.index.nlevels == 1 else f"rows ({' x '.join(map(str, table.index.names))})"
-    )
+    dims = list(map(str, table.index.names))
+    what = "rules" if len(dims) == 1 else f"rows ({' x '.join(dims)})"
     trivial = table["trivial"].astype(bool)
     lines = [
         f"{len(table):,} {what}, of which {trivial.sum():,} are trivial. Verdicts on "
@@ -162,9 +182,9 @@ def summary(table: pd.DataFrame, data: xr.Dataset) -> tuple[list[str], pd.DataFr
         lines.append(f"{name.replace('_', '-').capitalize()}: {', '.join(words)}.")
     rivals = table if trivial.all() else table[~trivial]
     best = ranked(rivals, "mean", _SHOWN_OF_MANY)
-    text, notes = for_reading(best)
+    text, _ = for_reading(best)
     text = text.drop(columns=[name for name in text if name == "best" or name.startswith("at ")])
-    notes = [f"These have the highest mean{', trivial rules aside' * (not trivial.all())}."]
+    notes = [f"These have the highest mean{'' if trivial.all() else ', trivial rules aside'}."]
     # Rules that tie with the last are as good, though the screen has no room for them.
     leading = rivals[rivals["mean"] >= best["mean"].min() - TOLERANCE]
     if (unseen := len(leading) - len(best)) > 0:
@@ -174,7 +194,8 @@ def summary(table: pd.DataFrame, data: xr.Dataset) -> tuple[list[str], pd.DataFr
         if len(rules) > 1 and rules <= codes.keys():
             columns = zip(*(codes[rule] for rule in rules), strict=True)
             shared = "".join(c[0] if len(set(c)) == 1 else "." for c in columns)
-            notes[0] += f" Their codes share {shared} (a dot varies)." * bool(shared.strip("."))
+            if shared.strip("."):
+                notes[0] += f" Their codes share {shared} (a dot varies)."
     if table.attrs["absent"]:
         notes.append(f"{table.attrs['absent']:,} points have no value, and are left out.")
     return lines, text, notes

@@ -1,4 +1,8 @@
-"""Which rules permit abundant or near-full cooperation."""
+"""`classify`: which rules permit abundant or near-full cooperation.
+
+A `Tally` counts each group's points by class, and the verdicts follow from the counts. `Marks`
+adds what a reader should know before trusting them. Pools of rules add up their members' counts.
+"""
 
 import math
 from collections.abc import Mapping
@@ -8,12 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.groups import blanked, by_rule
+from rulespace.analysis.dataset.groups import blanked
 from rulespace.analysis.dataset.labels import along_rule, case_parameters, places_of
 from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.tiles import may_be_undefined
 from rulespace.analysis.selection.description import describe_selection
-from rulespace.analysis.selection.select import LEVELLED, Data, Where, measure, select
+from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.levels import (
     ABUNDANT,
     NEAR_FULL,
@@ -21,7 +25,7 @@ from rulespace.analysis.verdicts.levels import (
 )
 from rulespace.analysis.verdicts.marks import Marks, is_finite
 from rulespace.analysis.verdicts.pooling import pools
-from rulespace.analysis.verdicts.ranking import ranked
+from rulespace.analysis.verdicts.ranking import check_top, ranked
 from rulespace.analysis.verdicts.tally import Tally, verdicts
 from rulespace.model.parameter import Array, Parameter
 
@@ -67,8 +71,8 @@ def classify(
     >>> rs.classify(data, trivial=False, top=2)["abundant"].to_dict()
     {'CDCC': 'always', 'DCCC': 'always'}
     """
-    Parameter("slow", low=0).check(np.minimum(slow, 1))
-    ranked(pd.DataFrame({"mean": []}), None, top)
+    Parameter("slow", low=0).check(np.minimum(slow, 1))  # inf is allowed
+    check_top(top)
     data = select(data, where, partial)
     table = classification(data, of, abundant, near_full, slow, trivial, by)
     return ranked(table, sort, top)
@@ -85,18 +89,18 @@ def classification(
     effort: float = math.inf,
 ) -> pd.DataFrame:
     """The table for a selection. ``effort`` limits the solving that the marks may do."""
-    values = measure(data, of, LEVELLED)
+    values = measure(data, of, levelled=True)
     check_levels(abundant, near_full, values.name)
     pooled = pools(data, by) if by is not None else None
-    witnesses: dict[str, Any] = {"n_stable": lambda count: (count == 0) | (count > 1)}
+    flags: dict[str, Any] = {"n_stable": lambda count: (count == 0) | (count > 1)}
     if is_finite(data, values):
-        witnesses = {"unique": _is_false, "settled": _is_false, "settling_time": lambda t: t > slow}
-    tally = Tally(data, values, abundant, near_full, witnesses, jointly=by is not None)
+        flags = {"unique": _is_false, "settled": _is_false, "settling_time": lambda t: t > slow}
+    tally = Tally(data, values, abundant, near_full, flags, jointly=by is not None)
     tally.margins.warn()
     marks = Marks(data, values, tally, effort)
-    kept = np.ones(tally.lowest.shape, bool) if trivial else ~marks.trivial.astype(bool)
+    kept = np.ones(tally.groups.shape, bool) if trivial else ~marks.trivial.astype(bool)
     if pooled is None:
-        table = by_rule(values, _of_rules(data, values, tally, marks))[kept.ravel()]
+        table = tally.groups.table(_of_rules(data, tally, marks))[kept.ravel()]
         table = table.infer_objects() if not trivial else table
     else:
         table = _of_pools(values, tally, *pooled, kept)
@@ -112,6 +116,7 @@ def classification(
         "absent": absent,
         "undefined": may_be_undefined(values.name) and not data.attrs.get("partial"),
         "selection": describe_selection(data, values),
+        "groups": tally.groups.dims,
         "places": list(places_of(values)),
         "case_parameters": case_parameters(values),
         "symbols": {k: v.attrs["symbol"] for k, v in values.coords.items() if "symbol" in v.attrs},
@@ -130,6 +135,7 @@ def _is_false(flags: Array) -> Array:
 
 
 def _shares(counts: Mapping[str, Array]) -> dict[str, Array]:
+    """The verdicts, each class's share of the points, and the mean."""
     points, above, below = counts["points"], counts["abundant"], counts["scarce"]
     total, undecided = np.where(points > 0, points, np.nan), counts.get("undecided", 0)
     # Twelve digits, so that the order of summing cannot break a tie.
@@ -145,14 +151,13 @@ def _shares(counts: Mapping[str, Array]) -> dict[str, Array]:
         }
 
 
-def _of_rules(
-    data: xr.Dataset, values: xr.DataArray, tally: Tally, marks: Marks
-) -> dict[str, Array]:
+def _of_rules(data: xr.Dataset, tally: Tally, marks: Marks) -> dict[str, Array]:
+    """The columns of a table with a row for each group. Scripts may rely on their order."""
     counts, shares = tally.counts, _shares(tally.counts)
     later = {name: shares.pop(name) for name in ("mean", "undecided_share")}
     places = tally.best.places()
     columns = {
-        "alias": along_rule(data, "alias").astype(object)[:, None, None],
+        "alias": tally.groups.per_rule(along_rule(data, "alias").astype(object)),
         **shares,
         "best": np.where(counts["points"] > 0, tally.best.value, np.nan),
         **{f"best_{name}": blanked(at, marks.ignores(name)) for name, at in places.items()},
@@ -164,16 +169,15 @@ def _of_rules(
         slow = counts["settling_time"]
         columns |= {"slow": slow > 0, "slow_share": slow / np.maximum(counts["abundant"], 1)}
     columns |= later | {"trivial_at_best": _plain(marks.trivial_at_best)}
+    points = np.maximum(counts["points"], 1)
     if "settled" in counts:
         columns["unsettled"] = counts["settled"] > 0
-        columns["unsettled_share"] = counts["settled"] / np.maximum(counts["points"], 1)
+        columns["unsettled_share"] = counts["settled"] / points
     if (error := tally.margins.error) is not None:
-        columns["near_full_undecided_share"] = counts["maybe_full"] / np.maximum(
-            counts["points"], 1
-        )
-        columns["error_at_best"] = found = np.empty(tally.lowest.shape)
+        columns["near_full_undecided_share"] = counts["maybe_full"] / points
+        columns["error_at_best"] = found = np.empty(tally.groups.shape)
         for group in np.ndindex(found.shape):
-            found[group] = read(error.variable, marks.best_region(group)).item()
+            found[group] = read(error.variable, tally.best.region(group)).item()
     return columns
 
 
@@ -185,19 +189,19 @@ def _plain(mark: Array) -> Array:
 def _of_pools(
     values: xr.DataArray, tally: Tally, labels: pd.DataFrame, members: Array, kept: Array
 ) -> pd.DataFrame:
-    """``members`` says, for each row of ``labels``, which rules it pools."""
-    counted = members[:, :, None, None] & kept
+    """The table of pools. ``members`` says, for each row of ``labels``, which rules it has."""
+    counted = tally.groups.per_rule(members) & kept
     with np.errstate(invalid="ignore"):
         counts = {k: np.where(counted, v, 0).sum(axis=1) for k, v in tally.counts.items()}
     best = np.where(counted, tally.best.value, -np.inf)
     means = np.where(counted, np.nan_to_num(_shares(tally.counts)["mean"], nan=-np.inf), -np.inf)
     leader = values["rule"].values.astype(object)[means.argmax(axis=1)]
     columns = {
-        **{name: labels[name].to_numpy()[:, None, None] for name in labels},
+        **{name: tally.groups.per_rule(labels[name].to_numpy()) for name in labels},
         "rules": counted.sum(axis=1),
         **_shares(counts),
         "best": np.where(counts["points"] > 0, best.max(axis=1), np.nan),
         "top_rule": np.where(counts["points"] > 0, leader, ""),
         "points": counts["points"],
     }
-    return by_rule(values, columns, labels.index)
+    return tally.groups.table(columns, labels.index)

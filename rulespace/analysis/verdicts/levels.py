@@ -1,4 +1,8 @@
-"""The classes of a point, and the verdicts on many."""
+"""The classes of a point: abundant above a level, scarce below it, and near-full from another.
+
+A value within the solvers' accuracy of the first level is neutral. A simulated value must also
+clear a level by its ``margin``, which `noise` gives.
+"""
 
 import numpy as np
 
@@ -28,7 +32,3 @@ def is_scarce(values: Array, level: float, margin: Array | float = 0.0) -> Array
 
 def is_near_full(values: Array, level: float, margin: Array | float = 0.0) -> Array:
     return values >= level - _ROUNDING * max(1, abs(level)) + margin
-
-
-def verdict(points: Array, some: Array, everywhere: Array) -> Array:
-    return np.select([points == 0, ~some, everywhere], ["unknown", "never", "always"], "sometimes")

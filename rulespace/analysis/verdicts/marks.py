@@ -1,4 +1,6 @@
-"""Marks that are true of the selected points, and not of a rule's name.
+"""The marks of `classify`: whether a rule is trivial, and whether its result depends on the start.
+
+A mark is true of the selected points, and not of a rule's name.
 
 The data is asked first. Where it cannot tell, the rule's expression graph may prove the answer
 for the whole selection. What is left is solved again, until one point settles the question.
@@ -14,12 +16,11 @@ from functools import cache, cached_property
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.groups import group_shape, over_groups
-from rulespace.analysis.dataset.labels import along_rule, groups_of, places_of
-from rulespace.analysis.dataset.scope import Group, Scope
+from rulespace.analysis.dataset.groups import over_groups
+from rulespace.analysis.dataset.labels import along_rule, places_of
+from rulespace.analysis.dataset.scope import Group, Range, Scope
 from rulespace.analysis.dataset.solver import Solver, solver_of
 from rulespace.analysis.selection.select import MEASURES, measure
-from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.analysis.verdicts.switching_proofs import ANY_PAYOFFS, Proven, Prover
 from rulespace.analysis.verdicts.tally import Tally
@@ -43,7 +44,7 @@ def is_finite(data: xr.Dataset, values: xr.DataArray) -> bool:
 
 
 class Marks:
-    """Each mark is a (rule, game, network) array of True, False and None.
+    """Each mark is an array over the groups, of True, False and None.
 
     ``effort`` is how many states may be solved again. ``hurried`` says that it ran out.
     """
@@ -62,22 +63,14 @@ class Marks:
         return solver_of(self._data)
 
     def _each(self, decide: Callable[[Group], bool | None]) -> Array:
-        found = np.full(self._tally.lowest.shape, None)
+        """A mark, from a function that decides it for one group."""
+        found = np.full(self._tally.groups.shape, None)
         for group in np.ndindex(found.shape):
             try:
                 found[group] = decide(group) if self._tally.counts["cells"][group] else False
             except InputError:  # the data was joined from several studies
                 found[group] = None
         return found
-
-    def best_region(self, group: Group) -> Region:
-        at = dict(zip(groups_of(self._values), self._scope.indices(group), strict=True))
-        at |= {dim: int(index[group]) for dim, index in self._best.items()}
-        return {dim: slice(k, k + 1) for dim, k in at.items()}
-
-    @cached_property
-    def _best(self) -> dict[str, Array]:
-        return self._tally.best.indices()
 
     @cached_property
     def trivial(self) -> Array:
@@ -87,16 +80,14 @@ class Marks:
         leaves it once all play it and the other strategy can always be left. The second takes a
         finite population: an infinite one may rest for ever on the way.
         """
-        low, high = np.zeros(self._tally.lowest.shape), np.ones(self._tally.lowest.shape)
-        ends = low == 0, low == 0
-        shares = [name for name in MEASURES if name in self._data]
-        shares = [name for name in shares if VARIABLES[name].finite == self._finite]
-        if self._values.name in MEASURES or shares:
-            tally = self._tally
-            if self._values.name not in MEASURES:
-                tally = Tally(self._data, measure(self._data, shares[0]), ABUNDANT, NEAR_FULL, {})
-            if tally.lowest.shape == low.shape:
-                ends = tally.best.value <= TOLERANCE, tally.lowest >= high - TOLERANCE
+        # A strategy that takes over leaves a share of 0 or 1 everywhere, which rules most out.
+        shares = [k for k in MEASURES if k in self._data and VARIABLES[k].finite == self._finite]
+        tally = self._tally if self._values.name in MEASURES else None
+        if tally is None and shares:
+            tally = Tally(self._data, measure(self._data, shares[0]))
+        ends = np.ones((2, *self._tally.groups.shape), bool)
+        if tally is not None and tally.groups.dims == self._tally.groups.dims:
+            ends[:] = tally.best.value <= TOLERANCE, tally.lowest >= 1 - TOLERANCE
 
         def decide(group: Group) -> bool | None:
             found = [self._absorbs(group, end) for end in (0, 1) if ends[end][group]]
@@ -106,34 +97,42 @@ class Marks:
 
     @cached_property
     def trivial_at_best(self) -> Array:
+        """The rule is trivial at its best point, if not at all of them."""
+
         def decide(group: Group) -> bool | None:
             if self.trivial[group] or self._values.name not in MEASURES:
                 return bool(self.trivial[group])
             full = self._tally.best.value[group] >= 1 - TOLERANCE
             if full and self._tally.margins.error is not None and self._absorbs(group, 1):
                 return False  # it is alike everywhere, and some windows were too short to show it
-            return bool(full) and self._absorbs(group, 1, self.best_region(group))
+            return bool(full) and self._absorbs(group, 1, self._tally.best.region(group))
 
         return self._each(decide)
 
     def _absorbs(self, group: Group, end: int, region: Region | None = None) -> bool | None:
         """Whether the strategy ``end`` (1 is C) takes over, as ``trivial`` defines it."""
         scope, solver = self._scope, self._solver
-        name, game, network = scope.labels(group)
-        if solver is None:
+        if solver is None:  # only the rule's declared dynamics can tell
             mu, sharp = scope.range("mu", 0), np.isinf(scope.range("beta", 0)[1])
             if mu[0] > 0:
                 return False
             declared = along_rule(self._data, "dynamics")[group[0]] == "absorbing"
             return True if declared and not (sharp or mu[1] > 0) else None
-        rule = solver.rule(name)
+        rule = solver.rule(scope.labels(group)["rule"])
         if (ranges := scope.ranges(solver, group, self._finite)) is not None:
             proven = self._prover.prove(rule, ranges)
             if proven.leaves[end] or proven.stays[1 - end] or ranges["mu"][0] > 0:
                 return False
             if self._is_sure(proven, end) and ranges["mu"][1] == 0:
                 return True
-        model = solver.model(name, game, network)
+        return self._absorbs_pointwise(solver, group, end, region)
+
+    def _absorbs_pointwise(
+        self, solver: Solver, group: Group, end: int, region: Region | None
+    ) -> bool | None:
+        """`_absorbs` by a proof at each point, and where that fails by the steps of its chain."""
+        model = own_model = solver.model(self._scope.labels(group))
+        rule = model.rules[0]
         has_chain = solver.offering(CountsCooperators, model) is not None
         if not has_chain:  # another population stands in, and can only refute
             model = replace(model, population=WELL_MIXED)
@@ -142,7 +141,7 @@ class Marks:
             return None
         exact, known = self._finite and has_chain, True
         for N, axes in self._batches(solver, group, region):
-            values = solver.values(solver.model(name, game, network), axes)
+            values = solver.values(own_model, axes)
             if values["mu"].any():
                 return False
             each = {k: (v, v) for k, v in values.items()}
@@ -168,7 +167,7 @@ class Marks:
         return True if known else None
 
     def _is_sure(self, proven: Proven, end: int) -> Array:
-        """``proven`` holds for any payoffs."""
+        """Whether what is ``proven`` for any payoffs makes the strategy ``end`` take over."""
         drained = proven.stays_among_like[end] & proven.leaves[1 - end] & self._finite
         return np.asarray((proven.stays[end] & proven.follows[1 - end]) | drained)
 
@@ -176,7 +175,6 @@ class Marks:
     def start_dependent(self) -> Array:
         """At some point, the long run is not the same from every x0."""
         counts, witness = self._tally.counts, "unique" if self._finite else "n_stable"
-
         moves = cache(lambda: varies(self._data, self._values, "x0", 2 * TOLERANCE))
         exact = self._values.name in MEASURES and self._tally.margins.error is None
 
@@ -191,50 +189,49 @@ class Marks:
         return self._each(decide)
 
     def _depends(self, group: Group, one_attractor: bool) -> bool | None:
-        scope, solver = self._scope, self._solver
-        name, game, network = scope.labels(group)
+        """Whether the start matters at some point, for a group whose stored flags do not say."""
+        scope, solver, labels = self._scope, self._solver, self._scope.labels(group)
         if solver is None:
             frozen = along_rule(self._data, "dynamics")[group[0]] == "frozen"
             return True if frozen and scope.range("mu", 0)[0] == 0 else None
+        rule = solver.rule(labels["rule"])
 
-        def cannot(ranges: dict[str, tuple[float, float]]) -> bool:
-            (d, c), stays = (
-                (proven := self._prover.prove(solver.rule(name), ranges)).leaves,
-                proven.stays,
-            )
+        def forgets_start(ranges: dict[str, Range]) -> bool:
+            proven = self._prover.prove(rule, ranges)
+            (d_leaves, c_leaves), (d_stays, c_stays) = proven.leaves, proven.stays
             if self._finite:  # one end can be reached from everywhere
-                return bool(d or c)
-            drains = ranges["mu"][1] == 0 and ((d and stays[1]) or (c and stays[0]))
-            return bool(drains or (one_attractor and ((d and c) or ranges["mu"][0] > 0)))
+                return bool(d_leaves or c_leaves)
+            drains = ranges["mu"][1] == 0 and ((d_leaves and c_stays) or (c_leaves and d_stays))
+            mixes = (d_leaves and c_leaves) or ranges["mu"][0] > 0
+            return bool(drains or (one_attractor and mixes))
 
-        # Chances vanish at special values, such as beta = inf. Prove what can be, less those.
-        cleared = None
+        # Chances vanish at special values, such as beta = inf. Prove the rest, and solve those.
+        cleared: dict[str, Range] | None = None
         for special in ((), (np.inf,), (np.inf, 0.0), (np.inf, 0.0, 1.0)):
             ranges = scope.ranges(solver, group, self._finite, special)
-            if ranges is not None and cannot(ranges):
-                cleared = {p.name: ranges[p.name] for p in solver.rule(name).parameters}
+            if ranges is not None and forgets_start(ranges):
                 if not special:
                     return False
-                cleared |= {} if self._finite else {"mu": ranges["mu"]}
+                cleared = {k: v for k, v in ranges.items() if k != "mu" or not self._finite}
                 break
-        if not solver.is_cheap(solver.model(name, game, network)):
+        if not solver.is_cheap(solver.model(labels)):
             return None
         for N, axes in self._batches(solver, group):
             values = solver.study.values([*(cleared or ()), "mu"], axes)
-            open_ = np.full(len(values["mu"]), cleared is None)
+            unproven = np.full(len(values["mu"]), cleared is None)
             for key, (low, high) in (cleared or {}).items():
-                open_ |= (values[key] < low) | (values[key] > high)
-            open_ &= (values["mu"] == 0) | (not self._finite)
-            if not open_.any():
+                unproven |= (values[key] < low) | (values[key] > high)
+            unproven &= (values["mu"] == 0) | (not self._finite)
+            if not unproven.any():
                 continue
-            if not self._afford(open_.sum() * (N if self._finite else 1000)):
+            if not self._afford(unproven.sum() * (N if self._finite else 1000)):
                 return None
-            axes = {key: column[open_] for key, column in axes.items()}
+            axes = {key: column[unproven] for key, column in axes.items()}
             if self._finite:
-                differs = solver(name, game, "unique", axes) == 0
+                differs = solver.solve(labels, "unique", axes) == 0
             else:  # flows in one dimension never cross, so the two ends bound all starts
-                starts = ({**axes, "x0": np.full(open_.sum(), x0)} for x0 in (0.0, 1.0))
-                least, most = (solver(name, game, "equilibrium", start) for start in starts)
+                starts = ({**axes, "x0": np.full(unproven.sum(), x0)} for x0 in (0.0, 1.0))
+                least, most = (solver.solve(labels, "equilibrium", start) for start in starts)
                 differs = most - least > 2 * TOLERANCE
             if differs.any():
                 return True
@@ -256,6 +253,7 @@ class Marks:
                     rows, size = rows[size:], min(4 * size, 2**16)
 
     def _afford(self, states: float) -> bool:
+        """Take this many states off the effort that is left, if it suffices."""
         if states > self._effort:
             self.hurried = True
             return False
@@ -263,8 +261,8 @@ class Marks:
         return True
 
     def ignores(self, name: str) -> Array:
-        """Where a parameter makes no difference to the selected values."""
-        tally, shape = self._tally, self._tally.lowest.shape
+        """For each group, whether a parameter makes no difference to the selected values."""
+        tally, shape = self._tally, self._tally.groups.shape
         with np.errstate(invalid="ignore"):
             same = tally.best.value - tally.lowest <= 1e-13 * np.abs(tally.lowest)
         dim = places_of(self._values).get(name, name)
@@ -276,7 +274,7 @@ class Marks:
             for group in np.ndindex(shape):
                 found[group] |= name not in self._relevant.get(group, [name])
                 if group in self._relevant:
-                    rule = self._solver.rule(self._scope.labels(group)[0])
+                    rule = self._solver.rule(self._scope.labels(group)["rule"])
                     suspect[group] = any(p.name == name for p in rule.parameters)
             if name == "x0" and self._values.name in (*MEASURES, "mean_payoff"):
                 found |= np.equal(self.start_dependent, False) & (tally.margins.error is None)
@@ -287,46 +285,23 @@ class Marks:
 
     @cached_property
     def _relevant(self) -> dict[Group, set[str]]:
-        return relevant_parameters(self._solver, self._prover, self._scope, self._values)
-
-
-def _marks(data: xr.Dataset, values: xr.DataArray) -> Marks:
-    return Marks(data, values, Tally(data, values, ABUNDANT, NEAR_FULL, {}))
+        """The parameters on which a group's values can depend, where that is known."""
+        solver, found = self._solver, {}
+        assert solver is not None
+        for group in np.ndindex(self._tally.groups.shape):
+            with suppress(InputError):  # the data was joined from several studies
+                model = solver.model(self._scope.labels(group))
+                own, uses_payoffs = self._prover.uses(model.rules[0])
+                names = [*own, *(p.name for p in model.network.parameters), "N", "x0", "mu"]
+                # Any output but a share or a time may be in units of payoff.
+                if uses_payoffs or self._values.name not in (*MEASURES, "fixation_time"):
+                    names += [p.name for p in model.game.parameters]
+                found[group] = solver.with_dependencies(names)
+                if model.network.given:
+                    found[group].discard("N")
+        return found
 
 
 def trivial(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray:
-    """Which rules are known to be trivial at the selected points, over the groups."""
-    return over_groups(values, _marks(data, values).trivial.astype(bool))
-
-
-def without_trivial(data: xr.Dataset, of: str | None = None) -> xr.Dataset:
-    """The selection, less the rules that are trivial in all of its games and networks."""
-    found = trivial(data, measure(data, of))
-    return data.isel(rule=np.flatnonzero(~found.all(found.dims[1:]).values))
-
-
-def unused(data: xr.Dataset, values: xr.DataArray) -> set[str]:
-    """The parameters on which no selected rule's values can depend."""
-    relevant = relevant_parameters(solver_of(data), Prover(), Scope(data, values), values)
-    if len(relevant) < math.prod(group_shape(values)):
-        return set()
-    return set(Solver(data).study.parameters).difference(*relevant.values())
-
-
-def relevant_parameters(
-    solver: Solver | None, prover: Prover, scope: Scope, values: xr.DataArray
-) -> dict[Group, set[str]]:
-    """The parameters on which a group's values can depend, for the groups where that is known."""
-    found: dict[Group, set[str]] = {}
-    if solver is None or values.name not in VARIABLES:
-        return found
-    for group in np.ndindex(group_shape(values)):
-        name, game, network = scope.labels(group)
-        with suppress(InputError):
-            own, paid = prover.uses(solver.rule(name))
-            paid = paid or values.name == "mean_payoff"
-            names = [*own, *(p.name for p in solver.game(game).parameters if paid)]
-            structure = solver.network(network)
-            names += [*(p.name for p in structure.parameters), "N", "x0", "mu"]
-            found[group] = solver.with_dependencies(names) - ({"N"} if structure.given else set())
-    return found
+    """Which groups are known to be trivial at the selected points."""
+    return over_groups(values, Marks(data, values, Tally(data, values)).trivial.astype(bool))

@@ -76,8 +76,10 @@ def _all_well_mixed(data: xr.Dataset) -> bool:
 
 
 class Margins:
-    """How far each value may be off. The risk is shared among one rule's points, or ``jointly``
-    among all rules'."""
+    """How far each value may be off: its standard error times ``factor``.
+
+    The risk is shared among one rule's points, or ``jointly`` among those of all rules.
+    """
 
     def __init__(self, data: xr.Dataset, values: xr.DataArray, jointly: bool = False) -> None:
         self._data, self._values = data, values
@@ -105,12 +107,3 @@ class Margins:
         return np.stack(
             [x.astype(float, copy=False), np.zeros(x.shape) if margin is None else margin]
         )
-
-
-def margin_of(data: xr.Dataset, values: xr.DataArray, jointly: bool = False) -> xr.DataArray | None:
-    """The margins that classify uses, or with ``jointly`` those of compare, as a variable."""
-    margins = Margins(data, values, jointly)
-    if margins.error is None:
-        return None
-    found = lazily(lambda at: np.asarray(margins(at)), margins.error, float)
-    return xr.DataArray(found, values.coords, name="margin")

@@ -11,11 +11,12 @@ from rulespace.errors import InputError, unknown
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
 
+#: For each space: its situations, and the code of each of its rules.
 Spaces = dict[str, tuple[list[str], dict[str, str]]]
 
 
 def spaces_of(data: xr.Dataset) -> Spaces:
-    """For each space with rules in the data: its situations, and those rules' codes."""
+    """The spaces that have rules in the data: from its attributes, or else from the registry."""
     labels = dict.fromkeys(map(str, data["rule"].values))
     found: Spaces = {}
     for space, described in json.loads(data.attrs.get("spaces", "{}")).items():
@@ -45,6 +46,7 @@ def pools(data: xr.Dataset, by: str) -> tuple[pd.DataFrame, Array]:
 
 
 def _letters(data: xr.Dataset) -> tuple[pd.DataFrame, Array]:
+    """Two pools for each position of a space's codes: the rules with C there, and those with D."""
     spaces = spaces_of(data)
     if not spaces:
         raise InputError(

@@ -8,13 +8,19 @@ from rulespace.analysis.verdicts.levels import VERDICTS
 from rulespace.errors import InputError, brief, unknown
 
 
-def ranked(table: pd.DataFrame, sort: str | None, top: int | None) -> pd.DataFrame:
-    """The ``top`` rows by the column ``sort``, largest first. Equal rows keep their order."""
+def check_top(top: int | None) -> None:
     if top is not None and (isinstance(top, bool) or not isinstance(top, Integral) or top < 1):
         raise InputError(f"top must be a whole number of rows, at least 1, not {brief(top)}.")
+
+
+def ranked(table: pd.DataFrame, sort: str | None, top: int | None) -> pd.DataFrame:
+    """The ``top`` rows by the column ``sort``, largest first. Equal rows keep their order."""
+    check_top(top)
     if sort is None and top is None:
         return table
-    name = "mean" if sort is None else sort if sort in table else str(sort).replace("-", "_")
+    name = "mean" if sort is None else str(sort)
+    if name not in table:
+        name = name.replace("-", "_")
     if name not in table:
         raise unknown("column", sort, table.columns)
     key = table[name].reset_index(drop=True)

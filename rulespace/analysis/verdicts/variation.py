@@ -1,9 +1,9 @@
-"""Whether a variable changes along one dimension, for each rule, game and network."""
+"""Whether a variable changes along one dimension, for each group."""
 
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.groups import by_group, group_of, group_shape
+from rulespace.analysis.dataset.groups import Groups
 from rulespace.analysis.dataset.tiles import each, load, pieces_along, slices_along, stored, tiles
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
@@ -13,14 +13,15 @@ _ROUNDING = 1e-12
 
 def varies(data: xr.Dataset, values: xr.DataArray, dim: str, by: float) -> Array:
     """Whether the selected values change by more than ``by`` along a dimension, anywhere."""
-    found = np.zeros(group_shape(values), bool)
+    groups = Groups(values)
+    found = np.zeros(groups.shape, bool)
     for region in tiles(values, whole=[dim]) if dim in values.dims else ():
-        if found[at := group_of(values, region)].all():
+        if found[at := groups.at(region)].all():
             continue
         low = high = np.array(np.nan)
         for x in slices_along(values, dim, region, lambda at: load(values, at, data)):
             low, high = np.fmin(low, x), np.fmax(high, x)
-        found[at] |= by_group(values, high > low + by).any(axis=-1)
+        found[at] |= groups.rows(high > low + by).any(axis=-1)
     return found
 
 
@@ -30,12 +31,12 @@ def is_flat(data: xr.Dataset, values: xr.DataArray, dim: str, asked: Array) -> A
     Cells outside a region count too, since a region may leave a line one point. Reading stops at
     a group's first difference, which for most is in the first tile.
     """
-    flat, axis = asked.copy(), values.dims.index(dim)
+    flat, axis, groups = asked.copy(), values.dims.index(dim), Groups(values)
     cuts = pieces_along(values, dim)
 
     def survey(region: Region) -> Array:
-        found, first = flat[group_of(values, region)].copy(), None
-        rules = np.flatnonzero(found.any(axis=(1, 2)))
+        found, first = flat[groups.at(region)].copy(), None
+        rules = np.flatnonzero(found.reshape(len(found), -1).any(axis=1))
         for cut in cuts:
             if not found.any():
                 break
@@ -44,9 +45,9 @@ def is_flat(data: xr.Dataset, values: xr.DataArray, dim: str, asked: Array) -> A
             # A line's extremes tell. One with NaN is flat only if it is all NaN.
             ends = (f.reduce(x, axis, keepdims=True) for f in (np.minimum, np.fmax))
             same = np.all([np.isclose(e, first, _ROUNDING, 0, equal_nan=True) for e in ends], 0)
-            found[rules] &= by_group(values, same).all(axis=-1)
+            found[rules] &= groups.rows(same).all(axis=-1)
         return found
 
     for region, found in each(survey, tiles(values, whole=[dim]) if flat.any() else ()):
-        flat[group_of(values, region)] &= found
+        flat[groups.at(region)] &= found
     return flat

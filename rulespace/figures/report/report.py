@@ -15,7 +15,7 @@ import numpy as np
 
 from rulespace.analysis.dataset.groups import over_groups
 from rulespace.analysis.export.output import checked_path, replacing
-from rulespace.analysis.selection.select import LEVELLED, Data, Where, measure, select
+from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.classify import classify
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.verdicts.pooling import spaces_of
@@ -61,7 +61,7 @@ def report(
     """
     path = checked_path(path, (".html", ".htm"))
     data = select(data, where, partial)
-    source = measure(data, of, LEVELLED)
+    source = measure(data, of, levelled=True)
     view = View.of(data, source, up_to_two_axes(data, source, x, y))
     found = classify(data, of=of, abundant=abundant, near_full=near_full)
     marks = over_groups(source, found["trivial"].astype(bool).to_numpy())
