@@ -16,9 +16,8 @@ from rulespace.analysis.boundary.brackets import Brackets, bracket, joined, on_t
 from rulespace.analysis.boundary.lines import Lines
 from rulespace.analysis.boundary.refine import refine
 from rulespace.analysis.dataset.labels import axis, groups_of, rule_labels
-from rulespace.analysis.dataset.regions import inside
 from rulespace.analysis.dataset.solver import EDITED
-from rulespace.analysis.dataset.tiles import each, may_be_undefined, tiles
+from rulespace.analysis.dataset.tiles import each, may_be_undefined, selected_cells, tiles
 from rulespace.analysis.selection.select import (
     MEASURES,
     Data,
@@ -148,9 +147,7 @@ def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[_Crossings, Arr
         missing = np.zeros(number.size, dtype=bool)
         if gaps_are_missing:
             _, count = bracket(lines.steps(region, lines.grid), number.size, TOLERANCE)
-            selected = inside(data, region, values)
-            sizes = [at.stop - at.start for at in region.values()]
-            wanted = np.broadcast_to(True if selected is None else selected, sizes)
+            wanted = selected_cells(data, region, values)
             missing = count < wanted.sum(axis=values.dims.index(along)).ravel()
         found = found.take(~missing[found.line])
         number = number.ravel()

@@ -10,7 +10,7 @@ import xarray as xr
 
 from rulespace.analysis.boundary.refine import Gap
 from rulespace.analysis.dataset.groups import Groups
-from rulespace.analysis.dataset.regions import read
+from rulespace.analysis.dataset.regions import read_spread
 from rulespace.analysis.dataset.scope import Scope
 from rulespace.analysis.dataset.solver import Solver
 from rulespace.analysis.dataset.tiles import slices_along
@@ -99,13 +99,9 @@ class Lines:
 
     def _solved(self, region: Region, place: int) -> Array:
         """The distances at one place off the grid, of a tile whose groups differ only in rule."""
-        dims = list(map(str, self.frame.dims))
-        sizes = {dim: region[dim].stop - region[dim].start for dim in dims if dim != "rule"}
-        axes = {self._along: np.full(math.prod(sizes.values()), place)}
-        for name in self._given:
-            variable = self.frame[name].variable
-            tile = xr.Variable(variable.dims, read(variable, region))
-            axes[name] = tile.set_dims(sizes).values.ravel()
+        sizes = {d: region[d].stop - region[d].start for d in map(str, self.frame.dims[1:])}
+        axes = {k: read_spread(self.frame[k].variable, region, sizes).ravel() for k in self._given}
+        axes[self._along] = np.full(math.prod(sizes.values()), place)
         labels = self._scope.labels([at.start for at in self.groups.at(region)])
         rules = list(map(str, self.values["rule"].values[region["rule"]]))
         return self._solve(labels, rules, axes).reshape(len(rules), *sizes.values())

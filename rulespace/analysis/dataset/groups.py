@@ -88,11 +88,6 @@ class Largest:
         self.value[at] = np.where(better, value, self.value[at])
         self.index[at] = np.where(better, index, self.index[at])
 
-    def indices(self) -> dict[str, Array]:
-        """The position of the largest value along each axis."""
-        found = np.unravel_index(self.index, list(self._sizes.values())) if self._sizes else ()
-        return dict(zip(self._sizes, found, strict=True))
-
     def region(self, group: tuple[int, ...]) -> Region:
         """The one cell that holds a group's largest value."""
         place = np.unravel_index(self.index[group], list(self._sizes.values()))
@@ -101,7 +96,8 @@ class Largest:
 
     def places(self) -> dict[str, Array]:
         """Each parameter's value at the largest one; NaN for a group with no values."""
-        at, empty = self.indices(), np.isneginf(self.value)
+        indices = np.unravel_index(self.index, list(self._sizes.values())) if self._sizes else ()
+        at, empty = dict(zip(self._sizes, indices, strict=True)), np.isneginf(self.value)
         found = {k: self._values[k].values[at[dim]] for k, dim in places_of(self._values).items()}
         return {name: blanked(place, empty) for name, place in found.items()}
 

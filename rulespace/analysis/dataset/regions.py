@@ -97,6 +97,12 @@ def read(variable: xr.Variable, region: Mapping[str, Any]) -> Array:
     return piece.to_base_variable().compute(scheduler="sync").values
 
 
+def read_spread(variable: xr.Variable, region: Mapping[str, Any], dims: Any) -> Array:
+    """What `read` gives, along ``dims``: a list to broadcast against, or a dict of sizes."""
+    own = [dim for dim in variable.dims if dim in dims]
+    return xr.Variable(own, read(variable, region)).set_dims(dims).values
+
+
 def inside(data: xr.Dataset, region: Mapping[str, Any], values: xr.DataArray) -> Array | None:
     """Which cells of a tile of ``values`` are selected, ready to broadcast. None means all."""
     if "region" not in data.attrs:
@@ -107,12 +113,6 @@ def inside(data: xr.Dataset, region: Mapping[str, Any], values: xr.DataArray) ->
             f"of {extra[0]} in Python, or put the condition on other names."
         )
     dims = [d for d in values.dims if not isinstance(region.get(str(d)), int | np.integer)]
-
-    @functools.cache
-    def aligned(name: str) -> Array:
-        variable = data.variables[name]
-        own = [dim for dim in variable.dims if dim in dims]
-        return xr.Variable(own, read(variable, region)).set_dims(dims).values
-
+    aligned = functools.cache(lambda name: read_spread(data.variables[name], region, dims))
     masks = (c.holds({n: aligned(n) for n in c.names(data)}) for c in comparisons_of(data))
     return functools.reduce(np.logical_and, masks)

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from rulespace.analysis.dataset.labels import group_labels
-from rulespace.analysis.dataset.regions import inside, region_dims
-from rulespace.analysis.dataset.tiles import spread_like, stored, tiles
+from rulespace.analysis.dataset.regions import region_dims
+from rulespace.analysis.dataset.tiles import selected_cells, spread_like, stored, tiles
 from rulespace.model.parameter import Array
 
 _ROWS = 50_000
@@ -50,13 +50,11 @@ def row_pieces(data: xr.Dataset, names: list[str] | None) -> Iterator[Piece]:
         )
     sources = {name: data[name] for name in [*dims, *labels, *names] if name not in others}
     for region in tiles(frame):
-        shape = [at.stop - at.start for at in region.values()]
         columns = {
             name: xr.Variable(v.dims, stored(v, region, data)).set_dims(dims).values
             for name, v in sources.items()
         }
-        selected = inside(data, region, frame)
-        mask = np.broadcast_to(True if selected is None else selected, shape)
+        mask = selected_cells(data, region, frame)
         for part in tiles(xr.DataArray(mask, dims=dims), cells=_ROWS):
             yield {k: _part(v, part) for k, v in columns.items()}, _part(mask, part)
 

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.dataset.labels import group_labels, groups_of
-from rulespace.analysis.dataset.regions import inside, read
+from rulespace.analysis.dataset.regions import read_spread
 from rulespace.analysis.dataset.solver import Solver
-from rulespace.analysis.dataset.tiles import tiles
+from rulespace.analysis.dataset.tiles import selected_cells, tiles
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
 
@@ -66,11 +66,9 @@ class Scope:
         if name in self._data.coords and (finite or not solver.study.uses_N([name])):
             values = self._data.variables[name].values
         else:
-            given = {key: self._data.variables[key] for key in solver.given if key in needed}
-            sizes = {dim: n for variable in given.values() for dim, n in variable.sizes.items()}
+            sizes, swept = solver.grid(needed)
             if math.prod(sizes.values()) > _MOST_VALUES:
                 return None
-            swept = {key: variable.set_dims(sizes).values for key, variable in given.items()}
             values = solver.study.values([name], swept if finite else {**swept, "N": np.inf})[name]
         values = values[~np.isin(values, list(without))]
         return (float(values.min()), float(values.max())) if len(values) else None
@@ -86,11 +84,6 @@ class Scope:
         given = {name: v for name, v in given.items() if set(v.dims) <= set(values.dims)}
         for tile in [only] if only else tiles(frame[own]):
             region = {**tile, **own}
-            sizes = {dim: region[dim].stop - region[dim].start for dim in map(str, values.dims)}
-            selected = inside(data, region, values)
-            mask = np.broadcast_to(True if selected is None else selected, tuple(sizes.values()))
-            if mask.any():
-                yield {
-                    name: xr.Variable(v.dims, read(v, region)).set_dims(sizes).values[mask]
-                    for name, v in given.items()
-                }
+            if (mask := selected_cells(data, region, values)).any():
+                sizes = dict(zip(values.dims, mask.shape, strict=True))
+                yield {name: read_spread(v, region, sizes)[mask] for name, v in given.items()}

@@ -6,7 +6,7 @@ The study is rebuilt from the dataset's attributes. ``labels`` always names one 
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -55,7 +55,7 @@ class Solver:
         if not study.cases or study.cases.as_spec() == json.loads(data.attrs["study"])["cases"]:
             for difference in changed(json.loads(data.attrs.get("probes", "{}")), probe(study)):
                 raise InputError(f"Since this data was made, {difference}. Run the study again.")
-        self._rules = {rule.name: rule for rule in study.rules}
+        self._data, self._rules = data, {rule.name: rule for rule in study.rules}
         #: The parameters that vary in the study, and are not expressions of others.
         self.swept = {name for columns in study.sweeps.values() for name in columns}
         #: The parameters to read from the data. Joined sweeps may vary one that the study fixed.
@@ -72,6 +72,12 @@ class Solver:
     def with_dependencies(self, names: Iterable[str]) -> set[str]:
         """These parameters, and those that their expressions use."""
         return with_dependencies(names, self.study.derived)
+
+    def grid(self, names: Collection[str]) -> tuple[dict[Any, int], dict[str, Array]]:
+        """The dimensions that the given ones of these parameters span, and their values there."""
+        given = {name: self._data.variables[name] for name in self.given if name in names}
+        sizes = {dim: size for variable in given.values() for dim, size in variable.sizes.items()}
+        return sizes, {name: variable.set_dims(sizes).values for name, variable in given.items()}
 
     def model(self, labels: Mapping[str, str]) -> Model:
         """The model of one group."""
@@ -163,9 +169,7 @@ def implied(data: xr.Dataset, name: str) -> xr.Variable | None:
     study, is_payoff = solver.study, name not in solver.study.derived
     games = [solver.game(str(label)) for label in data["game"].values.flat]
     needed = [p.name for game in games for p in game.parameters] if is_payoff else [name]
-    given = {n: data.variables[n] for n in solver.given if n in solver.with_dependencies(needed)}
-    sizes = {dim: size for variable in given.values() for dim, size in variable.sizes.items()}
-    swept = {n: variable.set_dims(sizes).values for n, variable in given.items()}
+    sizes, swept = solver.grid(solver.with_dependencies(needed))
     values, shape = study.values(needed, swept), tuple(sizes.values())
     if not is_payoff:
         text = study.derived[name].text

@@ -82,6 +82,13 @@ def stored(values: xr.DataArray, region: Mapping[str, Any], data: xr.Dataset) ->
     return array
 
 
+def selected_cells(data: xr.Dataset, region: Region, values: xr.DataArray) -> Array:
+    """Which cells of a tile of ``values`` are selected, in the tile's full shape."""
+    selected = inside(data, region, values)
+    shape = [region[dim].stop - region[dim].start for dim in map(str, values.dims)]
+    return np.broadcast_to(True if selected is None else selected, shape)
+
+
 def load(values: xr.DataArray, region: Mapping[str, Any], data: xr.Dataset) -> Array:
     """The values in a tile, with NaN outside the selection."""
     array, selected = stored(values, region, data), inside(data, region, values)

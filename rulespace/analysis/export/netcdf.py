@@ -10,7 +10,7 @@ import xarray as xr
 from rulespace.analysis.dataset.labels import is_text
 from rulespace.analysis.dataset.regions import Comparison, inside, read, region_dims, with_region
 from rulespace.analysis.dataset.rows import frame_of
-from rulespace.analysis.dataset.tiles import lazily, stored, tiles
+from rulespace.analysis.dataset.tiles import lazily, selected_cells, stored, tiles
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
 
@@ -48,12 +48,10 @@ def write_netcdf(
     if dims:
         frame = frame_of(data)
 
-        def selected(region: Region) -> Array:
-            shape = [at.stop - at.start for at in region.values()]
-            return np.broadcast_to(np.asarray(inside(data, region, frame)), shape)
-
         own = {dim: 0 for dim in frame.dims if dim not in dims}
-        result["selected"] = lazily(selected, frame, bool).isel(own)
+        result["selected"] = lazily(lambda at: selected_cells(data, at, frame), frame, bool).isel(
+            own
+        )
         result = with_region(result, [Comparison("selected", "=", ["true"])])
     labels = [name for name, values in result.variables.items() if values.dtype.kind in "TO"]
     result = result.assign({name: result.variables[name].astype(object) for name in labels})

@@ -9,10 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import (
-    groups_of,
-    is_text,
-)
+from rulespace.analysis.dataset.labels import groups_of, is_text
 from rulespace.analysis.dataset.regions import inside, region_dims
 from rulespace.analysis.dataset.tiles import spread_like, tiles
 from rulespace.analysis.selection.conditions import narrow

@@ -18,11 +18,7 @@ from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.tiles import may_be_undefined
 from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.selection.select import Data, Where, measure, select
-from rulespace.analysis.verdicts.levels import (
-    ABUNDANT,
-    NEAR_FULL,
-    check_levels,
-)
+from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels
 from rulespace.analysis.verdicts.marks import Marks, is_finite
 from rulespace.analysis.verdicts.pooling import pools
 from rulespace.analysis.verdicts.ranking import check_top, ranked
