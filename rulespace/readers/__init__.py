@@ -1,6 +1,5 @@
-"""The files that users bring. Each format has its own module.
+"""A user's file as plain data. The content tells the format, whatever the file is called.
 
-``payoff_file``, ``cases_file`` and ``graph_file`` are the ways in: each tells the format from the
-content. They share ``text`` (bytes and encodings), ``table`` (rows of cells, also from
-``workbook`` and ``npy``) and ``numbers``.
+The ways in are ``graphs.graph_file``, ``payoffs.payoff_file`` and ``cases_file``. They share
+``source`` (bytes and encodings), ``tables`` (rows of cells) and ``numbers``.
 """

@@ -10,20 +10,19 @@ import rulespace as rs
 from rulespace.readers import cases_file
 from rulespace.readers.cases_file import read_cases
 
-PARAMETERS = ["A", "beta", "N", "mu"]
 CASES = {"A": [0.25, -1.5], "beta": [10, np.inf]}
 
 
-def columns(path, parameters=PARAMETERS):
-    return {name: values.tolist() for name, values in read_cases(path, parameters).columns.items()}
+def columns(path):
+    return {name: values.tolist() for name, values in read_cases(path).columns.items()}
 
 
 @pytest.mark.parametrize(
     "text",
     [
         "A,beta\n0.25,10\n-1.5,inf",
-        "a; BETA\r0,25; 1e1\r−1,5; ∞\r",
-        "β\tA\n10\t1/4\nInf\t-3/2\n",
+        "A; beta\r0,25; 1e1\r−1,5; ∞\r",
+        "beta\tA\n10\t1/4\nInf\t-3/2\n",
         "  A   beta\n 25%  10\n\n-1.5 inf\n",
         "# A beta\n0.25 10\n# 0.5 3\n-1.5 inf\n",
         "A list of my runs\nExported,2024\nRows,2\n\n"
@@ -43,23 +42,15 @@ def test_layouts(text):
 
 def test_names_places_and_unused_columns(caplog):
     text = "Title\n\nName,A,betta,note\nlow,0.2,1,x\n\n,0.7,2,y\n"
-    table = read_cases(write("c.csv", text), PARAMETERS)
+    table = read_cases(write("c.csv", text))
     assert table.names == ["low", "1"]
     assert table.place(1, "A") == "c.csv, row 6, column 'A'"
-    assert "line 1 ('Title'); column 'betta' (did you mean 'beta'?); column 'note'" in caplog.text
+    assert "line 1 ('Title'); column 'note'" in caplog.text
 
 
-def test_without_a_list_of_parameters_every_column_of_numbers_is_one():
+def test_every_column_of_numbers_is_read():
     path = write("c.csv", "greed,who\n0,me\n2,you\n")
-    assert columns(path, None) == {"greed": [0, 2]}
-
-
-def test_case_matters_where_two_parameters_need_it():
-    assert columns(write("c.csv", "r,R,n\n1,2,3\n"), ["R", "r", "N"]) == {
-        "r": [1],
-        "R": [2],
-        "N": [3],
-    }
+    assert columns(path) == {"greed": [0, 2]}
 
 
 def test_every_bit_comes_back_from_every_format():
@@ -74,9 +65,9 @@ def test_every_bit_comes_back_from_every_format():
 
 def test_a_workbook(caplog):
     with pd.ExcelWriter("c.xlsx") as book:
-        pd.DataFrame({"who": ["me"], "year": [2024]}).to_excel(book, sheet_name="about")
+        pd.DataFrame({"who": ["me"]}).to_excel(book, sheet_name="about")
         pd.DataFrame(CASES, ["x", "y"]).to_excel(book, sheet_name="runs", startrow=2)
-    table = read_cases(Path("c.xlsx"), PARAMETERS)
+    table = read_cases(Path("c.xlsx"))
     assert columns(Path("c.xlsx")) == CASES
     assert table.names == ["x", "y"]
     assert table.place(1, "beta") == "c.xlsx, sheet 'runs', row 5, column 'beta'"
@@ -87,11 +78,11 @@ def test_a_workbook(caplog):
     ("text", "message"),
     [
         ("A,beta\n" + "1,2\n" * 700 + "1,two\n", "row 702, column 'beta': 'two' is not a number"),
-        ("A,beta\n1,\n", "row 2, column 'beta': the cell is empty"),
+        ("A,beta\n1,\n1,2\n", "row 2, column 'beta': the cell is empty"),
         ("A,beta\n1,2\nnan,2\n", "row 3, column 'A': 'nan'"),
         ("A,beta\n1,2\n#N/A,2\n", "row 3, column 'A': '#N/A'"),
         ("A,beta\n1,2\nnan,\n", "row 3"),
-        ("A,beta\n1_0,2\n", "'1_0' is not a number"),
+        ("A,beta\n1_0,2\n1,2\n", "'1_0' is not a number"),
         ("A,beta\n1e999,2\n", "not a finite"),
         ("name,A\nlow,1\nhigh,\n", "row 3, column 'A': the cell is empty"),
         ("A,beta\n0,5,2\n", "row 2 has 3 cells"),
@@ -102,14 +93,13 @@ def test_a_workbook(caplog):
         ("name,A\na,1\nTotal,1\n", "row 3 looks like a total"),
         ("A,beta,A\n1,2,3\n", "two columns are 'A'"),
         ("1,2\n3,4\n", "no header"),
-        ("x,y\n1,2\n", "none of .* The study's parameters are A, beta"),
-        ("A,beta\n", "no case"),
+        ("A,beta\n", "none of .* is a parameter with numbers below it"),
         ("", "no header"),
     ],
 )
 def test_refusals(text, message):
     with pytest.raises(rs.InputError, match=message):
-        read_cases(write("c.csv", text), PARAMETERS)
+        read_cases(write("c.csv", text))
 
 
 def test_the_limit_on_cases(monkeypatch):

@@ -109,6 +109,12 @@ GRAPHML = '<graphml><key id="k" for="edge" attr.name="weight">{}</key><graph edg
         ('graph [ node [ id 1 label "x" ] node [ id 2 label "x" ] edge [ source 1 target 2 ] ]', "1-2"),
         (GRAPHML.format("<default>2.5</default>", "undirected", '<edge source="Ann" target="Bob"><data key="k">1</data></edge><edge source="Bob" target="Cy"/>'), NAMED),
         ('<!DOCTYPE graphml SYSTEM "absent.dtd">' + GRAPHML.format("", "directed", '<edge source="a" target="b" directed="false"/>'), "a-b"),
+        # what networkx's and SciPy's readers misread
+        ("graph [ edge [ source 1 target 2 weight 1e-05 ] ]", "1-2:1e-05"),
+        ("%%MatrixMarket matrix coordinate integer symmetric\n2 2 1\n2 1 2.5\n", "1-2:2.5"),
+        (GRAPHML.format("", "undirected", '<node id="a"><graph><node id="b"/><node id="c"/><edge source="b" target="c"/></graph></node><edge source="a" target="b"/>'), "a-b b-c"),
+        # a better name for the weight turns up late
+        ("graph [ edge [ source 1 target 2 value x ] edge [ source 2 target 3 value 7 weight 2 ] ]", "1-2 2-3:2"),
     ],
 )  # fmt: skip
 def test_layouts(text, expected):
@@ -257,6 +263,8 @@ def test_a_refusal_names_the_line_and_an_option_that_helps(text, line, option, e
             "%%MatrixMarket matrix coordinate pattern symmetric\n99999999999 99999999999 1\n",
             "limit",
         ),
+        ("%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 2,5\n", "decimal point"),
+        ("%%MatrixMarket matrix array real symmetric\n3 3\n0\n1\n0\n0\n", "promises 6 entries"),
         ("*Vertices 99999999999\n", "limit of 10,000,000 nodes"),
         ("*Vertices 2\n*Edges\n1 3\n", "line 3.*from 1 to 2"),
         ("*Vertices 2\n*Links\n1 2\n", "line 2.*not known"),

@@ -1,4 +1,4 @@
-"""An undirected graph, in the form that the solvers use."""
+"""An undirected graph as compressed sparse rows, the form that the engines use."""
 
 import hashlib
 import json
@@ -70,13 +70,13 @@ class Graph:
         ``names`` label the nodes. ``side`` says that the nodes fill a square of that side, row by
         row, so that figures draw them as an image.
         """
-        nodes, (a, b) = int(nodes), _ends(nodes, a, b)
+        nodes, (a, b) = int(nodes), _checked_ends(nodes, a, b)
         check_size("The graph", nodes, len(a))
         if names is not None and len(names) != nodes:
             raise InputError(f"A graph of {nodes:,} nodes needs as many names, not {len(names):,}.")
         if side is not None and side * side != nodes:
             raise InputError(f"A square of side {side} does not have {nodes:,} nodes.")
-        weights = _weights(weights, len(a))
+        weights = _checked_weights(weights, len(a))
         keys = np.empty((2, len(a)), dtype=np.int64)  # row * nodes + column, in both directions
         for half, row, column in ((keys[0], a, b), (keys[1], b, a)):
             np.multiply(row, nodes, out=half, dtype=np.int64)
@@ -126,7 +126,7 @@ class Graph:
         return found.hexdigest()[:32]
 
 
-def _ends(nodes: int, a: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
+def _checked_ends(nodes: int, a: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
     one, other = np.asarray(a), np.asarray(b)
     if one.ndim != 1 or one.shape != other.shape:
         raise InputError("The ends of the edges must be two flat lists of one length.")
@@ -136,7 +136,7 @@ def _ends(nodes: int, a: ArrayLike, b: ArrayLike) -> tuple[Array, Array]:
     return one.astype(np.int32, copy=False), other.astype(np.int32, copy=False)
 
 
-def _weights(given: ArrayLike | None, edges: int) -> Array | None:
+def _checked_weights(given: ArrayLike | None, edges: int) -> Array | None:
     if given is None:
         return None
     weights = np.asarray(given, dtype=float)

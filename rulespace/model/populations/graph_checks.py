@@ -12,6 +12,8 @@ from rulespace.errors import InputError, brief
 from rulespace.model.parameter import LARGEST, Array
 from rulespace.model.populations.graph import Graph, check_size, node_names
 
+IGNORE_WEIGHTS = "Correct it, or ignore the weights with weights = false."
+
 
 @dataclass
 class Edges:
@@ -32,16 +34,18 @@ class Edges:
     def label(self, node: int) -> str:
         return str(node if self.names is None else self.names[node])
 
-    def name(self, node: int) -> str:
-        return brief(self.label(node))
+    def between(self, k: int, word: str = "and") -> str:
+        """The ends of edge k, for a message."""
+        return f"{brief(self.label(self.a[k]))} {word} {brief(self.label(self.b[k]))}"
 
     def fault(self, what: str, k: int, text: str) -> InputError:
-        where = ", ".join(filter(None, [what, self.place(int(k))]))
-        return InputError(f"{where}: {text.format(self.name(self.a[k]), self.name(self.b[k]))}")
+        place = self.place(int(k))
+        return InputError(f"{what}, {place}: {text}" if place else f"{what}: {text}")
 
 
 def count(number: int, noun: str, rest: str = "") -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)} {rest}".rstrip()
+    """A phrase such as "1 node" or "2 nodes with no neighbour"."""
+    return f"{number:,} {noun if number == 1 else noun + 's'} {rest}".rstrip()
 
 
 def simple_graph(
@@ -59,7 +63,8 @@ def simple_graph(
         keep &= (given != 0) | np.logical_not(edges.directed)
     at = np.flatnonzero(keep)
     a, b = edges.a[at], edges.b[at]
-    # Sorted, each edge's mentions stand together: first one direction, then the other.
+    # A key is the edge's number, then a bit for the direction. Sorted, the mentions of an edge
+    # stand together. `at` keeps their positions in `edges`, and `first` marks each edge's first.
     keys = (np.minimum(a, b).astype(np.int64) * edges.nodes + np.maximum(a, b)) * 2 + (a > b)
     del a, b
     order = np.argsort(keys, kind="stable")
@@ -88,17 +93,14 @@ def simple_graph(
 
 def _refuse_bad_weights(edges: Edges, given: Array, what: str) -> None:
     if (bad := np.flatnonzero(~((given >= 0) & (given <= LARGEST)))).size:
-        weight = given[bad[0]]
-        need = "at most 1e50" if LARGEST < weight < np.inf else "positive and finite"
-        raise edges.fault(
-            what,
-            bad[0],
-            f"the edge between {{}} and {{}} has the weight {weight:g}, and a weight must be "
-            f"{need}. Correct it, or ignore the weights with weights = false.",
-        )
+        k = bad[0]
+        need = "at most 1e50" if LARGEST < given[k] < np.inf else "positive and finite"
+        fault = f"the edge between {edges.between(k)} has the weight {given[k]:g}"
+        raise edges.fault(what, k, f"{fault}, and a weight must be {need}. {IGNORE_WEIGHTS}")
 
 
 def _refuse_one_way(edges: Edges, at: Array, keys: Array, first: Array, what: str) -> None:
+    """Refuse an edge whose mentions are all arcs, and all in the same direction."""
     if not np.any(edges.directed):
         return
     last = np.r_[first[1:], len(at)] - 1
@@ -107,7 +109,7 @@ def _refuse_one_way(edges: Edges, at: Array, keys: Array, first: Array, what: st
         raise edges.fault(
             what,
             lone.min(),
-            f"the graph is directed: the arc from {{}} to {{}} has no return "
+            f"the graph is directed: the arc from {edges.between(lone.min(), 'to')} has no return "
             f"({count(lone.size, 'such arc')} in all). The model needs an undirected graph. "
             "Join the two directions with symmetrize = true.",
         )
@@ -117,14 +119,13 @@ def _refuse_two_weights(
     edges: Edges, given: Array, pair: list[int], same_direction: bool, what: str
 ) -> None:
     earlier, later = pair
-    other = edges.place(int(earlier))
-    other = f" ({other})".replace("{", "{{").replace("}", "}}") if other else ""
+    place = f" ({edges.place(earlier)})" if edges.place(earlier) else ""
     join = "" if same_direction else " keep the larger with symmetrize = true,"
     raise edges.fault(
         what,
         later,
-        f"the edge between {{}} and {{}} has two weights, {float(given[later])!r} and "
-        f"{float(given[earlier])!r}{other}. Keep one of them,{join} or ignore the weights with "
+        f"the edge between {edges.between(later)} has two weights, {given[later]} and "
+        f"{given[earlier]}{place}. Keep one of them,{join} or ignore the weights with "
         "weights = false.",
     )
 
@@ -132,7 +133,7 @@ def _refuse_two_weights(
 def accept(
     edges: Edges, what: str, weights: bool = True, largest: bool = False, symmetrize: bool = False
 ) -> tuple[Graph, str]:
-    """The graph that the model uses, and the message that says what was read."""
+    """The graph without its lone nodes, and a message on what was read. ``what`` is its source."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
@@ -141,23 +142,23 @@ def accept(
         raise InputError(f"{what} has no edge between two different nodes.")
     links = (np.ones(len(graph.neighbours), dtype=np.int8), graph.neighbours, graph.start)
     # Each edge is there in both directions, so the strong components are the components.
-    _, labels = connected_components(csr_array(links, (graph.nodes,) * 2), connection="strong")
-    sizes = np.bincount(labels)
-    keep = sizes[labels] > 1
-    parts, notes = int((sizes > 1).sum()), list(edges.notes)
+    _, component = connected_components(csr_array(links, (graph.nodes,) * 2), connection="strong")
+    sizes = np.bincount(component)
+    keep = sizes[component] > 1
+    components, notes = int((sizes > 1).sum()), list(edges.notes)
     if lone := int((~keep).sum()):
         dropped.append(count(lone, "node", "with no neighbour"))
-    if largest and parts > 1:
-        keep = labels == labels[np.argmax(sizes[labels])]
+    if largest and components > 1:
+        keep = component == component[np.argmax(sizes[component])]
         outside = graph.nodes - lone - int(keep.sum())
-        dropped.append(count(outside, "node", f"in {count(parts - 1, 'other component')}"))
+        dropped.append(count(outside, "node", f"in {count(components - 1, 'other component')}"))
         if (sizes == sizes.max()).sum() > 1:
             notes.append(
                 "Several components are the largest; the one with the node "
-                f"{edges.name(int(np.argmax(keep)))} is kept."
+                f"{brief(edges.label(int(np.argmax(keep))))} is kept."
             )
-        parts = 1
-    elif parts > 1:
+        components = 1
+    elif components > 1:
         notes.append(f"largest = true would keep only the largest, of {sizes.max():,} nodes.")
     graph = graph if keep.all() else _subgraph(graph, keep)
     kept = np.flatnonzero(keep).tolist()
@@ -167,7 +168,7 @@ def accept(
     else:
         weighted = "no weights" if weights or edges.weights is None else "weights ignored"
     facts = [count(graph.nodes, "node"), count(graph.edges, "edge"), weighted]
-    sentences = [f"{what}: {', '.join(facts)}, {count(parts, 'component')}."]
+    sentences = [f"{what}: {', '.join(facts)}, {count(components, 'component')}."]
     sentences += [f"Dropped {', '.join(dropped)}."] if dropped else []
     if symmetrize:
         rule = "" if graph.weights is None else ", with the larger weight where they differ"

@@ -6,7 +6,7 @@ import numpy as np
 
 from rulespace.errors import InputError, brief
 from rulespace.model.populations.graph import Graph, check_size
-from rulespace.model.populations.graph_checks import Edges
+from rulespace.model.populations.graph_checks import IGNORE_WEIGHTS, Edges
 
 
 def edges_of(given: Any, what: str, weights: bool = True) -> Edges:
@@ -30,8 +30,7 @@ def _from_networkx(graph: Any, what: str, weighted: bool) -> Edges:
         except (TypeError, ValueError, OverflowError):
             raise InputError(
                 f"{what}: the edge between {brief(one)} and {brief(other)} has the weight "
-                f"{brief(weight)}, which is not a number. Correct it, or ignore the weights with "
-                "weights = false."
+                f"{brief(weight)}, which is not a number. {IGNORE_WEIGHTS}"
             ) from None
 
     listed = (read(*edge) for edge in graph.edges(data="weight", default=1))
@@ -74,10 +73,9 @@ def _from_matrix(given: Any, what: str) -> Edges:
         a, b = np.nonzero(matrix)
         weights = matrix[a, b]
 
-    def place(k: int) -> str:
-        return f"entry [{a[k]}, {b[k]}]"
-
-    return Edges(matrix.shape[0], a, b, weights.astype(float), None, True, place)
+    edges = Edges(matrix.shape[0], a, b, weights.astype(float), directed=True)
+    edges.place = lambda k: f"entry [{a[k]}, {b[k]}]"
+    return edges
 
 
 def _no_matrix(what: str, found: str) -> InputError:

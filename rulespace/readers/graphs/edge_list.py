@@ -1,38 +1,39 @@
-"""Lists of edges: two nodes a row, and perhaps a weight."""
+"""Reads a list of edges, two nodes a row and perhaps a weight, once its columns are known."""
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
-from itertools import islice, repeat
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from rulespace.errors import brief
-from rulespace.model.populations.graph_checks import Edges, count
-from rulespace.readers.graphs.edge_buffer import IGNORE, EdgeBuffer
+from rulespace.model.populations.graph_checks import IGNORE_WEIGHTS, Edges, count
+from rulespace.readers.graphs.edge_buffer import EdgeBuffer, check_limits
 from rulespace.readers.graphs.edge_columns import ADD_HEADER, Columns, is_arc
 from rulespace.readers.graphs.top_rows import is_edge
-from rulespace.readers.numbers import Numbers, is_number
-from rulespace.readers.tables.table import Row, Table, filled, width
+from rulespace.readers.numbers import NumberReader, is_number
+from rulespace.readers.tables.table import BATCH, Row, Table, filled, width
 
-_BATCH = 500
 _WHOLE = re.compile(r"[+-]?\d{1,40}(?:\.\d{0,40})?(?:e\+?\d{1,2})?", re.IGNORECASE | re.ASCII)
-_MISSING = {"NA", "N/A", "n/a", "NaN", "nan", "NULL", "#N/A", "#REF!", "#VALUE!", "#DIV/0!"}
+_MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "#N/A", "#REF!", "#VALUE!", "#DIV/0!"}
 
 
 def read_edge_list(table: Table, columns: Columns, weights: bool, two_sides: bool) -> Edges:
     """With ``two_sides``, as in a bipartite file, each column numbers its nodes by itself."""
-    found, numbers = EdgeBuffer(table.at(0).split()[0]), Numbers(IGNORE)
+    buffer, numbers = EdgeBuffer(), NumberReader(IGNORE_WEIGHTS)
 
-    def take(batch: Sequence[Row]) -> None:
+    def add(batch: Sequence[Row], at: int) -> None:
+        """Insert the rows' edges before edge ``at``. Whole columns are converted, for speed."""
         lines, rows = zip(*batch, strict=True)
         cells = list(zip(*rows, strict=True))
         a, b = cells[columns.source], cells[columns.target]
         for names in (a, b):
-            if bad := ({""} | _MISSING).intersection(names):
-                k = min(map(names.index, bad))
+            if missing := _MISSING.intersection(names):
+                k = min(map(names.index, missing))
                 what = (
                     f"{names[k]!r} stands for a missing node" if names[k] else "a node is missing"
                 )
@@ -43,33 +44,33 @@ def read_edge_list(table: Table, columns: Columns, weights: bool, two_sides: boo
         if weights and columns.weight is not None:
             given = cells[columns.weight]
             values = numbers.column(given, lambda k: f"{table.at(lines[k])}, the weight").tolist()
-        number = found.numbers.__getitem__
-        arcs = repeat(False, len(a)) if columns.kind is None else map(is_arc, cells[columns.kind])
-        found.extend(lines, map(number, a), map(number, b), values, arcs)
+        arcs = bytes(len(lines)) if columns.kind is None else map(is_arc, cells[columns.kind])
+        buffer.lines[at:at] = array("i", lines)
+        buffer.a[at:at] = array("i", map(buffer.numbers.__getitem__, a))
+        buffer.b[at:at] = array("i", map(buffer.numbers.__getitem__, b))
+        buffer.weights[at:at] = array("d", values)
+        buffer.arcs[at:at] = array("b", arcs)
+        check_limits(lines[-1], len(buffer.numbers), len(buffer))
 
-    rows = _rows(table, columns, table.body(columns.after), weights)
-    while batch := list(islice(rows, _BATCH)):
-        take(batch)
+    rows = _edge_rows(table, columns, table.body(columns.after), weights)
+    while batch := list(islice(rows, BATCH)):
+        add(batch, at=len(buffer))
     for row in reversed(columns.doubtful):
-        if is_edge(table, row, columns, found):
-            take([next(_rows(table, columns, iter([row]), weights))])
-            found.last_to_front()
+        if is_edge(table, row, columns.size, buffer):
+            add(list(_edge_rows(table, columns, [row], weights)), at=0)
     numbers.refuse_thousands()
-    edges = _in_order(found, table)
-    edges.notes = table.notes()
-    return edges
+    return _with_sorted_nodes(buffer, table)
 
 
-def _rows(table: Table, columns: Columns, rows: Iterator[Row], weights: bool) -> Iterator[Row]:
+def _edge_rows(table: Table, columns: Columns, rows: Iterable[Row], weights: bool) -> Iterator[Row]:
     """The rows that are edges, each with ``columns.size`` cells."""
     size, header = columns.size, columns.header
     least = max(columns.source, columns.target) + 1
     heading = header[columns.source] if header else None
     for line, cells in rows:
         if len(cells) != size:
-            cells = cells[
-                : next((k for k, c in enumerate(cells) if k >= size and c[:1] == "#"), None)
-            ]
+            comment = next((k for k, c in enumerate(cells) if k >= size and c[:1] == "#"), None)
+            cells = cells[:comment]
             # A named column that is not used may be left off; in a bare list nothing tells.
             optional = (header and table.separator != " ") or not weights
             if width(cells) > size or len(cells) < (least if optional else size):
@@ -89,9 +90,9 @@ def _rows(table: Table, columns: Columns, rows: Iterator[Row], weights: bool) ->
         yield line, cells
 
 
-def _in_order(found: EdgeBuffer, table: Table) -> Edges:
+def _with_sorted_nodes(buffer: EdgeBuffer, table: Table) -> Edges:
     """The nodes are sorted, so that the order of the lines changes no result."""
-    names = list(found.numbers)
+    names = list(buffer.numbers)
     keys: Sequence[Any] = names
     if (whole := _whole_numbers(names)) is not None:
         keys = whole
@@ -99,7 +100,8 @@ def _in_order(found: EdgeBuffer, table: Table) -> Edges:
         odd = next(name for name in names if _whole_numbers([name]) is None)
         table.note(f"Numbers such as {brief(odd)} are read as the names of nodes. {ADD_HEADER}")
     else:
-        _mention_twins(names, table)
+        if pair := _lookalikes(names):
+            table.note(f"{brief(pair[0])} and {brief(pair[1])} are read as two different nodes.")
         words = list(islice((name for name in names if not name.isdigit()), len(names) // 4 + 1))
         if 0 < len(words) <= len(names) // 4:
             table.note(f"Most nodes are numbers, but {brief(words[0])} is read as a node too.")
@@ -108,7 +110,7 @@ def _in_order(found: EdgeBuffer, table: Table) -> Edges:
         table.note("Nodes whose numbers are equal, as 7, 07 and 7.0 are, are one node.")
     position = {key: k for k, key in enumerate(ordered)}
     new = np.fromiter(map(position.__getitem__, keys), np.int32, len(keys))
-    edges = found.edges(ordered)
+    edges = buffer.edges(ordered, table.notes(), table.unit)
     edges.a, edges.b = new[edges.a], new[edges.b]
     return edges
 
@@ -126,11 +128,11 @@ def _whole_numbers(names: list[str]) -> list[int] | None:
     return found
 
 
-def _mention_twins(names: list[str], table: Table) -> None:
-    """Names that differ only in case, width or a full stop are likely a slip, but may not be."""
+def _lookalikes(names: list[str]) -> tuple[str, str] | None:
+    """Two names that differ only in case, width or a full stop: likely a slip, but maybe not."""
     seen: dict[str, str] = {}
     for name in names:
         key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
         if seen.setdefault(key, name) != name:
-            table.note(f"{brief(seen[key])} and {brief(name)} are read as two different nodes.")
-            return
+            return seen[key], name
+    return None

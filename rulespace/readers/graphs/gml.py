@@ -1,4 +1,7 @@
-"""GML: keys with values, and lists of them in square brackets."""
+"""GML: keys with values, and lists of them in square brackets.
+
+networkx's reader takes the weight 1e-05 for 1, and refuses accents and repeated edges.
+"""
 
 import html
 import re
@@ -9,21 +12,17 @@ from rulespace.model.populations.graph_checks import Edges
 from rulespace.readers.graphs.records import Records
 from rulespace.readers.source import Fault, Source
 
-_START = re.compile(r"^\s*graph\s*\[", re.IGNORECASE | re.MULTILINE)
+START = re.compile(r"^\s*graph\s*\[", re.IGNORECASE | re.MULTILINE)
 _TOKEN = re.compile(r'\n|"[^"]*"|#[^\n]*|[\[\]"]|[^\s\[\]"]+')
 _DEEPEST = 200
 _ONCE = ("id", "source", "target", "weight")
 _AGAIN = "The file may be cut short: fetch or export it again."
 
 
-def is_gml(head: str) -> bool:
-    return bool(_START.search(head, 0, 5_000))
-
-
-def read_gml(source: Source, weights: bool) -> Edges:
+def read(source: Source, weights: bool) -> Edges:
     records = Records(weights)
     path: list[str] = []  # the keys of the lists that are open
-    data: dict[str, str] = {}
+    data: dict[str, str] = {}  # of the node or edge that is open, which began in the line `top`
     top, graphs, directed = 0, 0, False
     for line, key, value in _pairs(source.text()):
         if value == "[":
@@ -38,9 +37,10 @@ def read_gml(source: Source, weights: bool) -> Edges:
             if not path:
                 raise Fault(f"line {line} closes a bracket that is not open.")
             if path == ["graph", "node"]:
-                records.node(top, data.get("id"), data.get("label") or data.get("name"))
+                records.add_node(top, data.get("id"), data.get("label") or data.get("name"))
             elif path == ["graph", "edge"]:
-                records.edge(top, (data.pop("source", None), data.pop("target", None)), data, False)
+                ends = data.pop("source", None), data.pop("target", None)
+                records.add_edge(top, *ends, data, arc=False)
             path.pop()
         elif len(path) == 2:
             text = html.unescape(value[1:-1]) if value[0] == '"' else value

@@ -12,14 +12,15 @@ from rulespace.readers.graphs.edge_columns import named_header, refuse_stray_mar
 from rulespace.readers.graphs.edge_list import read_edge_list
 from rulespace.readers.numbers import is_number
 from rulespace.readers.source import Fault, Source
-from rulespace.readers.tables.table import SEPARATORS, Row, Table, filled, width
+from rulespace.readers.tables.table import SAMPLE, SEPARATORS, Row, Table, filled, width
 
-_SAMPLE = 60
 _COMMENTS = "#%"
 #: Tried only where none of the usual ones divides the lines.
 _RARE_SEPARATORS = ("<->", "->", "--", ":", "-")
+#: Comments with which KONECT and SNAP declare a graph directed, or bipartite.
 _DIRECTED = re.compile(r"[#%\s]*(?:asym\b|directed\b(?!\W*(?:false|no|0)\b))", re.IGNORECASE)
 _TWO_SIDES = re.compile(r"%\s*bip\b")
+#: Lines such as 1 2 {'weight': 3}, 1 2 # a comment, (0, 0) (0, 1) and [1, 2].
 _ATTRIBUTES = re.compile(r"(.*?\S)([ \t,;|])\{(?:['\"].*)?\}\s*")
 _COMMENTED = re.compile(r"(\s*[\w.+-]+(?:\s+[\w.+-]+){1,2})\s+[#%](?:\s|$)(?![^,;]*[,;]\S)")
 _WEIGHT = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,)}]*)""")
@@ -31,13 +32,13 @@ def text_table(source: Source) -> Table:
     """The file's rows, split by the separator that explains its first lines best."""
     head = source.head().split("\n")
     data = [line for line in head[:2000] if line.strip() and line.lstrip()[0] not in _COMMENTS]
-    lines = _as_plain_lines(source, data[:_SAMPLE])
-    if data and all(map(_TUPLES.fullmatch, data[:_SAMPLE])):
+    lines = _as_plain_lines(source, data[:SAMPLE])
+    if data and all(map(_TUPLES.fullmatch, data[:SAMPLE])):
         return Table.of_text(lines, " ", _COMMENTS)
     tables = {s: Table.of_text(lines, s, _COMMENTS) for s in (*SEPARATORS, *_RARE_SEPARATORS)}
-    spaced = tables[" "].sample(_SAMPLE)
+    spaced = tables[" "].sample()
     for separator, table in tables.items():
-        sample = table.sample(_SAMPLE)
+        sample = table.sample()
         divided = [len(cells) > 1 for _, cells in sample]
         if not sample or sum(divided) < len(divided) / 2 or not any(divided[-2:]):
             continue
@@ -64,54 +65,46 @@ def _spaces_explain(spaced: list[Row], other: list[Row], separator: str) -> bool
 
 def _as_plain_lines(source: Source, first: list[str]) -> Callable[[], Iterator[str]]:
     """Undo comments after an edge, networkx's {'weight': 2} and (0, 1), and bracketed rows."""
-    steps: list[Callable[[str], str]] = []
-    if any(map(_COMMENTED.match, first)):
-        steps.append(lambda line: m[1] if (m := _COMMENTED.match(line)) else line)
-    if first and all(map(_ATTRIBUTES.fullmatch, first)):
-        steps.append(_weight_from_attributes)
-    if first and all(map(_TUPLES.fullmatch, first)):
-        steps.append(lambda line: re.sub(r"\([^()]*\)", r'"\g<0>"', line, count=2))
-    elif first and all(map(_BRACKETED.fullmatch, first)):
-        steps.append(lambda line: m[1] if (m := _BRACKETED.fullmatch(line)) else line)
+    commented = any(map(_COMMENTED.match, first))
+    attributes, tuples, bracketed = (
+        first and all(map(form.fullmatch, first)) for form in (_ATTRIBUTES, _TUPLES, _BRACKETED)
+    )
 
-    def lines() -> Iterator[str]:
-        found = source.lines()
-        for step in steps:
-            found = map(step, found)
-        return found
+    def plain(line: str) -> str:
+        if commented and (match := _COMMENTED.match(line)):
+            line = match[1]
+        if attributes and (match := _ATTRIBUTES.fullmatch(line)):
+            weight = _WEIGHT.search(line, match.end(2))
+            line = match[1] + match[2] + (weight[1].strip() if weight else "1")
+        if tuples:
+            return re.sub(r"\([^()]*\)", r'"\g<0>"', line, count=2)
+        return match[1] if bracketed and (match := _BRACKETED.fullmatch(line)) else line
 
-    return lines
-
-
-def _weight_from_attributes(line: str) -> str:
-    if not (match := _ATTRIBUTES.fullmatch(line)):
-        return line
-    weight = _WEIGHT.search(line, match.end(2))
-    return match[1] + match[2] + (weight[1].strip() if weight else "1")
+    if commented or attributes or tuples or bracketed:
+        return lambda: map(plain, source.lines())
+    return source.lines
 
 
 def best_sheet(tables: list[Table]) -> Table:
     """The first sheet with a header such as source,target; else the first with a wide table."""
 
     def rank(table: Table) -> tuple[bool, bool]:
-        sample = table.sample(_SAMPLE)
+        sample = table.sample()
         wide = sum(len(filled(cells)) > 1 for _, cells in sample) > len(sample) / 2
         return named_header(Table(table.rows), sample) is not None, wide
 
     best = max(tables, key=rank)
-    for table in tables:
-        if table is not best:
-            best.unused(f"the sheet {brief(table.sheet)}")
+    best.unused += [f"the sheet {brief(table.sheet)}" for table in tables if table is not best]
     return best
 
 
 def read_graph_table(table: Table, weights: bool) -> Edges:
-    if not (sample := table.sample(_SAMPLE + 1)):
+    if not (sample := table.sample(SAMPLE + 1)):
         raise Fault("it has no edges.")
     comments = [cells[0] for _, cells in takewhile(lambda r: r[0] < sample[0][0], table.rows())]
     refuse_stray_marks(table, sample)
     columns = named_header(table, sample)
-    if not columns and (layout := matrix_layout(table, sample, len(sample) <= _SAMPLE)):
+    if not columns and (layout := matrix_layout(table, sample, len(sample) <= SAMPLE)):
         return read_adjacency(table, layout)
     columns = columns or unnamed_columns(table, sample, weights)
     two_sides = any(map(_TWO_SIDES.match, comments))

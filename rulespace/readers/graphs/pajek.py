@@ -1,124 +1,126 @@
-"""Pajek files, with their edges in any of the five kinds of section."""
+"""Pajek files: numbered vertices, then their edges in any of five kinds of section.
+
+networkx's reader silently misreads *Edgeslist (it finds 337 of the 1,314 edges of the Erdős
+collaboration graph), and merges vertices that share a label.
+"""
 
 import math
 import re
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
-from rulespace.readers.graphs.edge_buffer import EdgeBuffer, check_counts, weight, whole
+from rulespace.readers.graphs.edge_buffer import EdgeBuffer, check_limits, parse_weight, parse_whole
 from rulespace.readers.source import Fault, Source
 
-_START = re.compile(r"^[ \t]*\*(?:vertices[ \t]+\d|network\b)", re.IGNORECASE | re.MULTILINE)
+START = re.compile(r"^[ \t]*\*(?:vertices[ \t]+\d|network\b)", re.IGNORECASE | re.MULTILINE)
 _TOKEN = re.compile(r'"([^"]*)"|(\S+)')
-_LINKS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
-_NO_LINKS = ("partition", "vector", "permutation", "cluster", "hierarchy")
+_EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
+_OTHER_SECTIONS = ("partition", "vector", "permutation", "cluster", "hierarchy")
 #: What may follow an edge in place of its weight: a key for drawing it, or its times.
 _DRAWING = re.compile(r"w|c|p|s|a|ap|l|lp|lr|lphi|lc|la|fos|font|[hak][12]|\[.*", re.IGNORECASE)
 
 
-def is_pajek(head: str) -> bool:
-    return bool(_START.search(head, 0, 20_000))
-
-
-def read_pajek(source: Source, weights: bool) -> Edges:
+def read(source: Source, weights: bool) -> Edges:
     reader = _Reader(weights)
     for line, text in enumerate(source.lines(), start=1):
         if not (text := text.strip()) or text[0] in "%#":
             continue
         if text[0] == "*":
-            reader.begin(line, text[1:].split() or [""])
+            reader.begin_section(line, text[1:].split() or [""])
         else:
             tokens = [a or b for a, b in _TOKEN.findall(text)] if '"' in text else text.split()
-            reader.read(line, tokens)
+            reader.read_line(line, tokens)
     return reader.finish()
 
 
 class _Reader:
     def __init__(self, weights: bool) -> None:
         self.weights = weights
-        self.found = EdgeBuffer()
-        self.section, self.top = "", 0
-        self.nodes: int | None = None
+        self.buffer = EdgeBuffer()
+        self.section, self.top = "", 0  # the section that is open, and its line
+        self.nodes, self.declared = 0, False
         self.first_mode = 0  # in a two-mode network, how many nodes are of the first kind
         self.labels: dict[int, str] = {}
-        self.by_label: dict[str, int | None] = {}
+        self.by_label: dict[str, int | None] = {}  # None where several share the label
         self.cell = 0  # how much of a *Matrix has been read
         self.skipped: list[str] = []
 
-    def begin(self, line: int, words: list[str]) -> None:
-        self._close()
+    def begin_section(self, line: int, words: list[str]) -> None:
+        self._end_section()
         name = words[0].lower().split(":")[0]
-        if name == "vertices" and self.section in _NO_LINKS:
+        if name == "vertices" and self.section in _OTHER_SECTIONS:
             return
-        if name in ("network", "vertices") and self.nodes is not None:
+        if name in ("network", "vertices") and self.declared:
             raise Fault(f"line {line} starts a second network. Save each in its own file.")
         if name == "vertices":
-            self.nodes = whole("".join(words[1:2]), line, 0, math.inf, "the number of vertices")
-            check_counts(line, self.nodes)
+            self.nodes = parse_whole("".join(words[1:2]), line, "the number of vertices")
+            self.declared = True
+            check_limits(line, self.nodes)
             if words[2:] and words[2].isdigit():
-                self.first_mode = whole(words[2], line, 0, self.nodes, "the first mode's size")
-        elif name in _LINKS and self.nodes is None:
+                self.first_mode = parse_whole(
+                    words[2], line, "the first mode's size", 0, self.nodes
+                )
+        elif name in _EDGE_SECTIONS and not self.declared:
             raise Fault(f"line {line}: *Vertices must come before the edges.")
-        elif name in _NO_LINKS:
+        elif name in _OTHER_SECTIONS:
             self.skipped.append(f"*{words[0]} in line {line}")
-        elif name not in (*_LINKS, "network"):
+        elif name not in (*_EDGE_SECTIONS, "network"):
             raise Fault(
                 f"line {line}: the section {brief('*' + words[0])} is not known. Edges stand under "
                 "*Edges, *Arcs, *Edgeslist, *Arcslist or *Matrix."
             )
         self.section, self.top, self.cell = name, line, 0
 
-    def read(self, line: int, tokens: list[str]) -> None:
+    def read_line(self, line: int, tokens: list[str]) -> None:
         arc = self.section.startswith("arcs")
         if self.section in ("edges", "arcs"):
             if len(tokens) < 2:
                 raise Fault(f"line {line} names one vertex, and an edge has two.")
             weighted = self.weights and tokens[2:] and not _DRAWING.fullmatch(tokens[2])
-            value = weight(tokens[2], line) if weighted else 1.0
+            value = parse_weight(tokens[2], line) if weighted else 1.0
             a, b = self._node(tokens[0], line), self._node(tokens[1], line)
-            self.found.add(line, a, b, value, arc)
+            self.buffer.add(line, a, b, value, arc)
         elif self.section in ("edgeslist", "arcslist"):
             a = self._node(tokens[0], line)
             for token in tokens[1:]:
-                self.found.add(line, a, self._node(token, line), arc=arc)
+                self.buffer.add(line, a, self._node(token, line), arc=arc)
         elif self.section == "matrix":
             self._matrix(line, tokens)
         elif self.section == "vertices":
-            node = whole(tokens[0], line, 1, self.nodes or 0, "a vertex") - 1
+            node = parse_whole(tokens[0], line, "a vertex", 1, self.nodes) - 1
             if node in self.labels:
                 raise Fault(f"line {line} lists the vertex {node + 1} again. Is *Edges missing?")
             self.labels[node] = label = tokens[1] if tokens[1:] else tokens[0]
             self.by_label[label] = None if label in self.by_label else node
-        elif self.section not in _NO_LINKS and len(self.skipped) < 10:
+        elif self.section not in _OTHER_SECTIONS and len(self.skipped) < 10:
             self.skipped.append(f"line {line} ({brief(' '.join(tokens))})")
 
     def finish(self) -> Edges:
-        self._close()
+        self._end_section()
         notes = [f"Not used: {'; '.join(self.skipped[:10])}."] if self.skipped else []
-        numbers = range(1, (self.nodes or 0) + 1)
+        numbers = range(1, self.nodes + 1)
         names = [self.labels.get(k - 1) or k for k in numbers] if self.labels else numbers
-        return self.found.edges(names, notes)
+        return self.buffer.edges(names, notes)
 
     def _node(self, token: str, line: int) -> int:
         if not token.isdigit() and (node := self.by_label.get(token)) is not None:
             return node
-        return whole(token, line, 1, self.nodes or 0, "a vertex") - 1
+        return parse_whole(token, line, "a vertex", 1, self.nodes) - 1
 
     def _shape(self) -> tuple[int, int]:
-        nodes = self.nodes or 0
-        return self.first_mode or nodes, nodes - self.first_mode
+        return self.first_mode or self.nodes, self.nodes - self.first_mode
 
     def _matrix(self, line: int, tokens: list[str]) -> None:
         rows, columns = self._shape()
         if self.cell + len(tokens) > rows * columns:
             raise Fault(f"line {line}: the *Matrix has more than {rows} by {columns} numbers.")
         for cell, token in enumerate(tokens, start=self.cell):
-            if value := weight(token, line):
+            if value := parse_weight(token, line):
                 a, b = divmod(cell, columns)
-                self.found.add(line, a, b + self.first_mode, value, arc=not self.first_mode)
+                self.buffer.add(line, a, b + self.first_mode, value, arc=not self.first_mode)
         self.cell += len(tokens)
 
-    def _close(self) -> None:
+    def _end_section(self) -> None:
         if self.section == "matrix" and self.cell < math.prod(shape := self._shape()):
             raise Fault(
                 f"line {self.top}: the *Matrix has {self.cell:,} numbers, not {shape[0]} by "

@@ -8,45 +8,42 @@ import re
 import numpy as np
 
 from rulespace.errors import brief
-from rulespace.readers.graphs.edge_buffer import EdgeBuffer
-from rulespace.readers.graphs.edge_columns import Columns
+from rulespace.readers.graphs.edge_buffer import EdgeBuffer, is_whole
 from rulespace.readers.numbers import is_number
 from rulespace.readers.tables.table import Row, Table, filled, width
 
 _PAIRS = {"a b", "u v", "i j", "x y", "s t", "head tail", "tail head", "start end", "first second"}
 
 
-def is_edge(table: Table, row: Row, columns: Columns, below: EdgeBuffer) -> bool:
-    """If it is not, the table records what it was taken for."""
-    line, cells = row[0], filled(row[1])
-    if len(cells) <= 3 and all(map(_is_id, cells)):
-        if not _is_count(table, line, list(map(int, cells)), width(row[1]) == columns.size, below):
+def is_edge(table: Table, row: Row, size: int, below: EdgeBuffer) -> bool:
+    """Whether a row is an edge of ``size`` cells. If not, the table notes what it is."""
+    line, cells, fits = row[0], filled(row[1]), width(row[1]) == size
+    its, ends = f"Its {table.at(line)}", cells[:2]
+    if len(cells) <= 3 and all(map(is_whole, cells)):
+        if not _is_count(table, line, list(map(int, cells)), fits, below):
             return True
-        table.note(
-            f"Its {table.at(line)} ({' '.join(cells)}) is read as a count, and not as an edge."
-        )
+        table.note(f"{its} ({' '.join(cells)}) is read as a count, and not as an edge.")
         return False
-    ends = cells[:2]
     if any(name in below.numbers for name in ends) or all(map(is_number, cells)):
         return True
-    if width(row[1]) != columns.size:
-        table.skip(row)
-        return False
-    if not any(map(is_number, cells)) and _is_header(ends, below):
-        table.note(f"Its {table.at(line)} ({brief(', '.join(cells))}) is read as a header.")
+    if not fits:
+        table.skip(*row)
         return False
     if not any(map(is_number, cells)):
+        if _is_header(ends, below):
+            table.note(f"{its} ({brief(', '.join(cells))}) is read as a header.")
+            return False
         table.note(
-            f"Its {table.at(line)} is read as an edge between {brief(ends[0])} and "
-            f"{brief(ends[-1])}, which meet nobody else. If it is a header, write source,target."
+            f"{its} is read as an edge between {brief(ends[0])} and {brief(ends[-1])}, which meet "
+            "nobody else. If it is a header, write source,target."
         )
     return True
 
 
 def _is_count(table: Table, line: int, counts: list[int], fits: bool, below: EdgeBuffer) -> bool:
-    """Whether the row is N, or N M, or N N M. ``fits``: it has as many cells as an edge."""
+    """Whether a row counts N nodes and M edges: as N, N M or N N M. ``fits``: it may be an edge."""
     names, rows = below.numbers, len(below)
-    ids = [int(name) for name in names if _is_id(name)]
+    ids = [int(name) for name in names if is_whole(name)]
     top = max(ids, default=0)
     # Lone nodes are counted too, so N is either how many are named or the largest number.
     sizes = {len(names), *((top, top + 1) if ids else ())}
@@ -61,10 +58,10 @@ def _is_count(table: Table, line: int, counts: list[int], fits: bool, below: Edg
         possible = top <= n or rows >= 5
     else:
         possible = max(len(names), top) <= n and (n <= 2 * len(names) or str(m) not in names)
-    if possible and (m == rows or (2 * m == rows and _both_ways(below))):
-        # As an edge it would be of the wrong width, a loop, to a stranger, or the only one of a
-        # sorted list to start with its larger number.
-        if not fits or n == m or str(m) not in names or (rows > 1 and _ascending(below)):
+    if possible and (m == rows or (2 * m == rows and _lists_both_directions(below))):
+        # As an edge it would be of the wrong width, a loop, to a new node, or the only one of
+        # a sorted list to start with its larger number.
+        if not fits or n == m or str(m) not in names or (rows > 1 and _is_sorted(below)):
             return True
         doubt = not _has_edge(below, str(n), str(m))
     else:  # the count of a file that was cut short
@@ -79,17 +76,13 @@ def _is_count(table: Table, line: int, counts: list[int], fits: bool, below: Edg
     return False
 
 
-def _ascending(below: EdgeBuffer) -> bool:
-    ids = np.array([int(name) if _is_id(name) else -1 for name in below.numbers])
+def _is_sorted(below: EdgeBuffer) -> bool:
+    ids = np.array([int(name) if is_whole(name) else -1 for name in below.numbers])
     a, b = ids[np.asarray(below.a)], ids[np.asarray(below.b)]
     return bool((a < b).all() and (np.diff(a) >= 0).all())
 
 
-def _is_id(name: str) -> bool:
-    return name.isascii() and name.isdigit() and len(name) < 19
-
-
-def _both_ways(below: EdgeBuffer) -> bool:
+def _lists_both_directions(below: EdgeBuffer) -> bool:
     a, b = np.asarray(below.a, dtype=np.int64), np.asarray(below.b, dtype=np.int64)
     return np.array_equal(np.sort(a << 32 | b), np.sort(b << 32 | a))
 

@@ -12,16 +12,13 @@ from rulespace.readers.payoffs.strategies import Matrix, Payoffs, arrange
 from rulespace.readers.source import Fault
 from rulespace.readers.tables.table import Table
 
+START = re.compile(r'\s*[NE]FG\s+\d\s+[RD]\s+"')
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|[{}"]|[^\s{}",]+', re.DOTALL)
 _AGAIN = "Export it from Gambit again, as a strategic game."
 
 
-def is_gambit(text: str) -> bool:
-    return bool(re.match(r'\s*[NE]FG\s+\d\s+[RD]\s+"', text))
-
-
 def read_nfg(text: str, table: Table) -> Matrix:
-    """``table`` takes the notes."""
+    """The game in the text. ``table`` is empty, and takes the notes."""
     kind, _, _, _, *rest = _nested(text)
     if kind == "EFG":
         raise Fault(f"it is a game tree. {_AGAIN}")
@@ -38,7 +35,7 @@ def read_nfg(text: str, table: Table) -> Matrix:
     if _is_text(body[0]):  # the game's comment
         body = body[1:]
     by_outcome = body and isinstance(body[0], list)
-    CC, DC, CD, DD = _outcomes(body[0], body[1:]) if by_outcome else _payoffs(body)
+    CC, DC, CD, DD = _from_outcomes(body[0], body[1:]) if by_outcome else _from_payoffs(body)
     down, across = (_labels(one) for one in strategies)
     return arrange(table, [[CC, CD], [DC, DD]], down, across)
 
@@ -72,14 +69,14 @@ def _labels(strategies: Any) -> list[str] | None:
     return labels if any(labels) else None
 
 
-def _payoffs(body: list[Any]) -> list[Payoffs]:
+def _from_payoffs(body: list[Any]) -> list[Payoffs]:
     if len(body) != 8:
         raise Fault(f"it has {len(body)} payoffs, and a 2x2 game has 8. {_AGAIN}")
     values = [number(str(token), f"payoff {k}") for k, token in enumerate(body, start=1)]
     return list(zip(values[::2], values[1::2], strict=True))
 
 
-def _outcomes(listed: list[Any], chosen: list[Any]) -> list[Payoffs]:
+def _from_outcomes(listed: list[Any], chosen: list[Any]) -> list[Payoffs]:
     outcomes: dict[str, Payoffs] = {"0": (0.0, 0.0)}  # the format's "no outcome"
     for k, outcome in enumerate(listed, start=1):
         if not isinstance(outcome, list) or len(outcome) != 3 or not _is_text(outcome[0]):

@@ -1,11 +1,13 @@
 """Games in a table: a header that names R, S, T and P, then one game a row."""
 
+import re
+
 from rulespace.errors import brief
 from rulespace.readers.numbers import is_number, number
-from rulespace.readers.payoffs.parameter_names import parameter_named, registered_parameters
+from rulespace.readers.payoffs.parameter_names import cases_instead, parameters_among
 from rulespace.readers.payoffs.strategies import Matrix
-from rulespace.readers.source import Fault, Refusal
-from rulespace.readers.tables.table import Row, Table, column_name, filled, with_corner
+from rulespace.readers.source import Fault
+from rulespace.readers.tables.table import Row, Table, cell_at, column_name, filled, with_corner
 
 MOST_GAMES = 10_000
 LAYOUTS = "Write two rows of two numbers, or a header R,S,T,P above one game a row."
@@ -22,23 +24,15 @@ def has_digit(cells: list[str]) -> bool:
     return any(map(str.isdigit, "".join(cells)))
 
 
-def cases_instead(where: str, parameters: list[str]) -> Refusal:
-    return Refusal(
-        f"{where} names parameters ({', '.join(parameters)}), so this is a table of cases, and a "
-        'payoff file holds only whole games. In a study, give it under [cases] as file = "...", '
-        'with game = "matrix" if it has payoffs among its columns.'
-    )
-
-
 def read_list(table: Table, rows: list[Row], at: int, stem: str) -> dict[str, Matrix]:
-    """The games below the header, which is ``rows[at]``."""
+    """The games below the header, which is ``rows[at]``. Nameless ones are called by ``stem``."""
     for line, cells in rows[:at]:
         if sum(map(is_number, cells)) >= 4:
             raise Fault(f"{table.at(line)} has numbers above the header. {LAYOUTS}")
-        table.skip((line, cells))
+        table.skip(line, cells)
     (top, header), *body = rows[at:]
-    while body and len(filled(body[-1][1])) == 1 and not _has_number(body[-1][1]):
-        table.skip(body.pop())  # a note below
+    while body and len(filled(body[-1][1])) == 1 and not _is_mostly_numbers(body[-1][1]):
+        table.skip(*body.pop())  # a note below
     if not 0 < len(body) <= MOST_GAMES:
         raise Fault(f"it must have from 1 to {MOST_GAMES:,} games below its header.")
     typed, header = header, with_corner(table, header, body)
@@ -56,7 +50,7 @@ def read_list(table: Table, rows: list[Row], at: int, stem: str) -> dict[str, Ma
         R, S, T, P = (
             number(cells[k], f"{table.at(line)}, {column_name(header, k)}") for k in columns
         )
-        name = "".join(cells[name_column : name_column + 1]) if name_column is not None else ""
+        name = "" if name_column is None else cell_at(cells, name_column)
         name = " ".join(name.split()) if "\n" in name else name
         name = name or (stem if len(body) == 1 else f"{stem} {count}")
         if name in games:
@@ -67,9 +61,9 @@ def read_list(table: Table, rows: list[Row], at: int, stem: str) -> dict[str, Ma
     return games
 
 
-def _has_number(cells: list[str]) -> bool:
-    """Tells a row that lost its separators from a note such as "Source: Axelrod 1984"."""
-    words = "".join(cells).replace(",", " ").replace(";", " ").replace("|", " ").split()
+def _is_mostly_numbers(cells: list[str]) -> bool:
+    """Whether a lone cell is a row that lost its separators, and no note such as "Axelrod 1984"."""
+    words = re.sub("[,;|]", " ", "".join(cells)).split()
     return sum(map(is_number, words)) >= min(3, len(words))
 
 
@@ -84,14 +78,12 @@ def _name_column(
     numeric = [
         k for k in used if header[k] and any(is_number(v) or v.lower() == "inf" for v in values[k])
     ]
-    if numeric:
-        known = registered_parameters("rule", "network")
-        if found := [header[k] for k in numeric if parameter_named(header[k], known)]:
-            raise cases_instead(table.at(top), found)
+    if numeric and (found := parameters_among([header[k] for k in numeric], "rule", "network")):
+        raise cases_instead(table.at(top), found)
     chosen = next(iter(titled + used), None)
     for k in spare:
         if k != chosen and (header[k] or values[k]):
-            table.unused(column_name(header, k))
+            table.unused.append(column_name(header, k))
     if chosen in numeric and chosen not in titled:
         table.note(f"The {column_name(header, chosen)} only names the games, and sets nothing.")
     return chosen

@@ -1,4 +1,4 @@
-"""Where the labels of a payoff matrix stand, the row numbers of pandas and R among them."""
+"""Finds the labels of a payoff matrix, and brings the rows to the form label, payoff, payoff."""
 
 import re
 
@@ -6,7 +6,7 @@ from rulespace.readers.numbers import is_number
 from rulespace.readers.payoffs.pairs import is_payoff
 from rulespace.readers.payoffs.parameter_names import are_parameters
 from rulespace.readers.payoffs.strategies import ANIMAL, NAME, strategy
-from rulespace.readers.tables.table import Row, Table, column_name, counts, filled
+from rulespace.readers.tables.table import Row, Table, column_name, column_of, filled, is_index
 
 _MISSING = re.compile(r"[+-]?(?:nan|n/?a|inf|null|none)|[#=].*|the date .*", re.IGNORECASE)
 
@@ -35,7 +35,7 @@ def labels_first(table: Table, rows: list[Row]) -> list[Row]:
         return rows
     (line, header), *body = rows[-3:]
     for k in range(len(header)):
-        down = [cells[k] for _, cells in body]
+        down = column_of(body, k)
         known = all(map(strategy, down))
         columns = [
             j
@@ -45,41 +45,39 @@ def labels_first(table: Table, rows: list[Row]) -> list[Row]:
         others = [j for j in range(len(header)) if j != k and j not in columns]
         if len(columns) == 2 and all(header[j] or not c[j] for j in others for _, c in body):
             for j in filter(lambda j: header[j], others):
-                table.unused(column_name(header, j))
-            table.skip((line, [header[k]]))
+                table.unused.append(column_name(header, j))
+            table.skip(line, [header[k]])
             reduced = [(n, [cells[j] for j in (k, *columns)]) for n, cells in body]
             return [*rows[:-3], (line, [header[j] for j in columns]), *reduced]
     return rows
 
 
-def without_numbering(table: Table, rows: list[Row]) -> list[Row]:
-    """pandas and R number the rows and columns by default. Turn those numbers into labels."""
+def numbering_as_labels(table: Table, rows: list[Row]) -> list[Row]:
+    """The rows, with the row and column numbers that pandas and R write turned into labels."""
     for at in range(len(rows) - 2):
         (line, typed), *body = rows[at : at + 3]
         header, lines = filled(typed), [filled(cells) for _, cells in body]
-        if len(header) == 3 and not is_number(header[0]) and is_label(header[0]):
-            corner, header = header[:1], header[1:]
-        else:
-            corner = []
+        has_corner = len(header) == 3 and not is_number(header[0]) and is_label(header[0])
+        corner, header = (header[:1], header[1:]) if has_corner else ([], header)
         sizes, firsts = [len(cells) for cells in lines], [cells[0] for cells in lines]
         if len(header) != 2 or not all(is_payoff(c) for cells in lines for c in cells[1:]):
             continue
-        numbered = all(map(str.isdecimal, header))
         if sizes == [3, 3] and all(map(str.isdecimal, firsts)):
             # Only a free cell above them shows that the first column holds no payoffs.
             aligned = corner or not typed[0] or table.separator in (" ", "\t")
-            if numbered:
+            if all(map(str.isdecimal, header)):
                 fits = aligned and set(header) == set(firsts)
             else:
-                fits = aligned and counts(firsts) and not any(map(is_number, header))
-                fits = fits and (table.separator != " " or _are_default(table, header))
+                fits = aligned and is_index(firsts) and not any(map(is_number, header))
+                if table.separator == " " and header not in (["V1", "V2"], ["X1", "X2"]):
+                    fits = fits and bool(column_labels(table, header))  # or else it may be a title
                 fits = fits and not (corner and are_parameters(corner + header))
         elif sizes == [3, 3]:
-            fits = counts(header) and not any(map(is_payoff, firsts))
+            fits = is_index(header) and not any(map(is_payoff, firsts))
         else:
             fits = sizes == [2, 2] and typed == ["0", "1"] and not at and len(rows) == 3
         if fits:
-            table.skip((line, corner))
+            table.skip(line, corner)
             top = (line, [_as_label(cell) for cell in header])
             body = [
                 (n, [_as_label(cells[0]), *cells[1:]] if len(cells) == 3 else cells)
@@ -89,10 +87,6 @@ def without_numbering(table: Table, rows: list[Row]) -> list[Row]:
                 table.note(f"The 0 and 1 in {table.at(line)} are read as pandas' column numbers.")
             return [*rows[:at], top, *body, *rows[at + 3 :]]
     return rows
-
-
-def _are_default(table: Table, header: list[str]) -> bool:
-    return header in (["V1", "V2"], ["X1", "X2"]) or bool(column_labels(table, header))
 
 
 def _as_label(cell: str) -> str:

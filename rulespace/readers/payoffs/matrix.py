@@ -4,40 +4,34 @@ import re
 
 from rulespace.errors import brief
 from rulespace.readers.numbers import is_number, number
-from rulespace.readers.payoffs.game_list import LAYOUTS, cases_instead, has_digit
-from rulespace.readers.payoffs.labels import (
-    column_labels,
-    is_label,
-    labels_first,
-    without_numbering,
-)
-from rulespace.readers.payoffs.pairs import is_payoff, mind_hidden_pairs, payoffs_in
-from rulespace.readers.payoffs.parameter_names import are_parameters
+from rulespace.readers.payoffs import labels
+from rulespace.readers.payoffs.game_list import LAYOUTS, has_digit
+from rulespace.readers.payoffs.pairs import is_payoff, payoffs_in, refuse_unmarked_pairs
+from rulespace.readers.payoffs.parameter_names import are_parameters, cases_instead
 from rulespace.readers.payoffs.strategies import NAME, Matrix, arrange, strategy
 from rulespace.readers.source import Fault
 from rulespace.readers.tables.table import Row, Table, filled
 
 
 def read_matrix(table: Table, rows: list[Row]) -> Matrix:
-    rows = without_numbering(table, labels_first(table, rows))
+    rows = labels.numbering_as_labels(table, labels.labels_first(table, rows))
     above: list[Row] = []
-    body: list[tuple[int, str | None, list[str]]] = []
+    body: list[tuple[int, str | None, list[str]]] = []  # each row's line, label and payoffs
     for line, cells in rows:
         cells = filled(cells)
-        label, payoffs, others = _parts(cells)
+        label, payoffs, others = _split_row(cells)
         if label is None or len(payoffs) >= 2 or _starts_a_row(cells, len(body)):
-            if label is not None and not is_label(label):
+            if label is not None and not labels.is_label(label):
                 raise table.fault(line, f"{brief(label)} is not a number or a label. {LAYOUTS}")
-            table.skip((line, others))
+            table.skip(line, others)
             body.append((line, label, payoffs))
         elif body:
-            table.skip((line, cells))
+            table.skip(line, cells)
         else:
             above.append((line, cells))
-    labels = [label for _, label, _ in body]
-    down = [label for label in labels if label is not None]
+    down = [label for _, label, _ in body if label is not None]
     across = _header(table, above, down)
-    mind_hidden_pairs(table, [cell for _, _, cells in body for cell in cells])
+    refuse_unmarked_pairs(table, [cell for _, _, cells in body for cell in cells])
     values = [
         [payoffs_in(cell, table.at(line), LAYOUTS) for cell in cells] for line, _, cells in body
     ]
@@ -47,13 +41,12 @@ def read_matrix(table: Table, rows: list[Row]) -> Matrix:
     return arrange(table, values, down or None, across)
 
 
-def _parts(cells: list[str]) -> tuple[str | None, list[str], list[str]]:
+def _split_row(cells: list[str]) -> tuple[str | None, list[str], list[str]]:
     """A row's label, its payoffs, and the text around them."""
     first = next((k for k, cell in enumerate(cells) if is_payoff(cell)), len(cells))
     # Several cells before the payoffs are a player's name and a strategy, or else a title.
-    start = (
-        first if first > 1 and strategy(cells[first - 1]) and cells[first + 1 :] else min(first, 1)
-    )
+    after_strategy = first > 1 and strategy(cells[first - 1]) and cells[first + 1 :]
+    start = first if after_strategy else min(first, 1)
     label = cells[start - 1] if start else None
     payoffs, others = cells[start:], cells[: max(start - 1, 0)]
     if label is not None and not (len(payoffs) >= 2 and all(map(is_payoff, payoffs[:2]))):
@@ -67,7 +60,7 @@ def _parts(cells: list[str]) -> tuple[str | None, list[str], list[str]]:
 
 
 def _starts_a_row(cells: list[str], rows_found: int) -> bool:
-    """Tells a faulty row of the matrix from a title such as "Table 1", and from a note."""
+    """Whether a line is a faulty row of the matrix, and no title (such as "Table 1") or note."""
     if rows_found == 1:
         return has_digit(cells)
     return not rows_found and len(cells) == 3 and bool(strategy(cells[0])) and is_number(cells[2])
@@ -77,15 +70,15 @@ def _header(table: Table, above: list[Row], down: list[str]) -> list[str] | None
     """The labels of the columns. Every other cell above the matrix is recorded as not used."""
     found, at = None, None
     for k, (_, cells) in enumerate(above):
-        if labels := column_labels(table, cells):
-            found, at = labels, k
+        if named := labels.column_labels(table, cells):
+            found, at = named, k
     if above and at != len(above) - 1:
         line, words = above[-1]
         # Spaces make cells of any title, so there it takes more to be a header.
         spaced = table.separator == " " and len(words) > 1
         if len(words) == 1:  # a header may have another separator than the rows
             words = filled(re.split(r" *[,;|\t] *", words[0]))
-        matching = bool(down) and _folded(words[-2:]) == _folded(down)
+        matching = down and {*map(str.casefold, words[-2:])} == {*map(str.casefold, down)}
         if not matching and are_parameters(words, every=spaced):
             raise cases_instead(table.at(line), words)
         if spaced:
@@ -98,12 +91,8 @@ def _header(table: Table, above: list[Row], down: list[str]) -> list[str] | None
             above = [*above[:-1], (line, words)]
     for k, (line, cells) in enumerate(above):
         corner = cells[:-2] if any(map(str.isalnum, NAME.sub("", "".join(cells[:-2])))) else []
-        table.skip((line, corner if k == at else cells))
+        table.skip(line, corner if k == at else cells)
     return found
-
-
-def _folded(labels: list[str]) -> set[str]:
-    return {label.casefold() for label in labels}
 
 
 def _refuse_other_shapes(table: Table, above: list[Row], sizes: list[int]) -> None:
@@ -125,5 +114,5 @@ def _refuse_other_shapes(table: Table, above: list[Row], sizes: list[int]) -> No
         raise Fault(f"{table.at(line)} is not a row of a 2x2 matrix. {LAYOUTS}")
     if sizes != [2, 2]:
         found = f"rows of {', '.join(map(str, sizes[:6]))} numbers" if sizes else "no numbers"
-        hint = " If a column numbers the rows, remove it." * (sizes[-2:] == [3, 3])
+        hint = " If a column numbers the rows, remove it." if sizes[-2:] == [3, 3] else ""
         raise Fault(f"it is not a 2x2 matrix: it has {found}. {LAYOUTS}{hint}")

@@ -4,7 +4,7 @@ import re
 
 from rulespace.readers.numbers import DECIMAL, is_number, number
 from rulespace.readers.payoffs.strategies import Payoffs
-from rulespace.readers.source import Refusal
+from rulespace.readers.source import FinalFault
 from rulespace.readers.tables.table import Table
 
 _ONE = rf"[+-]?{DECIMAL}(?:/{DECIMAL})?"
@@ -13,15 +13,15 @@ _PAIR = re.compile(
 )
 
 
-def shield_pairs(text: str) -> str:
-    """Write each (3, 0) so that no separator splits it."""
+def protect_pairs(text: str) -> str:
+    """Write each (3, 0) as (3:0), so that no separator splits it."""
 
-    def shield(match: re.Match[str]) -> str:
+    def rewrite(match: re.Match[str]) -> str:
         return f"({match[1].replace(',', '.')}:{match[2].replace(',', '.')})"
 
     for between, mark in ((";", "[.,]"), (",", r"\.")):
         one = _ONE.replace("[.,]", mark)
-        text = re.sub(rf"\( *({one}) *{between} *({one}) *\)", shield, text, flags=re.IGNORECASE)
+        text = re.sub(rf"\( *({one}) *{between} *({one}) *\)", rewrite, text, flags=re.IGNORECASE)
     return text
 
 
@@ -35,14 +35,14 @@ def payoffs_in(cell: str, where: str, advice: str) -> Payoffs:
     return tuple(number(part, where) for part in pair.groups() if part)
 
 
-def mind_hidden_pairs(table: Table, cells: list[str]) -> None:
-    """Without parentheses, as in 3,3 0,5 or 3/3 1/4, pairs look like decimals or fractions."""
+def refuse_unmarked_pairs(table: Table, cells: list[str]) -> None:
+    """Refuse cells like 3,3 0,5 or 3/3 1/4 where they would also make a symmetric game of pairs."""
     for mark, other in ((",", "have decimal commas"), ("/", "fractions")):
         pairs = [cell.replace(" ", "").split(mark) for cell in cells if is_number(cell)]
         if [len(pair) for pair in pairs] != [2] * 4:
             continue
         if sorted(pairs) == sorted(pair[::-1] for pair in pairs):
-            raise Refusal(
+            raise FinalFault(
                 f"it is ambiguous: its cells may be pairs of payoffs, or {other}. Write a pair in "
                 "parentheses, as (3, 0), and a single payoff with a decimal point."
             )

@@ -1,27 +1,24 @@
-"""Which headings of a table name parameters."""
+"""Recognises a table of cases that was given as a payoff file: its header names parameters."""
 
 import unicodedata
-from collections.abc import Collection
 
+from rulespace.model.expressions.expression import plain_name
 from rulespace.model.parameter import STANDARD
 from rulespace.model.registry import REGISTRY
+from rulespace.readers.source import FinalFault
 
-_GREEK = {"ρ": "rho", "β": "beta", "μ": "mu"}
 
-
-def registered_parameters(*kinds: str) -> set[str]:
-    """The standard parameters, and those of every registered entry of these kinds."""
+def parameters_among(headings: list[str], *kinds: str) -> list[str]:
+    """The headings that name a standard parameter, or one of a registered entry of these kinds."""
     entries = (entry for kind in kinds for entry in REGISTRY.entries(kind))
-    return {*STANDARD, *(p.name for entry in entries for p in getattr(entry, "parameters", ()))}
+    known = {*STANDARD, *(p.name for entry in entries for p in getattr(entry, "parameters", ()))}
+    lowered = [name.lower() for name in known]
 
+    def is_known(heading: str) -> bool:
+        plain = plain_name(unicodedata.normalize("NFKC", heading).lower())
+        return heading in known or lowered.count(plain) == 1
 
-def parameter_named(heading: str, parameters: Collection[str]) -> str | None:
-    """The parameter that a heading means. Its case matters only where two parameters need it."""
-    if heading in parameters:
-        return heading
-    plain = unicodedata.normalize("NFKC", heading).lower()
-    found = [name for name in parameters if name.lower() == _GREEK.get(plain, plain)]
-    return found[0] if len(found) == 1 else None
+    return list(filter(is_known, headings))
 
 
 def are_parameters(words: list[str], every: bool = True) -> bool:
@@ -34,6 +31,13 @@ def are_parameters(words: list[str], every: bool = True) -> bool:
         return False
     if set("rstp") <= {word.lower() for word in words}:  # a list of games, split wrongly
         return False
-    known = registered_parameters("rule", "game", "network")
-    named = [word for word in words if parameter_named(word, known)]
+    named = parameters_among(words, "rule", "game", "network")
     return named == words or (not every and len(words) == 2 and any(len(w) > 1 for w in named))
+
+
+def cases_instead(where: str, parameters: list[str]) -> FinalFault:
+    return FinalFault(
+        f"{where} names parameters ({', '.join(parameters)}), so this is a table of cases, and a "
+        'payoff file holds only whole games. In a study, give it under [cases] as file = "...", '
+        'with game = "matrix" if it has payoffs among its columns.'
+    )

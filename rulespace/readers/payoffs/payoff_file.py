@@ -12,20 +12,15 @@ import numpy as np
 
 from rulespace.errors import brief
 from rulespace.model.parameter import Array
-from rulespace.readers.numbers import SIGNS, Numbers, is_number
+from rulespace.readers.numbers import PLAIN_SIGNS, NumberReader, is_number
 from rulespace.readers.payoffs import gambit
-from rulespace.readers.payoffs.game_list import (
-    MOST_GAMES,
-    entry_columns,
-    has_digit,
-    read_list,
-)
+from rulespace.readers.payoffs.game_list import MOST_GAMES, entry_columns, has_digit, read_list
 from rulespace.readers.payoffs.labels import column_labels
 from rulespace.readers.payoffs.matrix import read_matrix
-from rulespace.readers.payoffs.pairs import is_payoff, shield_pairs
+from rulespace.readers.payoffs.pairs import is_payoff, protect_pairs
 from rulespace.readers.payoffs.parameter_names import are_parameters
 from rulespace.readers.payoffs.strategies import Matrix
-from rulespace.readers.source import Fault, Refusal, Source, say
+from rulespace.readers.source import Fault, FinalFault, Source, log
 from rulespace.readers.tables import npy, workbook
 from rulespace.readers.tables.table import Row, Table
 
@@ -37,21 +32,19 @@ _MOST_LINES = 10 * MOST_GAMES
 
 def read_payoffs(path: Path) -> Games:
     """The games in a file, by name, each as [[R, S], [T, P]]."""
-    source = Source(path, "payoff file")
-    stem = source.path.stem
-    with source.blamed():
+    with Source(path, "payoff file") as source:
+        stem = source.path.stem
         if workbook.is_workbook(source):
-            with workbook.sheets(source) as tables:
-                games, notes = _from_sheets(tables, stem)
+            games, notes = _from_sheets(workbook.sheets(source), stem)
         elif npy.is_array(source):
             games, notes = _from_array(npy.read_array(source), stem)
-        elif gambit.is_gambit(text := source.text().translate(SIGNS)):
+        elif gambit.START.match(text := source.text().translate(PLAIN_SIGNS)):
             table = Table(list)
             games, notes = {stem: gambit.read_nfg(text, table)}, table.notes()
         else:
             games, notes = _from_text(text, stem)
     if notes:
-        say(f"Warning: {source}: {' '.join(notes)}")
+        log.warning(f"Warning: {source}: {' '.join(notes)}")
     return games
 
 
@@ -59,7 +52,7 @@ def _from_text(text: str, stem: str) -> Reading:
     if text.count("\n") > _MOST_LINES:
         raise Fault(f"it has more than {_MOST_LINES:,} lines.")
     if not any(entry_columns(re.split(r"\W+", line)) for line in text.split("\n", 100)[:100]):
-        text = shield_pairs(text)
+        text = protect_pairs(text)
     if re.match(r"\s*\[\s*\[", text):  # as Python, NumPy or JSON prints a matrix
         text = re.sub(r"\] *,?", "\n", re.sub(r",\s*\n\s*", ", ", text)).replace("[", "")
     lines = text.split("\n")
@@ -68,11 +61,11 @@ def _from_text(text: str, stem: str) -> Reading:
     for separator in ";\t,| ":
         table = Table.of_text(lambda: lines, separator)
         try:
-            games = _interpret(table, stem)
-        except Refusal:
+            games = _from_table(table, stem)
+        except FinalFault:
             raise
         except Fault as fault:
-            faults.append((_fit(table), fault))
+            faults.append((_plausibility(table), fault))
             continue
         # Spaces split "3, 0" too, but they break up the labels that another separator keeps whole.
         if not (separator == " " and readings and _values(games) == _values(readings[0][0])):
@@ -90,8 +83,8 @@ def _values(games: Games) -> list[float]:
     return sorted(value for matrix in games.values() for row in matrix for value in row)
 
 
-def _fit(table: Table) -> float:
-    """The reading that finds most numbers, and leaves least else, explains a faulty file best."""
+def _plausibility(table: Table) -> float:
+    """How well a reading finds the numbers. The best one of a faulty file names the fault."""
     try:
         cells = [cell for _, row in table.sample(20) for cell in row if has_digit([cell])]
     except Fault:
@@ -99,23 +92,21 @@ def _fit(table: Table) -> float:
     return sum(1 if is_payoff(cell) else -0.1 for cell in cells)
 
 
-def _interpret(table: Table, stem: str) -> Games:
+def _from_table(table: Table, stem: str) -> Games:
+    """A list of games if some row, even a comment, names R, S, T and P. Otherwise one matrix."""
     rows: list[Row] = []
-    numbers = Numbers()
+    numbers = NumberReader()
     for line, cells in table.rows():
         if table.is_comment(cells):
-            inside = table.uncommented(cells)
-            if not (
-                entry_columns(inside) or column_labels(table, inside) or are_parameters(inside)
-            ):
-                table.skip((line, cells))
+            comment, cells = cells, table.uncommented(cells)
+            if not (entry_columns(cells) or column_labels(table, cells) or are_parameters(cells)):
+                table.skip(line, comment)
                 continue
-            cells = inside
         rows.append((line, cells))
         if len(rows) > _MOST_LINES:
             raise Fault(f"it has more than {_MOST_LINES:,} rows.")
         for cell in filter(is_number, cells):
-            numbers.see(cell, table.at(line))
+            numbers.record_mark(cell, line, table.at)
     numbers.refuse_thousands()
     for at, (_, cells) in enumerate(rows):
         if entry_columns(cells):
@@ -130,12 +121,12 @@ def _from_sheets(tables: list[Table], stem: str) -> Reading:
     for table in tables:
         sheet = f"sheet {brief(table.sheet)}"
         try:
-            found.append((str(table.sheet), _interpret(table, stem)))
+            found.append((str(table.sheet), _from_table(table, stem)))
             notes += [f"On {sheet}:", *table.notes()] if table.notes() else []
         except Fault as fault:
-            faults.append((_fit(table), f"{sheet}: {fault}"))
+            faults.append((_plausibility(table), f"{sheet}: {fault}"))
             # A sheet that is meant to be read must not give way to another because of a bad cell.
-            if isinstance(fault, Refusal) or any(
+            if isinstance(fault, FinalFault) or any(
                 entry_columns(cells) or column_labels(table, cells) for _, cells in table.sample()
             ):
                 raise Fault(faults[-1][1]) from None
@@ -162,7 +153,7 @@ def _from_array(array: Array, stem: str) -> Reading:
                 f"it holds an array of shape {array.shape}. Save a 2x2 matrix, a stack of them, "
                 "or records with the fields R, S, T and P."
             )
-        return _interpret(table, stem), table.notes()
+        return _from_table(table, stem), table.notes()
     layouts = ((array[0], array[-1]), (array[..., 0], array[..., 1]))
     if len(array) == 2 and any(np.array_equal(one, other.T) for one, other in layouts):
         raise Fault(
@@ -172,7 +163,9 @@ def _from_array(array: Array, stem: str) -> Reading:
     games: Games = {}
     for k, matrix in enumerate(array, start=1):
         try:
-            games |= _interpret(npy.table_of(matrix), f"{stem} {k}" if len(array) > 1 else stem)
+            games |= _from_table(npy.table_of(matrix), f"{stem} {k}" if len(array) > 1 else stem)
         except Fault as fault:
             raise Fault(f"matrix {k}, {fault}") from None
-    return games, ["It is read as two games, not as two players' payoffs."] * (len(array) == 2)
+    if len(array) == 2:
+        return games, ["It is read as two games, not as two players' payoffs."]
+    return games, []

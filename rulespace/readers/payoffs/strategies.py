@@ -1,4 +1,4 @@
-"""Which row and column of a payoff table is C: the labels decide."""
+"""Puts a 2x2 table into the order [[R, S], [T, P]]: the labels say which strategy is C."""
 
 import re
 from collections.abc import Sequence
@@ -36,19 +36,19 @@ def arrange(
     down: Sequence[str] | None,
     across: Sequence[str] | None,
 ) -> Matrix:
-    """[[R, S], [T, P]] from 2x2 cells, and the labels of their rows and columns."""
-    row, column = _known(down, "rows"), _known(across, "columns")
+    """[[R, S], [T, P]] from 2x2 cells, and the labels ``down`` its side and ``across`` its top."""
+    row, column = _position_of_c(down, "rows"), _position_of_c(across, "columns")  # 0, 1 or None
     if row is None or column is None:
         assumed = (row is None and down) or (column is None and across)
-        turned = _turned(down, across)
+        reverse = _in_reverse(down, across)
         if row is None and column is None:
-            row = _guess(down) if down else None
-            column = _guess(across) if across and row is None else None
+            row = _guessed_position(down) if down else None
+            column = _guessed_position(across) if across and row is None else None
         # In a symmetric game's table, the labels of one side order the other side too.
         if row is None:
-            row = 0 if column is None else column ^ turned
+            row = 0 if column is None else column ^ reverse
         if column is None:
-            column = row ^ turned
+            column = row ^ reverse
         if assumed:
             sides = [("row", down, row), ("column", across, column)]
             taken = " and ".join(f"the {s} {brief(names[k])}" for s, names, k in sides if names)
@@ -61,7 +61,7 @@ def arrange(
     return [[cell[0] for cell in line] for line in ordered]
 
 
-def _known(labels: Sequence[str] | None, side: str) -> int | None:
+def _position_of_c(labels: Sequence[str] | None, side: str) -> int | None:
     """Where C stands, if the labels are the field's names for C and D."""
     if not labels:
         return None
@@ -74,7 +74,7 @@ def _known(labels: Sequence[str] | None, side: str) -> int | None:
     return named.index("C") if all(named) else None
 
 
-def _guess(labels: Sequence[str]) -> int | None:
+def _guessed_position(labels: Sequence[str]) -> int | None:
     """Where C stands, if one label is known, as in AllD against TFT."""
     if {label.upper() for label in labels} == {"H", "D"}:  # this D is a dove
         return [label.upper() for label in labels].index("D")
@@ -84,7 +84,7 @@ def _guess(labels: Sequence[str]) -> int | None:
     return None
 
 
-def _turned(down: Sequence[str] | None, across: Sequence[str] | None) -> bool:
+def _in_reverse(down: Sequence[str] | None, across: Sequence[str] | None) -> bool:
     """Whether the columns have the rows' labels in the other order."""
     if not (down and across):
         return False
