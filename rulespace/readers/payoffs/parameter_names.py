@@ -2,7 +2,7 @@
 
 import unicodedata
 
-from rulespace.model.expressions.expression import plain_name
+from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import STANDARD
 from rulespace.model.registry import REGISTRY
 from rulespace.readers.source import FinalFault
