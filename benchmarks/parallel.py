@@ -17,8 +17,8 @@ from rulespace.running.execute import into_store
 from rulespace.running.options import Options
 from rulespace.store.backends.locate import files_at
 from rulespace.store.create import prepare_store
-from rulespace.store.status import read
-from rulespace.store.store import encode
+from rulespace.store.format.arrays import encode
+from rulespace.store.opening.lazy import dataset_of
 from rulespace.study.parse import load_study
 
 _STUDY = HERE / "speed.toml"
@@ -106,7 +106,7 @@ def stages(scratch: Path) -> None:
         spent["compressing"] += packing
         spent["checksums and writing"] += written - solved - packing
     start = time.process_time()
-    rs.classify(read(store, chunked=False))
+    rs.classify(dataset_of(store, chunked=False))
     spent["reading and classifying"] = time.process_time() - start
     for stage, taken in spent.items():
         show(f"stage: {stage}", f"{taken:.2f} core-s, {taken / spent.total():.0%}")

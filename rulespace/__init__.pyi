@@ -35,7 +35,7 @@ from .running.point import solve as solve
 from .running.run import run as run
 from .running.run import sweep as sweep
 from .running.simulate import simulate as simulate
-from .store.status import open as open
+from .store.opening.open import open as open
 from .store.status import status as status
 
 __version__: str

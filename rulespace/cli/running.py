@@ -77,10 +77,10 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
         raise RulespaceError("The store changed during the run. Run the same command again.")
     if done == total and (computed or options.part is None):  # idle parts need not all read it
         from rulespace.analysis.selection.select import MEASURES
-        from rulespace.store.status import read
+        from rulespace.store.opening.lazy import dataset_of
 
         if set(MEASURES) & set(study.outputs):
-            print_summary(read(store, chunked=False), name)
+            print_summary(dataset_of(store, chunked=False), name)
         else:
             note("There is nothing to classify: the outputs do not include abundance.")
 

@@ -16,7 +16,7 @@ from rulespace.running.execute import uncompressed_bytes
 from rulespace.running.executors.threads import Abandoned
 from rulespace.running.job import Job
 from rulespace.running.pieces import Piece, whole_block
-from rulespace.store.store import encode
+from rulespace.store.format.arrays import encode
 
 _MOST_BLOCKS_TIMED = 12
 #: Seconds to spend on timing, on one long block after its first report, and on trying reuse.

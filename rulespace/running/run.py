@@ -13,9 +13,9 @@ from rulespace.running.execute import Summary, into_arrays, into_store
 from rulespace.running.failure_isolation import count_points, describe_failures
 from rulespace.running.options import Options
 from rulespace.store.backends.locate import Location, files_at
-from rulespace.store.create import DifferentStudy
 from rulespace.store.dataset.layout import attributes, coordinates
-from rulespace.store.status import open as open_store
+from rulespace.store.differences import DifferentStudy
+from rulespace.store.opening.open import open as open_store
 from rulespace.study.parse import load_study, study_from_call, take_options
 from rulespace.study.study import Study
 

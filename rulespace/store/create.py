@@ -13,7 +13,6 @@ from rulespace.errors import InputError
 from rulespace.store.backends.base import Files
 from rulespace.store.damage import Damaged
 from rulespace.store.dataset.layout import attributes, coordinates
-from rulespace.store.differences import DifferentStudy as DifferentStudy
 from rulespace.store.differences import refuse_another_study
 from rulespace.store.format.metadata import Coordinate, contents
 from rulespace.store.format.root import (
@@ -38,7 +37,7 @@ _FILE_ENDINGS = (".csv", ".nc", ".xlsx", ".toml", ".html", ".png")
 def existing_store(study: Study, files: Files, overwrite: bool = False) -> Store | None:
     """The store that a run would continue, if any. Changes nothing."""
     try:
-        old = _inspect(files)
+        old = _existing_root(files)
     except Damaged:
         return None if overwrite else Store(files, _rebuilt_root(study, files, attributes(study)))
     if old is None or overwrite:
@@ -62,29 +61,33 @@ def prepare_store(study: Study, files: Files, overwrite: bool = False) -> tuple[
 def _prepare(study: Study, files: Files, overwrite: bool) -> Store:
     new, coords = attributes(study), coordinates(study)
     try:
-        old, torn = _inspect(files), False
+        root, lost = _existing_root(files), False
     except Damaged:
-        old, torn = None, True
-    if overwrite and (old or torn):
-        previous = Store(files, old) if old else None
-        old = _root(study, new, Plan(study).chunks, coords)
-        clear(files, previous, Store(files, old), {k: len(v[0]) for k, v in coords.items()})
-        write_root(files, old)
-    elif torn:
-        write_root(files, old := _rebuilt_root(study, files, new))
-    elif old is None:
-        write_root(files, old := _root(study, new, Plan(study).chunks, coords), keep_old=True)
-        old = read_attributes(files) or old
-    refuse_another_study(files, old, new)
-    if study.title and old["title"] != study.title:
-        spec = json.dumps({**json.loads(old["study"]), "title": study.title})
-        write_root(files, old := {**old, "title": study.title, "study": spec})
-    store = Store(files, old)
+        root, lost = None, True
+    if overwrite and (root or lost):
+        previous = Store(files, root) if root else None
+        root = _root(study, new, Plan(study).chunks, coords)
+        ndims = {name: len(dims) for name, (dims, _, _) in coords.items()}
+        clear(files, previous, Store(files, root), ndims)
+        write_root(files, root)
+    elif lost:
+        root = _rebuilt_root(study, files, new)
+        write_root(files, root)
+    elif root is None:
+        root = _root(study, new, Plan(study).chunks, coords)
+        write_root(files, root, keep_old=True)
+        root = read_attributes(files) or root  # another process may have been first
+    refuse_another_study(files, root, new)
+    if study.title and root["title"] != study.title:
+        spec = json.dumps({**json.loads(root["study"]), "title": study.title})
+        root = {**root, "title": study.title, "study": spec}
+        write_root(files, root)
+    store = Store(files, root)
     if not store.is_ready() or not store.is_intact():
         if not coords.keys() >= set(store.coordinates):  # a plugin has dropped a property
-            kept = {k: v for k, v in old.items() if k not in ("layout", "coordinates")}
-            write_root(files, old := _root(study, kept, store.chunks, coords))
-            store = Store(files, old)
+            kept = {k: v for k, v in root.items() if k not in ("layout", "coordinates")}
+            store = Store(files, _root(study, kept, store.chunks, coords))
+            write_root(files, store.attrs)
         for key, data in contents(store, coords):
             files.write(key, data)
     return store
@@ -96,13 +99,15 @@ def _root(
     chunks: Mapping[str, int],
     coords: Mapping[str, Coordinate],
 ) -> dict[str, Any]:
+    """The attributes of the root: the dataset's ``attrs``, and the layout for these chunks."""
     layout: dict[str, Any] = {"sizes": study.sizes, "chunks": chunks, "outputs": study.outputs}
     if study.own_labels:
         layout["own_sizes"] = {dim: len(labels) for dim, labels in study.own_labels.items()}
     return with_layout(attrs, layout, list(coords))
 
 
-def _inspect(files: Files) -> dict[str, Any] | None:
+def _existing_root(files: Files) -> dict[str, Any] | None:
+    """The attributes of the store that is there, or None if the place is free. Else it raises."""
     if files.packed:
         raise InputError(
             f"{files.url} is a zip file, which a run cannot change. Unzip it first, or run into "

@@ -1,8 +1,12 @@
-"""Clear a store for another study. Only files that rulespace wrote are removed."""
+"""Clear a store for another study. Only files that rulespace wrote are removed.
+
+They are known by their names, which follow from the old store's arrays. Any other file that is
+not hidden, or that is in the new store's way, stops the run before anything is removed.
+"""
 
 import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import TypeAlias
 
@@ -27,10 +31,9 @@ def clear(files: Files, old: Store | None, new: Store, coordinates: Mapping[str,
     so that a kill leaves an unfinished store.
     """
     keys = files.walk()
-    arrays = _arrays(old) if old else _arrays_by_their_looks(files)
-    ours = _owner(arrays)
+    arrays = _arrays(old) if old else _arrays_without_root(files)
     taken = {**_arrays(new), **{name: [1] * ndim for name, ndim in coordinates.items()}}
-    for key in sorted(key for key in keys if not ours(key)):
+    for key in sorted(key for key in keys if not _is_ours(key, arrays)):
         top = key.partition("/")[0]
         stranger = not top.startswith(".") and top not in (*arrays, PROGRESS)
         if stranger or _is_in_the_way(key, taken):
@@ -40,16 +43,20 @@ def clear(files: Files, old: Store | None, new: Store, coordinates: Mapping[str,
             )
 
     def turn(key: str) -> int:
-        if _BOOKKEEPING.fullmatch(key):  # stops the old writers, or else shows whose store it is
+        """When a file is removed: records, then chunks, then the arrays' metadata."""
+        if _BOOKKEEPING.fullmatch(key):
+            # First, to stop the old writers. But without a root, only it shows whose store it is.
             return 0 if old else 4
-        return 1 if _RECORD.fullmatch(key) else 3 if key.endswith(METADATA) else 2
+        if _RECORD.fullmatch(key):
+            return 1
+        return 3 if key.endswith(METADATA) else 2
 
-    doomed = [key for key in keys if ours(key) and key != METADATA]
+    doomed = [key for key in keys if _is_ours(key, arrays) and key != METADATA]
     try:
         if not files.exists(METADATA):
             files.write(METADATA, b'{"rulespace_format"')  # still ours, should we be killed
-        for step in range(5):
-            files.remove_all(key for key in doomed if turn(key) == step)
+        for now in range(5):
+            files.remove_all(key for key in doomed if turn(key) == now)
     except OSError as error:
         raise RulespaceError(
             f"Cannot clear the store {files.url}: {error.strerror or error}. Nothing new was "
@@ -62,7 +69,7 @@ def _arrays(store: Store) -> Arrays:
     return {**dict.fromkeys(store.coordinates), **counts}
 
 
-def _arrays_by_their_looks(files: Files) -> Arrays:
+def _arrays_without_root(files: Files) -> Arrays:
     """Without a root, an array is ours if it has our codecs, and a variable also its name."""
     found: dict[str, list[int] | None] = {}
     for name in files.names():
@@ -78,19 +85,18 @@ def _arrays_by_their_looks(files: Files) -> Arrays:
     return found
 
 
-def _owner(arrays: Arrays) -> Callable[[str], bool]:
-    def ours(key: str) -> bool:
-        if _RECORD.fullmatch(key) or _BOOKKEEPING.fullmatch(key):
-            return True
-        name, *rest = key.split("/")
-        if _DRAFT.fullmatch(key):
-            return not rest or name in (*arrays, PROGRESS)
-        return name in arrays and (rest == [METADATA] or _is_chunk(rest, arrays[name]))
-
-    return ours
+def _is_ours(key: str, arrays: Arrays) -> bool:
+    """Whether a store of these arrays would have this file."""
+    if _RECORD.fullmatch(key) or _BOOKKEEPING.fullmatch(key):
+        return True
+    name, *rest = key.split("/")
+    if _DRAFT.fullmatch(key):
+        return not rest or name in (*arrays, PROGRESS)
+    return name in arrays and (rest == [METADATA] or _is_chunk(rest, arrays[name]))
 
 
 def _is_chunk(parts: list[str], counts: list[int] | None) -> bool:
+    """Whether a path such as ["c", "0", "3"] names a chunk of an array with so many of them."""
     counts = [1] * (len(parts) - 1) if counts is None else counts
     return (
         parts[:1] == ["c"]

@@ -1,8 +1,8 @@
-"""Look at a store: how far it has come, whether it is intact, and its dataset."""
+"""Look at a store: how far it has come, and whether it is intact."""
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,8 @@ from rulespace.cores import usable_cores
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
 from rulespace.store.backends.locate import Location, files_at, is_netcdf
-from rulespace.store.damage import Damaged, advice
 from rulespace.store.format.metadata import inspect
 from rulespace.store.store import Store
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def status(
@@ -42,13 +38,13 @@ def status(
     opened = Store(files)
     done, failed = opened.states()
     ready = opened.is_ready()
-    faults = inspect(opened)[1] if ready or done.any() else []
+    faults = inspect(files, opened).faults if ready or done.any() else []
     intact, mend = ready and not faults, "Run the study again to mend what is listed."
     for block, found in _damaged_blocks(opened, (done | failed) if verify else failed).items():
         faults += found
         done[block] = failed[block] = False
         if not verify or files.packed:
-            mend = advice(files)
+            mend = files.advice()
             continue
         try:
             opened.forget(block)
@@ -63,11 +59,12 @@ def status(
         "blocks_total": opened.grid.blocks,
         "faults": faults,
         "failed": opened.failures(np.flatnonzero(failed).tolist()),
-        **({"advice": advice(files) if files.packed else mend} if faults else {}),
+        **({"advice": files.advice() if files.packed else mend} if faults else {}),
     }
 
 
 def _damaged_blocks(store: Store, wanted: Array) -> dict[int, list[str]]:
+    """The faults of those ``wanted`` blocks that have any."""
     blocks = np.flatnonzero(wanted).tolist()
     found: dict[int, list[str]] = {}
     with ThreadPoolExecutor(usable_cores()) as pool:
@@ -75,63 +72,3 @@ def _damaged_blocks(store: Store, wanted: Array) -> dict[int, list[str]]:
             some = blocks[first : first + 256]
             found |= {b: f for b, f in zip(some, pool.map(store.faults, some), strict=True) if f}
     return found
-
-
-def open(
-    store: Location, *, partial: bool = False, storage_options: Mapping[str, Any] | None = None
-) -> "xr.Dataset":
-    """Open a ``store`` lazily: a folder, a URL, a zipped store, or a ``.nc`` file from export.
-
-    Each chunk is checked as it is read. If one is lost or damaged, the read raises an error that
-    says how to mend it. An unfinished store is refused, unless ``partial`` is true. Its missing
-    cells are then NaN in every variable, and queries on the dataset leave them out.
-    ``storage_options`` go to fsspec, for a URL.
-
-    >>> ds = rs.sweep("SDUC", "donation", A=[0.2, 0.8], rho=0.1, beta=1, N=10, store="y.zarr")
-    >>> rs.open("y.zarr")["abundance"].dims
-    ('rule', 'A')
-    """
-    files = files_at(store, storage_options)
-    if is_netcdf(files):
-        from rulespace.store.dataset.netcdf import open_netcdf  # xarray
-
-        return open_netcdf(files, partial)
-    opened = Store(files)
-    done, failed = opened.states()
-    if done.all():
-        return read(opened, chunked=True)
-    ready = opened.is_ready()
-    if not ready or not partial:
-        missing = int((~done).sum())
-        raise InputError(
-            f"{files.url} is unfinished: {missing:,} of {len(done):,} blocks "
-            f"({missing / len(done):.1%}) are missing"
-            + " or have failed points, which `rulespace status` lists" * bool(failed.any())
-            + f". {'Unzip it, and run' if files.packed else 'Run'} the study again to finish it"
-            + (", or ask for --partial (partial=True in Python)." if ready else ".")
-        )
-    dataset = read(opened, chunked=True, stored=done | failed)
-    dataset.attrs["partial"] = f"{done.sum():,} of {len(done):,} blocks"
-    if failed.any():
-        dataset.attrs["partial"] += f", and the good points of {failed.sum():,} more"
-    return dataset
-
-
-def read(store: Store, chunked: bool, stored: Array | None = None) -> "xr.Dataset":
-    """The lazy dataset. Its variables are dask arrays if ``chunked``.
-
-    Of an unfinished store give the blocks that are ``stored``. The others then read as NaN.
-    """
-    from rulespace.store.dataset.lazy import dataset_of  # xarray
-
-    return dataset_of(store, chunked, stored)
-
-
-def damaged(what: str, error: Exception) -> str:
-    """The message for data that was opened without rulespace, and fails to read."""
-    if isinstance(error, Damaged):
-        return str(error)
-    return (
-        f"Cannot read {what}: it is damaged ({str(error).rstrip('.')}). Use `rulespace status "
-        "STORE --verify` to mark the damage, then run the study again."
-    )

@@ -1,4 +1,9 @@
-"""A store's blocks: write, list, check and read them. docs/dataset.md has the format."""
+"""A store's blocks: write, list, check and read them. docs/dataset.md has the format.
+
+A block is one chunk of each variable. Its record, a small file that is written last, holds the
+chunks' checksums. So a block counts only once it is whole, and a chunk that is lost, damaged or
+out of place is noticed when it is read.
+"""
 
 import gzip
 import json
@@ -13,37 +18,27 @@ from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.store.backends.base import Files
-from rulespace.store.damage import Damaged as Damaged
-from rulespace.store.damage import checksum, damaged, is_whole
-from rulespace.store.format.arrays import chunk_key, decode
-from rulespace.store.format.arrays import encode as encode
+from rulespace.store.damage import Damaged, Fault, checksum, is_whole
+from rulespace.store.format.arrays import chunk_key, decode, encode
 from rulespace.store.format.metadata import inspect
-from rulespace.store.format.root import MALFORMED, METADATA, PROGRESS, read_attributes
-from rulespace.store.plan import Grid
+from rulespace.store.format.root import MALFORMED, METADATA, read_attributes
+from rulespace.store.format.schema import Schema
 
 #: A point that could not be computed: its "index" ({dim: position in the grid}), a "message",
 #: and the "variables" left out.
 Failure: TypeAlias = dict[str, Any]
 
 
-class Store:
+class Store(Schema):
+    """The store in ``files``. ``attrs`` are those of its root, if the caller has them."""
+
     def __init__(self, files: Files, attrs: Mapping[str, Any] | None = None) -> None:
         attrs = attrs or read_attributes(files)
         if attrs is None:
             reason = "is not a rulespace store" if files.names() else "does not exist, or is empty"
             raise InputError(f"{files.url} {reason}. Name the store that `rulespace run` wrote.")
-        layout = json.loads(attrs["layout"])
-        self.files, self.attrs = files, dict(attrs)
-        #: The length of a block along each dimension of the sweep.
-        self.chunks: dict[str, int] = layout["chunks"]
-        self.sweep_dims = list(layout["sizes"])
-        # A dimension that an output has of its own is never cut.
-        own = layout.get("own_sizes", {})
-        self.grid = Grid(layout["sizes"] | own, self.chunks | own)
-        self.outputs: list[str] = layout["outputs"]
-        self.coordinates: list[str] = [*layout["sizes"], *attrs["coordinates"].split()]
-        #: The array of records. Its name comes from the study, so a stale writer cannot add to it.
-        self.records = f"{PROGRESS}/{layout['id']}"
+        super().__init__(attrs)
+        self.files = files
 
     def is_ready(self) -> bool:
         """Whether creation has ended, so that blocks may be written."""
@@ -52,7 +47,7 @@ class Store:
     def is_intact(self) -> bool:
         """Whether the root, metadata and coordinates are all there, and as they were written."""
         try:
-            return read_attributes(self.files) is not None and not inspect(self)[1]
+            return read_attributes(self.files) is not None and not inspect(self.files, self).faults
         except Damaged:
             return False
 
@@ -69,13 +64,10 @@ class Store:
                 (done if match[1] else failed)[block] = True
         return done, failed & ~done
 
-    def dims(self, variable: str) -> list[str]:
-        return [*VARIABLES[variable].sweep_dims(self.sweep_dims), *VARIABLES[variable].own_dims]
-
     def write(
         self, block: int, arrays: Mapping[str, Array], failed: Sequence[Failure] | None = None
     ) -> None:
-        """Write a block's chunks, and only then the record that vouches for them.
+        """Write a block's chunks, and only then its record.
 
         With ``failed`` points the block is not finished, so the next run redoes it.
         """
@@ -84,11 +76,11 @@ class Store:
                 f"The store {self.files.url} was removed or replaced during the run, or this "
                 "machine cannot see it."
             )
-        if self.files.exists(self._failed_key(block)):  # it vouches for the chunks about to go
+        if self.files.exists(self._failed_key(block)):  # its checksums are about to be outdated
             self.files.remove(self._failed_key(block))
         checksums = dict.fromkeys(self.outputs, bytes(4))
         for name, key in self._chunk_keys(block).items():
-            data = encode(name, arrays[name], self._chunk_shape(name))
+            data = encode(name, arrays[name], self.chunk_shape(name))
             checksums[name] = checksum(data)
             self.files.write(key, data, checksums[name])
         record = b"".join(checksums.values())
@@ -101,18 +93,18 @@ class Store:
     def failures(self, blocks: Sequence[int] | None = None) -> list[Failure]:
         """The points that runs have left out, of these stored ``blocks`` or of all."""
         blocks = np.flatnonzero(self.states()[1]).tolist() if blocks is None else blocks
-        return [point for block in blocks for point in self._vouched(block)[1]]
+        return [point for block in blocks for point in self._record(block)[1]]
 
     def read_block(self, block: int) -> dict[str, Array]:
         """A stored block's checked arrays, as :meth:`write` took them. Raises Damaged."""
-        record, _ = self._vouched(block)
+        record, _ = self._record(block)
         return {name: self._chunk(name, block, record) for name in self._chunk_keys(block)}
 
     def read_chunk(self, variable: str, block: int, masked: bool = False) -> Array:
         """One variable of a stored block. If ``masked``, as floats with NaN at failed points."""
-        record, failed = self._vouched(block)
+        record, failed = self._record(block)
         if failed and not masked:
-            raise damaged(self.files, f"{self._record_key(block)} is missing", in_block=True)
+            raise self.files.damaged(f"{self._record_key(block)} is missing", in_block=True)
         array = self._chunk(variable, block, record)
         if not masked:
             return array
@@ -127,58 +119,69 @@ class Store:
 
     def faults(self, block: int) -> list[str]:
         """What is wrong with a stored block."""
-        record = self._record(block)
-        if isinstance(record, str):
-            return [record]
-        found = (self._chunk_bytes(n, key, record[0]) for n, key in self._chunk_keys(block).items())
-        return [fault for fault in found if isinstance(fault, str)]
+        try:
+            record, _ = self._read_record(block)
+        except Fault as fault:
+            return [str(fault)]
+        faults = []
+        for name, key in self._chunk_keys(block).items():
+            try:
+                self._read_chunk_file(name, key, record)
+            except Fault as fault:
+                faults.append(str(fault))
+        return faults
 
     def forget(self, block: int) -> None:
         """Mark a block as unfinished."""
         self.files.remove(self._failed_key(block))
         self.files.remove(self._record_key(block))
 
-    def _record(self, block: int) -> tuple[bytes, list[Failure]] | str:
-        """A block's checksums and failed points, or what is wrong with their file."""
+    def _read_record(self, block: int) -> tuple[bytes, list[Failure]]:
+        """A block's checksums and failed points. Raises Fault."""
         record, failed = self.files.read(key := self._record_key(block)), []
         if record is None:
             if (packed := self.files.read(self._failed_key(block))) is None:
-                return f"{key} is missing"
+                raise Fault(f"{key} is missing")
             key = self._failed_key(block)
             try:
                 found = json.loads(gzip.decompress(packed))
                 record, failed = bytes.fromhex(found["checksums"]), found["points"]
             except (*MALFORMED, OSError, EOFError, zlib.error):
-                return f"{key} is damaged"
-        return (record, failed) if len(record) == 4 * len(self.outputs) else f"{key} is damaged"
+                raise Fault(f"{key} is damaged") from None
+        if len(record) != 4 * len(self.outputs):
+            raise Fault(f"{key} is damaged")
+        return record, failed
 
-    def _vouched(self, block: int) -> tuple[bytes, list[Failure]]:
-        record = self._record(block)
-        if isinstance(record, str):
-            if not self.is_ready():
-                raise Damaged(
-                    f"The store {self.files.url} was removed or replaced after it was opened. "
-                    "Open it again."
-                )
-            raise damaged(self.files, record, in_block=True)
-        return record
+    def _record(self, block: int) -> tuple[bytes, list[Failure]]:
+        """A block's checksums and failed points. Raises Damaged, with advice for the user."""
+        try:
+            return self._read_record(block)
+        except Fault as fault:
+            if self.is_ready():
+                raise self.files.damaged(fault, in_block=True) from None
+        raise Damaged(
+            f"The store {self.files.url} was removed or replaced after it was opened. "
+            "Open it again."
+        )
 
-    def _chunk_bytes(self, name: str, key: str, record: bytes, cached: bool = False) -> bytes | str:
-        """A chunk's file, or what is wrong with it."""
+    def _read_chunk_file(self, name: str, key: str, record: bytes, cached: bool = False) -> bytes:
+        """A chunk's bytes, if they match their own checksum and the record's. Raises Fault."""
         data = self.files.read_cached(key) if cached else self.files.read(key)
         at = 4 * self.outputs.index(name)
         if data is not None and data[-4:] == record[at : at + 4] and is_whole(data):
             return data
         if cached:  # the copy may be of an older store
-            return self._chunk_bytes(name, key, record)
-        return f"{key} is {'missing' if data is None else 'damaged'}"
+            return self._read_chunk_file(name, key, record)
+        raise Fault(f"{key} is {'missing' if data is None else 'damaged'}")
 
     def _chunk(self, name: str, block: int, record: bytes) -> Array:
+        """A variable's values in a block, without the padding at the grid's edge."""
         key, region = self._chunk_keys(block)[name], self.grid.region(block)
-        data = self._chunk_bytes(name, key, record, self.files.caches)
-        if isinstance(data, str):
-            raise damaged(self.files, data, in_block=True)
-        array = decode(name, data, self._chunk_shape(name))
+        try:
+            data = self._read_chunk_file(name, key, record, self.files.caches)
+        except Fault as fault:
+            raise self.files.damaged(fault, in_block=True) from None
+        array = decode(name, data, self.chunk_shape(name))
         return array[tuple(slice(region[d].stop - region[d].start) for d in self.dims(name))]
 
     def _record_key(self, block: int) -> str:
@@ -187,10 +190,8 @@ class Store:
     def _failed_key(self, block: int) -> str:
         return f"{self.records}/failed.{block}"
 
-    def _chunk_shape(self, variable: str) -> list[int]:
-        return [self.grid.chunks[dim] for dim in self.dims(variable)]
-
     def _chunk_keys(self, block: int) -> dict[str, str]:
+        """A block's files. A variable that lacks a dimension is in the first block along it."""
         position = self.grid.position(block)
         return {
             name: chunk_key(name, [position[dim] for dim in self.dims(name)])

@@ -41,6 +41,7 @@ def start(*flags):
     return subprocess.Popen([*COMMAND, "run", "s.toml", *flags], **pipes)
 
 
+@pytest.mark.slow
 def test_sigkill_at_random_moments(undisturbed):
     write("s.toml", STUDY)
     chance, seen = random.Random(0), []
@@ -143,6 +144,7 @@ def cluster():
         yield running
 
 
+@pytest.mark.slow
 def test_losing_a_worker_loses_no_result(cluster, undisturbed):
     write("s.toml", STUDY)
     child = start("--scheduler", cluster.scheduler_address)

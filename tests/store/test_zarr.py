@@ -13,6 +13,9 @@ from hypothesis import strategies as st
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 import rulespace as rs
+from rulespace.store.backends.locate import files_at
+from rulespace.store.opening.lazy import dataset_of
+from rulespace.store.store import Store
 
 
 @pytest.fixture
@@ -63,11 +66,7 @@ def test_zarr_would_write_the_same_files(varied):
 
 
 def test_any_selection_reads_what_zarr_reads(varied):
-    from rulespace.store.backends.locate import files_at
-    from rulespace.store.status import read
-    from rulespace.store.store import Store
-
-    lazy = read(Store(files_at(varied)), chunked=False)
+    lazy = dataset_of(Store(files_at(varied)), chunked=False)
     plain = xr.open_zarr(varied, consolidated=False, chunks=None).load()
     slices = st.slices(3).filter(lambda s: range(3)[s] or (s.step or 1) > 0)  # or xarray fails
     index = st.integers(-3, 2) | slices | st.lists(st.integers(0, 2), max_size=4)

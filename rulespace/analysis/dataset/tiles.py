@@ -20,8 +20,8 @@ from rulespace.cores import usable_cores
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
+from rulespace.store.damage import damaged
 from rulespace.store.plan import Region
-from rulespace.store.status import damaged
 
 S = TypeVar("S")
 T = TypeVar("T")

@@ -15,7 +15,7 @@ from rulespace.analysis.dataset.tiles import spread_like, tiles
 from rulespace.analysis.selection.conditions import narrow
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, brief, unknown
-from rulespace.store.status import open as open_store
+from rulespace.store.opening.open import open as open_store
 
 Data: TypeAlias = xr.Dataset | str | os.PathLike[str]
 Where: TypeAlias = str | Iterable[str] | Mapping[str, Any]

@@ -12,7 +12,8 @@ import numpy as np
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import RulespaceError
 from rulespace.model.parameter import Array
-from rulespace.store.store import Damaged, Store
+from rulespace.store.damage import Damaged
+from rulespace.store.store import Store
 
 CACHE_BYTES = 2**28
 _BYTES_A_SECOND = 1e9

@@ -20,7 +20,6 @@ from rulespace.running.reuse.point_lookup import Finder, values_at
 from rulespace.store.damage import Damaged
 from rulespace.store.dataset.layout import study_of
 from rulespace.store.engine_versions import changed_since, release_of
-from rulespace.store.status import read
 from rulespace.store.store import Store
 from rulespace.study.grid_batches import largest_group
 from rulespace.study.kinds import LIMITS, alike, game_kind, versions
@@ -149,8 +148,10 @@ def _study_in(store: Store, current: Study) -> Study:
     """A store's study, with the ``current`` one's code for its rules, games and networks."""
     import xarray as xr
 
+    from rulespace.store.opening.lazy import dataset_of
+
     try:
-        data = read(store, chunked=False)
+        data = dataset_of(store, chunked=False)
     except Damaged:  # the root alone describes most studies, and has its own check
         data = xr.Dataset(attrs=store.attrs)
     return study_of(data, current)

@@ -96,3 +96,9 @@ class ZipFiles(Files):
 
     def remove(self, key: str) -> None:
         self.write(key)
+
+    def advice(self, in_block: bool = True) -> str:
+        return (
+            "Get a fresh copy, or unzip this one, use `rulespace status FOLDER --verify`, and run "
+            "the study into that folder again."
+        )

@@ -1,10 +1,12 @@
 """What every place that can hold a store offers. A key is a path inside it, never a pattern."""
 
+import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any
 
 from rulespace.errors import RulespaceError
+from rulespace.store.damage import Damaged
 
 
 class Files(ABC):
@@ -54,6 +56,17 @@ class Files(ABC):
     def source(self) -> Any:
         """The place itself, if it is a file: as a path, or opened for reading."""
         return self.url
+
+    def damaged(self, fault: object, in_block: bool = False) -> Damaged:
+        """The error for a fault in a block's files, or else in the metadata or coordinates."""
+        return Damaged(f"The store {self.url} is damaged: {fault}. {self.advice(in_block)}")
+
+    def advice(self, in_block: bool = True) -> str:
+        """How to mend damage. A run checks the metadata itself, but redoes only marked blocks."""
+        verify = f"`rulespace status {shlex.quote(self.url)} --verify`"
+        if in_block:
+            return f"Use {verify} to mark the damage, then run the study again to redo it."
+        return f"To mend it, run the study again into this store. {verify} looks for more damage."
 
     def unreadable(self, key: str, error: Exception) -> RulespaceError:
         cause = str(getattr(error, "strerror", None) or error).rstrip(".")

@@ -1,1 +1,1 @@
-"""A study or a store as an xarray dataset."""
+"""What a dataset holds beside its values: coordinates, attributes and given graphs."""

@@ -1,4 +1,8 @@
-"""A store's root file: which study it holds, and how that is cut into blocks."""
+"""A store's root file, zarr.json: which study it holds, and how that is cut into blocks.
+
+Its attributes are the dataset's, and `layout`. The layout has an id, which is a digest of the
+study, its probes and the chunk sizes, and a checksum of every other attribute but the title.
+"""
 
 import hashlib
 import json
@@ -9,7 +13,7 @@ from typing import Any
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.store.backends.base import Files
-from rulespace.store.damage import checksum, damaged
+from rulespace.store.damage import checksum
 from rulespace.store.dataset.layout import FORMAT
 
 METADATA = "zarr.json"
@@ -21,7 +25,7 @@ MALFORMED = (ValueError, KeyError, TypeError, AttributeError, IndexError, Recurs
 
 
 def read_attributes(files: Files) -> dict[str, Any] | None:
-    """The checked attributes of a rulespace store, or None if this is not one."""
+    """The checked attributes of a rulespace store, or None if this is not one. Raises Damaged."""
     data = files.read(METADATA)
     try:
         root = json.loads(data or "")
@@ -33,19 +37,21 @@ def read_attributes(files: Files) -> dict[str, Any] | None:
         intact = _is_intact(root)
         version = attrs["rulespace_format"]
         if not isinstance(version, int) or version > FORMAT:
-            raise InputError(
+            message = (
                 f"{files.url} has store format {version}, from a newer rulespace; this one reads "
                 f"formats up to {FORMAT}. Upgrade rulespace."
-                + f" If there is none, {METADATA} is damaged: delete it, and run the study again."
-                * (not intact)
             )
+            if not intact:
+                message += f" If there is none, {METADATA} is damaged: "
+                message += "delete it, and run the study again."
+            raise InputError(message)
         if intact:
             return attrs
     elif not (root is None and _was_ours(files, data)) and not record_folders(files):
         return None
     elif data is None and files.exists(METADATA):  # another process has just begun the store
         return read_attributes(files)
-    raise damaged(files, f"{METADATA} is {'missing' if data is None else 'not what was written'}")
+    raise files.damaged(f"{METADATA} is {'missing' if data is None else 'not what was written'}")
 
 
 def _was_ours(files: Files, torn: bytes | None) -> bool:
@@ -69,6 +75,7 @@ def record_folders(files: Files) -> list[str]:
 
 
 def _is_intact(root: Mapping[str, Any]) -> bool:
+    """Whether the root's content agrees with its own id and checksums."""
     try:
         attrs = root["attributes"]
         layout, spec = json.loads(attrs["layout"]), essence(attrs)
@@ -78,7 +85,7 @@ def _is_intact(root: Mapping[str, Any]) -> bool:
             return False
         if "checksums" in layout:
             return layout["checksums"] == _checksums(attrs, layout, layout["checksums"])
-        # Release 1 wrote no checksums here, but most of the rest follows from the study.
+        # Version 1.0.0 wrote no checksums here, but most of the rest follows from the study.
         swept = {name: v for name, v in spec["axes"].items() if isinstance(v, list)}
         lists = {"rule": spec["rules"], **({"game": spec["games"]} if "games" in spec else {})}
         return (
@@ -103,6 +110,7 @@ def study_id(attrs: Mapping[str, Any], chunks: Mapping[str, int]) -> str:
 
 
 def _checksums(attrs: Mapping[str, Any], layout: Mapping[str, Any], keys: Any) -> dict[str, str]:
+    """A checksum for each of these attributes. That of the layout leaves the checksums out."""
     values = {**attrs, "layout": {k: v for k, v in layout.items() if k != "checksums"}}
     return {key: checksum(json.dumps(values[key]).encode()).hex() for key in keys}
 
@@ -114,7 +122,7 @@ def with_layout(
     extra = " ".join(name for name in coordinates if name not in layout["sizes"])
     attrs = {**attrs, "layout": "", "coordinates": extra}
     layout = {"id": study_id(attrs, layout["chunks"]), **layout}
-    # The id vouches for the study and the probes.
+    # The id covers the study and the probes.
     checked = [key for key in attrs if key not in ("title", "study", "probes")]
     layout["checksums"] = _checksums(attrs, layout, checked)
     return {**attrs, "layout": json.dumps(layout)}

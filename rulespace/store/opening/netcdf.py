@@ -1,4 +1,4 @@
-"""Open a NetCDF file that rulespace exported."""
+"""Open a NetCDF file that rulespace exported, so that it behaves like the dataset of a store."""
 
 import uuid
 from typing import Any
@@ -23,6 +23,8 @@ def _damaged(url: str, error: Exception) -> Damaged:
 
 
 class _Variable(xr.backends.BackendArray):
+    """A lazy variable of the file, whose failure to read is explained."""
+
     def __init__(self, url: str, variable: xr.Variable) -> None:
         self.url, self.variable = url, variable
         self.shape, self.dtype = variable.shape, variable.dtype

@@ -1,8 +1,13 @@
-"""A store as a lazy xarray dataset. Every chunk is checked as it is read."""
+"""A store as a lazy xarray dataset. Every chunk is checked as it is read.
+
+Each variable is a BackendArray, xarray's interface for a source of values, so xarray and dask
+provide the laziness. ``xr.open_zarr`` would read a lost or unfinished chunk as data. It also takes
+0.85 ms for a small chunk, and a dask array of checked chunks 1.9 ms, against 0.25 ms here.
+"""
 
 import uuid
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -10,13 +15,12 @@ from xarray.core import indexing
 
 from rulespace.engines.variables import VARIABLES
 from rulespace.model.parameter import Array
-from rulespace.store.damage import damaged
 from rulespace.store.format.metadata import inspect
 from rulespace.store.store import Store
 
 
 class _Variable(xr.backends.BackendArray):
-    """With ``stored``, the blocks to read, it holds floats, and NaN where nothing was computed."""
+    """One output of a store. See :func:`dataset_of` for ``stored``."""
 
     def __init__(self, store: Store, name: str, stored: Array | None) -> None:
         self.store, self.name, self.stored = store, name, stored
@@ -29,16 +33,19 @@ class _Variable(xr.backends.BackendArray):
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
     def _read(self, key: tuple[Any, ...]) -> Array:
+        """The values at a number, a slice or an array of indices along each dimension."""
         wanted = [
             np.arange(*at.indices(size)) if isinstance(at, slice) else np.atleast_1d(at)
             for at, size in zip(key, self.shape, strict=True)
         ]
-        cuts = [
-            _cut(at, self.store.grid.chunks[dim]) for at, dim in zip(wanted, self.dims, strict=True)
+        runs = [
+            _runs(at, self.store.grid.chunks[dim])
+            for at, dim in zip(wanted, self.dims, strict=True)
         ]
         shape = [len(at) for at in wanted]
-        result = None if all(len(cut) == 1 for cut in cuts) else np.empty(shape, self.dtype)
-        for parts in product(*cuts):
+        # Within one chunk, the result is a view of it.
+        result = None if all(len(along) == 1 for along in runs) else np.empty(shape, self.dtype)
+        for parts in product(*runs):
             position, inside, target = zip(*parts, strict=True)
             piece = self._chunk(position)
             for axis, at in enumerate(inside):
@@ -52,6 +59,7 @@ class _Variable(xr.backends.BackendArray):
         return result.reshape([size for size, keep in zip(shape, kept, strict=True) if keep])
 
     def _chunk(self, position: tuple[int, ...]) -> Array:
+        """The chunk at this position among the variable's chunks."""
         grid, at = self.store.grid, dict(zip(self.dims, position, strict=True))
         block = 0
         for dim, count in grid.counts.items():
@@ -62,25 +70,39 @@ class _Variable(xr.backends.BackendArray):
         return np.full([region[dim].stop - region[dim].start for dim in self.dims], np.nan)
 
 
-def _cut(indices: Array, chunk: int) -> list[tuple[int, Any, slice]]:
-    """Each run of indices within one chunk: the chunk, the places in it, and in the result."""
+class _Run(NamedTuple):
+    """Successive indices, along one dimension, that lie in one chunk."""
+
+    chunk: int
+    #: Where they are in the chunk, and where they go in the result.
+    inside: slice | Array
+    target: slice
+
+
+def _runs(indices: Array, chunk: int) -> list[_Run]:
+    """Split indices wherever they pass to another chunk, for chunks of this length."""
     if not len(indices):
         return []
     owner = indices // chunk
-    edges = [0, *(np.flatnonzero(owner[1:] != owner[:-1]) + 1).tolist(), len(indices)]
+    bounds = [0, *(np.flatnonzero(owner[1:] != owner[:-1]) + 1).tolist(), len(indices)]
     runs = []
-    for first, last in pairwise(edges):
+    for first, last in pairwise(bounds):
         inside: Any = indices[first:last] % chunk
         if (np.diff(inside) == 1).all():
             inside = slice(int(inside[0]), int(inside[-1]) + 1)
-        runs.append((int(owner[first]), inside, slice(first, last)))
+        runs.append(_Run(int(owner[first]), inside, slice(first, last)))
     return runs
 
 
 def dataset_of(store: Store, chunked: bool, stored: Array | None = None) -> xr.Dataset:
-    coordinates, faults = inspect(store)
+    """The lazy dataset. Its variables are dask arrays if ``chunked``.
+
+    For an unfinished store, ``stored`` says which blocks are there. Every variable then holds
+    floats, with NaN where nothing was computed.
+    """
+    coordinates, faults = inspect(store.files, store)
     if faults:
-        raise damaged(store.files, faults[0])
+        raise store.files.damaged(faults[0])
     variables = {}
     for name in store.outputs:
         data = indexing.LazilyIndexedArray(_Variable(store, name, stored))

@@ -1,0 +1,1 @@
+"""A store or an exported file as a lazy dataset, whose reads are checked."""
