@@ -19,7 +19,27 @@ from rulespace.store.format.metadata import inspect
 from rulespace.store.store import Store
 
 
-class _Variable(xr.backends.BackendArray):
+class LazyArray(xr.backends.BackendArray):
+    """Values that are read on demand. A subclass sets ``shape`` and ``dtype``, and reads them."""
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        support = indexing.IndexingSupport.OUTER
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self.read)
+
+    def read(self, key: tuple[Any, ...]) -> Array:
+        """The values at a number, a slice or an array of indices along each dimension."""
+        raise NotImplementedError
+
+    def as_variable(self, chunks: dict[Any, int], attrs: Any, chunked: bool) -> xr.Variable:
+        """``chunks`` has a length for each dimension. If ``chunked``, the data is a dask array."""
+        variable = xr.Variable(list(chunks), indexing.LazilyIndexedArray(self), attrs)
+        if chunked:  # under a fresh name, since the same path may hold other values later
+            variable = variable.chunk(chunks, name=uuid.uuid4().hex)
+        variable.encoding = {"preferred_chunks": chunks}
+        return variable
+
+
+class _Output(LazyArray):
     """One output of a store. See :func:`dataset_of` for ``stored``."""
 
     def __init__(self, store: Store, name: str, stored: Array | None) -> None:
@@ -28,12 +48,7 @@ class _Variable(xr.backends.BackendArray):
         self.shape = tuple(store.grid.sizes[dim] for dim in self.dims)
         self.dtype = np.dtype(VARIABLES[name].dtype if stored is None else float)
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> Array:
-        """The values at a number, a slice or an array of indices along each dimension."""
+    def read(self, key: tuple[Any, ...]) -> Array:
         wanted = [
             np.arange(*at.indices(size)) if isinstance(at, slice) else np.atleast_1d(at)
             for at, size in zip(key, self.shape, strict=True)
@@ -105,12 +120,9 @@ def dataset_of(store: Store, chunked: bool, stored: Array | None = None) -> xr.D
         raise store.files.damaged(faults[0])
     variables = {}
     for name in store.outputs:
-        data = indexing.LazilyIndexedArray(_Variable(store, name, stored))
-        variable = xr.Variable(store.dims(name), data, {"long_name": VARIABLES[name].long_name})
         chunks = {dim: store.grid.chunks[dim] for dim in store.dims(name)}
-        # A fresh name, since the same path may hold other values later.
-        variables[name] = variable.chunk(chunks, name=uuid.uuid4().hex) if chunked else variable
-        variables[name].encoding = {"preferred_chunks": chunks}
+        labels = {"long_name": VARIABLES[name].long_name}
+        variables[name] = _Output(store, name, stored).as_variable(chunks, labels, chunked)
     # These two are true of this store only, not of a copy that the user saves.
     attrs = {k: v for k, v in store.attrs.items() if k not in ("layout", "coordinates")}
     return xr.Dataset(variables, coordinates, attrs)

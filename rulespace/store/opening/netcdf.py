@@ -1,15 +1,14 @@
 """Open a NetCDF file that rulespace exported, so that it behaves like the dataset of a store."""
 
-import uuid
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.core import indexing
 
 from rulespace.errors import InputError
 from rulespace.store.backends.base import Files
 from rulespace.store.damage import Damaged
+from rulespace.store.opening.lazy import LazyArray
 
 #: What h5py and h5netcdf raise on a file that is cut short, or fails a checksum.
 _UNREADABLE = (OSError, RuntimeError, ValueError, KeyError, TypeError, AttributeError, IndexError)
@@ -22,18 +21,14 @@ def _damaged(url: str, error: Exception) -> Damaged:
     )
 
 
-class _Variable(xr.backends.BackendArray):
+class _Variable(LazyArray):
     """A lazy variable of the file, whose failure to read is explained."""
 
     def __init__(self, url: str, variable: xr.Variable) -> None:
         self.url, self.variable = url, variable
         self.shape, self.dtype = variable.shape, variable.dtype
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
-        support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
-
-    def _read(self, key: tuple[Any, ...]) -> Any:
+    def read(self, key: tuple[Any, ...]) -> Any:
         wanted = self.variable[key]
         try:
             return wanted.values
@@ -66,11 +61,9 @@ def open_netcdf(files: Files, partial: bool) -> xr.Dataset:
         if values.dtype.kind not in "biuf" or not values.size:
             variables[name] = _plain(values.variable)
             continue
-        data = indexing.LazilyIndexedArray(_Variable(files.url, values.variable))
         chunks = dict(zip(values.dims, _chunks(values), strict=True))
-        variable = xr.Variable(values.dims, data, values.attrs)
-        variables[name] = variable.chunk(chunks, name=uuid.uuid4().hex)
-        variables[name].encoding = {"preferred_chunks": chunks}
+        lazy = _Variable(files.url, values.variable)
+        variables[name] = lazy.as_variable(chunks, values.attrs, chunked=True)
     attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in found.attrs.items()}
     dataset = xr.Dataset(variables, coords, attrs)
     dataset.set_close(found.close)
