@@ -10,7 +10,7 @@ import xarray as xr
 from rulespace.analysis.dataset.labels import is_text
 from rulespace.analysis.dataset.regions import Comparison, inside, read, region_dims, with_region
 from rulespace.analysis.dataset.rows import frame_of
-from rulespace.analysis.dataset.tiles import lazily, stored, tiles
+from rulespace.analysis.dataset.tiles import lazily, selected_cells, stored, tiles
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
 
@@ -18,43 +18,40 @@ from rulespace.store.plan import Region
 def write_netcdf(
     data: xr.Dataset, names: list[str], path: Path, advance: Callable[[float], None]
 ) -> None:
-    """A region that is no box becomes the variable `selected`, and numbers outside it NaN."""
+    """Write the variables ``names``. ``advance`` takes each further share that is written.
+
+    A selection that ties axes together becomes the variable `selected`, and numbers outside it NaN.
+    """
     import h5netcdf
     import h5py
 
     total, dims = sum(data[name].size for name in names), set(region_dims(data))
 
     def checked(values: xr.DataArray) -> xr.Variable:
+        """The variable, read through the check for missing cells."""
         masked = bool(dims) and dims <= set(values.dims) and values.dtype.kind == "f"
 
         def tile(region: Region) -> Array:
             array = stored(values, region, data)
             advance(array.size / total)
-            return (
-                np.where(np.asarray(inside(data, region, values)), array, np.nan)
-                if masked
-                else array
-            )
+            selected = inside(data, region, values) if masked else None
+            return array if selected is None else np.where(selected, array, np.nan)
 
         found = lazily(tile, values, values.dtype)
         found.attrs = values.attrs
         return found
 
     text = [name for name in names if is_text(data[name]) and data[name].chunks]
-    numbers = [name for name in names if not is_text(data[name])]
-    result = data[[n for n in names if n not in text]].assign(
-        {n: checked(data[n]) for n in numbers}
-    )
+    numbers = {name: checked(data[name]) for name in names if not is_text(data[name])}
+    result = data[[name for name in names if name not in text]].assign(numbers)
     result = result.assign_coords({k: v.variable for n in text for k, v in data[n].coords.items()})
     if dims:
         frame = frame_of(data)
 
-        def selected(region: Region) -> Array:
-            shape = [at.stop - at.start for at in region.values()]
-            return np.broadcast_to(np.asarray(inside(data, region, frame)), shape)
-
         own = {dim: 0 for dim in frame.dims if dim not in dims}
-        result["selected"] = lazily(selected, frame, bool).isel(own)
+        result["selected"] = lazily(lambda at: selected_cells(data, at, frame), frame, bool).isel(
+            own
+        )
         result = with_region(result, [Comparison("selected", "=", ["true"])])
     labels = [name for name, values in result.variables.items() if values.dtype.kind in "TO"]
     result = result.assign({name: result.variables[name].astype(object) for name in labels})
@@ -63,9 +60,8 @@ def write_netcdf(
         for name, v in result.variables.items()
         if v.ndim and v.size and v.dtype.kind in "fiub"
     }
-    writing = result.drop_encoding().to_netcdf(
-        path, engine="h5netcdf", encoding=encoding, compute=False
-    )
+    result = result.drop_encoding()
+    writing = result.to_netcdf(path, engine="h5netcdf", encoding=encoding, compute=False)
     writing.compute(scheduler="sync")
     for name in text:  # xarray would load all of it first
         with h5netcdf.File(path, "a") as file:
