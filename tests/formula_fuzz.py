@@ -19,9 +19,9 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+from formula_grammar import draw_formula, draw_game, draw_graph, draw_point
 
 import rulespace as rs
-from formula_grammar import draw_formula, draw_game, draw_graph, draw_point
 from rulespace.engines.reference import chain, mean_field
 from rulespace.engines.reference.graph import OnGraph
 from rulespace.engines.reference.point import ExactPoint

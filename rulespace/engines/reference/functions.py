@@ -16,9 +16,19 @@ from rulespace.engines.reference.reals import MINUS_ONE, ONE, ZERO, Bounded, Rea
 
 INF, NAN = math.inf, math.nan
 HALF, TWO = Fraction(1, 2), Fraction(2)
-#: While this holds a list, it gets the side of every kink, step and exponential that is met. Two
-#: places at which a rule leaves different lists have something sharp between them.
-SIDES: ContextVar[list[Any] | None] = ContextVar("sides", default=None)
+
+
+class Turn(NamedTuple):
+    """A kink, step or exponential that a computation met, and where it was in relation to it."""
+
+    side: int
+    #: Roughly the gap that was compared with 0, or the exponent. NaN if it is not known.
+    gap: float
+    is_smooth: bool
+
+
+#: While this holds a list, every turn that is met is added to it.
+TURNS: ContextVar[list[Turn] | None] = ContextVar("turns", default=None)
 
 
 class Logarithm(NamedTuple):
@@ -30,9 +40,11 @@ class Logarithm(NamedTuple):
 Value: TypeAlias = Real | float | Logarithm
 
 
-def _note(side: Any) -> None:
-    if (sides := SIDES.get()) is not None:
-        sides.append(side)
+def _note(side: float, gap: Value = NAN, is_smooth: bool = False) -> None:
+    if (turns := TURNS.get()) is not None:
+        known = isinstance(gap, Fraction) and abs(gap.numerator) >> 1000 < gap.denominator
+        rough = gap.numerator / gap.denominator if known else NAN  # type: ignore[union-attr]
+        turns.append(Turn(2 if math.isnan(side) else int(side), rough, is_smooth))
 
 
 def _plain(a: Value) -> Any:
@@ -56,8 +68,8 @@ def sign(a: Value) -> float:
 
 def compare(a: Value, b: Value = ZERO) -> float:
     """The sign of ``a - b``. Equal infinities give 0."""
-    found = 0 if isinstance(a, float) and a == b else sign(subtract(a, b))
-    _note(found if found == found else None)
+    gap = ZERO if isinstance(a, float) and a == b else subtract(a, b)
+    _note(found := sign(gap), gap)
     return found
 
 
@@ -119,7 +131,7 @@ def exp(a: Value) -> Value:
     if isinstance(a, float):
         return ZERO if a == -INF else a
     if not isinstance(a, Logarithm):
-        _note(reals.known_sign(a))
+        _note(reals.known_sign(a), a, is_smooth=True)
     return _exp(a)
 
 

@@ -1,7 +1,7 @@
 """The reference for an infinite population: the flow ``(1 - x) q_D - x q_C``, and where it ends.
 
 The flow's sign at any one x is certain. Between such places it is sampled, not proved. A cell of
-the first grid is halved while its ends differ in the flow's sign, or lie on different sides of any
+the first grid is cut while its ends differ in the flow's sign, or lie on different sides of any
 kink, step or exponential in the rule, and while the flow's size dips at one of its ends. A pair of
 rest points that leaves none of those traces is missed.
 """
@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 
 from rulespace.engines.reference import reals
 from rulespace.engines.reference.decimals import fraction
-from rulespace.engines.reference.functions import SIDES
+from rulespace.engines.reference.functions import TURNS, Turn
 from rulespace.engines.reference.point import ExactPoint, log_size, wide
 from rulespace.engines.reference.reals import Real
 from rulespace.errors import CannotCheck
 
 #: Samples have this prime in their denominator, so that none falls on a tie by chance.
 _PRIME = 1_000_000_000_039
-_CELLS = 48
-_EDGES = [Fraction(10**power, _PRIME) for power in (0, 2, 4, 6, 7, 8, 9, 10)]
+_CELLS = 40
+_EDGES = [Fraction(10**power, _PRIME) for power in (0, 3, 6, 8, 9, 10)]
 _FIRST_GRID = [
     *_EDGES,
     *(Fraction(k * _PRIME // _CELLS, _PRIME) for k in range(1, _CELLS)),
@@ -30,6 +30,10 @@ _FIRST_GRID = [
 ]
 #: How closely a change is located, and how far a dip is followed before it counts as a zero.
 _RESOLUTION, _DEEPEST = 2.0**-44, 2.0**-200
+#: The denominator of the samples that enclose a change.
+_FINE = 128 * _PRIME
+#: An exponent that changes by less than this across a cell makes no sharp turn there.
+_GENTLE = 1.0
 #: A dip is a fall of the flow's logarithm by this much from one sample to the next.
 _DIP = 0.02
 #: Rest points closer than this count as one.
@@ -53,9 +57,9 @@ class Rest(NamedTuple):
 class _Sample(NamedTuple):
     x: Fraction
     sign: int
-    #: The logarithm of the flow's size over x (1 - x), and the rule's side of each sharp place.
+    #: The logarithm of the flow's size over x (1 - x).
     size: float
-    sides: list[Any]
+    turns: list[Turn]
 
 
 def log_chance(point: ExactPoint, cooperates: bool, x: Fraction | float) -> float:
@@ -101,10 +105,10 @@ def rest_points(point: ExactPoint, look_at: Iterable[float] = ()) -> list[Rest]:
             beside = (Fraction(round(x * _PRIME) + step, _PRIME) for step in (-500, -1, 1, 500))
             places.update(one for one in beside if 0 < one < 1)
     samples = [_sample(point, x) for x in sorted(places)]
-    while middles := set(_middles(samples)):
-        if len(samples) + len(middles) > _MOST_SAMPLES:
+    while cuts := set(_cuts(samples)):
+        if len(samples) + len(cuts) > _MOST_SAMPLES:
             raise CannotCheck(f"The flow of {point.rule.name!r} has too many steps to follow.")
-        samples += [_sample(point, x) for x in middles]
+        samples += [_sample(point, x) for x in cuts]
         samples.sort(key=lambda sample: (float(sample.x), sample.x))
     signs = [(s.x, 0 if _is_dip(samples, k) else s.sign) for k, s in enumerate(samples)]
     return list(_rests(signs))
@@ -112,27 +116,43 @@ def rest_points(point: ExactPoint, look_at: Iterable[float] = ()) -> list[Rest]:
 
 def _sample(point: ExactPoint, x: Fraction) -> _Sample:
     def attempt() -> _Sample:
-        sides: list[Any] = []
-        token = SIDES.set(sides)
+        turns: list[Turn] = []
+        token = TURNS.set(turns)
         try:
             flow = _flow(point, x)
         finally:
-            SIDES.reset(token)
+            TURNS.reset(token)
         size = log_size(wide(reals.multiply(flow, 1 / (x * (1 - x)))))
-        return _Sample(x, reals.sign(flow), size, sides)
+        return _Sample(x, reals.sign(flow), size, turns)
 
     return point.certain(attempt)
 
 
-def _middles(samples: list[_Sample]) -> Iterator[Fraction]:
-    """The middles of the cells that are to be halved."""
+def _cuts(samples: list[_Sample]) -> Iterator[Fraction]:
+    """Where to sample next: in the middle of each cell that is in doubt, and on both sides of the
+    place where a straight line would put its change."""
     dips = [_is_dip(samples, k) for k in range(len(samples))]
     for k, (left, right) in enumerate(pairwise(samples)):
-        differ = left.sign != right.sign or left.sides != right.sides
-        if differ or dips[k] or dips[k + 1]:
-            finest = _DEEPEST if dips[k] or dips[k + 1] else _RESOLUTION
-            if right.x - left.x > finest:
-                yield (left.x + right.x) / 2
+        width = right.x - left.x
+        if width <= (_DEEPEST if dips[k] or dips[k + 1] else _RESOLUTION):
+            continue
+        change = _turn(left, right)
+        if change is None and left.sign != right.sign:
+            change = 1 / (1 + math.exp(min(right.size - left.size, 700)))
+        if change is not None or dips[k] or dips[k + 1]:
+            yield left.x + width / 2
+        if change is not None and 0 < change < 1 and width > _RESOLUTION:
+            guess = round((left.x + change * width) * _FINE)
+            beside = (Fraction(guess + step, _FINE) for step in (-2, 2))
+            yield from (x for x in beside if left.x < x < right.x)
+
+
+def _turn(left: _Sample, right: _Sample) -> float | None:
+    """How far along from one sample to the next the rule makes a sharp turn, if it does; or NaN."""
+    for a, b in zip(left.turns, right.turns, strict=False):
+        if a.side != b.side and not (a.is_smooth and abs(a.gap - b.gap) < _GENTLE):
+            return a.gap / (a.gap - b.gap) if a.gap != b.gap and not a.is_smooth else math.nan
+    return None if len(left.turns) == len(right.turns) else math.nan
 
 
 def _is_dip(samples: list[_Sample], k: int) -> bool:
@@ -142,7 +162,7 @@ def _is_dip(samples: list[_Sample], k: int) -> bool:
     left, here, right = samples[k - 1 : k + 2]
     if not left.sign == here.sign == right.sign != 0:
         return False
-    rises = [one.size - here.size for one in (left, right) if one.sides == here.sides]
+    rises = [one.size - here.size for one in (left, right) if _turn(one, here) is None]
     return bool(rises) and min(rises) >= 0 and max(rises) > _DIP
 
 
