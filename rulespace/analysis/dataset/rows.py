@@ -1,4 +1,4 @@
-"""Rows."""
+"""A dataset as a table with one row a point, in pieces that are small enough for memory."""
 
 import logging
 from collections.abc import Iterator
@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import GROUPS
-from rulespace.analysis.dataset.regions import inside, region_dims
-from rulespace.analysis.dataset.tiles import spread_like, stored, tiles
+from rulespace.analysis.dataset.labels import group_labels
+from rulespace.analysis.dataset.regions import region_dims
+from rulespace.analysis.dataset.tiles import selected_cells, spread_like, stored, tiles
 from rulespace.model.parameter import Array
 
 _ROWS = 50_000
@@ -29,14 +29,16 @@ def frame_of(data: xr.Dataset, names: list[str] | None = None) -> xr.DataArray:
 
 
 def row_pieces(data: xr.Dataset, names: list[str] | None) -> Iterator[Piece]:
+    """The rows of the variables ``names`` (by default all), with the parameters of each point."""
     frame = frame_of(data, names)
     dims = list(map(str, frame.dims))
+    naming = {*group_labels(data), "case"}
     labels = [
         str(name)
         for name, values in data.coords.items()
         if name not in dims
         and set(values.dims) <= set(dims)
-        and (name in (*GROUPS, "case") or values.dtype.kind in "fiu")
+        and (name in naming or values.dtype.kind in "fiu")
     ]
     names = list(map(str, data.data_vars)) if names is None else names
     if others := [name for name in names if not set(data[name].dims) <= set(dims)]:
@@ -48,18 +50,17 @@ def row_pieces(data: xr.Dataset, names: list[str] | None) -> Iterator[Piece]:
         )
     sources = {name: data[name] for name in [*dims, *labels, *names] if name not in others}
     for region in tiles(frame):
-        shape = [at.stop - at.start for at in region.values()]
         columns = {
             name: xr.Variable(v.dims, stored(v, region, data)).set_dims(dims).values
             for name, v in sources.items()
         }
-        selected = inside(data, region, frame)
-        mask = np.broadcast_to(True if selected is None else selected, shape)
+        mask = selected_cells(data, region, frame)
         for part in tiles(xr.DataArray(mask, dims=dims), cells=_ROWS):
             yield {k: _part(v, part) for k, v in columns.items()}, _part(mask, part)
 
 
 def _part(array: Array, part: dict[str, slice]) -> Array:
+    """A slice of a column, which keeps its length of 1 along the dimensions that it lacks."""
     cuts = (at if n > 1 else slice(None) for at, n in zip(part.values(), array.shape, strict=True))
     index: tuple[Any, ...] = (*cuts, ...)
     return np.atleast_1d(array[index])
