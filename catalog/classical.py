@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rulespace import BirthDeath, Family, Individual, Parameter, Rule, log_sigmoid
+from rulespace.model.rules.copying import Contest, Copying
 
 
 def _fermi(me: Individual, beta: NDArray) -> NDArray:
@@ -48,23 +49,25 @@ def _introspection(me: Individual, beta: NDArray) -> NDArray:
     return log_sigmoid(me.weigh(beta, me.payoff_if_switched - me.payoff))
 
 
+FERMI = Rule(
+    "fermi",
+    _fermi,
+    log=True,
+    description="copy a random peer, more readily the more it earns",
+    properties={"dynamics": "fixating"},
+)
+MORAN = Rule(
+    "moran",
+    lambda me, beta: _replaced(me, beta, with_me=True),
+    log=True,
+    description="be replaced by a parent chosen in proportion to exp(beta payoff)",
+    properties={"dynamics": "fixating"},
+)
 CLASSICAL = Family(
     "classical",
     [
-        Rule(
-            "fermi",
-            _fermi,
-            log=True,
-            description="copy a random peer, more readily the more it earns",
-            properties={"dynamics": "fixating"},
-        ),
-        Rule(
-            "moran",
-            lambda me, beta: _replaced(me, beta, with_me=True),
-            log=True,
-            description="be replaced by a parent chosen in proportion to exp(beta payoff)",
-            properties={"dynamics": "fixating"},
-        ),
+        FERMI,
+        MORAN,
         Rule(
             "introspection",
             _introspection,
@@ -90,6 +93,10 @@ MORAN_LINEAR = Rule(
     description="be replaced by a parent chosen in proportion to 1 - w + w payoff",
     properties={"dynamics": "fixating"},
 )
+FERMI.copying = Copying(Contest.PAIR)
+MORAN.copying = Copying(Contest.NEIGHBOURS_AND_SELF)
+DEATH_BIRTH.copying = Copying(Contest.NEIGHBOURS)
+MORAN_LINEAR.copying = Copying(Contest.NEIGHBOURS_AND_SELF, strength="w")
 
 BIRTH_DEATH = BirthDeath(
     "birth-death",

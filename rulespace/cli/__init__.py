@@ -84,7 +84,7 @@ def _stop(number: int, frame: Any) -> NoReturn:
 
 def main() -> NoReturn:
     """The `rulespace` program: set the process up, run the command, and exit at once."""
-    # rulespace has its own threads, and uses no BLAS. Starting its pool would only cost time.
+    # rulespace has its own threads, and runs BLAS on one. Starting its pool would only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(50_000)  # the collector would spend a fifth of the start-up on imports
     for name in (signal.SIGINT, signal.SIGTERM):

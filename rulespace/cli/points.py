@@ -1,5 +1,6 @@
-"""The commands that take parameters and no store: solve, simulate and weak-selection."""
+"""The commands that take parameters and no store: single points, and weak selection."""
 
+import itertools
 import json
 import math
 import os
@@ -15,6 +16,10 @@ from rulespace.cli.output import answer_path, print_rows, print_table, write_ans
 from rulespace.errors import InputError, brief
 
 _GAME = """GAME is a name, a matrix such as '[[3,0],[5,1]]', or a payoff file."""
+_NETWORK = (
+    "A name from `rulespace networks`, a graph file, or a table with options such as "
+    """'{file="roads.txt", largest=true}'."""
+)
 _SETTINGS = {
     "--replicates": "independent runs.  [default: 8]",
     "--burn-in": "generations before measuring.  [default: 1000]",
@@ -28,12 +33,7 @@ _point = options.together(
     click.argument("parameters", nargs=-1, metavar="NAME=VALUE..."),
 )
 _on_a_network = options.together(
-    click.option(
-        "--network",
-        metavar="NETWORK",
-        help="A name from `rulespace networks`, a graph file, or a table with options such as "
-        """'{file="roads.txt", largest=true}'.""",
-    ),
+    click.option("--network", metavar="NETWORK", help=_NETWORK),
     click.option(
         "--payoffs", metavar="average|sum", help="Over the neighbours.  [default: average]"
     ),
@@ -214,4 +214,62 @@ def weak_selection(
     print_table(table, as_json, as_csv, digits=9)
 
 
-COMMANDS = [solve, simulate, weak_selection]
+@click.command("critical-ratio")
+@click.argument("rules")
+@click.argument("parameters", nargs=-1, metavar="NAME=VALUE...")
+@click.option(
+    "--network",
+    "networks",
+    multiple=True,
+    metavar="NETWORK",
+    help=f"{_NETWORK} May be repeated.  [default: well-mixed]",
+)
+@click.option("--payoffs", default="average", show_default=True, metavar="average|sum")
+@click.option("--seed", default=0, show_default=True, help="Draws a random network's graph.")
+@options.workers
+@options.formats
+def critical_ratio(
+    rules: str,
+    parameters: tuple[str, ...],
+    networks: tuple[str, ...],
+    payoffs: str,
+    seed: int,
+    workers: int | None,
+    as_json: bool,
+    as_csv: bool,
+) -> None:
+    """Find the b/c above which weak selection favours cooperation.
+
+    RULES and each VALUE may be a list with commas. A negative ratio means that only spite is
+    favoured, and inf that b has no effect.
+
+    Example: rulespace critical-ratio death-birth --network ring N=100 degree=2,4
+    """
+    from rulespace.analysis.critical_ratio import OUTPUTS, threshold_study
+    from rulespace.running.execute import into_arrays
+    from rulespace.running.options import Options
+    from rulespace.store.dataset.layout import coordinates
+
+    given = [_as_in_study("network", network) for network in networks] or [None]
+    study = threshold_study(
+        rules if "(" in rules else [name.strip() for name in rules.split(",")],
+        given if len(given) > 1 else given[0],
+        payoffs,
+        seed,
+        _parameters(parameters),
+    )
+    arrays, _ = into_arrays(study, Options(workers=workers))
+    # Loading xarray and pandas would take as long as solving a thousand nodes.
+    coords, header = coordinates(study), [*study.sizes, *OUTPUTS]
+    labels = itertools.product(*(coords[dim][1].tolist() for dim in study.sizes))
+    results = zip(*(arrays[name].ravel().tolist() for name in OUTPUTS), strict=True)
+    rows = [(*at, *found) for at, found in zip(labels, results, strict=True)]
+    if as_json or as_csv:
+        import pandas as pd
+
+        print_table(pd.DataFrame(rows, columns=header), as_json, as_csv)
+    else:
+        print_rows(header, (["none" if cell != cell else cell for cell in row] for row in rows))
+
+
+COMMANDS = [solve, simulate, weak_selection, critical_ratio]

@@ -21,6 +21,10 @@ class Variable(NamedTuple):
     on_request: bool = False
     #: For an output that says how good an estimate is: its value at an exact point.
     when_exact: float | bool | None = None
+    #: Whether it is never simulated, so that it needs no standard error beside it.
+    always_exact: bool = False
+    #: Whether it has a meaning only at mu = 0.
+    without_exploration: bool = False
 
     @property
     def finite(self) -> bool:

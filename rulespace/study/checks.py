@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from rulespace.engines.points import by_group_size
+from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
 from rulespace.model.games.game import Game
@@ -47,6 +48,7 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
     for network in {n.given and n.given.nodes: n for n in study.structures}.values():
         for name in study.derived:
             _check_derived(study, name, network)
+        _check_exploration(study, network)
         for game in study.games.values():
             with suppress(*tolerated):
                 _check_payoffs(study, game, network)
@@ -143,6 +145,18 @@ def _check_derived(study: Study, name: str, network: Network) -> None:
         if fault := _first_invalid(study, name, values[name]):
             text = study.derived[name].text
             raise InputError(f'{where(fault[0])}Axis {name} = "{text}": {fault[1]}')
+
+
+def _check_exploration(study: Study, network: Network) -> None:
+    """Some outputs have a meaning only at mu = 0."""
+    for name in study.outputs:
+        if VARIABLES[name].without_exploration and any(
+            values["mu"].any() for values, _ in batches(study, ["mu"], network)
+        ):
+            raise InputError(
+                f"The output {name!r} is about fixation, and with mu above 0 no strategy fixes. "
+                "Leave mu out."
+            )
 
 
 def _check_payoffs(study: Study, game: Game, network: Network) -> None:

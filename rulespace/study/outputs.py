@@ -30,7 +30,8 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
             raise InputError(
                 f"The output {name!r} {faults[name]}. Choose from: {', '.join(possible)}."
             )
-    if study.may_simulate and any(VARIABLES[name].finite for name in wanted):
+    asked = [VARIABLES[name] for name in wanted]
+    if study.may_simulate and any(v.finite and not v.always_exact for v in asked):
         wanted = [*wanted, *_WITH_ESTIMATES]
     return tuple(name for name in VARIABLES if name in wanted)
 

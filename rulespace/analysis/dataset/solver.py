@@ -99,7 +99,9 @@ class Solver:
 
     def is_cheap(self, model: Model) -> bool:
         """Whether a model's points are cheap enough for a query to solve them by the thousand."""
-        return all(engine.batched for engine in self.study.engines.taking(model))
+        wanted = {v for v in VARIABLES.values() if v.name in self.study.outputs or not v.on_request}
+        engines = self.study.engines.taking(model)
+        return all(engine.batched for engine in engines if wanted & {*engine.outputs})
 
     def values(self, model: Model, axes: Mapping[str, Array]) -> Values:
         """A model's parameters at a list of points. ``axes`` gives every swept one."""

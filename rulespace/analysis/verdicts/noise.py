@@ -15,6 +15,7 @@ from rulespace.analysis.dataset.labels import has_network
 from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.tiles import beside, lazily, load, tiles
 from rulespace.engines.settings import Simulation
+from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
 
@@ -42,6 +43,8 @@ def error_of(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray | None:
 
     It is the variable ``NAME_error``. Without one, it is inf wherever the point was simulated.
     """
+    if values.name in VARIABLES and VARIABLES[str(values.name)].always_exact:
+        return None
     own = beside(data, f"{values.name}_error", values)
     if own is not None:
         return own

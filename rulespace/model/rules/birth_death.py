@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from rulespace.model.parameter import STANDARD, Parameter, declared
+from rulespace.model.rules.copying import Contest, Copying
 from rulespace.model.rules.individual import Individual, Peer
 from rulespace.model.rules.rule import Rule
 
@@ -45,6 +46,8 @@ class BirthDeath(Rule):
         own: Iterable[Parameter] = [STANDARD["beta"]]
         if fitness is not None:
             own = declared(f"Rule {name!r}", fitness, parameters, skip=1)
+        else:
+            self.copying = Copying(Contest.EVERYBODY)
         keywords["properties"] = {"dynamics": "fixating", **(keywords.get("properties") or {})}
         super().__init__(name, self._share_of_fitness, log=True, parameters=own, **keywords)
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from rulespace.errors import InputError
 from rulespace.model.parameter import POPULATION, Array, Parameter, declared
 from rulespace.model.rules.chance_checks import log_chance
+from rulespace.model.rules.copying import Copying
 from rulespace.model.rules.formula import Formula, parameters_of
 from rulespace.model.rules.individual import Individual
 
@@ -39,6 +40,8 @@ class Rule:
     code: str | None = None
     #: The text that defines the rule, if any does.
     formula: str | dict[str, str] | None = None
+    #: What the rule does under weak selection, if it only copies and says so.
+    copying: Copying | None = None
 
     def __init__(
         self,
