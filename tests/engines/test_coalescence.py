@@ -192,7 +192,7 @@ def test_each_method_for_large_graphs_agrees_with_elimination(method, contest, m
     else:
         pytest.skip("conjugate gradients are compiled")
     walk = Walk.on(packed(graph), contest)
-    expected = elimination.meeting_times(walk, elimination.separate_states(43, 2))
+    expected = elimination.meeting_times(walk, elimination.separate_states(len(graph), 2))
     shares, residual = [], 1
     with listening(shares.append):
         for times, residual in refinement.meeting_times(walk):

@@ -38,7 +38,7 @@ def meeting_times(walk: Walk) -> Iterator[tuple[Array, float]]:
 
     def by_gradients(residual: Array) -> Array | None:
         tolerance = max(_LAST, _FIRST * _largest(residual)) / 2
-        return equations.solve(residual, tolerance, 3 * steps, progress.reach)
+        return equations.solve(residual, tolerance, 3 * max(steps, 30), progress.reach)
 
     if compiling() and mixes_within(walk, steps):
         for times, residual in _refined(equations, by_gradients):

@@ -4,34 +4,45 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import OpenBLASController, threadpool_limits
 
 from rulespace.engines.progress import report_progress
 
 #: Graphs with more nodes take turns, so that the memory does not grow with the threads.
 _SIDE_BY_SIDE = 2500
 _TURN, _COUNTING = threading.Lock(), threading.Lock()
-_limit, _users = ExitStack(), 0
+_restore, _users = ExitStack(), 0
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """BLAS rounds differently with each number of threads, so use one.
 
-    The setting is the whole process's. The first thread to come sets it, and the last restores it.
+    Every thread sets it, since some libraries keep it by thread. Others keep it for the whole
+    process, so only the last thread to leave restores what the first one found.
     """
     global _users
-    with _COUNTING:
+    with _changing_the_limit():
+        limit = threadpool_limits(1, user_api="blas")
         if not _users:
-            _limit.enter_context(threadpool_limits(1, user_api="blas"))
+            _restore.callback(limit.restore_original_limits)
         _users += 1
     try:
         yield
     finally:
-        with _COUNTING:
+        with _changing_the_limit():
             _users -= 1
             if not _users:
-                _limit.close()
+                _restore.close()
+
+
+@contextmanager
+def _changing_the_limit() -> Iterator[None]:
+    """threadpoolctl ignores all threads but the last to set OpenBLAS's limit, until told not to."""
+    with _COUNTING:
+        OpenBLASController.clear_controlling_thread(force=True)
+        yield
+        OpenBLASController.clear_controlling_thread(force=True)
 
 
 @contextmanager
