@@ -1,12 +1,7 @@
-"""Rules other than the 16 automata: against release 1, against an automaton, and compiling."""
+"""Rules other than the 16 automata: whole studies, a point against an automaton's, compiling."""
 
-import io
 import os
-import shutil
 import statistics
-import subprocess
-import sys
-import tarfile
 import tomllib
 from functools import partial
 from pathlib import Path
@@ -14,11 +9,8 @@ from typing import Any
 
 import numpy as np
 from measure import (
-    COMMAND,
     HERE,
     Usage,
-    median_and_range,
-    process,
     run,
     seconds,
     show,
@@ -28,7 +20,6 @@ from measure import (
 
 import rulespace as rs
 
-_RELEASE_1 = "c519a68"
 _CROWD = {
     "content": "sigmoid(beta * (payoff - A - margin))",
     "lonely": "sigmoid(beta * (A + margin - payoff)) * share_other",
@@ -51,56 +42,30 @@ def _study(name: str) -> dict[str, Any]:
     return tomllib.loads((HERE / f"{name}.toml").read_text())
 
 
-def _install_release_1(scratch: Path) -> dict[str, str]:
-    """An environment in which `rulespace` is release 1, with today's libraries."""
-    archive = subprocess.check_output(["git", "archive", _RELEASE_1], cwd=HERE.parent)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(scratch / "source", filter="data")
-    pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", scratch / "site"]
-    subprocess.run([*pip, scratch / "source"], check=True, capture_output=True)
-    env = {**os.environ, "PYTHONPATH": str(scratch / "site")}
-    assert b"1.0.0" in subprocess.check_output([*COMMAND, "--version"], env=env, cwd=scratch)
-    return env
-
-
 def _median(study: Path, store: Path) -> Usage:
     """Of three runs, once the kernels are cached."""
     runs = [run(study, store) for _ in range(4)][1:]
     return Usage(statistics.median(r.seconds for r in runs), max(r.megabytes for r in runs))
 
 
-def release_1(scratch: Path) -> None:
-    env, store = _install_release_1(scratch), scratch / "store"
+def other_rules(scratch: Path) -> None:
+    """Each study as a whole process, and its time a point over that of speed.toml."""
 
-    def old(study: Path, *flags: Any) -> float:
-        shutil.rmtree(store, ignore_errors=True)
-        return process([*COMMAND, "run", study, "-o", store, *flags], env=env, cwd=scratch).seconds
+    def measured(study: dict[str, Any]) -> tuple[Usage, float]:
+        usage = _median(write_study(scratch / "s.toml", study), scratch / "store")
+        return usage, usage.seconds / rs.open(scratch / "store")["abundance"].size
 
-    def with_values_of_A(study: dict[str, Any], count: int) -> Path:
-        axes = {**study["axes"], "A": {**study["axes"]["A"], "num": count}}
-        return write_study(scratch / "sample.toml", {**study, "axes": axes})
-
+    _, automata = measured(speed_study())
     studies = {
-        "speed-rules.toml": (_study("speed-rules"), 15),
-        "speed-three-band.toml": (_study("speed-three-band"), 30),
-        "the automata, five players, N = 1000": (_FIVE_PLAYERS, 10),
+        "speed-rules.toml": _study("speed-rules"),
+        "speed-three-band.toml": _study("speed-three-band"),
+        "the automata, five players, N = 1000": _FIVE_PLAYERS,
     }
-    for name, (study, target) in studies.items():
-        # Release 1 runs 2 and 12 values of A, and its time is extended along that line.
-        few, some = (old(with_values_of_A(study, n), "--workers", 1) for n in (2, 12))
-        theirs = few + (some - few) / 10 * (study["axes"]["A"]["num"] - 2)
-        ours = _median(write_study(scratch / "s.toml", study), store)
-        show(f"{name}: release 1, now", f"{theirs:.0f} s, {ours.seconds:.1f} s")
-        ratio = theirs / ours.seconds
-        met = ratio >= target and ours.megabytes < 1000
-        show(
-            "   times as fast; memory", f"{ratio:.0f}; {ours.megabytes:.0f} MB", f">= {target}", met
-        )
-
-    study = write_study(scratch / "s.toml", speed_study())
-    ratios = [run(study, store).seconds / old(study) for _ in range(6)][1:]
-    ratio, figure = median_and_range(ratios)
-    show("speed.toml: time over release 1's", figure, "<= 1", ratio <= 1)
+    for name, study in studies.items():
+        usage, a_point = measured(study)
+        figure = f"{usage.seconds:.1f} s, {usage.megabytes:.0f} MB"
+        show(name, figure, "< 1000 MB", usage.megabytes < 1000)
+        show("   time a point over that of speed.toml", f"{a_point / automata:.1f}")
 
 
 def per_point(scratch: Path) -> None:

@@ -22,7 +22,7 @@ SECTIONS = {
         whole_runs.speed,
         whole_runs.startup,
         whole_runs.billion,
-        rules.release_1,
+        rules.other_rules,
         rules.per_point,
         rules.compiling,
         cases.cases,
