@@ -4,15 +4,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import numba
 import numpy as np
 import numpy_baseline
 from measure import process, seconds, show
 
 import rulespace as rs
-from rulespace.compiler.codegen import build
-from rulespace.engines.chain.automata import peaks
-from rulespace.engines.shared.automata.lanes import WIDTH
+from rulespace.engines.chain.automata.peaks import peaks
 
 _FOUR = ["abundance", "spread", "mode", "p_majority"]
 
@@ -23,15 +20,7 @@ def _sweep(rules: Any, game: Any = "donation", **axes: Any) -> Any:
 
 def vectors(scratch: Path) -> None:
     """The share of the main kernel's floating-point instructions that act on whole vectors."""
-    arguments = (
-        np.zeros((7, WIDTH)),
-        np.zeros(4),
-        0.0,
-        np.zeros((4, 5, WIDTH)),
-        np.zeros((4, WIDTH)),
-    )
-    kernel = build.compile_kernel(peaks.peaks.__wrapped__, tuple(map(numba.typeof, arguments)))
-    lines = kernel.inspect_asm(kernel.signatures[0]).splitlines()
+    lines = peaks.assembly().splitlines()
     sums = [line for line in lines if any(op in line for op in ("add", "mul", "div"))]
     packed = sum("pd\t" in line or ".2d" in line for line in sums)
     scalar = sum("sd\t" in line for line in sums)

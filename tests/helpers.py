@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 
@@ -12,10 +13,11 @@ import numpy as np
 import pytest
 
 from rulespace.engines.chain.engine import Chain
+from rulespace.engines.mean_field.automata import batch as mean_field_automata
 from rulespace.engines.mean_field.engine import MeanField
 from rulespace.engines.points import Points
 from rulespace.engines.settings import Simulation
-from rulespace.engines.shared.automata.batch import solve_automata
+from rulespace.engines.shared.well_mixed.engine import WellMixedEngine
 from rulespace.model.registry import REGISTRY
 
 ROOT = Path(__file__).parents[1]
@@ -48,21 +50,41 @@ def solve_general(rule, points, N, outputs):
     return engine_for(N).solve_plain(rule, points, N, outputs)
 
 
-def solve_traced(rules, points, N, outputs):
-    return engine_for(N).solve_traced(rules, points, N, outputs)
+@contextmanager
+def kernels_answer(all_but=0):
+    """Fail if the well-mixed kernels hand more than so many points to the plain path."""
+    handed = []
+
+    def counted(function, place):
+        return lambda *given: handed.append(len(given[place])) or function(*given)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(WellMixedEngine, "solve_plain", counted(WellMixedEngine.solve_plain, 2))
+        patch.setattr(mean_field_automata, "mean_field", counted(mean_field_automata.mean_field, 1))
+        yield
+    assert sum(handed) <= all_but, f"the plain path answered at {sum(handed)} points"
+
+
+def solve_traced(rules, points, N, outputs, all_but=0):
+    with kernels_answer(all_but):
+        return engine_for(N).solve_traced(rules, points, N, outputs)
 
 
 def plain(rule, points, N):
     return solve_general(REGISTRY.rule(rule), points, N, FINITE if N else INFINITE)
 
 
-def traced(rule, points, N):
-    (found,) = solve_traced([REGISTRY.rule(rule)], points, N, FINITE if N else INFINITE)
+def traced(rule, points, N, all_but=0):
+    """From a rule's generated kernels, which must answer at all but so many points."""
+    (found,) = solve_traced([REGISTRY.rule(rule)], points, N, FINITE if N else INFINITE, all_but)
     return found
 
 
-def compiled(rule, points, N):
-    (found,) = solve_automata([REGISTRY.rule(rule)], points, N)
+def compiled(rule, points, N, all_but=0):
+    """From the automata's own kernels, which must answer at all but so many points."""
+    outputs = FINITE if N else INFINITE
+    with kernels_answer(all_but):
+        (found,) = engine_for(N).solve_automata([REGISTRY.rule(rule)], points, N, outputs)
     return {name: np.broadcast_to(values, len(points)) for name, values in found.items()}
 
 

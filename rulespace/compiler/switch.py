@@ -4,5 +4,8 @@ import os
 
 
 def compiling() -> bool:
-    """numba's own switch, NUMBA_DISABLE_JIT=1, sends every rule down the plain path."""
+    """False under NUMBA_DISABLE_JIT=1, which sends every solver down its plain NumPy path.
+
+    The name is numba's, which earlier releases used. Only simulations on graphs have no such path.
+    """
     return os.environ.get("NUMBA_DISABLE_JIT", "0").strip() in ("", "0")

@@ -67,7 +67,7 @@ def _machine_code(key: str, write: Callable[[Any], None]) -> bytes:
             held.enter_context(FileLock(path.with_suffix(".lock"), timeout=60))
         if found := _read(path):
             return found
-        found = _compile(write)
+        found = _machine().emit_object(_optimised(write))
         with suppress(OSError):
             atomic.write_bytes(path, _checksum(path, found), found)
     return found
@@ -85,7 +85,12 @@ def _read(path: Path) -> bytes | None:
     return None
 
 
-def _compile(write: Callable[[Any], None]) -> bytes:
+def assembly(write: Callable[[Any], None]) -> str:
+    with _LOCK:
+        return _machine().emit_assembly(_optimised(write))
+
+
+def _optimised(write: Callable[[Any], None]) -> Any:
     """Kernels are written with vectors already, so LLVM need not unroll or vectorise them."""
     written = ir.Module()
     with np.errstate(all="ignore"):
@@ -97,7 +102,7 @@ def _compile(write: Callable[[Any], None]) -> bytes:
     tuning.loop_unrolling = tuning.loop_vectorization = tuning.slp_vectorization = False
     passes = llvm.create_pass_builder(machine, tuning)
     passes.getModulePassManager().run(module, passes)
-    return machine.emit_object(module)
+    return module
 
 
 def _parse(text: str) -> Any:

@@ -80,6 +80,10 @@ class Kernel:
 
         return cache.load(f"{self._key} {_key(constants)}", write, _EXPORTED)
 
+    def assembly(self, **constants: Any) -> str:
+        """Its machine code as text, to see what the compiler made of it."""
+        return cache.assembly(partial(self._write_for_python, constants))
+
     def __call__(self, code: Code, *arguments: Any, **constants: Any) -> Any:
         """Write a call from another kernel, whose width it takes."""
         name = f"{self._name} {_key(constants)}"

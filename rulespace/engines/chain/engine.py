@@ -11,7 +11,7 @@ import numpy as np
 from rulespace.compiler.tracing.trace import trace
 from rulespace.engines import variables
 from rulespace.engines.abilities import CountsCooperators, Distribution, Simulates, Trajectory
-from rulespace.engines.chain import earnings
+from rulespace.engines.chain import earnings, settling
 from rulespace.engines.chain.long_run import long_run, summarise
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.engine import (
@@ -94,7 +94,7 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
         if len(times) == len(outputs):
             yield from timed
             return
-        from rulespace.engines.shared.automata.batch import solve_automata  # loads the compiler
+        from rulespace.engines.chain.automata.batch import solve_automata  # loads the compiler
 
         for found, more in zip(solve_automata(rules, points, N), timed, strict=True):
             if "mean_payoff" in outputs:
@@ -134,13 +134,10 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
         found = {**summarise(psi), "unique": unique}
         if "mean_payoff" in outputs:
             found["mean_payoff"] = np.einsum("pi,pi->p", psi, earnings.by_state(points, N))
-        if set(_TIMES) & set(outputs):
-            from rulespace.engines.chain import settling  # loads the compiler
-
-            if "settling_time" in outputs:
-                found["settling_time"] = settling.settling_time(up, down, x0, found["mode"], unique)
-            if "fixation_time" in outputs:
-                found["fixation_time"] = settling.fixation_time(up, down, x0)
+        if "settling_time" in outputs:
+            found["settling_time"] = settling.settling_time(up, down, x0, found["mode"], unique)
+        if "fixation_time" in outputs:
+            found["fixation_time"] = settling.fixation_time(up, down, x0)
         return found
 
     def steps(self, model: Model, values: Values, N: int) -> tuple[Array, Array]:

@@ -1,8 +1,13 @@
-"""Trajectories: the update process in a finite population, and the flow in an infinite one."""
+"""Trajectories of the update process in a finite, well-mixed population."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from rulespace.compiler.codegen.build import entry
+from rulespace.compiler.codegen.arguments import Float, Floats, Int, Truth
+from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.codegen.kernel import kernel
+from rulespace.compiler.switch import compiling
 from rulespace.engines.chain.long_run import split_start
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.switching import log_transitions
@@ -10,6 +15,14 @@ from rulespace.model.parameter import Array
 from rulespace.model.rules.rule import Rule
 
 _DRAWS = 2**16
+
+
+class _Stretch(NamedTuple):
+    """The updates that one array of uniform draws decides, after ``done`` earlier ones."""
+
+    draws: Floats
+    updates: Int
+    done: Int
 
 
 class Process:
@@ -28,20 +41,52 @@ class Process:
         """Fill ``counts`` with the number of cooperators after each ``every`` updates."""
         counts[0] = self._start[0][0] + (random.random() < self._start[1][0])
         state, total = int(counts[0]), every * (len(counts) - 1)
+        advance = _advance.run if compiling() else _advance_in_python
         for done in range(0, total, _DRAWS):
             draws = random.random(min(_DRAWS, total - done))
-            state = _advance(self._rise, self._fall, draws, state, done, every, counts)
+            state = advance(
+                rise=self._rise,
+                fall=self._fall,
+                stretch=_Stretch(draws, len(draws), done),
+                state=state,
+                every=every,
+                counts=counts,
+            )
 
 
-@entry
-def _advance(
-    rise: Array, fall: Array, draws: Array, state: int, done: int, every: int, counts: Array
+def _change(draw: Float, rise: Float, fall: Float) -> tuple[Truth, Truth]:
+    """Whether a draw means a rise, and whether a fall."""
+    return draw < rise, (1 - draw <= fall) & (draw >= rise)
+
+
+def _advance_in_python(
+    rise: Array, fall: Array, stretch: _Stretch, state: int, every: int, counts: Array
 ) -> int:
-    record, due = done // every + 1, every - done % every
-    for draw in draws:
-        state += int(draw < rise[state]) - int(1 - draw <= fall[state] and draw >= rise[state])
-        due -= 1
-        if due == 0:
-            counts[record] = state
-            record, due = record + 1, every
+    for update, draw in enumerate(stretch.draws.tolist(), stretch.done + 1):
+        rises, falls = _change(draw, rise[state], fall[state])
+        state += int(rises) - int(falls)
+        if update % every == 0:
+            counts[update // every] = state
     return state
+
+
+@kernel
+def _advance(
+    code: Code,
+    rise: Floats,
+    fall: Floats,
+    stretch: _Stretch,
+    state: Int,
+    every: Int,
+    counts: Floats,
+) -> Int:
+    record = stretch.done // every + 1
+    now = code.variables(state=state, record=record, due=record * every - stretch.done)
+    for k in code.range(0, stretch.updates):
+        rises, falls = _change(stretch.draws[k], rise[now.state], fall[now.state])
+        now.state += rises.whole() - falls.whole()
+        now.due -= 1
+        with code.when(now.due == 0):
+            counts[now.record] = now.state
+            now.record, now.due = now.record + 1, every
+    return now.state

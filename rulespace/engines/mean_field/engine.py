@@ -46,9 +46,9 @@ class MeanField(WellMixedEngine, HasFlow):
     def solve_automata(
         self, rules: Sequence[Rule], points: Points, N: None, outputs: Collection[str]
     ) -> Iterator[Results]:
-        from rulespace.engines.shared.automata.batch import solve_automata  # loads the compiler
+        from rulespace.engines.mean_field.automata.batch import solve_automata  # loads the compiler
 
-        return solve_automata(rules, points, None)
+        return solve_automata(rules, points)
 
     def run_kernels(
         self, rules: Sequence[Rule], points: Points, N: None, outputs: Collection[str]

@@ -63,7 +63,7 @@ def has_subtle_limit(study: Study) -> bool:
 
 def attributes(study: Study) -> dict[str, Any]:
     """A study's dataset attributes. Nested ones are JSON text, which any file format can hold."""
-    packages = ("numpy", "numba", "xarray", "dask", "zarr")
+    packages = ("numpy", "llvmlite", "xarray", "dask", "zarr")
     REGISTRY.load()
     versions = {"python": platform.python_version(), **{name: version(name) for name in packages}}
     versions |= {**REGISTRY.versions, "rulespace": rulespace.__version__}

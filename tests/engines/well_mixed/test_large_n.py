@@ -6,13 +6,12 @@ from decimal import Decimal, localcontext
 import mpmath
 import numpy as np
 import pytest
-from helpers import CODES, compiled, matrix_points, plain
+from helpers import CODES, compiled, kernels_answer, matrix_points, plain
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import rulespace as rs
 from rulespace.engines.chain.automata.peak_weights import log_binomial, sum_log_chance
-from rulespace.engines.chain.engine import Chain
 
 
 def full_sum(code, R, S, T, P, A, beta, mu, N):
@@ -123,18 +122,19 @@ def test_infinite_beta_at_large_n(code, mu):
 def test_log_binomial(N, i):
     with mpmath.workdps(40):
         exact = float(mpmath.log(mpmath.binomial(N, i)))
-    assert log_binomial(float(N), float(i)) == pytest.approx(exact, rel=1e-15)
+    assert log_binomial.run(N=N, i=i) == pytest.approx(exact, rel=1e-15)
 
 
 @pytest.mark.parametrize(("start", "slope"), [(-3, 0.01), (0, 1e-9), (40, -0.7), (0.2, 0)])
 def test_the_closed_form_sum(start, slope):
     odds = np.exp(start + slope * np.arange(5, 700))
     exact = math.fsum(np.log((0.01 + 0.9 * odds) / (1 + odds)))
-    assert sum_log_chance(start, slope, 0.01, 0.9, 5.0, 700.0) == pytest.approx(exact, rel=1e-14)
+    found = sum_log_chance.run(start=start, slope=slope, c0=0.01, c1=0.9, a=5, b=700)
+    assert found == pytest.approx(exact, rel=1e-14)
 
 
-def test_one_wide_peak_stays_on_the_compiled_path(monkeypatch):
-    monkeypatch.setattr(Chain, "solve_plain", None)
+def test_one_wide_peak_stays_on_the_compiled_path():
     axes = {"A": np.linspace(-1, 2, 11), "rho": [0.1, 0.9], "beta": [0.1, 1], "margin": 0.1}
-    found = rs.sweep(["DCCCCC", "DCDCDC"], "donation", N=100_000, **axes)
+    with kernels_answer():
+        found = rs.sweep(["DCCCCC", "DCDCDC"], "donation", N=100_000, **axes)
     assert abs(found["abundance"] - found["equilibrium"]).max() < 1e-4

@@ -5,74 +5,82 @@ ergodic rules need only three running sums of log q for each strategy, and a rul
 are one of the defector's sums minus one of the cooperator's.
 """
 
-from rulespace.compiler.codegen.build import entry, inline
+from typing import Any
+
+import numpy as np
+
+from rulespace.compiler.codegen.arguments import Floats, FloatTable, Int, IntTable, Lanes
+from rulespace.compiler.codegen.elementary import clipped_exp, log_in_range
+from rulespace.compiler.codegen.emit import Code, fma
+from rulespace.compiler.codegen.kernel import kernel, kernel_of_width
 from rulespace.engines.chain.long_run import MODE_TIE
-from rulespace.engines.shared.automata.drift import C_SLOPE, C_START, D_SLOPE, D_START
-from rulespace.engines.shared.automata.elementary import exp, log
-from rulespace.engines.shared.automata.lanes import (
-    WIDTH,
-    fma,
-    full,
-    load,
-    maximum,
-    minimum,
-    some,
-    sqrt,
-    store,
-    where,
-)
-from rulespace.model.parameter import Array
+from rulespace.engines.shared.automata.drift import WIDTH, Lines
 
 #: Above this N the walk from the peaks is quicker. Above this N times beta times the payoffs'
 #: size, running sums would round by more than about 1e-11.
 LARGEST_N, LARGEST_SUM = 64, 3e4
-ALWAYS, SATISFIED, UNSATISFIED = range(3)
+_ALWAYS, _SATISFIED, _UNSATISFIED = range(3)
+#: Which sum a strategy needs, by whether it switches when satisfied and when unsatisfied.
+KINDS: dict[tuple[float, ...], int] = {(1, 1): _ALWAYS, (1, 0): _SATISFIED, (0, 1): _UNSATISFIED}
+_LOWEST = -60.0  # the log height below which a state adds nothing
 
 
-@entry
-def dense(lines: Array, kinds: Array, log_ways: Array, sums: Array, out: Array) -> None:
-    """Fill ``out[rule]`` with abundance, spread, mode and p_majority.
+@kernel_of_width(WIDTH)
+def dense(
+    code: Code,
+    lines: Lines,
+    kinds: IntTable,
+    N: Int,
+    log_ways: Floats,
+    gains: FloatTable,
+    losses: FloatTable,
+    out: FloatTable,
+) -> None:
+    """Fill four rows of ``out`` for each rule: abundance, spread, mode and p_majority.
 
-    ``kinds[rule]`` says when a defector and a cooperator switch. ``log_ways[i]`` is log C(N, i).
-    ``sums`` is zeroed scratch space: (strategy, kind, state, lane).
+    A row of ``kinds`` has a rule's two KINDS. ``log_ways[i]`` is log C(N, i). ``gains`` and
+    ``losses`` are zeroed room for the defector's and the cooperator's sums, by kind and state.
     """
-    N = len(log_ways) - 1
-    for at in range(0, lines.shape[1], WIDTH):
-        for strategy, start_row, slope_row in ((0, D_START, D_SLOPE), (1, C_START, C_SLOPE)):
-            start, slope = load(lines[start_row, at:]), load(lines[slope_row, at:])
-            satisfied, unsatisfied = full(0), full(0)
-            for k in range(N):
-                z = fma(slope, k, start)
-                tail = log(1 + exp(-abs(z)))
-                satisfied += minimum(z, 0.0) - tail
-                unsatisfied += minimum(-z, 0.0) - tail
-                store(sums[strategy, SATISFIED, k + 1], satisfied)
-                store(sums[strategy, UNSATISFIED, k + 1], unsatisfied)
-        for rule in range(len(kinds)):
-            _summarise(sums[0, kinds[rule, 0]], sums[1, kinds[rule, 1]], log_ways, out[rule], at)
+    for at in code.range(0, out.columns, WIDTH):
+        _running_sums(code, lines.d_start.vector(at), lines.d_slope.vector(at), N, gains)
+        _running_sums(code, lines.c_start.vector(at), lines.c_slope.vector(at), N, losses)
+        for rule in code.range(0, kinds.rows):
+            found = _summarise(code, gains[kinds[rule, 0]], losses[kinds[rule, 1]], log_ways, N)
+            for k, value in enumerate(found):
+                out[4 * rule + k, at] = value
 
 
-@inline
-def _summarise(gains: Array, losses: Array, log_ways: Array, out: Array, at: int) -> None:
-    N = len(log_ways) - 1
-    top, peak = full(0), full(0)
-    for i in range(1, N + 1):
-        height = load(gains[i]) - load(losses[i]) + log_ways[i]
-        top, peak = maximum(height, top), where(height > top, i, peak)
+@kernel
+def _running_sums(code: Code, start: Lanes, slope: Lanes, N: Int, out: FloatTable) -> None:
+    sums = code.vectors(satisfied=0.0, unsatisfied=0.0)
+    for k in code.range(0, N):
+        z = fma(slope, k, start)
+        tail = log_in_range(1 + clipped_exp(-abs(z)))
+        sums.satisfied += np.fmin(z, 0.0) - tail
+        sums.unsatisfied += np.fmin(-z, 0.0) - tail
+        out[_SATISFIED, (k + 1) * WIDTH] = sums.satisfied
+        out[_UNSATISFIED, (k + 1) * WIDTH] = sums.unsatisfied
+
+
+def _summarise(code: Code, gains: Floats, losses: Floats, log_ways: Floats, N: Int) -> list[Any]:
+    def log_weight(i: Int) -> Lanes:
+        return gains.vector(i * WIDTH) - losses.vector(i * WIDTH) + log_ways[i]
+
+    peak = code.vectors(height=0.0, state=0.0)
+    for i in code.range(1, N + 1):
+        peak.set_where(log_weight(i) > peak.height, height=log_weight(i), state=i)
     # Moments about the peak, so that a tiny spread does not cancel.
-    total, first, second, majority, mode = full(0), full(0), full(0), full(0), peak
-    for i in range(N, -1, -1):
-        if i == N // 2:
-            majority = total
-        height = load(gains[i]) - load(losses[i]) + log_ways[i] - top
-        if some(height > -60):
-            w, distance = where(height > -60, exp(height), 0.0), i - peak
-            total += w
-            first = fma(w, distance, first)
-            second = fma(w * distance, distance, second)
-            mode = where(height >= -MODE_TIE, i, mode)
-    offset = first / total
-    store(out[0, at:], (peak + offset) / N)
-    store(out[1, at:], sqrt(maximum(second / total - offset * offset, 0.0)) / N)
-    store(out[2, at:], mode / N)
-    store(out[3, at:], majority / total)
+    sums = code.vectors(weight=0.0, first=0.0, second=0.0, majority=0.0, mode=peak.state)
+    for i in code.range(N, -1, -1):
+        with code.when(i == N // 2):
+            sums.majority = sums.weight
+        height = log_weight(i) - peak.height
+        with code.when((height > _LOWEST).some()):
+            w, distance = np.where(height > _LOWEST, clipped_exp(height), 0.0), i - peak.state
+            sums.weight += w
+            sums.first = fma(w, distance, sums.first)
+            sums.second = fma(w * distance, distance, sums.second)
+            sums.set_where(height >= -MODE_TIE, mode=i)
+    offset = sums.first / sums.weight
+    spread = np.sqrt(np.fmax(sums.second / sums.weight - offset * offset, 0.0))
+    return [(peak.state + offset) / N, spread / N, sums.mode / N, sums.majority / sums.weight]

@@ -10,9 +10,15 @@ import math
 
 import numpy as np
 
-from rulespace.compiler.codegen.build import inner
+from rulespace.compiler.codegen.arguments import Float
+from rulespace.compiler.codegen.elementary import libm
+from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.codegen.kernel import kernel
 
 _TERMS = 22
+_SMALL_STIRLING = [
+    math.log(math.factorial(n) / n**n / math.sqrt(math.tau * n)) + n for n in range(1, 32)
+]
 
 
 def _weights() -> list[float]:
@@ -22,71 +28,68 @@ def _weights() -> list[float]:
     return [(-1) ** m * sum(parts[m + 1 :]) / (sum(parts) * (m + 1)) for m in range(n)]
 
 
-_WEIGHTS = np.array(_weights())
-_SMALL_STIRLING = np.array(
-    [0.0] + [math.log(math.factorial(n) / n**n / math.sqrt(math.tau * n)) + n for n in range(1, 32)]
-)
-
-
-@inner
-def log_binomial(N: float, i: float) -> float:
+@kernel
+def log_binomial(code: Code, N: Float, i: Float) -> Float:
     """log C(N, i), with an error near 1e-16 of its own size, which lgamma(N) cannot give."""
-    i = min(i, N - i)
-    if i == 0:
-        return 0.0
-    entropy = i * math.log(N / i) - (N - i) * math.log1p(-i / N)
-    rest = _stirling(N) - _stirling(i) - _stirling(N - i)
-    return entropy + (0.5 * math.log(N / (math.tau * i * (N - i))) + rest)
+    i, found = np.fmin(N - i, i), code.variable(0.0)
+    with code.when(i != 0):
+        entropy = i * libm("log", N / i) - (N - i) * libm("log1p", -i / N)
+        rest = _stirling(code, N) - _stirling(code, i) - _stirling(code, N - i)
+        found.value = entropy + (0.5 * libm("log", N / (math.tau * i * (N - i))) + rest)
+    return found.value
 
 
-@inner
-def _stirling(n: float) -> float:
-    """What Stirling's formula leaves out of log n!."""
-    if n < 32:
-        return _SMALL_STIRLING[int(n)]
-    r = 1 / (n * n)
-    return (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r / 1680))) / n
+def _stirling(code: Code, n: Float) -> Float:
+    """What Stirling's formula leaves out of log n!, for n >= 1."""
+    r, small = 1 / (n * n), code.constants("stirling", _SMALL_STIRLING)
+    large = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r / 1680))) / n
+    return np.where(n < 32, small[np.fmin(n, 31.0).whole() - 1], large)
 
 
-@inner
-def sum_log_chance(start: float, slope: float, c0: float, c1: float, a: float, b: float) -> float:
+@kernel
+def sum_log_chance(
+    code: Code, start: Float, slope: Float, c0: Float, c1: Float, a: Float, b: Float
+) -> Float:
     """The sum of ``log(c0 s(-z) + c1 s(z))`` for ``z = start + slope k`` and a <= k < b."""
-    if c0 == c1:
-        return (b - a) * math.log(c0)
-    log0, log1 = math.log(c0), math.log(c1)
+    log0, log1 = libm("log", c0), libm("log", c1)
     shift = log1 - log0
     # Cut where z = 0 and where z + shift = 0. A zero slope has no such place.
-    cut, other = b, b
-    if slope != 0:
-        cut = min(max(np.ceil(-start / slope), a), b)
-        other = min(max(np.ceil(-(start + shift) / slope), a), b)
-    total = 0.0
-    for stop in (min(cut, other), max(cut, other), b):
-        if stop > a:
-            first, last = start + slope * a, start + slope * (stop - 1)
+    cut, other = (
+        np.where(slope != 0, np.fmin(b, np.fmax(a, np.ceil(-z / slope))), b)
+        for z in (start, start + shift)
+    )
+    cuts = code.scratch(4)
+    cuts[0], cuts[1], cuts[2], cuts[3] = a, np.fmin(other, cut), np.fmax(other, cut), b
+    total = code.variable(np.where(c0 == c1, (b - a) * log0, 0.0))
+    for piece in code.range(0, np.where(c0 == c1, 0, 3)):
+        begin, stop = cuts[piece], cuts[piece + 1]
+        with code.when(stop > begin):
+            first, last, n = start + slope * begin, start + slope * (stop - 1), stop - begin
             for z in (first, last):
-                total += (stop - a) / 2 * (max(log0, log1 + z) if z < 0 else max(log0 - z, log1))
-            total += _tails(min(abs(first + shift), abs(last + shift)), abs(slope), stop - a)
-            total -= _tails(min(abs(first), abs(last)), abs(slope), stop - a)
-        a = stop
-    return total
+                linear = np.where(z < 0, np.fmax(log1 + z, log0), np.fmax(log1, log0 - z))
+                total.value += n / 2 * linear
+            nearest = np.fmin(abs(last + shift), abs(first + shift))
+            total.value += _tails(code, nearest, abs(slope), n)
+            total.value -= _tails(code, np.fmin(abs(last), abs(first)), abs(slope), n)
+    return total.value
 
 
-@inner
-def _tails(z: float, step: float, n: float) -> float:
+@kernel
+def _tails(code: Code, z: Float, step: Float, n: Float) -> Float:
     """The sum of ``log(1 + exp(-(z + step j)))`` for 0 <= j < n, where z and step are >= 0."""
-    if z > 70:
-        return 0.0
-    t = math.exp(-z)
-    if step * n < 1e-17:
-        return n * math.log1p(t)
-    whole, one = -math.expm1(-step * n), -math.expm1(-step)
-    top, bottom, power, total = whole, one, t, 0.0
-    for m in range(_TERMS):
-        total += _WEIGHTS[m] * power * top / bottom
-        power *= t
-        if power < 1e-18 * t:
-            break
-        top += whole * (1 - top)  # 1 - exp(-(m + 2) step n), without cancellation
-        bottom += one * (1 - bottom)
-    return total
+    total, weights = code.variable(0.0), code.constants("tail weights", _weights())
+    with code.when(~(z > 70)):
+        t, is_flat = libm("exp", -z), step * n < 1e-17
+        with code.when(is_flat):
+            total.value = n * libm("log1p", t)
+        with code.when(~is_flat):
+            whole, one = -libm("expm1", -step * n), -libm("expm1", -step)
+            # Term m has the geometric sum top / bottom, where top is 1 - exp(-(m + 1) step n).
+            term = code.variables(m=0, power=t, top=whole, bottom=one)
+            with code.repeat_while(lambda: (term.m < _TERMS) & ~(term.power < 1e-18 * t)):
+                total.value += weights[term.m] * term.power * term.top / term.bottom
+                term.m += 1
+                term.power *= t
+                term.top += whole * (1 - term.top)
+                term.bottom += one * (1 - term.bottom)
+    return total.value

@@ -1,40 +1,36 @@
-"""The mean field of an automaton at finite beta: the roots of the drift on a very fine chain."""
+"""The mean field of an automaton at finite beta: the roots of the drift on a very fine chain.
 
-from rulespace.compiler.codegen.build import entry
-from rulespace.engines.shared.automata.drift import NOISE, X0, load_chain, probe
-from rulespace.engines.shared.automata.lanes import (
-    WIDTH,
-    full,
-    load,
-    maximum,
-    minimum,
-    some,
-    store,
-    where,
-)
-from rulespace.engines.shared.automata.roots import EXACT, MOST, find_roots
-from rulespace.model.parameter import Array
+The peaks of that chain are the attractors, and its valleys divide their basins.
+"""
 
-EDGES = 2.0**44
+import numpy as np
+
+from rulespace.compiler.codegen.arguments import FloatTable
+from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.codegen.kernel import kernel_of_width
+from rulespace.engines.shared.automata.drift import WIDTH, Automaton, Chain, Lines, players, probe
+from rulespace.engines.shared.automata.roots import MOST_ROOTS, Roots
+
+STEPS = 2.0**44
+_OWN = 1e-200  # a player's own weight: nothing, but the odds stay finite at both ends
 
 
-@entry
-def attractors(lines: Array, switches: Array, roots: Array, out: Array) -> None:
+@kernel_of_width(WIDTH)
+def attractors(code: Code, lines: Lines, rule: Automaton, out: FloatTable) -> None:
     """Fill the rows of ``out`` with equilibrium, n_stable, and 1 near a bifurcation."""
-    for at in range(0, lines.shape[1], WIDTH):
-        chain = load_chain(lines, at, switches, EDGES, 1e-200)
-        count, doubt = find_roots(chain, roots)
-        start = load(lines[X0, at:]) * EDGES
-        end, beside = load(roots[EXACT, 0]), full(0)
-        for n in range(1, MOST, 2):
-            valley = load(roots[EXACT, n])
-            end = where((count > n) & (start > valley), load(roots[EXACT, n + 1]), end)
-            beside = where((count > n) & (abs(start - valley) < 1e-6 * EDGES), 1.0, beside)
+    for at in code.range(0, out.columns, WIDTH):
+        chain = Chain(*players(lines, rule, lambda row, at=at: row.vector(at)), STEPS, _OWN)
+        roots, start = Roots(code, chain), lines.x0.vector(at) * STEPS
+        flow = code.vectors(end=roots.exact[0].vector(), near_valley=False)
+        for n in range(1, MOST_ROOTS, 2):
+            exists, valley = roots.count > n, roots.exact[n].vector()
+            flow.set_where(exists & (start > valley), end=roots.exact[n + 1].vector())
+            flow.near_valley |= exists & (abs(start - valley) < 1e-6 * STEPS)
         # A start whose drift is lost in rounding is itself a rest point, stable or not.
-        near = (beside > 0) | (abs(start - end) < 1e-4 * EDGES)
-        if some(near):
-            noise = minimum(8 * load(lines[NOISE, at:]), 1e-6)
-            end = where(near & (abs(probe(chain, start).drift) <= noise), start, end)
-        store(out[0, at:], minimum(maximum(end / EDGES, 0.0), 1.0))
-        store(out[1, at:], (count + 1) / 2)
-        store(out[2, at:], doubt)
+        near = flow.near_valley | (abs(start - flow.end) < 1e-4 * STEPS)
+        with code.when(near.some()):
+            noise = np.fmin(8 * lines.noise.vector(at), 1e-6)
+            flow.set_where(near & (abs(probe(code, chain, start).drift) <= noise), end=start)
+        out[0, at] = np.fmin(np.fmax(flow.end / STEPS, 0.0), 1.0)
+        out[1, at] = (roots.count + 1) / 2
+        out[2, at] = roots.doubt

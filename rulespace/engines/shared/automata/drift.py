@@ -1,18 +1,44 @@
-"""The drift on an edge, and what bounds it between two edges."""
+"""The drift on one step of an automaton's chain, and the parts that bound it between two steps."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from rulespace.compiler.codegen.build import inline, inner
-from rulespace.engines.shared.automata.elementary import exp, log
-from rulespace.engines.shared.automata.lanes import Lanes, fma, load, where
-from rulespace.model.parameter import Array
+import numpy as np
 
-#: The rows of the array that describes a batch of points.
-D_START, D_SLOPE, C_START, C_SLOPE, MU, NOISE, X0 = range(7)
+from rulespace.compiler.codegen.arguments import Float, Floats, Lanes
+from rulespace.compiler.codegen.elementary import clipped_exp, log_in_range
+from rulespace.compiler.codegen.emit import Code, fma
+from rulespace.compiler.codegen.kernel import kernel
+
+#: The lanes of the automata's kernels. Their arithmetic is one long chain of dependent
+#: instructions, so several of the processor's vectors at once keep it busy.
+WIDTH = 16
+
+
+class Lines(NamedTuple):
+    """A batch of points, padded to whole vectors. On step k, ``z = start + slope k``."""
+
+    d_start: Floats
+    d_slope: Floats
+    c_start: Floats
+    c_slope: Floats
+    mu: Floats
+    #: The rounding error in z.
+    noise: Floats
+    x0: Floats
+
+
+class Automaton(NamedTuple):
+    """A rule's code: 1 where such a player switches, and else 0."""
+
+    d_satisfied: Float
+    d_unsatisfied: Float
+    c_satisfied: Float
+    c_unsatisfied: Float
 
 
 class Player(NamedTuple):
-    """Switches with chance ``c0 s(-z) + c1 s(z)`` on edge k, where ``z = start + slope k``."""
+    """Switches with chance ``c0 s(-z) + c1 s(z)`` on step k, where ``z = start + slope k``."""
 
     start: Lanes
     slope: Lanes
@@ -21,12 +47,12 @@ class Player(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """Edges 0..last. On edge k, ``last - k + own`` defectors face ``k + own`` cooperators."""
+    """Steps 0..last. On step k, ``last - k + own`` defectors face ``k + own`` cooperators."""
 
     defector: Player
     cooperator: Player
-    last: float
-    own: float
+    last: Float
+    own: Float
 
 
 class Chance(NamedTuple):
@@ -38,49 +64,49 @@ class Chance(NamedTuple):
 
 
 class Probe(NamedTuple):
+    """The drift on a step and its terms: the log odds of a defector, q_D and q_C."""
+
     drift: Lanes
     odds: Lanes
     gain: Chance
     loss: Chance
 
 
-@inline
-def _player(start: Lanes, slope: Lanes, mu: Lanes, satisfied: float, unsatisfied: float) -> Player:
-    matters = abs(satisfied - unsatisfied)
-    c0, c1 = fma(1 - mu, unsatisfied, mu / 2), fma(1 - mu, satisfied, mu / 2)
-    return Player(start * matters, slope * matters, c0, c1)
+def players(lines: Lines, rule: Automaton, load: Callable[[Any], Any]) -> tuple[Player, Player]:
+    """The defector and the cooperator. ``load`` takes a vector or an entry from a row of lines."""
+    mu = load(lines.mu)
 
+    def player(start: Floats, slope: Floats, satisfied: Float, unsatisfied: Float) -> Player:
+        matters = abs(satisfied - unsatisfied)
+        c0, c1 = fma(1 - mu, unsatisfied, mu / 2), fma(1 - mu, satisfied, mu / 2)
+        return Player(load(start) * matters, load(slope) * matters, c0, c1)
 
-@inner
-def load_chain(lines: Array, at: int, switches: Array, last: float, own: float) -> Chain:
-    """``switches`` is 1 or 0 for a satisfied D, unsatisfied D, satisfied C and unsatisfied C."""
-    mu = load(lines[MU, at:])
-    d_start, d_slope = load(lines[D_START, at:]), load(lines[D_SLOPE, at:])
-    c_start, c_slope = load(lines[C_START, at:]), load(lines[C_SLOPE, at:])
-    defector = _player(d_start, d_slope, mu, switches[0], switches[1])
-    return Chain(defector, _player(c_start, c_slope, mu, switches[2], switches[3]), last, own)
-
-
-@inline
-def _chance(player: Player, k: Lanes) -> Chance:
-    z = fma(player.slope, k, player.start)
-    content = z >= 0
-    rare = exp(-abs(z))  # the odds of the less likely mood
-    usual = 1 / (1 + rare)
-    c_usual, c_rare = where(content, player.c1, player.c0), where(content, player.c0, player.c1)
-    # If only the less likely mood switches, keep its odds in the logarithm: they may underflow.
-    only_rare = c_usual == 0
-    total = where(only_rare, c_rare, fma(c_rare, rare, c_usual))
-    from_usual = c_usual / total
-    return Chance(
-        log(total * usual) - where(only_rare, abs(z), 0.0),
-        player.slope * where(content, from_usual, 1 - from_usual),
-        player.slope * where(content, usual, 1 - usual),
+    return (
+        player(lines.d_start, lines.d_slope, rule.d_satisfied, rule.d_unsatisfied),
+        player(lines.c_start, lines.c_slope, rule.c_satisfied, rule.c_unsatisfied),
     )
 
 
-@inner
-def probe(chain: Chain, k: Lanes) -> Probe:
+def _chance(player: Player, k: Lanes) -> Chance:
+    z = fma(player.slope, k, player.start)
+    satisfied = z >= 0  # the more likely mood
+    rare = clipped_exp(-abs(z))  # the odds of the other
+    usual = 1 / (1 + rare)
+    c_usual = np.where(satisfied, player.c1, player.c0)
+    c_rare = np.where(satisfied, player.c0, player.c1)
+    # If only the less likely mood switches, keep its odds in the logarithm: they may underflow.
+    only_rare = c_usual == 0
+    total = np.where(only_rare, c_rare, fma(c_rare, rare, c_usual))
+    from_usual = c_usual / total
+    return Chance(
+        log_in_range(total * usual) - np.where(only_rare, abs(z), 0.0),
+        player.slope * np.where(satisfied, from_usual, 1 - from_usual),
+        player.slope * np.where(satisfied, usual, 1 - usual),
+    )
+
+
+@kernel
+def probe(code: Code, chain: Chain, k: Lanes) -> Probe:
     gain, loss = _chance(chain.defector, k), _chance(chain.cooperator, k)
-    odds = log((chain.last - k + chain.own) / (k + chain.own))
+    odds = log_in_range((chain.last - k + chain.own) / (k + chain.own))
     return Probe(odds + (gain.log - loss.log), odds, gain, loss)

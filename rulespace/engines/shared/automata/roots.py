@@ -1,136 +1,118 @@
-"""Every edge where the drift changes sign. Even-numbered roots are peaks, odd ones valleys."""
+"""Find every step on which the drift changes sign.
 
-from rulespace.compiler.codegen.build import inline, inner
-from rulespace.engines.shared.automata.drift import Chain, Chance, Probe, probe
-from rulespace.engines.shared.automata.elementary import exp
-from rulespace.engines.shared.automata.lanes import (
-    Lanes,
-    Mask,
-    floor,
-    full,
-    load,
-    maximum,
-    minimum,
-    some,
-    store,
-    where,
-)
-from rulespace.model.parameter import Array
+A march from left to right brackets the roots, in strides that provably hold at most one. Newton's
+method then narrows each bracket to two neighbouring steps. The drift counts as positive before the
+first step and as negative after the last, so even-numbered roots are peaks and odd ones valleys.
+"""
 
-MOST = 5
-#: The planes of the (plane, root, lane) scratch array. The sign changes between LOW and HIGH.
-LOW, HIGH, EXACT, HEIGHT = range(4)
+from typing import Any
+
+import numpy as np
+
+from rulespace.compiler.codegen.arguments import Int, Lanes, Mask
+from rulespace.compiler.codegen.elementary import clipped_exp
+from rulespace.compiler.codegen.emit import Code, Table
+from rulespace.engines.shared.automata.drift import WIDTH, Chain, Probe, probe
+
+MOST_ROOTS = 5
 
 
-@inner
-def find_roots(chain: Chain, roots: Array) -> tuple[Lanes, Lanes]:
-    """Fill ``roots``. Return how many each lane has, and 1 where a multiple root may hide.
-
-    The drift counts as positive before the first edge and as negative after the last.
-    """
-    count, doubt = _bracket(chain, roots)
-    for n in range(MOST):
-        if some(count > n):
-            _refine(chain, roots, n, count > n)
-    return count, doubt
+def table_by_root(code: Code) -> Table:
+    """A (root, lane) table of zeros."""
+    table = Table(code.scratch(MOST_ROOTS * WIDTH), MOST_ROOTS, WIDTH)
+    for n in code.range(0, MOST_ROOTS):
+        table[n, 0] = code.lanes(0.0)
+    return table
 
 
-@inline
-def _bracket(chain: Chain, roots: Array) -> tuple[Lanes, Lanes]:
-    """March from left to right, in strides that provably hold at most one root."""
-    # Below this stride rounding, not the rule, would decide the sign near a multiple root.
-    steepness = abs(chain.defector.slope) + abs(chain.cooperator.slope) + 4 / chain.last
-    finest = maximum(2.0**-12 / steepness, 1.0)
-    k, stride, doubt = full(0), full(chain.last), full(0)
-    here = probe(chain, k)
-    count = _record(roots, full(0), here.drift <= 0, k - 1, k)
-    while some(k < chain.last):
-        ahead = minimum(k + stride, chain.last)
-        there = probe(chain, ahead)
-        width = ahead - k
-        proven = (width == 0) | _at_most_one_root(chain, k, here, ahead, there)
-        safe = proven | (width <= finest)
-        doubt = where(safe & ~proven, 1.0, doubt)
-        count = _record(roots, count, safe & ((here.drift > 0) ^ (there.drift > 0)), k, ahead)
-        stride = where(safe, 3 * width, floor((width + 2) / 3))
-        k = where(safe, ahead, k)
-        here = Probe(
-            where(safe, there.drift, here.drift),
-            where(safe, there.odds, here.odds),
-            _choose(safe, there.gain, here.gain),
-            _choose(safe, there.loss, here.loss),
-        )
-    return _record(roots, count, here.drift > 0, k, k + 1), doubt
+class Roots:
+    """The roots of a vector of chains. Creating it writes the code that finds them."""
+
+    def __init__(self, code: Code, chain: Chain) -> None:
+        self._code, self._chain = code, chain
+        #: By root and lane: the first step past the change of sign, and the root as a real number.
+        self.high, self.exact, self._low = (table_by_root(code) for _ in range(3))
+        self._count = code.variable(code.lanes(0.0))
+        #: Where a multiple root may hide.
+        self.doubt = self._bracket()
+        self.count = self._count.value
+        for n in code.range(0, MOST_ROOTS):
+            with code.when((self.count > n).some()):
+                self._refine(n, self.count > n)
+
+    def _bracket(self) -> Mask:
+        code, chain = self._code, self._chain
+        # Below this stride rounding, not the rule, would decide the sign near a multiple root.
+        steepness = abs(chain.defector.slope) + abs(chain.cooperator.slope) + 4 / chain.last
+        finest = np.fmax(2.0**-12 / steepness, 1.0)
+        at = code.vectors(k=0.0, stride=chain.last, doubt=False, probe=probe(code, chain, 0.0))
+        self._record(at.probe.drift <= 0, at.k - 1, at.k)
+        with code.repeat_while(lambda: (at.k < chain.last).some()):
+            ahead = np.fmin(at.k + at.stride, chain.last)
+            there, width = probe(code, chain, ahead), ahead - at.k
+            proven = (width == 0) | _at_most_one_root(chain, at.k, at.probe, ahead, there)
+            safe = proven | (width <= finest)
+            at.doubt |= safe & ~proven
+            self._record(safe & ((at.probe.drift > 0) ^ (there.drift > 0)), at.k, ahead)
+            at.stride = np.where(safe, 3 * width, np.floor((width + 2) / 3))
+            at.set_where(safe, k=ahead, probe=there)
+        self._record(at.probe.drift > 0, at.k, at.k + 1)
+        return at.doubt
+
+    def _record(self, found: Mask, low: Lanes, high: Lanes) -> None:
+        count = self._count.value
+        with self._code.when(found.some()):
+            for n in self._code.range(0, MOST_ROOTS):
+                slot = found & (count == n)
+                self._low[n, 0] = np.where(slot, low, self._low[n].vector())
+                self.high[n, 0] = np.where(slot, high, self.high[n].vector())
+            # More roots than there can be are rounding noise: a new one cancels the one before.
+            self._count.set_where(found, count + np.where(count < MOST_ROOTS, 1.0, -1.0))
+
+    def _refine(self, n: Int, exists: Mask) -> None:
+        """Narrow bracket n: by Newton's method in the log odds, and else by bisection."""
+        code, chain = self._code, self._chain
+        high = self.high[n].vector()
+        low = np.where(exists, self._low[n].vector(), high - 1)
+        total, middle, tries = chain.last + 2 * chain.own, (low + high) / 2, code.variable(0)
+        root = code.vectors(low=low, high=high, exact=middle)
+        newton = code.vectors(k=np.floor(middle), move=high - low, last_move=2 * (high - low))
+        with code.repeat_while(lambda: (root.high - root.low > 1).some()):
+            active, k = root.high - root.low > 1, newton.k
+            at = probe(code, chain, np.where(active, k, 0.0))
+            below = np.where(n & 1 == 1, at.drift <= 0, at.drift > 0)
+            root.set_where(active & below, low=k)
+            root.set_where(active & ~below, high=k)
+            low, high = root.low, root.high
+            slope = (at.gain.plus - at.gain.minus) - (at.loss.plus - at.loss.minus)
+            odds = at.odds - at.drift / (1 - slope * _pairs(chain, k) / total)
+            guess = total / (1 + clipped_exp(odds)) - chain.own
+            root.set_where(active, exact=np.fmin(np.fmax(guess, low), high))
+            tries.value += 1
+            # Newton must keep halving its moves. After 60 tries it is not trusted at all.
+            limit = np.where(tries.value < 60, np.fmax(newton.last_move / 2, 2.0), -1.0)
+            trusted = (guess > low - 1) & (guess < high + 1) & (abs(guess - k) <= limit)
+            target = np.floor(np.where(trusted, guess + 0.5, (low + high) / 2))
+            target = np.fmin(np.fmax(target, low + 1), high - 1)
+            newton.k, newton.move, newton.last_move = target, abs(target - k), newton.move
+        self.high[n, 0], self.exact[n, 0] = root.high, root.exact
 
 
-@inline
 def _at_most_one_root(chain: Chain, a: Lanes, left: Probe, b: Lanes, right: Probe) -> Mask:
-    """Whether the drift keeps its sign, or is monotone, from edge a to edge b."""
+    """Whether the drift keeps its sign, or is monotone, from step a to step b."""
     # Each of the drift's three terms is monotone, so its ends bound it.
-    least = right.odds + (
-        minimum(left.gain.log, right.gain.log) - maximum(left.loss.log, right.loss.log)
-    )
-    most = left.odds + (
-        maximum(left.gain.log, right.gain.log) - minimum(left.loss.log, right.loss.log)
-    )
-    # The log odds fall at the rate total / spread(k), least steeply in the middle.
+    gains, losses = (left.gain.log, right.gain.log), (left.loss.log, right.loss.log)
+    least = right.odds + (np.fmin(*gains) - np.fmax(*losses))
+    most = left.odds + (np.fmax(*gains) - np.fmin(*losses))
+    # The log odds fall at the rate total / pairs(k), least steeply in the middle.
     total = chain.last + 2 * chain.own
-    widest = _spread(chain, minimum(maximum(a, chain.last / 2), b))
-    narrowest = minimum(_spread(chain, a), _spread(chain, b))
+    widest = _pairs(chain, np.fmin(np.fmax(a, chain.last / 2), b))
+    narrowest = np.fmin(_pairs(chain, a), _pairs(chain, b))
     steepest = (right.gain.plus - left.gain.minus) - (left.loss.plus - right.loss.minus)
     flattest = (left.gain.plus - right.gain.minus) - (right.loss.plus - left.loss.minus)
     return (least > 0) | (most < 0) | (steepest * widest < total) | (flattest * narrowest > total)
 
 
-@inline
-def _spread(chain: Chain, k: Lanes) -> Lanes:
+def _pairs(chain: Chain, k: Lanes) -> Any:
+    """The number of cooperators times that of defectors, on step k."""
     return (k + chain.own) * (chain.last - k + chain.own)
-
-
-@inline
-def _choose(mask: Mask, a: Chance, b: Chance) -> Chance:
-    return Chance(
-        where(mask, a.log, b.log), where(mask, a.plus, b.plus), where(mask, a.minus, b.minus)
-    )
-
-
-@inner
-def _record(roots: Array, count: Lanes, found: Mask, low: Lanes, high: Lanes) -> Lanes:
-    if not some(found):
-        return count
-    # More than MOST roots can only be rounding noise: a new one cancels the one before.
-    room = count < MOST
-    for n in range(MOST):
-        slot = found & (count == n)
-        store(roots[LOW, n], where(slot, low, load(roots[LOW, n])))
-        store(roots[HIGH, n], where(slot, high, load(roots[HIGH, n])))
-    return count + where(found, where(room, 1.0, -1.0), 0.0)
-
-
-@inline
-def _refine(chain: Chain, roots: Array, n: int, exists: Mask) -> None:
-    """Narrow bracket n to neighbouring edges: Newton's method in the log odds, else bisection."""
-    low, high = load(roots[LOW, n]), load(roots[HIGH, n])
-    low = where(exists, low, high - 1)
-    total = chain.last + 2 * chain.own
-    exact = (low + high) / 2
-    k, move, last_move = floor(exact), high - low, 2 * (high - low)
-    tries = 0
-    while some(high - low > 1):
-        active = high - low > 1
-        at = probe(chain, where(active, k, 0.0))
-        below = (at.drift <= 0) if n % 2 else (at.drift > 0)
-        low, high = where(active & below, k, low), where(active & ~below, k, high)
-        slope = (at.gain.plus - at.gain.minus) - (at.loss.plus - at.loss.minus)
-        odds = at.odds - at.drift / (1 - slope * _spread(chain, k) / total)
-        guess = total / (1 + exp(odds)) - chain.own
-        exact = where(active, minimum(maximum(guess, low), high), exact)
-        tries += 1
-        # Newton must keep halving its moves. After 60 tries it is not trusted at all.
-        limit = maximum(last_move / 2, 2.0) if tries < 60 else full(-1)
-        trusted = (guess > low - 1) & (guess < high + 1) & (abs(guess - k) <= limit)
-        target = floor(where(trusted, guess + 0.5, (low + high) / 2))
-        target = minimum(maximum(target, low + 1), high - 1)
-        k, move, last_move = target, abs(target - k), move
-    store(roots[HIGH, n], high)
-    store(roots[EXACT, n], exact)
