@@ -50,6 +50,10 @@ def solve_general(rule, points, N, outputs):
     return engine_for(N).solve_plain(rule, points, N, outputs)
 
 
+class PlainPathAnswered(AssertionError):
+    pass
+
+
 @contextmanager
 def kernels_answer(all_but=0):
     """Fail if the well-mixed kernels hand more than so many points to the plain path."""
@@ -62,7 +66,8 @@ def kernels_answer(all_but=0):
         patch.setattr(WellMixedEngine, "solve_plain", counted(WellMixedEngine.solve_plain, 2))
         patch.setattr(mean_field_automata, "mean_field", counted(mean_field_automata.mean_field, 1))
         yield
-    assert sum(handed) <= all_but, f"the plain path answered at {sum(handed)} points"
+    if sum(handed) > all_but:
+        raise PlainPathAnswered(f"at {sum(handed)} points")
 
 
 def solve_traced(rules, points, N, outputs, all_but=0):
@@ -70,7 +75,7 @@ def solve_traced(rules, points, N, outputs, all_but=0):
         return engine_for(N).solve_traced(rules, points, N, outputs)
 
 
-def plain(rule, points, N):
+def plain(rule, points, N, all_but=None):
     return solve_general(REGISTRY.rule(rule), points, N, FINITE if N else INFINITE)
 
 

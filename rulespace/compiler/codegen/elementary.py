@@ -118,7 +118,7 @@ def _power(a: Any, b: Any) -> Any:
     if not isinstance(b, Value) and b in (2, 3, 4):
         return math.prod([a] * int(b))
     a, b = code_of(a, b).alike(a, b, real=True)
-    size = np.where((b == 0) | (a == 1), 1.0, _exp(b * _log(np.abs(a))))
+    size = np.where((b == 0) | (np.abs(a) == 1), 1.0, _exp(b * _log(np.abs(a))))
     sign = np.where(np.rint(b) == b, np.where(np.rint(b / 2) == b / 2, 1.0, -1.0), np.nan)
     return np.where(a < 0, sign * size, size)
 

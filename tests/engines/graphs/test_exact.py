@@ -6,6 +6,7 @@ import pytest
 from helpers import reference
 
 import rulespace as rs
+from rulespace.engines.graph_exact import elimination
 
 NUMBERS = ["abundance", "spread", "p_majority", "mean_payoff"]
 OUTPUTS = [*NUMBERS, "unique"]
@@ -19,8 +20,11 @@ def graph_from(text):
     return graph
 
 
+@pytest.mark.parametrize("path", ["compiled", "plain"])
 @pytest.mark.parametrize("row", reference("networks"), ids=lambda row: row["rule"])
-def test_the_reference_table(row):
+def test_the_reference_table(row, path, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", str(int(path == "plain")))
+    monkeypatch.setattr(elimination, "compiled" if path == "plain" else "_eliminate", None)
     R, S, T, P = (float(row[name]) for name in "RSTP")
     names = ["beta", "mu", "x0"] + ["A"] * (not row["rule"].islower())
     found = rs.solve(

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import rulespace as rs
+from rulespace.engines.chain import trajectory
 from rulespace.engines.chain.long_run import long_run, summarise
-from rulespace.engines.chain.settling import settling_time
+from rulespace.engines.chain.settling import fixation_time, settling_time
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -33,6 +34,38 @@ def test_chains_with_closed_edges(seed):
             np.eye(free.sum()) - step[np.ix_(free, free)], np.ones(free.sum())
         )
         assert times[k] == pytest.approx(start[free] @ updates / N, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_fixation_times_with_closed_steps(seed):
+    random, N = np.random.default_rng(seed), 7
+    up, down = random.uniform(0.1, 0.45, (2, 12, N)) * (random.random((2, 12, N)) > 0.15)
+    down[2:, -1], x0 = 0, random.random(12)
+    with np.errstate(divide="ignore"):
+        times = fixation_time(np.log(up), np.log(down), x0)
+    for k in range(12):
+        step = np.diag(up[k], 1) + np.diag(down[k], -1)
+        step += np.diag(1 - step.sum(axis=1))
+        free = np.flatnonzero([up[k, i:].all() for i in range(N)])  # states that can reach N
+        start = np.maximum(1 - np.abs(np.arange(N + 1) - x0[k] * N), 0)
+        visits = np.linalg.inv(np.eye(len(free)) - step[np.ix_(free, free)])
+        fixes = visits @ step[free, N]
+        chance = start[free] @ fixes + start[N]
+        if down[k, -1] or not chance:
+            assert np.isnan(times[k])
+        else:
+            assert times[k] == pytest.approx(start[free] @ visits @ fixes / chance / N, rel=1e-9)
+
+
+def test_the_plain_simulation_gives_the_kernels_run(monkeypatch):
+    point = {"rho": 0.1, "A": 0.8, "beta": 1, "N": 70, "generations": 1000}
+    with monkeypatch.context() as patch:
+        patch.setattr(trajectory, "_advance_in_python", None)
+        compiled = rs.simulate("SDUC", "donation", **point)
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    monkeypatch.setattr(trajectory, "_advance", None)
+    assert rs.simulate("SDUC", "donation", **point)["x"].equals(compiled["x"])
+    assert compiled["x"].std() > 0
 
 
 def test_cooperation_that_never_arrives():

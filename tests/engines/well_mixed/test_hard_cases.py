@@ -1,8 +1,11 @@
 """Points where a sampled search, a fixed tolerance or an underflow gives a wrong number."""
 
+from contextlib import nullcontext
+
 import mpmath as mp
 import numpy as np
 import pytest
+from helpers import kernels_answer
 from scipy.special import expit
 
 import rulespace as rs
@@ -11,6 +14,8 @@ import rulespace as rs
 @pytest.fixture(params=["compiled", "plain"])
 def either_path(request, monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", str(int(request.param == "plain")))
+    with kernels_answer() if request.param == "compiled" else nullcontext():
+        yield
 
 
 both = pytest.mark.usefixtures("either_path")

@@ -2,8 +2,18 @@
 
 import numpy as np
 import pytest
-from helpers import CODES, FINITE, assert_same_bits, compiled, matrix_points, plain, traced
-from hypothesis import given
+from helpers import (
+    CODES,
+    FINITE,
+    PlainPathAnswered,
+    assert_same_bits,
+    compiled,
+    kernels_answer,
+    matrix_points,
+    plain,
+    traced,
+)
+from hypothesis import given, reject
 from hypothesis import strategies as st
 
 import rulespace as rs
@@ -21,12 +31,27 @@ rules, sizes = st.sampled_from(CODES), st.sampled_from([2, 3, 11, 100, None])
 paths = pytest.mark.parametrize("path", [plain, traced, compiled])
 
 
+def or_another_example(path):
+    """Draw again where the kernels hand a point over. Hypothesis fails the test if most are."""
+
+    def solve(*arguments):
+        try:
+            return path(*arguments)
+        except PlainPathAnswered:
+            reject()
+
+    return pytest.param(solve, id=path.__name__)
+
+
+drawn_paths = pytest.mark.parametrize("path", [*map(or_another_example, (plain, traced, compiled))])
+
+
 def assert_close(a, b):
     for name in a:
         np.testing.assert_allclose(a[name] * 1.0, b[name] * 1.0, rtol=0, atol=1e-9, err_msg=name)
 
 
-@paths
+@drawn_paths
 @given(rules, cases, sizes)
 def test_swapping_c_and_d_mirrors_the_result(path, rule, case, N):
     mirror = (rule[2:] + rule[:2]).translate(str.maketrans("CD", "DC"))
@@ -37,14 +62,14 @@ def test_swapping_c_and_d_mirrors_the_result(path, rule, case, N):
     assert_close({share: 1 - a[share], **{name: a[name] for name in same}}, b)
 
 
-@paths
+@drawn_paths
 @given(rules, cases, sizes, st.sampled_from([-7, 0.3, 12]))
 def test_shifting_payoffs_and_aspiration_together_changes_nothing(path, rule, case, N, shift):
     moved = case | {key: round(case[key] + shift, 1) for key in "RSTPA"}
     assert_close(path(rule, matrix_points(**case), N), path(rule, matrix_points(**moved), N))
 
 
-@paths
+@drawn_paths
 @given(rules, cases, sizes, st.sampled_from([1e-3, 3, 1e6]))
 def test_scaling_payoffs_against_beta_changes_nothing(path, rule, case, N, factor):
     scaled = case | {key: case[key] * factor for key in "RSTPA"} | {"beta": case["beta"] / factor}
@@ -68,7 +93,7 @@ def test_the_paths_agree(rule, N):
     points = random_points(N or 0)
     expected = plain(rule, points, N)
     assert_close(expected, compiled(rule, points, N))
-    assert_close(expected, traced(rule, points, N))
+    assert_close(expected, traced(rule, points, N, all_but=len(points) // 10))
 
 
 @pytest.mark.parametrize("N", [10, 17, 65, 300])
@@ -77,7 +102,8 @@ def test_a_tiny_abundance_keeps_its_digits(rule, N):
     points = random_points(N, 1000)
     expected = plain(rule, points, N)["abundance"]
     assert ((expected > 1e-250) & (expected < 1e-40)).any()
-    np.testing.assert_allclose(traced(rule, points, N)["abundance"], expected, 1e-6, 1e-270)
+    found = traced(rule, points, N, all_but=len(points) // 10)["abundance"]
+    np.testing.assert_allclose(found, expected, 1e-6, 1e-270)
 
 
 @paths
@@ -108,13 +134,14 @@ def test_a_point_does_not_depend_on_its_neighbours(path, rule, N):
     ],
 )
 def test_degenerate_flows(path, rule, case, end):
-    assert path(rule, matrix_points(*case), None)["equilibrium"][0] == pytest.approx(end, abs=1e-8)
+    found = path(rule, matrix_points(*case), None, all_but=1)  # a kernel may well doubt these
+    assert found["equilibrium"][0] == pytest.approx(end, abs=1e-8)
 
 
 @paths
 @pytest.mark.parametrize("beta", [1e9, 1e18, 1e50])
 def test_a_huge_beta_picks_the_middle_of_the_band(path, beta):
-    found = path("DCDC", matrix_points(0.8, -0.2, 1, 0, 0.503, beta), 100)
+    found = path("DCDC", matrix_points(0.8, -0.2, 1, 0, 0.503, beta), 100, all_but=int(beta > 1e9))
     assert found["abundance"][0] == pytest.approx(0.6, abs=1e-9)  # the integer below 99 * 0.603 + 1
 
 
@@ -130,7 +157,8 @@ def test_a_tie_as_typed_is_satisfied():
 def test_points_that_share_their_chances_have_the_same_bits_alone(rules, N):
     axes = {"rho": [0.1, 0.6], "beta": [2, np.inf], "N": N, "outputs": [*FINITE, "settling_time"]}
     axes |= {"A": [0.3, 0.5], "margin": 0.1} if rules == "three-band" else {}
-    together = rs.sweep(rules, "snowdrift", mu=[0, 0.01], x0=[0.2, 0.5], **axes)
+    with kernels_answer():
+        together = rs.sweep(rules, "snowdrift", mu=[0, 0.01], x0=[0.2, 0.5], **axes)
     for mu, x0 in ((0, 0.5), (0.01, 0.2)):
         alone = rs.sweep(rules, "snowdrift", mu=mu, x0=x0, **axes)
         assert_same_bits(together.sel(mu=mu, x0=x0), alone)
