@@ -11,10 +11,16 @@ from scipy.special import expit
 import rulespace as rs
 
 
+@pytest.fixture
+def handed_over():
+    """At how many points the kernels may leave the answer to the plain path."""
+    return 0
+
+
 @pytest.fixture(params=["compiled", "plain"])
-def either_path(request, monkeypatch):
+def either_path(request, monkeypatch, handed_over):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", str(int(request.param == "plain")))
-    with kernels_answer() if request.param == "compiled" else nullcontext():
+    with kernels_answer(handed_over) if request.param == "compiled" else nullcontext():
         yield
 
 
@@ -87,6 +93,7 @@ def test_untraced_a_chance_lost_to_underflow_is_refused(log):
 
 
 @both
+@pytest.mark.parametrize("handed_over", [1])  # its groups are too rare for the kernels
 def test_a_tiny_gap_is_no_tie():
     # Under 20 cooperators both earn 0, and the count drifts. From 20 on they earn more, if only by
     # 1e-26. So from 10, fixation is a fair walk to 0 or 20.
@@ -96,6 +103,7 @@ def test_a_tiny_gap_is_no_tie():
 
 
 @both
+@pytest.mark.parametrize("handed_over", [1])  # its groups are too rare for the kernels
 def test_a_tiny_gap_between_large_payoffs_is_no_tie():
     point = {"d": 50, "rho": 0, "beta": np.inf, "N": 200, "x0": 0.1}
     found = rs.solve("fermi", "volunteer", outputs=["settling_time"], **point)
@@ -118,6 +126,7 @@ def test_a_rule_that_mixes_points_is_refused(switch):
 
 
 @both
+@pytest.mark.parametrize("handed_over", [2])
 @pytest.mark.parametrize(
     "text",
     ["sigmoid(Z) * (1 - sigmoid(Z))", "exp(Z) / (1 + exp(Z)) ** 2", "sigmoid(Z) * sigmoid(-Z)"],

@@ -122,8 +122,8 @@ def both_paths(text, drawn, x0, N, name):
     values = {key: np.array([point[key] for point in drawn], float) for key in drawn[0]}
     table = np.array([np.c_[values["S"], values["R"]], np.c_[values["P"], values["T"]]])
     points = Points(table, values | {"x0": np.full(len(drawn), x0)})
-    solved = solve_general(rule, points, N, [name]), solve_traced([rule], points, N, [name])[0]
-    return np.array([found[name] for found in solved])
+    (generated,) = solve_traced([rule], points, N, [name], all_but=2)  # the steepest of 7 or 10
+    return np.array([solve_general(rule, points, N, [name])[name], generated[name]])
 
 
 def precise(point):
