@@ -2,8 +2,9 @@
 
 import mpmath as mp
 
+from rulespace.compiler.algebra.linear import number
 from rulespace.compiler.evaluate import compute
-from rulespace.compiler.expression_graph import constant, make
+from rulespace.compiler.expression_graph import constant, make, walk
 
 
 def _real(function):
@@ -41,12 +42,14 @@ _PRECISE = {
     "eq": lambda a, b: a == b,
     "log_sigmoid": lambda z: -mp.log1p(mp.exp(-z)),
     "logaddexp": lambda a, b: mp.log(mp.exp(a) + mp.exp(b)),
-    "logsubexp": lambda a, b: mp.log(mp.exp(a) - mp.exp(b)),
+    "log_ndtr": lambda z: mp.log(mp.ncdf(z)),
+    "snap": lambda value, rounding: value,
     "rise": lambda z: -mp.expm1(-max(z, 0)),
     "weigh": lambda beta, gap, tie: beta * gap,
     "line": lambda gap: gap,
 }
 PRECISE = {op: _real(function) for op, function in _PRECISE.items()} | {
+    "require": lambda value, test: value if test else mp.nan,
     "where": lambda test, a, b: a if test else b,
     "add_log_weight": lambda weight, log: weight if mp.isinf(weight) else weight + log,
 }
@@ -55,7 +58,11 @@ PRECISE = {op: _real(function) for op, function in _PRECISE.items()} | {
 def precisely(root, inputs, digits=120):
     """A graph's value, where ``inputs`` has a number for each of its leaves."""
     with mp.workdps(digits):
-        return compute([root], {k: mp.mpf(v) for k, v in inputs.items()}.get, PRECISE)[0]
+        known = {node: mp.mpf(value) for node, value in inputs.items()}
+        for node in walk([root]):
+            if (exact := number(node)) is not None:
+                known[node] = mp.mpf(exact.numerator) / exact.denominator
+        return compute([root], known.get, PRECISE)[0]
 
 
 def any_graph(draw, leaves, depth):
@@ -64,11 +71,12 @@ def any_graph(draw, leaves, depth):
         return draw.choice([*leaves, *leaves, constant(draw.choice([0.3, 1, 2, -0.7]))])
     a, b, c = (any_graph(draw, leaves, d) for d in (depth - 1, draw.randrange(depth), 0))
     unary = ["neg", "sqrt", "exp", "expm1", "log", "log1p", "tanh", "abs", "log_sigmoid", "rise"]
+    unary.append("log_ndtr")
     binary = ["add", "sub", "mul", "div", "pow", "min", "max", "lt", "le", "logaddexp"]
     return draw.choice(
         [
             make(draw.choice(unary), a),
-            make(draw.choice([*binary, "logsubexp", "add_log_weight"]), a, b),
+            make(draw.choice([*binary, "add_log_weight"]), a, b),
             make("pow", a, draw.choice([2, 3, -1, -2, 0.5])),
             make("where", make("lt", c, 0.4), a, b),
             make("weigh", 2.5, a, 0),

@@ -16,11 +16,15 @@ weigh      beta, gap, tie       ``me.weigh``
 the rest   their operands       see ``operations``
 ========== ==================== ================================================================
 
-``ties`` adds the ``line``: a part that is linear in the payoffs, and exactly 0 at a tie.
+``ties`` adds ``line`` and ``snap``, which are exactly 0 at a tie. Arithmetic on constants is exact.
 """
 
 import hashlib
+import math
+import operator
 from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -62,8 +66,29 @@ def _intern(op: str, args: tuple[Node, ...], value: Any) -> Node:
     return _NODES.get(key) or _NODES.setdefault(key, Node(op, args, value))
 
 
+class Constant(float):
+    """A finite constant's float, with the ``fraction`` that it stands for."""
+
+    fraction: Fraction
+
+    def __repr__(self) -> str:
+        printed = float.__repr__(self)
+        return printed if Fraction(printed) == self.fraction else str(self.fraction)
+
+
+@lru_cache(maxsize=4096, typed=True)
 def constant(number: Any) -> Node:
-    return _intern("constant", (), float(number) + 0.0)
+    """A float stands for its decimals, or for the simple fraction that gives it, such as 1/3."""
+    if not isinstance(number, Fraction):
+        if not math.isfinite(number := float(number)):
+            return _intern("constant", (), number)
+        simple = Fraction(number).limit_denominator(1000)
+        number = simple if float(simple) == number else Fraction(repr(number))
+    elif number and not 1e-305 < abs(number) < 1e308:
+        return constant(math.nan)  # no float can stand for it, so the reference must step in
+    value = Constant(number)
+    value.fraction = number
+    return _intern("constant", (), value)
 
 
 def leaf(op: str, value: Any) -> Node:
@@ -75,8 +100,14 @@ ZERO, ONE, NEVER, INFINITY = map(constant, (0, 1, -np.inf, np.inf))
 PEERS = leaf("seen", "peers")
 #: A bound on the rounding error of one payoff, which each engine supplies.
 ROUNDING = leaf("seen", "rounding")
-_NEUTRAL = {"add": ZERO, "mul": ONE, "logaddexp": NEVER}
-_NEUTRAL_LAST = {"sub": ZERO, "div": ONE, "pow": ONE, "logsubexp": NEVER, "add_log_weight": ZERO}
+_NEUTRAL = {"add": ZERO, "mul": ONE, "logaddexp": NEVER, "max": NEVER, "add_log_weight": ZERO}
+_NEUTRAL_LAST = {"sub": ZERO, "div": ONE, "pow": ONE}
+_ON_FRACTIONS: dict[str, Callable[..., Any]] = {
+    **{op: getattr(operator, op) for op in ("add", "sub", "mul", "neg", "abs", "lt", "le", "eq")},
+    "div": operator.truediv,
+    "min": min,
+    "max": max,
+}
 
 
 def sees_payoffs(node: Node) -> bool:
@@ -91,10 +122,22 @@ def is_fixed(node: Node) -> bool:
 def make(op: str, *operands: Node | float, value: Any = None) -> Node:
     """An operation on these operands. Constants are folded, and ``x + 0`` and its like are x."""
     args = tuple(a if isinstance(a, Node) else constant(a) for a in operands)
-    if op in OPERATIONS and op != "weigh" and all(arg.op == "constant" for arg in args):
-        with np.errstate(all="ignore"):
-            return constant(OPERATIONS[op](*(np.float64(arg.value) for arg in args)))
+    if op in OPERATIONS and all(arg.op == "constant" for arg in args):
+        found = _folded(op, [arg.value for arg in args])
+        if found is not None:
+            return constant(found)
     return _shortcut(op, args) or _intern(op, args, value)
+
+
+def _folded(op: str, values: list[Any]) -> Any:
+    """An operation's result on constants, if that is exact. So log(0.3) stays an operation."""
+    is_finite = all(isinstance(value, Constant) for value in values)
+    if op in _ON_FRACTIONS and is_finite and not (op == "div" and values[1] == 0):
+        return Fraction(_ON_FRACTIONS[op](*(value.fraction for value in values)))
+    with np.errstate(all="ignore"):
+        found = float(OPERATIONS[op](*map(np.float64, values)))
+    is_plain = all(abs(one) in (0, 1, math.inf) for one in (*values, found))
+    return found if is_plain or op in _ON_FRACTIONS or math.isnan(found) else None
 
 
 def _shortcut(op: str, args: tuple[Node, ...]) -> Node | None:
@@ -103,7 +146,7 @@ def _shortcut(op: str, args: tuple[Node, ...]) -> Node | None:
         return last if first is neutral else first
     if last is _NEUTRAL_LAST.get(op):
         return first
-    if op == "add_log_weight" and last is NEVER:
+    if op in ("add_log_weight", "min") and NEVER in (first, last):
         return NEVER
     if op == "neg" and first.op == "neg":
         return first.args[0]

@@ -12,6 +12,7 @@ import numpy as np
 
 from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import Node
+from rulespace.compiler.normal import log_ndtr_derivative
 from rulespace.compiler.operations import rise
 from rulespace.compiler.ranges import RANGES, Range, decided, either, times, union
 
@@ -43,7 +44,15 @@ def bounder(given: Callable[[Node], Bounds | None]) -> Callable[[Node], Bounds]:
     """A function that bounds any node. ``given`` bounds the inputs, and all that is free of x."""
     operations = {op: partial(_bounds, op) for op in _SLOPES}
     kept: dict[Node, Bounds] = {}
-    return lambda node: compute([node], given, operations, kept)[0]
+
+    def bounds(node: Node) -> Bounds:
+        return compute([node], known, operations, kept)[0]
+
+    def known(node: Node) -> Bounds | None:
+        found = given(node)
+        return bounds(node.args[0]) if found is None and node.op == "require" else found
+
+    return bounds
 
 
 def _bounds(op: str, *operands: Bounds) -> Bounds:
@@ -74,7 +83,7 @@ def _multiply(a: Bounds, b: Bounds) -> Range:
 def _divide(a: Bounds, b: Bounds) -> Range:
     one = np.float64(1)
     if b.is_fixed:
-        inverse = one / b.low
+        inverse = one / (b.low + 0.0)
         return _multiply(a, Bounds(inverse, inverse))
     inverse = RANGES["div"]((one, one), b.value)
     least, most = RANGES["abs"](inverse)
@@ -128,11 +137,6 @@ def _logaddexp(a: Bounds, b: Bounds) -> Range:
     return either(b.high == -np.inf, a.high == -np.inf, a.slope, b.slope, both)
 
 
-def _logsubexp(a: Bounds, b: Bounds) -> Range:
-    least, most = _SLOPES["add"](a, _bounds("log", _bounds("rise", _bounds("sub", a, b))))
-    return np.where(b.high == -np.inf, a.least, least), np.where(b.high == -np.inf, a.most, most)
-
-
 def _weigh(beta: Bounds, gap: Bounds, tie: Bounds) -> Range:
     low, high = RANGES["weigh"](beta.value, gap.value, tie.value)
     sharp = (np.abs(beta.low) == np.inf) | (np.abs(beta.high) == np.inf)
@@ -157,6 +161,7 @@ _SLOPES: dict[str, Callable[..., Range]] = {
     "log1p": _rising(lambda low, high: (1 / (1 + high), 1 / (1 + low)), -1.0),
     "tanh": _rising(_tanh_derivative),
     "log_sigmoid": _rising(lambda low, high: (_sigmoid(-high), _sigmoid(-low))),
+    "log_ndtr": _rising(lambda low, high: (log_ndtr_derivative(high), log_ndtr_derivative(low))),
     "rise": _rising(_rise_derivative),
     "abs": lambda a: _larger(a, _bounds("neg", a)),
     "max": _larger,
@@ -166,6 +171,6 @@ _SLOPES: dict[str, Callable[..., Range]] = {
     "eq": partial(_comparison, "eq"),
     "where": lambda test, a, b: either(*decided(test.value), a.slope, b.slope, (-np.inf, np.inf)),
     "logaddexp": _logaddexp,
-    "logsubexp": _logsubexp,
+    "snap": lambda value, rounding: value.slope,
     "weigh": _weigh,
 }

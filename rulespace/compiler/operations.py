@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from rulespace.compiler.normal import log_ndtr
 from rulespace.model.rules.individual import add_log_weight, log_sigmoid
 
 EPS = float(np.finfo(float).eps)
 COMPARISONS = ("lt", "le", "eq")
-#: Two chances this close, as a ratio, are equal as typed.
-EQUAL = 2e-15
 
 
 def logaddexp(a: Any, b: Any) -> Any:
@@ -26,13 +25,6 @@ def logaddexp(a: Any, b: Any) -> Any:
 def rise(z: Any) -> Any:
     """``1 - exp(-z)`` for z above 0, and else 0."""
     return -np.expm1(-np.maximum(z, 0.0)) + 0.0
-
-
-def logsubexp(a: Any, b: Any) -> Any:
-    """``log(exp(a) - exp(b))``; NaN where that is negative beyond rounding."""
-    gap = np.where(b == -np.inf, np.inf, a - b)
-    slack = EQUAL * (1 + np.minimum(np.abs(a), 1e3))
-    return np.where(gap < -1e3 * slack, np.nan, a + np.log(rise(np.where(gap <= slack, 0.0, gap))))
 
 
 def weigh(beta: Any, gap: Any, tie: Any) -> Any:
@@ -48,7 +40,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
-    "div": np.divide,
+    "div": lambda a, b: np.divide(a, b + 0.0),  # a tie is +0, whichever way it was subtracted
     "neg": np.negative,
     "pow": np.power,
     "sqrt": np.sqrt,
@@ -65,9 +57,10 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "eq": _truth(np.equal),
     "where": lambda test, a, b: np.where(test == 0, b, a),
     "require": lambda value, test: np.where(test == 0, np.nan, value),
+    "snap": lambda value, rounding: np.where(np.abs(value) < rounding, 0.0, value),
     "log_sigmoid": log_sigmoid,
+    "log_ndtr": log_ndtr,
     "logaddexp": logaddexp,
-    "logsubexp": logsubexp,
     "rise": rise,
     "add_log_weight": add_log_weight,
     "weigh": weigh,

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.compiler.operations import EQUAL, OPERATIONS, rise, weigh
+from rulespace.compiler.operations import OPERATIONS, weigh
 
 #: The lowest and the highest value.
 Range = tuple[Any, Any]
@@ -27,7 +27,7 @@ def hull(values: Iterable[Any]) -> Range:
     return reduce(np.minimum, values), reduce(np.maximum, values)
 
 
-def _at_corners(function: Callable[..., Any], *ranges: Range) -> Range:
+def at_corners(function: Callable[..., Any], *ranges: Range) -> Range:
     """The range of a function that is monotone in each argument."""
     ends = [(low,) if low is high else (low, high) for low, high in ranges]
     return hull(function(*corner) for corner in product(*ends))
@@ -44,7 +44,7 @@ def _rising(op: str, floor: float | None = None) -> Callable[..., Range]:
 
 
 def _divide(a: Range, b: Range) -> Range:
-    low, high = _at_corners(np.divide, a, b)
+    low, high = at_corners(OPERATIONS["div"], a, b)
     if b[0] is b[1]:
         return low, high
     pole = ~((b[0] > 0) | (b[1] < 0) | (b[0] == b[1]))
@@ -54,7 +54,7 @@ def _divide(a: Range, b: Range) -> Range:
 def _power(a: Range, p: Range) -> Range:
     spans_zero = (a[0] < 0) & (a[1] >= 0)
     turn = np.where(spans_zero, 0.0, a[0])
-    low, high = hull([*_at_corners(np.power, a, p), *_at_corners(np.power, (turn, turn), p)])
+    low, high = hull([*at_corners(np.power, a, p), *at_corners(np.power, (turn, turn), p)])
     unknown = (a[0] < 0) & (p[0] != p[1])
     low = np.where(spans_zero & (p[0] < 0), -np.inf, low)
     return np.where(unknown, np.nan, low), np.where(unknown, np.nan, high)
@@ -83,23 +83,16 @@ def union(a: Range, b: Range) -> Range:
     return np.minimum(a[0], b[0]), np.maximum(a[1], b[1])
 
 
-def _logsubexp(a: Range, b: Range) -> Range:
-    def end(plus: Any, minus: Any, outwards: int) -> Any:
-        gap = plus - minus + outwards * EQUAL * (1 + np.minimum(np.abs(plus), 1e3))
-        return np.where(minus == -np.inf, plus, plus + np.log(rise(gap)))
-
-    return end(a[0], b[1], -1), end(a[1], b[0], 1)
-
-
 _INCREASING = ("add", "exp", "expm1", "tanh", "min", "max", "log_sigmoid", "logaddexp", "rise")
 RANGES: dict[str, Callable[..., Range]] = {op: _rising(op) for op in _INCREASING} | {
+    "log_ndtr": _rising("log_ndtr"),
     "add_log_weight": _rising("add_log_weight"),
     "sqrt": _rising("sqrt", 0.0),
     "log": _rising("log", 0.0),
     "log1p": _rising("log1p", -1.0),
     "sub": lambda a, b: (a[0] - b[1], a[1] - b[0]),
     "neg": lambda a: (-a[1], -a[0]),
-    "mul": lambda a, b: _at_corners(times, a, b),
+    "mul": lambda a, b: at_corners(times, a, b),
     "div": _divide,
     "pow": _power,
     "abs": lambda a: (np.maximum(np.maximum(a[0], -a[1]), 0.0), np.maximum(-a[0], a[1])),
@@ -108,6 +101,6 @@ RANGES: dict[str, Callable[..., Range]] = {op: _rising(op) for op in _INCREASING
     "eq": _equal,
     "where": lambda test, a, b: either(*decided(test), a, b, union(a, b)),
     "require": lambda value, test: value,
-    "logsubexp": _logsubexp,
-    "weigh": lambda beta, gap, tie: _at_corners(weigh, beta, gap, tie),
+    "snap": _rising("snap"),
+    "weigh": lambda beta, gap, tie: at_corners(weigh, beta, gap, tie),
 }

@@ -13,7 +13,7 @@ from rulespace.compiler.algebra.stable import stable
 from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import ROUNDING, ZERO, leaf, make
 from rulespace.compiler.ties import payoff_rounding, with_ties
-from rulespace.engines.shared.graphs.lines import with_exact_ties
+from rulespace.engines.shared.graphs.lines import spelt_out
 
 MINE, THEIRS = leaf("seen", "payoff"), leaf("seen", "payoff_other")
 A, BETA = leaf("parameter", "A"), leaf("parameter", "beta")
@@ -25,7 +25,9 @@ def through_terms(change):
 
     def rewrite(log):
         plus, minus = products.split(change(products.expand(stable(log))))
-        return make("logsubexp", linear.log_sum(plus), linear.log_sum(minus))
+        return make(
+            "log", make("sub", *(make("exp", linear.log_sum(side)) for side in (plus, minus)))
+        )
 
     return rewrite
 
@@ -36,8 +38,9 @@ REWRITES = {
     "log_product": lambda log: linear.log_product(stable(log)),
     "expand": through_terms(lambda terms: terms),
     "cancel": through_terms(products.cancel),
+    "differences": through_terms(products.differences),
     "ties": lambda log: with_ties(log, by_state=False),
-    "ties on graphs": lambda log: with_exact_ties(log, has_tails=False),
+    "ties on graphs": lambda log: spelt_out(with_ties(log, by_state=True), has_tails=False),
 }
 
 
@@ -68,5 +71,5 @@ def test_a_complement_keeps_its_digits_in_floats(beta):
 def test_a_tie_is_one_in_the_typed_numbers(theirs, tied, factor):
     gap = make("mul", A, make("sub", THEIRS, MINE))
     inputs = {MINE: 0.1 + 0.2, THEIRS: theirs, A: factor, ROUNDING: payoff_rounding(2, 1.0)}
-    graph = with_exact_ties(make("eq", gap, ZERO), has_tails=False)
+    graph = spelt_out(with_ties(make("eq", gap, ZERO), by_state=True), has_tails=False)
     assert compute([graph], {k: np.float64(v) for k, v in inputs.items()}.get)[0] == tied

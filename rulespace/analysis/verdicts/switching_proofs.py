@@ -2,19 +2,22 @@
 
 The rule's expression graph is run on intervals. Its value is a logarithm that never underflows,
 so a lower bound above -inf proves a positive chance, and an upper bound of -inf proves none.
+Where floats may lose a graph's digits, the intervals are rounded outwards.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rulespace.compiler.accuracy import ROUNDED, is_accurate
 from rulespace.compiler.algebra.stable import stable_parts
 from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import Node
 from rulespace.compiler.ranges import RANGES, Range, union
+from rulespace.compiler.ties import with_ties
 from rulespace.compiler.tracing.trace import trace
 from rulespace.errors import RulespaceError
 from rulespace.model.rules.rule import Rule
@@ -139,10 +142,14 @@ def _bounds(
     room = 1e-12 * np.maximum(np.abs(payoffs[0]), np.abs(payoffs[1]))  # for ties within rounding
     paid = payoffs[0] - room, payoffs[1] + room
     seen = {"share_other": others, "share_same": (1 - others[1], 1.0), "peers": (1.0, np.inf)}
+    accurate = all(is_accurate(with_ties(log, by_state=True)) for log in logs)
+    operations = {
+        op: partial(_apply, rule) for op, rule in (RANGES if accurate else ROUNDED).items()
+    }
     kept: dict[Node, Range] = {}
 
     def average(node: Node) -> Range:
-        *bodies, beta = compute(node.args, given, _OPERATIONS, kept)
+        *bodies, beta = compute(node.args, given, operations, kept)
         if not others[1]:
             return bodies[cooperates]
         low, high = union(*bodies)
@@ -161,7 +168,7 @@ def _bounds(
                 return _known(seen.get(node.value, paid))
         return _known(average(node)) if node.op == "average" else None
 
-    return compute(logs, given, _OPERATIONS, kept)
+    return compute(logs, given, operations, kept)
 
 
 def _known(found: Range) -> Range:
@@ -169,4 +176,5 @@ def _known(found: Range) -> Range:
     return np.fmax(found[0], -np.inf), np.fmin(found[1], np.inf)
 
 
-_OPERATIONS = {op: lambda *args, rule=rule: _known(rule(*args)) for op, rule in RANGES.items()}
+def _apply(rule: Callable[..., Range], *operands: Range) -> Range:
+    return _known(rule(*operands))

@@ -5,7 +5,6 @@ together again in one fixed order. So sums that are equal on paper become the sa
 logarithms is a product of chances, which ``log_product`` simplifies.
 """
 
-import math
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache, reduce
@@ -27,12 +26,9 @@ def combine(*parts: tuple[Fraction | int, Linear]) -> Linear:
     return {term: coefficient for term, coefficient in total.items() if coefficient}
 
 
-@cache
 def number(node: Node) -> Fraction | None:
-    """A finite constant, as it was typed."""
-    return (
-        Fraction(repr(node.value)) if node.op == "constant" and math.isfinite(node.value) else None
-    )
+    """A finite constant's exact value, and None for any other node."""
+    return getattr(node.value, "fraction", None)
 
 
 @cache
@@ -52,6 +48,10 @@ def linear(node: Node) -> Linear:
             return combine((factor, linear(args[0])))
         case "div" if factor := number(args[1]):
             return combine((1 / factor, linear(args[0])))
+        case "mul" | "div" if "neg" in (args[0].op, args[1].op):
+            unsigned = [arg.args[0] if arg.op == "neg" else arg for arg in args]
+            sign = 1 if args[0].op == args[1].op else -1
+            return combine((sign, linear(make(node.op, *unsigned))))
         case "weigh" if args[2] is ZERO:
             # Split up, so that beta a - beta b becomes beta (a - b), which is defined at inf.
             return {make("weigh", args[0], term, ZERO): c for term, c in linear(args[1]).items()}

@@ -1,15 +1,17 @@
-"""A value as a sum of terms ``coefficient * exp(logarithm)``, with no cancellation left in it.
+"""A value as a sum of terms ``coefficient * exp(logarithm)``, and what cancels in such a sum.
 
 A sigmoid s(z) and its complement s(-z) sum to 1, and so do the two shares of the peers. Writing 1
 as such a sum lets equal terms cancel on paper: ``1 - s(a) s(b)`` becomes ``s(-a) + s(a) s(-b)``.
 What is left may still hold a difference of two terms whose ratio is some exp(d). That becomes a
 product with ``rise(d) = 1 - exp(-d)``, which is accurate however small d is.
+
+Nothing is multiplied out past MOST_TERMS terms, which bounds the work for any rule.
 """
 
 import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial, reduce
 from typing import TypeAlias
 
 from rulespace.compiler.algebra.linear import (
@@ -17,23 +19,34 @@ from rulespace.compiler.algebra.linear import (
     combine,
     linear,
     log_product,
-    log_sigmoid,
     log_sum,
     number,
     scaled,
     total,
 )
-from rulespace.compiler.expression_graph import NEVER, ONE, ZERO, Node, constant, leaf, make, walk
+from rulespace.compiler.expression_graph import (
+    NEVER,
+    ONE,
+    PEERS,
+    ZERO,
+    Node,
+    constant,
+    leaf,
+    make,
+    walk,
+)
+from rulespace.compiler.operations import COMPARISONS
 
 #: Each term's logarithm, with its coefficient.
 Terms: TypeAlias = dict[Node, Node]
 
-MOST_TERMS = 128
+MOST_TERMS = 32
 SHARES = leaf("seen", "share_same"), leaf("seen", "share_other")
 LOG_SHARES = tuple(make("log", share) for share in SHARES)
 
 
 def gather(pairs: Iterable[tuple[Node, Node]]) -> Terms:
+    """The sum of these (logarithm, coefficient) pairs, with equal logarithms collected."""
     found: Terms = {}
     for log, coefficient in pairs:
         found[log] = total(found[log], coefficient) if log in found else coefficient
@@ -45,6 +58,7 @@ def negated(terms: Terms) -> Terms:
 
 
 def product(first: Terms, second: Terms) -> Terms:
+    """The product of two sums. If it would be too long, each is first folded into two terms."""
     if len(first) * len(second) > MOST_TERMS:
         first, second = (_folded(terms) for terms in (first, second))
     return gather(
@@ -62,24 +76,26 @@ def _folded(terms: Terms) -> Terms:
 def expand(log: Node) -> Terms:
     """The terms of ``exp(log)``."""
     form = linear(log)
-    sums = [t for t, c in form.items() if c == 1 and t.op in ("logaddexp", "logsubexp")]
-    found = gather([(build({t: c for t, c in form.items() if t not in sums}), ONE)])
+    sums = [t for t, c in form.items() if c == 1 and t.op == "logaddexp"]
+    factors = [t for t, c in form.items() if c == 1 and t.op == "log" and number(t.args[0])]
+    rest = build({t: c for t, c in form.items() if t not in sums + factors})
+    found = gather([(rest, reduce(partial(make, "mul"), (t.args[0] for t in factors), ONE))])
     for term in sorted(sums, key=lambda t: t.key):
         a, b = map(expand, term.args)
-        b = negated(b) if term.op == "logsubexp" else b
         found = product(found, gather([*a.items(), *b.items()]))
     return found
 
 
 @cache
 def complement(term: Node) -> Node | None:
-    """The logarithm of 1 minus a sigmoid or a share, given its own logarithm."""
-    if term.op == "log_sigmoid":
-        return log_sigmoid(scaled(-1, term.args[0]))
+    """The logarithm of 1 minus a sigmoid, a normal chance or a share, given its own logarithm."""
+    if term.op in ("log_sigmoid", "log_ndtr"):
+        return make(term.op, scaled(-1, term.args[0]))
     return LOG_SHARES[term is LOG_SHARES[0]] if term in LOG_SHARES else None
 
 
 def _pairs(terms: Terms) -> list[tuple[Node, Node]]:
+    """The sigmoids and shares that are factors of any term, each with its complement."""
     found = set()
     for log in terms:
         for term, power in linear(log).items():
@@ -96,10 +112,9 @@ def is_negative(coefficient: Node) -> bool:
 def cancel(terms: Terms) -> Terms:
     """The same sum, with as much cancelled on paper as can be."""
     pairs = _pairs(terms)
-    subtracts = any(c < 0 for coefficient in terms.values() for c in linear(coefficient).values())
-    if len(terms) > 1 and (
-        any(map(is_negative, terms.values())) or (subtracts and len(pairs) == 1)
-    ):
+    subtracts = any(map(is_negative, terms.values()))
+    may_subtract = not all(map(is_not_negative, terms.values()))
+    if len(terms) > 1 and (subtracts or (may_subtract and len(pairs) == 1)):
         terms = _spread(terms, pairs)
     return _collapsed(terms)
 
@@ -122,7 +137,7 @@ def _spread(terms: Terms, pairs: list[tuple[Node, Node]]) -> Terms:
 
 
 def _collapsed(terms: Terms) -> Terms:
-    """Undo that wherever ``c s + c (1 - s)`` is left."""
+    """The sum with ``c s + c (1 - s)`` replaced by c, wherever that occurs."""
     for log in sorted(terms, key=lambda t: t.key):
         for term in sorted(linear(log), key=lambda t: t.key):
             if linear(log)[term] < 1 or not (other := complement(term)):
@@ -138,6 +153,7 @@ def _collapsed(terms: Terms) -> Terms:
 
 
 def _shared(a: Node, b: Node) -> Node | None:
+    """The part that two coefficients of one sign have in common, if that is known."""
     x, y = number(a), number(b)
     if x is not None and y is not None and x * y > 0:
         return a if abs(x) < abs(y) else b
@@ -155,39 +171,43 @@ def differences(terms: Terms) -> Terms:
         for b in sorted((t for t, c in left.items() if c is opposite), key=lambda t: t.key):
             if (ratio := _log_ratio(a, b)) is not None:
                 del left[b]
-                found.append((weighted(a, _log_rise(ratio)), coefficient))
-                found.append((weighted(b, _log_rise(scaled(-1, ratio))), opposite))
+                found.append((weighted(a, log_rise(ratio)), coefficient))
+                found.append((weighted(b, log_rise(scaled(-1, ratio))), opposite))
                 break
         else:
             found.append((a, coefficient))
     return gather(found)
 
 
-def _log_rise(z: Node) -> Node:
+def log_rise(z: Node) -> Node:
+    """``log(1 - exp(-z))``, which is -inf for z up to 0."""
     return make("log", make("rise", z))
 
 
 @cache
 def _log_ratio(a: Node, b: Node) -> Node | None:
-    """a - b, if no sigmoid, share or earlier difference is left in it."""
+    """a - b, if it can be computed without subtracting one logarithm from another."""
     form = linear(log_product(a, scaled(-1, b)))
-    if any(complement(t) or (t.op == "log" and t.args[0].op == "rise") for t in form):
-        return None
     if sorted(form.values()) == [-1, 1] and {t.op for t in form} in ({"log"}, {"log1p"}):
-        # Nothing cancels through a kink or a step, and past one the quotient may be 0 / 0.
-        kinked = any(n.op in ("max", "min", "where", "lt", "le", "eq") for n in walk(form))
-        return None if kinked else _log_quotient(*sorted(form, key=lambda t: -form[t]))
+        # Past a kink or a step, the quotient may be 0 / 0.
+        smooth = ("add", "sub", "neg", "mul", "div", "parameter", "constant", "seen")
+        if set(form) & set(LOG_SHARES) or any(
+            n.op not in smooth for t in form for n in walk(t.args)
+        ):
+            return None
+        return _log_quotient(*sorted(form, key=lambda t: -form[t]))
+    kinds = {term.op for term in form}
+    if kinds != {"weigh"} and not kinds <= {"mul", "div", "seen", "parameter", "constant"}:
+        return None
     tied = [t for t in form if t.op == "weigh" and t.args[2] is not ZERO]
     if not tied or len(form) == 1:
         return build(form)
     # Weighed gaps must be subtracted before beta = inf makes both infinite.
-    weighed = [t for t in form if t.op == "weigh"]
-    if len({t.args[0] for t in weighed}) > 1 or any(t.args[2].op != "constant" for t in tied):
+    if len({t.args[0] for t in form}) > 1 or any(t.args[2].op != "constant" for t in tied):
         return None
     tie = sum(float(form[t]) * t.args[2].value for t in tied)
-    gap = build(combine(*((form[t], linear(t.args[1])) for t in weighed)))
-    joined = make("weigh", tied[0].args[0], gap, 0.0 if math.isnan(tie) else tie)
-    return total(joined, build({t: c for t, c in form.items() if t not in weighed}))
+    gap = build(combine(*((form[t], linear(t.args[1])) for t in form)))
+    return make("weigh", tied[0].args[0], gap, 0.0 if math.isnan(tie) else tie)
 
 
 def _log_quotient(top: Node, bottom: Node) -> Node:
@@ -199,13 +219,13 @@ def _log_quotient(top: Node, bottom: Node) -> Node:
 
 def weighted(log_weight: Node, log: Node) -> Node:
     """The logarithm of a product, in which a weight of 0 beats any factor."""
-    if log_weight.op == "constant" or (is_at_most_zero(log) and _is_defined(log_weight)):
+    if not log_weight.inputs or (is_at_most_zero(log) and _is_defined(log_weight)):
         return total(log_weight, log)
     return make("add_log_weight", log_weight, log)
 
 
 def _is_defined(log: Node) -> bool:
-    """Whether a product with it may be taken as it comes."""
+    """Whether a weight with this logarithm is finite, so that a plain sum of logarithms will do."""
     return all(complement(t) or t.op in ("log", "log1p", "constant") for t in linear(log))
 
 
@@ -225,6 +245,7 @@ def _positive_parts(terms: Terms) -> Iterator[Node]:
 
 @cache
 def is_not_negative(node: Node) -> bool:
+    """Whether it is plainly never below 0."""
     match node.op:
         case "constant":
             return node.value >= 0
@@ -234,13 +255,15 @@ def is_not_negative(node: Node) -> bool:
             return all(map(is_not_negative, node.args))
         case "max":
             return any(map(is_not_negative, node.args))
+        case "sub" if node.args[0] is ONE:
+            return node.args[1].op in COMPARISONS
         case "pow":
             return is_not_negative(node.args[0]) or (number(node.args[1]) or Fraction(1)) % 2 == 0
         case "where":
             return all(map(is_not_negative, node.args[1:]))
         case "average":
             return not node.value[0] and all(map(is_not_negative, node.args[:2]))
-    return node in SHARES or node is leaf("seen", "peers")
+    return node in SHARES or node is PEERS
 
 
 @cache
@@ -253,18 +276,17 @@ def is_at_most_zero(log: Node) -> bool:
         case "constant":
             return log.value <= 0
         case "log":
-            return log in LOG_SHARES or log.args[0].op in ("rise", "lt", "le", "eq")
+            is_chance = log.args[0].op in ("rise", *COMPARISONS) or log.args[0] in SHARES
+            return is_chance or (log.args[0].op == "constant" and log.args[0].value <= 1)
         case "min":
             return any(map(is_at_most_zero, log.args))
         case "max" | "add_log_weight":
             return all(map(is_at_most_zero, log.args))
         case "where":
             return all(map(is_at_most_zero, log.args[1:]))
-        case "logsubexp":
-            return is_at_most_zero(log.args[0])
         case "average":
             return log.value[0] and all(map(is_at_most_zero, log.args[:2]))
         case "logaddexp":
             rest = cancel(gather([(ZERO, ONE), *negated(expand(log)).items()]))
             return all(map(is_not_negative, rest.values()))
-    return log.op == "log_sigmoid"
+    return log.op in ("log_sigmoid", "log_ndtr")

@@ -15,7 +15,6 @@ from rulespace.compiler.algebra.products import is_at_most_zero
 from rulespace.compiler.codegen.elementary import exponent, power_of_two, split_exp
 from rulespace.compiler.codegen.emit import choose
 from rulespace.compiler.expression_graph import Node
-from rulespace.compiler.operations import EQUAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,8 +99,6 @@ def widener(
                 return sigmoids(args[0].args[0])[1] if args[0].op == "neg" else sigmoids(args[0])[0]
             case "logaddexp":
                 return wide(args[0]) + wide(args[1])
-            case "logsubexp":
-                return _difference(*map(wide, args))
             case "add_log_weight":
                 a, b = map(wide, args)
                 return choose(np.abs(a.e) == np.inf, a, a * b)
@@ -115,12 +112,3 @@ def widener(
 def _checked(number: Wide) -> Wide:
     """Mark 0 times inf, which leaves NaN in the exponent, as a fault."""
     return Wide(np.where(number.e == number.e, number.m, np.nan), number.e)
-
-
-def _difference(first: Wide, second: Wide) -> Wide:
-    """first - second: 0 if they are equal as typed, and a fault if it is clearly negative."""
-    a, b, e = first.aligned(second)
-    slack = EQUAL * (1 + np.fmin(np.abs(e) * np.log(2), 1e3)) * a
-    rest = Wide.of(np.where((a - b <= slack) & (a - b >= -1e3 * slack), 0.0, a - b))
-    alone = Wide(first.m + 0 * second.m, first.e)  # it keeps a fault of the second
-    return choose(second.e == -np.inf, alone, Wide(rest.m, rest.e + e))

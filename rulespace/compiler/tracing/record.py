@@ -25,7 +25,7 @@ def node_of(value: Any) -> Node:
     if isinstance(value, Recorded):
         return value.node
     if isinstance(value, Real | np.bool_) or (isinstance(value, np.ndarray) and not value.ndim):
-        return constant(value)
+        return constant(float(value))
     raise Untraceable(f"it uses a {type(value).__name__} where only a number can be followed")
 
 
@@ -44,6 +44,15 @@ def _not(node: Node) -> Node:
 
 def _sigmoid(z: Node) -> Node:
     return make("exp", make("log_sigmoid", z))
+
+
+def _ndtr(z: Node) -> Node:
+    return make("exp", make("log_ndtr", z))
+
+
+def _standard(x: Node) -> Node:
+    """The z with erf(x) = 2 ndtr(z) - 1."""
+    return make("mul", make("sqrt", 2), x)
 
 
 def _times(a: Node, b: Node) -> Node:
@@ -69,7 +78,7 @@ def _sees_state(node: Node) -> bool:
 
 
 _BETA = leaf("parameter", "beta")
-_SAME_NAME = ["add", "exp", "expm1", "log", "log1p", "sqrt", "tanh", "logaddexp"]
+_SAME_NAME = ["add", "exp", "expm1", "log", "log1p", "sqrt", "tanh", "logaddexp", "log_ndtr"]
 _RENAMED = {
     **{name: name for name in _SAME_NAME},
     **dict.fromkeys(["absolute", "fabs"], "abs"),
@@ -86,10 +95,13 @@ _NUMBERS: dict[str, Callable[..., Node]] = {
     "positive": lambda a: a,
     "square": lambda a: make("pow", a, 2),
     "reciprocal": lambda a: make("div", 1, a),
-    "exp2": lambda a: make("exp", make("mul", np.log(2), a)),
-    "log2": lambda a: make("div", make("log", a), np.log(2)),
-    "log10": lambda a: make("div", make("log", a), np.log(10)),
+    "exp2": lambda a: make("exp", make("mul", make("log", 2), a)),
+    "log2": lambda a: make("div", make("log", a), make("log", 2)),
+    "log10": lambda a: make("div", make("log", a), make("log", 10)),
     "expit": _sigmoid,
+    "ndtr": _ndtr,
+    "erf": lambda a: make("sub", _ndtr(_standard(a)), _ndtr(make("neg", _standard(a)))),
+    "erfc": lambda a: make("mul", 2, _ndtr(make("neg", _standard(a)))),
     "logit": lambda a: make("sub", make("log", a), make("log", _not(a))),
     "sign": lambda a: make("sub", make("lt", 0, a), make("lt", a, 0)),
     "heaviside": lambda a, tie: make("where", make("eq", a, 0), tie, make("lt", 0, a)),
@@ -238,6 +250,10 @@ class RecordedWellMixed(WellMixedIndividual):
 
     def weigh(self, beta: Any, gap: Any, tie: Any = 0.0) -> Any:
         return Recorded.record("weigh", beta, gap, tie)
+
+    def constant(self, number: float) -> Recorded:
+        """A formula's number. Arithmetic on such numbers is then exact."""
+        return Recorded(constant(number))
 
     def require(self, value: Any, test: Any, message: str) -> Any:
         return Recorded.record("require", value, test)

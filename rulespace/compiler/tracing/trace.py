@@ -38,11 +38,6 @@ class Trace:
     #: What stopped the trace, and on which line.
     reason: str = ""
 
-    @property
-    def log_chance(self) -> tuple[Node, ...] | None:
-        """A rule's log q for a defector and a cooperator, safe at any beta. NaN marks a fault."""
-        return tuple(stable(side[0]) for side in self.written) if self.written else None
-
 
 _CHECKED: WeakKeyDictionary[Any, tuple[Trace, Trace]] = WeakKeyDictionary()
 
@@ -104,10 +99,13 @@ def _verified(
     for cooperates, side in enumerate(found.written or ()):
         me, values = typical(bool(cooperates), owner.parameters, shape=(48, 8))
         try:
-            for own, written in zip(answers(me, values), side, strict=True):
-                for graph in rebuild([written, stable(written)], _unchecked):
-                    if not same_chance(own, evaluate(graph, me, values)):
-                        return Trace(None, "its trace does not give its own answers")
+            for written in side:
+                stable(written)
+            if owner.formula is not None:  # a formula treats all numbers alike
+                continue
+            for own, graph in zip(answers(me, values), rebuild(side, _unchecked), strict=True):
+                if not same_chance(own, evaluate(graph, me, values)):
+                    return Trace(None, "its trace does not give its own answers")
         except RulespaceError:
             return Trace(None, "it fails on the arrays that check its trace")
         except RecursionError:

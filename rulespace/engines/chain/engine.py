@@ -20,6 +20,7 @@ from rulespace.engines.shared.well_mixed.engine import (
     is_automaton,
     well_mixed_points,
 )
+from rulespace.engines.shared.well_mixed.program import side_program
 from rulespace.engines.shared.well_mixed.switching import log_transitions
 from rulespace.engines.variables import Variable
 from rulespace.errors import InputError
@@ -102,6 +103,10 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
                     points, N, found["abundance"], found["spread"]
                 )
             yield found | more
+
+    def has_kernels(self, rule: Rule) -> bool:
+        sides = enumerate(trace(rule.source).written or ())
+        return all(side_program(side, bool(c), False).is_worth_compiling for c, side in sides)
 
     def run_kernels(
         self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]

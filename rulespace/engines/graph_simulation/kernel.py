@@ -38,6 +38,9 @@ from rulespace.model.rules.chance_checks import ROUNDING
 COUNTER, COUNT, RECORD, MADE, SWITCHES, NODE = range(6)
 #: The memo's slot for a key is in its high bits.
 SLOT_SHIFT = 40
+#: The entries of a run's ``question``, for an update whose chance floats cannot give: its random
+#: number, the neighbour that it asks or -1; then that number again, with the answer as bits.
+ASKED_AT, NEIGHBOUR, ANSWERED_AT, ANSWER = range(4)
 LOOK_AHEAD = 256  # updates
 _AHEAD = 8  # updates between two stages of fetching
 _OWN = 0x9E3779B97F4A7C15 - 2**64  # tells a node's own salt from a neighbour's
@@ -165,11 +168,16 @@ class _Writer:
             return i, below(rest, f.table[entry])
 
         def computed() -> Any:
-            """The chance from the rule's graphs. With none, or at a fault, the loop stops."""
+            """The chance from the rule's graphs. Where they give none, the loop stops to ask."""
             f.progress[NODE] = i
             log_chance = self._log_chance(i, arc) if method.graphs else code.value(np.nan)
-            stop_if(~(log_chance <= ROUNDING))
-            return (1 - f.mu) * np.exp(np.minimum(log_chance, 0.0)) + f.mu / 2
+            chance = code.variable((1 - f.mu) * np.exp(np.minimum(log_chance, 0.0)) + f.mu / 2)
+            with code.when(~(log_chance <= ROUNDING)):
+                f.question[ASKED_AT] = random
+                f.question[NEIGHBOUR] = -1 if arc is None else f.near[arc]
+                stop_if(f.question[ANSWERED_AT] != random)
+                chance.value = f.question[ANSWER].bits()
+            return chance.value
 
         if method.remembered:
             key, slot = self._key(i, arc)
@@ -197,6 +205,7 @@ class _Writer:
     def _log_chance(self, i: Any, arc: Any) -> Any:
         code, own = self.code, self.layout.own(self.code, self.f, i)
         values = {name[6:]: v for name, v in vars(self.f).items() if name.startswith("value ")}
+        values["mu"] = self.f.mu
         found = code.variable(0.0)
         for cooperates, graph in enumerate(self.method.graphs or ()):
             with code.when(own.cooperates if cooperates else ~own.cooperates):

@@ -58,7 +58,8 @@ class Process:
             self.frame = {"table": limit, "kinds": len(table)}
             return
         # On a weighted graph few situations come twice, and a compiled rule is as quick as a memo.
-        remembered = not (decision.graphs and population.weighted)
+        # But an answer from the reference is worth keeping.
+        remembered = decision.is_guarded or not (decision.graphs and population.weighted)
         has_tails = population.players > 2
         self.method = Method(asks, False, remembered, decision.graphs, has_tails, decision.copies)
         self.frame = {"mu": decision.mu, "rounding": population.rounding}
@@ -95,6 +96,7 @@ class Run:
         self._lacking = {
             name: np.empty(kernel.LOOK_AHEAD, np.int64) for name in ("lacking", "keys")
         }
+        self._question = np.zeros(kernel.ANSWER + 1, np.int64)
         self._budget = 1 + 2**20 * self.nodes // len(process.population.graph.neighbours) // 8
         self._frozen = False
 
@@ -131,6 +133,7 @@ class Run:
         counts, payoffs = np.empty(records, np.int64), np.empty(records * with_payoff)
         task = {
             **self._lacking,
+            "question": self._question,
             **{"progress": progress, "records": records, "with_payoff": int(with_payoff)},
             **{"updates": updates, "counts": counts, "payoffs": payoffs},
         }
@@ -183,9 +186,13 @@ class Run:
         """Find the chance that the kernel lacks. False if that calls for another kernel."""
         process, decision = self._process, self._process.decision
         lookup = self._layout.lookup(self._arrays)
-        if look_ahead is None:  # the compiled rule found no chance, and the plain rule says why
-            decision.at_nodes(process.population, lookup, self._progress[NODE:])
-            raise decision.no_chance()
+        if look_ahead is None:  # floats could not give the compiled rule's chance
+            question, node = self._question, int(self._progress[NODE])
+            asked = int(question[kernel.NEIGHBOUR]) if process.method.asks == "one" else None
+            chance = np.exp(decision.exactly(process.population, lookup, node, asked))
+            question[kernel.ANSWERED_AT] = question[kernel.ASKED_AT]
+            question[kernel.ANSWER] = chance.view(np.int64)
+            return True
         found = look_ahead()
         # In reverse, so that of two keys with one slot the more urgent stays.
         nodes, keys = (column[:found][::-1] for column in self._lacking.values())

@@ -50,6 +50,11 @@ class MeanField(WellMixedEngine, HasFlow):
 
         return solve_automata(rules, points)
 
+    def has_kernels(self, rule: Rule) -> bool:
+        """They allow for ordinary rounding only, and take no flow that may lose its digits."""
+        flow = flow_of(trace(rule.source).written, rule.source is not rule)
+        return flow.is_accurate and flow.program.is_worth_compiling
+
     def run_kernels(
         self, rules: Sequence[Rule], points: Points, N: None, outputs: Collection[str]
     ) -> tuple[dict[str, Array], Array]:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from rulespace.compiler.accuracy import is_accurate
 from rulespace.compiler.algebra.linear import linear, scaled, total
 from rulespace.compiler.algebra.products import (
     LOG_SHARES,
@@ -26,12 +27,22 @@ from rulespace.compiler.algebra.products import (
     negated,
     split,
 )
-from rulespace.compiler.algebra.stable import stable_parts
-from rulespace.compiler.expression_graph import NEVER, ONE, ZERO, Node, leaf, make, rebuild, walk
+from rulespace.compiler.algebra.stable import stable, stable_parts
+from rulespace.compiler.expression_graph import (
+    NEVER,
+    ONE,
+    ZERO,
+    Node,
+    is_fixed,
+    leaf,
+    make,
+    rebuild,
+    walk,
+)
 from rulespace.compiler.intervals import Bounds
 from rulespace.compiler.ranges import Range, times
 from rulespace.engines.points import EPS
-from rulespace.engines.shared.well_mixed.program import Program, bind, side_program, with_lines
+from rulespace.engines.shared.well_mixed.program import Program, bind, unguarded_program, with_lines
 from rulespace.model.rules.rule import Switches
 
 #: ``fold(step, first)`` applies ``step(state, term)`` to each term of one side of the balance.
@@ -47,11 +58,17 @@ class Flow(NamedTuple):
     program: Program
     #: For each rule's switches, the numbers of its gains and of its losses, without those two.
     sides: dict[Switches, tuple[list[int], list[int]]]
+    #: Whether floats keep every term's digits. If not, the terms need their enclosures.
+    is_accurate: bool
 
 
 @cache
 def flow_of(written: tuple[tuple[Node, ...], ...], is_space: bool) -> Flow:
-    """It covers the whole space, so that no rule's terms depend on which others are solved."""
+    """The flow of a rule, or of every rule of a space, from its trace.
+
+    It covers the whole space, so that no rule's terms depend on which others are solved. If
+    cancelling would give the space too many different terms, nothing is cancelled.
+    """
     logs = [[_inside(node, bool(c)) for node in side] for c, side in enumerate(written)]
     choices: list[Any] = [(True,)]
     if is_space:
@@ -63,8 +80,8 @@ def flow_of(written: tuple[tuple[Node, ...], ...], is_space: bool) -> Flow:
         numbers: dict[Node, int] = {}
         sides: dict[Switches, Any] = {}
         for d, c in product(choices, repeat=2):
-            terms = gather([*gains[d].items(), *negated(losses[c]).items()])
-            parts = split(_simplified(terms) if simplify else terms)
+            net = gather([*gains[d].items(), *negated(losses[c]).items()])
+            parts = split(_simplified(net) if simplify else net)
             sides[d, c] = tuple(
                 [numbers.setdefault(log, len(numbers)) for log in part] for part in parts
             )
@@ -78,31 +95,36 @@ def flow_of(written: tuple[tuple[Node, ...], ...], is_space: bool) -> Flow:
         for log in numbers
     ]
     by_chance = [total(make("log", make("div", _MU, 2)), scaled(-1, share)) for share in LOG_SHARES]
-    return Flow(Program(tuple(map(with_lines, by_rule + by_chance)), _tests(written)), sides)
+    terms = tuple(map(with_lines, by_rule + by_chance))
+    return Flow(Program(terms, _tests(written)), sides, all(map(is_accurate, terms)))
 
 
 def _tests(written: tuple[tuple[Node, ...], ...]) -> tuple[Node, ...]:
-    """The rule's own, and that no difference is negative, which the balance would not show."""
+    """The rule's own tests, and that no chance is negative, which the balance would not show."""
     found: list[Node] = []
     for cooperates, side in enumerate(written):
-        program = side_program(side, bool(cooperates), True)
-        differing = (log for log in program.logs if any(n.op == "logsubexp" for n in walk([log])))
-        found += [*program.tests, *(make("le", log, 1e-9) for log in differing)]
+        program = unguarded_program(side, bool(cooperates), True)
+        found += program.tests
+        for log in program.logs:
+            if any(node.op == "require" for node in walk([log], is_fixed) if not is_fixed(node)):
+                found.append(make("le", NEVER, log))
     return tuple(dict.fromkeys(found))
 
 
 def _inside(written: Node, cooperates: bool) -> Node:
-    """A log chance between 0 and 1, where no share is 0."""
+    """The log chance for an x strictly between 0 and 1, where no share is 0."""
 
     def change(node: Node) -> Node:
         of_shares = node.op == "add_log_weight" and set(linear(node.args[0])) <= set(LOG_SHARES)
         return make("add", *node.args) if of_shares else node
 
     log = stable_parts(bind(written, cooperates, True))[0]
-    return stable_parts(rebuild([log], change)[0])[0]
+    (inside,) = rebuild([log], change)
+    return log if inside is log else stable(inside)
 
 
 def _leaving(logs: list[Node], switches: tuple[bool, ...] | bool, log_share: Node) -> Terms:
+    """The terms of one strategy's outflow: its share, times its chance of switching."""
     if isinstance(switches, bool):
         terms = {ZERO: ONE} if switches else {}
     else:
@@ -132,7 +154,10 @@ def _chooses_a_share(node: Node) -> bool:
 
 
 def _simplified(terms: Terms) -> Terms:
-    """Only terms with the same powers of x and 1 - x can cancel over a whole interval."""
+    """The sum after cancelling.
+
+    Only terms with the same powers of x and 1 - x can cancel over a whole interval.
+    """
     groups: dict[Any, Terms] = {}
     for log, coefficient in terms.items():
         powers = tuple(linear(log).get(share, 0) for share in LOG_SHARES)
@@ -148,6 +173,8 @@ def _cancelled(group: tuple[tuple[Node, Node], ...]) -> list[tuple[Node, Node]]:
 
 
 class Balance(NamedTuple):
+    """The flow at one x."""
+
     #: log(gains / losses), and its rounding noise. Both are 0 where nobody switches.
     value: Any
     noise: Any
@@ -156,6 +183,7 @@ class Balance(NamedTuple):
 
 
 def _log_sum(fold: Fold, part: Callable[[Any], Any]) -> Any:
+    """The logarithm of a side's sum, where ``part`` picks each term's logarithm."""
     (top,) = fold(lambda state, term: (np.maximum(part(term), state[0]),), (-np.inf,))
     base = np.where(np.abs(top) < np.inf, top, 0.0)
     (rest,) = fold(lambda state, term: (state[0] + np.exp(part(term) - base),), (0.0,))
@@ -163,7 +191,7 @@ def _log_sum(fold: Fold, part: Callable[[Any], Any]) -> Any:
 
 
 def balance(gains: Fold, losses: Fold) -> Balance:
-    """From the terms' logarithms at one x."""
+    """The Balance at one x, from the logarithms of the two sides' terms."""
     gain, loss = (_log_sum(side, lambda log: log) for side in (gains, losses))
     size = np.maximum(gain, loss)
     noise = np.where(
@@ -179,28 +207,32 @@ def side_range(fold: Fold) -> Range:
 
 
 def keeps_its_sign(gains: Range, losses: Range, noise: Any) -> Any:
+    """Whether bounds on the two sides' logarithms prove one sign, or that nobody switches."""
     frozen = (gains[1] == -np.inf) & (losses[1] == -np.inf)
     return frozen | (gains[0] - losses[1] > noise) | (losses[0] - gains[1] > noise)
 
 
 def _side_slopes(fold: Fold, size: Range) -> Range:
-    """The slope of a log sum is the terms' slopes, weighted by their shares of the sum."""
+    """Bounds on the slope of one side's logarithm, which lies in ``size``.
+
+    It is the mean of the terms' slopes, weighted by their shares of the sum. That is taken as the
+    largest term's slope plus the others' weighted departures, and kept within the terms' extremes.
+    """
 
     def survey(state: Any, term: Bounds) -> tuple[Any, ...]:
         top, least, most, lowest, highest = state
         leads, counts = term.low > top, ~(term.high == -np.inf)
         return (
-            *(
-                np.where(leads, *pair)
-                for pair in ((term.low, top), (term.least, least), (term.most, most))
-            ),
+            np.where(leads, term.low, top),
+            np.where(leads, term.least, least),
+            np.where(leads, term.most, most),
             np.where(counts, np.minimum(term.least, lowest), lowest),
             np.where(counts, np.maximum(term.most, highest), highest),
         )
 
     _, least, most, lowest, highest = fold(survey, (-np.inf, 0.0, 0.0, np.inf, -np.inf))
 
-    def weigh(state: Any, term: Bounds) -> tuple[Any, ...]:
+    def add_departure(state: Any, term: Bounds) -> tuple[Any, ...]:
         heavy = np.where(term.high == -np.inf, 0.0, np.exp(np.fmin(term.high - size[0], 0.0)))
         light = np.exp(np.fmax(term.low - size[1], -np.inf))
         below, above = term.least - least, term.most - most
@@ -209,20 +241,21 @@ def _side_slopes(fold: Fold, size: Range) -> Range:
             state[1] + np.where(heavy == 0, 0.0, times(above, np.where(above > 0, heavy, light))),
         )
 
-    below, above = fold(weigh, (0.0, 0.0))
-    return np.where(least + below > lowest, least + below, lowest), np.where(
-        most + above < highest, most + above, highest
-    )
+    below, above = fold(add_departure, (0.0, 0.0))
+    least, most = least + below, most + above
+    return np.where(least > lowest, least, lowest), np.where(most < highest, most, highest)
 
 
 def slopes(gains: Fold, losses: Fold, sizes: tuple[Range, Range]) -> Range:
-    """Bounds on the balance's slope. They are infinite if both sides may vanish."""
+    """Bounds on the balance's slope, from the terms' Bounds and the two sides' ranges.
+
+    They are infinite if both sides may vanish.
+    """
     gain, loss = _side_slopes(gains, sizes[0]), _side_slopes(losses, sizes[1])
     defined = (sizes[0][0] > -np.inf) | (sizes[1][0] > -np.inf)
     defined = defined & (sizes[0][1] > -np.inf) & (sizes[1][1] > -np.inf)
-    return np.where(defined, gain[0] - loss[1], -np.inf), np.where(
-        defined, gain[1] - loss[0], np.inf
-    )
+    least, most = gain[0] - loss[1], gain[1] - loss[0]
+    return np.where(defined, least, -np.inf), np.where(defined, most, np.inf)
 
 
 def at_most_one_root(left: Any, right: Any, slope: Range, width: Any) -> Any:
@@ -231,11 +264,8 @@ def at_most_one_root(left: Any, right: Any, slope: Range, width: Any) -> Any:
     down, up = np.where(left > 0, -least, most), np.where(left > 0, most, -least)
     same = ((left > 0) & (right > 0)) | ((left < 0) & (right < 0))
     reach = np.abs(left) / down + np.abs(right) / up
-    return (
-        (least > 0)
-        | (most < 0)
-        | (same & ((least >= 0) | (most <= 0) | ((reach > 1.001 * width) & (reach < np.inf))))
-    )
+    stays_clear = (least >= 0) | (most <= 0) | ((reach > 1.001 * width) & (reach < np.inf))
+    return (least > 0) | (most < 0) | (same & stays_clear)
 
 
 def line_bounds(left: Any, right: Any, slope: Range, width: Any, rounding: Any) -> Bounds:

@@ -1,4 +1,8 @@
-"""Two ways to read the flow's sign on a grid of cells: by proof, and from samples alone."""
+"""Two ways to read the flow's sign on a grid of cells: by proof, and from samples alone.
+
+A traced rule's flow is bounded over each cell, so nothing can hide in one. Any other rule is a
+black box, and a cell is suspected only where the samples around it bend.
+"""
 
 from typing import NamedTuple
 
@@ -15,24 +19,27 @@ from rulespace.model.rules.rule import Rule
 _NEVER = -1e200  # stands for log 0 in differences
 
 
-class Reading(NamedTuple):
-    #: At each node: log(inflow / outflow), and its rounding noise. Both are 0 where all is frozen.
-    flow: Array
+class FlowAt(NamedTuple):
+    """The flow at some values of x."""
+
+    #: log(inflow / outflow), and its rounding noise. Both are 0 where nobody switches.
+    value: Array
     noise: Array
-    #: For each cell: whether it may hide a change of sign, whether the flow is lost in noise all
-    #: through it, and whether the flow's stopping at one end is only the blur of a tie.
+    #: Where the rule gave NaN or failed a test, and where floats cannot tell the sign.
+    failed: Array = np.zeros((1, 1), dtype=bool)
+    unknown: Array = np.zeros((1, 1), dtype=bool)
+
+
+class Reading(NamedTuple):
+    """The flow at the nodes of a grid, and what is known of each cell between two of them."""
+
+    flow: FlowAt
+    #: It may hide a change of sign.
     unsure: Array
+    #: The flow is lost in noise all through it.
     quiet: Array
+    #: The flow's stopping at one end is only the blur of a tie.
     blurred: Array | bool = False
-
-
-def _shares(logit: Array) -> tuple[Array, Array]:
-    return 1 / (1 + np.exp(-logit)), 1 / (1 + np.exp(logit))
-
-
-def _is_quiet(flow: Array, noise: Array) -> Array:
-    quiet = np.abs(flow) < 4 * noise
-    return quiet[:, :-1] & quiet[:, 1:]
 
 
 class SampledSign:
@@ -44,62 +51,54 @@ class SampledSign:
     def __init__(self, rule: Rule) -> None:
         self.rule = rule
 
-    def flow(self, points: Points, x: Array, rest: Array, logit: Array) -> tuple[Array, ...]:
-        """The flow and its noise, and log q of a defector and of a cooperator."""
-        gain, loss = (
-            np.maximum(q, _NEVER)
-            for q in log_switching(self.rule, points, x, rest, as_written=True)
-        )
-        frozen = (gain == _NEVER) & (loss == _NEVER)
-        noise = 8 * EPS * (1 + np.abs(logit) - gain - loss)
-        return np.where(frozen, 0.0, gain - loss - logit), np.where(frozen, 0.0, noise), gain, loss
+    def flow(self, points: Points, x: Array) -> FlowAt:
+        return self._sample(points, x, 1 - x, np.log(x) - np.log1p(-x))[0]
 
     def read(self, points: Points, logit: Array) -> Reading:
-        flow, noise, gain, loss = self.flow(points, *_shares(logit), logit)
-        margin = np.minimum(np.abs(flow[:, :-1]), np.abs(flow[:, 1:]))
+        """Read a (point, node) grid, which is given as the log odds of x."""
+        flow, log_chances = self._sample(points, *_shares(logit), logit)
+        margin = np.minimum(np.abs(flow.value[:, :-1]), np.abs(flow.value[:, 1:]))
         # Two steps may cancel in the flow, so each side's own bend counts too, unless it is small
         # beside that side's slope, as on a steep but smooth curve.
-        bend = sum(np.where(4 * (b := _bend(q)) > np.abs(np.diff(q)), b, 0.0) for q in (gain, loss))
-        unsure = (_bend(flow) > margin) | (bend > np.maximum(margin / 2, 0.5))
-        return Reading(flow, noise, unsure, _is_quiet(flow, noise))
+        bend = sum(np.where(4 * _bend(q) > np.abs(np.diff(q)), _bend(q), 0.0) for q in log_chances)
+        unsure = (_bend(flow.value) > margin) | (bend > np.maximum(margin / 2, 0.5))
+        return Reading(flow, unsure, _is_quiet(flow))
 
     def fades(self, points: Points, x: Array) -> Array:
         """Whether the flow dies away at these places, one a point, and keeps its sign."""
         return np.zeros(len(points), dtype=bool)
 
-
-def _bend(values: Array) -> Array:
-    """For each cell, the larger second difference at its two ends."""
-    second = np.abs(np.diff(values, n=2))
-    return np.hstack([second[:, :1], np.maximum(second[:, :-1], second[:, 1:]), second[:, -1:]])
+    def _sample(
+        self, points: Points, x: Array, rest: Array, logit: Array
+    ) -> tuple[FlowAt, list[Array]]:
+        """The flow, and a defector's and a cooperator's log chance of switching."""
+        log_chances = log_switching(self.rule, points, x, rest, as_written=True)
+        gain, loss = (np.maximum(q, _NEVER) for q in log_chances)
+        frozen = (gain == _NEVER) & (loss == _NEVER)
+        noise = np.where(frozen, 0.0, 8 * EPS * (1 + np.abs(logit) - gain - loss))
+        return FlowAt(np.where(frozen, 0.0, gain - loss - logit), noise), [gain, loss]
 
 
 class ProvedSign(SampledSign):
-    """The rule's graph is bounded over each cell, so nothing can hide between the samples."""
+    """The rule's expression graph is bounded over each cell (see ``proof``)."""
 
     proves = True
 
     def __init__(self, rule: Rule) -> None:
         super().__init__(rule)
-        self._terms = (flow_of(trace(rule.source).written, rule.source is not rule), rule.switching)
+        self._terms = flow_of(trace(rule.source).written, rule.source is not rule), rule.switching
+        self.is_accurate = self._terms[0].is_accurate
 
-    def _survey(self, points: Points, x: Array, rest: Array) -> Survey:
-        survey = Survey(*self._terms, points, x, rest)
-        if len(x) == 1 or np.isnan(survey.balance.value).any():
-            log_switching(self.rule, points, x, rest)  # names any fault
-        return survey
-
-    def flow(self, points: Points, x: Array, rest: Array, logit: Array) -> tuple[Array, ...]:
-        found = self._survey(points, x, rest).balance
-        return np.clip(found.value, _NEVER, -_NEVER), found.noise
+    def flow(self, points: Points, x: Array) -> FlowAt:
+        return _flow_of(Survey(*self._terms, points, x, 1 - x))
 
     def read(self, points: Points, logit: Array) -> Reading:
-        survey = self._survey(points, *_shares(logit))
-        flow, noise = np.clip(survey.balance.value, _NEVER, -_NEVER), survey.balance.noise
-        proven, change = survey.cells()
-        blurred = survey.is_tied() & (noise == 0)
-        quiet = _is_quiet(flow, noise) & (change < 1e-2)
-        return Reading(flow, noise, ~proven, quiet, blurred[:, :-1] | blurred[:, 1:])
+        survey = Survey(*self._terms, points, *_shares(logit))
+        flow, (proven, change) = _flow_of(survey), survey.cells()
+        blurred = survey.is_tied() & (flow.noise == 0)
+        left, right = flow.unknown[:, :-1], flow.unknown[:, 1:]
+        quiet = (_is_quiet(flow) & (change < 1e-2)) | (left & right)
+        return Reading(flow, ~proven | left | right, quiet, blurred[:, :-1] | blurred[:, 1:])
 
     def fades(self, points: Points, x: Array) -> Array:
         near = np.clip(x[:, None] + np.array([-1e-9, 0, 1e-9]), 1e-13, 1 - 1e-13)
@@ -109,3 +108,26 @@ class ProvedSign(SampledSign):
 
 def sign_reader(rule: Rule) -> SampledSign:
     return ProvedSign(rule) if trace(rule.source).written else SampledSign(rule)
+
+
+def _flow_of(survey: Survey) -> FlowAt:
+    value, noise, _ = survey.balance
+    no_sign = survey.failed | survey.unknown
+    value = np.where(no_sign, 0.0, np.clip(value, _NEVER, -_NEVER))
+    return FlowAt(value, np.where(no_sign, EPS, noise), survey.failed, survey.unknown)
+
+
+def _shares(logit: Array) -> tuple[Array, Array]:
+    """x and 1 - x, each with all its digits."""
+    return 1 / (1 + np.exp(-logit)), 1 / (1 + np.exp(logit))
+
+
+def _is_quiet(flow: FlowAt) -> Array:
+    quiet = np.abs(flow.value) < 4 * flow.noise
+    return quiet[:, :-1] & quiet[:, 1:]
+
+
+def _bend(values: Array) -> Array:
+    """For each cell, the larger second difference at its two ends."""
+    second = np.abs(np.diff(values, n=2))
+    return np.hstack([second[:, :1], np.maximum(second[:, :-1], second[:, 1:]), second[:, -1:]])

@@ -1,4 +1,9 @@
-"""What can be proved about a traced rule's flow on a grid of cells, in plain NumPy."""
+"""What can be proved about a traced rule's flow on a grid of cells, in plain NumPy.
+
+The terms of the flow (see ``flow``) are computed at the nodes, and bounded over the cells between
+them together with their slopes. A cell is settled if the bounds show that the flow keeps its sign
+there, or crosses 0 at most once. Terms that may lose their digits are also enclosed at the nodes.
+"""
 
 import math
 from collections.abc import Callable
@@ -7,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from rulespace.compiler.accuracy import enclosure
 from rulespace.compiler.algebra.products import SHARES
 from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import Node
@@ -30,7 +36,9 @@ class Survey:
             [*(logs[k] for k in side), own]
             for side, own in zip(whole.sides[switches], logs[-2:], strict=True)
         ]
-        program = Program((*self._sides[0], *self._sides[1]))
+        terms = (*self._sides[0], *self._sides[1])
+        enclosures = {} if whole.is_accurate else {term: enclosure(term) for term in terms}
+        program = Program(terms + sum(enclosures.values(), ()), whole.program.tests)
         groups = Groups(True, points.players, (x, y), math.inf)
         self._groups, self._shape = groups, (len(points), x.shape[1])
         tables = line_tables(program, points, math.inf, groups.payoffs(points.table))
@@ -40,15 +48,24 @@ class Survey:
         )
         self._varying = {line: groups.gap(*table) for line, table in self._tables.items()}
         self._varying |= zip(SHARES, (x, y), strict=True)
-        found = compute(program.logs, (self._fixed | self._varying).get)
-        logs_of = dict(zip(program.logs, found, strict=True))
+        roots = program.logs + program.tests
+        found = dict(zip(roots, compute(roots, (self._fixed | self._varying).get), strict=True))
         with np.errstate(all="ignore"):
-            self.balance = Balance(*map(self._full, flow.balance(*self._folds(logs_of.get))))
+            self.balance = Balance(*map(self._full, flow.balance(*self._folds(found.get))))
+            failures = [np.isnan(self.balance.value), *(found[t] == 0 for t in program.tests)]
+            #: Where the flow is NaN or a test fails, and where floats cannot tell its sign.
+            self.failed, self.unknown = reduce(np.logical_or, failures), self._full(False)
+            if enclosures:
+                sides = self._folds(lambda term: Bounds(*map(found.get, enclosures[term])))
+                gains, losses = map(flow.side_range, sides)
+                self.unknown = self._full(~flow.keeps_its_sign(gains, losses, self.balance.noise))
 
     def _full(self, values: Any) -> Array:
         return np.broadcast_to(values, self._shape)
 
     def _folds(self, load: Callable[[Node], Any]) -> list[flow.Fold]:
+        """For the gains and the losses, a fold over what ``load`` gives for each of their terms."""
+
         def fold_of(side: list[Node]) -> flow.Fold:
             return lambda step, first: reduce(step, map(load, side), first)
 
@@ -90,6 +107,7 @@ class Survey:
             return proven, np.maximum(-slope[0], slope[1]) * width
 
     def _slopes(self, table: Array, rounding: Array) -> Range:
+        """Bounds on a line's slope over each cell. It is a binomial mean of the table's rises."""
         n, rises = table.shape[1] - 2, np.diff(table)
         rises = np.where(np.abs(rises) <= rounding, 0.0, rises) * (n + 1)
         if not n:
@@ -103,10 +121,10 @@ class Survey:
             rise = rises[:, j, None]
             least = least + rise * np.where(rise < 0, common, rare)
             most = most + rise * np.where(rise > 0, common, rare)
-        return np.maximum(least, rises.min(axis=1, keepdims=True)), np.minimum(
-            most, rises.max(axis=1, keepdims=True)
-        )
+        lowest, highest = rises.min(axis=1, keepdims=True), rises.max(axis=1, keepdims=True)
+        return np.maximum(least, lowest), np.minimum(most, highest)
 
 
 def _ends(values: Array) -> tuple[Array, Array]:
+    """The values at each cell's left end, and at its right end."""
     return values[:, :-1], values[:, 1:]

@@ -36,6 +36,8 @@ class View(NamedTuple):
     #: How many peers it has, or inf, and who they are.
     peers: float
     kinds: tuple[Alike, ...]
+    #: One peer who stands for all in an average, as when a simulated node asks a random neighbour.
+    asked: Alike | None = None
 
 
 class ExactIndividual:
@@ -81,7 +83,7 @@ class ExactIndividual:
         with_me: bool = False,
     ) -> Exact:
         view, beta = self._view, exact(beta)
-        kinds = list(view.kinds)
+        kinds = [view.asked] if view.asked else list(view.kinds)
         if with_me and math.isfinite(view.peers):
             kinds.append(Alike(view.cooperates, view.payoff, Fraction(1, int(view.peers))))
         weights = [Exact(kind.share, STATE) for kind in kinds]

@@ -114,7 +114,7 @@ RULES = {
 def test_against_the_oracle(name, setting):
     (rule, values, chance), (graph, game, payoffs) = RULES[name], SETTINGS[setting]
     if isinstance(rule, rs.Rule):
-        assert (trace(rule).log_chance is None) == name.startswith("untraced")
+        assert (trace(rule).written is None) == name.startswith("untraced")
     expected = oracle.long_run(graph, game, payoffs == "sum", chance, MU)
     values = {k: v for k, v in ({"beta": BETA, "mu": MU} | values).items() if v is not None}
     solve = partial(

@@ -151,10 +151,12 @@ def test_linear_fitness_has_the_rest_points_of_the_replicator_equation(w, caplog
 
 
 @pytest.mark.parametrize("mu", [1e-12, 1e-15, 1e-25])
-def test_a_flow_that_is_lost_in_rounding_is_named(mu, caplog):
+def test_a_flow_that_is_lost_in_rounding_is_found_exactly(mu):
+    """From x = 0.2 to 0.8 the copying cancels, and exploration alone leads to 1/2."""
     rule = rs.Rule.from_formula("idle", "min(share_other, 0.8)")
-    rs.solve(rule, "donation", rho=0.1, mu=mu, x0=0.7)
-    assert "lost in rounding" in caplog.text
+    found = rs.solve(rule, "donation", rho=0.1, mu=mu, x0=0.7)
+    assert found["equilibrium"] == pytest.approx(0.5, abs=1e-9)
+    assert rs.equilibria(rule, "donation", rho=0.1, mu=mu)["x"].tolist() == pytest.approx([0.5])
 
 
 @pytest.mark.parametrize("mu", [1e-3, 1e-12, 1e-200])

@@ -52,7 +52,7 @@ def chances(
     program: Program,
     two_players: bool,
 ) -> Truth:
-    """Fill ``out`` for ``count`` steps from ``first``, and say whether the rule is at fault there.
+    """Fill ``out`` for ``count`` steps from ``first``, and say whether a test fails on any.
 
     ``numbers`` describes the point: its fixed parts, then for each line its rounding, its table,
     and its value for a lone player. ``out`` is (situation, mantissa or exponent, RUN).
@@ -80,5 +80,5 @@ def chances(
         for k, log in enumerate(program.logs):
             m, e = map(code.lanes, writer.wide(log))
             out[2 * k * RUN + at], out[(2 * k + 1) * RUN + at] = m, e
-            found.fault |= ~((m < np.inf) & (e < np.inf))
+            found.fault |= ~((m > 0) & (m < np.inf) & (e < np.inf))
     return found.fault.some()

@@ -2,26 +2,30 @@
 
 A traced rule's expression graph is evaluated, and any other rule is called. Nodes are taken in
 batches that share a strategy and have similar degrees, so that their neighbours form one array.
+Where a traced rule's graph gives NaN, floats cannot be trusted, and the reference is asked.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from typing import NoReturn, TypeAlias
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from rulespace.compiler.evaluate import evaluate
-from rulespace.compiler.expression_graph import NEVER, Node
+from rulespace.compiler.expression_graph import Node
 from rulespace.compiler.switch import compiling
 from rulespace.compiler.tracing.trace import trace
-from rulespace.engines.shared.graphs import expressions
 from rulespace.engines.shared.graphs.individual import NodeArrays
-from rulespace.engines.shared.graphs.lines import with_exact_ties
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs, NodeState, StateLookup
-from rulespace.errors import PluginError, RulespaceError
+from rulespace.engines.shared.graphs.program import node_program
+from rulespace.errors import InputError, PluginError, RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.model.rules.chance_checks import ROUNDING
 from rulespace.model.rules.rule import Rule
+
+if TYPE_CHECKING:
+    from rulespace.engines.shared.graphs.handover import ExactDecision
 
 #: For some rows of a batch: their neighbours' weights and situations, as (place, row) arrays.
 _Around: TypeAlias = Callable[[Array], tuple[Array, NodeState]]
@@ -29,32 +33,38 @@ _CELLS = 2**18  # nodes times neighbours in one call of a rule
 
 
 def graphs_of(rule: Rule) -> tuple[Node, ...] | None:
-    """A defector's and a cooperator's log chance, or None if the rule must be called."""
-    found = trace(rule)
-    return found.log_chance if compiling() else None
+    """A defector's and a cooperator's log chance as written, or None if the rule is not traced."""
+    written = trace(rule).written
+    return written and tuple(side[0] for side in written)
 
 
 class Decision:
     """A rule at the point ``values``, which has one number for mu and for each parameter.
 
-    ``graphs`` comes from ``graphs_of``. Every method gives log chances, exploration included.
+    ``written`` comes from ``graphs_of``. Every method gives log chances, exploration included.
     """
 
     def __init__(
-        self, rule: Rule, graphs: tuple[Node, ...] | None, values: Mapping[str, float], players: int
+        self,
+        rule: Rule,
+        written: tuple[Node, ...] | None,
+        values: Mapping[str, float],
+        players: int,
     ) -> None:
         self.rule, self.mu = rule, values["mu"]
         self.values = {p.name: values[p.name] for p in rule.parameters}
-        self._arrays = {name: np.broadcast_to(v, (1, 1)) for name, v in self.values.items()}
-        self.graphs = graphs
-        if graphs:
-            self.graphs = tuple(with_exact_ties(graph, players > 2) for graph in graphs)
+        self._arrays = {k: np.broadcast_to(v, (1, 1)) for k, v in self.values.items()}
+        self._program = program = node_program(written, players > 2) if written else None
+        #: What the simulator's loop computes. Without them, it asks ``at_nodes``.
+        self.graphs = program.for_runs if program and compiling() else None
+        self.is_guarded = bool(program and program.is_guarded)
         #: Of an untraced rule this is only what it has done so far.
-        self.asks_neighbours = bool(graphs and expressions.asks_neighbours(graphs))
-        self.asks_one_neighbour = bool(graphs and expressions.asks_one_neighbour(graphs))
-        self.copies = bool(graphs and self.asks_one_neighbour and expressions.only_copies(graphs))
-        self.never_switches = graphs == (NEVER, NEVER) and not self.mu
+        self.asks_neighbours = bool(program and program.asks_neighbours)
+        self.asks_one_neighbour = bool(program and self.graphs and program.asks_one_neighbour)
+        self.copies = bool(program and self.asks_one_neighbour and program.only_copies)
+        self.never_switches = bool(program and program.never_switches and not self.mu)
         self._asks_degree = False
+        self._exact: ExactDecision | None = None
 
     def at_nodes(self, population: GraphPayoffs, lookup: StateLookup, nodes: Array) -> Array:
         """The log chance that each of these nodes switches, in the states that ``lookup`` shows."""
@@ -63,7 +73,29 @@ class Decision:
             neighbours, weight = population.around(nodes[rows])
             return weight, lookup(neighbours)
 
-        return self._log_chances(population, lookup(nodes), around, real=True)
+        own = lookup(nodes)
+        found = self._log_chances(population, own, around, real=True)
+        for rows in self._batches(own, np.flatnonzero(np.isnan(found)), real=True):
+            # Nodes that see the same are asked about once.
+            weight, them = around(rows)
+            seen = np.vstack([*own.at(rows), weight, them.cooperates, them.payoff, them.tail])
+            _, first, alike = np.unique(seen, axis=1, return_index=True, return_inverse=True)
+            exact = [self.exactly(population, lookup, node) for node in nodes[rows[first]].tolist()]
+            found[rows] = np.array(exact)[alike.ravel()]
+        return found
+
+    def exactly(
+        self, population: GraphPayoffs, lookup: StateLookup, node: int, asked: int | None = None
+    ) -> float:
+        """The reference's log chance for one node, and the neighbour that it has ``asked``."""
+
+        def individual() -> NodeArrays:
+            neighbours, weight = population.around(np.array([node]))
+            own = lookup(np.array([node]))
+            return _individual(population, own, lambda: (weight, lookup(neighbours)))
+
+        with self._reference(population, individual) as exact:
+            return exact.at_node(lookup, node, asked)
 
     def by_kind(self, population: GraphPayoffs) -> Array | None:
         """The log chance of each kind of node, or None if the rule needs to know more."""
@@ -71,10 +103,18 @@ class Decision:
         if self.asks_neighbours:
             return None
         found = self._log_chances(population, kinds, _beside(kinds), real=False)
-        return None if self.asks_neighbours else found
+        if self.asks_neighbours:
+            return None
+        for kind in np.flatnonzero(np.isnan(found))[:, None]:
+            individual = partial(
+                _individual, population, kinds.at(kind), partial(_beside(kinds), kind)
+            )
+            with self._reference(population, individual) as exact:
+                found[kind] = exact.of_kind(kind.item())
+        return found
 
     def by_pair(self, population: GraphPayoffs) -> Array:
-        """[own kind, kind of the one neighbour that it asks]. A pair that fails gives NaN."""
+        """[own kind, kind of the one neighbour that it asks]. A pair in doubt gives NaN."""
         count = len(population.kinds.payoff)
         own, other = (population.kinds.at(k) for k in np.divmod(np.arange(count**2), count))
         return self._log_chances(population, own, _beside(other), real=False).reshape(count, count)
@@ -84,22 +124,16 @@ class Decision:
     ) -> Array:
         """The log chances of the nodes ``own``. ``real`` is false for made-up neighbours.
 
-        With those, a rule that asks what they earn is neither called nor blamed.
+        With those, a rule that asks what they earn is not called. A doubted node gets NaN.
         """
-
-        def individual(rows: Array) -> NodeArrays:
-            has_tails = population.players > 2
-            return NodeArrays(own.at(rows), lambda: around(rows), population.rounding, has_tails)
-
         found = np.empty(len(own.payoff))
         pending = list(self._batches(own, np.arange(len(found)), real))
         while pending:
-            me = individual(rows := pending.pop())
-            if self.graphs:
-                found[rows] = np.ravel(evaluate(self.graphs[me.cooperates], me, self._arrays))
-                bad = rows[~(found[rows] <= ROUNDING)]
-                if len(bad) and (real or not self.asks_neighbours):
-                    self._blame(individual(bad[:1]))
+            rows = pending.pop()
+            me = _individual(population, own.at(rows), partial(around, rows))
+            if self._program:
+                values = self._arrays | {"mu": np.float64(self.mu)}
+                found[rows] = np.ravel(evaluate(self._program.graphs[me.cooperates], me, values))
                 continue
             self._watch(me)
             if self.asks_neighbours and not real:
@@ -114,6 +148,8 @@ class Decision:
 
     def _batches(self, own: NodeState, rows: Array, real: bool) -> Iterator[Array]:
         """Rows of one strategy. Their degrees are alike, so that a hub does not pad the others."""
+        if not len(rows):
+            return
         degree = own.peers[rows]
         label = own.cooperates[rows].astype(int)
         if self._asks_degree:
@@ -136,14 +172,29 @@ class Decision:
         self.asks_neighbours |= me.asked_neighbours
         self._asks_degree |= me.asked_degree
 
-    def _blame(self, me: NodeArrays) -> NoReturn:
-        """Raise the error that the function itself gives for this node, or else a general one."""
-        me.traced = True
-        self.rule.log_switch(me, self._arrays)
-        raise self.no_chance()
+    @contextmanager
+    def _reference(
+        self, population: GraphPayoffs, individual: Callable[[], NodeArrays]
+    ) -> Iterator["ExactDecision"]:
+        """The reference on this graph. If it finds no chance, the function names the cause."""
+        from rulespace.engines.shared.graphs.handover import ExactDecision  # loads mpmath
 
-    def no_chance(self) -> PluginError:
-        return PluginError(f"Rule {self.rule.name!r} gives no chance between 0 and 1 at some node.")
+        if self._exact is None or self._exact.population is not population:
+            self._exact = ExactDecision(self.rule, {**self.values, "mu": self.mu}, population)
+        try:
+            yield self._exact
+        except (PluginError, InputError) as error:
+            me = individual()
+            me.traced = True
+            self.rule.log_switch(me, self._arrays)
+            # The caller names the point, with its network.
+            raise type(error)(str(error).partition(" It happened at")[0]) from None
+
+
+def _individual(
+    population: GraphPayoffs, own: NodeState, neighbours: Callable[[], tuple[Array, NodeState]]
+) -> NodeArrays:
+    return NodeArrays(own, neighbours, population.rounding, has_tails=population.players > 2)
 
 
 def _beside(other: NodeState) -> _Around:

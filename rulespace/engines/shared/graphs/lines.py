@@ -4,25 +4,24 @@ In a large group a gap can be real though it is too small for a float to show be
 A tied line then takes the value of its tail (see ``NodeState``), and else it is 0.
 """
 
-from functools import cache, reduce
+from functools import reduce
 
 from rulespace.compiler.expression_graph import ZERO, Node, leaf, make, rebuild, sees_payoffs
-from rulespace.compiler.ties import line_rounding, with_ties
+from rulespace.compiler.ties import rounding_of
 from rulespace.engines.shared.graphs.payoffs import TAIL_ROUNDING
 
 
-@cache
-def with_exact_ties(root: Node, has_tails: bool) -> Node:
-    """The expression graph, with each line spelt out in ordinary operations."""
+def spelt_out(root: Node, has_tails: bool) -> Node:
+    """The expression graph, with each of its lines in ordinary operations."""
 
-    def spelt_out(node: Node) -> Node:
+    def change(node: Node) -> Node:
         if node.op != "line":
             return node
         gap = node.args[0]
-        tied = make("lt", make("abs", gap), line_rounding(node))
+        tied = make("lt", make("abs", gap), rounding_of(gap))
         return make("where", tied, _tail(gap) if has_tails else ZERO, gap)
 
-    return rebuild([with_ties(root, by_state=True)], spelt_out)[0]
+    return rebuild([root], change)[0]
 
 
 def _tail(gap: Node) -> Node:

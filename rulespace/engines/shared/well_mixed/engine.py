@@ -2,7 +2,7 @@
 
 The 16 automata in two-player games have kernels of their own. Any other rule that can be traced
 gets generated kernels, which hand the points that they doubt to the plain path. The plain path is
-NumPy, and serves every rule.
+NumPy, serves every rule, and in turn hands what floats cannot settle to the reference.
 """
 
 from abc import abstractmethod
@@ -90,7 +90,7 @@ class WellMixedEngine(Engine):
             kind = self.path(family[0], points.players).kind
             if kind == "automaton":
                 solved = self.solve_automata(family, points, N, outputs)
-            elif kind == "traced":
+            elif kind == "traced" and self.has_kernels(family[0]):
                 solved = self.solve_traced(family, points, N, outputs)
             else:
                 solved = (self.solve_plain(rule, points, N, outputs) for rule in family)
@@ -125,6 +125,10 @@ class WellMixedEngine(Engine):
         self, rules: Sequence[Rule], points: Points, N: Any, outputs: Collection[str]
     ) -> Iterable[Results]:
         """Each automaton's results, from their own kernels."""
+
+    @abstractmethod
+    def has_kernels(self, rule: Rule) -> bool:
+        """Whether the generated kernels serve this traced rule."""
 
     @abstractmethod
     def run_kernels(

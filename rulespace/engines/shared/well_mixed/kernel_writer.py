@@ -18,7 +18,7 @@ from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import Node
 from rulespace.compiler.operations import OPERATIONS
 
-_LOGARITHMS = ("log", "log_sigmoid", "logaddexp", "logsubexp", "add_log_weight")
+_LOGARITHMS = ("log", "log_sigmoid", "logaddexp", "add_log_weight")
 
 
 class Writer:

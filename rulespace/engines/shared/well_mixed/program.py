@@ -13,11 +13,13 @@ from typing import Any
 
 import numpy as np
 
+from rulespace.compiler.accuracy import BELOW_EXPLORATION, guard
 from rulespace.compiler.algebra.products import SHARES
-from rulespace.compiler.algebra.stable import stable_parts
+from rulespace.compiler.algebra.stable import nan_tests, stable_parts
 from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import (
     INFINITY,
+    ONE,
     ZERO,
     Node,
     is_fixed,
@@ -25,12 +27,13 @@ from rulespace.compiler.expression_graph import (
     rebuild,
     walk,
 )
-from rulespace.compiler.ties import line_rounding, with_ties
+from rulespace.compiler.ties import line_tests, rounding_of, with_ties
 from rulespace.compiler.tracing.record import Recorded, RecordedWellMixed, node_of
 from rulespace.engines.points import Points
 from rulespace.model.parameter import Array
 from rulespace.model.rules.individual import SEEN, Peer
 
+_MOST_COMPILED = 2500  # operations
 _SEEN = {name: leaf("seen", name) for name in SEEN}
 _SHARES = {("seen", share.value) for share in SHARES}
 #: In an infinite population both strategies are described as a cooperator would describe them.
@@ -44,7 +47,7 @@ class Program:
 
     #: The logarithms of chances, or of the terms of a flow.
     logs: tuple[Node, ...]
-    #: What must hold everywhere, or else the rule is at fault.
+    #: Where one of these is 0, or a logarithm is NaN, only the reference can tell the chance.
     tests: tuple[Node, ...] = ()
 
     @cached_property
@@ -56,6 +59,11 @@ class Program:
         """The largest parts that depend on the point alone."""
         nodes = walk(self.logs + self.tests, lambda node: node.op == "line" or is_fixed(node))
         return [node for node in nodes if is_fixed(node) and node.op != "constant"]
+
+    @cached_property
+    def is_worth_compiling(self) -> bool:
+        """A very long program would take LLVM longer than NumPy needs for most studies."""
+        return sum(1 for _ in walk(self.logs + self.tests)) <= _MOST_COMPILED
 
     @cached_property
     def key(self) -> str:
@@ -72,9 +80,21 @@ def is_of_shares(node: Node) -> bool:
 @cache
 def side_program(written: tuple[Node, ...], cooperates: bool, infinite: bool) -> Program:
     """One strategy's log chances: of switching, or of each situation of a space."""
-    parts = [stable_parts(bind(node, cooperates, infinite)) for node in written]
-    tests = dict.fromkeys(test for _, found in parts for test in found)
-    return Program(tuple(with_lines(log) for log, _ in parts), tuple(map(with_lines, tests)))
+    program = unguarded_program(written, cooperates, infinite)
+    guards = (guard(log, BELOW_EXPLORATION) for log in program.logs)
+    return Program(program.logs, (*program.tests, *(test for test in guards if test is not ONE)))
+
+
+@cache
+def unguarded_program(written: tuple[Node, ...], cooperates: bool, infinite: bool) -> Program:
+    """``side_program`` without the tests that floats have kept the chances' digits."""
+    logs, tests = [], []
+    for root in written:
+        bound = bind(root, cooperates, infinite)
+        log, required = stable_parts(bound)
+        logs.append(with_lines(log))
+        tests += [*map(with_lines, (*required, *nan_tests(bound))), *line_tests(logs[-1])]
+    return Program(tuple(logs), tuple(test for test in dict.fromkeys(tests) if test is not ONE))
 
 
 def with_lines(node: Node) -> Node:
@@ -131,6 +151,8 @@ def line_tables(
     """Each line's (point, entry) table, and its (point, 1) rounding error."""
     found = []
     for line in program.lines:
-        table, rounding = at_points([line.args[0], line_rounding(line)], points, peers, payoffs)
+        table, rounding = at_points(
+            [line.args[0], rounding_of(line.args[0])], points, peers, payoffs
+        )
         found.append((np.where(np.abs(table) <= rounding, 0.0, table), rounding))
     return found

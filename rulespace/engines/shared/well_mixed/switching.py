@@ -3,11 +3,15 @@
 The chain and the mean field ask the same question: how does someone behave whose peers hold a given
 share of cooperators? In a finite population, step k joins the states k and k + 1. The defector who
 may take it upwards and the cooperator who may take it downwards both have k cooperating peers.
+
+A traced rule's program is evaluated, and the states in which it fails a test are handed to the
+reference. So such a rule is refused only if the reference finds no chance either.
 """
 
 import math
 from collections.abc import Callable
 from functools import reduce
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -47,22 +51,30 @@ def log_switching(
     A traced rule's graph is evaluated, unless its function is wanted ``as_written``.
     """
     source, mu = rule.source, points.values["mu"][:, None]
+    shares = share_c, share_d
     written = None if as_written else trace(source).written
 
     def side(cooperates: bool) -> Array:
         switches = rule.switching[cooperates]
+        shape = len(points), share_c.shape[1]
         if isinstance(switches, bool):
-            log_q: Any = 0.0 if switches else -np.inf
+            return np.broadcast_to(_explored(0.0 if switches else -np.inf, mu), shape)
+        doubt: Any = np.False_
+        if written:
+            logs, doubt = _from_graph(written[cooperates], cooperates, points, shares, peers)
         else:
-            if written:
-                logs = _from_graph(
-                    source, written[cooperates], cooperates, points, (share_c, share_d), peers
+            logs = _from_function(source, cooperates, points, shares, peers)
+        with np.errstate(all="ignore"):
+            log_q = _explored(reduce(logaddexp, compress(logs, switches)), mu)
+        log_q = np.broadcast_to(log_q, shape)
+        if doubt.any():
+            log_q, doubt = log_q.copy(), np.broadcast_to(doubt, shape)
+            for row in np.flatnonzero(doubt.any(axis=1)).tolist():
+                x, rest = (np.broadcast_to(share, shape)[row] for share in shares)
+                log_q[row, doubt[row]] = _from_reference(
+                    rule, cooperates, points[row : row + 1], (x, rest), doubt[row], peers
                 )
-            else:
-                logs = _from_function(source, cooperates, points, (share_c, share_d), peers)
-            with np.errstate(all="ignore"):
-                log_q = reduce(logaddexp, [log for log, s in zip(logs, switches, strict=True) if s])
-        return np.broadcast_to(_explored(log_q, mu), (len(points), share_c.shape[1]))
+        return log_q
 
     return side(False), side(True)
 
@@ -117,32 +129,29 @@ def _inputs(program: Program, points: Points, groups: Groups) -> Callable[[Node]
 
 
 def _from_graph(
-    owner: Rule | RuleSpace,
-    written: tuple[Node, ...],
-    cooperates: bool,
-    points: Points,
-    shares: Shares,
-    peers: float,
-) -> list[Array]:
-    """One strategy's log chances from its trace. At a fault, the function names the cause."""
+    written: tuple[Node, ...], cooperates: bool, points: Points, shares: Shares, peers: float
+) -> tuple[list[Array], Array]:
+    """One strategy's log chances from its trace, and where they are in doubt."""
     program = side_program(written, cooperates, math.isinf(peers))
     given = _inputs(program, points, Groups(cooperates, points.players, shares, peers))
     found = compute(program.logs + program.tests, given)
     logs, tests = found[: len(written)], found[len(written) :]
-    faults = [*map(np.isnan, logs), *(test == 0 for test in tests)]
-    if any(fault.any() for fault in faults):
-        shape = len(points), shares[0].shape[1]
-        row = int(np.broadcast_to(reduce(np.logical_or, faults), shape).any(axis=1).argmax())
-        one = [np.broadcast_to(share, shape)[row : row + 1] for share in shares]
-        _from_function(
-            owner, cooperates, points[row : row + 1], (one[0], one[1]), peers, traced=True
-        )
-        kind = "Rule" if isinstance(owner, Rule) else "Space"
-        text = (
-            f"{kind} {owner.name!r} gives a chance that is negative or not defined, such as 0 / 0."
-        )
-        raise _with_point(PluginError(text), owner, points, row, peers)
-    return logs
+    return logs, reduce(np.logical_or, [*map(np.isnan, logs), *(test == 0 for test in tests)])
+
+
+def _from_reference(
+    rule: Rule, cooperates: bool, point: Points, shares: Shares, doubted: Array, peers: float
+) -> Array:
+    """One point's log chances in the ``doubted`` states, exploration included."""
+    from rulespace.engines.shared.well_mixed import handover  # loads mpmath
+
+    x, rest = shares
+    try:
+        return handover.log_chances(rule, point, cooperates, x[doubted], rest[doubted], peers)
+    except (PluginError, InputError):
+        # The function's own error, if floats show one, says more about the cause.
+        _from_function(rule.source, cooperates, point, (x[None], rest[None]), peers, traced=True)
+        raise
 
 
 def _from_function(

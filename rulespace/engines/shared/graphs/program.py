@@ -1,0 +1,83 @@
+"""A traced rule on a graph: its expression graphs, and how much of the neighbourhood they look at.
+
+The less that is, the more of its chances the simulator can keep in a table. Each graph gives a log
+chance, or NaN where floats cannot be trusted and the reference must be asked.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+from rulespace.compiler.accuracy import BELOW_EXPLORATION, guard, is_accurate
+from rulespace.compiler.algebra.products import is_at_most_zero
+from rulespace.compiler.algebra.stable import nan_tests, requiring, stable
+from rulespace.compiler.expression_graph import NEVER, ZERO, Node, constant, walk
+from rulespace.compiler.ties import line_tests, with_ties
+from rulespace.engines.shared.graphs.lines import spelt_out
+
+#: No run is long enough to tell a chance below exp of this from another.
+_UNSEEN_IN_A_RUN = constant(-45)
+
+
+class NodeProgram(NamedTuple):
+    #: For a defector and a cooperator.
+    graphs: tuple[Node, ...]
+    #: The same for the simulator's loop, which needs no digits of a chance that it never sees.
+    for_runs: tuple[Node, ...]
+    #: Whether they check their own accuracy, and so may often be NaN.
+    is_guarded: bool
+    #: Whether the chance depends on what any neighbour earns.
+    asks_neighbours: bool
+    #: Whether it is a plain mean of chances, so that one random neighbour can decide.
+    asks_one_neighbour: bool
+    #: Whether, in such a mean, each neighbour of the same strategy adds nothing.
+    only_copies: bool
+    never_switches: bool
+
+
+@cache
+def node_program(written: tuple[Node, ...], has_tails: bool) -> NodeProgram:
+    """``written`` is the trace of a defector's and of a cooperator's log chance."""
+    logs = [stable(root) for root in written]
+    marked = [with_ties(log, by_state=True) for log in logs]
+    tests = [
+        [*line_tests(log), *(with_ties(test, by_state=True) for test in nan_tests(root))]
+        for root, log in zip(written, marked, strict=True)
+    ]
+
+    def checked(negligible: Node) -> tuple[Node, ...]:
+        return tuple(
+            spelt_out(requiring(log, [*own, guard(log, negligible)]), has_tails)
+            for log, own in zip(marked, tests, strict=True)
+        )
+
+    asks_one = all(map(_is_mean_of_chances, logs))
+    return NodeProgram(
+        graphs=checked(BELOW_EXPLORATION),
+        for_runs=checked(_UNSEEN_IN_A_RUN),
+        is_guarded=any(tests) or not all(map(is_accurate, marked)),
+        asks_neighbours=_asks_neighbours(logs),
+        asks_one_neighbour=asks_one,
+        only_copies=asks_one
+        and all(log.op == "average" and log.args[own] is NEVER for own, log in enumerate(logs)),
+        never_switches=logs == [NEVER, NEVER],
+    )
+
+
+def _asks_neighbours(roots: Sequence[Node]) -> bool:
+    return any(
+        node.op == "average"
+        or (node.op == "seen" and node.value in ("payoff_other", "payoff_same"))
+        for node in walk(roots)
+    )
+
+
+def _is_mean_of_chances(log: Node) -> bool:
+    if log.op != "average":
+        return not _asks_neighbours([log])
+    bodies = log.args[:2]
+    is_plain = log.value[:2] == (True, False) and log.args[2] is ZERO
+    # A mean of differences has always asked every neighbour, and a seed must keep its run.
+    subtracts = any(node.op == "rise" for node in walk(bodies))
+    are_chances = all(map(is_at_most_zero, bodies)) and not subtracts
+    return is_plain and are_chances and not _asks_neighbours(bodies)
