@@ -1,5 +1,6 @@
 # The public API. lazy_loader reads this list, and loads each name on first use.
 
+from .analysis.audit import audit as audit
 from .analysis.boundary.boundary import boundary as boundary
 from .analysis.comparison.compare import compare as compare
 from .analysis.comparison.finite_size import finite_size as finite_size

@@ -10,7 +10,7 @@ import rulespace as rs
 PATH = Path(__file__).parents[1] / "docs" / "api.md"
 SECTIONS = {
     "Solving": "sweep run open status solve equilibria simulate weak_selection",
-    "Asking": "classify compare boundary trend finite_size plot report export",
+    "Asking": "classify compare boundary trend finite_size audit plot report export",
     "Listing": "rules games networks studies",
     "Extending": "register Rule Rule.from_formula RuleSpace RuleSpace.from_formulas Individual "
     "Individual.weigh Individual.average Individual.require log_sigmoid Parameter Game Network "

@@ -1,4 +1,4 @@
-"""The commands that ask a store a question: classify, compare, boundary and trend."""
+"""The commands that ask a store a question: classify, compare, boundary, trend and audit."""
 
 from typing import Any
 
@@ -6,8 +6,15 @@ import click
 
 import rulespace as rs
 from rulespace.cli import options
-from rulespace.cli.output import answer_path, print_classification, print_table, write_answer
-from rulespace.errors import InputError
+from rulespace.cli.output import (
+    answer_path,
+    note,
+    print_classification,
+    print_table,
+    printable,
+    write_answer,
+)
+from rulespace.errors import InputError, RulespaceError
 
 _LONGEST_TABLE, _LONGEST_COMPARISON = 2000, 100
 _FILES = ".csv, .nc, .png, .pdf or .svg."
@@ -128,4 +135,27 @@ def trend(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
     print_table(table, as_json, as_csv, notes, digits=3)
 
 
-COMMANDS = [classify, compare, boundary, trend]
+@click.command()
+@options.selection
+@click.option("--points", default=50, show_default=True, help="How many points to check.")
+@click.option("--seed", default=0, show_default=True, help="Decides which points are drawn.")
+@options.formats
+def audit(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
+    """Recompute some exact points, with the rules exactly as written.
+
+    Every variable is checked, unless --of names one. It exits 1 if a point differs.
+    """
+    from rulespace.analysis.audit import audit_table
+
+    table = audit_table(store, **given)
+    summary, warnings = table.attrs["summary"], table.attrs["warnings"]
+    agrees = table["agrees"].all()
+    print_table(table, as_json, as_csv, [summary, *warnings] if agrees else warnings, digits=10)
+    if as_json or as_csv:
+        for line in warnings:
+            note(printable(line))
+    if not agrees:
+        raise RulespaceError(f"{summary} Run the study into a new store, and audit that.")
+
+
+COMMANDS = [classify, compare, boundary, trend, audit]

@@ -5,7 +5,7 @@ the model has one rule.
 """
 
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
@@ -87,5 +87,25 @@ class Simulates:
         """A function from a replicate's number to its run, recorded after each ``every`` updates.
 
         Several threads may call it at once.
+        """
+        raise NotImplementedError
+
+
+class Recomputed(NamedTuple):
+    """An output's true value, and how far from it the engine's own may be."""
+
+    value: Any
+    tolerance: float
+
+
+class HasReference:
+    """An audit can compute a point again, in a way that shares nothing with the engine's own."""
+
+    def recompute(
+        self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
+    ) -> dict[str, Recomputed]:
+        """Every output at one point. ``stored`` has the values under audit, as places to look at.
+
+        It raises CannotCheck, with the reason, where it cannot be certain or would take too long.
         """
         raise NotImplementedError

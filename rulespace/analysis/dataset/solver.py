@@ -36,9 +36,9 @@ _PAYOFFS = {"R": (0, 1), "S": (0, 0), "T": (1, 1), "P": (1, 0)}
 
 
 class Solver:
-    """The study that made a dataset, provided that its rules and games are still the same."""
+    """The study that made a dataset. With ``verify``, its rules and games must not have changed."""
 
-    def __init__(self, data: xr.Dataset) -> None:
+    def __init__(self, data: xr.Dataset, verify: bool = True) -> None:
         if "study" not in data.attrs:
             raise InputError(
                 "This query solves new points, so it needs the attribute `study`. Give it a "
@@ -51,15 +51,22 @@ class Solver:
                 "This query needs the study's own rules and games: install their plugin, name its "
                 f"file with --plugin, or pass them to rulespace.register. {error}"
             ) from None
-        # Probes sample the whole table of cases, which a selection of a large one has lost.
-        if not study.cases or study.cases.as_spec() == json.loads(data.attrs["study"])["cases"]:
-            for difference in changed(json.loads(data.attrs.get("probes", "{}")), probe(study)):
-                raise InputError(f"Since this data was made, {difference}. Run the study again.")
         self._data, self._rules = data, {rule.name: rule for rule in study.rules}
+        if verify and (changes := self.changes()):
+            raise InputError(f"{changes[0]} Run the study again.")
         #: The parameters that vary in the study, and are not expressions of others.
         self.swept = {name for columns in study.sweeps.values() for name in columns}
         #: The parameters to read from the data. Joined sweeps may vary one that the study fixed.
         self.given = [name for name in (*sorted(self.swept), *study.fixed) if name in data.coords]
+
+    def changes(self) -> list[str]:
+        """A sentence for each rule, game or network that no longer answers as it did."""
+        study, attrs = self.study, self._data.attrs
+        # Probes sample the whole table of cases, which a selection of a large one has lost.
+        if study.cases and study.cases.as_spec() != json.loads(attrs["study"])["cases"]:
+            return []
+        differences = changed(json.loads(attrs.get("probes", "{}")), probe(study))
+        return [f"Since this data was made, {difference}." for difference in differences]
 
     def rule(self, name: str) -> Rule:
         if name not in self._rules:

@@ -10,7 +10,14 @@ import numpy as np
 
 from rulespace.compiler.tracing.trace import trace
 from rulespace.engines import variables
-from rulespace.engines.abilities import CountsCooperators, Distribution, Simulates, Trajectory
+from rulespace.engines.abilities import (
+    CountsCooperators,
+    Distribution,
+    HasReference,
+    Recomputed,
+    Simulates,
+    Trajectory,
+)
 from rulespace.engines.chain import earnings
 from rulespace.engines.chain.long_run import long_run, summarise
 from rulespace.engines.points import Points
@@ -36,7 +43,7 @@ _BYTES_A_STATE, _BYTES_A_STATE_AND_PLAYER = 300, 16
 _MOST_EARNINGS = 2_000_000  # points times states, in one call of the kernels
 
 
-class Chain(WellMixedEngine, CountsCooperators, Simulates):
+class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
     outputs = (
         variables.ABUNDANCE,
         variables.ABUNDANCE_ERROR,
@@ -142,6 +149,13 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
             if "fixation_time" in outputs:
                 found["fixation_time"] = settling.fixation_time(up, down, x0)
         return found
+
+    def recompute(
+        self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
+    ) -> dict[str, Recomputed]:
+        from rulespace.engines.reference import recompute  # loads mpmath
+
+        return recompute.finite_chain(model, point)
 
     def steps(self, model: Model, values: Values, N: int) -> tuple[Array, Array]:
         up, down = np.empty((2, len(values["N"]), N))

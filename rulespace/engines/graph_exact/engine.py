@@ -5,6 +5,7 @@ from types import MappingProxyType
 
 import numpy as np
 
+from rulespace.engines.abilities import HasReference, Recomputed
 from rulespace.engines.shared.graphs.engine import GraphEngine, GraphPoint
 from rulespace.errors import InputError
 from rulespace.model.model import Model
@@ -14,7 +15,7 @@ from rulespace.model.parameter import Array, Values
 _MOST_NODES = 12
 
 
-class GraphExact(GraphEngine):
+class GraphExact(GraphEngine, HasReference):
     versions = MappingProxyType({"exact solver for graphs": "2"})
 
     def takes(self, model: Model, N: Array) -> Array:
@@ -31,6 +32,13 @@ class GraphExact(GraphEngine):
 
     def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
         return 1e-3 + 0.04 * 7.0 ** (N - 10)
+
+    def recompute(
+        self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
+    ) -> dict[str, Recomputed]:
+        from rulespace.engines.reference import recompute  # loads mpmath
+
+        return recompute.small_graph(model, point)
 
     def solve_point(self, point: GraphPoint, outputs: Collection[str]) -> Mapping[str, float]:
         from rulespace.engines.graph_exact.configurations import solve_exactly  # loads the compiler

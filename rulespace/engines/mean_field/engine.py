@@ -3,13 +3,13 @@
 ``rest_points`` has the method in plain NumPy. ``automata`` and ``compiled`` are its two fast paths.
 """
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
 
 import numpy as np
 
 from rulespace.compiler.tracing.trace import trace
-from rulespace.engines.abilities import HasFlow, RestPoints
+from rulespace.engines.abilities import HasFlow, HasReference, Recomputed, RestPoints
 from rulespace.engines.mean_field import trajectory
 from rulespace.engines.mean_field.flow import flow_of
 from rulespace.engines.mean_field.rest_points import mean_field, rest_points, stuck_ends
@@ -22,7 +22,7 @@ from rulespace.model.parameter import Array, Values
 from rulespace.model.rules.rule import Rule
 
 
-class MeanField(WellMixedEngine, HasFlow):
+class MeanField(WellMixedEngine, HasFlow, HasReference):
     outputs = (
         Variable("equilibrium", "share of cooperators in an infinite population", lacks=("N",)),
         Variable(
@@ -68,6 +68,13 @@ class MeanField(WellMixedEngine, HasFlow):
 
     def run_numpy(self, rule: Rule, points: Points, N: None, outputs: Collection[str]) -> Results:
         return mean_field(rule, points)
+
+    def recompute(
+        self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
+    ) -> dict[str, Recomputed]:
+        from rulespace.engines.reference import recompute  # loads mpmath
+
+        return recompute.infinite_population(model, point, stored)
 
     def rest_points(self, model: Model, values: Values) -> RestPoints:
         positions, batches = np.arange(len(values["x0"])), []

@@ -27,6 +27,8 @@ def as_typed(value: float, scale: float = 0.0) -> Fraction | float:
     if float(f"{value:.15g}") == value:
         return simple if float(simple) == value else printed
     size = max(abs(value), scale)
+    if (short := round(printed, 8)) and abs(short - printed) <= math.ulp(1.0):
+        return short  # as of 1 - 0.9995, whose error is that of numbers near 1
     for near, rounding in (
         (round(printed, 8 - math.floor(math.log10(size))), _ROUNDING),
         (simple, _ROUNDING),

@@ -34,6 +34,12 @@ class OnGraph:
         self._weights = cache(self._weights_of)
         self._earns, self._chance = cache(point.payoff), cache(point.chance)
 
+    @property
+    def largest_payoff(self) -> float:
+        """A bound on the size of any node's payoff."""
+        totals = (self._weights(node)[1] for node in range(self._graph.nodes))
+        return self._point.largest_payoff * (float(max(totals)) if self._summed else 1.0)
+
     def _weights_of(self, node: int) -> tuple[dict[int, Fraction], Fraction]:
         """Each neighbour's share of the node's total weight, and that total."""
         graph = self._graph

@@ -72,6 +72,11 @@ def flow_sign(point: ExactPoint, x: Fraction | float) -> int:
     return point.certain(lambda: reals.sign(_flow(point, fraction(x))))
 
 
+def log_speed(point: ExactPoint, x: Fraction) -> float:
+    """The logarithm of the flow's size."""
+    return point.certain(lambda: log_size(wide(_flow(point, x))))
+
+
 def _flow(point: ExactPoint, x: Fraction) -> Real:
     flow: Real = reals.ZERO
     for cooperates, weight in ((False, 1 - x), (True, -x)):

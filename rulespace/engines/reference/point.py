@@ -34,11 +34,13 @@ class ExactPoint:
     """A ``rule`` at the ``values`` of its parameters, and of x0 and mu.
 
     ``game`` is a Game, whose parameters are then among the values, or a table of payoffs as
-    (strategy C or D, cooperating co-players). Every method raises CannotCheck if it cannot be
-    certain, and PluginError or InputError if the rule gives no chance.
+    (strategy C or D, cooperating co-players). Each payoff is that of so many ``games``. Every
+    method raises CannotCheck if it cannot be certain, and PluginError if the rule gives no chance.
     """
 
-    def __init__(self, rule: Rule, game: Game | Array, values: Mapping[str, float]) -> None:
+    def __init__(
+        self, rule: Rule, game: Game | Array, values: Mapping[str, float], games: int = 1
+    ) -> None:
         self.rule, self._values = rule, {name: float(value) for name, value in values.items()}
         self._exact = {
             name: Exact(as_typed(value), frozenset([name])) for name, value in self._values.items()
@@ -46,9 +48,12 @@ class ExactPoint:
         self.x0, self.mu = fraction(values.get("x0", 0.5)), fraction(values.get("mu", 0.0))
         table = self._table_of(game) if isinstance(game, Game) else _typed_table(game)
         self.players = len(table[0])
+        self.largest_payoff = games * float(max(abs(entry) for row in table for entry in row))
         # Whole numbers over one denominator make a mean over a large group cheap.
         self._denominator = math.lcm(*(entry.denominator for row in table for entry in row))
-        self._numerators = [[int(entry * self._denominator) for entry in row] for row in table]
+        self._numerators = [
+            [int(games * entry * self._denominator) for entry in row] for row in table
+        ]
 
     def _table_of(self, game: Game) -> Sequence[Sequence[Fraction]]:
         """The game's function on exact numbers. If that fails, its floats as typed."""

@@ -1,0 +1,71 @@
+"""One point of a model by the reference, with the accuracy that each engine promises there."""
+
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+from rulespace.engines.abilities import Recomputed
+from rulespace.engines.reference import chain, mean_field
+from rulespace.engines.reference.graph import OnGraph
+from rulespace.engines.reference.point import ExactPoint
+from rulespace.errors import CannotCheck
+from rulespace.model.model import Model
+
+#: At these limits a point takes some ten seconds.
+MOST_STATES, MOST_NODES = 10_000, 10
+_ABSOLUTE, _RELATIVE = 1e-9, 1e-6
+#: Where the flow has a double or a triple root, floats can place it only this well.
+_BY_ORDER_OF_ROOT = {2: 1e-7, 3: 1e-4}
+
+
+def finite_chain(model: Model, values: Mapping[str, float]) -> dict[str, Recomputed]:
+    N = int(values["N"])
+    if N > MOST_STATES:
+        raise CannotCheck(f"N is above {MOST_STATES:,}, which is too slow in exact arithmetic.")
+    games = N - 1 if model.population.payoffs == "sum" else 1
+    point = ExactPoint(model.rules[0], model.game, values, games)
+    return _with_tolerances(chain.solve(point, N), point.largest_payoff, values)
+
+
+def small_graph(model: Model, values: Mapping[str, float]) -> dict[str, Recomputed]:
+    if values["N"] > MOST_NODES:
+        raise CannotCheck(f"A graph of over {MOST_NODES} nodes is too slow in exact arithmetic.")
+    point, graph = ExactPoint(model.rules[0], model.game, values), model.network.graph(values)
+    on_graph = OnGraph(point, graph, summed=model.population.payoffs == "sum")
+    return _with_tolerances(on_graph.solve(), on_graph.largest_payoff, values)
+
+
+def _with_tolerances(
+    found: Mapping[str, Any], largest_payoff: float, values: Mapping[str, float]
+) -> dict[str, Recomputed]:
+    # Where two distant peaks weigh nearly the same, rounding the inputs moves the answer this much.
+    beta, largest = values.get("beta", 0.0), max(largest_payoff, abs(values.get("A", 0.0)))
+    conditioning = 2e-16 * values["N"] * beta * largest if beta < math.inf else 0.0
+    absolute = _ABSOLUTE + min(conditioning, _RELATIVE)
+    tolerances = dict.fromkeys(found, absolute)
+    tolerances["mean_payoff"] = absolute * max(largest_payoff, 1.0)
+    for name in found.keys() & {"settling_time", "fixation_time"}:
+        tolerances[name] = _RELATIVE * found[name] if math.isfinite(found[name]) else 0.0
+    return {name: Recomputed(value, tolerances[name]) for name, value in found.items()}
+
+
+def infinite_population(
+    model: Model, values: Mapping[str, float], stored: Mapping[str, Any]
+) -> dict[str, Recomputed]:
+    point = ExactPoint(model.rules[0], model.game, values)
+    found = mean_field.solve(point, look_at=[float(stored.get("equilibrium", math.nan))])
+    order = _order_of_root(point, found["equilibrium"])
+    return {
+        "equilibrium": Recomputed(found["equilibrium"], _BY_ORDER_OF_ROOT.get(order, _ABSOLUTE)),
+        "n_stable": Recomputed(found["n_stable"], 0.0),
+    }
+
+
+def _order_of_root(point: ExactPoint, root: float) -> int:
+    """The power of the distance with which the flow dies away as it reaches an inner root."""
+    step = math.copysign(1e-6, point.x0 - root)
+    if root == point.x0 or not 1e-5 < root < 1 - 1e-5:
+        return 1
+    near, far = (mean_field.log_speed(point, Fraction(root + k * step)) for k in (1, 2))
+    return round((far - near) / math.log(2)) if math.isfinite(far - near) else 1
