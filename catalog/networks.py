@@ -92,15 +92,43 @@ def _erdos_renyi_edges(N: int, degree: float) -> float:
 
 
 def scale_free(N: int, random: Generator, degree: int) -> Graph:
-    """Start from a complete graph, so that no node has fewer edges than a newcomer brings."""
-    import rustworkx
+    """Barabási-Albert. It starts from a complete graph, so every node has degree/2 edges or more.
 
+    A newcomer draws ends of the edges before its own, until it has degree/2 different nodes. That
+    chooses nodes in proportion to their degrees. Many newcomers draw at
+    once, and one that drew the far end of an unsettled edge waits for it.
+
+    rustworkx's generator counts the starting edges twice, and networkx's is slow at a million.
+    """
     brought = degree // 2
-    start = rustworkx.generators.complete_graph(brought + 1)
-    drawn = rustworkx.barabasi_albert_graph(N, brought, int(random.integers(2**63)), start)
-    a, b = np.asarray(drawn.edge_list(), dtype=np.int32).T
-    del drawn
-    return Graph.from_edges(N, a, b)
+    founding = np.transpose(np.triu_indices(brought + 1, 1))
+    ends = np.full((len(founding) + (N - brought - 1) * brought, 2), -1, dtype=np.int32)
+    ends[: len(founding)] = founding
+    ends[len(founding) :, 0] = np.repeat(np.arange(brought + 1, N), brought)
+    first = brought + 1
+    while first < N:
+        # Batches grow with the graph, which keeps the chains of waiting short.
+        newcomers = np.arange(first, min(N, first + 1 + 4 * first // brought))
+        _attach(ends, len(founding) + (newcomers - brought - 1) * brought, brought, random)
+        first += len(newcomers)
+    return Graph.from_edges(N, ends[:, 0], ends[:, 1])
+
+
+def _attach(
+    ends: NDArray[np.int32], starts: NDArray[np.int64], count: int, random: Generator
+) -> None:
+    """Fill in the far ends, -1 so far, of the ``count`` edges from each of the rows ``starts``."""
+    drawn = random.integers(2 * starts[:, None], size=(len(starts), count))
+    while len(starts):
+        nodes = ends.ravel()[drawn]
+        order = nodes.argsort(axis=1, kind="stable")
+        nodes, drawn = (np.take_along_axis(part, order, axis=1) for part in (nodes, drawn))
+        known = nodes[:, 0] >= 0
+        repeated = (np.diff(nodes, prepend=-1) == 0) & known[:, None]
+        drawn[repeated] = random.integers(2 * starts[np.nonzero(repeated)[0]])
+        done = known & ~repeated.any(axis=1)
+        ends[starts[done, None] + np.arange(count), 1] = nodes[done]
+        starts, drawn = starts[~done], drawn[~done]
 
 
 def small_world(N: int, random: Generator, degree: int, rewiring: float) -> Graph:
@@ -205,7 +233,7 @@ NETWORKS = [
         "scale-free",
         scale_free,
         random=True,
-        libraries=["rustworkx"],
+        version="2",  # version 1 gave the founders too many edges
         fault=_not_even,
         edges=lambda N, degree: degree // 2 * (2 * N - degree // 2 - 1) // 2,
         smallest_degree=lambda N, degree: degree // 2,

@@ -220,7 +220,7 @@ class _Auditor:
     def changed_plugins(self) -> list[str]:
         """What may explain a difference: a rule, game or network that is not what it was."""
         with suppress(RulespaceError):
-            return self._solver.changes()
+            return list(self._solver.changes().values())
         return []
 
 

@@ -52,21 +52,31 @@ class Solver:
                 f"file with --plugin, or pass them to rulespace.register. {error}"
             ) from None
         self._data, self._rules = data, {rule.name: rule for rule in study.rules}
-        if verify and (changes := self.changes()):
-            raise InputError(f"{changes[0]} Run the study again.")
+        self._changes = self.changes() if verify else {}
+        # A changed network matters only to a query that solves points on it.
+        self._refuse_changed(key for key in self._changes if not key.startswith("network "))
         #: The parameters that vary in the study, and are not expressions of others.
         self.swept = {name for columns in study.sweeps.values() for name in columns}
         #: The parameters to read from the data. Joined sweeps may vary one that the study fixed.
         self.given = [name for name in (*sorted(self.swept), *study.fixed) if name in data.coords]
 
-    def changes(self) -> list[str]:
-        """A sentence for each rule, game or network that no longer answers as it did."""
+    def changes(self) -> dict[str, str]:
+        """A sentence for each rule, game or network that has changed, by its probe's key."""
         study, attrs = self.study, self._data.attrs
         # Probes sample the whole table of cases, which a selection of a large one has lost.
         if study.cases and study.cases.as_spec() != json.loads(attrs["study"])["cases"]:
-            return []
-        differences = changed(json.loads(attrs.get("probes", "{}")), probe(study))
-        return [f"Since this data was made, {difference}." for difference in differences]
+            return {}
+        then, now = json.loads(attrs.get("probes", "{}")), probe(study)
+        return {
+            key: f"Since this data was made, {difference}."
+            for key in sorted(then)
+            for difference in changed({key: then[key]}, now)
+        }
+
+    def _refuse_changed(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            if key in self._changes:
+                raise InputError(f"{self._changes[key]} Run the study again.")
 
     def rule(self, name: str) -> Rule:
         if name not in self._rules:
@@ -122,6 +132,7 @@ class Solver:
     ) -> Array:
         """One variable as (rule, point), for the group's rule or else for these ``rules``."""
         study, variable, model = self.study, VARIABLES[of], self.model(labels)
+        self._refuse_changed([f"network {model.network.name!r}"])
         if rules:
             model = replace(model, rules=list(map(self.rule, rules)))
         # Any value will do along a dimension that the variable lacks, and for N that is inf.

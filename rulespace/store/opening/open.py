@@ -1,10 +1,13 @@
 """Open a store, or a NetCDF file that was exported from one, as a lazy dataset."""
 
+import json
+import logging
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from rulespace.errors import InputError
-from rulespace.store.backends.locate import Location, files_at, is_netcdf
+from rulespace.model.registry import REGISTRY
+from rulespace.store.backends.locate import Files, Location, files_at, is_netcdf
 from rulespace.store.store import Store
 
 if TYPE_CHECKING:
@@ -25,10 +28,15 @@ def open(
     >>> rs.open("y.zarr")["abundance"].dims
     ('rule', 'A')
     """
+    dataset = _open(files_at(store, storage_options), partial)
+    _warn_of_outdated_networks(json.loads(dataset.attrs.get("probes", "{}")))
+    return dataset
+
+
+def _open(files: Files, partial: bool) -> "xr.Dataset":
     from rulespace.store.opening.lazy import dataset_of  # these two load xarray
     from rulespace.store.opening.netcdf import open_netcdf
 
-    files = files_at(store, storage_options)
     if is_netcdf(files):
         return open_netcdf(files, partial)
     opened = Store(files)
@@ -53,3 +61,16 @@ def open(
     if failed.any():
         dataset.attrs["partial"] += f", and the good points of {failed.sum():,} more"
     return dataset
+
+
+def _warn_of_outdated_networks(fingerprints: Mapping[str, Any]) -> None:
+    """Say which of the data's networks now have another version, and so build other graphs."""
+    for network in REGISTRY.entries("network"):
+        recorded = fingerprints.get(f"network {network.name!r}")
+        if recorded and recorded["version"] != network.version:
+            logging.getLogger("rulespace").warning(
+                "Warning: this data was made with version %s of the network %r, and version %s "
+                "builds other graphs. Its values for that network may be wrong. Run the study "
+                "again into a new store; --reuse keeps the other networks' points.",
+                *(recorded["version"], network.name, network.version),
+            )
