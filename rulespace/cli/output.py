@@ -127,7 +127,10 @@ def print_summary(data: "xr.Dataset", store: str = "STORE") -> None:
         print_classification(table)
         return
     lines, text, notes = summary(table, data)
-    notes.append(f"More: rulespace classify {store} --top 20 --no-trivial, or --by letter")
+    flags = "--top 20 --no-trivial"
+    if "unconditional" in data.coords and data["unconditional"].dims == ("rule",):
+        flags += " --where unconditional=false"
+    notes.append(f"More: rulespace classify {store} {flags}, or --by letter")
     print_rows(list(text.columns), text.to_numpy(), table.attrs["title"], notes, [*lines, ""])
 
 

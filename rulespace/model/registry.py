@@ -17,6 +17,7 @@ from typing import Any, TypeAlias
 from rulespace.errors import InputError, PluginError, brief, suggest
 from rulespace.model.games.game import Game
 from rulespace.model.populations.network import Network
+from rulespace.model.rules.codes import is_pattern, matching
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
 
@@ -275,6 +276,8 @@ class Registry:
             call = re.fullmatch(_CALL, item)
             if call and not self.has("rule", item):
                 return [self._combine(call[1], _arguments(call[2]))]
+            if is_pattern(item) and not self.has("rule", item):
+                return self._matching(item)
             item = self.find("rule", item)
         if isinstance(item, Family):
             return self.rules(list(item.rules))
@@ -285,6 +288,14 @@ class Registry:
         if not isinstance(item, Rule):
             raise InputError(f"`rules` takes names, Rule and RuleSpace objects, not {brief(item)}.")
         return [item]
+
+    def _matching(self, pattern: str) -> list[Rule]:
+        """The rules whose codes match. A pattern may leave out its space if only one fits."""
+        name = pattern.rpartition(":")[0]
+        entries = [self.find("rule", name)] if name else self.entries("rule")
+        spaces = [entry for entry in entries if isinstance(entry, RuleSpace)]
+        codes = {s.name: {rule.name: str(rule.code) for rule in s.rules} for s in spaces}
+        return [self.find("rule", rule) for rule in matching(pattern, codes)]
 
     def _combine(self, name: str, arguments: list[str]) -> Rule:
         """The rule that a call such as ``mix(SDUC, fermi)`` stands for."""

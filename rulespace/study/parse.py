@@ -22,6 +22,7 @@ from rulespace.model.parameter import STANDARD
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.population import PAYOFFS
 from rulespace.model.registry import REGISTRY
+from rulespace.model.rules.inferred import warn_of_taken_names
 from rulespace.model.rules.rule import Rule
 from rulespace.study.checks import check_grid, check_limits, check_mean_field
 from rulespace.study.files import find_study, read_study
@@ -109,7 +110,7 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     parameters.read_axes(written)
     cases = parse_cases(spec["cases"], folder, parameters.wanted) if "cases" in spec else None
     parameters.refuse_faults(cases)
-    properties = {key for rule in rules for key in rule.properties}
+    properties = {key for rule in rules for key in rule.declared_properties}
     refuse_reserved(parameters.needed, properties)
     study = assemble(spec.get("title", ""), rules, games, networks, parameters, cases)
     study = replace(
@@ -117,6 +118,7 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     )
     study = replace(study, outputs=parse_outputs(spec.get("outputs"), study))
     refuse_clashes(study, properties)
+    warn_of_taken_names(rules)
     check_limits(study)
     check_grid(study, keep_going)
     if not keep_going:

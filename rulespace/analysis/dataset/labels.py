@@ -15,7 +15,11 @@ from rulespace.errors import InputError, brief, suggest
 from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
+from rulespace.model.rules.codes import is_pattern, matching
 from rulespace.study.formulas import parse_formulas
+
+#: For each space: its situations, and the code of each of its rules.
+Spaces = dict[str, tuple[list[str], dict[str, str]]]
 
 
 def is_text(values: xr.DataArray) -> bool:
@@ -99,8 +103,22 @@ def along_rule(data: xr.Dataset | xr.DataArray, name: str) -> Array:
     return np.broadcast_to(data[name].values if name in data.coords else "", data.sizes["rule"])
 
 
+def spaces_of(data: xr.Dataset) -> Spaces:
+    """The spaces that have rules in the data: from its attributes, or else from the registry."""
+    labels = dict.fromkeys(map(str, data["rule"].values))
+    found: Spaces = {}
+    for space, described in json.loads(data.attrs.get("spaces", "{}")).items():
+        if codes := {k: code for k, code in described["rules"].items() if k in labels}:
+            found[space] = described["situations"], codes
+    for label in labels.keys() - {label for _, codes in found.values() for label in codes}:
+        rule = REGISTRY.find("rule", label) if REGISTRY.has("rule", label) else None
+        if rule is not None and (space := getattr(rule, "space", None)) is not None:
+            found.setdefault(space.name, (list(space.situations), {}))[1][label] = rule.code
+    return dict(sorted(found.items()))
+
+
 def rule_labels(data: xr.Dataset, names: Iterable[str]) -> list[str]:
-    """The dataset's labels for these names, aliases, families and spaces."""
+    """The dataset's labels for these names, aliases, families, spaces and patterns."""
     labels = [str(label) for label in data["rule"].values]
     present = set(labels)
     known: dict[str, list[str]] = {}
@@ -113,7 +131,9 @@ def rule_labels(data: xr.Dataset, names: Iterable[str]) -> list[str]:
     found = []
     for name in map(str, names):
         members = [name] if name in present else known.get(name.strip().lower())
-        if not members:
+        if not members and is_pattern(name):
+            members = _matching(data, name)
+        elif not members:
             try:
                 spec = json.loads(data.attrs.get("study", "{}")) if "(" in name else {}
                 meant = REGISTRY.rules(name, parse_formulas(spec))  # a mixture may hold a formula
@@ -126,3 +146,16 @@ def rule_labels(data: xr.Dataset, names: Iterable[str]) -> list[str]:
             raise InputError(f"The data has no rule {brief(name)}. {suggest(name, choices)}")
         found += members
     return list(dict.fromkeys(found))
+
+
+def _matching(data: xr.Dataset, pattern: str) -> list[str]:
+    """The labels of the rules whose codes match a pattern, such as "peer-aware:C.C....."."""
+    spaces = {name: codes for name, (_, codes) in spaces_of(data).items()}
+    if name := pattern.rpartition(":")[0].strip():
+        known = REGISTRY.find("rule", name).name if REGISTRY.has("rule", name) else name
+        named = {k: v for k, v in spaces.items() if k.lower() in (name.lower(), known.lower())}
+        if not (spaces := named):
+            raise InputError(f"The data has no rule of a space called {brief(name)}.")
+    if not (found := matching(pattern, spaces)):
+        raise InputError(f"No rule of the data matches {brief(pattern)}.")
+    return found

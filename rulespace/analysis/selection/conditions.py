@@ -15,9 +15,11 @@ import xarray as xr
 from rulespace.analysis.dataset.labels import has_cases, is_text, rule_labels
 from rulespace.analysis.dataset.regions import Comparison, comparisons_of, with_region
 from rulespace.analysis.dataset.solver import implied
+from rulespace.analysis.selection.properties import with_property
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
+from rulespace.model.rules.inferred import INFERRED
 from rulespace.study.parameters.axes import number_or_expression
 
 _SIGNS = {"≥": ">=", "≤": "<=", "≠": "!=", "==": "="}
@@ -27,6 +29,8 @@ _ITEMS = r",(?![^()]*\))"  # a comma outside parentheses
 
 def narrow(data: xr.Dataset, condition: str, keep: Collection[str] = ()) -> xr.Dataset:
     """The data that meets a condition. The rules in ``keep`` stay, whatever the condition."""
+    for name in re.findall(r"(?:^|\sand\s)\s*(\w+)", condition):
+        data = with_property(data, name)
     for left, sign, right in _parse(data, condition):
         if _name(data, right) and _number(data, left) is not None:
             left, sign, right = right, _MIRRORED[sign], left
@@ -71,7 +75,12 @@ def _warn_of_blanks(data: xr.Dataset, properties: list[str], dropped: Array) -> 
             listed = ", ".join(rules[:5])
             if len(rules) > 5:
                 listed += f" and {len(rules) - 5:,} more"
-            logging.getLogger("rulespace").warning("Left out for stating no %s: %s.", name, listed)
+            why = (
+                f"as not known to be {name} or not"
+                if name in INFERRED
+                else f"for stating no {name}"
+            )
+            logging.getLogger("rulespace").warning("Left out %s: %s.", why, listed)
 
 
 def _parse(data: xr.Dataset, condition: str) -> list[tuple[str, str, str]]:
@@ -90,7 +99,7 @@ def _parse(data: xr.Dataset, condition: str) -> list[tuple[str, str, str]]:
             return [(name, parts[1], label.rstrip(" ") if len(parts) == 3 else label)]
     if len(pieces := re.split(r"\s+and\s+", condition)) > 1:
         return [found for piece in pieces for found in _parse(data, piece)]
-    if name and len(parts) == 1 and data[name].dtype.kind == "b":
+    if name and len(parts) == 1 and (data[name].dtype.kind == "b" or name in INFERRED):
         return [(name, "=", "true")]
     if re.search(r"\sor\s", text):
         raise InputError(
@@ -169,6 +178,8 @@ def _labels(data: xr.Dataset, name: str, text: str) -> list[str]:
     if data[name].ndim > 1:  # too large to list its labels
         return [text, *(item.strip() for item in re.split(_ITEMS, text))]
     labels = dict.fromkeys(str(label) for label in data[name].values.flat)
+    if name in INFERRED and set(map(str.lower, labels)) <= {"true", "false", ""}:
+        labels |= dict.fromkeys(["true", "false"] if is_text(data[name]) else ["True", "False"])
     wanted = [text] if text in labels else re.split(_ITEMS, text)
     if name == "rule":
         return rule_labels(data, wanted)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rulespace.analysis.dataset.labels import spaces_of
 from rulespace.analysis.verdicts.levels import is_abundant, is_near_full
 from rulespace.analysis.verdicts.noise import TOLERANCE, no_error
-from rulespace.analysis.verdicts.pooling import spaces_of
 from rulespace.analysis.verdicts.ranking import ranked
 from rulespace.model.parameter import Array
+from rulespace.model.rules.codes import is_unconditional, shared_pattern, spell
 
 _MARKS = {
     "trivial": "trivial",
@@ -60,6 +61,9 @@ def for_reading(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             f"at {', '.join(places)}",
             lambda row: ", ".join(_place(row[f"best_{k}"]) for k in places),
         )
+    if "effect" in table:
+        add("effect", lambda row: f"{row['effect']:+.4f}" if row["pairs"] else "-")
+        add("pairs", lambda row: str(row["pairs"]))
     if attrs["by"]:
         add("top rule", lambda row: row["top_rule"])
     else:
@@ -147,6 +151,13 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
         if within := attrs["groups"][1:]:
             note += f", each counted once for every {' and '.join(within)} where it is"
         notes.append(f"{note}.")
+    if "effect" in table:
+        notes.append(
+            "effect: over the pairs of selected rules that differ in this letter alone, the mean "
+            "with this letter less the mean with the other. Judge a letter by this, not by `mean`."
+        )
+        if attrs["errors"]:
+            notes[-1] += " The means are simulated, so a small effect may be noise."
     if attrs["not_pooled"]:
         notes.append(f"Left out for having no code: {attrs['not_pooled']:,} of the rules.")
     if "ranking" in attrs:
@@ -180,22 +191,43 @@ def summary(table: pd.DataFrame, data: xr.Dataset) -> tuple[list[str], pd.DataFr
         counts = table[name].value_counts()
         words = (f"{counts[k]:,} {k}" for k in ("always", "sometimes", "never") if k in counts)
         lines.append(f"{name.replace('_', '-').capitalize()}: {', '.join(words)}.")
-    rivals = table if trivial.all() else table[~trivial]
+    rivals, aside = contenders(table, data)
     best = ranked(rivals, "mean", _SHOWN_OF_MANY)
     text, _ = for_reading(best)
     text = text.drop(columns=[name for name in text if name == "best" or name.startswith("at ")])
-    notes = [f"These have the highest mean{'' if trivial.all() else ', trivial rules aside'}."]
+    notes = [f"These have the highest mean{aside}."]
     # Rules that tie with the last are as good, though the screen has no room for them.
     leading = rivals[rivals["mean"] >= best["mean"].min() - TOLERANCE]
     if (unseen := len(leading) - len(best)) > 0:
         notes[0] += f" So {'have' if unseen > 1 else 'has'} {unseen:,} more."
     rules = set(leading.index.get_level_values("rule"))
-    for _, codes in spaces_of(data).values():
+    first = best.index.get_level_values("rule")[0]
+    for space, (situations, codes) in spaces_of(data).items():
         if len(rules) > 1 and rules <= codes.keys():
-            columns = zip(*(codes[rule] for rule in rules), strict=True)
-            shared = "".join(c[0] if len(set(c)) == 1 else "." for c in columns)
+            shared = shared_pattern(codes[rule] for rule in rules)
             if shared.strip("."):
-                notes[0] += f" Their codes share {shared} (a dot varies)."
+                notes[0] += f" Their codes share {space}:{shared} (a dot varies)."
+        if first in codes:
+            notes.append(f"{first} in words: {spell(codes[first], situations)}")
     if table.attrs["absent"]:
         notes.append(f"{table.attrs['absent']:,} points have no value, and are left out.")
     return lines, text, notes
+
+
+def contenders(table: pd.DataFrame, data: xr.Dataset) -> tuple[pd.DataFrame, str]:
+    """The rows that are worth ranking, and a clause that says which are not.
+
+    A rule that never leaves C is first at any mu, though with mu > 0 it is not trivial.
+    """
+    codes = (pair for _, codes in spaces_of(data).values() for pair in codes.items())
+    unconditional = [rule for rule, code in codes if is_unconditional(code)]
+    marked = {
+        "trivial": table["trivial"].astype(bool).to_numpy(),
+        "unconditional": table.index.get_level_values("rule").isin(unconditional),
+    }
+    kept, aside = np.ones(len(table), dtype=bool), []
+    for word, out in marked.items():
+        if (kept & out).any() and (kept & ~out).any():
+            kept &= ~out
+            aside.append(word)
+    return table[kept], f", {' and '.join(aside)} rules aside" if aside else ""

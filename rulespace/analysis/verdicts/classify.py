@@ -17,10 +17,11 @@ from rulespace.analysis.dataset.labels import along_rule, case_parameters, place
 from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.tiles import may_be_undefined
 from rulespace.analysis.selection.description import describe_selection
+from rulespace.analysis.selection.properties import with_property
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels
 from rulespace.analysis.verdicts.marks import Marks, is_finite
-from rulespace.analysis.verdicts.pooling import pools
+from rulespace.analysis.verdicts.pooling import letter_effects, pools
 from rulespace.analysis.verdicts.ranking import check_top, ranked
 from rulespace.analysis.verdicts.tally import Tally, verdicts
 from rulespace.model.parameter import Array, Parameter
@@ -61,7 +62,9 @@ def classify(
 
     ``sort`` names a column to rank by, largest first. ``top`` keeps so many rows, by default
     those of highest mean. ``trivial=False`` leaves out the trivial rules. ``by`` pools the rules
-    by a property, or with "letter" by each letter of their codes.
+    by a property, or with "letter" by each letter of their codes. A letter also has an
+    ``effect``: over the ``pairs`` of selected rules that differ in it alone, the mean with this
+    letter less the mean with the other.
 
     >>> data = rs.sweep("automata", "donation", A=[0.2, 0.8], rho=0.1, beta=10, N=20)
     >>> rs.classify(data, trivial=False, top=2)["abundant"].to_dict()
@@ -87,7 +90,7 @@ def classification(
     """The table for a selection. ``effort`` limits the solving that the marks may do."""
     values = measure(data, of, levelled=True)
     check_levels(abundant, near_full, values.name)
-    pooled = pools(data, by) if by is not None else None
+    pooled = pools(with_property(data, by), by) if by is not None else None
     flags: dict[str, Any] = {"n_stable": lambda count: (count == 0) | (count > 1)}
     if is_finite(data, values):
         flags = {"unique": _is_false, "settled": _is_false, "settling_time": lambda t: t > slow}
@@ -100,6 +103,9 @@ def classification(
         table = table.infer_objects() if not trivial else table
     else:
         table = _of_pools(values, tally, *pooled, kept)
+    if by == "letter":
+        effects = letter_effects(data, np.where(kept, _shares(tally.counts)["mean"], np.nan))
+        table = table.assign(**{name: column.ravel() for name, column in effects.items()})
     absent = int(tally.counts["cells"].sum() - tally.counts["points"].sum())
     table.attrs = {
         "answer": "classification",

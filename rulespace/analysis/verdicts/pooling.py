@@ -1,32 +1,16 @@
-"""Sets of rules that share a property, or a letter of their codes."""
+"""Sets of rules that share a property, or a letter of their codes, and the effect of a letter.
 
-import json
+A pool's mean is not its letter's effect, because a selection may tie letters together: among the
+ergodic rules, a C in one place may force a D in another. The effect compares matched pairs.
+"""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import along_rule
+from rulespace.analysis.dataset.labels import along_rule, spaces_of
 from rulespace.errors import InputError, unknown
 from rulespace.model.parameter import Array
-from rulespace.model.registry import REGISTRY
-
-#: For each space: its situations, and the code of each of its rules.
-Spaces = dict[str, tuple[list[str], dict[str, str]]]
-
-
-def spaces_of(data: xr.Dataset) -> Spaces:
-    """The spaces that have rules in the data: from its attributes, or else from the registry."""
-    labels = dict.fromkeys(map(str, data["rule"].values))
-    found: Spaces = {}
-    for space, described in json.loads(data.attrs.get("spaces", "{}")).items():
-        if codes := {k: code for k, code in described["rules"].items() if k in labels}:
-            found[space] = described["situations"], codes
-    for label in labels.keys() - {label for _, codes in found.values() for label in codes}:
-        rule = REGISTRY.find("rule", label) if REGISTRY.has("rule", label) else None
-        if rule is not None and (space := getattr(rule, "space", None)) is not None:
-            found.setdefault(space.name, (list(space.situations), {}))[1][label] = rule.code
-    return dict(sorted(found.items()))
 
 
 def pools(data: xr.Dataset, by: str) -> tuple[pd.DataFrame, Array]:
@@ -63,3 +47,25 @@ def _letters(data: xr.Dataset) -> tuple[pd.DataFrame, Array]:
     frame = pd.DataFrame(rows, columns=["space", "position", "letter", "plays", "situation"])
     frame = frame.set_index(["space", "position", "letter"])
     return frame if len(spaces) > 1 else frame.droplevel("space"), np.array(members)
+
+
+def letter_effects(data: xr.Dataset, means: Array) -> dict[str, Array]:
+    """The columns `effect` and `pairs`, with a row for each pool by letter.
+
+    ``means`` runs over the groups, and is NaN where a rule does not count. Over the pairs of rules
+    that differ in one letter alone, its effect is the mean with it less the mean with the other.
+    """
+    places = {str(label): k for k, label in enumerate(data["rule"].values)}
+    effects, pairs = [], []
+    for situations, codes in spaces_of(data).values():
+        place = {code: places[label] for label, code in codes.items()}
+        for k in range(2 * len(situations)):
+            twins = {code: f"{code[:k]}D{code[k + 1 :]}" for code in place if code[k] == "C"}
+            with_c = [code for code, twin in twins.items() if twin in place]
+            with np.errstate(invalid="ignore"):
+                gaps = means[[place[c] for c in with_c]] - means[[place[twins[c]] for c in with_c]]
+                count = (~np.isnan(gaps)).sum(axis=0)
+                effect = np.nansum(gaps, axis=0) / count
+            effects += [effect, 0 - effect]
+            pairs += [count, count]
+    return {"effect": np.array(effects), "pairs": np.array(pairs)}

@@ -15,11 +15,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import has_network
-from rulespace.analysis.verdicts.pooling import Spaces
+from rulespace.analysis.dataset.labels import Spaces, has_network
 from rulespace.figures.data.study_lookup import games_in, labels_of, networks_in
 from rulespace.figures.report.markup import Html, join, short, table, tag
-from rulespace.figures.report.verdicts import spell
+from rulespace.model.rules.codes import spell
 from rulespace.study.study import Study
 
 _MOST = 40

@@ -14,11 +14,11 @@ from string import Template
 import numpy as np
 
 from rulespace.analysis.dataset.groups import over_groups
+from rulespace.analysis.dataset.labels import spaces_of
 from rulespace.analysis.export.output import checked_path, replacing
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.classify import classify
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
-from rulespace.analysis.verdicts.pooling import spaces_of
 from rulespace.figures.data import narrowing
 from rulespace.figures.data.axes import up_to_two_axes
 from rulespace.figures.data.content import content_of
@@ -86,7 +86,7 @@ def report(
     numbers = json.dumps(maps.payload(content, contest, (abundant, near_full)), allow_nan=False)
     parts = {
         "title": join([short(data.attrs.get("title") or "rulespace report", 320)]),
-        "summary": verdicts.summary(found),
+        "summary": verdicts.summary(data, found),
         "glossary": verdicts.glossary(found),
         "verdicts": verdicts.verdict_table(found, spaces),
         "changes": verdicts.changes(data, found),

@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 
 from rulespace.analysis.comparison.compare import compare
-from rulespace.analysis.dataset.labels import groups_of
+from rulespace.analysis.dataset.labels import Spaces, groups_of
 from rulespace.analysis.selection.select import MEASURES
 from rulespace.analysis.text.answer_tables import changes_table
-from rulespace.analysis.text.verdict_text import for_reading
-from rulespace.analysis.verdicts.pooling import Spaces
+from rulespace.analysis.text.verdict_text import contenders, for_reading
 from rulespace.analysis.verdicts.ranking import ranked
 from rulespace.engines.variables import VARIABLES
 from rulespace.figures.report.markup import Html, join, short, small_print, table, tag
+from rulespace.model.rules.codes import spell
 
 _MOST_ROWS = 1100
 _CHANGES = ("yes", "unclear", "no")
@@ -27,7 +27,7 @@ _KEYS = {"share +/0/-": "abundant_share", "share +/0/-/?": "abundant_share"}
 _KEYS |= {"share full": "near_full_share", "mean": "mean", "best": "best"}
 
 
-def summary(found: pd.DataFrame) -> Html:
+def summary(data: xr.Dataset, found: pd.DataFrame) -> Html:
     rules = found.index.get_level_values("rule")
     trivial = found["trivial"].astype(bool).groupby(rules, sort=False).all()
     rest = found[~rules.isin(trivial.index[trivial])]
@@ -41,11 +41,12 @@ def summary(found: pd.DataFrame) -> Html:
             f"For {some.sum():,} of the {'other ' if trivial.any() else ''}{len(some):,}, {of} is "
             f"above {level:g} at some point."
         )
+    rest, aside = contenders(rest.assign(trivial=False), data)  # a mean needs all of its rows
     sums = (rest["mean"] * rest["points"]).groupby("rule").sum()
     means = (sums / rest["points"].groupby("rule").sum()).dropna().sort_values(ascending=False)
     if len(means) > 1:
         best = ", ".join(f"{short(rule)} ({mean:.4g})" for rule, mean in means[:3].items())
-        lines.append(f"The highest means of {of} are those of {best}.")
+        lines.append(f"The highest means of {of} are those of {best}{aside}.")
         if found.attrs["errors"]:
             lines.append("These means are simulated, so close ones may be in either order.")
     return tag("p", " ".join(lines), id="summary")
@@ -121,17 +122,3 @@ def changes(data: xr.Dataset, found: pd.DataFrame) -> Html:
 
 def _as_numbers(column: Any) -> Any:
     return column.astype(float)
-
-
-def spell(code: str, situations: list[str]) -> str:
-    """A code in words."""
-    count, parts = len(situations), []
-    for plays, letters in (("cooperator", code[:count]), ("defector", code[count:])):
-        turns = [s for s, to in zip(situations, letters, strict=True) if to != plays[0].upper()]
-        if len(turns) in (0, count):
-            what = "always switches" if turns else "never switches"
-        else:
-            when = "only when" if len(turns) == 1 else "in these situations"
-            what = f"switches {when}: {'; '.join(short(s, 60) for s in turns)}"
-        parts.append(f"A {plays} {what}.")
-    return " ".join(parts)

@@ -61,6 +61,8 @@ class Rule:
         self.description = description
         self.citation = citation
         self.properties = dict(properties or {})
+        #: The properties without those that rulespace infers, which give way to a user's names.
+        self.declared_properties = self.properties
         self.version = str(version)
         for parameter in self.parameters:
             if parameter.name in POPULATION:

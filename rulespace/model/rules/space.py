@@ -16,6 +16,7 @@ from rulespace.model.parameter import Array, Parameter
 from rulespace.model.rules.chance_checks import call, checked, fault
 from rulespace.model.rules.formula import Formula, parameters_of
 from rulespace.model.rules.individual import Individual, log_sigmoid
+from rulespace.model.rules.inferred import Trial
 from rulespace.model.rules.rule import Rule, Switches
 from rulespace.model.rules.well_mixed_individual import typical
 
@@ -44,7 +45,8 @@ class RuleSpace:
 
     ``parameters``, ``citation``, ``properties`` and ``version`` hold for every rule, as in
     :class:`Rule`. ``aliases`` and ``description`` belong to the space. Each rule also gets the
-    properties ``dynamics`` and ``conditional_switching``.
+    properties ``dynamics`` and ``conditional_switching``, and where they can be known
+    ``symmetric`` and ``unconditional``.
 
     >>> def company(me):
     ...     return me.share_other, me.share_same
@@ -159,6 +161,10 @@ class RuleSpace:
         return list(answer) if stacked or hasattr(answer, "__next__") else [answer]
 
     @cached_property
+    def _trial(self) -> Trial:
+        return Trial(self.log_chances, len(self.situations), self.parameters)
+
+    @cached_property
     def _possible_alone(self) -> list[list[bool]]:
         """For D and C, which situations can arise where all its peers play as it does."""
         found = []
@@ -214,6 +220,11 @@ class Member(Rule):
             **defaults | keywords,
         )
         self.space, self.code = space, code
+        self.properties = self.properties | {
+            name: value
+            for name, value in space._trial.properties(self.switches).items()
+            if name not in self.properties
+        }
 
     def _dynamics(self, space: RuleSpace) -> str:
         """At finite beta with no exploration: how many of all-C and all-D are never left."""

@@ -20,6 +20,7 @@ from rulespace.model.parameter import distinct_points
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
+from rulespace.model.rules.inferred import inferred_columns
 from rulespace.store import engine_versions
 from rulespace.store.dataset.graphs import of_replicate, pack, unpack
 from rulespace.study.fingerprints.sampling import probe
@@ -147,14 +148,18 @@ def coordinates(study: Study) -> Coordinates:
         "rule": [rule.name for rule in rules],
         "alias": [" ".join(rule.aliases) for rule in rules],
     }
-    for key in dict.fromkeys(key for rule in rules for key in rule.properties):
-        given = [rule.properties.get(key) for rule in rules]
+    for key in dict.fromkeys(key for rule in rules for key in rule.declared_properties):
+        given = [rule.declared_properties.get(key) for rule in rules]
         flags = all(value is None or isinstance(value, bool) for value in given)
         along_rule[key] = [bool(v) if flags else "" if v is None else str(v) for v in given]
     coords: Coordinates = {
         key: (("rule",), np.array(values, dtype=bool if values[0] in (True, False) else object), {})
         for key, values in along_rule.items()
     }
+    if any(rule.space for rule in rules):
+        for name, column in inferred_columns(rules).items():
+            if name not in study.parameters:
+                coords[name] = (("rule",), column, {})
     coords["game"] = (
         (("game",), labels, {}) if study.game_is_dimension else ((), labels.reshape(()), {})
     )
