@@ -20,6 +20,7 @@ from rulespace.figures import kinds
 from rulespace.figures.kinds import KINDS, Kind, dots
 
 TWO = "rule=SDUC,CDCD"
+SHARE = "newcomer_share"  # of the toy engine
 
 
 def said(figure):
@@ -264,6 +265,16 @@ def test_a_figure_of_several_networks_names_each_and_its_size():
     assert "club has 4 nodes" in words and "∞" not in words
     heads = [t.get_text() for t in panels(rs.plot(rs.compare(data)))[0].get_xticklabels()]
     assert [head.rpartition(", ")[2] for head in heads] == ["everybody", "club"] * 2
+
+
+def test_an_outputs_own_dimension_is_drawn_as_games_are(toy):
+    ds = rs.sweep("DDCC", "donation", A=[0, 1], x0=[0.3, 0.5], rho=0, beta=1, N=10, outputs=[SHARE])
+    atlas = panels(rs.plot(ds, of=SHARE))
+    assert [axes.get_title() for axes in atlas] == ["newcomer C", "newcomer D"]
+    cells = np.array([axes.collections[0].get_array()[:, 0] for axes in atlas])
+    np.testing.assert_allclose(cells * 9, [[2, 4], [3, 5]])
+    assert key(rs.plot(ds, "curves", of=SHARE, x="x0")) == ["newcomer C", "newcomer D"]
+    assert "donation game, newcomer D," in said(rs.plot(ds, of=SHARE, where="newcomer=D"))
 
 
 def test_a_new_kind_is_one_module_and_one_line(small, monkeypatch):
