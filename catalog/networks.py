@@ -122,7 +122,7 @@ def _attach(
     while len(starts):
         nodes = ends.ravel()[drawn]
         order = nodes.argsort(axis=1, kind="stable")
-        nodes, drawn = (np.take_along_axis(part, order, axis=1) for part in (nodes, drawn))
+        nodes, drawn = np.take_along_axis(nodes, order, 1), np.take_along_axis(drawn, order, 1)
         known = nodes[:, 0] >= 0
         repeated = (np.diff(nodes, prepend=-1) == 0) & known[:, None]
         drawn[repeated] = random.integers(2 * starts[np.nonzero(repeated)[0]])

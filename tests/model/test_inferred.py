@@ -5,6 +5,7 @@ import pytest
 
 import rulespace as rs
 from rulespace.model.registry import REGISTRY
+from rulespace.model.rules.inferred import inferred_columns
 
 POINT = {"rho": 0.2, "N": 6, "outputs": ["abundance"], "progress": False}
 
@@ -52,7 +53,9 @@ def test_symmetric_rules_are_those_that_mirror_when_the_game_does():
     games = {"game": [[3, 0.5], [4, 1]], "renamed": [[1, 4], [0.5, 3]]}
     ds = rs.sweep("peer-aware", games, A=2.3, beta=0.9, mu=0.1, N=7, outputs=["p_majority"])
     mirrors = np.isclose(ds["p_majority"].sum("game"), 1, rtol=0, atol=1e-9)
-    assert ds["symmetric"].dtype == bool and (ds["symmetric"] == mirrors).all()
+    # Two more switch on seeing D, or C, whatever they play. So every state is equally likely.
+    uniform = ds["rule"].isin(["peer-aware:CDCDDCDC", "peer-aware:DCDCCDCD"]).values
+    assert ds["symmetric"].dtype == bool and (ds["symmetric"] == mirrors & ~uniform).all()
 
 
 def test_situations_that_do_not_map_onto_each_other():
@@ -94,9 +97,9 @@ def test_a_function_that_fails_in_the_sample_leaves_it_unknown():
 
 def test_rules_outside_a_space_are_tried_too():
     eager = rs.Rule.from_formula("eager", {"C": "0.1", "D": "0.9"})
-    ds = rs.sweep(["SSUS", "CCCD", "fermi", eager], "donation", A=0.5, beta=1, mu=0.1, **POINT)
-    assert list(rs.classify(ds, where="symmetric=true").index) == ["CDDC", "fermi"]
-    assert list(rs.classify(ds, where="unconditional=false").index) == ["CDDC", "fermi", "eager"]
+    columns = inferred_columns(REGISTRY.rules(["SSUS", "CCCD", "fermi", "mix(SDUC, moran)", eager]))
+    assert columns["symmetric"].tolist() == [True, False, True, False, False]
+    assert columns["unconditional"].tolist() == [False, True, False, False, False]
 
 
 @pytest.mark.parametrize("name", ["symmetric", "unconditional"])

@@ -51,7 +51,7 @@ class Trial:
         logs = logs.reshape(2, count, -1)
         logs = logs[..., (logs <= _SAME_CHANCE).all(axis=(0, 1))]  # where all are chances
         #: For D and for C, whether each situation ever arose.
-        self._arose = (logs > -np.inf).any(axis=-1).tolist()
+        self._arose: Any = (logs > -np.inf).any(axis=-1).tolist()
         self._sets = {chosen: k for k, chosen in enumerate(product((False, True), repeat=count))}
         with np.errstate(under="ignore"):
             as_d, as_c = np.einsum("ij,sjn->sin", np.array(list(self._sets), float), np.exp(logs))
