@@ -6,7 +6,7 @@ between two functions of machine code, and how they come from Python, where they
 
 import operator
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, TypeAlias, get_args, get_origin
 
@@ -107,8 +107,24 @@ def type_of(value: Any) -> Type:
     return Type("number", "float64" if isinstance(value, float) else "int64")
 
 
-def flattened(types: Any, function: Any, *values: Any) -> list[Any]:
-    """The lists ``function(type, *values)`` of all the fields of nested tuples, joined."""
-    found: list[Any] = []
-    each(lambda *fields: found.extend(function(*fields)), types, *values)
-    return found
+def fields(types: Any, values: Any) -> Iterator[tuple[Type, Any]]:
+    """Each single Type within nested tuples, with the value that has the same place."""
+    if isinstance(types, Type):
+        yield types, values
+    else:
+        for pair in zip(types, values, strict=True):
+            yield from fields(*pair)
+
+
+def machine_types(types: Any, width: int) -> list[Any]:
+    """The LLVM types of all the parts that these are passed as."""
+    return [part for one, _ in fields(types, types) for part in one.machine_types(width)]
+
+
+def to_parts(code: Code, types: Any, values: Any) -> list[Any]:
+    return [part for one, value in fields(types, values) for part in one.to_parts(code, value)]
+
+
+def from_parts(code: Code, types: Any, parts: Iterable[Any]) -> Any:
+    remaining = iter(parts)
+    return each(lambda one: one.from_parts(code, remaining), types)

@@ -22,7 +22,8 @@ from rulespace.compiler.codegen.emit import FLOAT, UFUNCS, Value, code_of, fma
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10  # their sum is log 2
 _WHOLE = 2.0**52  # adding it leaves a small whole number in the low bits of the mantissa
-_ROUNDER = 1.5 * _WHOLE  # adding it rounds a number of either sign to a whole one
+#: Adding this rounds a number of either sign to a whole n, and leaves n + 1023 in the low bits.
+_ROUNDER = 1.5 * _WHOLE + 1023
 _EXP_SERIES = [1 / math.factorial(n) for n in range(13, 1, -1)]
 _LOG_SERIES = [2 / n for n in range(21, 1, -2)]
 
@@ -54,10 +55,12 @@ def exponent(x: Any) -> Any:
     return ((x.bits() >> 52) | int(np.float64(_WHOLE).view(np.int64))).bits() - (_WHOLE + 1023)
 
 
-def _reduced(x: Any) -> tuple[Any, Any]:
-    """A small r and a whole n with x = r + n log 2, for x up to 1e15 in size."""
-    n = fma(x, 1 / math.log(2), _ROUNDER) - _ROUNDER
-    return fma(n, -_LN2_LOW, fma(n, -_LN2_HIGH, x)), n
+def _reduced(x: Any) -> tuple[Any, Any, Any]:
+    """A small r and a whole n with x = r + n log 2, for x up to 1e15 in size; and 2**n, if that
+    is a normal float."""
+    rounded = fma(x, 1 / math.log(2), _ROUNDER)
+    n = rounded - _ROUNDER
+    return fma(n, -_LN2_LOW, fma(n, -_LN2_HIGH, x)), n, (rounded.bits() << 52).bits()
 
 
 def _small_expm1(r: Any) -> Any:
@@ -66,14 +69,14 @@ def _small_expm1(r: Any) -> Any:
 
 def split_exp(x: Any) -> tuple[Any, Any]:
     """p and n with exp(x) = (1 + p) 2**n, for any x. Beyond 1e15, rounding has left no p."""
-    r, n = _reduced(x)
+    r, n, _ = _reduced(x)
     return _small_expm1(np.where(np.abs(x) > 1e15, 0.0, r)), n
 
 
 def clipped_exp(x: Any) -> Any:
     """An exp that never overflows: it is 0 below -700, and exp(700) above 700."""
-    r, n = _reduced(np.fmin(np.fmax(x, -700.0), 700.0))
-    return np.where(x < -700.0, 0.0, (1 + _small_expm1(r)) * _power_of_two_in_range(n))
+    r, _, scale = _reduced(np.fmin(np.fmax(x, -700.0), 700.0))
+    return np.where(x < -700.0, 0.0, (1 + _small_expm1(r)) * scale)
 
 
 def _exp(x: Any) -> Any:

@@ -9,7 +9,7 @@ A vector holds ``code.width`` numbers, its *lanes*, and one instruction acts on 
 Nothing is reordered or fused, so every CPU rounds the same way.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any
@@ -27,7 +27,7 @@ _INDEX = ir.IntType(32)
 
 def each(function: Callable[..., Any], first: Any, *others: Any) -> Any:
     """Apply a function to single values, or field by field to (nested, named) tuples of them."""
-    if not isinstance(first, Iterable) or isinstance(first, np.ndarray):
+    if not hasattr(first, "__iter__") or isinstance(first, np.ndarray):
         return function(first, *others)
     fields = [each(function, *parts) for parts in zip(first, *others, strict=True)]
     return tuple(fields) if type(first) is tuple else type(first)(*fields)

@@ -28,8 +28,15 @@ from llvmlite import ir
 
 import rulespace.compiler.codegen.elementary  # noqa: F401  (lets a Value answer np.exp and np.log)
 from rulespace.compiler.codegen import cache
-from rulespace.compiler.codegen.arguments import Type, annotated_type, flattened
-from rulespace.compiler.codegen.emit import FLOAT, INTEGER, WIDTH, Code, Memory, Value, each
+from rulespace.compiler.codegen.arguments import (
+    Type,
+    annotated_type,
+    fields,
+    from_parts,
+    machine_types,
+    to_parts,
+)
+from rulespace.compiler.codegen.emit import FLOAT, INTEGER, WIDTH, Code, Memory, Value
 
 _EXPORTED = "kernel"  # the one symbol that a compiled module shows
 
@@ -100,35 +107,26 @@ class Kernel:
         if name not in named:
             raise TypeError(f"{self._name} needs the argument {name!r}.")
         try:
-            return b"".join(flattened(self._types[name], lambda t, v: [t.pack(v)], named[name]))
+            return b"".join(
+                [one.pack(value) for one, value in fields(self._types[name], named[name])]
+            )
         except TypeError as error:
             raise TypeError(f"Argument {name!r} of {self._name}: {error}.") from None
 
     def _function_type(self, width: int) -> Any:
-        arguments, results = (
-            flattened(types, lambda one: one.machine_types(width))
-            for types in (tuple(self._types.values()), self._returns)
-        )
-        return ir.FunctionType(ir.LiteralStructType(results), arguments)
+        result = ir.LiteralStructType(machine_types(self._returns, width))
+        return ir.FunctionType(result, machine_types(tuple(self._types.values()), width))
 
     def _call(self, code: Code, function: Any, arguments: Sequence[Any]) -> Any:
-        types = tuple(self._types.values())
-        parts = flattened(types, lambda one, value: one.to_parts(code, value), arguments)
-        result = code.builder.call(function, parts)
-        fields = (code.builder.extract_value(result, k) for k in range(len(result.type.elements)))
-        return each(lambda one: one.from_parts(code, fields), self._returns)
+        result = code.builder.call(function, to_parts(code, self._types.values(), arguments))
+        parts = [code.builder.extract_value(result, k) for k in range(len(result.type.elements))]
+        return from_parts(code, self._returns, parts)
 
     def _write_body(self, code: Code, parts: Sequence[Any], constants: Any) -> list[Any]:
         """From the parts of the arguments to those of the result."""
-        remaining = iter(parts)
-        arguments = {
-            name: each(lambda one: one.from_parts(code, remaining), types)
-            for name, types in self._types.items()
-        }
-        result = self._write(code, **arguments, **constants)
-        if result is None:
-            return []
-        return flattened(self._returns, lambda one, value: one.to_parts(code, value), result)
+        arguments = from_parts(code, tuple(self._types.values()), parts)
+        result = self._write(code, **dict(zip(self._types, arguments, strict=True)), **constants)
+        return to_parts(code, self._returns, () if result is None else result)
 
     def _define(self, module: Any, name: str, width: int, constants: Any) -> Any:
         """Write the function as other machine code calls it."""

@@ -48,7 +48,7 @@ def peaks(code: Code, lines: Lines, rule: Automaton, N: Float, out: FloatTable) 
     """Fill the rows of ``out`` with abundance, spread, mode and p_majority."""
     half = np.floor(N / 2)
     for at in code.range(0, out.columns, WIDTH):
-        chain = Chain(*players(lines, rule, lambda row, at=at: row.vector(at)), N - 1, 1.0)
+        chain = Chain(*players(lines, rule, at), N - 1, 1.0)
         roots = Roots(code, chain)
         heights = _log_heights(code, lines, rule, N, at, roots)
         sums = code.vectors(weight=0.0, mean=0.0, squares=0.0, majority=0.0, mode=-1.0)
@@ -92,7 +92,7 @@ def _log_heights(
     for lane in code.range(0, np.where((roots.count > 1).some(), WIDTH, 0)):
         point, count, highest = at + lane, counts[lane].whole(), code.variable(0.0)
         for n in code.range(2, count, 2):
-            defector, cooperator = players(lines, rule, lambda row, point=point: row[point])
+            defector, cooperator = players(lines, rule, point, vector=False)
             a, b = roots.high[n - 2, lane], roots.high[n, lane]
             rise = log_binomial(code, N, b) - log_binomial(code, N, a)
             rise += sum_log_chance(code, *defector, a, b)
@@ -125,6 +125,22 @@ def _walk(code: Code, chain: Chain, peak: Lanes, way: Float, states: Lanes, bord
     j, unset = code.variable(0), _Terms(0.0, 0.0, 0.0, 0.0)
     at = code.vectors(w=(states > 0).real(), distance=0.0, states=states, mover=unset, other=unset)
     sums = code.vectors(weight=0.0, first=0.0, second=0.0, beyond=0.0, tied=0.0)
+
+    def advance(steps: Int, count_ties: bool) -> None:
+        for _ in code.range(0, steps):
+            a, b = at.mover, at.other
+            out = (movers - at.distance) * (a.top0 + a.top1) * (b.bottom0 + b.bottom1)
+            back = (others + at.distance) * (b.top0 + b.top1) * (a.bottom0 + a.bottom1)
+            at.distance = distance = at.distance + 1
+            at.w = w = np.where(distance <= at.states, at.w * (out / back), 0.0)
+            sums.weight += w
+            sums.first = fma(w, distance, sums.first)
+            sums.second = fma(w * distance, distance, sums.second)
+            sums.beyond += np.where(distance >= border, w, 0.0)
+            if count_ties:
+                sums.tied += np.where(w >= 1 - MODE_TIE, 1.0, 0.0)
+            at.mover, at.other = a.grown(mover_growth), b.grown(other_growth)
+
     with code.repeat_while(lambda: (at.w > 0).some()):
         # exp(z) advances by one multiplication a step. It is computed afresh before it can have
         # grown by more than exp(100): every 64 steps, or more often on a steep line.
@@ -137,19 +153,10 @@ def _walk(code: Code, chain: Chain, peak: Lanes, way: Float, states: Lanes, bord
             at.set_where(due, mover=a._replace(top0=a.top0 * scale, top1=a.top1 * scale), other=b)
         run = np.where(((at.w > 0) & (steepness > 12.0)).some(), 1, 8 - (j.value & 7))
         may_tie = (at.w >= 1 - MODE_TIE).some()
-        for _ in code.range(0, run):
-            a, b = at.mover, at.other
-            out = (movers - at.distance) * (a.top0 + a.top1) * (b.bottom0 + b.bottom1)
-            back = (others + at.distance) * (b.top0 + b.top1) * (a.bottom0 + a.bottom1)
-            at.distance = distance = at.distance + 1
-            at.w = w = np.where(distance <= at.states, at.w * (out / back), 0.0)
-            sums.weight += w
-            sums.first = fma(w, distance, sums.first)
-            sums.second = fma(w * distance, distance, sums.second)
-            sums.beyond += np.where(distance >= border, w, 0.0)
-            with code.when(may_tie):
-                sums.tied += np.where(w >= 1 - MODE_TIE, 1.0, 0.0)
-            at.mover, at.other = a.grown(mover_growth), b.grown(other_growth)
+        with code.when(may_tie):
+            advance(run, count_ties=True)
+        with code.when(~may_tie):
+            advance(run, count_ties=False)
         j.value += run
         with code.when(j.value & 7 == 0):
             matters = at.w * at.distance * at.distance > _NEGLIGIBLE * sums.second

@@ -19,7 +19,7 @@ _OWN = 1e-200  # a player's own weight: nothing, but the odds stay finite at bot
 def attractors(code: Code, lines: Lines, rule: Automaton, out: FloatTable) -> None:
     """Fill the rows of ``out`` with equilibrium, n_stable, and 1 near a bifurcation."""
     for at in code.range(0, out.columns, WIDTH):
-        chain = Chain(*players(lines, rule, lambda row, at=at: row.vector(at)), STEPS, _OWN)
+        chain = Chain(*players(lines, rule, at), STEPS, _OWN)
         roots, start = Roots(code, chain), lines.x0.vector(at) * STEPS
         flow = code.vectors(end=roots.exact[0].vector(), near_valley=False)
         for n in range(1, MOST_ROOTS, 2):

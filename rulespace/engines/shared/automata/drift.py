@@ -1,11 +1,10 @@
 """The drift on one step of an automaton's chain, and the parts that bound it between two steps."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.compiler.codegen.arguments import Float, Floats, Lanes
+from rulespace.compiler.codegen.arguments import Float, Floats, Int, Lanes
 from rulespace.compiler.codegen.elementary import clipped_exp, log_in_range
 from rulespace.compiler.codegen.emit import Code, fma
 from rulespace.compiler.codegen.kernel import kernel
@@ -72,12 +71,14 @@ class Probe(NamedTuple):
     loss: Chance
 
 
-def players(lines: Lines, rule: Automaton, load: Callable[[Any], Any]) -> tuple[Player, Player]:
-    """The defector and the cooperator. ``load`` takes a vector or an entry from a row of lines."""
-    mu = load(lines.mu)
+def players(lines: Lines, rule: Automaton, at: Int, vector: bool = True) -> tuple[Player, Player]:
+    """The defector and the cooperator, at the vector of points from ``at`` or at that one point."""
+
+    def load(row: Floats) -> Any:
+        return row.vector(at) if vector else row[at]
 
     def player(start: Floats, slope: Floats, satisfied: Float, unsatisfied: Float) -> Player:
-        matters = abs(satisfied - unsatisfied)
+        mu, matters = load(lines.mu), abs(satisfied - unsatisfied)
         c0, c1 = fma(1 - mu, unsatisfied, mu / 2), fma(1 - mu, satisfied, mu / 2)
         return Player(load(start) * matters, load(slope) * matters, c0, c1)
 
@@ -107,6 +108,11 @@ def _chance(player: Player, k: Lanes) -> Chance:
 
 @kernel
 def probe(code: Code, chain: Chain, k: Lanes) -> Probe:
+    """The drift on step k, as a call: for places where compact code matters more than speed."""
+    return probe_inline(chain, k)
+
+
+def probe_inline(chain: Chain, k: Lanes) -> Probe:
     gain, loss = _chance(chain.defector, k), _chance(chain.cooperator, k)
     odds = log_in_range((chain.last - k + chain.own) / (k + chain.own))
     return Probe(odds + (gain.log - loss.log), odds, gain, loss)

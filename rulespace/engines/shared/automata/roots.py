@@ -12,7 +12,7 @@ import numpy as np
 from rulespace.compiler.codegen.arguments import Int, Lanes, Mask
 from rulespace.compiler.codegen.elementary import clipped_exp
 from rulespace.compiler.codegen.emit import Code, Table
-from rulespace.engines.shared.automata.drift import WIDTH, Chain, Probe, probe
+from rulespace.engines.shared.automata.drift import WIDTH, Chain, Probe, probe, probe_inline
 
 MOST_ROOTS = 5
 
@@ -33,41 +33,43 @@ class Roots:
         #: By root and lane: the first step past the change of sign, and the root as a real number.
         self.high, self.exact, self._low = (table_by_root(code) for _ in range(3))
         self._count = code.variable(code.lanes(0.0))
-        #: Where a multiple root may hide.
+        #: 1 where a multiple root may hide.
         self.doubt = self._bracket()
         self.count = self._count.value
         for n in code.range(0, MOST_ROOTS):
             with code.when((self.count > n).some()):
                 self._refine(n, self.count > n)
 
-    def _bracket(self) -> Mask:
+    def _bracket(self) -> Lanes:
         code, chain = self._code, self._chain
         # Below this stride rounding, not the rule, would decide the sign near a multiple root.
         steepness = abs(chain.defector.slope) + abs(chain.cooperator.slope) + 4 / chain.last
         finest = np.fmax(2.0**-12 / steepness, 1.0)
-        at = code.vectors(k=0.0, stride=chain.last, doubt=False, probe=probe(code, chain, 0.0))
+        at = code.vectors(k=0.0, stride=chain.last, doubt=0.0, probe=probe(code, chain, 0.0))
         self._record(at.probe.drift <= 0, at.k - 1, at.k)
         with code.repeat_while(lambda: (at.k < chain.last).some()):
             ahead = np.fmin(at.k + at.stride, chain.last)
-            there, width = probe(code, chain, ahead), ahead - at.k
+            there, width = probe_inline(chain, ahead), ahead - at.k
             proven = (width == 0) | _at_most_one_root(chain, at.k, at.probe, ahead, there)
             safe = proven | (width <= finest)
-            at.doubt |= safe & ~proven
-            self._record(safe & ((at.probe.drift > 0) ^ (there.drift > 0)), at.k, ahead)
+            crosses, k = safe & ((at.probe.drift > 0) ^ (there.drift > 0)), at.k
+            at.set_where(safe & ~proven, doubt=1.0)
             at.stride = np.where(safe, 3 * width, np.floor((width + 2) / 3))
             at.set_where(safe, k=ahead, probe=there)
+            self._record(crosses, k, ahead)
         self._record(at.probe.drift > 0, at.k, at.k + 1)
         return at.doubt
 
     def _record(self, found: Mask, low: Lanes, high: Lanes) -> None:
         count = self._count.value
         with self._code.when(found.some()):
+            place = np.where(found, count, -1.0)
             for n in self._code.range(0, MOST_ROOTS):
-                slot = found & (count == n)
+                slot = place == n
                 self._low[n, 0] = np.where(slot, low, self._low[n].vector())
                 self.high[n, 0] = np.where(slot, high, self.high[n].vector())
             # More roots than there can be are rounding noise: a new one cancels the one before.
-            self._count.set_where(found, count + np.where(count < MOST_ROOTS, 1.0, -1.0))
+            self._count.set_where(place >= 0, count + np.where(count < MOST_ROOTS, 1.0, -1.0))
 
     def _refine(self, n: Int, exists: Mask) -> None:
         """Narrow bracket n: by Newton's method in the log odds, and else by bisection."""
@@ -79,7 +81,7 @@ class Roots:
         newton = code.vectors(k=np.floor(middle), move=high - low, last_move=2 * (high - low))
         with code.repeat_while(lambda: (root.high - root.low > 1).some()):
             active, k = root.high - root.low > 1, newton.k
-            at = probe(code, chain, np.where(active, k, 0.0))
+            at = probe_inline(chain, np.where(active, k, 0.0))
             below = np.where(n & 1 == 1, at.drift <= 0, at.drift > 0)
             root.set_where(active & below, low=k)
             root.set_where(active & ~below, high=k)
