@@ -270,6 +270,13 @@ class Code:
         slot.align = 64
         return Memory(self, slot, kind)
 
+    def zeros(self, rows: int, columns: int) -> Table:
+        """A small table of floats on the stack, set to 0 here. It must hold whole vectors."""
+        entries = self.scratch(rows * columns)
+        for at in self.range(0, rows * columns, self.width):
+            entries[at] = self.lanes(0.0)
+        return Table(entries, rows, columns)
+
     def constants(self, name: str, numbers: Sequence[float]) -> Memory:
         """A read-only array of floats. Its name tells it from the kernel's other arrays."""
         if name not in self.module.globals:

@@ -17,7 +17,7 @@ from rulespace.engines.shared.automata.batch import (
     solve_in_batches,
     who_leaves,
 )
-from rulespace.engines.shared.automata.drift import WIDTH, Automaton
+from rulespace.engines.shared.automata.drift import Automaton
 from rulespace.model.parameter import Array
 from rulespace.model.rules.rule import Rule
 
@@ -79,8 +79,6 @@ class _Finite(Batch):
             kinds=np.array([[dense.KINDS[a[:2]], dense.KINDS[a[2:]]] for a in chosen], np.int64),
             N=N,
             log_ways=np.array([math.log(math.comb(N, i)) for i in range(N + 1)]),
-            gains=np.zeros((3, (N + 1) * WIDTH)),
-            losses=np.zeros((3, (N + 1) * WIDTH)),
             out=out.reshape(-1, columns),
         )
         return dict(zip(chosen, out[:, :, : len(self.points)], strict=True))

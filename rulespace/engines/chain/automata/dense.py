@@ -27,20 +27,14 @@ _LOWEST = -60.0  # the log height below which a state adds nothing
 
 @kernel_of_width(WIDTH)
 def dense(
-    code: Code,
-    lines: Lines,
-    kinds: IntTable,
-    N: Int,
-    log_ways: Floats,
-    gains: FloatTable,
-    losses: FloatTable,
-    out: FloatTable,
+    code: Code, lines: Lines, kinds: IntTable, N: Int, log_ways: Floats, out: FloatTable
 ) -> None:
     """Fill four rows of ``out`` for each rule: abundance, spread, mode and p_majority.
 
-    A row of ``kinds`` has a rule's two KINDS. ``log_ways[i]`` is log C(N, i). ``gains`` and
-    ``losses`` are zeroed room for the defector's and the cooperator's sums, by kind and state.
+    A row of ``kinds`` has a rule's two KINDS. ``log_ways[i]`` is log C(N, i).
     """
+    # The defector's and the cooperator's running sums, by kind and state.
+    gains, losses = (code.zeros(len(KINDS), (LARGEST_N + 1) * WIDTH) for _ in range(2))
     for at in code.range(0, out.columns, WIDTH):
         _running_sums(code, lines.d_start.vector(at), lines.d_slope.vector(at), N, gains)
         _running_sums(code, lines.c_start.vector(at), lines.c_slope.vector(at), N, losses)

@@ -15,7 +15,7 @@ from rulespace.compiler.codegen.kernel import kernel, kernel_of_width
 from rulespace.engines.chain.automata.peak_weights import log_binomial, sum_log_chance
 from rulespace.engines.chain.long_run import MODE_TIE
 from rulespace.engines.shared.automata.drift import WIDTH, Automaton, Chain, Lines, Player, players
-from rulespace.engines.shared.automata.roots import MOST_ROOTS, Roots, table_by_root
+from rulespace.engines.shared.automata.roots import MOST_ROOTS, Roots
 
 _NEGLIGIBLE = 1e-14  # a walk ends when a state adds this share to its second moment
 _LOWEST = -100.0  # the log height below which a whole peak adds nothing
@@ -87,7 +87,7 @@ def _log_heights(
     code: Code, lines: Lines, rule: Automaton, N: Float, at: Int, roots: Roots
 ) -> Table:
     """By root and lane, the log height of each peak relative to the highest. One lane at a time."""
-    heights, counts = table_by_root(code), code.scratch(WIDTH)
+    heights, counts = code.zeros(MOST_ROOTS, WIDTH), code.scratch(WIDTH)
     counts[0] = roots.count
     for lane in code.range(0, np.where((roots.count > 1).some(), WIDTH, 0)):
         point, count, highest = at + lane, counts[lane].whole(), code.variable(0.0)

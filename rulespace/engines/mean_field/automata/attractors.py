@@ -30,7 +30,7 @@ def attractors(code: Code, lines: Lines, rule: Automaton, out: FloatTable) -> No
         near = flow.near_valley | (abs(start - flow.end) < 1e-4 * STEPS)
         with code.when(near.some()):
             noise = np.fmin(8 * lines.noise.vector(at), 1e-6)
-            flow.set_where(near & (abs(probe(code, chain, start).drift) <= noise), end=start)
+            flow.set_where(near & (abs(probe(chain, start).drift) <= noise), end=start)
         out[0, at] = np.fmin(np.fmax(flow.end / STEPS, 0.0), 1.0)
         out[1, at] = (roots.count + 1) / 2
         out[2, at] = roots.doubt

@@ -6,8 +6,7 @@ import numpy as np
 
 from rulespace.compiler.codegen.arguments import Float, Floats, Int, Lanes
 from rulespace.compiler.codegen.elementary import clipped_exp, log_in_range
-from rulespace.compiler.codegen.emit import Code, fma
-from rulespace.compiler.codegen.kernel import kernel
+from rulespace.compiler.codegen.emit import fma
 
 #: The lanes of the automata's kernels. Their arithmetic is one long chain of dependent
 #: instructions, so several of the processor's vectors at once keep it busy.
@@ -106,13 +105,7 @@ def _chance(player: Player, k: Lanes) -> Chance:
     )
 
 
-@kernel
-def probe(code: Code, chain: Chain, k: Lanes) -> Probe:
-    """The drift on step k, as a call: for places where compact code matters more than speed."""
-    return probe_inline(chain, k)
-
-
-def probe_inline(chain: Chain, k: Lanes) -> Probe:
+def probe(chain: Chain, k: Lanes) -> Probe:
     gain, loss = _chance(chain.defector, k), _chance(chain.cooperator, k)
     odds = log_in_range((chain.last - k + chain.own) / (k + chain.own))
     return Probe(odds + (gain.log - loss.log), odds, gain, loss)

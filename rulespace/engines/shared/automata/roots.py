@@ -11,18 +11,10 @@ import numpy as np
 
 from rulespace.compiler.codegen.arguments import Int, Lanes, Mask
 from rulespace.compiler.codegen.elementary import clipped_exp
-from rulespace.compiler.codegen.emit import Code, Table
-from rulespace.engines.shared.automata.drift import WIDTH, Chain, Probe, probe, probe_inline
+from rulespace.compiler.codegen.emit import Code
+from rulespace.engines.shared.automata.drift import WIDTH, Chain, Probe, probe
 
 MOST_ROOTS = 5
-
-
-def table_by_root(code: Code) -> Table:
-    """A (root, lane) table of zeros."""
-    table = Table(code.scratch(MOST_ROOTS * WIDTH), MOST_ROOTS, WIDTH)
-    for n in code.range(0, MOST_ROOTS):
-        table[n, 0] = code.lanes(0.0)
-    return table
 
 
 class Roots:
@@ -31,7 +23,7 @@ class Roots:
     def __init__(self, code: Code, chain: Chain) -> None:
         self._code, self._chain = code, chain
         #: By root and lane: the first step past the change of sign, and the root as a real number.
-        self.high, self.exact, self._low = (table_by_root(code) for _ in range(3))
+        self.high, self.exact, self._low = (code.zeros(MOST_ROOTS, WIDTH) for _ in range(3))
         self._count = code.variable(code.lanes(0.0))
         #: 1 where a multiple root may hide.
         self.doubt = self._bracket()
@@ -45,11 +37,12 @@ class Roots:
         # Below this stride rounding, not the rule, would decide the sign near a multiple root.
         steepness = abs(chain.defector.slope) + abs(chain.cooperator.slope) + 4 / chain.last
         finest = np.fmax(2.0**-12 / steepness, 1.0)
-        at = code.vectors(k=0.0, stride=chain.last, doubt=0.0, probe=probe(code, chain, 0.0))
+        first = probe(chain, code.lanes(0.0))
+        at = code.vectors(k=0.0, stride=chain.last, doubt=0.0, probe=first)
         self._record(at.probe.drift <= 0, at.k - 1, at.k)
         with code.repeat_while(lambda: (at.k < chain.last).some()):
             ahead = np.fmin(at.k + at.stride, chain.last)
-            there, width = probe_inline(chain, ahead), ahead - at.k
+            there, width = probe(chain, ahead), ahead - at.k
             proven = (width == 0) | _at_most_one_root(chain, at.k, at.probe, ahead, there)
             safe = proven | (width <= finest)
             crosses, k = safe & ((at.probe.drift > 0) ^ (there.drift > 0)), at.k
@@ -81,8 +74,8 @@ class Roots:
         newton = code.vectors(k=np.floor(middle), move=high - low, last_move=2 * (high - low))
         with code.repeat_while(lambda: (root.high - root.low > 1).some()):
             active, k = root.high - root.low > 1, newton.k
-            at = probe_inline(chain, np.where(active, k, 0.0))
-            below = np.where(n & 1 == 1, at.drift <= 0, at.drift > 0)
+            at = probe(chain, np.where(active, k, 0.0))
+            below = (at.drift > 0) ^ (n & 1 == 1)  # whether k is left of the root
             root.set_where(active & below, low=k)
             root.set_where(active & ~below, high=k)
             low, high = root.low, root.high
