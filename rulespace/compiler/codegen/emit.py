@@ -9,7 +9,7 @@ A vector holds ``code.width`` numbers, its *lanes*, and one instruction acts on 
 Nothing is reordered or fused, so every CPU rounds the same way.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any
@@ -27,7 +27,7 @@ _INDEX = ir.IntType(32)
 
 def each(function: Callable[..., Any], first: Any, *others: Any) -> Any:
     """Apply a function to single values, or field by field to (nested, named) tuples of them."""
-    if not isinstance(first, Iterable) or isinstance(first, np.ndarray):
+    if not hasattr(first, "__iter__") or isinstance(first, np.ndarray):
         return function(first, *others)
     fields = [each(function, *parts) for parts in zip(first, *others, strict=True)]
     return tuple(fields) if type(first) is tuple else type(first)(*fields)
@@ -269,6 +269,13 @@ class Code:
         slot = self.entry.alloca(kind, size)
         slot.align = 64
         return Memory(self, slot, kind)
+
+    def zeros(self, rows: int, columns: int) -> Table:
+        """A small table of floats on the stack, set to 0 here. It must hold whole vectors."""
+        entries = self.scratch(rows * columns)
+        for at in self.range(0, rows * columns, self.width):
+            entries[at] = self.lanes(0.0)
+        return Table(entries, rows, columns)
 
     def constants(self, name: str, numbers: Sequence[float]) -> Memory:
         """A read-only array of floats. Its name tells it from the kernel's other arrays."""
