@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_COLOURS = {"always": "bold cyan", "sometimes": "cyan", "never": "dim"}
+_COLOURS = {"always": "bold cyan", "somewhere": "cyan", "sometimes": "cyan", "never": "dim"}
+_COLOURS["undecided"] = "yellow"
 _DATA, _PICTURES = (".csv", ".nc"), (".png", ".pdf", ".svg")
 _MOST_RULES, _MOST_ROWS = 80, 199  # past these, a run ends with a summary
 _EFFORT = 3e7  # states that the marks may solve again at the end of a run

@@ -16,7 +16,9 @@ from rulespace.errors import InputError, brief
 
 _GAME = """GAME is a name, a matrix such as '[[3,0],[5,1]]', or a payoff file."""
 _SETTINGS = {
-    "--replicates": "independent runs.  [default: 8]",
+    "--replicates": "exactly so many runs.  [default: 8, and more where runs end absorbed]",
+    "--precision": "add runs until the error of abundance is at most this.",
+    "--most-replicates": "the most runs to make.  [default: 512, or 10000 with --precision]",
     "--burn-in": "generations before measuring.  [default: 1000]",
     "--generations": "generations measured.  [default: 1000]",
     "--seed": "the seed.  [default: 0]",
@@ -40,7 +42,9 @@ _on_a_network = options.together(
 )
 _simulation_settings = options.together(
     *(
-        click.option(flag, type=int, help=f"On a network: {text}")
+        click.option(
+            flag, type=float if flag == "--precision" else int, help=f"On a network: {text}"
+        )
         for flag, text in _SETTINGS.items()
     )
 )

@@ -104,7 +104,7 @@ def _print_comparison(result: Any) -> None:
     "--level",
     default="abundant",
     show_default=True,
-    help="Or near-full, a number, or a rule to overtake.",
+    help="Or near-full, extinct, full, a number, or a rule to overtake.",
 )
 @click.option("-o", "--output", metavar="FILE", help=f"Write the result: {_FILES}")
 @options.formats

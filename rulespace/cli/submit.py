@@ -64,7 +64,7 @@ def submit(
     unfinished = set(job.plan.parts(request.parts)[missing_blocks(job.plan, job.store)].tolist())
     if not unfinished:
         if job.store and not job.store.is_intact():
-            _mend(loaded, files, only_print)
+            _mend(job.plan.study, files, only_print)
         else:
             note(f"{files.url} is complete, so there is nothing to submit.")
         return
@@ -95,7 +95,7 @@ def submit(
     sbatch.require()
     if overriding:
         note(f"Ignoring {', '.join(overriding)}, which would override the script.")
-    prepare_store(loaded, files)
+    prepare_store(job.plan.study, files)
     click.echo(f"Submitted batch job {sbatch.submit(text, logs)}")
     kept = "script is" if request.directed("output") else "script and logs are"
     note(

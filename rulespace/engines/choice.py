@@ -96,7 +96,7 @@ def _solve_with(
     """An engine's results. If it is exact, its errors are filled in without asking it."""
     shape = (len(model.rules), len(values["N"]))
     known = {
-        name: np.full(shape, VARIABLES[name].when_exact)
+        name: np.full(shape, VARIABLES[name].when_exact, VARIABLES[name].dtype)
         for name in outputs
         if engine.exact and VARIABLES[name].when_exact is not None
     }

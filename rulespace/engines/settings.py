@@ -1,11 +1,16 @@
 """The settings of a study's ``[simulation]`` table, which every engine receives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import Any
 
 from rulespace.errors import InputError, brief, unknown
+
+#: Where `replicates` is left out, every point begins with this many runs.
+FIRST_REPLICATES = 8
+#: Where `most_replicates` is left out: the bound on deciding an ending, and on meeting a precision.
+MOST_FOR_AN_ENDING, MOST_FOR_A_PRECISION = 512, 10_000
 
 _RANGES = {
     "replicates": (2, 10**5),
@@ -13,6 +18,7 @@ _RANGES = {
     "generations": (1, 10**9),
     "seed": (0, 10**40),
     "exact_up_to": (0, 10**12),
+    "most_replicates": (2, 10**5),
 }
 
 
@@ -20,8 +26,8 @@ _RANGES = {
 class Simulation:
     """How long and how often to simulate, and when not to. A generation is N updates."""
 
-    #: Independent runs at each point.
-    replicates: int = 8
+    #: Exactly so many independent runs at each point. With None, each point takes what it needs.
+    replicates: int | None = None
     #: Generations before measuring.
     burn_in: int = 1000
     #: Generations measured.
@@ -29,6 +35,10 @@ class Simulation:
     seed: int = 0
     #: A graph of at most this many nodes is solved exactly, unless it is random.
     exact_up_to: int = 10
+    #: Runs are added until the error of abundance is at most this.
+    precision: float | None = None
+    #: No point gets more runs than this.
+    most_replicates: int | None = None
 
     @classmethod
     def from_spec(cls, spec: Mapping[str, Any] | None) -> "Simulation":
@@ -39,20 +49,55 @@ class Simulation:
             raise InputError(
                 f"`simulation` must be a table such as {{replicates = 16}}, not {brief(spec)}."
             )
-        for key in spec or {}:
-            if key not in _RANGES:
-                raise unknown("simulation setting", key, (field.name for field in fields(cls)))
-        return cls(**{key: _whole(key, value) for key, value in (spec or {}).items()})
+        given = {key: _checked(key, value) for key, value in (spec or {}).items()}
+        if "replicates" in given:
+            if "precision" in given:
+                raise InputError(
+                    "`replicates` fixes the number of runs, and `precision` adds runs until it is "
+                    "met. Keep one of them. `most_replicates` bounds the runs that are added."
+                )
+            if given.pop("most_replicates", given["replicates"]) < given["replicates"]:
+                raise InputError("`replicates` is more than `most_replicates`. Keep one of them.")
+        return cls(**given)
+
+    def as_spec(self) -> dict[str, Any]:
+        """The table that `from_spec` reads back."""
+        return {key: value for key, value in asdict(self).items() if value is not None}
+
+    def without_added_runs(self) -> "Simulation":
+        """These settings, with every point held to its first runs."""
+        return replace(self, replicates=self.stages[0], precision=None, most_replicates=None)
+
+    @property
+    def stages(self) -> tuple[int, ...]:
+        """The numbers of runs at which a point may stop. Each is twice the last, up to the most."""
+        if self.replicates is not None:
+            return (self.replicates,)
+        most = self.most_replicates or (
+            MOST_FOR_A_PRECISION if self.precision else MOST_FOR_AN_ENDING
+        )
+        doubled = (FIRST_REPLICATES * 2**k for k in range(most.bit_length()))
+        return (*(runs for runs in doubled if runs < most), most)
 
 
-def _whole(key: str, value: Any) -> int:
-    low, high = _RANGES[key]
+def _checked(key: str, value: Any) -> Any:
+    """One setting's value, if it is in that setting's range."""
     number: Any = value
     is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if key == "precision":
+        if is_number and 0 < number < 1:
+            return float(number)
+        raise InputError(
+            "The simulation setting precision is a standard error of abundance. It must be a "
+            f"number between 0 and 1, such as 0.002, not {brief(value)}."
+        )
+    if key not in _RANGES:
+        raise unknown("simulation setting", key, [*_RANGES, "precision"])
+    low, high = _RANGES[key]
     if is_number and low <= number <= high and number == int(number):
         return int(number)
-    why = " One run gives no standard error." * (key == "replicates" and is_number and value == 1)
-    raise InputError(
-        f"The simulation setting {key} must be a whole number from {low} to {high:g}, "
-        f"not {brief(value)}.{why}"
-    )
+    allowed = f"a whole number from {low} to {high:g}"
+    message = f"The simulation setting {key} must be {allowed}, not {brief(value)}."
+    if key.endswith("replicates") and is_number and value == 1:
+        message += " One run gives no standard error."
+    raise InputError(message)

@@ -44,3 +44,15 @@ SETTLED = Variable(
     "settled", "whether the result has stopped drifting", "bool", False, when_exact=True
 )
 MEAN_PAYOFF = Variable("mean_payoff", "mean payoff", on_request=True)
+MEAN_PAYOFF_ERROR = Variable(
+    "mean_payoff_error", "widened standard error of mean_payoff", on_request=True, when_exact=0.0
+)
+#: A study has these wherever the number of runs differs from point to point.
+RUN_COUNTS = tuple(
+    Variable(name, meaning, "int32", -1, on_request=True, when_exact=0)
+    for name, meaning in {
+        "replicates": "number of simulated runs",
+        "runs_keeping_C": "runs in which cooperators did not die out",
+        "runs_keeping_D": "runs in which defectors did not die out",
+    }.items()
+)

@@ -19,6 +19,8 @@ from rulespace.analysis.text.formats import one_line
 
 #: A space at which no line may break.
 NBSP = "\N{NO-BREAK SPACE}"
+#: What the error bars of simulated values are.
+ERROR_BARS = "±1 standard error, widened for outcomes that no run had."
 #: A position along each of some dimensions, as ``isel`` takes it.
 Index = dict[str, int]
 
@@ -33,7 +35,7 @@ class Label(NamedTuple):
 _VARIABLES = {
     "abundance": Label(r"abundance $\langle X \rangle$", r"$\langle X \rangle$"),
     "equilibrium": Label(r"equilibrium $x^*$", "$x^*$"),
-    "abundance_error": Label("standard error", "error"),
+    "abundance_error": Label("widened standard error", "error"),
     "p_majority": Label("chance of a majority", "majority"),
     "settling_time": Label("settling time (generations)", "settling time"),
     "fixation_time": Label("fixation time (generations)", "fixation time"),

@@ -1,5 +1,6 @@
 """Fill a store, or arrays in memory, with a study's values."""
 
+import logging
 import math
 import threading
 from collections.abc import Callable, Mapping
@@ -22,7 +23,7 @@ from rulespace.running.options import Options
 from rulespace.running.progress import track
 from rulespace.running.reuse.copying import open_reuse
 from rulespace.store.backends.locate import Files
-from rulespace.store.create import existing_store, prepare_store
+from rulespace.store.create import as_begun, existing_store, prepare_store
 from rulespace.store.engine_versions import check_resuming
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
@@ -51,6 +52,7 @@ def missing_blocks(plan: Plan, store: Store | None, share: tuple[int, int] = (1,
 
 def preview(study: Study, files: Files, options: Options) -> Job:
     """The job that a run would take up. Nothing is written."""
+    study = as_begun(study, files, options.overwrite)
     reuse = open_reuse(study, options, files)
     store = existing_store(study, files, options.overwrite)
     if store:
@@ -60,6 +62,12 @@ def preview(study: Study, files: Files, options: Options) -> Job:
 
 def into_store(study: Study, files: Files, options: Options) -> Summary:
     """Fill the store's missing blocks."""
+    wanted, study = study, as_begun(study, files, options.overwrite)
+    if lacking := [name for name in wanted.outputs if name not in study.outputs]:
+        logging.getLogger("rulespace").warning(
+            "%s keeps the %d replicates that it began with. Only a new store can have %s.",
+            *(files.url, study.simulation.stages[0], ", ".join(lacking)),
+        )
     reuse = open_reuse(study, options, files)
     with client_for(options.scheduler) as client:
         store, plan = prepare_store(study, files, options.overwrite)

@@ -1,7 +1,7 @@
 """Seeded simulations of one parameter point, as a labelled dataset."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -93,9 +93,9 @@ def simulate_point(
         raise InputError(f"A simulation needs N, from 2 to {_LARGEST_N:,}.")
     every = whole_number("every", N if every is None else every, 1)
     records = (runs.burn_in + runs.generations) * N // every + 1
-    if records * runs.replicates > _MOST_RECORDS:
+    if records * runs.stages[0] > _MOST_RECORDS:
         raise InputError(
-            f"That is {records * runs.replicates:,} recorded states; the limit is "
+            f"That is {records * runs.stages[0]:,} recorded states; the limit is "
             f"{_MOST_RECORDS:,}. Raise `every`, or use fewer generations or replicates."
         )
     time = np.arange(records) * (every / N)
@@ -117,7 +117,7 @@ def simulate_point(
         graphs = {of_replicate(name, k): run.graph for k, run in enumerate(found) if run.graph}
         coords["network"] = ((), coords["network"][1], {"graphs": pack(graphs)})
     coords = {name: value for name, value in coords.items() if name not in variables}
-    coords["replicate"] = np.arange(runs.replicates)
+    coords["replicate"] = np.arange(runs.stages[0])
     coords["time"] = ("time", time, {"long_name": "generations"})
     attrs = {k: v for k, v in attributes(study).items() if k in ("study", "versions")}
     result = xr.Dataset(
@@ -128,11 +128,13 @@ def simulate_point(
 
 def _settings(arguments: Mapping[str, Any], simulation: Any) -> Simulation:
     """The settings from `simulate`'s arguments and its table ``simulation``. One run will do."""
-    table = asdict(simulation) if isinstance(simulation, Simulation) else simulation
+    table = simulation.as_spec() if isinstance(simulation, Simulation) else simulation
     if isinstance(table, Mapping):
         Simulation.from_spec({k: v for k, v in table.items() if k != "replicates"})
     else:
         Simulation.from_spec(table)
+    for name in {"precision", "most_replicates"} & set(table or ()):
+        raise InputError(f"{name} is for a sweep. A simulation makes exactly `replicates` runs.")
     settings = {"burn_in": 0, **arguments, **(table or {}), "exact_up_to": 0}
     for name, value in arguments.items():
         if not isinstance(value, _Default) and value != settings[name]:
@@ -162,7 +164,7 @@ def _run_replicates(
         shared = replicate > 0 and not model.network.random
         found[replicate] = trajectory._replace(graph=None) if shared else trajectory
 
-    run_on_threads(run, keep, range(settings.replicates), worker_count(workers))
+    run_on_threads(run, keep, range(settings.stages[0]), worker_count(workers))
     return [found[replicate] for replicate in sorted(found)]
 
 
@@ -170,7 +172,7 @@ def _check_room_for_graphs(study: Study, model: Model, point: Mapping[str, float
     """The result needs two more names, and memory for each replicate's nodes and random edges."""
     if clash := {"node", "final"} & {*study.parameters, *model.rules[0].properties}:
         raise InputError(f"A simulation on a network needs the name {min(clash)!r}. Rename yours.")
-    replicates = study.simulation.replicates
+    replicates = study.simulation.stages[0]
     edges = model.network.size(point)[1] if model.network.random and replicates > 1 else 0
     if replicates * point["N"] > _MOST_RECORDS or replicates * edges > _MOST_EDGES:
         raise InputError(

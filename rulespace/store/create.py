@@ -12,7 +12,7 @@ from typing import Any
 from rulespace.errors import InputError
 from rulespace.store.backends.base import Files
 from rulespace.store.damage import Damaged
-from rulespace.store.dataset.layout import attributes, coordinates
+from rulespace.store.dataset.layout import attributes, coordinates, in_format_2
 from rulespace.store.differences import refuse_another_study
 from rulespace.store.format.metadata import Coordinate, contents
 from rulespace.store.format.root import (
@@ -32,6 +32,19 @@ from rulespace.store.store import Store
 from rulespace.study.study import Study
 
 _FILE_ENDINGS = (".csv", ".nc", ".xlsx", ".toml", ".html", ".png")
+
+
+def as_begun(study: Study, files: Files, overwrite: bool = False) -> Study:
+    """The study to go on with. A store of release 2.0.0 keeps the replicates that it began with."""
+    if overwrite or not study.simulates:
+        return study
+    earlier = in_format_2(study)
+    try:
+        store = existing_store(earlier, files)
+    except InputError:  # the run says what is wrong
+        return study
+    # Only the releases before 3.0.0 recorded no engines.
+    return earlier if store and "engines" not in store.attrs else study
 
 
 def existing_store(study: Study, files: Files, overwrite: bool = False) -> Store | None:

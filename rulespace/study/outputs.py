@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from rulespace.engines.variables import VARIABLES, Variable
+from rulespace.engines.variables import RUN_COUNTS, VARIABLES, Variable
 from rulespace.errors import InputError, unknown
 from rulespace.study.study import Study
 
@@ -19,7 +19,7 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
     faults = {name: _fault(study, variable) for name, variable in VARIABLES.items()}
     possible = [name for name, fault in faults.items() if not fault]
     if wanted is None:
-        return tuple(name for name in possible if not VARIABLES[name].on_request)
+        wanted = [name for name in possible if not VARIABLES[name].on_request]
     wanted = [wanted] if isinstance(wanted, str) else wanted
     if not isinstance(wanted, list | tuple) or not wanted:
         raise InputError(f"`outputs` must list at least one of: {', '.join(possible)}.")
@@ -31,8 +31,19 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
                 f"The output {name!r} {faults[name]}. Choose from: {', '.join(possible)}."
             )
     if study.networks and any(VARIABLES[name].finite for name in wanted):
-        wanted = [*wanted, *_WITH_A_NETWORK]
+        wanted = [*wanted, *_WITH_A_NETWORK, *_about_the_runs(study, wanted)]
     return tuple(name for name in VARIABLES if name in wanted)
+
+
+def _about_the_runs(study: Study, wanted: Collection[str]) -> list[str]:
+    """Further outputs that a verdict on simulated points needs. A user's own names come first."""
+    names = []
+    if study.simulates and "mean_payoff" in wanted:
+        names.append("mean_payoff_error")
+    if study.simulation.replicates is None:
+        names += [variable.name for variable in RUN_COUNTS]
+    taken = {*study.parameters, *(key for rule in study.rules for key in rule.properties)}
+    return [name for name in names if name not in taken]
 
 
 def _fault(study: Study, variable: Variable) -> str | None:

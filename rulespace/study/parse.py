@@ -116,6 +116,8 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     study = replace(
         study, payoffs=payoffs, simulation=simulation, written_rules=written_rules(rules, own)
     )
+    if not study.simulates:  # nothing depends on the runs, so the store needs no new format
+        study = replace(study, simulation=simulation.without_added_runs())
     study = replace(study, outputs=parse_outputs(spec.get("outputs"), study))
     refuse_clashes(study, properties)
     warn_of_taken_names(rules)

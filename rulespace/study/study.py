@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -99,6 +99,17 @@ class Study:
     @cached_property
     def engines(self) -> Engines:
         return Engines(self.simulation)
+
+    @cached_property
+    def simulates(self) -> bool:
+        """Whether any point goes to an engine that is not exact."""
+        for model in self.models if self.networks else ():
+            given = model.network.given
+            sizes = np.array([given.nodes] if given else self.population_sizes)
+            assigned = self.engines.assign(model, ["abundance"], sizes) if len(sizes) else ()
+            if not all(engine.exact for engine, _, _ in assigned):
+                return True
+        return False
 
     @cached_property
     def own_labels(self) -> dict[str, list[str]]:
@@ -239,7 +250,7 @@ class Study:
         if self.networks:
             on = {label: networks.definition(n) for label, n in self.networks.items()}
             spec |= {"networks": on} if self.network_is_dimension else {"network": on.popitem()[1]}
-            spec |= {"payoffs": self.payoffs, "simulation": asdict(self.simulation)}
+            spec |= {"payoffs": self.payoffs, "simulation": self.simulation.as_spec()}
         if self.cases:
             spec["cases"] = self.cases.as_spec()
         return spec

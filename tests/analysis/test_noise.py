@@ -19,11 +19,11 @@ def pure_noise(seed, rules=3, shape=(60, 40)):
     return xr.Dataset({name: (dims, values) for name, values in found.items()}, labels)
 
 
+@pytest.mark.slow
 def test_noise_gives_a_verdict_at_most_once_in_a_hundred():
-    """Of 600 rules, 1% is 6, and more than 14 has a chance of 0.001."""
-    table = rs.classify(pure_noise(0, 600, (20, 20)))
-    assert (table["undecided_share"] < 1).sum() <= 14
-    assert (table["neutral_share"] == 0).all()
+    """Of 300 tables, 1% is 3, and more than 9 has a chance of 0.001."""
+    tables = [rs.classify(pure_noise(seed, 4, (10, 10))) for seed in range(300)]
+    assert sum((table["abundant"] != "undecided").any() for table in tables) <= 9
 
 
 def test_noise_gives_no_winner_trend_or_crossing():
@@ -42,7 +42,7 @@ def test_noise_gives_no_winner_trend_or_crossing():
 def test_a_clear_signal_is_found_beside_noise():
     ds = pure_noise(2)
     ds["abundance"][0] += ds["A"] - 0.5
-    assert rs.classify(ds)["abundant"].tolist() == ["sometimes", "never", "never"]
+    assert rs.classify(ds)["abundant"].tolist() == ["sometimes", "undecided", "undecided"]
     assert rs.trend(ds, "A")["trend"].tolist() == ["rises", "undecided", "undecided"]
     found = rs.compare(ds, "r0", "r1")
     assert (found["ahead"] > 0.25).all() and found["ahead_from"].sel(rule="r0", axis="A") > 0.5
@@ -50,7 +50,7 @@ def test_a_clear_signal_is_found_beside_noise():
 
 def test_a_neutral_rule_on_real_networks(on_networks):
     table = rs.classify(on_networks).loc["DDCC"]
-    assert (table["abundant"] == "never").all()
+    assert table["abundant"].tolist() == ["never", "undecided", "undecided"]
     assert table["neutral_share"].tolist() == [1, 0, 0]
     assert table["undecided_share"].tolist() == [0, 1, 1]
     trends = rs.trend(on_networks, "A")["trend"]
@@ -91,7 +91,8 @@ def test_compare_says_whose_verdicts_change(cli):
     )
     ds["abundance_error"] = 0 * ds["abundance"] + 0.01 * (ds["network"] == "lattice")
     found = rs.compare(ds)
-    assert found["abundant"].sel(network="lattice").values.tolist() == ["sometimes", *["never"] * 2]
+    on_the_lattice = found["abundant"].sel(network="lattice").values.tolist()
+    assert on_the_lattice == ["sometimes", "never", "undecided"]
     assert found["changes"].values.tolist() == [False, True, True]
     assert found["beyond_error"].values.tolist() == [False, True, False]
     assert "They change between networks for changes." in rs.export(found, "x.md").read_text()

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.boundary.brackets import Brackets, bracket, joined, on_the_grid
-from rulespace.analysis.boundary.lines import Lines
+from rulespace.analysis.boundary.lines import ENDINGS, Ending, Lines
 from rulespace.analysis.boundary.refine import refine
 from rulespace.analysis.dataset.labels import axis, groups_of, rule_labels
 from rulespace.analysis.dataset.solver import EDITED
@@ -77,12 +77,16 @@ def boundary(
     bracket that the data supports, ``value`` is interpolated, and the status is "undecided" where
     the errors hide whether the level is crossed.
 
+    The levels "extinct" and "full" are where cooperators, or defectors, die out. An exact share is
+    then within 1e-9 of 0, or of 1. For simulated points the bracket runs from the last value at
+    which some run keeps them to the first at which none does, and ``value`` is its middle.
+
     >>> data = rs.sweep("SDUC", "donation", A=[0, 1], rho=0.1, beta=5, N=20)
     >>> round(rs.boundary(data, "A")["value"].item(), 6)
     0.45
     """
     data = select(data, partial=partial)
-    height = _level(data, level, measure(data, of, levelled=True).name in MEASURES)
+    height = _level(data, level, str(measure(data, of, levelled=True).name))
     data = select(data, where, keep=[height] if isinstance(height, str) else [])
     if isinstance(height, str):
         others = [label for label in map(str, data["rule"].values) if label != height]
@@ -96,18 +100,25 @@ def boundary(
         raise InputError(
             f"That is {frame.size:,} lines; the limit is {_MOST_LINES:,}. Use --where."
         )
-    lines.margins.warn()
+    lines.warn()
     result = _assemble(frame, *_search(data, lines, along))
     described = values[along].attrs
     result["value"].attrs = {k: v for k, v in described.items() if k in ("symbol", "long_name")}
     attrs = {"along": along, "level": height, "of": values.name, "errors": lines.margins.factor}
+    if isinstance(height, Ending):
+        attrs |= {"level": height.share, "ending": str(level).lower()}
     return result.assign_attrs(answer_attrs(data, "boundary", **attrs))
 
 
-def _level(data: xr.Dataset, level: str | float, is_share: bool) -> float | str:
-    """The level as a number, or as the label of a rule."""
-    number = "a number between 0 and 1" if is_share else "a number"
-    advice = f"Give abundant, near-full, {number}, or one rule."
+def _level(data: xr.Dataset, level: str | float, of: str) -> float | str | Ending:
+    """The level as a number, an ending, or a rule's label, which goes before an ending's."""
+    if str(level).lower() in ENDINGS and level not in data["rule"].values.tolist():
+        if of not in ("abundance", "equilibrium"):
+            raise InputError(f"The level {brief(level)} needs abundance or equilibrium, not {of}.")
+        return ENDINGS[str(level).lower()]
+    is_share = of in MEASURES
+    others = "extinct, full, a number between 0 and 1" if is_share else "a number"
+    advice = f"Give abundant, near-full, {others}, or one rule."
     try:
         height = _LEVELS.get(str(level).lower().replace("_", "-")) or float(level)
     except (TypeError, ValueError):

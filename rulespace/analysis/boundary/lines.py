@@ -4,17 +4,18 @@ import logging
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from rulespace.analysis.boundary.refine import Gap
 from rulespace.analysis.dataset.groups import Groups
-from rulespace.analysis.dataset.regions import read_spread
+from rulespace.analysis.dataset.regions import read, read_spread
 from rulespace.analysis.dataset.scope import Scope
 from rulespace.analysis.dataset.solver import Solver
-from rulespace.analysis.dataset.tiles import slices_along
-from rulespace.analysis.verdicts.noise import Margins
+from rulespace.analysis.dataset.tiles import beside, slices_along
+from rulespace.analysis.verdicts.noise import TOLERANCE, Margins
 from rulespace.engines.variables import VARIABLES
 from rulespace.model.parameter import Array
 from rulespace.store.plan import Region
@@ -23,20 +24,42 @@ from rulespace.store.plan import Region
 _FEWEST_WHOLE, _MOST_WHOLE, _MOST_STATES = 32, 2000, 2e9
 
 
+class Ending(NamedTuple):
+    """A level at which one strategy has died out."""
+
+    share: float
+    who: str
+    #: The variable that counts the simulated runs in which that strategy lives on.
+    survivors: str
+
+
+ENDINGS = {
+    "extinct": Ending(0.0, "cooperators", "runs_keeping_C"),
+    "full": Ending(1.0, "defectors", "runs_keeping_D"),
+}
+
+
 class Lines:
     """The lines of ``values`` along one axis, as distances from a level.
 
-    The level is a number, or the label of a rule, which must be the last of ``values``.
+    The level is a number, an ending, or the label of a rule, which must be the last of ``values``.
+    No value gets past an ending, so there the distance is only a sign: 1 on the side with more
+    cooperation, and -1 on the other.
     """
 
-    def __init__(self, data: xr.Dataset, values: xr.DataArray, along: str, level: float | str):
+    def __init__(
+        self, data: xr.Dataset, values: xr.DataArray, along: str, level: float | str | Ending
+    ):
         self._data, self._all, self._along, self._level = data, values, along, level
         self.values = values.isel(rule=slice(-1)) if isinstance(level, str) else values
         #: One cell a line.
         self.frame = self.values.isel({along: 0}, drop=True)
         #: Distances are in this unit, since the accuracy of large values is relative.
-        self._unit = 1.0 if isinstance(level, str) else max(1.0, abs(level))
-        self.margins = Margins(data, values, jointly=isinstance(level, str))
+        self._unit = max(1.0, abs(level)) if isinstance(level, float) else 1.0
+        self.margins = Margins(data, values)
+        self._survivors = (
+            beside(data, level.survivors, values) if isinstance(level, Ending) else None
+        )
         self.groups, self._scope = Groups(self.values), Scope(data, self.values)
         self._solver = solver = Solver(data) if values.name in VARIABLES else None
         cheap, is_integer = np.zeros(self.groups.shape, bool), self.grid.dtype.kind == "i"
@@ -74,13 +97,35 @@ class Lines:
         )
         return np.unique([*run, *grid, *(grid[1:] - 1)])
 
-    def _distance(self, x: Array, other: Array | float) -> Array:
+    def warn(self) -> None:
+        """Say what the simulated points lack for this level."""
+        self.margins.warn()
+        level, error = self._level, self.margins.error
+        if not isinstance(level, Ending) or self._survivors is not None or error is None:
+            return
+        if (error > 0).any():
+            logging.getLogger("rulespace").warning(
+                "Warning: the data has no %s, so a run counts as keeping its %s if it had any "
+                "after the burn-in. To judge runs by their ends, add that to the outputs.",
+                *(level.survivors, level.who),
+            )
+
+    def _distance(self, x: Array, other: Array | float | Ending) -> Array:
+        if isinstance(other, Ending):
+            return _side(other, x, np.abs(x - other.share) <= TOLERANCE)
         with np.errstate(invalid="ignore"):
             return np.where(x == other, 0.0, x - other) / self._unit
 
     def _stored(self, region: Region) -> Array:
         """A tile's distances and their margins, stacked."""
         x, margin = self.margins.with_values(region)
+        if isinstance(ending := self._level, Ending):
+            gone = x == ending.share
+            if self._survivors is not None:
+                gone = read(self._survivors.variable, region) == 0
+            side = np.where(margin > 0, _side(ending, x, gone), self._distance(x, ending))
+            # The runs settle the side. A margin is left only to keep the solver from refining it.
+            return np.stack([side, np.where(margin > 0, TOLERANCE, 0.0)])
         if not isinstance(self._level, str):
             return np.stack([self._distance(x, self._level), margin / self._unit])
         last = self._all.sizes["rule"]
@@ -133,3 +178,9 @@ class Lines:
             return self._solve(labels, [labels["rule"]], point)[0] if len(rows) else np.empty(0)
 
         return gap
+
+
+def _side(ending: Ending, x: Array, gone: Array) -> Array:
+    """-1 where cooperators are ``gone`` or defectors are not, else 1. NaN stays NaN."""
+    more_cooperation = gone if ending.share else ~gone
+    return np.where(np.isnan(x), np.nan, np.where(more_cooperation, 1.0, -1.0))

@@ -59,8 +59,8 @@ def compare(
 
     With several networks it also has each rule's verdicts at the levels ``abundant`` and
     ``near_full``, under those names. ``changes`` says whether they differ between networks, or
-    may do so at missing points. ``beyond_error`` says that undecided or missing points cannot
-    explain that. One rule is enough for these.
+    may do so at undecided or missing points. ``beyond_error`` says that they are shown to
+    differ. One rule is enough for these.
 
     >>> data = rs.sweep(["SDUC", "CDCD"], "donation", A=[0.1, 0.45, 0.8], rho=0.1, beta=5, N=20)
     >>> rs.compare(data)["winner"].values.tolist()
@@ -101,7 +101,7 @@ class _Contest:
         self._data, self._values, self._left_out = data, values, left_out
         self._groups, self._largest = Groups(values), Largest(values)
         self._places = {k: d for k, d in places_of(values).items() if not is_text(values[k])}
-        self.margins = Margins(data, values, jointly=True)
+        self.margins = Margins(data, values)
         self.margins.warn()
 
     def _entries(self, region: Region) -> Array:

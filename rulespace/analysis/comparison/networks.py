@@ -23,7 +23,7 @@ def verdict_changes(
     changes = beyond_error = np.array(False)
     for name, possible in possible_verdicts(counts | widened).items():
         given = [(found[name] == word).any(network) for word in ("never", "sometimes", "always")]
-        left_open = (possible.sum(axis=0) > 1) & (missing > 0)
+        left_open = possible.sum(axis=0) > 1
         changes = changes | (np.sum(given, axis=0) > 1) | left_open.any(network)
         one_fits_all = (possible | (widened["points"] == 0)).all(network).any(axis=0)
         beyond_error = beyond_error | ~one_fits_all

@@ -70,7 +70,7 @@ def stored(values: xr.DataArray, region: Mapping[str, Any], data: xr.Dataset) ->
     strict = "partial" not in data.attrs and not may_be_undefined(values.name)
     if strict and array.size and array.dtype.kind in "fi":
         lowest = array.min()  # NaN if any value is, and needs no second array
-        if np.isnan(lowest) or (values.name == "n_stable" and lowest < 0):
+        if np.isnan(lowest) or lowest == VARIABLES[str(values.name)].fill:
             missing = np.isnan(array) if np.isnan(lowest) else array < 0
             selected = inside(data, region, values)
             if selected is None or (selected & missing).any():

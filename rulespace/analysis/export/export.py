@@ -14,7 +14,14 @@ from rulespace.analysis.export.csv_file import write_csv
 from rulespace.analysis.export.netcdf import write_netcdf
 from rulespace.analysis.export.output import checked_path, replacing
 from rulespace.analysis.selection.description import selection_text
-from rulespace.analysis.selection.select import Data, Where, conditions, measure, select
+from rulespace.analysis.selection.select import (
+    ABOUT_THE_RUNS,
+    Data,
+    Where,
+    conditions,
+    measure,
+    select,
+)
 from rulespace.analysis.text import latex
 from rulespace.analysis.text.answer_tables import answer_table
 from rulespace.analysis.text.formats import as_csv, as_markdown
@@ -92,8 +99,12 @@ def _write_dataset(data: xr.Dataset, path: Path, variables: list[str], progress:
     names, as_netcdf = list(dict.fromkeys(variables)), path.suffix.lower() == ".nc"
     if not names and not as_netcdf and data.attrs.get("answer") == "comparison":
         names = [name for name in POINTWISE if name in data]
-    if as_netcdf and "abundance_error" in data and VARIABLES.keys() & {*names}:
-        names = list(dict.fromkeys([*names, "abundance_error"]))  # later queries need it
+    if as_netcdf and VARIABLES.keys() & {*names}:  # later queries need to know about the noise
+        names += [
+            k
+            for k in ("abundance_error", *ABOUT_THE_RUNS)
+            if k in data.data_vars and k not in names
+        ]
     names = names or list(map(str, data.data_vars))
     with replacing(path) as draft, showing("Writing", progress) as advance:
         if as_netcdf:

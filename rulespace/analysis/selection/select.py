@@ -13,7 +13,7 @@ from rulespace.analysis.dataset.labels import groups_of, is_text
 from rulespace.analysis.dataset.regions import inside, region_dims
 from rulespace.analysis.dataset.tiles import spread_like, tiles
 from rulespace.analysis.selection.conditions import narrow
-from rulespace.engines.variables import VARIABLES
+from rulespace.engines.variables import RUN_COUNTS, VARIABLES
 from rulespace.errors import InputError, brief, unknown
 from rulespace.store.opening.open import open as open_store
 
@@ -24,8 +24,11 @@ Where: TypeAlias = str | Iterable[str] | Mapping[str, Any]
 MEASURES = ("abundance", "equilibrium", "mode", "p_majority")
 #: Without ``of``, a query takes the first of these that the data has.
 _DEFAULTS = (*MEASURES, "mean_payoff", "fixation_time")
+#: These describe a simulation, and are exact whatever its noise.
+ABOUT_THE_RUNS: tuple[str, ...] = ("mean_payoff_error", *(count.name for count in RUN_COUNTS))
 #: These say how the long run is reached or known. Any other variable can be held against a level.
-NO_LEVELS = ("spread", "unique", "settling_time", "n_stable", "abundance_error", "settled")
+NO_LEVELS = {"spread", "unique", "settling_time", "n_stable", "abundance_error", "settled"}
+NO_LEVELS.update(ABOUT_THE_RUNS)
 
 
 def select(

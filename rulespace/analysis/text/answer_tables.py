@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from rulespace.analysis.boundary.lines import ENDINGS
 from rulespace.analysis.dataset.labels import groups_of
 from rulespace.analysis.dataset.rows import frame_of, tidy
 from rulespace.analysis.selection.description import describe_selection
-from rulespace.analysis.text.verdict_text import number
+from rulespace.analysis.text.verdict_text import OPEN_VERDICTS, number
 from rulespace.errors import InputError
 
 _MOST_ROWS = 2000
@@ -90,6 +91,8 @@ def changes_table(result: xr.Dataset) -> pd.DataFrame:
         finding = f"They change between networks for {', '.join(changed)}."
     of = result.attrs["of"]
     notes = [f"The verdicts on {of} are abundant/near-full, for the selected points. {finding}"]
+    given = {*result["abundant"].values.flat, *result["near_full"].values.flat}
+    notes += [f"{word}: {meaning}" for word, meaning in OPEN_VERDICTS.items() if word in given]
     if "unclear" in words:
         notes.append("unclear: that depends on undecided or missing points.")
     table.attrs["notes"] = notes
@@ -114,6 +117,12 @@ def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) 
         "It rises there (direction 1) or falls (-1). If flat, it stays within 1e-9 of the level "
         "from low to high."
     ]
+    if ending := result.attrs.get("ending"):
+        notes = [
+            f"Where {ENDINGS[ending].who} die out, within the swept range. Cooperation rises there "
+            "(direction 1) or falls (-1). For simulated points, some run keeps them at one end of "
+            "the bracket and none does at the other, and the value is only its middle."
+        ]
     if readable:
         if most is not None and len(table) > most:
             notes.append(f"These are the first {most:,} rows. Use --where, --csv or -o.")

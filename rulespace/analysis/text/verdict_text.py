@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from rulespace.analysis.dataset.labels import spaces_of
-from rulespace.analysis.verdicts.levels import is_abundant, is_near_full
+from rulespace.analysis.verdicts.levels import VERDICTS, is_abundant, is_near_full
 from rulespace.analysis.verdicts.noise import TOLERANCE, no_error
 from rulespace.analysis.verdicts.ranking import ranked
 from rulespace.model.parameter import Array
@@ -20,6 +20,11 @@ _MARKS = {
     "start_dependent": "start",
     "slow": "slow",
     "unsettled": "unsettled",
+}
+#: The verdicts that only simulated points can give.
+OPEN_VERDICTS = {
+    "somewhere": "some point is shown to be, and undecided points leave open whether always.",
+    "undecided": "no point is shown to be, and some may be.",
 }
 _SHOWN_OF_MANY = 8
 
@@ -121,8 +126,16 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
         notes.append(f"?: undecided. {no_error(attrs['of'])}")
     elif attrs["errors"]:
         notes.append(
-            f"?: undecided. A simulated point counts only if it is {attrs['errors']:.3g} standard "
-            "errors (±) past a level, so `never` means that no point is shown to be."
+            f"?: undecided. A simulated point counts only if it is clear of a level by a margin of "
+            f"up to {attrs['errors']:.3g} errors (±). An error is a standard error, widened for "
+            "outcomes that no run had."
+        )
+    given = {*table["abundant"], *table["near_full"]}
+    notes += [f"{word}: {meaning}" for word, meaning in OPEN_VERDICTS.items() if word in given]
+    if attrs.get("imprecise"):
+        notes.append(
+            f"{attrs['imprecise']:,} of the points stopped short of `precision`. Raise "
+            "most_replicates."
         )
     if any(table[f"best_{name}"].isna().any() for name in places):
         notes.append(
@@ -189,7 +202,7 @@ def summary(table: pd.DataFrame, data: xr.Dataset) -> tuple[list[str], pd.DataFr
     ]
     for name in ("abundant", "near_full"):
         counts = table[name].value_counts()
-        words = (f"{counts[k]:,} {k}" for k in ("always", "sometimes", "never") if k in counts)
+        words = (f"{counts[k]:,} {k}" for k in reversed(VERDICTS[1:]) if k in counts)
         lines.append(f"{name.replace('_', '-').capitalize()}: {', '.join(words)}.")
     rivals, aside = contenders(table, data)
     best = ranked(rivals, "mean", _SHOWN_OF_MANY)

@@ -21,6 +21,7 @@ from rulespace.analysis.selection.properties import with_property
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels
 from rulespace.analysis.verdicts.marks import Marks, is_finite
+from rulespace.analysis.verdicts.noise import settings_of
 from rulespace.analysis.verdicts.pooling import letter_effects, pools
 from rulespace.analysis.verdicts.ranking import check_top, ranked
 from rulespace.analysis.verdicts.tally import Tally, verdicts
@@ -50,9 +51,13 @@ def classify(
     "beta>=1" or "T + S < 2 * A".
 
     A point is abundant above the level ``abundant``, scarce below it, and neutral within 1e-9 of
-    it. It is near-full at ``near_full`` or more. A simulated point must clear a level by more than
-    its error allows, or it is undecided. The verdicts (never, sometimes, always) hold for the
-    selected points only.
+    it. It is near-full at ``near_full`` or more. The verdicts (never, sometimes, always) hold for
+    the selected points only.
+
+    A simulated point must clear a level by more than its error allows. If not it is undecided, or
+    neutral if it is shown to be within 0.01 of ``abundant``. Where undecided points could change a
+    verdict, that is "somewhere" if some point is shown to be, and else "undecided". The chance
+    that noise makes any other verdict of the table false is at most 1%.
 
     The other columns are each class's share, the ``mean``, the ``best`` value with its parameters
     (NaN for one that makes no difference), and the marks, which are None where they cannot be
@@ -94,7 +99,9 @@ def classification(
     flags: dict[str, Any] = {"n_stable": lambda count: (count == 0) | (count > 1)}
     if is_finite(data, values):
         flags = {"unique": _is_false, "settled": _is_false, "settling_time": lambda t: t > slow}
-    tally = Tally(data, values, abundant, near_full, flags, jointly=by is not None)
+    if precision := settings_of(data).precision:
+        flags["abundance_error"] = lambda error: error > precision
+    tally = Tally(data, values, abundant, near_full, flags)
     tally.margins.warn()
     marks = Marks(data, values, tally, effort)
     kept = np.ones(tally.groups.shape, bool) if trivial else ~marks.trivial.astype(bool)
@@ -126,6 +133,7 @@ def classification(
         "by": by,
         "not_pooled": 0 if pooled is None else int((~pooled[1].any(axis=0)).sum()),
         "errors": tally.margins.factor * bool(np.any(tally.counts.get("simulated", 0))),
+        "imprecise": int(np.sum(tally.counts.get("abundance_error", 0))),
         "no_error": tally.margins.unknown,
         "hurried": marks.hurried,
     }

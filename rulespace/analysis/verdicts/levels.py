@@ -8,10 +8,14 @@ import numpy as np
 
 from rulespace.analysis.selection.select import MEASURES
 from rulespace.analysis.verdicts.noise import TOLERANCE
+from rulespace.engines.confidence import ABUNDANT as ABUNDANT
+from rulespace.engines.confidence import NEAR_FULL as NEAR_FULL
 from rulespace.model.parameter import Array, Parameter
 
-ABUNDANT, NEAR_FULL = 0.5, 0.95
-VERDICTS = ("unknown", "never", "sometimes", "always")
+#: From the least to the most. `undecided` is never or more, and `somewhere` is sometimes or more.
+VERDICTS = ("unknown", "never", "undecided", "sometimes", "somewhere", "always")
+#: A simulated share that is shown to lie this close to the level, and not on one side, is neutral.
+NEUTRAL_BAND = 0.01
 _ROUNDING = 1e-12  # a value of exactly 0.95 may be computed just below it
 
 
@@ -28,6 +32,17 @@ def is_abundant(values: Array, level: float, margin: Array | float = 0.0) -> Arr
 
 def is_scarce(values: Array, level: float, margin: Array | float = 0.0) -> Array:
     return values < level - TOLERANCE * max(1, abs(level)) - margin
+
+
+def is_undecided(values: Array, level: float, margin: Array, of: object) -> Array:
+    """Where a simulated value of the variable ``of`` is not shown to be in any class.
+
+    Only a share can be neutral, since another variable's units may be of any size.
+    """
+    decided = is_abundant(values, level, margin) | is_scarce(values, level, margin)
+    if of in MEASURES:
+        decided |= np.abs(values - level) + margin <= NEUTRAL_BAND
+    return (margin > 0) & ~decided & ~np.isnan(values)
 
 
 def is_near_full(values: Array, level: float, margin: Array | float = 0.0) -> Array:

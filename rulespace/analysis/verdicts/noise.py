@@ -1,8 +1,8 @@
 """How far a value may be from the truth, so that noise never becomes a verdict.
 
-(simulated - true) / error has tails no heavier than Student's t with replicates - 1 degrees of
-freedom. A query shares its 1% chance of a false finding among all the points that it looks at
-(Bonferroni), which holds however they are correlated. So margins widen as the grid grows.
+A query shares its 1% chance of a false finding among all the points that it looks at (Bonferroni),
+which holds however they are correlated. So margins widen as the selection grows.
+`engines.confidence` turns one point's share of the risk, and its number of runs, into a margin.
 """
 
 import json
@@ -14,13 +14,14 @@ import xarray as xr
 from rulespace.analysis.dataset.labels import has_network
 from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.tiles import beside, lazily, load, tiles
-from rulespace.engines.settings import Simulation
+from rulespace.engines.confidence import RISK, margin_factor
+from rulespace.engines.settings import FIRST_REPLICATES, Simulation
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
+from rulespace.store.plan import Region
 
 #: Exact values this close count as equal: it is the solvers' stated accuracy.
 TOLERANCE = 1e-9
-RISK = 0.01
 
 
 def slack(x: Array) -> Array:
@@ -28,16 +29,15 @@ def slack(x: Array) -> Array:
     return TOLERANCE * np.clip(np.abs(x), 1, 1e300)
 
 
-def critical(data: xr.Dataset, tests: int) -> float:
-    """How many standard errors noise exceeds, either way, in any of ``tests``, with chance 1%."""
-    from scipy.special import stdtrit
+def settings_of(data: xr.Dataset) -> Simulation:
+    """How the data was simulated. Errors of unknown origin count as those of eight runs."""
+    spec = json.loads(data.attrs.get("study", "{}"))
+    if "simulation" in spec and "answer" not in data.attrs:
+        return Simulation.from_spec(spec["simulation"])
+    return Simulation(None if "replicates" in data.data_vars else FIRST_REPLICATES)
 
-    settings = json.loads(data.attrs.get("study", "{}")).get("simulation", {})
-    freedom = settings.get("replicates", Simulation().replicates) - 1
-    return float(-stdtrit(freedom, RISK / 2 / tests)) if freedom > 0 else 1e300
 
-
-def error_of(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray | None:
+def _error_of(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray | None:
     """The standard error of each value, or None if all are exact.
 
     It is the variable ``NAME_error``. Without one, it is inf wherever the point was simulated.
@@ -76,34 +76,45 @@ def _all_well_mixed(data: xr.Dataset) -> bool:
 
 
 class Margins:
-    """How far each value may be off: its standard error times ``factor``.
+    """How far each value may be off. The risk is shared among ``points``; by default all."""
 
-    The risk is shared among one rule's points, or ``jointly`` among those of all rules.
-    """
-
-    def __init__(self, data: xr.Dataset, values: xr.DataArray, jointly: bool = False) -> None:
+    def __init__(self, data: xr.Dataset, values: xr.DataArray, points: int | None = None) -> None:
         self._data, self._values = data, values
-        self.error = error_of(data, values)
+        self.error = _error_of(data, values)
         #: Whether the simulated points have no error at all.
         self.unknown = self.error is not None and f"{values.name}_error" != self.error.name
-        tests = values.size // (1 if jointly else values.sizes["rule"])
-        self.factor = 0.0 if self.error is None else critical(data, tests)
+        #: The number of runs at each point, if the data has it.
+        self.replicates = beside(data, "replicates", values)
+        #: How many errors make the margin, for each number of runs that a point may have.
+        self._factors: dict[int, float] = {}
+        if self.error is not None:
+            settings, risk = settings_of(data), RISK / (points or values.size)
+            self._factors = {runs: margin_factor(settings, runs, risk) for runs in settings.stages}
+        #: That of a point whose number of runs is not known. It is 0 if all values are exact.
+        self.factor = max(self._factors.values(), default=0.0)
 
     def warn(self) -> None:
         if self.unknown:
             logging.getLogger("rulespace").warning("Warning: %s", no_error(str(self._values.name)))
 
-    def __call__(self, region: dict[str, slice]) -> Array | None:
+    def of(self, error: Array, replicates: Array | None) -> Array:
+        """The margins of points with these errors and numbers of runs."""
+        factor = np.array(self.factor)
+        if replicates is not None:
+            stages = [replicates == runs for runs in self._factors]
+            factor = np.select(stages, list(self._factors.values()), factor)
+        with np.errstate(over="ignore"):
+            return np.where(np.isnan(error), np.inf, factor * error)
+
+    def __call__(self, region: Region) -> Array | None:
         """The margins in a tile; None if all values are exact."""
         if self.error is None:
             return None
-        error = read(self.error.variable, region)
-        with np.errstate(over="ignore"):
-            return np.where(np.isnan(error), np.inf, self.factor * error)
+        runs = None if self.replicates is None else read(self.replicates.variable, region)
+        return self.of(read(self.error.variable, region), runs)
 
-    def with_values(self, region: dict[str, slice]) -> Array:
+    def with_values(self, region: Region) -> Array:
         """A tile's selected values and their margins, stacked."""
         x, margin = load(self._values, region, self._data), self(region)
-        return np.stack(
-            [x.astype(float, copy=False), np.zeros(x.shape) if margin is None else margin]
-        )
+        margin = np.zeros(x.shape) if margin is None else margin
+        return np.stack([x.astype(float, copy=False), margin])

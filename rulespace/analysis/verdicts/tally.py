@@ -14,6 +14,7 @@ from rulespace.analysis.verdicts.levels import (
     is_abundant,
     is_near_full,
     is_scarce,
+    is_undecided,
 )
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.model.parameter import Array
@@ -28,7 +29,6 @@ class Tally:
     ``counts`` has the selected ``cells``, the ``points`` among them that have a value, their
     ``sum``, and the points in each class. ``flags`` maps other variables to tests. For each that
     the data has, the points that pass its test are counted; for settling_time, the abundant ones.
-    ``jointly`` is as in `Margins`.
     """
 
     def __init__(
@@ -38,14 +38,13 @@ class Tally:
         abundant: float = ABUNDANT,
         near_full: float = NEAR_FULL,
         flags: Mapping[str, Callable[[Array], Array]] = {},
-        jointly: bool = False,
     ) -> None:
         self._data, self._values = data, values
         self._abundant, self._near_full = abundant, near_full
         found = {name: beside(data, name, values) for name in flags}
         self._flags = {k: (v, flags[k]) for k, v in found.items() if v is not None}
         self.groups = Groups(values)
-        self.margins = Margins(data, values, jointly)
+        self.margins = Margins(data, values)
         self.best = Largest(values)
         self.lowest = np.full(self.groups.shape, np.inf)
         self.counts: dict[str, Array] = {}
@@ -93,9 +92,8 @@ class Tally:
             for row in zip(*np.nonzero(test(low, level) != test(best[0], level)), strict=True):
                 found[name][row] = np.count_nonzero(test(x[row], level))
         if margins is not None:
-            sided = is_abundant(x, self._abundant, margin) | is_scarce(x, self._abundant, margin)
-            found["simulated"] = _count(known & (margin > 0))
-            found["undecided"] = _count(known & (margin > 0) & ~sided)
+            found["simulated"] = _count(known & (rows(margins) > 0))
+            found["undecided"] = _count(is_undecided(x, self._abundant, rows(margins), values.name))
             may_be_full = is_near_full(x, self._near_full, -margin)
             found["maybe_full"] = _count(may_be_full) - found["near_full"]
         for name, (flag, test_flag) in self._flags.items():
@@ -115,16 +113,18 @@ def _count(mask: Array) -> Array:
 
 
 def verdicts(counts: Mapping[str, Array]) -> dict[str, Array]:
-    """The verdicts `abundant` and `near_full` that follow from a tally's counts."""
-    points, full = counts["points"], counts["near_full"]
-
-    def verdict(some: Array, always: Array) -> Array:
-        return np.select([points == 0, ~some, always], ["unknown", "never", "always"], "sometimes")
-
-    return {
-        "abundant": verdict(counts["abundant"] > 0, counts["scarce"] == 0),
-        "near_full": verdict(full > 0, full == points),
-    }
+    """The verdicts `abundant` and `near_full`: definite only where no other could be true."""
+    found = {}
+    for name, (never, sometimes, always) in possible_verdicts(counts).items():
+        conditions = {
+            "unknown": counts["points"] == 0,
+            "undecided": never & (sometimes | always),
+            "never": never,
+            "somewhere": sometimes & always,
+            "sometimes": sometimes,
+        }
+        found[name] = np.select(list(conditions.values()), list(conditions), "always")
+    return found
 
 
 def possible_verdicts(counts: Mapping[str, Array]) -> dict[str, Array]:

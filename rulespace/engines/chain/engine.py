@@ -58,6 +58,8 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         Variable(
             "fixation_time", "mean generations until cooperation wins, if it does", on_request=True
         ),
+        variables.MEAN_PAYOFF_ERROR,
+        *variables.RUN_COUNTS,
     )
     automata_part, general_part = "finite chain of the automata", "finite chain"
     versions = MappingProxyType({automata_part: "1", general_part: "2"})

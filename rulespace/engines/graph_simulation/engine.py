@@ -27,7 +27,7 @@ class GraphSimulation(GraphEngine, Simulates):
 
     def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
         settings = self.simulation
-        runs = settings.replicates + 2  # one more from each end
+        runs = settings.stages[0] + 2  # one more from each end; added runs cannot be foreseen
         update = 5e-9 if model.rules[0].aspiration_switches else 1e-8
         cache_misses = 1 + np.maximum(0.0, np.log10(np.maximum(N, 1) / 3e4)) * 2
         building = 3e-4 + 1e-6 * N if model.network.random else 0.0
@@ -37,7 +37,8 @@ class GraphSimulation(GraphEngine, Simulates):
     def solve_point(self, point: GraphPoint, outputs: Collection[str]) -> Mapping[str, float]:
         from rulespace.engines.graph_simulation.replicates import estimate  # loads the compiler
 
-        return estimate(point, self.simulation, "mean_payoff" in outputs)
+        with_payoff = "mean_payoff" in outputs or "mean_payoff_error" in outputs
+        return estimate(point, self.simulation, with_payoff)
 
     def trajectories(
         self, model: Model, point: Mapping[str, float], generations: int, every: int

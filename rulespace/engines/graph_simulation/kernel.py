@@ -112,6 +112,7 @@ class _Writer:
                 f.payoffs[record.value] = self._mean_payoff()
             budget.value -= updates + 1 + f.with_payoff * f.nodes
             record.value, made.value = record.value + 1, 0
+            leave_if((count.value == f.ends_low) | (count.value == f.ends_high))
         for k, variable in enumerate(kept):
             f.progress[k] = variable.value
         return (left.value != 0).whole()

@@ -1,4 +1,10 @@
-"""The update process on one graph, and one run of it."""
+"""The update process on one graph, and one run of it.
+
+A `Process` chooses how the kernel finds a node's chance of switching: from a table of every
+situation, from the compiled rule, or from a memo that Python fills. A `Run` holds the strategies,
+and calls the kernel for a fraction of a second at a time. Once nobody can switch, the run is
+*frozen*, and the rest of it costs nothing.
+"""
 
 import time
 from collections.abc import Callable
@@ -16,7 +22,7 @@ from rulespace.engines.shared.graphs.decision import Decision
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs
 from rulespace.model.parameter import Array
 
-_SECONDS = 0.04  # between two pulses
+_SECONDS = 0.04  # between two reports of progress
 _MOST_PAIRED_KINDS = 64
 _MOST_GATHERED = 4  # neighbours
 #: A run takes to the layout for common switches above one of these shares of its updates, and
@@ -37,6 +43,8 @@ class Process:
 
     def __init__(self, population: GraphPayoffs, decision: Decision) -> None:
         self.population, self.decision = population, decision
+        #: For the counts 0 and N: whether nobody can switch there. None until a run gets there.
+        self.absorbs = dict.fromkeys((0, population.graph.nodes), False if decision.mu else None)
         asks = "all" if decision.asks_neighbours else "none"
         if decision.asks_neighbours and decision.asks_one_neighbour:
             asks = "one"
@@ -71,6 +79,7 @@ class Process:
             self.frame |= {"slots": slots, "memo": np.zeros(2 * slots, np.int64), "salts": salts}
 
     def _table(self, asks: str) -> Array | None:
+        """The log chance in every situation that a node can be in, if they are few enough."""
         if asks == "one" and len(self.population.kinds.payoff) <= _MOST_PAIRED_KINDS:
             table = self.decision.by_pair(self.population)
             return None if np.isnan(table).any() else table  # a run may never meet the fault
@@ -89,7 +98,7 @@ class Run:
     """Update k takes the k-th number of one stream, so where a run pauses changes nothing."""
 
     def __init__(self, process: Process, state: Array, random: np.random.Generator) -> None:
-        self._process, self.nodes = process, len(state)
+        self.process, self.nodes = process, len(state)
         self._layout, self._arrays = process.layout, process.layout.place(state)
         self._progress = np.zeros(NODE + 1, np.int64)
         self._progress[: COUNT + 1] = random.integers(-(2**63), 2**63), state.sum(dtype=np.int64)
@@ -98,7 +107,7 @@ class Run:
         }
         self._question = np.zeros(kernel.ANSWER + 1, np.int64)
         self._budget = 1 + 2**20 * self.nodes // len(process.population.graph.neighbours) // 8
-        self._frozen = False
+        self._frozen = process.never_switches
 
     @property
     def count(self) -> int:
@@ -110,27 +119,39 @@ class Run:
 
     def is_frozen(self) -> bool:
         """Whether nobody can switch."""
-        process = self._process
-        if not self._frozen and not process.decision.mu:
-            lookup, first = self._layout.lookup(self._arrays), 0
-            while first < self.nodes:  # one of the first few can usually switch
-                nodes = np.arange(first, first := min(256 + 16 * first, first + 2**16, self.nodes))
-                if process.decision.at_nodes(process.population, lookup, nodes).max() > -np.inf:
-                    return False
-                report_progress(0.0)
-            self._frozen = True
+        known = self.process.absorbs.get(self.count)
+        if not self._frozen:
+            self._frozen = not self._can_switch() if known is None else known
+        if self.count in self.process.absorbs:
+            self.process.absorbs[self.count] = self._frozen
         return self._frozen
+
+    def is_absorbed(self) -> bool:
+        """Whether one strategy is alone for good."""
+        return self.count in self.process.absorbs and self.is_frozen()
+
+    def _can_switch(self) -> bool:
+        process = self.process
+        if process.decision.mu:
+            return True
+        lookup, first = self._layout.lookup(self._arrays), 0
+        while first < self.nodes:  # one of the first few can usually switch
+            nodes = np.arange(first, first := min(256 + 16 * first, first + 2**16, self.nodes))
+            if process.decision.at_nodes(process.population, lookup, nodes).max() > -np.inf:
+                return True
+            report_progress(0.0)
+        return False
 
     def advance(
         self, updates: Array, in_all: int, with_payoff: bool = False
     ) -> tuple[Array, Array | None]:
         """The count of cooperators, and the mean payoff, after each of these numbers of updates.
 
-        ``in_all`` is the number of updates in the task that ``pulse`` reports on.
+        ``in_all`` is the number of updates in the task whose progress is reported.
         """
-        process, progress, records = self._process, self._progress, len(updates)
+        process, progress, records = self.process, self._progress, len(updates)
         updates = np.ascontiguousarray(updates, dtype=np.int64)
-        counts, payoffs = np.empty(records, np.int64), np.empty(records * with_payoff)
+        counts, payoffs = np.empty(records, np.int64), np.empty(records if with_payoff else 0)
         task = {
             **self._lacking,
             "question": self._question,
@@ -141,8 +162,12 @@ class Run:
         while (first := int(progress[RECORD])) < records:
             frame = {**self._layout.frame, **process.frame, **self._arrays, **task}
             frame["budget"] = self._budget
+            # The kernel returns at a count that may absorb the run. No count is -1.
+            frame["ends_low"], frame["ends_high"] = (
+                -1 if absorbs is False else end for end, absorbs in process.absorbs.items()
+            )
             count, made, progress[SWITCHES] = self.count, int(progress[MADE]), 0
-            if self._frozen:
+            if self._frozen or self.is_absorbed():
                 self._stand_still(frame)
             else:
                 process.widen()
@@ -159,32 +184,37 @@ class Run:
                     self._budget = 1 + int(min(self._budget * pace, 2**24))
             done = int(updates[first : progress[RECORD]].sum() + progress[MADE]) - made
             report_progress(done / max(in_all, 1))
+            if self._frozen or self.is_absorbed():
+                continue
             self._suit_layout(done)
+            # A count that stands still for long may be frozen with both strategies. Looking is
+            # dear, so each look that fails puts the next one off further.
             still = still + done if self.count == count else 0
             if still >= 8 * self.nodes and (counts[first : progress[RECORD]] == count).all():
                 still = 0 if self.is_frozen() else -8 * still
         return counts, payoffs if with_payoff else None
 
     def _suit_layout(self, done: int) -> None:
-        process = self._process
+        """Change to the layout that is faster at the rate of switches in the last updates."""
+        process = self.process
         least = _BUSY if self._layout is process.layout else _CALM
         wanted = process.busy_layout if self._progress[SWITCHES] > least * done else process.layout
         if wanted is not self._layout and done >= self.nodes:
             self._layout, self._arrays = wanted, wanted.place(self.state)
 
     def _stand_still(self, frame: dict[str, Any]) -> None:
-        """Make the remaining records of a frozen run, from one of no updates."""
-        first, process = int(self._progress[RECORD]), self._process
-        once = {**frame, "updates": np.zeros_like(frame["updates"]), "records": first + 1}
-        self._progress[MADE] = 0
-        kernel.bind(kernel.advance, self._layout, process.method, once)()
-        for name in ("counts", "payoffs"):
-            frame[name][first:] = frame[name][first : first + 1]
+        """Make the remaining records of a frozen run."""
+        first = int(self._progress[RECORD])
+        self._progress[MADE], frame["counts"][first:] = 0, self.count
+        if frame["with_payoff"]:  # the kernel finds it, in a record of no updates
+            once = {**frame, "updates": np.zeros_like(frame["updates"]), "records": first + 1}
+            kernel.bind(kernel.advance, self._layout, self.process.method, once)()
+            frame["payoffs"][first:] = frame["payoffs"][first]
         self._progress[RECORD] = frame["records"]
 
     def _supply(self, look_ahead: Callable[[], int] | None) -> bool:
         """Find the chance that the kernel lacks. False if that calls for another kernel."""
-        process, decision = self._process, self._process.decision
+        process, decision = self.process, self.process.decision
         lookup = self._layout.lookup(self._arrays)
         if look_ahead is None:  # floats could not give the compiled rule's chance
             question, node = self._question, int(self._progress[NODE])

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.dataset.tiles import beside
-from rulespace.analysis.selection.select import MEASURES
-from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, is_abundant, is_scarce
+from rulespace.analysis.selection.select import ABOUT_THE_RUNS, MEASURES
+from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, is_undecided
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.engines.variables import VARIABLES
 from rulespace.figures.data.scales import Scale, scale_of
@@ -55,7 +55,9 @@ class Content:
             self.levels = ()
         else:
             self.error, self.margin = uncertainty
-            view.notes.append(f"Simulated; standard errors are up to {errors.max(initial=0):.2g}.")
+            view.notes.append(
+                f"Simulated; widened standard errors are up to {errors.max(initial=0):.2g}."
+            )
         if (settled := beside(view.data, "settled", view.source)) is not None:
             drifts = view.read(settled) == 0
             drifts = drifts if "rule" in self.values.dims else drifts.any("rule")
@@ -76,12 +78,11 @@ def content_of(
     elif abundant != ABUNDANT:
         levels = (abundant,) if near_full == NEAR_FULL else (abundant, near_full)
     content = Content(view, values, scale, label, levels)
-    if values.name in ("abundance_error", "settled", "unique"):
+    if values.name in ("abundance_error", "settled", "unique", *ABOUT_THE_RUNS):
         return content
     if uncertainty := view.uncertainty(Margins(view.data, view.source)):
         content.add_uncertainty(uncertainty)
     if content.margin is not None and levels:
-        x, margin = values.values, content.margin.values
-        decided = is_abundant(x, levels[0], margin) | is_scarce(x, levels[0], margin)
-        content.undecided = values.copy(data=(margin > 0) & ~decided & ~np.isnan(x))
+        undecided = is_undecided(values.values, levels[0], content.margin.values, values.name)
+        content.undecided = values.copy(data=undecided)
     return content

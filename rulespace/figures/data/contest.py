@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.comparison.winners import NOBODY, winners
-from rulespace.analysis.verdicts.noise import Margins, critical
+from rulespace.analysis.verdicts.noise import Margins
 from rulespace.figures.data.view import View
 from rulespace.model.parameter import Array
 
@@ -31,9 +31,8 @@ class Contest(NamedTuple):
 
 def find_winners(view: View, absent: xr.DataArray | None = None) -> Contest:
     """``absent`` marks the games and networks in which a rule does not compete."""
-    rules, margins = view.picks["rule"], Margins(view.data, view.source, jointly=True)
-    if margins.error is not None:  # as in compare, only the rules that compete share the risk
-        margins.factor = critical(view.data, view.source.size // len(view.source) * len(rules))
+    rules = view.picks["rule"]  # as in compare, only the rules that compete share the risk
+    margins = Margins(view.data, view.source, view.source.size // len(view.source) * len(rules))
     step = max(1, _CELLS_A_BATCH * len(rules) // view.count(*view.picks))
     finalists: list[Array] = []
     gaps, simulated = np.False_, False

@@ -68,7 +68,7 @@ def scale_of(name: object, values: Array, signed: bool = False) -> Scale:
         low = 0 if high <= 10 and low >= 0 else low
         found = Scale("count", low, max(high, low + 1))
     else:
-        low = 0 if name in ("spread", "abundance_error") else low
+        low = 0 if name in ("spread", "abundance_error", "mean_payoff_error") else low
         found = Scale("linear", low, high if high - low > TOLERANCE else low + 1)
     under, over = (values < found.low - TOLERANCE).any(), (values > found.high + TOLERANCE).any()
     beyond = ("both" if over else "min") if under else ("max" if over else "neither")

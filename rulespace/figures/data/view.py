@@ -109,8 +109,8 @@ class View:
         """The errors and margins at the picked points, or None if all of them are exact."""
         if margins.error is None or not ((error := self.read(margins.error)) > 0).any():
             return None
-        with np.errstate(over="ignore"):
-            return Uncertainty(error, error.copy(data=error.values * margins.factor))
+        runs = None if margins.replicates is None else self.read(margins.replicates).values
+        return Uncertainty(error, error.copy(data=margins.of(error.values, runs)))
 
     def slice(self) -> xr.Dataset:
         """The selection, with every dimension but `rule` that has one pick narrowed to it."""

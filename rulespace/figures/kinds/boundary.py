@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from rulespace.analysis.boundary.lines import ENDINGS
 from rulespace.analysis.dataset.labels import has_network
 from rulespace.analysis.selection.select import measure
 from rulespace.figures.data import narrowing
@@ -75,7 +76,10 @@ def draw(request: Request) -> Figure:
     sheet.labels[side] = label
     level, of = answer.attrs["level"], variable_label(answer.attrs["of"]).long
     meets = f"that of {escape(level)}" if isinstance(level, str) else f"{level:g}"
-    subject = ", ".join(filter(None, [f"Where {of} meets {meets}", subject]))
+    event = f"{of} meets {meets}"
+    if ending := answer.attrs.get("ending"):
+        event = f"{ENDINGS[ending].who} die out"
+    subject = ", ".join(filter(None, [f"Where {event}", subject]))
     view.axes = [*view.axes, str(answer.attrs["along"])]
     return caption.finish(sheet, view, counts.rename(answer.attrs["of"]), subject)
 

@@ -17,6 +17,7 @@ from rulespace.figures.layout.series import (
 )
 from rulespace.figures.layout.sheet import Sheet
 from rulespace.figures.request import Request
+from rulespace.figures.wording import ERROR_BARS
 from rulespace.model.parameter import Array
 
 #: A line with up to so many points, for each two inches of width, shows their markers.
@@ -78,5 +79,5 @@ def _draw_line(sheet: Sheet, content: Content, line: Series, x: Array, joined: b
             line.axes.vlines(x, y - error, y + error, color=line.colour, linewidth=0.7)
         else:
             line.axes.fill_between(x, y - error, y + error, color=line.colour, alpha=0.3, lw=0)
-        sheet.notes.append("Bars and bands: ±1 standard error.")
+        sheet.notes.append(f"Bars and bands: {ERROR_BARS}")
     mark_uncertain(sheet, content, line, x, y, size)

@@ -41,7 +41,7 @@ def _of_sweep(request: Request) -> Content:
     with np.errstate(invalid="ignore"):
         gap = both.isel(rule=0, drop=True).copy(data=both.values[0] - both.values[1])
     content = _signed(view, gap, rule_names(both))
-    if each := view.uncertainty(Margins(view.data, view.source, jointly=True)):
+    if each := view.uncertainty(Margins(view.data, view.source)):
         # The runs may share random numbers, so only the sum of the errors is a bound.
         content.add_uncertainty(Uncertainty(each.error.sum("rule"), each.margin.sum("rule")))
         if content.margin is not None:

@@ -7,7 +7,7 @@ from rulespace.figures.layout import caption
 from rulespace.figures.layout.options import FigureOptions
 from rulespace.figures.layout.series import mark_uncertain, note_unseen, row_sheet
 from rulespace.figures.request import Request
-from rulespace.figures.wording import space_title
+from rulespace.figures.wording import ERROR_BARS, space_title
 
 _SIZE = 3.2
 
@@ -27,7 +27,7 @@ def dots(options: FigureOptions, content: Content) -> Figure:
         if content.error is not None:
             error = line.take(content.error)
             axes.hlines(y, x - error, x + error, color=line.colour, linewidth=0.7)
-            sheet.notes.append("Bars: ±1 standard error.")
+            sheet.notes.append(f"Bars: {ERROR_BARS}")
         mark_uncertain(sheet, content, line, x, y, _SIZE)
     if content.levels:
         axes.axvline(content.levels[0], color="0.7", linewidth=0.6, zorder=0.5)

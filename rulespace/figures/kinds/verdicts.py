@@ -20,7 +20,15 @@ from rulespace.figures.request import Request
 from rulespace.figures.wording import NBSP, combinations, escape, names_along, variable_label
 from rulespace.model.parameter import Array
 
-_VERDICTS = {"always": "#6baed6", "sometimes": "#d1e5f0", "never": "#f7f7f7", "unknown": "#d9d9d9"}
+#: Each verdict's colour, and the sign that stands for it in a narrow cell.
+_VERDICTS = {
+    "always": ("#6baed6", "A"),
+    "somewhere": ("#a6cee3", "S+"),
+    "sometimes": ("#d1e5f0", "S"),
+    "undecided": ("#fdebc3", "?"),
+    "never": ("#f7f7f7", "N"),
+    "unknown": ("#d9d9d9", "U"),
+}
 _MOST_ROWS = 40
 
 
@@ -65,18 +73,18 @@ def draw(request: Request) -> Figure:
 
 
 def _fill(sheet: Sheet, axes: Axes, cells: Array, heads: list[str]) -> None:
-    """Draw one table. A cell has its verdict's word if that fits, or else its initial."""
+    """Draw one table. A cell has its verdict's word if that fits, or else its sign."""
     size, room = sheet.points - 1, sheet.panel_width / len(heads) - 0.03
     code = np.select([cells == word for word in _VERDICTS], range(len(_VERDICTS)))
-    colours = ListedColormap(list(_VERDICTS.values()))
-    axes.pcolormesh(code, cmap=colours, vmin=-0.5, vmax=3.5, edgecolors="white", linewidth=0.5)
-    initials = text_width("sometimes", size) > room
+    colours = ListedColormap([colour for colour, _ in _VERDICTS.values()])
+    axes.pcolormesh(code, cmap=colours, vmin=-0.5, vmax=colours.N - 0.5, ec="white", linewidth=0.5)
+    narrow = text_width("somewhere" if "somewhere" in cells else "sometimes", size) > room
     for (row, column), word in np.ndenumerate(cells):
-        text = escape(word[:1].upper() if initials else word)
+        text = _VERDICTS[word][1] if narrow and word in _VERDICTS else escape(word)
         axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", size=size)
-    for word, colour in _VERDICTS.items():
-        if initials and (word != "unknown" or word in cells):
-            sheet.keys[f"{word[0].upper()}: {word}"] = Patch(fc=colour, ec="0.4", linewidth=0.3)
+    for word, (colour, sign) in _VERDICTS.items():
+        if narrow and (word in ("always", "sometimes", "never") or word in cells):
+            sheet.keys[f"{sign}: {word}"] = Patch(fc=colour, ec="0.4", linewidth=0.3)
     style: dict[str, Any] = {}
     if max(text_width(head, size) for head in heads) > room:
         style = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}

@@ -13,7 +13,8 @@ from rulespace.analysis.comparison.compare import compare
 from rulespace.analysis.dataset.labels import Spaces, groups_of
 from rulespace.analysis.selection.select import MEASURES
 from rulespace.analysis.text.answer_tables import changes_table
-from rulespace.analysis.text.verdict_text import contenders, for_reading
+from rulespace.analysis.text.verdict_text import OPEN_VERDICTS, contenders, for_reading
+from rulespace.analysis.verdicts.levels import VERDICTS
 from rulespace.analysis.verdicts.ranking import ranked
 from rulespace.engines.variables import VARIABLES
 from rulespace.figures.report.markup import Html, join, short, small_print, table, tag
@@ -21,7 +22,6 @@ from rulespace.model.rules.codes import spell
 
 _MOST_ROWS = 1100
 _CHANGES = ("yes", "unclear", "no")
-_RANKS = {"always": 3, "sometimes": 2, "never": 1, "unknown": 0}
 #: For sorting in the browser: the numbers behind the columns of text.
 _KEYS = {"share +/0/-": "abundant_share", "share +/0/-/?": "abundant_share"}
 _KEYS |= {"share full": "near_full_share", "mean": "mean", "best": "best"}
@@ -31,7 +31,8 @@ def summary(data: xr.Dataset, found: pd.DataFrame) -> Html:
     rules = found.index.get_level_values("rule")
     trivial = found["trivial"].astype(bool).groupby(rules, sort=False).all()
     rest = found[~rules.isin(trivial.index[trivial])]
-    some = (rest["abundant"].isin(["always", "sometimes"])).groupby("rule", sort=False).any()
+    some = rest["abundant"].isin(["always", "somewhere", "sometimes"]).groupby("rule").any()
+    undecided = (rest["abundant"] == "undecided").groupby("rule").any() & ~some
     of, level = found.attrs["of"], found.attrs["abundant"]
     lines = [f"This page compares {len(trivial):,} rule{'s' if len(trivial) > 1 else ''}."]
     if trivial.any():
@@ -41,6 +42,8 @@ def summary(data: xr.Dataset, found: pd.DataFrame) -> Html:
             f"For {some.sum():,} of the {'other ' if trivial.any() else ''}{len(some):,}, {of} is "
             f"above {level:g} at some point."
         )
+    if undecided.any():
+        lines.append(f"For {undecided.sum():,} more, the simulation leaves that undecided.")
     rest, aside = contenders(rest.assign(trivial=False), data)  # a mean needs all of its rows
     sums = (rest["mean"] * rest["points"]).groupby("rule").sum()
     means = (sums / rest["points"].groupby("rule").sum()).dropna().sort_values(ascending=False)
@@ -71,10 +74,11 @@ def glossary(found: pd.DataFrame) -> Html:
         "parameters there.",
     }
     if attrs["errors"]:
-        terms["undecided"] = (
-            "A simulated point (?) that is too close to the level, given its standard error. It "
-            "counts towards no verdict, so “never” means that no point is shown to be abundant."
+        terms["?"] = (
+            "An undecided point: it was simulated, and is too close to the level, given its error. "
+            "The error (±) is a standard error, widened for outcomes that no run had."
         )
+        terms |= {word: f"As a verdict: {meaning}" for word, meaning in OPEN_VERDICTS.items()}
     return tag("dl", *(join([tag("dt", term), tag("dd", text)]) for term, text in terms.items()))
 
 
@@ -97,7 +101,9 @@ def verdict_table(found: pd.DataFrame, spaces: Spaces) -> Html:
         made = []
         for name, cell in zip(text.columns, cells, strict=True):
             is_verdict = name in ("abundant", "near-full")
-            key = _RANKS[cell] if is_verdict else row[_KEYS[name]] if name in _KEYS else None
+            key = (
+                VERDICTS.index(cell) if is_verdict else row[_KEYS[name]] if name in _KEYS else None
+            )
             title = spelled.get(rule) if name == "rule" else None
             kind = cell if is_verdict else None
             made.append(tag("td", short(cell), class_=kind, data_key=key, title=title))

@@ -100,5 +100,9 @@ def _explain(new: Study, old: Study, lacking: Mapping[str, Array], notes: set[st
         if new.payoffs != old.payoffs:
             why = f' with payoffs = "{new.payoffs}"'
         elif old.networks and new.simulation != old.simulation:
-            why = " with these [simulation] settings"
+            then, now = old.simulation.as_spec(), new.simulation.as_spec()
+            own = [f"{key} = {value}" for key, value in then.items() if now.get(key) != value]
+            why = " with these [simulation] settings" + (
+                f" (it has {', '.join(own)})" if own else ""
+            )
         notes.add(f"it lacks the network {first_few(networks)}{why}")

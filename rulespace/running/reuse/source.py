@@ -42,6 +42,12 @@ class Source:
         except RulespaceError as error:
             self.notes.add(f"its study cannot be read: {str(error).rstrip('.')}")
             return
+        if not (old.simulates and study.simulates):  # the number of runs changes no exact value
+            runs = {
+                k: getattr(study.simulation, k)
+                for k in ("replicates", "precision", "most_replicates")
+            }
+            old = replace(old, simulation=replace(old.simulation, **runs))
         self._places = counterparts(study, old, store.attrs, self.notes)
         self.variables = [name for name in study.outputs if _has_output(old, study, name)]
         if lacking := [name for name in study.outputs if name not in self.variables]:

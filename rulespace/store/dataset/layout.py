@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 import rulespace
+from rulespace.engines.variables import MEAN_PAYOFF_ERROR, RUN_COUNTS
 from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
 from rulespace.model.parameter import distinct_points
@@ -46,10 +47,21 @@ _RECENT: deque[tuple[Any, Study]] = deque(maxlen=32)
 
 def format_of(study: Study) -> int:
     """The oldest format whose readers would read the store, and resume it, rightly."""
-    if set(study.outputs) - _FORMAT_2_OUTPUTS:
+    adds_runs = bool(study.networks) and study.simulation.replicates is None
+    if adds_runs or set(study.outputs) - _FORMAT_2_OUTPUTS:
         return 3
     new = study.cases or study.networks or study.written_rules
     return 2 if new or set(study.outputs) - _FORMAT_1_OUTPUTS or has_subtle_limit(study) else 1
+
+
+def in_format_2(study: Study) -> Study:
+    """The study as release 2.0.0 read the same file: no run is added, and no output on the runs."""
+    simulation = study.simulation
+    if simulation.precision is None and simulation.most_replicates is None:
+        simulation = simulation.without_added_runs()
+    on_the_runs = {variable.name for variable in (MEAN_PAYOFF_ERROR, *RUN_COUNTS)}
+    outputs = tuple(name for name in study.outputs if name not in on_the_runs)
+    return replace(study, simulation=simulation, outputs=outputs)
 
 
 def has_subtle_limit(study: Study) -> bool:

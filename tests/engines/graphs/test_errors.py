@@ -7,7 +7,7 @@ from scipy import stats
 
 import rulespace as rs
 
-SIMULATED = {"exact_up_to": 0, "burn_in": 100, "generations": 300}
+SIMULATED = {"replicates": 8, "exact_up_to": 0, "burn_in": 100, "generations": 300}
 
 
 def _scores(rules, ranges, count, graph, simulation=SIMULATED, **fixed):
@@ -78,7 +78,7 @@ def test_ddcc_is_never_abundant(points):
     axes = {"A": np.linspace(0, 1, points), "rho": 0.1, "beta": 1, "N": 16, "workers": 1}
     found = rs.sweep("DDCC", "donation", network="lattice", simulation=settings, **axes)
     verdict = rs.classify(found).loc["DDCC"]
-    assert verdict["abundant"] == "never" and verdict["undecided_share"] == 1
+    assert verdict["abundant"] == "undecided" and verdict["undecided_share"] == 1
     assert found["settled"].all() and found["unique"].all()
     if points == 300:  # a margin that ignored the size of the grid would be passed
         assert ((found["abundance"] - 0.5) / found["abundance_error"]).max() > 2.5

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,8 @@ class GraphEngine(Engine):
         variables.UNIQUE,
         variables.SETTLED,
         variables.MEAN_PAYOFF,
+        variables.MEAN_PAYOFF_ERROR,
+        *variables.RUN_COUNTS,
     )
     batched = False
     unequal_peers = True
@@ -84,7 +86,7 @@ class GraphEngine(Engine):
         return "exists only on a network" if model.network.is_well_mixed else None
 
     def settings(self) -> dict[str, Any]:
-        return asdict(self.simulation)
+        return self.simulation.as_spec()
 
     def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
         """A plugin's own failure is raised last, since a run may be told to go round it."""
