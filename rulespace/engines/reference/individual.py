@@ -40,6 +40,18 @@ class View(NamedTuple):
     asked: Alike | None = None
 
 
+class _Count(Exact):
+    """A number of peers. A rule may use it as a plain number, as in ``math.isinf(me.peers)``."""
+
+    def __float__(self) -> float:  # type: ignore[override]
+        return float(self.value)  # type: ignore[arg-type]
+
+    def __int__(self) -> int:  # type: ignore[override]
+        return int(float(self))
+
+    __index__ = __int__  # type: ignore[assignment]
+
+
 class ExactIndividual:
     """The :class:`Individual` who has this ``view``."""
 
@@ -48,7 +60,7 @@ class ExactIndividual:
         self.payoff = Exact(view.payoff, STATE)
         self.payoff_if_switched = Exact(view.payoff_if_switched, STATE)
         # The mean field is a limit in the number of peers, as beta = inf is one in beta.
-        self.peers = Exact(exact(view.peers).value, frozenset(["peers"]))
+        self.peers = _Count(exact(view.peers).value, frozenset(["peers"]))
         self.share_same, self.payoff_same = self._among(view.cooperates, self.payoff)
         self.share_other, self.payoff_other = self._among(
             not view.cooperates, self.payoff_if_switched

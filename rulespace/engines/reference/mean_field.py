@@ -30,6 +30,7 @@ _FIRST_GRID = [
 ]
 #: How closely a change is located, and how far a dip is followed before it counts as a zero.
 _RESOLUTION, _DEEPEST = 2.0**-44, 2.0**-200
+_FIRST_STEPS = (Fraction(1, _PRIME**2), Fraction(1, _PRIME))
 #: The denominator of the samples that enclose a change.
 _FINE = 128 * _PRIME
 #: An exponent that changes by less than this across a cell makes no sharp turn there.
@@ -88,17 +89,14 @@ def _flow(point: ExactPoint, x: Fraction) -> Real:
 
 def solve(point: ExactPoint, look_at: Iterable[float] = ()) -> dict[str, Any]:
     """``equilibrium`` and ``n_stable``. The flow is also sampled beside the places ``look_at``."""
-    x0, way = float(point.x0), flow_sign(point, point.x0)
-    rests = rest_points(point, [x0, *look_at])
-    end = x0
-    if way:
-        # A step on which the flow starts is left behind, unless the flow turns back beyond it.
-        here = [rest for rest in rests if rest.low - _RESOLUTION <= x0 <= rest.high + _RESOLUTION]
-        leaves = all((rest.after if way > 0 else rest.before) == way for rest in here)
-        ahead = [rest.low if way > 0 else rest.high for rest in rests if rest not in here]
-        ahead = [x for x in ahead if (x - x0) * way > 0]
-        if leaves and not any(rest.low + _APART < x0 < rest.high - _APART for rest in here):
-            end = min(ahead, key=lambda x: abs(x - x0), default=float(way > 0))
+    end = x0 = float(point.x0)
+    way, rests = flow_sign(point, point.x0), rest_points(point, [x0, *look_at])
+    # From a start on a step, the flow sets off only if it goes the same way just beyond.
+    beyond = (min(max(point.x0 + way * step, Fraction(0)), Fraction(1)) for step in _FIRST_STEPS)
+    if way and all(flow_sign(point, x) == way for x in beyond):
+        nearest_ends = (rest.low if way > 0 else rest.high for rest in rests)
+        ahead = [x for x in nearest_ends if (x - x0) * way > 2 * _RESOLUTION]
+        end = min(ahead, key=lambda x: abs(x - x0), default=float(way > 0))
     return {"equilibrium": end, "n_stable": sum(rest.stable for rest in _merged(rests))}
 
 
@@ -145,11 +143,16 @@ def _cuts(samples: list[_Sample]) -> Iterator[Fraction]:
         if change is None and left.sign != right.sign:
             change = 1 / (1 + math.exp(min(right.size - left.size, 700)))
         if change is not None or dips[k] or dips[k + 1]:
-            yield left.x + width / 2
+            middle = left.x + width / 2
+            yield middle if _avoids_ties(middle) else middle + width / 8
         if change is not None and 0 < change < 1 and width > _RESOLUTION:
             guess = round((left.x + change * width) * _FINE)
             beside = (Fraction(guess + step, _FINE) for step in (-2, 2))
-            yield from (x for x in beside if left.x < x < right.x)
+            yield from (x for x in beside if left.x < x < right.x and _avoids_ties(x))
+
+
+def _avoids_ties(x: Fraction) -> bool:
+    return x.denominator % _PRIME == 0
 
 
 def _turn(left: _Sample, right: _Sample) -> float | None:

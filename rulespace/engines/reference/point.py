@@ -126,8 +126,7 @@ class ExactPoint:
         try:
             return with_enough_bits(compute, f"Rule {self.rule.name!r}")
         except CannotCheck as error:
-            error.add_note(f"It happened at {describe(self._values)}.")
-            raise
+            raise CannotCheck(f"{error} It happened at {describe(self._values)}.") from None
 
     def chance(self, view: View) -> Any:
         """The chance of switching as a WIDE float, which is 0 only if the chance is."""

@@ -125,6 +125,7 @@ def test_functions_of_numpy_and_scipy():
     assert log_chance(lambda me: special.ndtr(-me.payoff)) == pytest.approx(special.log_ndtr(-0.3))
     assert log_chance(lambda me: 1 - special.ndtr(me.payoff) - special.ndtr(-me.payoff)) == -INF
     assert log_chance(guarded) == LOG_HALF
+    assert log_chance(lambda me: 0 if math.isinf(me.peers) else 5 / me.peers) == LOG_HALF
     assert (
         log_chance(lambda me, beta: special.expit(beta * (me.payoff - 0.3)), beta=INF) == LOG_HALF
     )
@@ -222,6 +223,8 @@ SHARE = np.array([[0.0, 1.0], [0.0, 1.0]])
         ({"C": "payoff > 0.5", "D": "payoff <= 0.5"}, 0.5, 0.5, 1),
         ({"C": "payoff < 0.5", "D": "payoff >= 0.5"}, 0.5, 1, 2),
         ({"C": "payoff <= 0.5", "D": "payoff > 0.5"}, 0.5, 0, 2),
+        ({"C": "payoff != 0.5", "D": "payoff == 0.5"}, 0.5, 0.5, 1),
+        ({"C": "payoff != 0.5", "D": "payoff == 0.5"}, 0.7, 0, 1),
         ({"C": "payoff > 0.7", "D": "payoff < 0.4"}, 0.9, 0.7, 1),
         ({"C": "payoff > 0.7", "D": "payoff < 0.4"}, 0.5, 0.5, 1),
         ({"C": "exp(-1e8 * (payoff - 0.61)**2)", "D": "exp(-1) * 61 / 39"}, 0.2, 0.6099, 2),
