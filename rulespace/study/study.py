@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -107,6 +107,20 @@ class Study:
     @cached_property
     def engines(self) -> Engines:
         return Engines(self.simulation)
+
+    @cached_property
+    def simulates(self) -> bool:
+        """Whether any point goes to an engine that is not exact."""
+        for model in self.models if self.may_simulate else ():
+            given = model.network.given
+            N = np.array([given.nodes] if given else self.population_sizes)
+            sizes = {"N": N}
+            for parameter in self.schedule.parameters:
+                sizes[parameter.name] = np.full(N.shape, self.at(parameter.name)[1].max())
+            assigned = self.engines.assign(model, ["abundance"], sizes) if len(N) else ()
+            if not all(engine.exact for engine, _, _ in assigned):
+                return True
+        return False
 
     @cached_property
     def own_labels(self) -> dict[str, list[str]]:
@@ -248,7 +262,7 @@ class Study:
             on = {label: networks.definition(n) for label, n in self.networks.items()}
             spec |= {"networks": on} if self.network_is_dimension else {"network": on.popitem()[1]}
         if self.may_simulate:
-            spec |= {"payoffs": self.payoffs, "simulation": asdict(self.simulation)}
+            spec |= {"payoffs": self.payoffs, "simulation": self.simulation.as_spec()}
         if self.cases:
             spec["cases"] = self.cases.as_spec()
         return spec

@@ -10,8 +10,15 @@ import numpy as np
 
 from rulespace.compiler.tracing.trace import trace
 from rulespace.engines import variables
-from rulespace.engines.abilities import CountsCooperators, Distribution, Simulates, Trajectory
-from rulespace.engines.chain import earnings
+from rulespace.engines.abilities import (
+    CountsCooperators,
+    Distribution,
+    HasReference,
+    Recomputed,
+    Simulates,
+    Trajectory,
+)
+from rulespace.engines.chain import earnings, settling
 from rulespace.engines.chain.long_run import long_run, summarise
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.engine import (
@@ -20,6 +27,7 @@ from rulespace.engines.shared.well_mixed.engine import (
     is_automaton,
     well_mixed_points,
 )
+from rulespace.engines.shared.well_mixed.program import side_program
 from rulespace.engines.shared.well_mixed.switching import log_transitions
 from rulespace.engines.variables import Variable
 from rulespace.errors import InputError
@@ -36,7 +44,7 @@ _BYTES_A_STATE, _BYTES_A_STATE_AND_PLAYER = 300, 16
 _MOST_EARNINGS = 2_000_000  # points times states, in one call of the kernels
 
 
-class Chain(WellMixedEngine, CountsCooperators, Simulates):
+class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
     outputs = (
         variables.ABUNDANCE,
         variables.ABUNDANCE_ERROR,
@@ -50,6 +58,8 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
         Variable(
             "fixation_time", "mean generations until cooperation wins, if it does", on_request=True
         ),
+        variables.MEAN_PAYOFF_ERROR,
+        *variables.RUN_COUNTS,
     )
     automata_part, general_part = "finite chain of the automata", "finite chain"
     versions = MappingProxyType({automata_part: "1", general_part: "2"})
@@ -98,7 +108,7 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
         if len(times) == len(outputs):
             yield from timed
             return
-        from rulespace.engines.shared.automata.batch import solve_automata  # loads the compiler
+        from rulespace.engines.chain.automata.batch import solve_automata  # loads the compiler
 
         for found, more in zip(solve_automata(rules, points, N), timed, strict=True):
             if "mean_payoff" in outputs:
@@ -106,6 +116,10 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
                     points, N, found["abundance"], found["spread"]
                 )
             yield found | more
+
+    def has_kernels(self, rule: Rule) -> bool:
+        sides = enumerate(trace(rule.source).written or ())
+        return all(side_program(side, bool(c), False).is_worth_compiling for c, side in sides)
 
     def run_kernels(
         self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]
@@ -138,14 +152,18 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
         found = {**summarise(psi), "unique": unique}
         if "mean_payoff" in outputs:
             found["mean_payoff"] = np.einsum("pi,pi->p", psi, earnings.by_state(points, N))
-        if set(_TIMES) & set(outputs):
-            from rulespace.engines.chain import settling  # loads the compiler
-
-            if "settling_time" in outputs:
-                found["settling_time"] = settling.settling_time(up, down, x0, found["mode"], unique)
-            if "fixation_time" in outputs:
-                found["fixation_time"] = settling.fixation_time(up, down, x0)
+        if "settling_time" in outputs:
+            found["settling_time"] = settling.settling_time(up, down, x0, found["mode"], unique)
+        if "fixation_time" in outputs:
+            found["fixation_time"] = settling.fixation_time(up, down, x0)
         return found
+
+    def recompute(
+        self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
+    ) -> dict[str, Recomputed]:
+        from rulespace.engines.reference import recompute  # loads mpmath
+
+        return recompute.finite_chain(model, point)
 
     def steps(self, model: Model, values: Values, N: int) -> tuple[Array, Array]:
         up, down = np.empty((2, len(values["N"]), N))

@@ -36,6 +36,20 @@ class View(NamedTuple):
     #: How many peers it has, or inf, and who they are.
     peers: float
     kinds: tuple[Alike, ...]
+    #: One peer who stands for all in an average, as when a simulated node asks a random neighbour.
+    asked: Alike | None = None
+
+
+class _Count(Exact):
+    """A number of peers. A rule may use it as a plain number, as in ``math.isinf(me.peers)``."""
+
+    def __float__(self) -> float:  # type: ignore[override]
+        return float(self.value)  # type: ignore[arg-type]
+
+    def __int__(self) -> int:  # type: ignore[override]
+        return int(float(self))
+
+    __index__ = __int__  # type: ignore[assignment]
 
 
 class ExactIndividual:
@@ -46,7 +60,7 @@ class ExactIndividual:
         self.payoff = Exact(view.payoff, STATE)
         self.payoff_if_switched = Exact(view.payoff_if_switched, STATE)
         # The mean field is a limit in the number of peers, as beta = inf is one in beta.
-        self.peers = Exact(exact(view.peers).value, frozenset(["peers"]))
+        self.peers = _Count(exact(view.peers).value, frozenset(["peers"]))
         self.share_same, self.payoff_same = self._among(view.cooperates, self.payoff)
         self.share_other, self.payoff_other = self._among(
             not view.cooperates, self.payoff_if_switched
@@ -81,7 +95,7 @@ class ExactIndividual:
         with_me: bool = False,
     ) -> Exact:
         view, beta = self._view, exact(beta)
-        kinds = list(view.kinds)
+        kinds = [view.asked] if view.asked else list(view.kinds)
         if with_me and math.isfinite(view.peers):
             kinds.append(Alike(view.cooperates, view.payoff, Fraction(1, int(view.peers))))
         weights = [Exact(kind.share, STATE) for kind in kinds]

@@ -43,6 +43,12 @@ class Source:
         except RulespaceError as error:
             self.notes.add(f"its study cannot be read: {str(error).rstrip('.')}")
             return
+        if not (old.simulates and study.simulates):  # the number of runs changes no exact value
+            runs = {
+                k: getattr(study.simulation, k)
+                for k in ("replicates", "precision", "most_replicates")
+            }
+            old = replace(old, simulation=replace(old.simulation, **runs))
         if study.schedule != old.schedule:
             if any(
                 SYNCHRONY.name in one.parameters and not one.schedule.given for one in (study, old)

@@ -14,12 +14,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 import rulespace
+from rulespace.engines.variables import MEAN_PAYOFF_ERROR, RUN_COUNTS
 from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
 from rulespace.model.parameter import distinct_points
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
+from rulespace.model.rules.inferred import inferred_columns
 from rulespace.store import engine_versions
 from rulespace.store.dataset.graphs import of_replicate, pack, unpack
 from rulespace.study.fingerprints.sampling import probe
@@ -45,11 +47,22 @@ _RECENT: deque[tuple[Any, Study]] = deque(maxlen=32)
 
 def format_of(study: Study) -> int:
     """The oldest format whose readers would read the store, and resume it, rightly."""
+    adds_runs = study.may_simulate and study.simulation.replicates is None
     new_population = study.schedule.given or study.payoffs not in ("average", "sum")
-    if new_population or set(study.outputs) - _FORMAT_2_OUTPUTS:
+    if adds_runs or new_population or set(study.outputs) - _FORMAT_2_OUTPUTS:
         return 3
     new = study.cases or study.networks or study.written_rules
     return 2 if new or set(study.outputs) - _FORMAT_1_OUTPUTS or has_subtle_limit(study) else 1
+
+
+def in_format_2(study: Study) -> Study:
+    """The study as release 2.0.0 read the same file: no run is added, and no output on the runs."""
+    simulation = study.simulation
+    if simulation.precision is None and simulation.most_replicates is None:
+        simulation = simulation.without_added_runs()
+    on_the_runs = {variable.name for variable in (MEAN_PAYOFF_ERROR, *RUN_COUNTS)}
+    outputs = tuple(name for name in study.outputs if name not in on_the_runs)
+    return replace(study, simulation=simulation, outputs=outputs)
 
 
 def has_subtle_limit(study: Study) -> bool:
@@ -64,7 +77,7 @@ def has_subtle_limit(study: Study) -> bool:
 
 def attributes(study: Study) -> dict[str, Any]:
     """A study's dataset attributes. Nested ones are JSON text, which any file format can hold."""
-    packages = ("numpy", "numba", "xarray", "dask", "zarr")
+    packages = ("numpy", "llvmlite", "xarray", "dask", "zarr")
     REGISTRY.load()
     versions = {"python": platform.python_version(), **{name: version(name) for name in packages}}
     versions |= {**REGISTRY.versions, "rulespace": rulespace.__version__}
@@ -148,14 +161,18 @@ def coordinates(study: Study) -> Coordinates:
         "rule": [rule.name for rule in rules],
         "alias": [" ".join(rule.aliases) for rule in rules],
     }
-    for key in dict.fromkeys(key for rule in rules for key in rule.properties):
-        given = [rule.properties.get(key) for rule in rules]
+    for key in dict.fromkeys(key for rule in rules for key in rule.declared_properties):
+        given = [rule.declared_properties.get(key) for rule in rules]
         flags = all(value is None or isinstance(value, bool) for value in given)
         along_rule[key] = [bool(v) if flags else "" if v is None else str(v) for v in given]
     coords: Coordinates = {
         key: (("rule",), np.array(values, dtype=bool if values[0] in (True, False) else object), {})
         for key, values in along_rule.items()
     }
+    if any(rule.space for rule in rules):
+        for name, column in inferred_columns(rules).items():
+            if name not in study.parameters:
+                coords[name] = (("rule",), column, {})
     coords["game"] = (
         (("game",), labels, {}) if study.game_is_dimension else ((), labels.reshape(()), {})
     )

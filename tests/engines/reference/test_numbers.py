@@ -41,7 +41,8 @@ def log_chance(rule, **values):
         (1 / 3, 0, "1/3"),
         (1 - 1 / 49, 0, "48/49"),
         (np.linspace(-1, 2, 31)[11], 0, "1/10"),
-        (1 - 0.9999, 1, "1/10000"),
+        (1 - 0.9995, 0, "1/2000"),
+        (100 - 99.9999, 100, "1/10000"),
         (0.1 * 3 - 0.3, 1, "0"),
         (1e-300, 1, "1e-300"),
         (0.200000000000001, 0, "0.200000000000001"),
@@ -124,6 +125,7 @@ def test_functions_of_numpy_and_scipy():
     assert log_chance(lambda me: special.ndtr(-me.payoff)) == pytest.approx(special.log_ndtr(-0.3))
     assert log_chance(lambda me: 1 - special.ndtr(me.payoff) - special.ndtr(-me.payoff)) == -INF
     assert log_chance(guarded) == LOG_HALF
+    assert log_chance(lambda me: 0 if math.isinf(me.peers) else 5 / me.peers) == LOG_HALF
     assert (
         log_chance(lambda me, beta: special.expit(beta * (me.payoff - 0.3)), beta=INF) == LOG_HALF
     )
@@ -221,6 +223,8 @@ SHARE = np.array([[0.0, 1.0], [0.0, 1.0]])
         ({"C": "payoff > 0.5", "D": "payoff <= 0.5"}, 0.5, 0.5, 1),
         ({"C": "payoff < 0.5", "D": "payoff >= 0.5"}, 0.5, 1, 2),
         ({"C": "payoff <= 0.5", "D": "payoff > 0.5"}, 0.5, 0, 2),
+        ({"C": "payoff != 0.5", "D": "payoff == 0.5"}, 0.5, 0.5, 1),
+        ({"C": "payoff != 0.5", "D": "payoff == 0.5"}, 0.7, 0, 1),
         ({"C": "payoff > 0.7", "D": "payoff < 0.4"}, 0.9, 0.7, 1),
         ({"C": "payoff > 0.7", "D": "payoff < 0.4"}, 0.5, 0.5, 1),
         ({"C": "exp(-1e8 * (payoff - 0.61)**2)", "D": "exp(-1) * 61 / 39"}, 0.2, 0.6099, 2),
