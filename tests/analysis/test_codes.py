@@ -113,6 +113,15 @@ def test_a_summary_ranks_rules_that_react_and_its_pattern_selects_them(cli, mu):
     assert f"{ranked[0]} in words: A cooperator switches only when: {leaves}." in words
 
 
+def test_the_report_gives_the_matched_effect_of_a_letter():
+    ds = rs.sweep("DC.C", "donation", **POINT)
+    gap = float(ds["abundance"].sel(rule="DCCC") - ds["abundance"].sel(rule="DCDC"))
+    cells = re.findall(
+        "<td>([^<]*)</td><td>(\\d)</td></tr>", rs.report(ds, "r.html").read_text("utf-8")
+    )
+    assert cells[:4] == [("-", "0"), ("-", "0"), (f"{gap:+.3g}", "1"), ("-", "0")]
+
+
 def test_the_report_does_not_praise_a_rule_that_never_leaves_c():
     page = rs.report(rs.sweep("automata", "donation", mu=0.01, **POINT), "r.html").read_text(
         "utf-8"

@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from rulespace.analysis.dataset.labels import Spaces, has_network
+from rulespace.analysis.verdicts.pooling import letter_effects
 from rulespace.figures.data.study_lookup import games_in, labels_of, networks_in
 from rulespace.figures.report.markup import Html, join, short, table, tag
 from rulespace.model.rules.codes import spell
@@ -45,7 +46,7 @@ def rules(data: xr.Dataset, study: Study | None, spaces: Spaces, found: pd.DataF
             docstring = (space.chances.__doc__ or "") if inspect.isfunction(space.chances) else ""
             meaning = inspect.cleandoc(docstring).split("\n\n")[0].replace("`", "")
             parts.append(tag("p", tag("strong", short(name)), f": {space.description}. {meaning}"))
-        parts += _space(name, situations, codes, rest, spec.get("spaces", {}).get(name, {}))
+        parts += _space(data, name, situations, codes, rest, spec.get("spaces", {}).get(name, {}))
     described = {rule.name: rule.description for rule in study.rules} if study else {}
     described |= {
         k: f"switches with chance {_plain(v)}" for k, v in spec.get("formulas", {}).items()
@@ -56,35 +57,43 @@ def rules(data: xr.Dataset, study: Study | None, spaces: Spaces, found: pd.DataF
 
 
 def _space(
-    name: str, situations: list[str], codes: dict[str, str], found: pd.DataFrame, chances: Any
+    data: xr.Dataset,
+    name: str,
+    situations: list[str],
+    codes: dict[str, str],
+    found: pd.DataFrame,
+    chances: Any,
 ) -> list[Html]:
     """Explain a space's codes letter by letter, with its best rule as the example."""
     rows = found[found.index.get_level_values("rule").isin(list(codes))]
-    written = [codes[rule] for rule in rows.index.get_level_values("rule")]
     example = rows["mean"].fillna(-np.inf).idxmax() if len(rows) else next(iter(codes))
     example = example[0] if isinstance(example, tuple) else example
     code, of = codes[example], found.attrs["of"]
-    pooled = "CD" if len(set(written)) > 4 else ""  # the letters that get a column of means
-
-    def mean(position: int, letter: str) -> str:
-        some = rows[[code[position] == letter for code in written]]
-        points = some["points"].sum()
-        return f"{(some['mean'] * some['points']).sum() / points:.3g}" if points else "-"
-
-    cells = [
-        [k + 1, plays, short(situation), code[k], *(mean(k, x) for x in pooled)]
+    cells: list[list[Any]] = [
+        [k + 1, plays, short(situation), code[k]]
         for k, (plays, situation) in enumerate(product(("cooperator", "defector"), situations))
     ]
     header = ["letter", "is for a", "in the situation", f"in {code}"]
-    header += [f"mean {of} if {letter}" for letter in pooled]
+    sums = (rows["mean"] * rows["points"]).groupby("rule").sum()
+    means = (sums / rows["points"].groupby("rule").sum()).reindex(list(codes))
+    effects = letter_effects(data.sel(rule=list(codes)), means.to_numpy(float))
+    if has_pairs := effects["pairs"].any():
+        header += ["effect of C", "pairs"]
+        for row, effect, pairs in zip(
+            cells, effects["effect"][::2], effects["pairs"][::2], strict=True
+        ):
+            row += [f"{effect:+.3g}" if pairs else "-", pairs]
     text = (
         f"A rule of the space {short(name)} is a code of {len(code)} letters. Each letter is what "
         "an individual plays next, C to cooperate or D to defect, given what it plays now and its "
         f"situation. Take {code}. {spell(code, situations)}"
     )
     parts = [tag("p", text), table(header, cells)]
-    if pooled:
-        note = "The last two columns pool the rules that have that letter, trivial rules aside."
+    if has_pairs:
+        note = (
+            f"The effect is how much higher the mean {of} is with C than with D, over the pairs of "
+            "rules that differ in that letter alone, trivial rules aside."
+        )
         parts.append(tag("p", note, class_="small"))
     if chances:
         parts.append(tag("p", f"The chance of each situation: {_plain(chances)}."))
