@@ -168,3 +168,14 @@ def has_slurm():
 
 def queue():
     return subprocess.run(["squeue", "-h"], capture_output=True, text=True, check=True).stdout
+
+
+def edges_as_text(graph):
+    """A Graph's edges as in "a-b b-c:2.5", sorted."""
+    a, b, weights = graph.edge_list()
+    names = graph.names or [str(k) for k in range(graph.nodes)]
+    found = (
+        "-".join(sorted([names[i], names[j]])) + (f":{w:g}" if w != 1 else "")
+        for i, j, w in zip(a, b, [1] * len(a) if weights is None else weights, strict=True)
+    )
+    return " ".join(sorted(found))

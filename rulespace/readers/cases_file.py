@@ -1,20 +1,22 @@
 """Cases from a table, in text, a workbook or an array: one case a row, one parameter a column.
 
 Each row of words, under each separator and on each sheet, is a candidate for the header. The one
-that best fits the rows below it is taken, and what stands above it is a title.
+that names a parameter and best fits the rows below it is taken; what stands above it is a title.
+Only the parameters' columns are read as numbers.
 """
 
 import re
-from collections.abc import Callable, Iterator
-from itertools import islice, takewhile
+from collections.abc import Callable, Collection, Iterator
+from itertools import dropwhile, islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from rulespace.errors import brief
+from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
-from rulespace.readers.numbers import NumberReader, is_number
+from rulespace.readers.numbers import MISSING, NumberReader, is_number, is_quantity
 from rulespace.readers.source import LARGEST_DATA_FILE, Fault, Source, log
 from rulespace.readers.tables import npy, workbook
 from rulespace.readers.tables.table import (
@@ -27,6 +29,7 @@ from rulespace.readers.tables.table import (
     filled,
     width,
     with_corner,
+    with_marked_rows,
 )
 
 MOST_CASES = 10_000_000
@@ -36,6 +39,8 @@ _LAYOUT = "Write a header of parameter names, such as A,beta,N, above one case a
 class CaseTable(NamedTuple):
     #: The values of each parameter.
     columns: dict[str, Array]
+    #: The headings of the other columns of numbers.
+    others: list[str]
     #: What the file calls the cases, if it does.
     names: list[str] | None
     #: The file, row and column of a cell, from its case's position and its parameter.
@@ -52,8 +57,8 @@ class _Header(NamedTuple):
     score: tuple[int, ...]
 
 
-def read_cases(path: Path) -> CaseTable:
-    """The columns of a file that hold numbers."""
+def read_cases(path: Path, parameters: Collection[str]) -> CaseTable:
+    """The columns of a file that name ``parameters``, by their headings."""
     with Source(path, "cases file", LARGEST_DATA_FILE) as source:
         if workbook.is_workbook(source):
             tables = workbook.sheets(source)
@@ -61,45 +66,63 @@ def read_cases(path: Path) -> CaseTable:
             tables = [npy.table_of(npy.read_array(source))]
         else:
             tables = [Table.of_text(source.lines, separator) for separator in SEPARATORS]
-        if not (headers := [header for table in tables for header in _headers(table)]):
+        tables = list(map(with_marked_rows, tables))
+        if not (headers := [one for table in tables for one in _headers(table, parameters)]):
             raise Fault(f"it has no header. {_LAYOUT}")
         best = max(headers, key=lambda header: header.score)
         others = [table.sheet for table in tables if table.sheet != best.table.sheet]
         best.table.unused += [f"the sheet {brief(sheet)}" for sheet in others]
-        return _read(source, best)
+        return _read(source, best, parameters)
 
 
-def _headers(table: Table) -> Iterator[_Header]:
+def _headers(table: Table, parameters: Collection[str]) -> Iterator[_Header]:
     """Each row of words above the first row of numbers."""
-    sample = table.sample()
-    for line, typed in islice(table.rows(), 200):
+    sample, rows = table.sample(), list(islice(table.rows(), 200))
+    if rows and filled(rows[0][1])[0].startswith("BehaviorSpace results"):
+        # NetLogo first describes the model's world, in a small table of numbers.
+        rows = list(dropwhile(lambda row: "[run number]" not in row[1], rows))[:1]
+        if rows and any(map(is_number, rows[0][1])):
+            raise Fault("it is BehaviorSpace's spreadsheet output. Save its table output instead.")
+    for line, typed in rows:
         if all(map(is_number, filled(typed))):
             return
         cells = table.uncommented(typed)
-        if not any(cells) or any(map(is_number, cells)):
+        known = sum(plain_name(cell) in parameters for cell in cells)
+        if not any(cells) or (known < 2 and any(map(is_number, cells))):
             continue
         below = [row for row in sample if row[0] > line]
         cells = with_corner(table, cells, below)
         # Spaces split any title into words, so there the widths must agree exactly.
         least = width(cells) if table.separator == " " else min(2, width(cells))
         fits = any(
-            least <= width(row) <= len(cells) and any(map(is_number, row)) for _, row in below[:5]
+            least <= width(row) <= len(cells) and any(map(is_quantity, row)) for _, row in below[:5]
         )
         numbers_follow = bool(below) and any(map(is_number, below[0][1]))
-        score = (fits, len(filled(cells)), cells is typed, numbers_follow)
+        score = (fits and known > 0, fits, len(filled(cells)), cells is typed, numbers_follow)
         yield _Header(table, line, cells, below, score)
 
 
-def _columns(header: _Header) -> tuple[dict[str, int], int | None]:
-    """The column of each parameter, and that of the names. The others are recorded as not used."""
+class _Columns(NamedTuple):
+    """Where things stand, counted from 0."""
+
+    parameters: dict[str, int]
+    other_numbers: list[int]
+    names: int | None
+
+
+def _columns(header: _Header, parameters: Collection[str]) -> _Columns:
+    """Sort the columns. Those with text that nothing uses are recorded in the table."""
     found: dict[str, int] = {}
+    others = []
     lowered = [heading.lower() for heading in header.cells]
     names_at = lowered.index("name") if "name" in lowered else None
     for k, heading in enumerate(header.cells):
         values = filled(column_of(header.below, k))
-        numeric = any(map(is_number, values))
+        numeric = any(map(is_quantity, values))
         if heading and lowered[k] != "name" and numeric:
-            if found.setdefault(heading, k) != k:
+            if plain_name(heading) not in parameters:
+                others.append(k)
+            elif found.setdefault(heading, k) != k:
                 raise Fault(
                     f"row {header.line}: two columns are {brief(heading)}. Keep one of them."
                 )
@@ -107,16 +130,19 @@ def _columns(header: _Header) -> tuple[dict[str, int], int | None]:
             names_at = 0  # the row names of pandas and R
         elif k != names_at and (heading or values):
             header.table.unused.append(column_name(header.cells, k))
-    if not found:
+    if not found and not others:
         raise Fault(
             f"row {header.line}: none of {brief(filled(header.cells))} is a parameter with numbers "
             f"below it. {_LAYOUT}"
         )
-    return found, names_at
+    return _Columns(found, others, names_at)
 
 
-def _case_rows(header: _Header) -> Iterator[Row]:
-    """The rows below the header, each as wide as the header. Footnotes are left out."""
+def _case_rows(header: _Header, used_width: int) -> Iterator[Row]:
+    """The rows below the header, each as wide as the header. Footnotes are left out.
+
+    Nothing uses the columns beyond ``used_width``.
+    """
     table, size, headings = header.table, len(header.cells), filled(header.cells)
     # A column that is not used may be left off at the end, but among spaces nothing tells which.
     least = size if table.separator == " " else 0
@@ -134,7 +160,10 @@ def _case_rows(header: _Header) -> Iterator[Row]:
             if footnotes:  # cases follow, so that was no footnote but a faulty case
                 line, (text,) = footnotes[0]
                 raise Fault(f"row {line} has only {brief(text)}. {_LAYOUT}")
-            if width(cells) > size or len(cells) < least:
+            # A remark may hold the separator. A number there may have been pushed to the right.
+            spare = cells[used_width:size]
+            remark = spare and not is_quantity(spare[0]) and spare[0] not in MISSING
+            if (width(cells) > size and not remark) or len(cells) < least:
                 raise Fault(
                     f"row {line} has {len(cells)} cells, but the header has {size}. Fill in every "
                     "value, and put quotes around a cell that contains the separator."
@@ -146,12 +175,12 @@ def _case_rows(header: _Header) -> Iterator[Row]:
         table.skip(*footnote)
 
 
-def _read(source: Source, header: _Header) -> CaseTable:
+def _read(source: Source, header: _Header, parameters: Collection[str]) -> CaseTable:
     table = header.table
     sheet = f"sheet {brief(table.sheet)}, " if table.sheet else ""
     for title in takewhile(lambda row: row[0] < header.line, table.rows()):
         table.skip(*title)
-    columns, names_at = _columns(header)
+    columns, others, names_at = _columns(header, parameters)
 
     def where(line: int, name: str) -> str:
         return f"{sheet}row {line}, {column_name(header.cells, columns[name])}"
@@ -160,7 +189,8 @@ def _read(source: Source, header: _Header) -> CaseTable:
     parts: dict[str, list[Array]] = {name: [] for name in columns}
     names: list[str] = []
     line_parts, total = [], 0
-    rows = _case_rows(header)
+    used = [k for k, cell in enumerate(header.cells) if plain_name(cell) in parameters]
+    rows = _case_rows(header, used_width=max([*used, names_at or 0]) + 1)
     while batch := list(islice(rows, BATCH)):
         if (total := total + len(batch)) > MOST_CASES:
             raise Fault(f"it has more than {MOST_CASES:,} cases. Split it.")
@@ -168,22 +198,38 @@ def _read(source: Source, header: _Header) -> CaseTable:
         by_column = list(zip(*by_row, strict=True))
         for name, k in columns.items():
             parts[name].append(numbers.column(by_column[k], lambda i: where(lines[i], name)))  # noqa: B023
+        for k in others:
+            numbers.record_unused(by_column[k])
         if names_at is not None:
             names += by_column[names_at]
         line_parts.append(np.array(lines, dtype=np.int32))
     if not total:
         raise Fault(f"it has no case below its header in row {header.line}.")
-    if total > 1 and {"total", "sum"} & {cell.lower() for cell in by_row[-1]}:
+    values = {name: np.concatenate(parts.pop(name)) for name in columns}
+    if total > 1 and _is_total(by_row[-1], names_at, values):
         raise Fault(f"{sheet}row {lines[-1]} looks like a total, not a case. Delete or rename it.")
     numbers.refuse_thousands()
     line_of = np.concatenate(line_parts)
     labels = _labels(names, line_of, sheet) if any(names) else None
     if notes := table.notes():
         log.warning(f"Warning: {source}: {' '.join(notes)}")
-    values = {name: np.concatenate(parts.pop(name)) for name in columns}
     return CaseTable(
-        values, labels, lambda row, name: f"{source.path}, {where(line_of[row], name)}"
+        values,
+        [header.cells[k] for k in others],
+        labels,
+        lambda row, name: f"{source.path}, {where(line_of[row], name)}",
     )
+
+
+def _is_total(last: list[str], names_at: int | None, values: dict[str, Array]) -> bool:
+    """Whether the last row is called a total. Outside the names' column, it must also add up."""
+    called = [k for k, cell in enumerate(last) if cell.lower() in ("total", "sum")]
+    if not called or names_at in called:
+        return bool(called)
+    with np.errstate(all="ignore"):
+        return all(
+            np.isclose(column[-1], column[:-1].sum(), rtol=0.01) for column in values.values()
+        )
 
 
 def _labels(names: list[str], lines: Array, sheet: str) -> list[str]:

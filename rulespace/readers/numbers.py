@@ -11,20 +11,31 @@ from rulespace.errors import brief
 from rulespace.model.parameter import Array
 from rulespace.readers.source import Fault
 
+#: What programs write where a value is missing.
+MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "#N/A", "#REF!", "#VALUE!", "#DIV/0!"}
 PLAIN_SIGNS = str.maketrans("−–‒‐‑⁄", "-----/")
 DECIMAL = r"(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?"
 _NUMBER = re.compile(rf"'*([+-]?{DECIMAL})(?: ?/ ?({DECIMAL}))?", re.IGNORECASE | re.ASCII)
+_HEXADECIMAL = re.compile(r"[+-]?0x[\da-f]+(?:\.[\da-f]*)?p(?:-\d{1,4}|\+?\d{1,3})", re.I | re.A)
 _INFINITY = re.compile(r"([+-]?)(?:inf|infinity|∞)", re.IGNORECASE)
 _MAYBE_THOUSANDS = re.compile(r"'*[+-]?[1-9]\d{0,2}([,.])\d{3}")
 
 
 def is_number(cell: str) -> bool:
     plain = cell if cell.isascii() else cell.translate(PLAIN_SIGNS)
-    return len(cell) < 500 and bool(_NUMBER.fullmatch(plain))
+    return len(cell) < 500 and bool(_NUMBER.fullmatch(plain) or _HEXADECIMAL.fullmatch(cell))
+
+
+def is_quantity(cell: str) -> bool:
+    """Whether a cell holds a number, an infinity or a percentage."""
+    return is_number(cell.removesuffix("%").rstrip()) or bool(_INFINITY.fullmatch(cell))
 
 
 def number(cell: str, where: str, advice: str = "") -> float:
     """The finite number in a cell. If it has none, the fault says ``where``, then ``advice``."""
+    if _HEXADECIMAL.fullmatch(cell):  # as C's %a and graph-tool write a float
+        with suppress(OverflowError):
+            return float.fromhex(cell)
     if not is_number(cell) or not (match := _NUMBER.fullmatch(cell.translate(PLAIN_SIGNS))):
         if cell.startswith("="):
             advice = "If it is a formula, open the file in a spreadsheet and save it again."
@@ -53,6 +64,14 @@ class NumberReader:
             self._unclear.setdefault(match[1], (cell, where(k)))
         elif "," in cell:
             self._decimal_commas = True
+
+    def record_unused(self, cells: Sequence[str]) -> None:
+        """Learn from cells that are not read whether commas are decimal. None is a fault."""
+        if not self._decimal_commas and "," in "".join(cells):
+            self._decimal_commas = any(
+                "," in cell and is_number(cell) and not _MAYBE_THOUSANDS.fullmatch(cell)
+                for cell in cells
+            )
 
     def column(self, cells: Sequence[str], where: Callable[[int], str]) -> Array:
         """Many numbers at once. They may be infinite, or percentages."""

@@ -9,6 +9,7 @@ import lzma
 import re
 import unicodedata
 import warnings
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,13 +21,21 @@ from rulespace.errors import InputError, brief
 LARGEST_FILE = 10_000_000
 LARGEST_DATA_FILE = 1_000_000_000  # of cases or a graph, which are read piece by piece
 PIECE = 1 << 20
+_LONGEST_LINE = 100_000_000
+ZIP = b"PK\x03\x04"
 _PACKED: dict[bytes, Callable[..., Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh\d1AY&SY": bz2.open,
     rb"\xfd7zXZ\x00": lzma.open,
 }
+#: What may lie in a zip archive beside the data: folders, a system's hidden files, and a readme.
+_NO_DATA = re.compile(r"/$|(?:^|/)(?:\.[^./]|__MACOSX/|(?:readme|licen[cs]e)[^/]*$)", re.IGNORECASE)
 _INVISIBLE = {"\ufeff": "", "\u200b": "", "\x1a": "", "\xa0": " ", "\u202f": " "}
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
+DAMAGED_ZIP = (
+    "it is not plain text, and cannot be read as a workbook or a zip archive ({}). Save it again, "
+    "as .xlsx or CSV."
+)
 log = logging.getLogger("rulespace")
 
 
@@ -41,7 +50,7 @@ class FinalFault(Fault):
 class Source:
     """A file of some ``kind``, such as "graph file", that can be read any number of times.
 
-    A file packed with gzip, bzip2 or xz is unpacked, and ``limit`` holds for what it unpacks to.
+    A file packed with gzip, bzip2, xz or zip is unpacked; ``limit`` holds for what it unpacks to.
     """
 
     def __init__(self, path: Path, kind: str, limit: int = LARGEST_FILE) -> None:
@@ -60,11 +69,15 @@ class Source:
         #: The first bytes, which tell the format and the encoding.
         self.start = self.read(4096)
         self._unpack = next((f for mark, f in _PACKED.items() if re.match(mark, self.start)), None)
+        if self.start.startswith(ZIP) and (member := self._only_member()):
+            self._unpack = lambda file: zipfile.ZipFile(file).open(member)  # noqa: SIM115
         if self._unpack:
             self.start = self.read(4096)
             with self.open() as file:
                 while file.read(PIECE):
                     self.check_size(file.tell())
+        if self.start[257:262] == b"ustar" and b"\0" in self.start:
+            raise InputError(f"{self}: it is a tar archive. Unpack it, and name one file.")
 
     def __str__(self) -> str:
         return f"{self.kind.capitalize()} {self.path}"
@@ -96,12 +109,22 @@ class Source:
             return file.read(size)
 
     def pieces(self, quiet: bool = False) -> Iterator[str]:
-        """The text, in pieces of whole lines. Unless ``quiet``, it warns of a guessed encoding."""
+        """The text, in pieces of whole lines.
+
+        With ``quiet``, for a search, a long line is cut and a guessed encoding gives no warning.
+        """
         encoding = _encoding(self.start)
         errors = "surrogateescape" if encoding == "utf-8" else "strict"
         with self.open() as raw, io.TextIOWrapper(raw, encoding, errors) as file:
             try:
-                while piece := file.read(PIECE) + file.readline():
+                while piece := file.read(PIECE) + file.readline(PIECE if quiet else _LONGEST_LINE):
+                    if len(piece) >= PIECE + _LONGEST_LINE or (
+                        len(piece) >= PIECE and piece.isspace()
+                    ):
+                        raise InputError(
+                            f"{self}: it has a line of over {_LONGEST_LINE:,} characters, or a "
+                            "million blanks in a row. Export it again."
+                        )
                     if not piece.isascii() and _NOT_UTF8.search(piece):
                         piece = _NOT_UTF8.sub(_as_windows_1252, piece)
                         if not (quiet or self._warned):
@@ -130,6 +153,29 @@ class Source:
         """The first lines: about a million characters."""
         return next(self.pieces(quiet=True), "")
 
+    def _only_member(self) -> str | None:
+        """The one data file in a zip archive. None for a workbook, which is a zip archive too."""
+        with (
+            self,
+            self.open() as file,
+            library_errors(DAMAGED_ZIP),
+            zipfile.ZipFile(file) as archive,
+        ):
+            names = [name for name in archive.namelist() if not _NO_DATA.search(name)]
+            if any(name.endswith("workbook.xml") for name in names):
+                return None
+            if len(names) != 1:
+                raise Fault(
+                    f"it is a zip archive of {len(names):,} files, {brief(names)}, and no .xlsx "
+                    "workbook. Unpack it and name one file, or save it as .xlsx or CSV."
+                )
+            self.check_size(archive.getinfo(names[0]).file_size)
+            refuse_unbounded(archive)
+            with archive.open(names[0]) as member:  # any damage shows now
+                while member.read(PIECE):
+                    pass
+            return names[0]
+
     @contextmanager
     def _explaining_errors(self) -> Iterator[None]:
         try:
@@ -153,6 +199,15 @@ def clean(text: str) -> str:
     for old, new in _INVISIBLE.items():
         text = text.replace(old, new)
     return unicodedata.normalize("NFC", text)
+
+
+def refuse_unbounded(archive: zipfile.ZipFile) -> None:
+    """Refuse zip's rarer methods: zipfile unpacks those in one go, whatever size they claim."""
+    if {member.compress_type for member in archive.infolist()} - {
+        zipfile.ZIP_STORED,
+        zipfile.ZIP_DEFLATED,
+    }:
+        raise Fault("it is a zip archive with a rare kind of compression. Unpack it first.")
 
 
 @contextmanager

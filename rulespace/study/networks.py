@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,11 @@ from rulespace.errors import InputError, brief, unknown
 from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
 from rulespace.readers.graphs.graph_file import read_graph
+from rulespace.readers.graphs.options import GraphOptions
 from rulespace.study.files import is_file, located
 
-_OPTIONS = ("weights", "largest", "symmetrize")
+_OPTIONS = tuple(option.name for option in fields(GraphOptions))
+_FILE_OPTIONS = ("columns", "relation", "format")
 _KEYS = ("file", "graph", *_OPTIONS)
 
 
@@ -64,6 +67,9 @@ def _is_row(entry: Any) -> bool:
 def _is_one(table: Mapping[Any, Any]) -> bool:
     """Whether a mapping is one graph with its options, and not networks by label."""
     has_option = any(isinstance(value, bool) for value in table.values())
+    if "graph" in table and isinstance(weights := table.get("weights"), str):
+        has_option |= weights == "count"
+    has_option |= "graph" in table and any(key in table for key in _FILE_OPTIONS)
     return hasattr(table, "tocoo") or "file" in table or has_option or set(table) == {"graph"}
 
 
@@ -77,13 +83,17 @@ def _parse(given: Any, label: str | None, folder: Path) -> Network:
         given = {"file": given}
     if not isinstance(given, Mapping) or hasattr(given, "tocoo"):  # SciPy's DOK matrix is a dict
         given = {"graph": given}
-    for key, value in given.items():
+    for key in given:
         if key not in _KEYS:
             raise unknown(f"key in {where}:", key, ("file", *_OPTIONS))
-        if key in _OPTIONS and not isinstance(value, bool):
-            raise InputError(f"{where}: {key} is true or false, not {brief(value)}.")
     options = {key: given[key] for key in _OPTIONS if key in given}
+    try:
+        GraphOptions(**options)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
     if "graph" in given and "file" not in given:
+        if misplaced := [key for key in _FILE_OPTIONS if key in options]:
+            raise InputError(f"{where}: {misplaced[0]} applies to a file, and not to a graph.")
         return Network.of(label or "custom", given["graph"], **options)
     if "graph" in given or not isinstance(given.get("file"), str | os.PathLike):
         raise InputError(f'{where} needs one file, as in {{ file = "friends.csv" }}.')

@@ -4,17 +4,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import write
+from helpers import ROOT, write
 
 import rulespace as rs
 from rulespace.readers import cases_file
 from rulespace.readers.cases_file import read_cases
 
+PARAMETERS = ["A", "beta", "N", "mu", "greed"]
 CASES = {"A": [0.25, -1.5], "beta": [10, np.inf]}
 
 
 def columns(path):
-    return {name: values.tolist() for name, values in read_cases(path).columns.items()}
+    return {name: values.tolist() for name, values in read_cases(path, PARAMETERS).columns.items()}
 
 
 @pytest.mark.parametrize(
@@ -42,14 +43,15 @@ def test_layouts(text):
 
 def test_names_places_and_unused_columns(caplog):
     text = "Title\n\nName,A,betta,note\nlow,0.2,1,x\n\n,0.7,2,y\n"
-    table = read_cases(write("c.csv", text))
+    table = read_cases(write("c.csv", text), PARAMETERS)
     assert table.names == ["low", "1"]
     assert table.place(1, "A") == "c.csv, row 6, column 'A'"
     assert "line 1 ('Title'); column 'note'" in caplog.text
+    assert table.others == ["betta"]
 
 
-def test_every_column_of_numbers_is_read():
-    path = write("c.csv", "greed,who\n0,me\n2,you\n")
+def test_only_the_parameters_are_read():
+    path = write("c.csv", "greed,who,age\n0,me,1\n2,you,2\n")
     assert columns(path) == {"greed": [0, 2]}
 
 
@@ -65,9 +67,9 @@ def test_every_bit_comes_back_from_every_format():
 
 def test_a_workbook(caplog):
     with pd.ExcelWriter("c.xlsx") as book:
-        pd.DataFrame({"who": ["me"]}).to_excel(book, sheet_name="about")
+        pd.DataFrame({"who": ["me"], "year": [2024]}).to_excel(book, sheet_name="about")
         pd.DataFrame(CASES, ["x", "y"]).to_excel(book, sheet_name="runs", startrow=2)
-    table = read_cases(Path("c.xlsx"))
+    table = read_cases(Path("c.xlsx"), PARAMETERS)
     assert columns(Path("c.xlsx")) == CASES
     assert table.names == ["x", "y"]
     assert table.place(1, "beta") == "c.xlsx, sheet 'runs', row 5, column 'beta'"
@@ -92,6 +94,10 @@ def test_a_workbook(caplog):
         ("name,A\na,1\nb,2\na,3\n", "row 4, column 'name': 'a' already names the case in row 2"),
         ("name,A\na,1\nTotal,1\n", "row 3 looks like a total"),
         ("A,beta,A\n1,2,3\n", "two columns are 'A'"),
+        ("A,beta,note\n0,5,2,x\n1,2,y\n", "row 2 has 4 cells"),
+        ("who,A\nx,1\ny,2\nTotal,3\n", "row 4 looks like a total"),
+        ("A;N;seen\n1;1.000;0,5\n", "'1.000' is ambiguous"),
+        ('"BehaviorSpace results"\n"[run number]","1","2"\n"A","1","2"\n', "table output"),
         ("1,2\n3,4\n", "no header"),
         ("A,beta\n", "none of .* is a parameter with numbers below it"),
         ("", "no header"),
@@ -99,11 +105,43 @@ def test_a_workbook(caplog):
 )
 def test_refusals(text, message):
     with pytest.raises(rs.InputError, match=message):
-        read_cases(write("c.csv", text))
+        read_cases(write("c.csv", text), PARAMETERS)
 
 
 def test_the_limit_on_cases(monkeypatch):
     monkeypatch.setattr(cases_file, "MOST_CASES", 2)
     assert columns(write("c.csv", "A\n1\n2\n")) == {"A": [1, 2]}
     with pytest.raises(rs.InputError, match="more than 2 cases"):
-        read_cases(write("c.csv", "A\n1\n2\n3\n"))
+        read_cases(write("c.csv", "A\n1\n2\n3\n"), PARAMETERS)
+
+
+@pytest.mark.parametrize("cell", ["NA", "", "1e999", '"1,000"', "=A1", "sum", "#N/A", "?"])
+def test_a_cell_that_nothing_uses_stops_nothing(cell):
+    for text in (
+        "A,beta,seen\n0.25,10,3\n-1.5,inf,{}\n",
+        "A,2024,seen,seen,beta\n0.25,1,2,3,10\n-1.5,{0},{0},{0},inf\n",
+        "A,beta,remark\n0.25,10,fine\n-1.5,inf,well, {}\n",
+    ):
+        assert columns(write("c.csv", text.format(cell))) == CASES
+
+
+def test_a_column_of_infinities_or_percentages_is_read():
+    assert columns(write("c.csv", "A,N,mu\n1,inf,5%\n")) == {"A": [1], "N": [np.inf], "mu": [0.05]}
+
+
+def test_names_that_all_start_with_a_hash():
+    assert read_cases(write("c.csv", "name,A\n#1,2\n#2,3\n"), PARAMETERS).names == ["#1", "#2"]
+
+
+@pytest.mark.parametrize(
+    ("study", "unused"),
+    [
+        ("cases-unused-na", "observed"),
+        ("cases-unused-blank", "observed"),
+        ("behaviorspace", "count turtles"),
+    ],
+)
+def test_studies_with_unused_columns(study, unused, caplog):
+    data = rs.run(ROOT / "tests" / "data" / "files" / f"{study}.toml")
+    assert (data["rho"].values.tolist(), data["A"].values.tolist()) == ([0.1, 0.3], [0.5, 0.8])
+    assert unused in caplog.text

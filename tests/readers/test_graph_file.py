@@ -7,22 +7,12 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.io
+from helpers import edges_as_text as edges
 from helpers import write
 
 import rulespace as rs
 from rulespace.readers.graphs import graph_file
 from rulespace.readers.graphs.graph_file import read_graph
-
-
-def edges(graph):
-    """As in "a-b b-c:2.5", sorted."""
-    a, b, weights = graph.edge_list()
-    names = graph.names or [str(k) for k in range(graph.nodes)]
-    found = (
-        "-".join(sorted([names[i], names[j]])) + (f":{w:g}" if w != 1 else "")
-        for i, j, w in zip(a, b, np.ones(len(a)) if weights is None else weights, strict=True)
-    )
-    return " ".join(sorted(found))
 
 
 def read(text, **options):

@@ -1,4 +1,4 @@
-"""Damaged graph files give a graph or a clear error, and a damaged matrix is never a list."""
+"""Damaged files give a result or a clear error, and a damaged matrix is never a list."""
 
 import itertools
 import random
@@ -8,9 +8,12 @@ import networkx as nx
 import numpy as np
 import pytest
 import scipy.io
+from helpers import ROOT
 
 import rulespace as rs
+from rulespace.readers.cases_file import read_cases
 from rulespace.readers.graphs.graph_file import read_graph
+from rulespace.readers.payoffs.payoff_file import read_payoffs
 
 ROUNDS = 150
 PIECES = [
@@ -81,3 +84,34 @@ def test_one_bad_cell_in_a_matrix_is_refused(size, weighted):
         Path("m").write_text("\n".join(map(",".join, cells)))
         with pytest.raises(rs.InputError, match=f"line {row + 1}, column {column + 1}: 'x'"):
             read_graph(Path("m"))
+
+
+OPTIONS = [
+    *[{}] * 4,
+    *({"format": form} for form in ("edges", "matrix", "neighbours", "pajek", "gml")),
+    *({"columns": columns} for columns in ([2, 3], [3, 1, 2], ["i", "j"], ["id1", 1])),
+    {"weights": "count"},
+    {"relation": "friends"},
+]
+SAMPLES = [path for path in sorted((ROOT / "tests/data/files").iterdir()) if path.suffix != ".toml"]
+
+
+@pytest.mark.parametrize(
+    "sample",
+    [pytest.param(p, marks=pytest.mark.slow) if p.suffix == ".mat" else p for p in SAMPLES],
+    ids=[path.name for path in SAMPLES],
+)
+def test_every_reader_gives_a_result_or_a_clear_error(sample):
+    chance, path = random.Random(sample.name), Path("given.file")
+    readers = (
+        lambda: read_graph(path, **chance.choice(OPTIONS)),
+        lambda: read_cases(path, ["A", "rho"]),
+        lambda: read_payoffs(path),
+    )
+    for _ in range(30):
+        path.write_bytes(data := damaged(sample.read_bytes(), chance))
+        for reader in readers:
+            try:
+                reader()
+            except rs.InputError as error:
+                assert "given.file" in str(error) and len(str(error)) < 600, data

@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import write
+from helpers import ROOT, write
 
 import rulespace as rs
 from rulespace.readers.payoffs.payoff_file import read_payoffs
@@ -314,3 +314,10 @@ def test_refusals(text, message):
 def test_a_nameless_last_column_is_not_taken_for_row_names(first):
     found = read_payoffs(write("p.tsv", f"S\tR\tT\tP\t\n{first}\t3\t5\t1\t11\n"))
     assert found == {"11": [[3, float(first)], [5, 1]]}
+
+
+def test_games_from_one_source_are_told_apart():
+    files = ROOT / "tests" / "data" / "files"
+    games = {"lab one (1)": [[3, 0], [5, 1]], "lab one (2)": [[3, 0], [4, 1]]}
+    assert read_payoffs(files / "games-same-source.csv") == games
+    assert rs.run(files / "games-same-source.toml")["game"].values.tolist() == list(games)

@@ -5,12 +5,16 @@ Files, networkx graphs and matrices all pass through here.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from rulespace.errors import InputError, brief
 from rulespace.model.parameter import LARGEST, Array
 from rulespace.model.populations.graph import Graph, check_size, node_names
+
+#: Whether to use the given weights; or "count", for how often each edge is listed.
+Weights: TypeAlias = bool | Literal["count"]
 
 IGNORE_WEIGHTS = "Correct it, or ignore the weights with weights = false."
 
@@ -30,6 +34,10 @@ class Edges:
     place: Callable[[int], str] = lambda k: ""
     #: What the reader has to add to the message, such as columns that it did not use.
     notes: list[str] = field(default_factory=list)
+    #: Whether they are the entries of a matrix, which says "no edge" with a value too.
+    is_matrix: bool = False
+    #: Why the source may have been misread. A refusal then says this, and offers no option.
+    doubt: str = ""
 
     def label(self, node: int) -> str:
         return str(node if self.names is None else self.names[node])
@@ -49,11 +57,13 @@ def count(number: int, noun: str, rest: str = "") -> str:
 
 
 def simple_graph(
-    edges: Edges, what: str, weights: bool = True, symmetrize: bool = False
+    edges: Edges, what: str, weights: Weights = True, symmetrize: bool = False
 ) -> tuple[Graph, list[str]]:
     """The graph, without names and with its lone nodes, and a phrase for each thing dropped."""
     check_size(what, edges.nodes, len(edges.a) // 2)
-    given = edges.weights if weights else None
+    if weights == "count" and edges.is_matrix:
+        raise InputError(f'{what} is a matrix, and weights = "count" is for lists. Leave it out.')
+    given = edges.weights if weights and weights != "count" else None
     keep = edges.a != edges.b
     dropped = [(int((~keep).sum()), "self-loop", "")]
     if given is not None:
@@ -73,14 +83,19 @@ def simple_graph(
     same_arc = keys[1:] == keys[:-1]
     same_edge = (keys[1:] ^ keys[:-1]) <= 1
     first = np.flatnonzero(np.r_[True, ~same_edge][: len(at)])
-    dropped.append((int(same_arc.sum()), "repeated edge", ""))
+    kept = None
+    if weights == "count":
+        kept = np.diff(first, append=len(at))
+    else:
+        dropped.append((int(same_arc.sum()), "repeated edge", ""))
     if not symmetrize and len(at):
         _refuse_one_way(edges, at, keys, first, what)
-    kept = None
     if given is not None and len(at):
         mentions = given[at]
         clash = np.abs(np.diff(mentions)) > 4 * np.spacing(mentions[1:])  # beyond rounding
-        if (bad := np.flatnonzero(clash & (same_arc if symmetrize else same_edge))).size:
+        # Name first a clash within one direction, which symmetrize would not settle.
+        clash &= same_arc if symmetrize or (clash & same_arc).any() else same_edge
+        if (bad := np.flatnonzero(clash)).size:
             k = bad[np.argmin(np.maximum(at[bad], at[bad + 1]))]
             _refuse_two_weights(edges, given, sorted(at[k : k + 2]), bool(same_arc[k]), what)
         kept = np.maximum.reduceat(mentions, first)
@@ -96,7 +111,9 @@ def _refuse_bad_weights(edges: Edges, given: Array, what: str) -> None:
         k = bad[0]
         need = "at most 1e50" if LARGEST < given[k] < np.inf else "positive and finite"
         fault = f"the edge between {edges.between(k)} has the weight {given[k]:g}"
-        raise edges.fault(what, k, f"{fault}, and a weight must be {need}. {IGNORE_WEIGHTS}")
+        # Without weights, an entry that means "no edge" would become one.
+        advice = "Correct it." if edges.is_matrix or (given == 0).any() else IGNORE_WEIGHTS
+        raise edges.fault(what, k, f"{fault}, and a weight must be {need}. {edges.doubt or advice}")
 
 
 def _refuse_one_way(edges: Edges, at: Array, keys: Array, first: Array, what: str) -> None:
@@ -111,7 +128,7 @@ def _refuse_one_way(edges: Edges, at: Array, keys: Array, first: Array, what: st
             lone.min(),
             f"the graph is directed: the arc from {edges.between(lone.min(), 'to')} has no return "
             f"({count(lone.size, 'such arc')} in all). The model needs an undirected graph. "
-            "Join the two directions with symmetrize = true.",
+            + (edges.doubt or "Join the two directions with symmetrize = true."),
         )
 
 
@@ -120,18 +137,25 @@ def _refuse_two_weights(
 ) -> None:
     earlier, later = pair
     place = f" ({edges.place(earlier)})" if edges.place(earlier) else ""
-    join = "" if same_direction else " keep the larger with symmetrize = true,"
+    remedies = ["Keep one of them"]
+    if not same_direction:
+        remedies.append("keep the larger with symmetrize = true")
+    if np.count_nonzero(given == 0) <= np.count_nonzero(given[pair] == 0):  # no other edge has 0
+        remedies.append("ignore the weights with weights = false")
     raise edges.fault(
         what,
         later,
         f"the edge between {edges.between(later)} has two weights, {given[later]} and "
-        f"{given[earlier]}{place}. Keep one of them,{join} or ignore the weights with "
-        "weights = false.",
+        f"{given[earlier]}{place}. {edges.doubt or ', or '.join(remedies) + '.'}",
     )
 
 
 def accept(
-    edges: Edges, what: str, weights: bool = True, largest: bool = False, symmetrize: bool = False
+    edges: Edges,
+    what: str,
+    weights: Weights = True,
+    largest: bool = False,
+    symmetrize: bool = False,
 ) -> tuple[Graph, str]:
     """The graph without its lone nodes, and a message on what was read. ``what`` is its source."""
     from scipy.sparse import csr_array
@@ -170,7 +194,9 @@ def accept(
     facts = [count(graph.nodes, "node"), count(graph.edges, "edge"), weighted]
     sentences = [f"{what}: {', '.join(facts)}, {count(components, 'component')}."]
     sentences += [f"Dropped {', '.join(dropped)}."] if dropped else []
-    if symmetrize:
+    if weights == "count":
+        sentences.append("An edge's weight is how often it is listed, in either direction.")
+    elif symmetrize:
         rule = "" if graph.weights is None else ", with the larger weight where they differ"
         sentences.append(f"The two directions are joined{rule}.")
     return graph, " ".join(sentences + notes)

@@ -6,15 +6,15 @@ import numpy as np
 
 from rulespace.errors import InputError, brief
 from rulespace.model.populations.graph import Graph, check_size
-from rulespace.model.populations.graph_checks import IGNORE_WEIGHTS, Edges
+from rulespace.model.populations.graph_checks import IGNORE_WEIGHTS, Edges, Weights
 
 
-def edges_of(given: Any, what: str, weights: bool = True) -> Edges:
+def edges_of(given: Any, what: str, weights: Weights = True) -> Edges:
     """``what`` names the object in messages. Without ``weights``, networkx's are not read."""
     if isinstance(given, Graph):
         return Edges(given.nodes, *given.edge_list(), given.names)
     if hasattr(given, "is_directed") and hasattr(given, "is_multigraph"):
-        return _from_networkx(given, what, weights)
+        return _from_networkx(given, what, bool(weights) and weights != "count")
     if hasattr(given, "columns") and hasattr(given, "index"):
         return _from_frame(given, what)
     return _from_matrix(given, what)
@@ -73,7 +73,8 @@ def _from_matrix(given: Any, what: str) -> Edges:
         a, b = np.nonzero(matrix)
         weights = matrix[a, b]
 
-    edges = Edges(matrix.shape[0], a, b, weights.astype(float), directed=True)
+    weights = np.where((a == b) & np.isnan(weights), 0.0, weights)  # NaN on the diagonal
+    edges = Edges(matrix.shape[0], a, b, weights.astype(float), directed=True, is_matrix=True)
     edges.place = lambda k: f"entry [{a[k]}, {b[k]}]"
     return edges
 

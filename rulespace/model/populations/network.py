@@ -9,7 +9,7 @@ import numpy as np
 from rulespace.errors import InputError, PluginError, brief
 from rulespace.model.parameter import STANDARD, Parameter, declared, describe
 from rulespace.model.populations.graph import Graph, check_size
-from rulespace.model.populations.graph_checks import accept, count, simple_graph
+from rulespace.model.populations.graph_checks import Weights, accept, count, simple_graph
 from rulespace.model.populations.graph_objects import edges_of
 
 
@@ -82,21 +82,22 @@ class Network:
         name: str,
         graph: object,
         *,
-        weights: bool = True,
+        weights: Weights = True,
         largest: bool = False,
         symmetrize: bool = False,
     ) -> "Network":
         """The network ``name`` that is one given ``graph``: of networkx, or an adjacency matrix.
 
         It is checked as a graph file is. ``weights=False`` ignores the weights, ``largest=True``
-        keeps the largest component, and ``symmetrize=True`` joins the two directions.
+        keeps the largest component, and ``symmetrize=True`` joins the two directions. With
+        ``weights="count"``, an edge's weight is how often a multigraph has it.
 
         >>> Network.of("pair", [[0, 1], [0, 0]], symmetrize=True).given
         Graph(2 nodes, 1 edges)
         """
         network = cls(name, None, description="a given graph")
         if isinstance(graph, Graph) and graph.edges and graph.degrees.all():
-            network.given = graph if weights and not largest else None
+            network.given = graph if weights and weights != "count" and not largest else None
         if network.given is None:
             what = f"Network {name!r}"
             try:

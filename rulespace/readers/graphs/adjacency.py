@@ -13,7 +13,8 @@ from rulespace.errors import brief
 from rulespace.model.parameter import Array
 from rulespace.model.populations.graph_checks import Edges
 from rulespace.readers.graphs.edge_buffer import EdgeBuffer
-from rulespace.readers.numbers import NumberReader, is_number, number
+from rulespace.readers.graphs.node_columns import SAY_COLUMNS, paired_ends
+from rulespace.readers.numbers import MISSING, NumberReader, is_number, number
 from rulespace.readers.source import Fault
 from rulespace.readers.tables.table import (
     Row,
@@ -26,8 +27,9 @@ from rulespace.readers.tables.table import (
     width,
 )
 
-_OR_LIST = "If it is a list of edges, add a header such as source,target,weight."
+_OR_LIST = f"Is it a list of edges? {SAY_COLUMNS}"
 _ZEROS = {"", "0", "0.0", "FALSE", "False", "false"}
+_NO_VALUE = (MISSING - {""}) | {"-", "–", "—", "."}  # allowed on the diagonal
 _TRUE = {"TRUE", "True", "true"}
 
 
@@ -60,9 +62,27 @@ def matrix_layout(table: Table, sample: list[Row], complete: bool) -> Layout | N
             for layout in _unmatched_layouts(rows):
                 if _is_matrix(table, layout, rows[bool(layout.across) :], complete):
                     return layout
-            if is_number(first[-1]) and len(first) > 2:
+            if len(first) > 2 and (is_number(first[-1]) or paired_ends(first)):  # no title
                 break
     return None
+
+
+def stated_layout(sample: list[Row]) -> Layout:
+    """Where the matrix stands in a table that the user says is one, whatever its numbers."""
+    top, first = sample[0]
+    if sample[1:] and (layout := _labelled(sample, complete=False)):
+        return layout
+    layouts = _unmatched_layouts(sample) if sample[1:] else []
+    # The columns' numbers are a header only if the matrix is square without them.
+    if layouts[1:] and len(sample) != len(layouts[0].columns) + 1:
+        return layouts[1]
+    return layouts[0] if layouts else Layout(top, range(width(first)), None, None)
+
+
+def has_no_loops(layout: Layout, sample: list[Row]) -> bool:
+    """Whether the diagonal is empty, as far as the sample shows."""
+    rows = [row for row in sample if row[0] >= layout.top]
+    return _zero_diagonal(rows[1:] if layout.across else rows, layout.columns)
 
 
 def _heads_two_indexed_columns(rows: list[Row]) -> bool:
@@ -96,7 +116,10 @@ def _labelled(rows: list[Row], complete: bool) -> Layout | None:
         if len(across) < 2 or not all(across) or len(set(across)) < len(across):
             continue
         # Among numbers, only a free corner tells labels from a first row and column.
-        if is_number(cell_at(header, down)) or len(set(labels)) < len(labels) * 0.75:
+        corner = cell_at(header, down)
+        if corner in _NO_VALUE and all(map(is_number, across)):
+            continue
+        if is_number(corner) or len(set(labels)) < len(labels) * 0.75:
             continue
         shared = len(set(labels) & set(across))
         matching = shared >= 2 and shared > len(labels) / 2
@@ -159,8 +182,8 @@ def _is_matrix(table: Table, layout: Layout, body: list[Row], complete: bool) ->
         if any(cells[0] == cells[1] or "." in cells[0] + cells[1] for _, cells in body):
             return True
         raise Fault(
-            f"its three rows are ambiguous: they may be a matrix, or three weighted edges. "
-            f"{_OR_LIST} If it is a matrix, put 0 on its diagonal."
+            "its three rows are ambiguous: they may be a matrix, or three weighted edges. "
+            'Say format = "matrix" or format = "edges".'
         )
     return False
 
@@ -170,7 +193,7 @@ def _block(body: list[Row], columns: range) -> list[str]:
 
 
 def _is_entry(cell: str) -> bool:
-    return cell in _ZEROS or cell in _TRUE or is_number(cell)
+    return cell in _ZEROS or cell in _TRUE or cell in _NO_VALUE or is_number(cell)
 
 
 def _mostly_numbers(cells: list[str]) -> bool:
@@ -204,6 +227,7 @@ def read_adjacency(table: Table, layout: Layout) -> Edges:
     columns, size = layout.columns, len(layout.columns)
     buffer, numbers = EdgeBuffer(), NumberReader("Write 0 where there is no edge.")
     labels: dict[str, int] = {}  # each row's label, and its line
+    position = {label: k for k, label in enumerate(layout.across or ())}
     rows = empty = 0
     for line, cells in table.body():
         if line < layout.top or (rows >= size and not any(map(is_number, cells))):
@@ -219,6 +243,11 @@ def read_adjacency(table: Table, layout: Layout) -> Edges:
             label = cell_at(cells, layout.down)
             if labels.setdefault(label, line) != line:
                 raise table.fault(line, f"a second row is called {brief(label)}. Rename one.")
+        diagonal = rows
+        if layout.down is not None and label in position:
+            diagonal = position[label]
+        if entries[diagonal] in _NO_VALUE:
+            entries[diagonal] = "0"
         at = [k for k, cell in enumerate(entries) if cell not in _ZEROS]
         values = numbers.column(
             ["1" if entries[k] in _TRUE else entries[k] for k in at],
@@ -238,6 +267,16 @@ def read_adjacency(table: Table, layout: Layout) -> Edges:
     edges = buffer.edges(list(labels) or layout.across or range(size), unit=table.unit)
     if labels and layout.across:
         edges.b = _row_of_each_column(table, labels, layout.across)[edges.b]
+    edges.is_matrix = True
+    named = [not any(map(str.isdigit, "".join(side))) for side in (labels, position) if side]
+    if named == [True, True] and not position.keys() & labels.keys():
+        edges.doubt = "Its rows and columns differ in name. For two kinds of node, list the edges."
+    elif (
+        not labels
+        and np.count_nonzero(edges.a == edges.b) > size / 2
+        and len(buffer) >= 0.75 * size**2
+    ):
+        edges.doubt = f"Few entries are 0, even on the diagonal. {_OR_LIST}"
     edges.notes = ["It is read as a matrix.", *table.notes()]
     return edges
 

@@ -59,7 +59,7 @@ def check_limits(line: int, nodes: int, entries: int = 0) -> None:
         )
 
 
-def parse_weight(text: str, line: int) -> float:
+def parse_weight(text: str, line: int, advice: str = IGNORE_WEIGHTS) -> float:
     """A weight in a format that has decimal points only."""
     try:
         if "_" not in text and math.isfinite(value := float(text)):
@@ -67,10 +67,8 @@ def parse_weight(text: str, line: int) -> float:
     except ValueError:
         pass
     if "," in text:
-        raise Fault(
-            f"line {line}: the weight {brief(text)} needs a decimal point. {IGNORE_WEIGHTS}"
-        )
-    return number(text.strip(), f"line {line}, the weight", IGNORE_WEIGHTS)
+        raise Fault(f"line {line}: the weight {brief(text)} needs a decimal point. {advice}")
+    return number(text.strip(), f"line {line}, the weight", advice)
 
 
 def is_whole(text: str) -> bool:

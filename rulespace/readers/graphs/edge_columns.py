@@ -1,19 +1,32 @@
-"""Which columns of an edge list hold the two nodes and the weight, and where the edges begin.
+"""The layout of an edge list: where its edges begin, and which columns hold what.
 
-A header with names such as source and target decides. Without one, they are the first columns.
+The user's ``columns`` decide, or else a header with names such as source and target. Without
+either, the first row is tested for being a header, and ``node_columns`` finds the nodes.
 """
 
-import re
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import takewhile
 
 from rulespace.errors import brief
 from rulespace.readers.graphs.edge_buffer import WEIGHT_NAMES
+from rulespace.readers.graphs.node_columns import (
+    SAY_COLUMNS,
+    choose_ends,
+    doubt_about_first,
+    is_number_or_time,
+    named_ends,
+    paired_ends,
+    plain_heading,
+)
+from rulespace.readers.graphs.options import RELATION_NAMES, GraphOptions
 from rulespace.readers.numbers import is_number
+from rulespace.readers.source import Fault
 from rulespace.readers.tables.table import (
+    LARGE_SAMPLE,
     Row,
     Table,
+    cell_at,
     column_name,
     column_of,
     filled,
@@ -23,16 +36,6 @@ from rulespace.readers.tables.table import (
     with_corner,
 )
 
-ADD_HEADER = "A header such as source,target,weight says which columns to use."
-_FILLER = r"(?:node|vertex|id|name|label)*"
-_END_NAMES = [
-    [re.compile(_FILLER + word + _FILLER) for word in pair]
-    for pair in (
-        ("(?:source|src|from|origin)", "(?:target|tgt|trg|dst|dest|destination|to)"),
-        ("ego", "alter"),
-        ("sender", "(?:receiver|recipient)"),
-    )
-]
 #: What may stand between the two nodes, and whether it makes an arc.
 _ARROWS = {"-": False, "--": False, "<->": False, "->": True, "-->": True}
 
@@ -50,30 +53,25 @@ class Columns:
     weight: int | None = None
     #: The column that says whether an edge is directed, as Gephi's Type does.
     kind: int | None = None
+    relation: int | None = None
     header: list[str] = field(default_factory=list)
     #: Rows at the top that may be a title, a header or a count. The edges below them decide.
-    doubtful: list[Row] = field(default_factory=list)
+    top_rows: list[Row] = field(default_factory=list)
+    #: Why these may be the wrong columns. A refusal then says this, and offers nothing else.
+    doubt: str = ""
 
 
-def _plain(heading: str) -> str:
-    return re.sub(r"[\W_]", "", heading.lower())
-
-
-def _named_ends(cells: list[str]) -> tuple[int, int] | None:
-    names = [_plain(cell) if len(cell) < 40 else "" for cell in cells[:100]]
-    for patterns in _END_NAMES:
-        source, target = ([k for k, n in enumerate(names) if p.fullmatch(n)] for p in patterns)
-        if source and target:
-            return source[0], target[0]
-    return None
-
-
-def named_header(table: Table, sample: list[Row]) -> Columns | None:
-    """A header with names such as source and target, be it a row or a comment."""
+def named_header(
+    table: Table, sample: list[Row], stated: list[int | str] | None = None
+) -> Columns | None:
+    """A header, even in a comment, with the ``stated`` names or such as source and target."""
+    wanted = [plain_heading(name) or name for name in stated or () if isinstance(name, str)]
     for line, typed in takewhile(lambda row: row[0] <= sample[:30][-1][0], table.rows()):
         comment = table.is_comment(typed)
         cells = table.uncommented(typed)
-        if not _named_ends(cells) or (comment and line > sample[0][0]):
+        headings = {plain_heading(cell) or cell for cell in cells[:1000]}
+        is_header = headings.issuperset(wanted) if wanted else named_ends(cells)
+        if not is_header or (comment and line > sample[0][0]):
             continue
         below = [row for row in sample if row[0] > line]
         header = with_corner(table, cells, below)
@@ -81,40 +79,74 @@ def named_header(table: Table, sample: list[Row]) -> Columns | None:
         fits = any(width(row) == width(header) for _, row in below[:5])
         if (comment or table.separator == " ") and not fits:
             continue
-        source, target = _named_ends(header) or (0, 1)
+        source, target, *weight = (
+            _positions(stated, header) if stated else named_ends(header) or (0, 1)
+        )
         nodes = {*column_of(below, source), *column_of(below, target)}
         for number, above in (row for row in sample if row[0] < line):
-            if width(above) == width(header) and nodes & {*filled([above[source], above[target]])}:
+            if width(above) == width(header) and nodes & {
+                *filled([cell_at(above, source), cell_at(above, target)])
+            }:
                 raise table.fault(number, "an edge stands above the header. Move it below.")
             table.skip(number, above)
-        columns = Columns(line, source, target, len(header), header=header)
-        return _with_spare_columns(table, columns, below)
+        columns = Columns(line, source, target, len(header), *weight, header=header)
+        return _with_spare_columns(table, columns, below, find_weight=not stated)
+    if wanted:
+        raise Fault(
+            f"no header has the columns {brief(stated)}. It begins with "
+            f"{brief(sample[0][1])}. Correct the names, or give the columns' numbers."
+        )
     return None
 
 
-def _with_spare_columns(table: Table, columns: Columns, body: list[Row]) -> Columns:
-    """Find the weight and the kind among the other columns of a header, and record the rest."""
-    names = [_plain(cell) for cell in columns.header]
+def _positions(stated: list[int | str], header: list[str]) -> list[int]:
+    """The columns that the user states by heading or by number, counted from 0."""
+    found = []
+    for name in stated:
+        if not isinstance(name, str):
+            matches = [int(name) - 1]
+        elif not (matches := [k for k, cell in enumerate(header) if cell == name]):
+            matches = [
+                k for k, cell in enumerate(header) if plain_heading(cell) == plain_heading(name)
+            ]
+        if len(matches) > 1:
+            raise Fault(f"several columns are called {brief(name)}. Give the column's number.")
+        if matches[0] >= len(header):
+            raise Fault(f"it has {len(header)} columns, so there is no column {name}.")
+        found += matches
+    if len(set(found)) < len(found):
+        raise Fault(f"{brief(stated)} names one column twice. {SAY_COLUMNS}")
+    return found
+
+
+def _with_spare_columns(
+    table: Table, columns: Columns, body: list[Row], find_weight: bool
+) -> Columns:
+    """Find the weight, kind and relation among a header's other columns, and record the rest."""
+    names = list(map(plain_heading, columns.header))
     spare = [k for k in range(len(names)) if k not in (columns.source, columns.target)]
-    weights = [k for name in WEIGHT_NAMES for k in spare if names[k] == name]
-    weights += [k for k in spare if names[k].startswith("weight")]
-    # R and pandas have these names for a third column.
-    weights += [k for k in spare if names[k] in ("v3", "x3", "2") and k == columns.target + 1]
-    columns.weight = next(iter(weights), None)
+    if find_weight:
+        weights = [k for name in WEIGHT_NAMES for k in spare if names[k] == name]
+        weights += [k for k in spare if names[k].startswith("weight")]
+        # R and pandas have these names for a third column.
+        weights += [k for k in spare if names[k] in ("v3", "x3", "2") and k == columns.target + 1]
+        columns.weight = next(iter(weights), None)
     for k in spare:
         values = filled(column_of(body, k))
         if values and {value.lower() for value in values} <= {"directed", "undirected", "mutual"}:
             columns.kind = k
         elif k != columns.weight and values:
-            could_weigh = columns.weight is None and names[k] and all(map(is_number, values))
-            hint = " (call it weight to use it)" if could_weigh else ""
-            table.unused.append(column_name(columns.header, k) + hint)
+            table.unused.append(column_name(columns.header, k))
+    others = [k for k in spare if k not in (columns.weight, columns.kind)]
+    columns.relation = next(
+        (k for name in RELATION_NAMES for k in others if names[k] == name), None
+    )
     if columns.weight is not None and names[columns.weight] != "weight":
         table.note(f"The weights are the {column_name(columns.header, columns.weight)}.")
     return columns
 
 
-def unnamed_columns(table: Table, sample: list[Row], weights: bool) -> Columns:
+def unnamed_columns(table: Table, sample: list[Row], options: GraphOptions) -> Columns:
     """The layout of a list that has no header, or one with names of its own."""
     size = Counter(width(cells) for _, cells in sample[::-1]).most_common(1)[0][0]
     if size < 2:
@@ -133,42 +165,83 @@ def unnamed_columns(table: Table, sample: list[Row], weights: bool) -> Columns:
         raise table.fault(top, f"{brief(first[left])} is not an edge: it has only one column.")
     if not body and (not first[0] or size > 3) and not any(map(is_number, first)):
         raise table.fault(top, "it looks like a header, and no row follows. Export it again.")
-    columns = Columns(top - 1, left, left + 1, size, doubtful=sample[:start])
-    if size > left + 2 and {first[left + 1], *column_of(body, left + 1)} <= _ARROWS.keys():
+    columns = Columns(top - 1, left, left + 1, size, top_rows=sample[:start])
+    if options.columns:
+        columns.source, columns.target, *weight = _positions(options.columns, first[:size])
+        columns.weight = next(iter(weight), None)
+    elif size > left + 2 and {first[left + 1], *column_of(body, left + 1)} <= _ARROWS.keys():
         columns.kind, columns.target = left + 1, left + 2
-    if indexed or _is_header(first, body, columns):
+    if indexed or _is_header(first, body, columns, left):
         columns.after, columns.header = top, first[:size]
-        ends = f"{brief(first[columns.source])} and {brief(first[columns.target])}"
-        if any(_plain(first[k]).startswith("weight") for k in (columns.source, columns.target)):
-            raise table.fault(top, f"the columns {ends} are not two nodes. {ADD_HEADER}")
-        table.note(f"The columns {ends} are read as the two nodes.")
-        return _with_spare_columns(table, columns, body)
-    if body:
+    elif body:
         columns.after = top
-        columns.doubtful.append((top, first))
-    third = columns.target + 1
-    if size > third:
-        if any(map(is_number, [first[third], *column_of(body, third)])):
-            columns.weight = third
-        elif table.separator == " " and weights:
-            raise table.fault(
-                top,
-                f"the third cell, {brief(first[third])}, is no weight. Put quotes around a name "
-                "with a space, or ignore all after the two nodes with weights = false.",
-            )
-        for k in range(third + (columns.weight is not None), size)[:5]:
-            table.unused.append(f"column {k + 1}")
+        columns.top_rows.append((top, first))
+    if not options.columns and columns.kind is None and size > left + 2:
+        _find_ends(table, columns, top)
+    if columns.header:
+        ends = f"{brief(first[columns.source])} and {brief(first[columns.target])}"
+        headings = (plain_heading(first[k]) for k in (columns.source, columns.target))
+        if not options.columns and any(name.startswith("weight") for name in headings):
+            raise table.fault(top, f"the columns {ends} are not two nodes. {SAY_COLUMNS}")
+        table.note(f"The columns {ends} are read as the two nodes.")
+        return _with_spare_columns(table, columns, body, find_weight=not options.columns)
+    if not options.columns and columns.source == left and size > columns.target + 1:
+        _find_bare_weight(table, columns, [(top, first), *body], options)
+    used = (columns.source, columns.target, columns.weight, columns.kind)
+    table.unused += [f"column {k + 1}" for k in range(left, size) if k not in used][:5]
     return columns
 
 
-def _is_header(first: list[str], body: list[Row], columns: Columns) -> bool:
-    """Whether text stands above a column of numbers, in a row whose nodes occur nowhere else."""
+def _find_ends(table: Table, columns: Columns, top: int) -> None:
+    """Move the nodes' columns if the first is a time or a row number. The rows begin at ``top``."""
+    left = columns.source
+    rows = [
+        row for row in table.sample(LARGE_SAMPLE) if row[0] >= top and width(row[1]) == columns.size
+    ]
+    rows = rows[1:] if columns.header else rows
+    if not rows:
+        return
+    ends = columns.source, columns.target = choose_ends(
+        table, columns.header, rows, left, columns.size
+    )
+    if columns.header:
+        return
+    if ends[0] != left:
+        table.note(f"The columns {ends[0] + 1} and {ends[1] + 1} are read as the two nodes.")
+    elif doubt := doubt_about_first(rows, left):
+        columns.doubt = f"{doubt} {SAY_COLUMNS}"
+        table.note(columns.doubt)
+
+
+def _find_bare_weight(
+    table: Table, columns: Columns, rows: list[Row], options: GraphOptions
+) -> None:
+    """Without a header, numbers that follow the two nodes are the weights."""
+    third = column_of(rows, columns.target + 1)
+    if any(map(is_number, third)):
+        columns.weight = columns.target + 1
+    elif table.separator == " " and options.reads_weights:
+        nodes = {*column_of(rows, columns.source), *column_of(rows, columns.target)}
+        advice = f". {SAY_COLUMNS}"
+        if not columns.doubt and nodes.isdisjoint(third) and len(rows) > 1:
+            advice = ", or ignore all after the two nodes with weights = false."
+        raise table.fault(
+            rows[0][0],
+            f"the third cell, {brief(third[0])}, is no weight. Put quotes around a name with a "
+            f"space{advice}",
+        )
+
+
+def _is_header(first: list[str], body: list[Row], columns: Columns, left: int) -> bool:
+    """Whether a row has text above a column of numbers or times, and nodes that never recur."""
     ends = {first[columns.source], first[columns.target]}
-    if not body or any(map(is_number, ends)) or any(ends & set(cells) for _, cells in body):
+    if not body or any(map(is_number_or_time, ends)) or any(ends & set(cells) for _, cells in body):
         return False
+    if paired_ends(first) and columns.size > 2 and not any(map(is_number, first)):
+        return True
     return any(
-        not is_number(first[k]) and all(is_number(cells[k]) for _, cells in body)
-        for k in range(columns.source, columns.size)
+        not is_number_or_time(first[k]) and all(map(is_number_or_time, column_of(body, k)))
+        for k in range(left, columns.size)
     )
 
 

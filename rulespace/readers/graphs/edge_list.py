@@ -13,18 +13,26 @@ import numpy as np
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import IGNORE_WEIGHTS, Edges, count
 from rulespace.readers.graphs.edge_buffer import EdgeBuffer, check_limits
-from rulespace.readers.graphs.edge_columns import ADD_HEADER, Columns, is_arc
+from rulespace.readers.graphs.edge_columns import Columns, is_arc
+from rulespace.readers.graphs.node_columns import SAY_COLUMNS
+from rulespace.readers.graphs.options import Relations
 from rulespace.readers.graphs.top_rows import is_edge
-from rulespace.readers.numbers import NumberReader, is_number
-from rulespace.readers.tables.table import BATCH, Row, Table, filled, width
+from rulespace.readers.numbers import MISSING, NumberReader, is_number
+from rulespace.readers.tables.table import BATCH, Row, Table, column_of, filled, width
 
 _WHOLE = re.compile(r"[+-]?\d{1,40}(?:\.\d{0,40})?(?:e\+?\d{1,2})?", re.IGNORECASE | re.ASCII)
-_MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "#N/A", "#REF!", "#VALUE!", "#DIV/0!"}
 
 
-def read_edge_list(table: Table, columns: Columns, weights: bool, two_sides: bool) -> Edges:
+def read_edge_list(
+    table: Table, columns: Columns, weights: bool, relations: Relations, two_sides: bool
+) -> Edges:
     """With ``two_sides``, as in a bipartite file, each column numbers its nodes by itself."""
-    buffer, numbers = EdgeBuffer(), NumberReader(IGNORE_WEIGHTS)
+    # Without weights, a pair that is listed with 0 would become an edge.
+    zeros = columns.weight is not None and {"0", "0.0"} & {
+        *column_of(table.sample(), columns.weight)
+    }
+    advice = "Correct it." if zeros or columns.doubt else IGNORE_WEIGHTS
+    buffer, numbers = EdgeBuffer(), NumberReader(advice)
 
     def add(batch: Sequence[Row], at: int) -> None:
         """Insert the rows' edges before edge ``at``. Whole columns are converted, for speed."""
@@ -32,7 +40,7 @@ def read_edge_list(table: Table, columns: Columns, weights: bool, two_sides: boo
         cells = list(zip(*rows, strict=True))
         a, b = cells[columns.source], cells[columns.target]
         for names in (a, b):
-            if missing := _MISSING.intersection(names):
+            if missing := MISSING.intersection(names):
                 k = min(map(names.index, missing))
                 what = (
                     f"{names[k]!r} stands for a missing node" if names[k] else "a node is missing"
@@ -53,13 +61,36 @@ def read_edge_list(table: Table, columns: Columns, weights: bool, two_sides: boo
         check_limits(lines[-1], len(buffer.numbers), len(buffer))
 
     rows = _edge_rows(table, columns, table.body(columns.after), weights)
+    if (relation := columns.relation) is not None:
+        rows = (row for row in rows if relations.keep(row[1][relation]))
     while batch := list(islice(rows, BATCH)):
         add(batch, at=len(buffer))
-    for row in reversed(columns.doubtful):
-        if is_edge(table, row, columns.size, buffer):
+    for row in reversed(columns.top_rows):
+        if is_edge(table, row, columns, buffer):
             add(list(_edge_rows(table, columns, [row], weights)), at=0)
     numbers.refuse_thousands()
-    return _with_sorted_nodes(buffer, table)
+    if columns.header and 0 in (columns.source, columns.target) and table.unused:
+        _refuse_marked_edges(table, columns, buffer)
+    edges = with_sorted_nodes(buffer, table)
+    edges.doubt = columns.doubt
+    return edges
+
+
+def _refuse_marked_edges(table: Table, columns: Columns, buffer: EdgeBuffer) -> None:
+    """Refuse a comment such as #red,bo if bo is a node and red is none: it may name a node #red."""
+    other = columns.source or columns.target
+    for line, typed in table.rows():
+        cells = table.marked_cells(typed) if len(typed) == 1 and line > columns.after else []
+        if (
+            len(cells) == columns.size
+            and cells[other] in buffer.numbers
+            and cells[0][1:] not in buffer.numbers
+        ):
+            raise table.fault(
+                line,
+                f"{brief(cells[0])} may be a node, or start a comment. Put quotes around a node's "
+                f"name, or a space after a comment's {cells[0][0]}.",
+            )
 
 
 def _edge_rows(table: Table, columns: Columns, rows: Iterable[Row], weights: bool) -> Iterator[Row]:
@@ -79,7 +110,7 @@ def _edge_rows(table: Table, columns: Columns, rows: Iterable[Row], weights: boo
                     f"{brief(', '.join(filled(cells)))} has {count(width(cells), 'cell')}, where "
                     f"the other rows have {size}. Write one edge a line, with quotes around a name "
                     "that holds the separator, and a weight on every line or none"
-                    + ("." if header else f". {ADD_HEADER}"),
+                    + ("." if header else f". {SAY_COLUMNS}"),
                 )
             cells = (cells + [""] * size)[:size]
         first = cells[columns.source]
@@ -90,7 +121,7 @@ def _edge_rows(table: Table, columns: Columns, rows: Iterable[Row], weights: boo
         yield line, cells
 
 
-def _with_sorted_nodes(buffer: EdgeBuffer, table: Table) -> Edges:
+def with_sorted_nodes(buffer: EdgeBuffer, table: Table) -> Edges:
     """The nodes are sorted, so that the order of the lines changes no result."""
     names = list(buffer.numbers)
     keys: Sequence[Any] = names
@@ -98,7 +129,7 @@ def _with_sorted_nodes(buffer: EdgeBuffer, table: Table) -> Edges:
         keys = whole
     elif all(map(is_number, names)):
         odd = next(name for name in names if _whole_numbers([name]) is None)
-        table.note(f"Numbers such as {brief(odd)} are read as the names of nodes. {ADD_HEADER}")
+        table.note(f"Numbers such as {brief(odd)} are read as the names of nodes. {SAY_COLUMNS}")
     else:
         if pair := _lookalikes(names):
             table.note(f"{brief(pair[0])} and {brief(pair[1])} are read as two different nodes.")
@@ -129,10 +160,10 @@ def _whole_numbers(names: list[str]) -> list[int] | None:
 
 
 def _lookalikes(names: list[str]) -> tuple[str, str] | None:
-    """Two names that differ only in case, width or a full stop: likely a slip, but maybe not."""
+    """Two names that differ only in case, width, a full stop or a #: likely a slip."""
     seen: dict[str, str] = {}
     for name in names:
-        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        key = unicodedata.normalize("NFKC", name).casefold().rstrip(".").lstrip("#")
         if seen.setdefault(key, name) != name:
             return seen[key], name
     return None

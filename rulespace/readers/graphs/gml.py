@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
+from rulespace.readers.graphs.options import GraphOptions, Relations
 from rulespace.readers.graphs.records import Records
 from rulespace.readers.source import Fault, Source
 
@@ -19,8 +20,8 @@ _ONCE = ("id", "source", "target", "weight")
 _AGAIN = "The file may be cut short: fetch or export it again."
 
 
-def read(source: Source, weights: bool) -> Edges:
-    records = Records(weights)
+def read(source: Source, options: GraphOptions, relations: Relations) -> Edges:
+    records = Records(options.reads_weights, relations)
     path: list[str] = []  # the keys of the lists that are open
     data: dict[str, str] = {}  # of the node or edge that is open, which began in the line `top`
     top, graphs, directed = 0, 0, False

@@ -3,16 +3,37 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import takewhile
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
-from rulespace.readers.graphs.adjacency import matrix_layout, read_adjacency
-from rulespace.readers.graphs.edge_columns import named_header, refuse_stray_marks, unnamed_columns
+from rulespace.readers.graphs.adjacency import (
+    has_no_loops,
+    matrix_layout,
+    read_adjacency,
+    stated_layout,
+)
+from rulespace.readers.graphs.edge_columns import (
+    Columns,
+    named_header,
+    refuse_stray_marks,
+    unnamed_columns,
+)
 from rulespace.readers.graphs.edge_list import read_edge_list
+from rulespace.readers.graphs.neighbours import OFFER, find_neighbours, read_neighbours
+from rulespace.readers.graphs.options import GraphOptions, Relations
 from rulespace.readers.numbers import is_number
 from rulespace.readers.source import Fault, Source
-from rulespace.readers.tables.table import SAMPLE, SEPARATORS, Row, Table, filled, width
+from rulespace.readers.tables.table import (
+    SAMPLE,
+    SEPARATORS,
+    Row,
+    Table,
+    filled,
+    width,
+    with_marked_rows,
+)
 
 _COMMENTS = "#%"
 #: Tried only where none of the usual ones divides the lines.
@@ -98,19 +119,63 @@ def best_sheet(tables: list[Table]) -> Table:
     return best
 
 
-def read_graph_table(table: Table, weights: bool) -> Edges:
+def read_graph_table(table: Table, options: GraphOptions, relations: Relations) -> Edges:
+    table = with_marked_rows(table)
     if not (sample := table.sample(SAMPLE + 1)):
         raise Fault("it has no edges.")
-    comments = [cells[0] for _, cells in takewhile(lambda r: r[0] < sample[0][0], table.rows())]
+    if options.format == "neighbours":
+        return read_neighbours(table)
+    complete = len(sample) <= SAMPLE
+    if options.format == "matrix":
+        layout = None
+        with suppress(Fault):  # that it may be a list too
+            layout = matrix_layout(table, sample, complete)
+        return read_adjacency(table, layout or stated_layout(sample))
+    if options.format or options.columns:
+        return _read_edges(
+            table, sample, named_header(table, sample, options.columns), options, relations
+        )
+    if columns := named_header(table, sample):
+        refuse_stray_marks(table, sample)
+        return _read_edges(table, sample, columns, options, relations)
+    layout = matrix_layout(table, sample, complete)
+    if not (layout and has_no_loops(layout, sample)):
+        _refuse_neighbours(table)
     refuse_stray_marks(table, sample)
-    columns = named_header(table, sample)
-    if not columns and (layout := matrix_layout(table, sample, len(sample) <= SAMPLE)):
-        return read_adjacency(table, layout)
-    columns = columns or unnamed_columns(table, sample, weights)
+    return (
+        read_adjacency(table, layout)
+        if layout
+        else _read_edges(table, sample, None, options, relations)
+    )
+
+
+def _refuse_neighbours(table: Table) -> None:
+    """Refuse lists of neighbours, and offer their format.
+
+    Rows of one length may well be weighted edges, unless each edge is there at both its ends.
+    """
+    lists = find_neighbours(table)
+    sizes = {len(others) for others in lists.values()}
+    mutual = all(node in lists[other] for node, others in lists.items() for other in others)
+    colons = all(filled(cells)[0].endswith(":") for _, cells in table.sample())
+    if lists and (colons or (max(sizes) > 1 and (mutual or len(sizes) > 1))):
+        raise Fault(f"it looks like lists of neighbours, and not of edges. {OFFER}")
+
+
+def _read_edges(
+    table: Table,
+    sample: list[Row],
+    columns: Columns | None,
+    options: GraphOptions,
+    relations: Relations,
+) -> Edges:
+    """A list of edges. ``columns`` are those of its header, if it has one with known names."""
+    columns = columns or unnamed_columns(table, sample, options)
+    comments = [cells[0] for _, cells in takewhile(lambda r: r[0] < sample[0][0], table.rows())]
     two_sides = any(map(_TWO_SIDES.match, comments))
     if two_sides:
         table.note("It declares itself bipartite, so the two columns name different nodes.")
-    edges = read_edge_list(table, columns, weights, two_sides)
+    edges = read_edge_list(table, columns, options.reads_weights, relations, two_sides)
     if table.separator == "->" or any(map(_DIRECTED.match, comments)):
         edges.directed = True
     return edges

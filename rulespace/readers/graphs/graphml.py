@@ -10,6 +10,7 @@ from xml.parsers import expat
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
+from rulespace.readers.graphs.options import GraphOptions, Relations
 from rulespace.readers.graphs.records import Records
 from rulespace.readers.source import PIECE, Fault, Source
 
@@ -30,8 +31,8 @@ class _Element(NamedTuple):
     data: dict[str, str]
 
 
-def read(source: Source, weights: bool) -> Edges:
-    reader = _Reader(weights)
+def read(source: Source, options: GraphOptions, relations: Relations) -> Edges:
+    reader = _Reader(Records(options.reads_weights, relations))
     try:
         with source.open() as file:
             while data := file.read(PIECE):
@@ -53,8 +54,8 @@ def read(source: Source, weights: bool) -> Edges:
 class _Reader:
     """The parser's handlers. A node or an edge is recorded when its element closes."""
 
-    def __init__(self, weights: bool) -> None:
-        self.records = Records(weights)
+    def __init__(self, records: Records) -> None:
+        self.records = records
         self.doctypes: list[str] = []
         self.open: list[_Element] = []
         self.key_names: dict[str, str] = {}

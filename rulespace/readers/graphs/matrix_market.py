@@ -9,6 +9,7 @@ import re
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
 from rulespace.readers.graphs.edge_buffer import EdgeBuffer, check_limits, parse_weight, parse_whole
+from rulespace.readers.graphs.options import GraphOptions, Relations
 from rulespace.readers.source import Fault, Source
 
 START = re.compile(r"\A\s*%{1,2} ?MatrixMarket(.*)", re.IGNORECASE)
@@ -17,7 +18,7 @@ _KINDS = re.compile(
 )
 
 
-def read(source: Source, weights: bool) -> Edges:
+def read(source: Source, options: GraphOptions, relations: Relations) -> Edges:
     start = START.match(source.head())
     banner = " ".join(start[1].lower().split()) if start else ""
     if not (kind := _KINDS.fullmatch(banner)):
@@ -56,11 +57,13 @@ def read(source: Source, weights: bool) -> Edges:
             b = parse_whole(cells[1], line, "a column", 1, nodes) - 1
         else:
             a, b = next(places)
-        if value := 1.0 if pattern else parse_weight(cells[size - 1], line):
+        if value := 1.0 if pattern else parse_weight(cells[size - 1], line, "Correct it."):
             buffer.add(line, a, b, value, arcs)
     if entries < expected:
         raise Fault(
             f"line {top} promises {expected:,} entries, but {entries:,} follow. The file may be "
             "cut short: fetch it again."
         )
-    return buffer.edges(range(1, nodes + 1), notes)
+    edges = buffer.edges(range(1, nodes + 1), notes)
+    edges.is_matrix = True
+    return edges

@@ -10,23 +10,30 @@ import re
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges
 from rulespace.readers.graphs.edge_buffer import EdgeBuffer, check_limits, parse_weight, parse_whole
+from rulespace.readers.graphs.options import GraphOptions, Relations
 from rulespace.readers.source import Fault, Source
 
 START = re.compile(r"^[ \t]*\*(?:vertices[ \t]+\d|network\b)", re.IGNORECASE | re.MULTILINE)
+#: A section's relation, as in *Edges :1 "friends". Both the number and the name are optional.
+_RELATION = re.compile(r'\*\s*[a-z]+\s*(?::\s*(\d+))?\s*(?:"([^"]*)")?', re.I)
+_NAMED = re.compile(r'^[ \t]*\*[a-z]+[ \t]*:[ \t]*(\d+)[ \t]+"?([^"\n]*[^"\s])', re.I | re.M)
 _TOKEN = re.compile(r'"([^"]*)"|(\S+)')
 _EDGE_SECTIONS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 _OTHER_SECTIONS = ("partition", "vector", "permutation", "cluster", "hierarchy")
+_DESCRIPTIONS = ("description", "title", "comment", "author", "date", "source", "info")
 #: What may follow an edge in place of its weight: a key for drawing it, or its times.
 _DRAWING = re.compile(r"w|c|p|s|a|ap|l|lp|lr|lphi|lc|la|fos|font|[hak][12]|\[.*", re.IGNORECASE)
 
 
-def read(source: Source, weights: bool) -> Edges:
-    reader = _Reader(weights)
+def read(source: Source, options: GraphOptions, relations: Relations) -> Edges:
+    # A relation's name need stand on only one of its sections.
+    headings = (found for piece in source.pieces() for found in _NAMED.findall(piece))
+    reader = _Reader(options.reads_weights, relations, dict(headings))
     for line, text in enumerate(source.lines(), start=1):
         if not (text := text.strip()) or text[0] in "%#":
             continue
         if text[0] == "*":
-            reader.begin_section(line, text[1:].split() or [""])
+            reader.begin_section(line, text)
         else:
             tokens = [a or b for a, b in _TOKEN.findall(text)] if '"' in text else text.split()
             reader.read_line(line, tokens)
@@ -34,8 +41,11 @@ def read(source: Source, weights: bool) -> Edges:
 
 
 class _Reader:
-    def __init__(self, weights: bool) -> None:
-        self.weights = weights
+    def __init__(self, weights: bool, relations: Relations, names: dict[str, str]) -> None:
+        self.weights, self.relations = weights, relations
+        self.relation_names = names  # by number
+        self.relation = "", ""  # of the section: its number and its name
+        self.has_matrix = False
         self.buffer = EdgeBuffer()
         self.section, self.top = "", 0  # the section that is open, and its line
         self.nodes, self.declared = 0, False
@@ -45,9 +55,14 @@ class _Reader:
         self.cell = 0  # how much of a *Matrix has been read
         self.skipped: list[str] = []
 
-    def begin_section(self, line: int, words: list[str]) -> None:
-        self._end_section()
+    def begin_section(self, line: int, text: str) -> None:
+        words = text[1:].split() or [""]
         name = words[0].lower().split(":")[0]
+        known = name in (*_EDGE_SECTIONS, *_OTHER_SECTIONS, "network", "vertices")
+        if name in _DESCRIPTIONS or not (known or self.declared):
+            self.skipped.append(f"{brief('*' + words[0])} in line {line}")
+            return
+        self._end_section()
         if name == "vertices" and self.section in _OTHER_SECTIONS:
             return
         if name in ("network", "vertices") and self.declared:
@@ -64,15 +79,24 @@ class _Reader:
             raise Fault(f"line {line}: *Vertices must come before the edges.")
         elif name in _OTHER_SECTIONS:
             self.skipped.append(f"*{words[0]} in line {line}")
-        elif name not in (*_EDGE_SECTIONS, "network"):
+        elif not known:
             raise Fault(
                 f"line {line}: the section {brief('*' + words[0])} is not known. Edges stand under "
                 "*Edges, *Arcs, *Edgeslist, *Arcslist or *Matrix."
             )
         self.section, self.top, self.cell = name, line, 0
+        if relation := _RELATION.match(text):
+            self.relation = relation[1] or "", relation[2] or ""
 
     def read_line(self, line: int, tokens: list[str]) -> None:
         arc = self.section.startswith("arcs")
+        if self.section in _EDGE_SECTIONS:
+            number, name = self.relation
+            if tokens[1:] and tokens[0].endswith(":") and tokens[0][:-1].isdigit():  # its own
+                number, name, tokens = tokens[0][:-1], "", tokens[1:]
+            if not self.relations.keep(self.relation_names.get(number, name), number):
+                self.cell += len(tokens)
+                return
         if self.section in ("edges", "arcs"):
             if len(tokens) < 2:
                 raise Fault(f"line {line} names one vertex, and an edge has two.")
@@ -100,7 +124,9 @@ class _Reader:
         notes = [f"Not used: {'; '.join(self.skipped[:10])}."] if self.skipped else []
         numbers = range(1, self.nodes + 1)
         names = [self.labels.get(k - 1) or k for k in numbers] if self.labels else numbers
-        return self.buffer.edges(names, notes)
+        edges = self.buffer.edges(names, notes)
+        edges.is_matrix = self.has_matrix
+        return edges
 
     def _node(self, token: str, line: int) -> int:
         if not token.isdigit() and (node := self.by_label.get(token)) is not None:
@@ -112,10 +138,11 @@ class _Reader:
 
     def _matrix(self, line: int, tokens: list[str]) -> None:
         rows, columns = self._shape()
+        self.has_matrix = True
         if self.cell + len(tokens) > rows * columns:
             raise Fault(f"line {line}: the *Matrix has more than {rows} by {columns} numbers.")
         for cell, token in enumerate(tokens, start=self.cell):
-            if value := parse_weight(token, line):
+            if value := parse_weight(token, line, "Write 0 where there is no edge."):
                 a, b = divmod(cell, columns)
                 self.buffer.add(line, a, b + self.first_mode, value, arc=not self.first_mode)
         self.cell += len(tokens)

@@ -14,13 +14,15 @@ from rulespace.readers.graphs.edge_buffer import (
     check_limits,
     parse_weight,
 )
+from rulespace.readers.graphs.options import RELATION_NAMES, Relations
 from rulespace.readers.source import Fault
 
 
 class Records:
     """Nodes are numbered as they first appear. The weight is the best-named attribute of all."""
 
-    def __init__(self, weights: bool) -> None:
+    def __init__(self, weights: bool, relations: Relations) -> None:
+        self._relations = relations
         self._buffer = EdgeBuffer()
         self._labels: dict[str, str | None] = {}
         self._attributes: set[str] = set()
@@ -42,9 +44,12 @@ class Records:
         if source is None or target is None:
             raise Fault(f"line {line}: an edge needs a source and a target.")
         self._attributes.update(data)
+        lowered = {name.lower(): text for name, text in data.items()}
+        if not self._relations.keep(next(filter(None, map(lowered.get, RELATION_NAMES)), None)):
+            return
         buffer, weight = self._buffer, math.nan  # NaN: the edge has none
-        for name, text in data.items():
-            if (name := name.lower()) in self._better_names:
+        for name, text in lowered.items():
+            if name in self._better_names:
                 self._better_names = WEIGHT_NAMES[: WEIGHT_NAMES.index(name)]
                 self._weight_name, self._weight_fault = name, None
                 buffer.weights = array("d", [math.nan]) * len(buffer)

@@ -9,16 +9,21 @@ import numpy as np
 
 from rulespace.errors import brief
 from rulespace.readers.graphs.edge_buffer import EdgeBuffer, is_whole
+from rulespace.readers.graphs.edge_columns import Columns
 from rulespace.readers.numbers import is_number
 from rulespace.readers.tables.table import Row, Table, filled, width
 
 _PAIRS = {"a b", "u v", "i j", "x y", "s t", "head tail", "tail head", "start end", "first second"}
 
 
-def is_edge(table: Table, row: Row, size: int, below: EdgeBuffer) -> bool:
-    """Whether a row is an edge of ``size`` cells. If not, the table notes what it is."""
-    line, cells, fits = row[0], filled(row[1]), width(row[1]) == size
+def is_edge(table: Table, row: Row, columns: Columns, below: EdgeBuffer) -> bool:
+    """Whether a row is an edge. If not, the table notes what it is."""
+    line, cells, fits = row[0], filled(row[1]), width(row[1]) == columns.size
     its, ends = f"Its {table.at(line)}", cells[:2]
+    if fits and any(row[1][: columns.source]):  # a time stands before the nodes, so it is no count
+        cells = ends = [row[1][columns.source], row[1][columns.target]]
+        if all(map(is_number, ends)) or not all(ends):
+            return True
     if len(cells) <= 3 and all(map(is_whole, cells)):
         if not _is_count(table, line, list(map(int, cells)), fits, below):
             return True

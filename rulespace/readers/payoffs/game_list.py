@@ -1,16 +1,26 @@
 """Games in a table: a header that names R, S, T and P, then one game a row."""
 
 import re
+from collections import Counter
 
 from rulespace.errors import brief
 from rulespace.readers.numbers import is_number, number
 from rulespace.readers.payoffs.parameter_names import cases_instead, parameters_among
 from rulespace.readers.payoffs.strategies import Matrix
 from rulespace.readers.source import Fault
-from rulespace.readers.tables.table import Row, Table, cell_at, column_name, filled, with_corner
+from rulespace.readers.tables.table import (
+    Row,
+    Table,
+    cell_at,
+    column_name,
+    column_of,
+    filled,
+    with_corner,
+)
 
 MOST_GAMES = 10_000
 LAYOUTS = "Write two rows of two numbers, or a header R,S,T,P above one game a row."
+_NAME_HEADINGS = ("name", "game", "label")
 _ENTRIES = {"reward": "r", "sucker": "s", "temptation": "t", "punishment": "p"}
 
 
@@ -38,6 +48,9 @@ def read_list(table: Table, rows: list[Row], at: int, stem: str) -> dict[str, Ma
     typed, header = header, with_corner(table, header, body)
     columns = entry_columns(header) or []
     name_column = _name_column(table, top, header, columns, body)
+    # Under another heading than "name", such as "study", several games may well share a value.
+    may_repeat = name_column is not None and header[name_column].lower() not in _NAME_HEADINGS
+    repeats = Counter(column_of(body, name_column or 0) if may_repeat else ())
     games: dict[str, Matrix] = {}
     for count, (line, cells) in enumerate(body, start=1):
         if cells == typed:
@@ -51,6 +64,8 @@ def read_list(table: Table, rows: list[Row], at: int, stem: str) -> dict[str, Ma
             number(cells[k], f"{table.at(line)}, {column_name(header, k)}") for k in columns
         )
         name = "" if name_column is None else cell_at(cells, name_column)
+        if name and repeats[name] > 1 and name.lower() not in ("total", "sum"):
+            name = f"{name} ({count})"
         name = " ".join(name.split()) if "\n" in name else name
         name = name or (stem if len(body) == 1 else f"{stem} {count}")
         if name in games:
@@ -74,7 +89,7 @@ def _name_column(
     spare = [k for k in range(len(header)) if k not in payoffs]
     values = {k: filled([c[k] for _, c in body if c[k:] and c[k] != header[k]]) for k in spare}
     used = [k for k in spare if values[k]]
-    titled = [k for k in spare if header[k].lower() in ("name", "game", "label")]
+    titled = [k for k in spare if header[k].lower() in _NAME_HEADINGS]
     numeric = [
         k for k in used if header[k] and any(is_number(v) or v.lower() == "inf" for v in values[k])
     ]

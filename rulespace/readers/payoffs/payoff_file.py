@@ -1,4 +1,4 @@
-"""Games from a file: text, a workbook, a NumPy array or Gambit's format, told by its content.
+"""Games from a file: text, a workbook, or NumPy's, MATLAB's or Gambit's format.
 
 Every cell is either used, or named in a message. Text is tried with each separator in turn, and
 is accepted only if all the readings that make sense of it agree.
@@ -6,12 +6,13 @@ is accepted only if all the readings that make sense of it agree.
 
 import re
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from rulespace.errors import brief
 from rulespace.model.parameter import Array
+from rulespace.readers import matlab
 from rulespace.readers.numbers import PLAIN_SIGNS, NumberReader, is_number
 from rulespace.readers.payoffs import gambit
 from rulespace.readers.payoffs.game_list import MOST_GAMES, entry_columns, has_digit, read_list
@@ -22,7 +23,7 @@ from rulespace.readers.payoffs.parameter_names import are_parameters
 from rulespace.readers.payoffs.strategies import Matrix
 from rulespace.readers.source import Fault, FinalFault, Source, log
 from rulespace.readers.tables import npy, workbook
-from rulespace.readers.tables.table import Row, Table
+from rulespace.readers.tables.table import Row, Table, with_marked_rows
 
 Games: TypeAlias = dict[str, Matrix]
 Reading: TypeAlias = tuple[Games, list[str]]  # with the notes for the user
@@ -38,6 +39,8 @@ def read_payoffs(path: Path) -> Games:
             games, notes = _from_sheets(workbook.sheets(source), stem)
         elif npy.is_array(source):
             games, notes = _from_array(npy.read_array(source), stem)
+        elif matlab.is_matlab(source):
+            games, notes = _from_matlab(matlab.square_matrices(source), stem), []
         elif gambit.START.match(text := source.text().translate(PLAIN_SIGNS)):
             table = Table(list)
             games, notes = {stem: gambit.read_nfg(text, table)}, table.notes()
@@ -61,7 +64,7 @@ def _from_text(text: str, stem: str) -> Reading:
     for separator in ";\t,| ":
         table = Table.of_text(lambda: lines, separator)
         try:
-            games = _from_table(table, stem)
+            games = _from_table(table := with_marked_rows(table), stem)
         except FinalFault:
             raise
         except Fault as fault:
@@ -140,6 +143,13 @@ def _from_sheets(tables: list[Table], stem: str) -> Reading:
         for sheet, games in found
         for name, matrix in games.items()
     }, notes
+
+
+def _from_matlab(matrices: dict[str, Any], stem: str) -> Games:
+    """The one matrix in the file. Two might be two games, or the two players of one."""
+    if [matrix.shape for matrix in matrices.values()] != [(2, 2)]:
+        raise Fault(f"its square matrices are {brief(list(matrices))}. Save one 2x2 matrix alone.")
+    return _from_array(matrices.popitem()[1].toarray(), stem)[0]
 
 
 def _from_array(array: Array, stem: str) -> Reading:

@@ -8,7 +8,7 @@ import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice, tee
 from typing import Self, TypeAlias
 
@@ -21,6 +21,7 @@ Row: TypeAlias = tuple[int, list[str]]  # the number of its line, and its cells
 #: In order of preference. The space stands for any run of spaces and tabs.
 SEPARATORS = ("\t", ";", "|", ",", " ")
 SAMPLE = 60  # rows, from which a layout is judged
+LARGE_SAMPLE = 20_000  # rows, where their values must be compared
 BATCH = 500  # rows, whose numbers are converted at once
 _MOST_NAMED = 12
 _MOST_LINES_IN_A_CELL = 30
@@ -65,6 +66,12 @@ class Table:
         text = cells[0].lstrip(self.comments + " ")
         return next(_split([text], self.separator or ",", ""), (0, []))[1]
 
+    def marked_cells(self, cells: list[str]) -> list[str]:
+        """The cells of a comment that may be data, as #red,bo may; else none. "# a" never is."""
+        if not self.is_comment(cells) or not cells[0][1:2].isalnum():
+            return []
+        return next(_split(cells, self.separator or ",", ""))[1]
+
     def body(self, after: int = 0) -> Iterator[Row]:
         """The rows below line ``after``. Comments among them are recorded as not used."""
         for line, cells in self.rows():
@@ -99,6 +106,33 @@ class Table:
             return self._assumed
         more = f"; and {self._more_unused:,} more like them" if self._more_unused else ""
         return [*self._assumed, f"Not used: {'; '.join(self.unused)}{more}."]
+
+
+def with_marked_rows(table: Table) -> Table:
+    """The table, with rows such as #red,bo as data if it shows that # begins names.
+
+    It does if such a name also stands inside a row, or if the header has no other rows below it.
+    """
+    rows = list(islice(table.rows(), LARGE_SAMPLE))
+    plain = [row for row in rows if not table.is_comment(row[1])]
+    top = plain[0][0] if plain else 0
+    marked = [found for line, cells in rows if line > top and (found := table.marked_cells(cells))]
+    if not plain or not marked:
+        return table
+    inside = {cell for cells in chain(marked, (cells for _, cells in plain)) for cell in cells[1:]}
+    alike = [cells for _, cells in plain if len(cells) == len(marked[-1]) > 1]
+    only_header = len(alike) == 1 < len(marked) and not any(map(is_number, alike[0]))
+    if not only_header and inside.isdisjoint(cells[0] for cells in marked):
+        return table
+    sizes = {len(cells) for _, cells in plain} | {len(c) for c in marked if c[0] in inside}
+
+    def all_rows() -> Iterator[Row]:
+        for line, cells in table.rows():
+            found = table.marked_cells(cells)
+            is_data = len(found) in sizes and (line > top or found[0] in inside)
+            yield line, found if is_data else cells
+
+    return replace(table, rows=all_rows)
 
 
 def cell_text(value: object) -> str:

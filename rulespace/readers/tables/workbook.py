@@ -8,20 +8,25 @@ from functools import partial
 from itertools import islice, repeat
 from typing import Any
 
-from rulespace.readers.source import PIECE, Fault, Source, library_errors
+from rulespace.readers.source import (
+    DAMAGED_ZIP,
+    PIECE,
+    ZIP,
+    Fault,
+    Source,
+    library_errors,
+    refuse_unbounded,
+)
 from rulespace.readers.tables.table import Row, Table, cell_text
 
 _MOST_ROWS = 1_048_576  # of the format
 _FORMULA = re.compile(rb"[<:]f[ >/]")
 _XLS = b"\xd0\xcf\x11\xe0"
 _XML_OVERHEAD = 5  # a workbook's XML is this many times as long as the same cells as text
-_DAMAGED = (
-    "it is not plain text, and cannot be read as a workbook ({}). Save it again, as .xlsx or CSV."
-)
 
 
 def is_workbook(source: Source) -> bool:
-    return source.start.startswith((b"PK\x03\x04", _XLS))
+    return source.start.startswith((ZIP, _XLS))
 
 
 def sheets(source: Source) -> list[Table]:
@@ -31,11 +36,8 @@ def sheets(source: Source) -> list[Table]:
     if source.start.startswith(_XLS):
         raise Fault("it is an .xls or a locked workbook. Save it as .xlsx or CSV, unlocked.")
     data = source.read()
-    with library_errors(_DAMAGED), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if not any(name.endswith("workbook.xml") for name in archive.namelist()):
-            raise Fault(
-                "it is a zip archive, but no .xlsx workbook. Unpack it, or save it as .xlsx or CSV."
-            )
+    with library_errors(DAMAGED_ZIP), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        refuse_unbounded(archive)
         source.check_size(sum(member.file_size for member in archive.infolist()) // _XML_OVERHEAD)
         load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
         books = [load(io.BytesIO(data), data_only=True).worksheets]
@@ -68,7 +70,7 @@ def _rows(sheet: Any, formulas: Any = None) -> Iterator[Row]:
     typed_rows = repeat(()) if formulas is None else read(formulas)
     rows = enumerate(zip(read(sheet), typed_rows, strict=False), start=1)
     while True:
-        with library_errors(_DAMAGED):
+        with library_errors(DAMAGED_ZIP):
             batch = list(islice(rows, 100))
         if not batch:
             return

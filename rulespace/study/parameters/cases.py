@@ -84,8 +84,8 @@ def parse_cases(spec: Any, folder: Path, wanted: Mapping[str, bool]) -> Cases:
                 f"[cases] has both a file and {others[0]!r}. Make that a column of the file, or "
                 "put it below [axes]."
             )
-        table = read_cases(path := located(spec["file"], folder))
-        keys = _match(table.columns, wanted, f"The cases file {path}")
+        table = read_cases(path := located(spec["file"], folder), wanted)
+        keys = _match([*table.columns, *table.others], wanted, f"The cases file {path}")
         columns = {name: table.columns[key] for name, key in keys.items()}
         return _table(columns, table.names, wanted, lambda row, k: table.place(row, keys[k]))
     if "sobol" in spec and not isinstance(spec["sobol"], Iterable):
