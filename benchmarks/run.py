@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import cases
+import critical_ratio
 import growing
 import networks
 import parallel
@@ -36,6 +37,8 @@ SECTIONS = {
         networks.against_egttools,
         networks.million,
         networks.bundled_networks,
+        critical_ratio.critical_ratio,
+        critical_ratio.large_ratio,
         solvers.vectors,
         solvers.population,
         solvers.general,

@@ -1,12 +1,16 @@
 """The weak-selection expansion, abundance = a0 + a1 beta + O(beta**2).
 
-An exact engine is run at powers of 2 for beta. A polynomial through each window of seven
+For a rule that copies by fitness, and no exploration, the abundance is the fixation probability.
+Then a0 is x0, and a1 is the output `fixation_slope`, which comes from meeting times.
+
+Otherwise an exact engine is run at powers of 2 for beta. A polynomial through each window of seven
 neighbouring values is extrapolated to beta = 0. At small beta its slope is lost in rounding, and at
 large beta in curvature. So the search starts at the small end, and stops for good at the first
 window that shows curvature. Beyond it lies strong selection, where the result may be flat again
 and yet say nothing about beta = 0. The window before that with the smallest error is the answer.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +21,7 @@ from rulespace.analysis.selection.select import make_room
 from rulespace.errors import InputError
 from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
+from rulespace.model.registry import REGISTRY
 from rulespace.running.run import in_memory
 from rulespace.study.grid_batches import representative_sizes
 from rulespace.study.parse import study_from_call
@@ -24,16 +29,20 @@ from rulespace.study.study import Study
 
 _BETAS = 2.0 ** np.arange(-90, 25)  # serves payoffs from about 1e-7 to 1e15
 _WINDOW = 7
+_SLOPE = ("fixation_slope", "fixation_slope_error")
 #: The engines' usual error where selection is weak, and one that cannot be theirs.
 _NOISE, _MOST_NOISE = 2e-14, 1e-8
 
 
 def weak_selection(rules: Any, game: Any, **axes: Any) -> xr.Dataset:
-    """``a0`` and ``a1`` for ergodic rules, over the other axes, and an ``error`` estimate for a1.
+    """``a0`` and ``a1``, over the other axes, and an ``error`` estimate for a1.
 
     They are the terms of ``abundance = a0 + a1 beta`` at small beta. ``rules``, ``game`` and the
     ``axes`` are those of :func:`sweep`, without beta. Without N or a given graph, it expands
-    ``equilibrium``. A graph must be small enough to be solved exactly.
+    ``equilibrium``. A rule must be ergodic, and a graph small enough to be solved exactly.
+
+    The rules of :func:`critical_ratio` need be neither. At mu = 0 it expands their chance of
+    fixation from x0, on any graph that has a critical ratio. `moran-linear` is expanded in w.
 
     >>> terms = rs.weak_selection("SDUC", "donation", A=0.8, rho=0.1, N=100)
     >>> round(terms["a0"].item(), 6), round(terms["a1"].item(), 6)
@@ -41,15 +50,53 @@ def weak_selection(rules: Any, game: Any, **axes: Any) -> xr.Dataset:
     """
     if "beta" in map(plain_name, axes):
         raise InputError("The expansion is in beta, around 0. Leave beta out.")
-    study = study_from_call(rules, game, {**axes, "beta": [0, *_BETAS]})
+    strengths, fault = _strengths(rules), ""
+    if strengths and not strengths & axes.keys():
+        try:
+            study = study_from_call(rules, game, axes | dict.fromkeys(strengths, 0), outputs=_SLOPE)
+        except InputError as error:
+            if strengths != {"beta"}:  # nothing else can be extrapolated
+                raise
+            fault = f" {error}"
+        else:
+            return _from_slope(study, strengths)
+    return _extrapolated(study_from_call(rules, game, {**axes, "beta": [0, *_BETAS]}), fault)
+
+
+def _strengths(rules: Any) -> set[str]:
+    """The parameters that are the strength of selection, if every rule declares how it copies."""
+    with suppress(InputError):  # a rule may be one of the call's own formulas
+        declared = [rule.copying for rule in REGISTRY.rules(rules)]
+        if all(declared):
+            return {copying.strength for copying in declared if copying}
+    return set()
+
+
+def _from_slope(study: Study, strengths: set[str]) -> xr.Dataset:
+    data = in_memory(study).drop_vars(strengths)
+    slope, error = (data[name] for name in _SLOPE)
+    start = xr.Variable(*study.at("x0")).set_dims(slope.sizes).transpose(*slope.dims)
+    return _answer("abundance", slope, (start.values.copy(), slope.values, error.values))
+
+
+def _extrapolated(study: Study, fault: str) -> xr.Dataset:
+    """``fault`` says why `fixation_slope` does not serve, if it was tried."""
     finite = "abundance" in study.outputs
     of, witness = ("abundance", "unique") if finite else ("equilibrium", "n_stable")
     if finite:
-        _refuse_simulation(study)
+        _refuse_simulation(study, fault)
     data = in_memory(replace(study, outputs=(of, witness)))
     # A finite chain may need some selection to mix. A flow that needs it is too faint to expand.
     mixes = data[witness].isel(beta=1 if finite else 0) == 1
     ergodic = mixes.all([dim for dim in mixes.dims if dim != "rule"])
+    for k, rule in enumerate(study.rules):
+        if finite and rule.copying and not ergodic[k]:
+            if (strength := rule.copying.strength) != "beta":
+                raise InputError(
+                    f"The rule {rule.name!r} is expanded in {strength}, around 0. Leave {strength} "
+                    "out, and any rule that does not copy by fitness."
+                )
+            ergodic[k] = True  # its chance of fixation is smooth in beta
     if not ergodic.all():
         raise InputError(
             f"The rule {str(data['rule'].values[~ergodic.values][0])!r} is not ergodic here: its "
@@ -60,14 +107,19 @@ def weak_selection(rules: Any, game: Any, **axes: Any) -> xr.Dataset:
     jump = abs(values[0] - data[of].isel(beta=0)).where(data[witness].isel(beta=0) == 1, 0)
     if jump.max() > 1e-9:
         raise InputError("No beta is weak for payoffs this large. Divide them by a common factor.")
-    rest = make_room(values.isel(beta=0, drop=True), "a0 a1 error")
+    return _answer(of, values.isel(beta=0, drop=True), _extrapolate(values.values))
+
+
+def _answer(of: str, like: xr.DataArray, terms: tuple[Array, Array, Array]) -> xr.Dataset:
+    """a0, a1 and the error as a dataset, with the coordinates of ``like``."""
+    rest = make_room(like, "a0 a1 error")
     names = {"a0": f"{of} as beta tends to 0", "a1": f"slope of {of} in beta there"}
     names["error"] = "estimated error of a1"
-    columns = zip(names.items(), _extrapolate(values.values), strict=True)
+    columns = zip(names.items(), terms, strict=True)
     return xr.Dataset({k: (rest.dims, v, {"long_name": n}) for (k, n), v in columns}, rest.coords)
 
 
-def _refuse_simulation(study: Study) -> None:
+def _refuse_simulation(study: Study, fault: str) -> None:
     for model in study.models:
         given = model.network.given
         sizes = representative_sizes(study, [given.nodes] if given else study.population_sizes)
@@ -77,6 +129,7 @@ def _refuse_simulation(study: Study) -> None:
                     f"The expansion needs exact values, but {sizes['N'][taken][0]:.0f} nodes of "
                     f"the network {model.network.name!r} would be simulated. Use a graph that is "
                     f"not random, of at most exact_up_to = {study.simulation.exact_up_to} nodes."
+                    f"{fault}"
                 )
 
 

@@ -40,6 +40,7 @@ _on_a_network = options.together(
         "--payoffs", metavar="average|sum", help="Over the neighbours.  [default: average]"
     ),
 )
+_graph_seed = click.option("--seed", type=int, help="Draws a random network's graph.  [default: 0]")
 _simulation_settings = options.together(
     *(
         click.option(
@@ -200,9 +201,18 @@ def simulate(
 
 @click.command("weak-selection", epilog=_GAME)
 @_point
+@_on_a_network
+@_graph_seed
 @options.formats
 def weak_selection(
-    rule: str, game: str, parameters: tuple[str, ...], as_json: bool, as_csv: bool
+    rule: str,
+    game: str,
+    parameters: tuple[str, ...],
+    network: str | None,
+    payoffs: str | None,
+    seed: int | None,
+    as_json: bool,
+    as_csv: bool,
 ) -> None:
     """Expand the abundance as a0 + a1 beta.
 
@@ -210,7 +220,10 @@ def weak_selection(
 
     Example: rulespace weak-selection SDUC donation A=0.5,0.8 rho=0.1 N=100
     """
-    result = rs.weak_selection(rule, _as_in_study("game", game), **_parameters(parameters))
+    settings = None if seed is None else {"seed": seed}
+    keys = {"network": _as_in_study("network", network), "payoffs": payoffs, "simulation": settings}
+    given = _parameters(parameters) | {key: v for key, v in keys.items() if v is not None}
+    result = rs.weak_selection(rule, _as_in_study("game", game), **given)
     table = result.reset_coords(drop=True).to_dataframe(list(result["a0"].dims)).reset_index()
     if not (as_json or as_csv):
         table = table.round({"a0": 9, "a1": 9})
@@ -229,7 +242,7 @@ def weak_selection(
     help=f"{_NETWORK} May be repeated.  [default: well-mixed]",
 )
 @click.option("--payoffs", default="average", show_default=True, metavar="average|sum")
-@click.option("--seed", default=0, show_default=True, help="Draws a random network's graph.")
+@_graph_seed
 @options.workers
 @options.formats
 def critical_ratio(
@@ -237,7 +250,7 @@ def critical_ratio(
     parameters: tuple[str, ...],
     networks: tuple[str, ...],
     payoffs: str,
-    seed: int,
+    seed: int | None,
     workers: int | None,
     as_json: bool,
     as_csv: bool,
@@ -259,7 +272,7 @@ def critical_ratio(
         rules if "(" in rules else [name.strip() for name in rules.split(",")],
         given if len(given) > 1 else given[0],
         payoffs,
-        seed,
+        seed or 0,
         _parameters(parameters),
     )
     arrays, _ = into_arrays(study, Options(workers=workers))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -118,8 +119,9 @@ class Study:
             for parameter in self.schedule.parameters:
                 sizes[parameter.name] = np.full(N.shape, self.at(parameter.name)[1].max())
             assigned = self.engines.assign(model, ["abundance"], sizes) if len(N) else ()
-            if not all(engine.exact for engine, _, _ in assigned):
-                return True
+            with suppress(InputError):  # no engine takes some point, which the checks explain
+                if not all(engine.exact for engine, _, _ in assigned):
+                    return True
         return False
 
     @cached_property

@@ -98,8 +98,8 @@ def test_the_expansion_of_other_rules():
     # With rare exploration the odds of all C are those of the two fixation chances.
     found = rs.weak_selection("fermi", "donation", rho=0.5, N=200, mu=1e-13)
     assert found["a1"].item() == pytest.approx(-(0.5 * 199 + 1) / 4, rel=1e-7)
-    with pytest.raises(rs.InputError, match="'fermi' is not ergodic"):
-        rs.weak_selection(["SDUC", "fermi"], "donation", A=0, rho=0.5, N=20)
+    with pytest.raises(rs.InputError, match="'CCDD' is not ergodic"):
+        rs.weak_selection(["SDUC", "CCDD"], "donation", A=0, rho=0.5, N=20)
 
 
 def test_trends(automata):

@@ -152,6 +152,8 @@ def test_the_slope_in_a_well_mixed_population(N, network):
 def test_each_declaration_agrees_with_the_rule_itself(rule):
     """The exact engine for graphs calls the rule's function, and knows no declaration."""
     axes = {"network": small_graph(2), "payoffs": "sum", "x0": [1 / 6, 0.7]}
+    if isinstance(rule, rs.BirthDeath):  # its function describes a well-mixed population only
+        axes |= {"network": "well-mixed", "N": 6}
     step = 1e-4
     strengths = {rule.copying.strength: [0, step, 2 * step]}
     data = rs.sweep(rule, GAME, outputs=["abundance", "fixation_slope"], **axes, **strengths)
@@ -317,10 +319,32 @@ def test_the_bits_depend_on_no_threads_and_a_store_has_them():
     for name in alone.data_vars:
         assert stored[name].values[..., 1].tobytes() == alone[name].values.tobytes()
     assert_same_bits(rs.sweep(rules, "donation", reuse="s.zarr", **axes), stored)
-    assert rs.classify(stored, of="sigma", abundant=1, near_full=2)["abundant"].tolist() == [
-        "always",
-        "never",
-    ]
+    verdicts = rs.classify(stored, of="sigma", abundant=1, near_full=2)["abundant"]
+    assert verdicts.tolist() == ["always", "always", "never", "never"]
+
+
+def test_weak_selection_expands_the_chance_of_fixation(cli):
+    graph, starts = small_graph(1), [0.2, 0.5]
+    found = rs.weak_selection(RULES, GAME, network=graph, payoffs="sum", x0=starts)
+    assert found["a0"].values.tolist() == [starts] * 5 and not {"beta", "w"} & {*found.coords}
+    expected = [np.interp([1, 2.5], range(6), chain_slopes(r, graph, GAME, True)) for r in RULES]
+    assert (abs(found["a1"] - expected) <= found["error"]).all() and found["error"].max() < 1e-10
+    ring = ["--network", "ring", "N=2000", "degree=4", "rho=0.2", "x0=1/N", "--json"]
+    (row,) = json.loads(cli("weak-selection", "death-birth", "donation", *ring).out)
+    assert row["a1"] == pytest.approx((2000 / 4 - 2 - 0.2 * 1998) / (2 * 2000))
+    with pytest.raises(rs.InputError, match="Leave w out"):
+        rs.weak_selection("moran-linear", "donation", rho=0.1, N=10, w=0.1)
+    with pytest.raises(rs.InputError, match=r"would be simulated.*no strategy fixes"):
+        rs.weak_selection("fermi", "donation", rho=0.1, N=100, mu=0.1, network="star")
+
+
+def test_weak_selection_extrapolates_where_meeting_times_do_not_serve():
+    """A cooperator earns 1 - r (N - d) / (d (N - 1)) less, so the chance of fixation is known."""
+    found = rs.weak_selection("fermi", "public-goods", d=3, r=2, N=9, x0=1 / 9)
+    assert found["a0"].item() == pytest.approx(1 / 9)
+    assert found["a1"].item() == pytest.approx(-0.5 * 8 / 18)
+    both = rs.weak_selection(["SDUC", "fermi"], GAME, A=0, N=7, x0=2 / 7)["a1"].sel(rule="fermi")
+    assert both.item() == pytest.approx(chain_slopes("fermi", nx.complete_graph(7), GAME, False)[2])
 
 
 def test_the_command(cli):

@@ -28,6 +28,8 @@ def models(rules, game):
 def solve(engine, model, points=slice(None)):
     size = N if engine.outputs[0].finite else np.inf
     values = {k: np.broadcast_to(v, 3)[points] * 1.0 for k, v in (VALUES | {"N": size}).items()}
+    if engine.outputs[0].without_exploration:
+        values["mu"] *= 0
     names = [v.name for v in engine.outputs if not (engine.exact and v.when_exact is not None)]
     return engine.solve(model, values, names)
 
@@ -51,9 +53,11 @@ def test_the_engines_agree(game):
 
 @pytest.mark.parametrize("kind", ENGINES)
 def test_no_result_depends_on_what_is_solved_with_it(kind):
+    served = [r for r in RULES if any(type(engine) is kind for engine, _ in taken(r, "snowdrift"))]
+    assert len(served) > 1
     together, alone = (
         next(pair for pair in taken(rules, "snowdrift") if type(pair[0]) is kind)
-        for rules in (RULES, RULES[-1])
+        for rules in (served, served[-1])
     )
     everything, one = solve(*together), solve(*alone, points=slice(1, 2))
     for name, values in one.items():
