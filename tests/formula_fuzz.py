@@ -15,10 +15,11 @@ import random
 import sys
 import time
 from collections import Counter
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from formula_grammar import draw_formula, draw_game, draw_graph, draw_point
+from formula_grammar import draw_formula, draw_game, draw_graph, draw_point, with_limits
 
 import rulespace as rs
 from rulespace.engines.reference import mean_field, recompute
@@ -127,24 +128,38 @@ def try_formula(text, trial):
             valid.append((values, alone, by_reference(rule, trial, values)))
         except CannotCheck as error:
             outcomes.append(Outcome("cannot check", alone, str(error)))
-        except rs.PluginError as error:
-            (found,) = by_rulespace(rule, trial, [values])
-            if isinstance(found, dict):
-                outcomes.append(Outcome("no chance, but answered", alone, f"{error} {found}"))
-            else:
-                kind = "rightly refused" if isinstance(found, rs.RulespaceError) else "crash"
-                outcomes.append(Outcome(kind, alone, repr(found)))
+        except rs.PluginError:
+            outcomes.append(judge_undefined(text, rule, alone, values))
     answers = by_rulespace(rule, trial, [values for values, *_ in valid]) if valid else []
     for (values, alone, right), found in zip(valid, answers, strict=True):
-        if isinstance(found, Exception):
-            kind = "false refusal" if isinstance(found, rs.RulespaceError) else "crash"
-            outcomes.append(Outcome(kind, alone, repr(found)))
-        else:
-            wrong = differences(found, right)
-            if wrong and trial.population == "mean field":
-                wrong = differences(found, by_reference(rule, trial, values, stored=found))
-            outcomes.append(Outcome("wrong value" if wrong else "agrees", alone, wrong))
+        outcomes.append(judge(rule, alone, values, found, right))
     return outcomes
+
+
+def judge(rule, trial, values, found, right):
+    if isinstance(found, Exception):
+        kind = "false refusal" if isinstance(found, rs.RulespaceError) else "crash"
+        return Outcome(kind, trial, repr(found))
+    wrong = differences(found, right)
+    if wrong and trial.population == "mean field":
+        wrong = differences(found, by_reference(rule, trial, values, stored=found))
+    return Outcome("wrong value" if wrong else "agrees", trial, wrong)
+
+
+def judge_undefined(text, rule, trial, values):
+    """A formula that is no chance as written must be refused, or else given its limit."""
+    (found,) = by_rulespace(rule, trial, [values])
+    if isinstance(found, Exception):
+        kind = "rightly refused" if isinstance(found, rs.RulespaceError) else "crash"
+        return Outcome(kind, trial, repr(found))
+    limit = rs.Rule.from_formula("drawn", with_limits(text))
+    try:
+        outcome = judge(limit, trial, values, found, by_reference(limit, trial, values))
+    except CannotCheck as error:
+        return Outcome("cannot check", trial, str(error))
+    except rs.PluginError as error:
+        return Outcome("wrong value", trial, f"{found}, though {error}")
+    return outcome._replace(kind="agrees with its limit") if outcome.kind == "agrees" else outcome
 
 
 def try_seed(seed, populations=tuple(POINTS)):
@@ -187,17 +202,21 @@ def main():
     parser.add_argument("--all", action="store_true", help="also print what was not compared")
     options = parser.parse_args()
     logging.getLogger("rulespace").setLevel(logging.ERROR)
-    counts = Counter()
-    for seed in range(options.first, options.stop):
-        formula, outcomes = try_seed(seed, options.only or POINTS)
-        counts.update((outcome.trial.population, outcome.kind) for outcome in outcomes)
-        for outcome in {(one.trial.population, one.kind): one for one in outcomes}.values():
-            if outcome.kind in FAULTS:
-                shown = shrink(formula, outcome) if options.shrink else (formula, outcome)
-                print(f"seed {seed}: {report(*shown)}", flush=True)
-            elif options.all and outcome.kind not in ("agrees", "rightly refused"):
-                print(f"seed {seed}: {report(formula, outcome)}", flush=True)
-    print(f"{options.stop - options.first} formulas in {time.process_time():.0f} s of CPU")
+    counts, done = Counter(), 0
+    with suppress(KeyboardInterrupt):  # the counts so far are still printed
+        for seed in range(options.first, options.stop):
+            began = time.process_time()
+            formula, outcomes = try_seed(seed, options.only or POINTS)
+            counts.update((outcome.trial.population, outcome.kind) for outcome in outcomes)
+            done += 1
+            print(f"seed {seed} took {time.process_time() - began:.1f} s", file=sys.stderr)
+            for outcome in {(one.trial.population, one.kind): one for one in outcomes}.values():
+                if outcome.kind in FAULTS:
+                    shown = shrink(formula, outcome) if options.shrink else (formula, outcome)
+                    print(f"seed {seed}: {report(*shown)}", flush=True)
+                elif options.all and not outcome.kind.startswith("agrees"):
+                    print(f"seed {seed}: {report(formula, outcome)}", flush=True)
+    print(f"{done} formulas in {time.process_time():.0f} s of CPU")
     for (population, kind), count in sorted(counts.items()):
         print(f"{count:8} points of the {population}: {kind}")
     return any(kind in FAULTS for _, kind in counts)

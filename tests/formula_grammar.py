@@ -15,6 +15,8 @@ _PRODUCTS = [
     "(1 - " + " * ".join(f"(1 - sigmoid(beta * (A - {j}/10 - payoff)))" for j in range(n)) + ")"
     for n in (3, 8, 14)
 ]
+_SOFTMAX = "(exp(beta * payoff_other) / (exp(beta * payoff_other) + exp(beta * payoff)))"
+_HILL = "(share_other**beta / (share_other**beta + share_same**beta))"
 #: For each kind of part: the templates that end a branch, and those that go on.
 TEMPLATES = {
     "g": (
@@ -79,7 +81,7 @@ TEMPLATES = {
             "theta",
             "(1 - sigmoid({z}))",
             "(1 / (1 + exp({z})))",
-            "(exp(beta * payoff_other) / (exp(beta * payoff_other) + exp(beta * payoff)))",
+            _SOFTMAX,
             "(0.5 * (1 + tanh({z})))",
             "max(0, tanh({z}))",
             "abs(tanh({z}))",
@@ -92,7 +94,7 @@ TEMPLATES = {
             "min(1, log(1 + exp({z})))",
             "share_other**theta",
             "(share_other**k / (share_other**k + share_same**k))",
-            "(share_other**beta / (share_other**beta + share_same**beta))",
+            _HILL,
             "(max(0, {g}) / (1 + abs({g})))",
         ],
         [
@@ -139,6 +141,12 @@ class Part(NamedTuple):
         for k, part in enumerate(self.parts):
             for other in part.simpler():
                 yield self._replace(parts=(*self.parts[:k], other, *self.parts[k + 1 :]))
+
+
+def with_limits(text):
+    """The same formula, spelt so that it is not inf / inf or 0 / 0 at beta = inf."""
+    text = text.replace(_SOFTMAX, "sigmoid(beta * (payoff_other - payoff))")
+    return text.replace(_HILL, "(1 / (1 + (share_same / share_other)**beta))")
 
 
 def draw_part(draw, kind, depth):
