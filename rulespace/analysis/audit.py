@@ -177,7 +177,7 @@ class _Auditor:
             if names := [name for name in self.names if VARIABLES[name].finite == finite]:
                 values = solver.values(model, axes | more)
                 point = {name: float(column.item()) for name, column in values.items()}
-                for engine, given, _ in solver.study.engines.assign(model, names, values["N"]):
+                for engine, given, _ in solver.study.engines.assign(model, names, values):
                     try:
                         found += self._compare_with(engine, model, point, given, position)
                     except (CannotCheck, PluginError) as error:

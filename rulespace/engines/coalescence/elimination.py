@@ -37,7 +37,8 @@ def alike_pairs(walk: Walk, most: int) -> Classes | None:
     """
     labels: dict[Any, int] = {}
     arcs = _arcs(walk, [labels.setdefault(rate, len(labels)) for rate in walk.rates])
-    classes, count = dict.fromkeys(combinations(range(walk.graph.nodes), 2), 0), 1
+    classes: Classes = dict.fromkeys(combinations(range(walk.graph.nodes), 2), 0)
+    count = 1
     while True:
         kinds: dict[Any, int] = {}
         finer = {}
