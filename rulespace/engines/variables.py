@@ -51,6 +51,36 @@ MEAN_PAYOFF = Variable("mean_payoff", "mean payoff", on_request=True)
 MEAN_PAYOFF_ERROR = Variable(
     "mean_payoff_error", "widened standard error of mean_payoff", on_request=True, when_exact=0.0
 )
+FIXATION_PROBABILITY = Variable(
+    "fixation_probability", "chance that all end up cooperating for good", on_request=True
+)
+FIXATION_PROBABILITY_ERROR = Variable(
+    "fixation_probability_error",
+    "standard error of fixation_probability",
+    on_request=True,
+    when_exact=0.0,
+)
+FIXATION_TIME = Variable(
+    "fixation_time", "mean generations until cooperation wins, if it does", on_request=True
+)
+FIXATION_TIME_ERROR = Variable(
+    "fixation_time_error", "standard error of fixation_time", on_request=True, when_exact=0.0
+)
+UNFINISHED = Variable(
+    "unfinished",
+    "runs that no strategy had won in time",
+    "int32",
+    -1,
+    on_request=True,
+    when_exact=0,
+)
+FIXATION = (
+    FIXATION_TIME,
+    FIXATION_TIME_ERROR,
+    FIXATION_PROBABILITY,
+    FIXATION_PROBABILITY_ERROR,
+    UNFINISHED,
+)
 #: A study has these wherever the number of runs differs from point to point.
 RUN_COUNTS = tuple(
     Variable(name, meaning, "int32", -1, on_request=True, when_exact=0)

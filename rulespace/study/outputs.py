@@ -3,7 +3,15 @@
 from collections.abc import Collection, Iterable
 from typing import Any
 
-from rulespace.engines.variables import RUN_COUNTS, VARIABLES, Variable
+from rulespace.engines.variables import (
+    FIXATION,
+    FIXATION_PROBABILITY,
+    FIXATION_TIME,
+    RUN_COUNTS,
+    UNFINISHED,
+    VARIABLES,
+    Variable,
+)
 from rulespace.errors import InputError, unknown
 from rulespace.study.study import Study
 
@@ -30,10 +38,26 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
             raise InputError(
                 f"The output {name!r} {faults[name]}. Choose from: {', '.join(possible)}."
             )
-    asked = [VARIABLES[name] for name in wanted]
-    if study.may_simulate and any(v.finite and not v.always_exact for v in asked):
-        wanted = [*wanted, *_WITH_ESTIMATES, *_about_the_runs(study, wanted)]
+    if study.may_simulate:
+        asked = [VARIABLES[name] for name in wanted]
+        fixation = [v for v in asked if v in FIXATION]
+        # Release 2.0.0 gave this time alone, as one more output of a well-mixed long run.
+        well_mixed = all(network.is_well_mixed for network in study.structures)
+        if fixation and not (
+            set(fixation) == {FIXATION_TIME} and well_mixed and not study.schedule.given
+        ):
+            wanted = [*wanted, *_with_errors(fixation)]
+            asked = [v for v in asked if v not in FIXATION]
+        if any(v.finite and not v.always_exact for v in asked):
+            wanted = [*wanted, *_WITH_ESTIMATES, *_about_the_runs(study, wanted)]
     return tuple(name for name in VARIABLES if name in wanted)
+
+
+def _with_errors(fixation: Collection[Variable]) -> list[str]:
+    """Each of these outputs on fixation with its error, and the count of unfinished runs."""
+    values = {v.name.removesuffix("_error") for v in fixation if v is not UNFINISHED}
+    values = values or {FIXATION_PROBABILITY.name}
+    return [*values, *(f"{name}_error" for name in values), UNFINISHED.name]
 
 
 def _about_the_runs(study: Study, wanted: Collection[str]) -> list[str]:

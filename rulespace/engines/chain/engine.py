@@ -37,9 +37,10 @@ from rulespace.model.rules.rule import Rule
 
 #: Except for the automata, the whole chain is in memory: in a group game, N times the group size.
 _LARGEST_N, _LARGEST_TABLE = 10**7, 10**8
-_TIMES = ("settling_time", "fixation_time")
+#: Only the general kernels and the plain path give these.
+_PASSAGES = ("settling_time", "fixation_time", "fixation_probability")
 #: The outputs that have no closed form for the automata, or are limited like those.
-_NEED_THE_CHAIN = (*_TIMES, "mean_payoff")
+_NEED_THE_CHAIN = (*_PASSAGES, "mean_payoff")
 _BYTES_A_STATE, _BYTES_A_STATE_AND_PLAYER = 300, 16
 _MOST_EARNINGS = 2_000_000  # points times states, in one call of the kernels
 
@@ -55,9 +56,7 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         variables.SETTLED,
         Variable("settling_time", "mean generations to settle", on_request=True),
         variables.MEAN_PAYOFF,
-        Variable(
-            "fixation_time", "mean generations until cooperation wins, if it does", on_request=True
-        ),
+        *variables.FIXATION,
         variables.MEAN_PAYOFF_ERROR,
         *variables.RUN_COUNTS,
     )
@@ -68,7 +67,7 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         return model.synchrony(sizes) == 0
 
     def identity(self, model: Model, players: int, output: str) -> dict[str, str]:
-        if output in _TIMES:
+        if output in _PASSAGES:
             return {self.general_part: self.versions[self.general_part]}
         return super().identity(model, players, output)
 
@@ -84,7 +83,7 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
     def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
         N = sizes["N"]
         kind = self.path(model.rules[0], players).kind
-        passes = len(set(_TIMES) & set(outputs))
+        passes = len(set(_PASSAGES) & set(outputs))
         if kind == "automaton":
             seconds = 6e-8 + 4e-9 * np.sqrt(N)
             passes += "mean_payoff" in outputs
@@ -103,9 +102,9 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
     def solve_automata(
         self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]
     ) -> Iterator[Results]:
-        times = [name for name in outputs if name in _TIMES]
-        timed = self.solve_traced(rules, points, N, times) if times else [{} for _ in rules]
-        if len(times) == len(outputs):
+        passages = [name for name in outputs if name in _PASSAGES]
+        timed = self.solve_traced(rules, points, N, passages) if passages else [{} for _ in rules]
+        if len(passages) == len(outputs):
             yield from timed
             return
         from rulespace.engines.chain.automata.batch import solve_automata  # loads the compiler
@@ -128,9 +127,9 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
 
         written, switches = trace(rules[0].source).written, [rule.switching for rule in rules]
         assert written
-        times = [name for name in _TIMES if name in outputs]
+        passages = [name for name in _PASSAGES if name in outputs]
         if "mean_payoff" not in outputs or points.players == 2:
-            found, doubt = solve_finite(written, switches, points, N, None, times)
+            found, doubt = solve_finite(written, switches, points, N, None, passages)
             if "mean_payoff" in outputs:
                 found["mean_payoff"] = earnings.from_moments(
                     points, N, found["abundance"], found["spread"]
@@ -139,7 +138,7 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         # In a group game the kernels need what every state earns, so they get few points at once.
         step = max(1, _MOST_EARNINGS // N)
         pieces = [
-            solve_finite(written, switches, some, N, earnings.by_state(some, N), times)
+            solve_finite(written, switches, some, N, earnings.by_state(some, N), passages)
             for some in (points[first : first + step] for first in range(0, len(points), step))
         ]
         joined = {name: np.hstack([found[name] for found, _ in pieces]) for name in outputs}
@@ -156,6 +155,8 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
             found["settling_time"] = settling.settling_time(up, down, x0, found["mode"], unique)
         if "fixation_time" in outputs:
             found["fixation_time"] = settling.fixation_time(up, down, x0)
+        if "fixation_probability" in outputs:
+            found["fixation_probability"] = np.minimum(psi[:, -1], 1.0) * (down[:, -1] == -np.inf)
         return found
 
     def recompute(

@@ -7,6 +7,7 @@ import numpy as np
 
 from rulespace.engines.abilities import HasReference, Recomputed
 from rulespace.engines.shared.graphs.engine import GraphEngine, GraphPoint
+from rulespace.engines.variables import FIXATION
 from rulespace.errors import InputError
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
@@ -16,6 +17,7 @@ _MOST_NODES = 12
 
 
 class GraphExact(GraphEngine, HasReference):
+    outputs = (*GraphEngine.outputs, *FIXATION)
     versions = MappingProxyType({"exact solver for graphs": "2"})
 
     def takes(self, model: Model, sizes: Values) -> Array:
@@ -44,7 +46,7 @@ class GraphExact(GraphEngine, HasReference):
     def solve_point(self, point: GraphPoint, outputs: Collection[str]) -> Mapping[str, float]:
         from rulespace.engines.graph_exact.configurations import solve_exactly  # loads the compiler
 
-        return solve_exactly(point.payoffs(None), point.decision, point.x0)
+        return solve_exactly(point.payoffs(None), point.decision, point.x0, outputs)
 
 
 ENGINE = GraphExact

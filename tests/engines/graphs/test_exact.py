@@ -6,7 +6,7 @@ import pytest
 from helpers import reference
 
 import rulespace as rs
-from rulespace.engines.graph_exact import elimination
+from rulespace.engines.shared.markov import elimination
 
 NUMBERS = ["abundance", "spread", "p_majority", "mean_payoff"]
 OUTPUTS = [*NUMBERS, "unique"]

@@ -36,12 +36,12 @@ def solve_finite(
     points: Points,
     N: int,
     earnings: Array | None,
-    times: Collection[str],
+    passages: Collection[str],
 ) -> tuple[dict[str, Array], Array]:
     """(rule, point) arrays of the results, and where they are in doubt.
 
     ``mean_payoff`` is the mean of the (point, state) array ``earnings``, if there is one. Only
-    the listed ``times`` are computed.
+    the listed ``passages`` are computed: the two times, and the chance of fixation.
     """
     strategies = [
         _Strategy(side_program(side, bool(cooperates), False), bool(cooperates), points, N)
@@ -76,8 +76,8 @@ def solve_finite(
                 points=ByPoint(mu[rows], start[rows], above[rows], fresh, earned[rows]),
                 rules=np.array(group.columns, np.int64),
                 out=found.reshape(-1, len(fresh)),
-                settling="settling_time" in times,
-                fixation="fixation_time" in times,
+                settling="settling_time" in passages,
+                fixation="fixation_time" in passages or "fixation_probability" in passages,
             )
             if found is not out:
                 out[:, group.members, rows] = found

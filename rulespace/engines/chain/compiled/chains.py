@@ -24,7 +24,7 @@ from rulespace.engines.chain.compiled.classes import LongRun, long_run
 from rulespace.engines.chain.compiled.columns import MOST_GAPS, Chain, Column, Run, extend
 
 #: The rows of the output. The last is 1 where the others cannot be trusted.
-RESULTS = (*LongRun._fields, "settling_time", "fixation_time", "doubt")
+RESULTS = (*LongRun._fields, "settling_time", "fixation_probability", "fixation_time", "doubt")
 
 
 class Side(NamedTuple):
@@ -108,5 +108,6 @@ def chains(
                         mode = np.where(found.unique, np.rint(found.mode * N).whole(), -1)
                         result["settling_time"][0] = times.settling_time(code, chain, mode)
                     if fixation:
-                        result["fixation_time"][0] = times.fixation_time(code, chain)
+                        chance, time = times.fixation(code, chain)
+                        result["fixation_probability"][0], result["fixation_time"][0] = chance, time
             result["doubt"][0] = doubt.value

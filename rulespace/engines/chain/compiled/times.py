@@ -1,4 +1,4 @@
-"""The kernels for the settling and fixation times. Their plain twin ``chain.settling`` has the
+"""The kernels for the settling time and for fixation. Their plain twin ``chain.settling`` has the
 theory. The chances in a column are N times too large, so the times come out in generations."""
 
 from typing import Any
@@ -67,15 +67,15 @@ def settling_time(code: Code, chain: Chain, mode: Int) -> Float:
 
 
 @kernel
-def fixation_time(code: Code, chain: Chain) -> Float:
-    """Generations until all cooperate for good, given that they do; else NaN."""
+def fixation(code: Code, chain: Chain) -> tuple[Float, Float]:
+    """The chance that all end up cooperating for good, and the generations it takes, or NaN."""
     N, start, above = chain.N, chain.start, chain.above
-    first, found = chain.up.reach_down(N), code.variable(np.nan)
+    first, found = chain.up.reach_down(N), code.variables(chance=0.0, time=np.nan)
     with code.when(~_can_move(chain, N, -1) & (start + (above > 0).whole() >= first)):
         # With h the chance of fixation and r = h(i - 1) / h(i) at the last state i: `loss` is
         # 1 - r, and `step` is r times the time from i - 1 to i.
         last = code.variables(loss=_ONE, step=_ZERO)
-        sums = code.variables(from_start=_ZERO, from_above=_ZERO, gain_at_start=_ONE)
+        sums = code.variables(from_start=_ZERO, from_above=_ZERO, gain_at_start=_ONE, gains=_ONE)
         for state in code.range(first, N):
             rise, fall = _move(chain, state, 1), _move(chain, np.fmax(state, 1), -1)
             can_fall = (state > 0) & _can_move(chain, np.fmax(state, 1), -1)
@@ -86,8 +86,10 @@ def fixation_time(code: Code, chain: Chain) -> Float:
             last.loss, last.step = (growth / gain).normal(), (time / gain).normal()
             sums.set_where(state >= start, from_start=(sums.from_start + time).normal())
             sums.set_where(state > start, from_above=(sums.from_above + time).normal())
+            sums.set_where(state >= start, gains=(sums.gains * gain).normal())
             sums.set_where(state == start, gain_at_start=gain)
         low = Wide.of(np.where(start >= first, 1 - above, 0.0))
         high = Wide.of(above) * sums.gain_at_start
-        found.value = _as_float((low * sums.from_start + high * sums.from_above) / (low + high))
-    return found.value
+        found.time = _as_float((low * sums.from_start + high * sums.from_above) / (low + high))
+        found.chance = np.fmin(_as_float((low + high) / sums.gains), 1.0)
+    return found.chance, found.time

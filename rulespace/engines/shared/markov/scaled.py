@@ -12,7 +12,7 @@ from rulespace.compiler.codegen.arguments import Float
 from rulespace.model.parameter import Array
 
 UP, DOWN = 2.0**100, 2.0**-100
-_LOG_UP = 100 * np.log(2.0)
+LOG_UP = 100 * np.log(2.0)
 
 
 class Scaled(NamedTuple):
@@ -43,8 +43,8 @@ def over(a: Scaled, b: Scaled) -> Scaled:
 def from_log(log_chance: Array) -> Scaled:
     possible = log_chance > -np.inf
     log_chance = np.where(possible, np.maximum(log_chance, -1e290), 0.0)
-    e = np.rint(log_chance / _LOG_UP)
-    rest = np.clip(log_chance - e * _LOG_UP, -_LOG_UP / 2, _LOG_UP / 2)
+    e = np.rint(log_chance / LOG_UP)
+    rest = np.clip(log_chance - e * LOG_UP, -LOG_UP / 2, LOG_UP / 2)
     return Scaled(np.exp(rest) * possible, np.where(possible, e, ZERO.e))
 
 
