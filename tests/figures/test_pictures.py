@@ -196,7 +196,7 @@ def test_a_comparison_of_networks_is_a_table_of_verdicts(on_networks):
     figure = rs.plot(rs.compare(on_networks), size=3.4)
     assert_legible(figure)
     abundant, near_full = ([t.get_text() for t in axes.texts] for axes in figure.axes)
-    assert "".join(abundant) == "SSSSSSNNNAAA" and "".join(near_full[6:9]) == "NNN"
+    assert "".join(abundant) == "SSSSSSN??AAA" and "".join(near_full[6:9]) == "NNN"
 
 
 def test_a_boundary(small):

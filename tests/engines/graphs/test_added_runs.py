@@ -159,11 +159,12 @@ def test_a_parameter_may_still_be_called_replicates():
     assert "replicates" in found.dims and rs.classify(found)["abundant"].item() == "never"
 
 
-def test_exact_points_are_reused_by_a_study_that_simulates(cli):
+def test_exact_points_are_reused_by_a_study_that_simulates(monkeypatch):
     rs.sweep("fermi", "matrix", store="old", simulation=SHORT, **LATTICE | MIXED | {"N": 9})
     study = LATTICE | MIXED | {"N": [9, 16], "simulation": SHORT}
-    grown = rs.sweep("fermi", "matrix", reuse="old", **study)
-    assert_same_bits(grown, rs.sweep("fermi", "matrix", **study))
+    fresh = rs.sweep("fermi", "matrix", **study)
+    monkeypatch.setattr("rulespace.engines.graph_exact.engine.ENGINE.solve_point", None)
+    assert_same_bits(rs.sweep("fermi", "matrix", reuse="old", **study), fresh)
 
 
 def test_only_a_store_of_release_2_lends_its_replicates(caplog):
