@@ -2,7 +2,14 @@
 
 from rulespace.model.registry import Fallback
 from rulespace_catalog.automata import AUTOMATA, STOCHASTIC
-from rulespace_catalog.classical import BIRTH_DEATH, CLASSICAL, DEATH_BIRTH, MORAN_LINEAR
+from rulespace_catalog.classical import (
+    BIRTH_DEATH,
+    CLASSICAL,
+    DEATH_BIRTH,
+    IMITATE_BEST,
+    MORAN_LINEAR,
+    PROPORTIONAL,
+)
 from rulespace_catalog.games import GAMES
 from rulespace_catalog.mixture import MIX
 from rulespace_catalog.networks import NETWORKS
@@ -15,5 +22,7 @@ _NEWER = [study for study in STUDIES if study.name in ("networks", "peer-aware")
 PLUGIN = [
     *(AUTOMATA, CLASSICAL, STOCHASTIC, MIX, THREE_BAND, *GAMES, *NETWORKS, *PAPERS),
     *(study for study in STUDIES if study not in _NEWER),
-    Fallback([BIRTH_DEATH, DEATH_BIRTH, MORAN_LINEAR, PEER_AWARE, *_NEWER]),
+    Fallback(
+        [BIRTH_DEATH, DEATH_BIRTH, MORAN_LINEAR, IMITATE_BEST, PROPORTIONAL, PEER_AWARE, *_NEWER]
+    ),
 ]

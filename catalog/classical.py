@@ -45,6 +45,27 @@ def _moran_linear(me: Individual, w: NDArray) -> NDArray:
     return others - me.average(fitness, log=True, with_me=True)
 
 
+def _imitate_best(me: Individual) -> NDArray:
+    def copies(peer: Any) -> NDArray | float:
+        if not peer.plays_other:
+            return -np.inf
+        return np.where(me.weigh(np.inf, peer.payoff - me.payoff) > 0, 0.0, -np.inf)
+
+    return me.average(copies, log=True, beta=np.inf)
+
+
+def _proportional(me: Individual, span: NDArray) -> NDArray:
+    def copies(peer: Any) -> NDArray | float:
+        if not peer.plays_other:
+            return -np.inf
+        gap = peer.payoff - me.payoff
+        lead = np.where(me.weigh(np.inf, gap) > 0, gap, 0.0)  # a tie as typed is no lead
+        games = np.maximum(me.interactions, peer.interactions)
+        return np.minimum(np.log(me.weigh(1 / span, lead) / games), 0.0)
+
+    return me.average(copies, log=True)
+
+
 def _introspection(me: Individual, beta: NDArray) -> NDArray:
     return log_sigmoid(me.weigh(beta, me.payoff_if_switched - me.payoff))
 
@@ -97,7 +118,23 @@ FERMI.copying = Copying(Contest.PAIR)
 MORAN.copying = Copying(Contest.NEIGHBOURS_AND_SELF)
 DEATH_BIRTH.copying = Copying(Contest.NEIGHBOURS)
 MORAN_LINEAR.copying = Copying(Contest.NEIGHBOURS_AND_SELF, strength="w")
-
+IMITATE_BEST = Rule(
+    "imitate-best",
+    _imitate_best,
+    log=True,
+    description="copy the best-paid peer, if it earns more",
+    citation="Nowak and May (1992), Nature 359, 826-829",
+    properties={"dynamics": "fixating"},
+)
+PROPORTIONAL = Rule(
+    "proportional",
+    _proportional,
+    log=True,
+    parameters=[Parameter("span", "lead a game at which a peer is surely copied", low=0)],
+    description="copy a random peer who earns more, in proportion to its lead",
+    citation="Santos and Pacheco (2005), Physical Review Letters 95, 098104",
+    properties={"dynamics": "fixating"},
+)
 BIRTH_DEATH = BirthDeath(
     "birth-death",
     description="a parent, chosen from everybody by exp(beta payoff), replaces a neighbour",

@@ -22,9 +22,9 @@ from rulespace.compiler.algebra.products import LOG_SHARES, is_at_most_zero, is_
 from rulespace.compiler.expression_graph import (
     NEVER,
     ONE,
-    PEERS,
     ZERO,
     Node,
+    is_count,
     is_fixed,
     leaf,
     make,
@@ -142,7 +142,7 @@ def _enclosure(node: Node) -> tuple[Recorded, Recorded]:
     if node.op == "constant":
         is_exact = number(node) in (None, node.value)
         return (value, value) if is_exact else _outwards((value, value), 2 * EPS)
-    if node is PEERS:
+    if is_count(node):
         return value, value
     if not args:
         return _unless(np.abs(value) == 1, (value, value), _INPUT_ROUNDING)

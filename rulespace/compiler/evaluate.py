@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.compiler.expression_graph import Node, walk
+from rulespace.compiler.expression_graph import OF_A_PEER, Node, walk
 from rulespace.compiler.operations import OPERATIONS
 
 
@@ -73,10 +73,8 @@ def evaluate(
             case "seen":
                 seen = getattr(me, node.value)
                 return np.float64(seen) if isinstance(seen, int | float) else seen
-            case "peer":
-                return enclosing[node.value].payoff
-            case "peer's tail":
-                return enclosing[node.value].tail
+            case op if op in OF_A_PEER:
+                return getattr(enclosing[node.value], OF_A_PEER[op])
             case "average":
                 return average(node)
         return None

@@ -9,6 +9,7 @@ constant   ; the number
 parameter  ; its name
 seen       ; its name           an attribute of ``Individual``, other than ``cooperates``
 peer       ; a level            the payoff of the peer in the ``average`` of that level
+peer's X   ; a level            its ``peers``, its ``interactions``, or the tail of its payoff
 average    D, C, beta;          ``me.average``. D and C are the function's value for a defecting
            (log, with_me,       and for a cooperating peer. Levels count the enclosing averages.
            level)
@@ -32,7 +33,9 @@ import numpy as np
 from rulespace.compiler.operations import OPERATIONS
 from rulespace.model.rules.individual import PAYOFFS
 
-_INPUTS = ("parameter", "seen", "peer", "peer's tail")
+#: The op of each input that describes a peer, and the attribute that it stands for.
+OF_A_PEER = {"peer": "payoff"} | {f"peer's {n}": n for n in ("peers", "interactions", "tail")}
+_INPUTS = ("parameter", "seen", *OF_A_PEER)
 
 
 class Node:
@@ -97,7 +100,7 @@ def leaf(op: str, value: Any) -> Node:
 
 #: NEVER is the logarithm of a chance of 0.
 ZERO, ONE, NEVER, INFINITY = map(constant, (0, 1, -np.inf, np.inf))
-PEERS = leaf("seen", "peers")
+PEERS, INTERACTIONS = leaf("seen", "peers"), leaf("seen", "interactions")
 #: A bound on the rounding error of one payoff, which each engine supplies.
 ROUNDING = leaf("seen", "rounding")
 _NEUTRAL = {"add": ZERO, "mul": ONE, "logaddexp": NEVER, "max": NEVER, "add_log_weight": ZERO}
@@ -114,9 +117,15 @@ def sees_payoffs(node: Node) -> bool:
     return any(op == "peer" or (op == "seen" and name in PAYOFFS) for op, name in node.inputs)
 
 
+def is_count(node: Node) -> bool:
+    """Whether it is somebody's number of peers, which is positive and exact."""
+    return node is PEERS or node.op == "peer's peers"
+
+
 def is_fixed(node: Node) -> bool:
     """Whether it depends on neither payoffs nor shares, so that no switch changes it."""
-    return all(op == "parameter" or name in ("peers", "rounding") for op, name in node.inputs)
+    unchanging = ("peers", "interactions", "rounding")
+    return all(op == "parameter" or name in unchanging for op, name in node.inputs)
 
 
 def make(op: str, *operands: Node | float, value: Any = None) -> Node:

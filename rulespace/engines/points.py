@@ -9,6 +9,7 @@ import numpy as np
 from rulespace.compiler.ties import payoff_rounding
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, Values
+from rulespace.model.populations.payoffs import Payoffs
 
 EPS = float(np.finfo(float).eps)
 
@@ -21,12 +22,15 @@ class Points:
     table: Array
     #: One value a point for each parameter, x0 and mu included.
     values: Values
+    #: How the games were added up to give the table.
+    payoffs: Payoffs = Payoffs.AVERAGE
 
     def __len__(self) -> int:
         return self.table.shape[1]
 
     def __getitem__(self, rows: slice | Array) -> "Points":
-        return Points(self.table[:, rows], {name: v[rows] for name, v in self.values.items()})
+        values = {name: v[rows] for name, v in self.values.items()}
+        return Points(self.table[:, rows], values, self.payoffs)
 
     @property
     def players(self) -> int:
@@ -50,10 +54,15 @@ class Points:
         return np.clip(self.rounding / np.where(span > 0, span, np.inf), 1e-13, 1e-6)
 
 
-def by_group_size(game: Game, values: Values) -> Iterator[tuple[slice | Array, Points]]:
-    """The points as batches that share a group size, each with its rows."""
+def by_group_size(
+    game: Game, values: Values, sizes: Array | None = None
+) -> Iterator[tuple[slice | Array, Points]]:
+    """The points as batches that share a group size, each with its rows.
+
+    The ``sizes`` are the game's own unless they are given.
+    """
     count = len(values["x0"])
-    sizes = game.sizes(values)
+    sizes = game.sizes(values) if sizes is None else sizes
     for size in np.unique(sizes).tolist():
         step = max(1, 2_000_000 // size)
         batches: list[slice | Array]

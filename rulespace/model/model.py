@@ -1,13 +1,16 @@
 """A model: what an engine is asked to solve, whatever the values of its parameters."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from rulespace.errors import InputError
-from rulespace.model.games.game import Game
+from rulespace.model.games.game import MOST_PLAYERS, Game
 from rulespace.model.parameter import Values
+from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.network import Network
+from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.population import Population
 from rulespace.model.rules.birth_death import BirthDeath
 from rulespace.model.rules.rule import Rule
@@ -48,6 +51,47 @@ class Model:
             raise InputError(
                 f"The rule {parents[0]!r} picks one parent at a time, so it cannot go with "
                 "synchrony above 0. Leave one of them out; `moran` is its synchronous relative."
+            )
+        payoffs, game = self.population.payoffs, self.game
+        if payoffs is Payoffs.SUM_WITH_SELF and (players := game.sizes(sizes).max()) > 2:
+            raise InputError(
+                f'payoffs = "sum-with-self" adds a game against oneself, but {game.name!r} '
+                f'has {players} players. Use a two-player game, or payoffs = "sum" or "groups".'
+            )
+        if payoffs is Payoffs.GROUPS and not game.per_group:
+            raise InputError(
+                'With payoffs = "groups" a group is a node and its neighbours, whatever their '
+                f"number, but the game {game.name!r} is for {game.players or 2} players only. Use "
+                'a game whose size is a parameter, such as public-goods, or payoffs = "sum".'
+            )
+        largest = sizes["N"].max()
+        if game.per_group and self.network.is_well_mixed and MOST_PLAYERS < largest < math.inf:
+            raise InputError(
+                'With payoffs = "groups" a well-mixed population is one group, of at most '
+                f"{MOST_PLAYERS}, and N is {largest:,.0f}. Lower N, or use a sparser network."
+            )
+        if self.network.given:
+            self.check_graph(self.network.given)
+
+    def check_graph(self, graph: Graph) -> None:
+        """Raise InputError if the rules or the payoffs have no meaning on this graph."""
+        name, in_groups = self.network.name, self.population.payoffs is Payoffs.GROUPS
+        if in_groups and graph.directed:
+            raise InputError(
+                f'With payoffs = "groups" all in a group play together, but the network '
+                f'{name!r} is directed. Use symmetrize = true instead, or payoffs = "sum".'
+            )
+        if in_groups and graph.weights is not None:
+            raise InputError(
+                f'With payoffs = "groups" all members count alike, but the network {name!r} has '
+                'weights. Ignore them with weights = false, or use payoffs = "sum".'
+            )
+        parents = [rule.name for rule in self.rules if isinstance(rule, BirthDeath)]
+        if parents and graph.directed:
+            raise InputError(
+                f"The rule {parents[0]!r} has no meaning on the directed network {name!r}: an arc "
+                "says whom a node sees, and not where its offspring go. Use symmetrize = true "
+                "instead, or the rule death-birth."
             )
 
 

@@ -198,7 +198,7 @@ def _check_sizes(
     """A group must fit into the population, and the population within its engine's limits."""
     for sizes, where in size_batches(study, model):
         N, players = np.broadcast_arrays(sizes["N"], model.game.sizes(sizes))
-        if len(bad := np.flatnonzero(players > N)):
+        if not model.game.per_group and len(bad := np.flatnonzero(players > N)):
             fix = "Use a smaller group." if model.network.given else "Raise N."
             raise InputError(
                 f"{where(bad[0])}Game {label!r} has groups of {players[bad[0]]}, more than "

@@ -9,15 +9,17 @@ import numpy as np
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expressions.expression import Expression, with_dependencies
 from rulespace.model.expressions.limit import limit
+from rulespace.model.games.formula_game import FormulaGame
 from rulespace.model.games.game import MOST_PLAYERS, Game
 from rulespace.model.parameter import Array, Parameter
+from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
 from rulespace.readers.payoffs.payoff_file import read_payoffs
 from rulespace.study.files import is_file, located
 from rulespace.study.parameters.axes import number_or_expression
 
 _MOST_SHOWN = 8
-GAME_KEYS = ("R", "S", "T", "P", "C", "D", "file")
+GAME_KEYS = ("R", "S", "T", "P", "C", "D", "players", "file")
 
 
 class WrittenGame(Game):
@@ -74,8 +76,15 @@ class WrittenGame(Game):
         return both[:, : k.size], both[:, k.size :]
 
 
+def is_written(game: Game) -> bool:
+    """Whether the study itself defines the game, and no plugin."""
+    return isinstance(game, WrittenGame | FormulaGame)
+
+
 def definition(game: Game) -> Any:
     """The game as a study file would give it."""
+    if isinstance(game, FormulaGame):
+        return dict(game.written)
     if not isinstance(game, WrittenGame):
         return game.name
     plain = {k: e.text if isinstance(e, Expression) else e for k, e in game.entries.items()}
@@ -86,17 +95,21 @@ def definition(game: Game) -> Any:
 
 def describe_games(games: Mapping[str, Game], labelled: bool) -> list[str]:
     """A line for each game that was written out or read from a file, as it was understood."""
-    written = [game for game in games.values() if isinstance(game, WrittenGame)]
+    written = [game for game in games.values() if is_written(game)]
     lines = []
     for game in written[:_MOST_SHOWN]:
         payoffs = definition(game)
-        if "R" in payoffs:
+        if "players" in payoffs:
+            text = "C = {C}, D = {D}, beside k cooperators in a group of {players}".format(
+                **payoffs
+            )
+        elif "R" in payoffs:
             R, S, T, P = (_shown(payoffs[key]) for key in "RSTP")
             text = f"[[R, S], [T, P]] = [[{R}, {S}], [{T}, {P}]]"
         else:
             text = ", ".join(f"{k} = [{', '.join(map(_shown, v))}]" for k, v in payoffs.items())
         name = f" {game.name!r}" if labelled or game.name != "custom" else ""
-        source = f", read from {game.source}" if game.source else ""
+        source = f", read from {path}" if (path := getattr(game, "source", None)) else ""
         lines.append(f"Game{name}{source}: {text}")
     if more := len(written[_MOST_SHOWN:]):
         lines.append(f"... and {more:,} more. The dataset's attribute `study` has them all.")
@@ -107,8 +120,16 @@ def _shown(entry: float | str) -> str:
     return entry if isinstance(entry, str) else f"{entry:.15g}"
 
 
-def parse_games(spec: Mapping[str, Any], folder: Path) -> tuple[dict[str, Game], bool]:
-    """The games by label, and whether they make a dimension."""
+def parse_games(
+    spec: Mapping[str, Any], folder: Path, payoffs: Payoffs
+) -> tuple[dict[str, Game], bool]:
+    """The games by label, as they are played under ``payoffs``, and if they make a dimension."""
+    games, is_dimension = _parse_all(spec, folder)
+    per_group = payoffs is Payoffs.GROUPS
+    return {label: game.with_group_sizes(per_group) for label, game in games.items()}, is_dimension
+
+
+def _parse_all(spec: Mapping[str, Any], folder: Path) -> tuple[dict[str, Game], bool]:
     if ("game" in spec) == ("games" in spec):
         raise InputError("Give either `game` or a [games] table; see `rulespace games`.")
     if "game" in spec:
@@ -166,6 +187,8 @@ def _parse(game: Any, label: str | None, where: str, folder: Path) -> dict[str, 
                 raise unknown(f"key in {where}:", key, GAME_KEYS)
         if set(game) == {"file"} and isinstance(game["file"], str | Path):
             return _from_file(located(game["file"], folder), label, where)
+        if "players" in game or all(isinstance(game.get(side), str) for side in "CD"):
+            return {label or "custom": FormulaGame(label or "custom", game, where)}
         entries = _entries(game, where)
     else:
         entries = _matrix_entries(game, where)

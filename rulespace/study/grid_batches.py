@@ -80,4 +80,4 @@ def largest_group(study: Study, game: Game, network: Network | None = None) -> i
 
 def _group_size(game: Game) -> list[str]:
     """The name of the parameter that holds a game's group size, if one does."""
-    return [game.players] if isinstance(game.players, str) else []
+    return [game.players] if isinstance(game.players, str) and not game.per_group else []

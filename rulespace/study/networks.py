@@ -21,7 +21,8 @@ _KEYS = ("file", "graph", *_OPTIONS)
 def definition(network: Network) -> Any:
     """The network as JSON. A given graph is there by its hash."""
     if graph := network.given:
-        return {"nodes": graph.nodes, "edges": graph.edges, "digest": graph.digest}
+        known = {"nodes": graph.nodes, "edges": graph.edges, "digest": graph.digest}
+        return known | {"directed": True} if graph.directed else known
     return network.name
 
 

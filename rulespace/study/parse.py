@@ -6,7 +6,7 @@ outputs, and then runs the checks. Bad input raises InputError here, before anyt
 
 import logging
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -86,8 +86,8 @@ def _is_table(key: str, value: Any) -> bool:
 
 
 def _games(game: Any) -> dict[str, Any]:
-    """In Python, a dict of labelled games may stand for `game`."""
-    several = isinstance(game, Mapping) and game and not game.keys() & set(GAME_KEYS)
+    """In Python, a dict of labelled games may stand for `game`. One may be called `players`."""
+    several = isinstance(game, Mapping) and game and not game.keys() & {*GAME_KEYS} - {"players"}
     return {"games" if several else "game": game}
 
 
@@ -99,15 +99,16 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     written = _check_keys(spec)
     own = parse_formulas(spec)
     rules = REGISTRY.rules(spec["rules"], own)
-    games = parse_games(spec, folder)
     if (payoffs := spec.get("payoffs", "average")) not in list(Payoffs):
         raise unknown("kind of payoffs", payoffs, map(str, Payoffs))
+    games = parse_games(spec, folder, Payoffs(payoffs))
     simulation = Simulation.from_spec(spec.get("simulation"))
     networks = parse_networks(spec, folder)
 
     parameters = Parameters([*rules, *games[0].values(), *networks[0].values()])
     known = parameters.wanted.keys() | names_in(written, later=OPTIONS)
     _refuse_misplaced([key for key in OPTIONS if key in written and key not in known])
+    _refuse_group_sizes(games[0].values(), written.keys() - known)
     parameters.read_axes(written)
     cases = parse_cases(spec["cases"], folder, parameters.wanted) if "cases" in spec else None
     parameters.refuse_faults(cases)
@@ -211,6 +212,15 @@ def _check_keys(spec: Mapping[str, Any]) -> Mapping[str, Any]:
     if not isinstance(spec.get("title", ""), str):
         raise InputError("`title` must be text in quotes.")
     return written
+
+
+def _refuse_group_sizes(games: Iterable[Game], unused_axes: Collection[str]) -> None:
+    for game in games:
+        if game.per_group and game.players in unused_axes:
+            raise InputError(
+                f'With payoffs = "groups", {game.players} is the size of each group: a node and '
+                f"its neighbours. Leave {game.players} out of the axes."
+            )
 
 
 def _refuse_misplaced(keys: list[str]) -> None:

@@ -14,7 +14,7 @@ from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.rule import Rule
 from rulespace.study.formulas import TABLES, parse_formulas, used_by
-from rulespace.study.games import WrittenGame, parse_games
+from rulespace.study.games import is_written, parse_games
 from rulespace.study.parameters.cases import Cases, parse_cases
 from rulespace.study.parameters.descriptions import Parameters
 from rulespace.study.parse import assemble
@@ -39,7 +39,7 @@ def restore(
     if current:
         at_hand |= {(Rule, rule.name): rule for rule in current.rules}
         at_hand |= {(Network, n.name): n for n in current.networks.values() if not n.given}
-        games = (game for game in current.games.values() if not isinstance(game, WrittenGame))
+        games = (game for game in current.games.values() if not is_written(game))
         at_hand |= {(Game, game.name): game for game in games}
 
     def find(kind: type, name: str) -> Any:
@@ -62,9 +62,11 @@ def restore(
 
     rules = [find(Rule, name) for name in spec["rules"]]
     if "games" in spec:
-        played = parse_games({"games": {k: named(v) for k, v in spec["games"].items()}}, Path())
+        found = {"games": {label: named(game) for label, game in spec["games"].items()}}
     else:
-        played = parse_games({"game": named(spec["game"])}, Path())
+        found = {"game": named(spec["game"])}
+    payoffs = Payoffs(spec.get("payoffs", "average"))
+    played = parse_games(found, Path(), payoffs)
     listed = spec.get("networks", {"": spec["network"]} if "network" in spec else {})
     networks = {}
     for label, one in listed.items():
@@ -83,7 +85,7 @@ def restore(
     return replace(
         assemble(spec["title"], rules, played, labelled, parameters, cases, lenient=bool(current)),
         outputs=tuple(spec["outputs"]),
-        payoffs=Payoffs(spec.get("payoffs", "average")),
+        payoffs=payoffs,
         simulation=Simulation.from_spec(spec.get("simulation")),
         written_rules=tables,
     )

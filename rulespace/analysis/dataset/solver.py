@@ -194,8 +194,7 @@ def implied(data: xr.Dataset, name: str) -> xr.Variable | None:
     if not is_payoff:
         text = study.derived[name].text
         return xr.Variable(list(sizes), values[name].reshape(shape), {"expression": text})
-    players = (values[g.players] if isinstance(g.players, str) else g.players or 2 for g in games)
-    if any(np.any(count != 2) for count in players):
+    if any(np.any(game.sizes(values) != 2) for game in games):
         raise InputError(f"{name} is a payoff of a two-player game. Select such games only.")
     strategy, k = _PAYOFFS[name]
     found = np.array([game.table(values, math.prod(shape), 2)[strategy, :, k] for game in games])

@@ -15,7 +15,7 @@ import numpy as np
 from rulespace.compiler.accuracy import ROUNDED, is_accurate
 from rulespace.compiler.algebra.stable import stable_parts
 from rulespace.compiler.evaluate import compute
-from rulespace.compiler.expression_graph import Node
+from rulespace.compiler.expression_graph import OF_A_PEER, Node
 from rulespace.compiler.ranges import RANGES, Range, union
 from rulespace.compiler.ties import with_ties
 from rulespace.compiler.tracing.trace import trace
@@ -104,7 +104,7 @@ class Prover:
             inputs.update(*(log.inputs for log in compress(graphs[cooperates], switches)))
         parameters = {name for op, name in inputs if op == "parameter"}
         seen = {name for op, name in inputs if op != "parameter"}
-        return parameters, bool(seen - {"share_other", "share_same", "peers"})
+        return parameters, bool(seen - {"share_other", "share_same", "peers", "interactions"})
 
 
 def _joined(situations: Sequence[_Situation]) -> Proven:
@@ -142,6 +142,7 @@ def _bounds(
     room = 1e-12 * np.maximum(np.abs(payoffs[0]), np.abs(payoffs[1]))  # for ties within rounding
     paid = payoffs[0] - room, payoffs[1] + room
     seen = {"share_other": others, "share_same": (1 - others[1], 1.0), "peers": (1.0, np.inf)}
+    seen["interactions"] = (0.0, np.inf)
     accurate = all(is_accurate(with_ties(log, by_state=True)) for log in logs)
     operations = {
         op: partial(_apply, rule) for op, rule in (RANGES if accurate else ROUNDED).items()
@@ -166,6 +167,8 @@ def _bounds(
                 return _known(ranges[node.value])
             case "seen" | "peer":
                 return _known(seen.get(node.value, paid))
+            case "peer's peers" | "peer's interactions":
+                return _known(seen[OF_A_PEER[node.op]])
         return _known(average(node)) if node.op == "average" else None
 
     return compute(logs, given, operations, kept)

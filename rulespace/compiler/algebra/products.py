@@ -25,12 +25,13 @@ from rulespace.compiler.algebra.linear import (
     total,
 )
 from rulespace.compiler.expression_graph import (
+    INTERACTIONS,
     NEVER,
     ONE,
-    PEERS,
     ZERO,
     Node,
     constant,
+    is_count,
     leaf,
     make,
     walk,
@@ -263,7 +264,9 @@ def is_not_negative(node: Node) -> bool:
             return all(map(is_not_negative, node.args[1:]))
         case "average":
             return not node.value[0] and all(map(is_not_negative, node.args[:2]))
-    return node in SHARES or node is PEERS
+        case "peer's interactions":
+            return True
+    return node in SHARES or node is INTERACTIONS or is_count(node)
 
 
 @cache

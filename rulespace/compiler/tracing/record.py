@@ -280,8 +280,15 @@ class RecordedIndividual(RecordedWellMixed):
         with_me: bool = False,
     ) -> Any:
         level, self._level = self._level, self._level + 1
-        payoff: Any = Recorded(leaf("peer", level), shared=True)
-        bodies = [node_of(function(Peer(cooperates, payoff))) for cooperates in (False, True)]
+        ops = ("peer", "peer's peers", "peer's interactions")
+        payoff: Any
+        payoff, peers, interactions = (Recorded(leaf(op, level), shared=True) for op in ops)
+        bodies = [
+            node_of(
+                function(Peer(plays_c, payoff, peers, interactions, plays_c != self.cooperates))
+            )
+            for plays_c in (False, True)
+        ]
         self._level = level
         how = bool(log), bool(with_me), level
         return Recorded(make("average", *bodies, node_of(beta), value=how))

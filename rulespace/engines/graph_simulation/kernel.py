@@ -237,7 +237,7 @@ class _NodeInKernel(NodeIndividual):
             them, found = layout.own(code, f, f.near[arc]), code.variable(0.0)
             for cooperates in (False, True):
                 with code.when(them.cooperates if cooperates else ~them.cooperates):
-                    found.value = function(Neighbour(cooperates, them.payoff, them.tail))
+                    found.value = function(self._neighbour(cooperates, them))
             return found.value
 
         if self._arc is not None:

@@ -37,6 +37,8 @@ class Counted:
             "nodes": graph.nodes,
             "start": np.ascontiguousarray(graph.start),
             "near": np.ascontiguousarray(near),
+            "games_a_weight": float(population.summed),
+            "other_games": float(population.payoffs.interactions(0)),
         }
         self._prepare()
 
@@ -92,7 +94,11 @@ class Counted:
         kind, degree = self.kind(code, f, i), code.value(self.bounds(f, i)[1]).real()
         now_and_if_switched = kind, kind ^ 1
         earned = [column[k] for column in (f.payoff, f.tail) for k in now_and_if_switched]
-        return NodeState((kind & 1) == 1, degree, f.share_same[kind], f.share_other[kind], *earned)
+        shares, games = (f.share_same[kind], f.share_other[kind]), self.interactions(code, f, i)
+        return NodeState((kind & 1) == 1, degree, *shares, *earned, games)
+
+    def interactions(self, code: Code, f: Any, i: Any) -> Any:
+        return f.games_a_weight * self.strength(code, f, i) + f.other_games
 
     def weight(self, f: Any, arc: Any) -> Any:
         return 1.0
@@ -155,7 +161,7 @@ class Weighed(Counted):
             np.maximum(part * _WHOLE, 1).astype(np.int64)
             for part in (share, weights / strength[graph.neighbours])
         )
-        self.key += f" {population.summed}"
+        self.key += f" {population.payoffs}"
         self.frame |= {
             "weights": np.ascontiguousarray(weights),
             "strength": strength,
@@ -201,10 +207,14 @@ class Weighed(Counted):
     def own(self, code: Code, f: Any, i: Any) -> NodeState:
         cooperates, held = f.cells[i] == 1, f.held[i]
         table, sides = [[f.game[0], f.game[1]], [f.game[2], f.game[3]]], (held, f.whole[i] - held)
-        summed, degree = self.population.summed, code.value(self.bounds(f, i)[1]).real()
-        known = pairwise(table, summed, cooperates, f.strength[i], *(side.real() for side in sides))
+        payoffs, degree = self.population.payoffs, code.value(self.bounds(f, i)[1]).real()
+        known = pairwise(
+            table, payoffs, cooperates, f.strength[i], *(side.real() for side in sides)
+        )
         no_tail: Any = 0.0
-        return NodeState(cooperates, degree, *known, no_tail, no_tail)
+        return NodeState(
+            cooperates, degree, *known, no_tail, no_tail, self.interactions(code, f, i)
+        )
 
     def weight(self, f: Any, arc: Any) -> Any:
         return f.weights[arc]

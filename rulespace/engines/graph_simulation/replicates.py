@@ -63,11 +63,10 @@ def _start(point: GraphPoint, random: np.random.Generator, process: Process | No
 
 def _payoff_span(point: GraphPoint, process: Process) -> float:
     """The range of the game's payoffs, times the games that an average node adds up."""
-    graph, games = process.population.graph, 1.0
-    if point.model.population.payoffs == "sum":
-        arcs = len(graph.neighbours) if graph.weights is None else graph.weights.sum()
-        games = arcs / graph.nodes
-    return float(np.ptp(point.table) * games)
+    population = process.population
+    graph = population.graph
+    weight = len(graph.neighbours) if graph.weights is None else graph.weights.sum()
+    return float(np.ptp(population.table) * population.payoffs.interactions(weight / graph.nodes))
 
 
 def trajectory(

@@ -14,6 +14,7 @@ from rulespace.engines.reference.outputs import summarise
 from rulespace.engines.reference.point import WIDE, ExactPoint, wide
 from rulespace.errors import CannotCheck
 from rulespace.model.populations.graph import Graph
+from rulespace.model.populations.payoffs import Payoffs
 
 #: Python's decimals are ten times as fast as WIDE floats, but their exponents end at 1e18.
 _DECIMALS = decimal.Context(prec=30, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
@@ -23,22 +24,25 @@ _MOST_WIDE_NODES = 8
 
 
 class OnGraph:
-    """A ``point`` on a ``graph``. ``summed`` is payoffs = "sum".
+    """A ``point`` on a ``graph``. ``payoffs`` says how a node's games add up.
 
     A configuration is any sequence that tells, for each node, whether it cooperates. Only the
-    nodes within two edges of the one in question are looked at, so the graph may be large.
+    nodes within three edges of the one in question are looked at, so the graph may be large.
     """
 
-    def __init__(self, point: ExactPoint, graph: Graph, summed: bool) -> None:
-        self._point, self._graph, self._summed = point, graph, summed
+    def __init__(self, point: ExactPoint, graph: Graph, payoffs: Payoffs) -> None:
+        self._point, self._graph, self._payoffs = point, graph, payoffs
         self._weights = cache(self._weights_of)
         self._earns, self._chance = cache(point.payoff), cache(point.chance)
 
     @property
     def largest_payoff(self) -> float:
         """A bound on the size of any node's payoff."""
-        totals = (self._weights(node)[1] for node in range(self._graph.nodes))
-        return self._point.largest_payoff * (float(max(totals)) if self._summed else 1.0)
+        totals = {self._weights(node)[1] for node in range(self._graph.nodes)}
+        games = float(self._payoffs.interactions(max(totals)))
+        if self._payoffs is not Payoffs.GROUPS:
+            return games * self._point.largest_payoff
+        return games * float(max(abs(self._point.table(int(k) + 1)).max() for k in totals))
 
     def _weights_of(self, node: int) -> tuple[dict[int, Fraction], Fraction]:
         """Each neighbour's share of the node's total weight, and that total."""
@@ -53,22 +57,42 @@ class OnGraph:
     def payoff(self, node: int, cooperates: bool, configuration: Sequence[Any]) -> Fraction:
         """What the node earns by playing C or D."""
         shares, total = self._weights(node)
+        if self._payoffs is Payoffs.GROUPS:
+            found = Fraction(0)
+            for centre in (node, *shares):
+                group = (centre, *self._weights(centre)[0])
+                helpers = sum(bool(configuration[j]) for j in group if j != node)
+                found += self._point.table(len(group))[int(not cooperates), helpers]
+            return found
         share = sum((one for j, one in shares.items() if configuration[j]), Fraction(0))
-        mean = self._earns(cooperates, share, len(shares))
-        return mean * total if self._summed else mean
+        return self.earned(cooperates, share, len(shares), total)
+
+    def earned(self, cooperates: bool, share: Fraction, degree: int, weight: Any) -> Fraction:
+        """The payoff from neighbours of this total ``weight``, a ``share`` of it cooperators'."""
+        found = self._earns(cooperates, share, degree) * (weight if self._payoffs.summed else 1)
+        if self._payoffs is Payoffs.SUM_WITH_SELF:
+            found += self._earns(cooperates, Fraction(cooperates), 1)
+        return found
+
+    def as_peer(self, node: int, configuration: Sequence[Any]) -> Alike:
+        """How the node looks to one who sees nobody else."""
+        cooperates, (shares, total) = bool(configuration[node]), self._weights(node)
+        sizes = len(shares), self._payoffs.interactions(total)
+        return Alike(cooperates, self.payoff(node, cooperates, configuration), Fraction(1), sizes)
 
     def view(self, node: int, configuration: Sequence[Any]) -> View:
-        cooperates, (shares, _) = bool(configuration[node]), self._weights(node)
-        kinds: dict[tuple[bool, Fraction], Fraction] = {}
+        cooperates, (shares, total) = bool(configuration[node]), self._weights(node)
+        kinds: dict[Alike, Fraction] = {}
         for j, share in shares.items():
-            kind = bool(configuration[j]), self.payoff(j, bool(configuration[j]), configuration)
+            kind = self.as_peer(j, configuration)
             kinds[kind] = kinds.get(kind, 0) + share
         return View(
             cooperates,
             self.payoff(node, cooperates, configuration),
             self.payoff(node, not cooperates, configuration),
             len(shares),
-            tuple(Alike(*kind, share) for kind, share in sorted(kinds.items())),
+            tuple(kind._replace(share=share) for kind, share in sorted(kinds.items())),
+            interactions=self._payoffs.interactions(total),
         )
 
     def log_chance(self, node: int, configuration: Sequence[Any]) -> float:

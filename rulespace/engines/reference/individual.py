@@ -25,6 +25,8 @@ class Alike(NamedTuple):
     cooperates: bool
     payoff: Fraction
     share: Fraction
+    #: Their numbers of peers and of interactions. None stands for the individual's own.
+    sizes: tuple[int, Fraction] | None = None
 
 
 class View(NamedTuple):
@@ -38,6 +40,7 @@ class View(NamedTuple):
     kinds: tuple[Alike, ...]
     #: One peer who stands for all in an average, as when a simulated node asks a random neighbour.
     asked: Alike | None = None
+    interactions: Fraction | int = 1
 
 
 class _Count(Exact):
@@ -61,6 +64,7 @@ class ExactIndividual:
         self.payoff_if_switched = Exact(view.payoff_if_switched, STATE)
         # The mean field is a limit in the number of peers, as beta = inf is one in beta.
         self.peers = _Count(exact(view.peers).value, frozenset(["peers"]))
+        self.interactions = _Count(Fraction(view.interactions), frozenset(["peers"]))
         self.share_same, self.payoff_same = self._among(view.cooperates, self.payoff)
         self.share_other, self.payoff_other = self._among(
             not view.cooperates, self.payoff_if_switched
@@ -76,6 +80,15 @@ class ExactIndividual:
             share = sum((kind.share for kind in kinds), Fraction(0))
             payoff = sum(kind.share * kind.payoff for kind in kinds) / share
         return Exact(share, STATE), Exact(payoff, STATE)
+
+    def _peer(self, kind: Alike) -> Peer:
+        peers, interactions = self.peers, self.interactions
+        if kind.sizes:
+            peers, interactions = (_Count(Fraction(size), STATE) for size in kind.sizes)
+        payoff: Any = Exact(kind.payoff, STATE)
+        return Peer(
+            kind.cooperates, payoff, peers, interactions, kind.cooperates != self.cooperates
+        )
 
     #: What a formula's numbers become, so that arithmetic on them alone is exact too.
     constant = staticmethod(exact)
@@ -106,7 +119,7 @@ class ExactIndividual:
         terms = []
         for kind, weight in zip(kinds, weights, strict=True):
             if weight:
-                value = function(Peer(kind.cooperates, Exact(kind.payoff, STATE)))  # type: ignore[arg-type]
+                value = function(self._peer(kind))
                 terms.append(weight * (compute("exp", value) if log else value))
         mean = reduce(Exact.__add__, terms) / reduce(Exact.__add__, weights)
         return compute("log", mean) if log else mean

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
+from functools import cache, cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,6 +20,7 @@ from rulespace.engines.reference.reals import Real
 from rulespace.errors import CannotCheck, FormulaError, InputError, PluginError
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, describe
+from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.rules.rule import Rule
 
 T = TypeVar("T")
@@ -33,34 +35,67 @@ _CERTAIN_BITS = 64
 class ExactPoint:
     """A ``rule`` at the ``values`` of its parameters, and of x0 and mu.
 
-    ``game`` is a Game, whose parameters are then among the values, or a table of payoffs as
-    (strategy C or D, cooperating co-players). Each payoff is that of so many ``games``. Every
-    method raises CannotCheck if it cannot be certain, and PluginError if the rule gives no chance.
+    ``game`` is a Game, whose parameters are then among the values; or a table of payoffs as
+    (strategy C or D, cooperating co-players); or a function from a group's size to its table.
+    ``payoffs`` says how the games of a well-mixed population of N add up; a table has them added
+    up already. Every method raises CannotCheck if it cannot be certain, and PluginError if the
+    rule gives no chance.
     """
 
     def __init__(
-        self, rule: Rule, game: Game | Array, values: Mapping[str, float], games: int = 1
+        self,
+        rule: Rule,
+        game: Game | Array | Callable[[int], Array],
+        values: Mapping[str, float],
+        payoffs: Payoffs = Payoffs.AVERAGE,
     ) -> None:
         self.rule, self._values = rule, {name: float(value) for name, value in values.items()}
         self._exact = {
             name: Exact(as_typed(value), frozenset([name])) for name, value in self._values.items()
         }
         self.x0, self.mu = fraction(values.get("x0", 0.5)), fraction(values.get("mu", 0.0))
-        table = self._table_of(game) if isinstance(game, Game) else _typed_table(game)
-        self.players = len(table[0])
-        self.largest_payoff = games * float(max(abs(entry) for row in table for entry in row))
-        # Whole numbers over one denominator make a mean over a large group cheap.
-        self._denominator = math.lcm(*(entry.denominator for row in table for entry in row))
-        self._numerators = [
-            [int(games * entry * self._denominator) for entry in row] for row in table
-        ]
+        self._game, self._payoffs = game, payoffs
+        self._columns = {name: np.array([value]) for name, value in self._values.items()}
+        #: The game's table for a group of some size, as an array of fractions.
+        self.table = cache(self._table)
 
-    def _table_of(self, game: Game) -> Sequence[Sequence[Fraction]]:
+    @cached_property
+    def _whole_numbers(self) -> tuple[list[list[int]], int]:
+        """The one table from which ``payoff`` takes means, as numerators over one denominator.
+
+        That makes a mean over a large group cheap. Overlapping groups on a graph never need it.
+        """
+        game = self._game
+        if isinstance(game, Game):
+            N = int(self._values.get("N", 0)) if self._payoffs.summed else 0
+            table = self.table(N if game.per_group else game.sizes(self._columns).item())
+            table = self._payoffs.well_mixed(table, N)
+        else:
+            table = self.table(np.shape(game)[1])  # type: ignore[arg-type]
+        denominator = math.lcm(*(entry.denominator for entry in table.flat))
+        return [[int(entry * denominator) for entry in row] for row in table], denominator
+
+    @property
+    def players(self) -> int:
+        return len(self._whole_numbers[0][0])
+
+    @property
+    def largest_payoff(self) -> float:
+        numerators, denominator = self._whole_numbers
+        return max(abs(entry) for row in numerators for entry in row) / denominator
+
+    def _table(self, size: int) -> Array:
+        game = self._game
+        if isinstance(game, Game):
+            return np.array(self._table_of(game, size), dtype=object)
+        return np.array(_typed_table(game(size) if callable(game) else game), dtype=object)
+
+    def _table_of(self, game: Game, size: int) -> Sequence[Sequence[Fraction]]:
         """The game's function on exact numbers. If that fails, its floats as typed."""
-        columns = {name: np.array([value]) for name, value in self._values.items()}
-        size = game.sizes(columns).item()
-        floats = game.table(columns, 1, size)[:, 0]  # it also checks the game
+        floats = game.table(self._columns, 1, size)[:, 0]  # it also checks the game
         arguments = {p.name: self._exact[p.name] for p in game.parameters}
+        if game.per_group:
+            arguments[str(game.players)] = exact(size)
         with suppress(Exception, Unsupported, Undecided):
             if game.players is None:
                 (R, S), (T, P) = game.payoffs(**arguments)
@@ -84,9 +119,10 @@ class ExactPoint:
         else:
             of_c, of_d = int(share * int(peers)), int((1 - share) * int(peers))
             ways = [math.comb(of_c, k) * math.comb(of_d, draws - k) for k in range(draws + 1)]
-        row = self._numerators[not cooperates]
+        numerators, denominator = self._whole_numbers
+        row = numerators[not cooperates]
         earned = sum(count * entry for count, entry in zip(ways, row, strict=True))
-        return Fraction(earned, sum(ways) * self._denominator)
+        return Fraction(earned, sum(ways) * denominator)
 
     def well_mixed(self, cooperates: bool, share: Fraction, peers: float) -> View:
         """The view of somebody who has ``peers`` peers, a ``share`` of them cooperators."""
@@ -98,7 +134,9 @@ class ExactPoint:
             step = Fraction(1 if cooperates else -1, int(peers))
             other = self.payoff(not cooperates, share + step, peers)
         kinds = Alike(cooperates, own, 1 - share_other), Alike(not cooperates, other, share_other)
-        return View(cooperates, own, switched, peers, tuple(kind for kind in kinds if kind.share))
+        present = tuple(kind for kind in kinds if kind.share)
+        games = self._payoffs.interactions(peers)
+        return View(cooperates, own, switched, peers, present, interactions=games)
 
     def switching(self, view: View) -> Real:
         """The chance of switching, exploration included. Call it within :meth:`certain`."""

@@ -23,8 +23,7 @@ def finite_chain(model: Model, values: Mapping[str, float]) -> dict[str, Recompu
     N = int(values["N"])
     if N > MOST_STATES:
         raise CannotCheck(f"N is above {MOST_STATES:,}, which is too slow in exact arithmetic.")
-    games = N - 1 if model.population.payoffs == "sum" else 1
-    point = ExactPoint(model.rules[0], model.game, values, games)
+    point = ExactPoint(model.rules[0], model.game, values, model.population.payoffs)
     return _with_tolerances(chain.solve(point, N), point.largest_payoff, values)
 
 
@@ -32,7 +31,7 @@ def small_graph(model: Model, values: Mapping[str, float]) -> dict[str, Recomput
     if values["N"] > MOST_NODES:
         raise CannotCheck(f"A graph of over {MOST_NODES} nodes is too slow in exact arithmetic.")
     point, graph = ExactPoint(model.rules[0], model.game, values), model.network.graph(values)
-    on_graph = OnGraph(point, graph, summed=model.population.payoffs == "sum")
+    on_graph = OnGraph(point, graph, model.population.payoffs)
     return _with_tolerances(on_graph.solve(), on_graph.largest_payoff, values)
 
 

@@ -9,6 +9,7 @@ import keyword
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,20 +52,24 @@ class Tree(NamedTuple):
     """An operation with its operands.
 
     ``op`` is "number" or "name", with that as its ``value``; a key of ARITHMETIC; a function's
-    name; "and", "or" or "not"; "if", with the operands of ``a if test else b`` in that order; or
-    "compare", whose ``value`` has the NumPy comparison between each operand and the next.
+    name; "and", "or" or "not"; "if", with the operands of ``a if test else b`` in that order;
+    "compare", whose ``value`` has the NumPy comparison between each operand and the next; or
+    "attribute", whose ``value`` has the names before and after the dot.
     """
 
     op: str
     args: tuple["Tree", ...] = ()
     value: Any = None
 
+    def walk(self) -> Iterator["Tree"]:
+        """Itself and every part of it, from left to right."""
+        yield self
+        for arg in self.args:
+            yield from arg.walk()
+
     def names(self) -> Iterator[str]:
         """The names in it, from left to right."""
-        if self.op == "name":
-            yield self.value
-        for arg in self.args:
-            yield from arg.names()
+        return (part.value for part in self.walk() if part.op == "name")
 
     def compute(
         self, given: Callable[["Tree"], Any], operations: Mapping[str, Callable[..., Any]]
@@ -89,6 +94,10 @@ class Grammar(NamedTuple):
     #: The functions of one argument, and those of two or more.
     unary: tuple[str, ...] = ()
     variadic: tuple[str, ...] = ()
+    #: The functions whose names are ordinary names where they are not called.
+    unreserved: tuple[str, ...] = ()
+    #: The names that a dot may follow, and what may follow it.
+    attributes: Mapping[str, tuple[str, ...]] = MappingProxyType({})
 
 
 def plain_name(name: str) -> str:
@@ -135,8 +144,12 @@ def _tree(node: ast.expr, where: str, grammar: Grammar, depth: int) -> Tree:
     match node:
         case ast.Constant(value=int(number) | float(number)) if number <= grammar.largest_number:
             return Tree("number", value=float(number))
-        case ast.Name(id=name) if name not in functions:
+        case ast.Name(id=name) if name not in functions or name in grammar.unreserved:
             return Tree("name", value=name.removesuffix(_ESCAPE))
+        case ast.Attribute(value=ast.Name(id=owner), attr=name) if owner in grammar.attributes:
+            if name not in (known := grammar.attributes[owner]):
+                raise InputError(f"{where}: `{owner}` has {', '.join(known)}, but no {name!r}.")
+            return Tree("attribute", value=(owner, name))
         case ast.UnaryOp(op=ast.Not()):
             return branch("not", node.operand)
         case ast.UnaryOp(op=op) if type(op) in _OPERATORS:

@@ -1,6 +1,7 @@
 """A symmetric game of two strategies, C and D, among two or more players."""
 
 from collections.abc import Callable, Iterable, Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from rulespace.errors import InputError, PluginError
 from rulespace.model.parameter import LARGEST, Array, Parameter, Values, declared, describe, raised
 
 MOST_PLAYERS = 500
+#: Where each group has a size of its own, this one stands for all in checks, costs and seeds.
+TYPICAL_GROUP = 5
 
 
 class Game:
@@ -29,6 +32,9 @@ class Game:
     >>> float(rs.solve("fermi", gift, b=3, c=1, beta=1)["equilibrium"])
     0.0
     """
+
+    #: The game that ``with_group_sizes`` made this one from.
+    _original: "Game | None" = None
 
     def __init__(
         self,
@@ -58,8 +64,26 @@ class Game:
     def __repr__(self) -> str:
         return f"Game({self.name!r})"
 
+    @property
+    def per_group(self) -> bool:
+        """Whether each group has a size of its own, so that `players` names no parameter."""
+        return self._original is not None
+
+    def with_group_sizes(self, per_group: bool) -> "Game":
+        """This game with its group size as a parameter, or else left to each group."""
+        original = self._original or self
+        if not (per_group and isinstance(self.players, str)):
+            return original
+        game = copy(original)
+        game._original = original
+        game.parameters = tuple(p for p in original.parameters if p.name != self.players)
+        game.cautions = {}  # their tests need the size
+        return game
+
     def sizes(self, values: Values) -> Array:
         """The group size at each parameter point."""
+        if self.per_group:
+            return np.asarray(TYPICAL_GROUP)
         size = values[self.players] if isinstance(self.players, str) else self.players or 2
         name = self.players if isinstance(self.players, str) else "players"
         Parameter(name, low=2, high=MOST_PLAYERS, integer=True).check(np.asarray(size))
@@ -68,6 +92,8 @@ class Game:
     def table(self, values: Values, points: int, size: int) -> Array:
         """Payoffs as (strategy C or D, point, cooperating co-players), for one group size."""
         arguments = {p.name: values[p.name].reshape(-1, 1) for p in self.parameters}
+        if self.per_group:
+            arguments[str(self.players)] = np.full((points, 1), float(size))
         try:
             with np.errstate(all="ignore"):
                 if self.players is None:

@@ -1,4 +1,4 @@
-"""An undirected graph as compressed sparse rows, the form that the engines use."""
+"""A graph as compressed sparse rows, the form that the engines use."""
 
 import hashlib
 import json
@@ -34,9 +34,11 @@ def node_names(names: Sequence[object]) -> tuple[str, ...] | None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Graph:
-    """An undirected graph with no loop or repeated edge, as compressed rows.
+    """A graph with no loop or repeated edge, as compressed rows.
 
-    Make one with :meth:`from_edges`. A graph that a :class:`Network` gives has no lone node.
+    Make one with :meth:`from_edges`. In a graph that a :class:`Network` gives, every node has a
+    neighbour. If it is ``directed``, a node's neighbours are those to whom its arcs lead, and each
+    arc counts as an edge.
 
     >>> path = rs.Graph.from_edges(3, [0, 2], [1, 1])
     >>> path, path.degrees.tolist()
@@ -53,6 +55,7 @@ class Graph:
     names: tuple[str, ...] | None = None
     #: The side of the square, where the nodes are a lattice in row order.
     side: int | None = None
+    directed: bool = False
 
     @classmethod
     def from_edges(
@@ -63,12 +66,14 @@ class Graph:
         weights: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         side: int | None = None,
+        directed: bool = False,
     ) -> "Graph":
         """The graph on ``nodes`` nodes, numbered from 0, in which ``a[k]`` meets ``b[k]``.
 
         Give each edge once, in either direction. ``weights`` are positive, one for each edge.
         ``names`` label the nodes. ``side`` says that the nodes fill a square of that side, row by
-        row, so that figures draw them as an image.
+        row, so that figures draw them as an image. With ``directed``, each edge is one arc, from
+        ``a[k]`` to ``b[k]``.
         """
         nodes, (a, b) = int(nodes), _checked_ends(nodes, a, b)
         check_size("The graph", nodes, len(a))
@@ -77,14 +82,17 @@ class Graph:
         if side is not None and side * side != nodes:
             raise InputError(f"A square of side {side} does not have {nodes:,} nodes.")
         weights = _checked_weights(weights, len(a))
-        keys = np.empty((2, len(a)), dtype=np.int64)  # row * nodes + column, in both directions
-        for half, row, column in ((keys[0], a, b), (keys[1], b, a)):
+        directions = [(a, b)] if directed else [(a, b), (b, a)]
+        keys = np.empty((len(directions), len(a)), dtype=np.int64)  # row * nodes + column
+        for half, (row, column) in zip(keys, directions, strict=True):
             np.multiply(row, nodes, out=half, dtype=np.int64)
             half += column
         flat = keys.reshape(-1)
         if weights is not None:
-            weights = np.tile(weights, 2)[np.argsort(flat)]
+            weights = np.tile(weights, len(directions))[np.argsort(flat)]
         flat.sort()
+        if directed and (loops := a[a == b]).size:
+            raise InputError(f"The edge {loops[0]}-{loops[0]} is a loop. Remove it.")
         if (twice := flat[1:][flat[1:] == flat[:-1]]).size:
             one, other = divmod(int(twice[0]), nodes)
             fault = "is a loop" if one == other else "is given twice"
@@ -92,10 +100,10 @@ class Graph:
         start = np.searchsorted(flat, np.arange(nodes + 1) * nodes).astype(np.int64)
         flat %= max(nodes, 1)
         labels = None if names is None else node_names(names)
-        return cls(start, flat.astype(np.int32), weights, labels, side)
+        return cls(start, flat.astype(np.int32), weights, labels, side, bool(directed))
 
     def __repr__(self) -> str:
-        return f"Graph({self.nodes} nodes, {self.edges} edges)"
+        return f"Graph({self.nodes} nodes, {self.edges} {'arcs' if self.directed else 'edges'})"
 
     @property
     def nodes(self) -> int:
@@ -103,23 +111,31 @@ class Graph:
 
     @property
     def edges(self) -> int:
-        return len(self.neighbours) // 2
+        return len(self.neighbours) // (1 if self.directed else 2)
 
     @property
     def degrees(self) -> Array:
         return np.diff(self.start)
 
     def edge_list(self) -> tuple[Array, Array, Array | None]:
-        """Each edge once, in ascending order, as ``(a, b, weights)`` with ``a < b``."""
+        """Each edge once, in ascending order, as ``(a, b, weights)``: ``a < b``, or a sees b."""
         rows = np.repeat(np.arange(self.nodes, dtype=np.int32), self.degrees)
-        once = rows < self.neighbours
+        once = (rows < self.neighbours) | self.directed
         weights = None if self.weights is None else self.weights[once]
         return rows[once], self.neighbours[once], weights
+
+    def reversed(self) -> "Graph":
+        """The graph with every arc turned round, whose rows list who sees each node."""
+        if not self.directed:
+            return self
+        a, b, weights = self.edge_list()
+        return Graph.from_edges(self.nodes, b, a, weights, self.names, self.side, directed=True)
 
     @cached_property
     def digest(self) -> str:
         """A hash of the edges and weights. Names do not enter it, since they change no result."""
-        found = hashlib.sha256(json.dumps([self.nodes, self.edges]).encode())
+        sizes = [self.nodes, self.edges]
+        found = hashlib.sha256(json.dumps([*sizes, "arcs"] if self.directed else sizes).encode())
         for part, kind in ((self.start, "<i8"), (self.neighbours, "<i4"), (self.weights, "<f8")):
             if part is not None:
                 found.update(np.ascontiguousarray(part, dtype=kind).data)

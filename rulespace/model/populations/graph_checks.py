@@ -17,6 +17,9 @@ from rulespace.model.populations.graph import Graph, check_size, node_names
 Weights: TypeAlias = bool | Literal["count"]
 
 IGNORE_WEIGHTS = "Correct it, or ignore the weights with weights = false."
+_ONE_WAY = (
+    "Join the two directions with symmetrize = true, or keep them apart with directed = true."
+)
 
 
 @dataclass
@@ -38,6 +41,8 @@ class Edges:
     is_matrix: bool = False
     #: Why the source may have been misread. A refusal then says this, and offers no option.
     doubt: str = ""
+    #: Whether the source says that its other edges go both ways. A bare list of pairs does not.
+    states_direction: bool = True
 
     def label(self, node: int) -> str:
         return str(node if self.names is None else self.names[node])
@@ -56,8 +61,42 @@ def count(number: int, noun: str, rest: str = "") -> str:
     return f"{number:,} {noun if number == 1 else noun + 's'} {rest}".rstrip()
 
 
+def check_directions(symmetrize: bool, directed: bool, reverse: bool) -> None:
+    """Raise InputError if these options contradict each other."""
+    if directed and symmetrize:
+        raise InputError(
+            "directed keeps the two directions apart, and symmetrize joins them. Choose one."
+        )
+    if reverse and not directed:
+        raise InputError("reverse turns arcs round, so it needs directed = true.")
+
+
+def _as_arcs(edges: Edges, reverse: bool) -> Edges:
+    """The arcs. An edge that its source calls undirected becomes one in each direction."""
+    is_arc = np.broadcast_to(edges.directed, edges.a.shape) | (not edges.states_direction)
+    both = np.flatnonzero(~is_arc & (edges.a != edges.b))
+    origin = np.r_[np.arange(len(is_arc)), both]
+    a, b = np.r_[edges.a, edges.b[both]], np.r_[edges.b, edges.a[both]]
+    notes = list(edges.notes)
+    if len(both):
+        notes.append(f"It gives {count(len(both), 'edge')} as undirected, and those go both ways.")
+    return replace(
+        edges,
+        a=b if reverse else a,
+        b=a if reverse else b,
+        weights=None if edges.weights is None else edges.weights[origin],
+        directed=False,  # no arc needs a return
+        place=lambda k: edges.place(int(origin[k])),
+        notes=notes,
+    )
+
+
 def simple_graph(
-    edges: Edges, what: str, weights: Weights = True, symmetrize: bool = False
+    edges: Edges,
+    what: str,
+    weights: Weights = True,
+    symmetrize: bool = False,
+    directed: bool = False,
 ) -> tuple[Graph, list[str]]:
     """The graph, without names and with its lone nodes, and a phrase for each thing dropped."""
     check_size(what, edges.nodes, len(edges.a) // 2)
@@ -75,7 +114,10 @@ def simple_graph(
     a, b = edges.a[at], edges.b[at]
     # A key is the edge's number, then a bit for the direction. Sorted, the mentions of an edge
     # stand together. `at` keeps their positions in `edges`, and `first` marks each edge's first.
-    keys = (np.minimum(a, b).astype(np.int64) * edges.nodes + np.maximum(a, b)) * 2 + (a > b)
+    if directed:  # each arc is an edge of its own
+        keys = (a.astype(np.int64) * edges.nodes + b) * 2
+    else:
+        keys = (np.minimum(a, b).astype(np.int64) * edges.nodes + np.maximum(a, b)) * 2 + (a > b)
     del a, b
     order = np.argsort(keys, kind="stable")
     at, keys = at[order], keys[order]
@@ -102,7 +144,7 @@ def simple_graph(
         first, kept = first[kept > 0], kept[kept > 0]
     check_size(what, edges.nodes, len(first))
     at = at[first]
-    graph = Graph.from_edges(edges.nodes, edges.a[at], edges.b[at], kept)
+    graph = Graph.from_edges(edges.nodes, edges.a[at], edges.b[at], kept, directed=directed)
     return graph, [count(*entry) for entry in dropped if entry[0]]
 
 
@@ -127,8 +169,7 @@ def _refuse_one_way(edges: Edges, at: Array, keys: Array, first: Array, what: st
             what,
             lone.min(),
             f"the graph is directed: the arc from {edges.between(lone.min(), 'to')} has no return "
-            f"({count(lone.size, 'such arc')} in all). The model needs an undirected graph. "
-            + (edges.doubt or "Join the two directions with symmetrize = true."),
+            f"({count(lone.size, 'such arc')} in all). " + (edges.doubt or _ONE_WAY),
         )
 
 
@@ -140,6 +181,8 @@ def _refuse_two_weights(
     remedies = ["Keep one of them"]
     if not same_direction:
         remedies.append("keep the larger with symmetrize = true")
+        if np.any(edges.directed) or not edges.states_direction:
+            remedies.append("keep both with directed = true")
     if np.count_nonzero(given == 0) <= np.count_nonzero(given[pair] == 0):  # no other edge has 0
         remedies.append("ignore the weights with weights = false")
     raise edges.fault(
@@ -156,20 +199,31 @@ def accept(
     weights: Weights = True,
     largest: bool = False,
     symmetrize: bool = False,
+    directed: bool = False,
+    reverse: bool = False,
 ) -> tuple[Graph, str]:
-    """The graph without its lone nodes, and a message on what was read. ``what`` is its source."""
+    """The graph without its lone nodes, and a message on what was read. ``what`` is its source.
+
+    In a component of a directed graph, each node can reach every other along the arcs.
+    """
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    graph, dropped = simple_graph(edges, what, weights, symmetrize)
+    check_directions(symmetrize, directed, reverse)
+    edges = _as_arcs(edges, reverse) if directed else edges
+    graph, dropped = simple_graph(edges, what, weights, symmetrize, directed)
     if not graph.edges:
         raise InputError(f"{what} has no edge between two different nodes.")
     links = (np.ones(len(graph.neighbours), dtype=np.int8), graph.neighbours, graph.start)
-    # Each edge is there in both directions, so the strong components are the components.
+    # An undirected edge is there in both directions, so the strong components are the components.
     _, component = connected_components(csr_array(links, (graph.nodes,) * 2), connection="strong")
     sizes = np.bincount(component)
-    keep = sizes[component] > 1
-    components, notes = int((sizes > 1).sum()), list(edges.notes)
+    keep = graph.degrees > 0
+    if directed:
+        keep[graph.neighbours] = True
+        if not (largest and sizes.max() > 1):
+            _refuse_dead_ends(edges, keep & (graph.degrees == 0), int(sizes.max()), what)
+    components, notes = len(np.unique(component[keep])), list(edges.notes)
     if lone := int((~keep).sum()):
         dropped.append(count(lone, "node", "with no neighbour"))
     if largest and components > 1:
@@ -191,24 +245,45 @@ def accept(
         weighted = f"weights from {graph.weights.min():g} to {graph.weights.max():g}"
     else:
         weighted = "no weights" if weights or edges.weights is None else "weights ignored"
-    facts = [count(graph.nodes, "node"), count(graph.edges, "edge"), weighted]
-    sentences = [f"{what}: {', '.join(facts)}, {count(components, 'component')}."]
+    edge, part = ("arc", "strongly connected component") if directed else ("edge", "component")
+    facts = [count(graph.nodes, "node"), count(graph.edges, edge), weighted]
+    sentences = [f"{what}: {', '.join(facts)}, {count(components, part)}."]
     sentences += [f"Dropped {', '.join(dropped)}."] if dropped else []
+    if directed:
+        who = "b plays against a and sees a" if reverse else "a plays against b and sees b"
+        sentences.append(f"Where it has an arc from a to b, {who}.")
     if weights == "count":
-        sentences.append("An edge's weight is how often it is listed, in either direction.")
+        either = "" if directed else ", in either direction"
+        sentences.append(f"An edge's weight is how often it is listed{either}.")
     elif symmetrize:
         rule = "" if graph.weights is None else ", with the larger weight where they differ"
         sentences.append(f"The two directions are joined{rule}.")
     return graph, " ".join(sentences + notes)
 
 
+def _refuse_dead_ends(edges: Edges, dead_ends: Array, largest: int, what: str) -> None:
+    """Refuse the nodes that no arc leaves. ``largest`` is the size of the largest component."""
+    if not dead_ends.any():
+        return
+    remedies = "Add one, or join the two directions with symmetrize = true instead"
+    if largest > 1:
+        remedies += f", or keep the {largest:,} nodes that all reach each other with largest = true"
+    raise InputError(
+        f"{what}: no arc leaves the node {brief(edges.label(int(dead_ends.argmax())))} "
+        f"({count(int(dead_ends.sum()), 'such node')} in all), so it has nobody to play against. "
+        f"{remedies}."
+    )
+
+
 def _subgraph(graph: Graph, keep: Array) -> Graph:
-    """The components whose nodes ``keep`` marks."""
-    used = np.repeat(keep, graph.degrees)
+    """The nodes that ``keep`` marks, with the edges among them."""
+    used = np.repeat(keep, graph.degrees) & keep[graph.neighbours]
     number = (np.cumsum(keep) - 1).astype(np.int32)
     weights = None if graph.weights is None else graph.weights[used]
+    before = np.r_[0, np.cumsum(used)]  # the arcs that are kept, before each arc
     return Graph(
-        np.r_[0, np.cumsum(graph.degrees[keep])],
+        before[np.r_[graph.start[:-1][keep], len(used)]],
         number[graph.neighbours[used]],
         None if weights is None or (weights == 1).all() else weights,
+        directed=graph.directed,
     )

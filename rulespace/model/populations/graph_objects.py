@@ -12,7 +12,7 @@ from rulespace.model.populations.graph_checks import IGNORE_WEIGHTS, Edges, Weig
 def edges_of(given: Any, what: str, weights: Weights = True) -> Edges:
     """``what`` names the object in messages. Without ``weights``, networkx's are not read."""
     if isinstance(given, Graph):
-        return Edges(given.nodes, *given.edge_list(), given.names)
+        return Edges(given.nodes, *given.edge_list(), given.names, given.directed)
     if hasattr(given, "is_directed") and hasattr(given, "is_multigraph"):
         return _from_networkx(given, what, bool(weights) and weights != "count")
     if hasattr(given, "columns") and hasattr(given, "index"):

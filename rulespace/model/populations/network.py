@@ -85,24 +85,34 @@ class Network:
         weights: Weights = True,
         largest: bool = False,
         symmetrize: bool = False,
+        directed: bool = False,
+        reverse: bool = False,
     ) -> "Network":
         """The network ``name`` that is one given ``graph``: of networkx, or an adjacency matrix.
 
         It is checked as a graph file is. ``weights=False`` ignores the weights, ``largest=True``
         keeps the largest component, and ``symmetrize=True`` joins the two directions. With
-        ``weights="count"``, an edge's weight is how often a multigraph has it.
+        ``weights="count"``, an edge's weight is how often a multigraph has it. With
+        ``directed=True``, an arc from a to b, or the entry [a, b], means that a plays against b and
+        sees b. ``reverse=True`` turns the arcs round.
 
         >>> Network.of("pair", [[0, 1], [0, 0]], symmetrize=True).given
         Graph(2 nodes, 1 edges)
         """
         network = cls(name, None, description="a given graph")
-        if isinstance(graph, Graph) and graph.edges and graph.degrees.all():
-            network.given = graph if weights and weights != "count" and not largest else None
+        if isinstance(graph, Graph):
+            directed = directed or (graph.directed and not symmetrize)
+            changes = not weights or weights == "count" or largest or reverse
+            changes = changes or directed != graph.directed or (directed and symmetrize)
+            if graph.edges and graph.degrees.all() and not changes:
+                network.given = graph
         if network.given is None:
             what = f"Network {name!r}"
             try:
                 edges = edges_of(graph, what, weights)
-                network.given, message = accept(edges, what, weights, largest, symmetrize)
+                network.given, message = accept(
+                    edges, what, weights, largest, symmetrize, directed, reverse
+                )
             except InputError as error:
                 raise InputError(_with_python_options(str(error))) from None
             logging.getLogger("rulespace").warning("%s", message)
@@ -151,6 +161,8 @@ class Network:
                 graph, _ = simple_graph(edges_of(graph, what), what)
             except InputError as error:  # its advice names options that only a given graph has
                 raise PluginError(f"{str(error).rsplit('. ', 1)[0]}. Change the plugin.") from None
+        if graph.directed:
+            raise PluginError(f"{what} is directed. For such a graph, use Network.of(name, graph).")
         if graph.nodes != arguments["N"]:
             raise PluginError(
                 f"{what} has {count(graph.nodes, 'node')}, not N. For a graph with a size of its "
@@ -230,6 +242,7 @@ def _with_python_options(message: str) -> str:
     for option, python in (
         ("weights = false", "weights=False"),
         ("symmetrize = true", "symmetrize=True"),
+        ("directed = true", "directed=True"),
     ):
         message = message.replace(option, f"rulespace.Network.of(name, graph, {python})")
     return message

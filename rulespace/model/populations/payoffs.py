@@ -3,6 +3,8 @@
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
+
 
 class Payoffs(StrEnum):
     """Each value is what a study's key `payoffs` calls it."""
@@ -20,8 +22,23 @@ class Payoffs(StrEnum):
     def summed(self) -> bool:
         return self is not Payoffs.AVERAGE
 
+    @property
+    def reach(self) -> int:
+        """Over how many edges a node's strategy can change another's payoff."""
+        return 2 if self is Payoffs.GROUPS else 1
+
+    def well_mixed(self, table: Any, N: Any) -> Any:
+        """The table of one game whose mean is the payoff of one among N who all meet.
+
+        The first axis of ``table`` is the strategy, C or D, and its last the cooperating
+        co-players. Under GROUPS it must be that of a group of N, since each group is everybody.
+        """
+        if self is Payoffs.SUM_WITH_SELF:
+            return table * (N - 1) + np.stack([table[0, ..., 1:], table[1, ..., :1]])
+        return table * self.interactions(N - 1)
+
     def interactions(self, total_weight: Any) -> Any:
         """How many games a payoff adds up, for an individual whose edges weigh this much."""
         if not self.summed:
-            return 1.0
+            return 1
         return total_weight if self is Payoffs.SUM else total_weight + 1

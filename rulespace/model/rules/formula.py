@@ -1,11 +1,12 @@
 """A rule's chance of switching, written as text such as ``sigmoid(beta * (A - payoff))``.
 
-A name is something that the individual sees, or else a parameter. A formula is computed with
-NumPy's functions, so it is traced like a rule that was written in Python.
+A bare name is one of BARE, or else a parameter. ``me.NAME`` is anything that the individual sees.
+``average(...)`` is the mean over its peers, and inside it ``peer.NAME`` describes the peer. A
+formula is computed with NumPy's functions, so it is traced like a rule that was written in Python.
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -14,8 +15,10 @@ import numpy as np
 from rulespace.errors import InputError, brief
 from rulespace.model.expressions.syntax import ARITHMETIC, LONGEST, Grammar, Tree, parse
 from rulespace.model.parameter import STANDARD, Parameter
-from rulespace.model.rules.individual import SEEN, log_sigmoid
+from rulespace.model.rules.individual import PAYOFFS, SEEN, Peer, log_sigmoid
 
+#: What needs no ``me.`` before it. This may never grow: a study may use any other name already.
+BARE = (*PAYOFFS, "share_other", "share_same", "peers", "cooperates")
 _UNARY: dict[str, Callable[..., Any]] = {
     "sigmoid": lambda z: np.exp(log_sigmoid(z)),
     "exp": np.exp,
@@ -34,8 +37,9 @@ _LOGIC: dict[str, Callable[..., Any]] = {
     "or": lambda *values: 1.0 * reduce(np.logical_or, values),
     "if": lambda value, test, otherwise: np.where(test, value, otherwise),
 }
-_OPERATIONS = ARITHMETIC | _UNARY | _VARIADIC | _LOGIC
-_GRAMMAR = Grammar(
+OPERATIONS = ARITHMETIC | _UNARY | _VARIADIC | _LOGIC
+#: A formula in which nobody looks at anybody, as a game's is.
+PLAIN_GRAMMAR = Grammar(
     "A formula has numbers, names, + - * / **, comparisons, `a if test else b` and the functions "
     f"{', '.join(_UNARY | _VARIADIC)}.",
     deepest=100,
@@ -44,6 +48,14 @@ _GRAMMAR = Grammar(
     unary=tuple(_UNARY),
     variadic=tuple(_VARIADIC),
 )
+_GRAMMAR = PLAIN_GRAMMAR._replace(
+    help=f"{PLAIN_GRAMMAR.help} It may also have me.NAME, and average(...) with peer.NAME inside.",
+    unary=(*_UNARY, "average"),
+    unreserved=("average",),
+    attributes={"me": (*SEEN, "cooperates"), "peer": Peer._fields},
+)
+#: Each average inside another multiplies the work by the number of peers.
+_DEEPEST_AVERAGE = 3
 
 
 class Formula:
@@ -62,7 +74,10 @@ class Formula:
             self._trees = [tree, tree]
         names = (name for tree in self._trees for name in tree.names())
         #: The names that are parameters.
-        self.names = tuple(n for n in dict.fromkeys(names) if n not in (*SEEN, "cooperates"))
+        self.names = tuple(n for n in dict.fromkeys(names) if n not in BARE)
+        parts = (part for tree in self._trees for part in tree.walk())
+        #: Whether it has a dot or an average, which release 2.0.0 cannot read.
+        self.is_extended = any(part.op in ("attribute", "average") for part in parts)
 
     def __str__(self) -> str:
         if isinstance(self.text, str):
@@ -72,24 +87,32 @@ class Formula:
     def __call__(self, me: Any, /, **values: Any) -> Any:
         constant = getattr(me, "constant", np.float64)  # the reference has numbers of its own
 
-        def value(tree: Tree) -> Any:
-            return tree.compute(given, _OPERATIONS)
+        def value(tree: Tree, peer: Peer | None) -> Any:
+            return tree.compute(partial(given, peer), OPERATIONS)
 
-        def given(tree: Tree) -> Any:
+        def seen(whose: Any, name: str) -> Any:
+            found = getattr(whose, name)
+            return constant(float(found)) if name in ("cooperates", "plays_other") else found
+
+        def given(peer: Peer | None, tree: Tree) -> Any:
             if tree.op == "number":
                 return constant(tree.value)
-            if tree.op == "name" and tree.value == "cooperates":
-                return constant(float(me.cooperates))
             if tree.op == "name":
-                return getattr(me, tree.value) if tree.value in SEEN else values[tree.value]
+                return seen(me, tree.value) if tree.value in BARE else values[tree.value]
+            if tree.op == "attribute":
+                owner, name = tree.value
+                return seen(me if owner == "me" else peer, name)
+            if tree.op == "average":
+                return me.average(partial(value, tree.args[0]))
             if tree.op == "compare":
-                tests = zip(tree.value, pairwise(map(value, tree.args)), strict=True)
+                sides = (value(side, peer) for side in tree.args)
+                tests = zip(tree.value, pairwise(sides), strict=True)
                 return 1.0 * reduce(np.logical_and, (test(a, b) for test, (a, b) in tests))
             if tree.op in ("multiply", "divide") and (gap := _without_beta(tree)):
-                return me.weigh(values["beta"], value(gap))
+                return me.weigh(values["beta"], value(gap, peer))
             return None
 
-        return value(self._trees[not me.cooperates])
+        return value(self._trees[not me.cooperates], None)
 
 
 def parameters_of(formulas: Iterable[Formula], given: Iterable[Parameter]) -> list[Parameter]:
@@ -103,12 +126,30 @@ def parameters_of(formulas: Iterable[Formula], given: Iterable[Parameter]) -> li
     return list(found.values())
 
 
-def _parse(source: Any, where: str) -> tuple[Tree, str]:
+def parse_formula(source: Any, where: str, grammar: Grammar) -> tuple[Tree, str]:
+    """The tree and the text of a formula that was given as text, or as a plain number."""
     if isinstance(source, int | float) and not isinstance(source, bool):
         source = repr(source)
     if not isinstance(source, str) or len(source) > LONGEST:
         raise InputError(f"{where} must be text in quotes, of at most {LONGEST} characters.")
-    return parse(source, where, _GRAMMAR)
+    return parse(source, where, grammar)
+
+
+def _parse(source: Any, where: str) -> tuple[Tree, str]:
+    tree, text = parse_formula(source, where, _GRAMMAR)
+    _check_averages(tree, where, depth=0)
+    return tree, text
+
+
+def _check_averages(tree: Tree, where: str, depth: int) -> None:
+    """Refuse a peer outside any average, and too many averages inside one another."""
+    if tree.op == "attribute" and tree.value[0] == "peer" and not depth:
+        raise InputError(f"{where}: peer.{tree.value[1]} has a meaning only inside average(...).")
+    depth += tree.op == "average"
+    if depth > _DEEPEST_AVERAGE:
+        raise InputError(f"{where} nests over {_DEEPEST_AVERAGE} averages. Simplify it.")
+    for arg in tree.args:
+        _check_averages(arg, where, depth)
 
 
 def _without_beta(tree: Tree) -> Tree | None:

@@ -14,6 +14,11 @@ class Peer(NamedTuple):
 
     cooperates: bool
     payoff: Array
+    #: Its own number of peers, and the number of games that its payoff adds up.
+    peers: Any
+    interactions: Any
+    #: Whether its strategy differs from the individual's. A plain bool, as ``cooperates`` is.
+    plays_other: bool
 
 
 class Individual(Protocol):
@@ -41,6 +46,11 @@ class Individual(Protocol):
     @property
     def peers(self) -> float:
         """How many others it can observe; inf in an infinite population."""
+
+    @property
+    def interactions(self) -> Any:
+        """How many games its payoff adds up: 1 for an average, its edges' total weight for a sum,
+        and one more with self-play or groups."""
 
     @property
     def share_other(self) -> Array:
@@ -72,8 +82,9 @@ class Individual(Protocol):
         beta: ArrayLike = 0.0,
         with_me: bool = False,
     ) -> Array:
-        """The mean of ``function(peer)`` over its peers. A peer has ``cooperates`` and ``payoff``.
+        """The mean of ``function(peer)`` over its peers.
 
+        A peer has ``cooperates``, ``payoff``, ``peers``, ``interactions`` and ``plays_other``.
         With ``log=True`` the function gives logarithms, and so does the mean. With ``beta``, a
         peer counts in proportion to ``exp(beta * peer.payoff)``; at inf only the best paid count.
         ``with_me`` counts the individual itself as one more peer.
@@ -85,7 +96,7 @@ class Individual(Protocol):
 
 #: The arrays and numbers that an individual sees.
 PAYOFFS = ("payoff", "payoff_if_switched", "payoff_other", "payoff_same")
-SEEN = (*PAYOFFS, "share_other", "share_same", "peers")
+SEEN = (*PAYOFFS, "share_other", "share_same", "peers", "interactions")
 
 
 def log_sigmoid(z: ArrayLike) -> Array:

@@ -25,6 +25,7 @@ class WellMixedIndividual:
     share_other: Array
     share_same: Array
     peers: float
+    interactions: float
 
     #: Whether a rule's answer is taken as it comes, with no check.
     trusting = False
@@ -50,8 +51,9 @@ class WellMixedIndividual:
         beta: Any = 0.0,
         with_me: bool = False,
     ) -> Array:
-        same = function(Peer(self.cooperates, self.payoff_same))
-        other = function(Peer(not self.cooperates, self.payoff_other))
+        sizes = self.peers, self.interactions
+        same = function(Peer(self.cooperates, self.payoff_same, *sizes, plays_other=False))
+        other = function(Peer(not self.cooperates, self.payoff_other, *sizes, plays_other=True))
         extra = 1 / self.peers if with_me else 0.0
         own = self.share_same + extra
         if isinstance(beta, int | float) and beta == 0:
@@ -83,9 +85,8 @@ def typical(
     random = np.random.default_rng(seed)
     share = random.uniform(0.05, 0.95, shape)
     seen: dict[str, Any] = {name: random.uniform(-0.5, 1.5, shape) for name in PAYOFFS}
-    me = WellMixedIndividual(
-        cooperates, seen | {"share_other": share, "share_same": 1 - share, "peers": 7}
-    )
+    seen |= {"share_other": share, "share_same": 1 - share, "peers": 7, "interactions": 8.0}
+    me = WellMixedIndividual(cooperates, seen)
     me.trusting = True
     values = {}
     for parameter in parameters:

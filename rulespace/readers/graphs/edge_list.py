@@ -72,7 +72,7 @@ def read_edge_list(
     if columns.header and 0 in (columns.source, columns.target) and table.unused:
         _refuse_marked_edges(table, columns, buffer)
     edges = with_sorted_nodes(buffer, table)
-    edges.doubt = columns.doubt
+    edges.doubt, edges.states_direction = columns.doubt, columns.kind is not None
     return edges
 
 

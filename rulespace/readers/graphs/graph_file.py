@@ -40,9 +40,8 @@ def read_graph(path: Path, **given: Any) -> Graph:
     options = GraphOptions(**given)
     with Source(path, "graph file", LARGEST_DATA_FILE) as source:
         edges = _edges(source, options, Relations(options.relation))
-    graph, message = accept(
-        edges, str(source), options.weights, options.largest, options.symmetrize
-    )
+    directions = options.symmetrize, options.directed, options.reverse
+    graph, message = accept(edges, str(source), options.weights, options.largest, *directions)
     log.warning(message)
     return graph
 

@@ -38,8 +38,9 @@ from rulespace.readers.tables.table import (
 _COMMENTS = "#%"
 #: Tried only where none of the usual ones divides the lines.
 _RARE_SEPARATORS = ("<->", "->", "--", ":", "-")
-#: Comments with which KONECT and SNAP declare a graph directed, or bipartite.
+#: Comments with which KONECT and SNAP declare a graph directed, undirected or bipartite.
 _DIRECTED = re.compile(r"[#%\s]*(?:asym\b|directed\b(?!\W*(?:false|no|0)\b))", re.IGNORECASE)
+_UNDIRECTED = re.compile(r"[#%\s]*(?:sym|undirected)\b", re.IGNORECASE)
 _TWO_SIDES = re.compile(r"%\s*bip\b")
 #: Lines such as 1 2 {'weight': 3}, 1 2 # a comment, (0, 0) (0, 1) and [1, 2].
 _ATTRIBUTES = re.compile(r"(.*?\S)([ \t,;|])\{(?:['\"].*)?\}\s*")
@@ -178,4 +179,6 @@ def _read_edges(
     edges = read_edge_list(table, columns, options.reads_weights, relations, two_sides)
     if table.separator == "->" or any(map(_DIRECTED.match, comments)):
         edges.directed = True
+    elif table.separator in ("<->", "--") or any(map(_UNDIRECTED.match, comments)):
+        edges.states_direction = True
     return edges

@@ -6,6 +6,7 @@ the heading that networkx writes. ``find_neighbours`` lets a refusal offer the f
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from rulespace.errors import brief
 from rulespace.model.populations.graph_checks import Edges, count
@@ -47,7 +48,7 @@ def read_neighbours(table: Table) -> Edges:
             f"There is no row for {count(len(rowless), 'node')}, such as {brief(rowless[0])}."
         )
     table.note("It is read as lists of neighbours.")
-    return with_sorted_nodes(buffer, table)
+    return replace(with_sorted_nodes(buffer, table), states_direction=False)
 
 
 def find_neighbours(table: Table) -> dict[str, set[str]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from numbers import Integral
 
 from rulespace.errors import InputError, brief, unknown
-from rulespace.model.populations.graph_checks import Weights
+from rulespace.model.populations.graph_checks import Weights, check_directions
 from rulespace.readers.source import Fault
 
 TABLE_FORMATS = ("edges", "matrix", "neighbours")
@@ -31,13 +31,17 @@ class GraphOptions:
     relation: str | int | None = None
     #: One of FORMATS. Without it, the content tells.
     format: str | None = None
+    #: Keep the arcs' directions, and turn them round.
+    directed: bool = False
+    reverse: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.weights, bool) and not _is_text(self.weights, "count"):
             raise InputError(f'weights is true or false, or "count", not {brief(self.weights)}.')
-        for key in ("largest", "symmetrize"):
+        for key in ("largest", "symmetrize", "directed", "reverse"):
             if not isinstance(value := getattr(self, key), bool):
                 raise InputError(f"{key} is true or false, not {brief(value)}.")
+        check_directions(self.symmetrize, self.directed, self.reverse)
         if self.format is not None and not _is_text(self.format, *FORMATS):
             raise unknown("format", self.format, FORMATS)
         if self.relation is not None and not _is_name_or_number(self.relation, 0):

@@ -20,22 +20,21 @@ def pack(graphs: Mapping[str, Graph]) -> str:
 
     The edges are sorted by their lower node. `counts` has how many each node is the lower end
     of, and `offsets` how far above it the other end lies. Such small numbers compress well.
+    In a directed graph the node that an arc leaves stands for the lower one.
     """
     packed = {}
     for label, graph in graphs.items():
-        a, b, weights = graph.edge_list()
-        order = np.lexsort((np.maximum(a, b), np.minimum(a, b)))
-        low, high = np.minimum(a, b)[order], np.maximum(a, b)[order]
+        low, high, weights = graph.edge_list()
         packed[label] = {
             "digest": graph.digest,
             "counts": _compressed(np.bincount(low, minlength=graph.nodes).astype("<i4").tobytes()),
             "offsets": _compressed((high - low).astype("<i4").tobytes()),
-            "weights": None
-            if weights is None
-            else _compressed(weights[order].astype("<f8").tobytes()),
+            "weights": None if weights is None else _compressed(weights.astype("<f8").tobytes()),
             "names": graph.names and _compressed(json.dumps(graph.names).encode()),
             "side": graph.side,
         }
+        if graph.directed:
+            packed[label]["directed"] = True
     return json.dumps(packed)
 
 
@@ -66,7 +65,8 @@ def _graph(packed: Mapping[str, Any]) -> Graph:
     low = np.repeat(np.arange(len(counts)), counts)
     weights = packed["weights"] and np.frombuffer(_expanded(packed["weights"]), "<f8")
     names = packed["names"] and tuple(json.loads(_expanded(packed["names"])))
-    graph = Graph.from_edges(len(counts), low, low + offsets, weights, names, packed["side"])
+    shape = packed["side"], packed.get("directed", False)
+    graph = Graph.from_edges(len(counts), low, low + offsets, weights, names, *shape)
     if graph.digest != packed["digest"]:
         raise ValueError
     return graph

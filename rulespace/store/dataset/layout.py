@@ -17,10 +17,12 @@ import rulespace
 from rulespace.engines.variables import MEAN_PAYOFF_ERROR, RUN_COUNTS
 from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
+from rulespace.model.games.formula_game import FormulaGame
 from rulespace.model.parameter import distinct_points
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
+from rulespace.model.rules.formula import Formula
 from rulespace.model.rules.inferred import inferred_columns
 from rulespace.store import engine_versions
 from rulespace.store.dataset.graphs import of_replicate, pack, unpack
@@ -48,11 +50,26 @@ _RECENT: deque[tuple[Any, Study]] = deque(maxlen=32)
 def format_of(study: Study) -> int:
     """The oldest format whose readers would read the store, and resume it, rightly."""
     adds_runs = study.may_simulate and study.simulation.replicates is None
-    new_population = study.schedule.given or study.payoffs not in ("average", "sum")
-    if adds_runs or new_population or set(study.outputs) - _FORMAT_2_OUTPUTS:
+    directed = any(network.given and network.given.directed for network in study.structures)
+    new_population = directed or study.schedule.given or study.payoffs not in ("average", "sum")
+    if (
+        adds_runs
+        or new_population
+        or _has_new_formulas(study)
+        or set(study.outputs) - _FORMAT_2_OUTPUTS
+    ):
         return 3
     new = study.cases or study.networks or study.written_rules
     return 2 if new or set(study.outputs) - _FORMAT_1_OUTPUTS or has_subtle_limit(study) else 1
+
+
+def _has_new_formulas(study: Study) -> bool:
+    """Whether a game is given by formulas, or a rule's formula has a dot or an average."""
+    texts = list(study.written_rules.get("formulas", {}).values())
+    for space in study.written_rules.get("spaces", {}).values():
+        texts += space.values()
+    in_games = any(isinstance(game, FormulaGame) for game in study.games.values())
+    return in_games or any(Formula(text, "A formula").is_extended for text in texts)
 
 
 def in_format_2(study: Study) -> Study:

@@ -20,17 +20,19 @@ from rulespace.model.model import inputs_of
 from rulespace.model.parameter import Array, Values
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.network import Network
+from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
 from rulespace.study.fingerprints.neighbourhood import log_chances_among_unequals
-from rulespace.study.games import WrittenGame
+from rulespace.study.games import is_written
 from rulespace.study.study import Study
 
 # Stores hold these answers: a change to the sample or the sums needs a new store format.
 _SAMPLES = 128
 _GAMES = 4
 _POPULATION = 24
+_GROUP_SIZES = 2.0 + np.arange(_SAMPLES) % 11  # under payoffs = "groups"
 _MOST_SITUATIONS_BY_RULE = 3
 _GRAPHS = 4
 _LARGEST_GRAPH = 20_000
@@ -51,8 +53,10 @@ def probe(study: Study) -> dict[str, Any]:
         return np.sum([_answers(game, values, sum_up) for game in on], axis=0)
 
     for game in games:
-        if not isinstance(game, WrittenGame):
-            record(f"game {game.name!r}", game, summed([game], _sum_payoffs))
+        if not is_written(game):
+            sizes = {str(game.players): _GROUP_SIZES} if game.per_group else {}
+            answers = _answers(game.with_group_sizes(False), values | sizes, _sum_payoffs)
+            record(f"game {game.name!r}", game, answers)
     models = [study.model(games[0], network) for network in study.structures]
     unequal = any(e.unequal_peers for model in models for e in study.engines.taking(model))
     for owner in dict.fromkeys(filter(None, map(_probed, study.rules))):
@@ -138,8 +142,8 @@ def _sum_chances(owner: Rule | RuleSpace, points: Points) -> Array:
     return _sum_logs(own_log_transitions(owner, points, N))
 
 
-def _sum_among_unequals(owner: Rule | RuleSpace, payoffs: str, points: Points) -> Array:
-    return _sum_logs(log_chances_among_unequals(owner, points, payoffs == "sum"))
+def _sum_among_unequals(owner: Rule | RuleSpace, payoffs: Payoffs, points: Points) -> Array:
+    return _sum_logs(log_chances_among_unequals(owner, points, payoffs))
 
 
 def _sum_graphs(network: Network, values: Values) -> Array:

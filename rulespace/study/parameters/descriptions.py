@@ -17,7 +17,7 @@ from rulespace.model.games.game import Game
 from rulespace.model.parameter import STANDARD, Parameter
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.schedule import SYNCHRONY
-from rulespace.model.rules.individual import SEEN
+from rulespace.model.rules.formula import BARE
 from rulespace.model.rules.rule import Rule
 from rulespace.study.parameters.axes import number_or_expression, parse_axis
 from rulespace.study.parameters.cases import Cases
@@ -153,5 +153,7 @@ def _likely_mistake(name: str) -> str:
         return " For the exponential, write exp(...)."
     if name in ("R", "S", "T", "P"):
         return " A rule sees only what is earned, such as `payoff`, and not the game's matrix."
-    near = get_close_matches(name.lower(), [*SEEN, "cooperates"], n=1, cutoff=0.8)
+    if name == "interactions":
+        return " For the number of games that a payoff adds up, write me.interactions."
+    near = get_close_matches(name.lower(), BARE, n=1, cutoff=0.8)
     return f" Or did you mean `{near[0]}`?" if near and near[0] != name else ""

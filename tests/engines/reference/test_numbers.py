@@ -16,6 +16,7 @@ from rulespace.engines.reference.decimals import as_typed, starting_counts
 from rulespace.engines.reference.graph import OnGraph
 from rulespace.engines.reference.point import ExactPoint
 from rulespace.errors import CannotCheck, FormulaError
+from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
 
 INF, LOG_HALF = math.inf, math.log(0.5)
@@ -202,7 +203,7 @@ def test_payoffs_come_from_the_games_own_function():
 
 def test_weights_mean_their_decimals():
     star = rs.Graph.from_edges(4, [0, 0, 0], [1, 2, 3], [0.1, 0.2, 0.3])
-    on_star = OnGraph(point_of("share_other == share_same"), star, summed=False)
+    on_star = OnGraph(point_of("share_other == share_same"), star, Payoffs.AVERAGE)
     assert on_star.log_chance(0, [1, 1, 1, 0]) == 0
     assert on_star.log_chance(0, [1, 1, 0, 1]) == -INF
 

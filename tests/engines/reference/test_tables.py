@@ -10,6 +10,7 @@ import rulespace as rs
 from rulespace.engines.reference import chain, mean_field
 from rulespace.engines.reference.graph import OnGraph
 from rulespace.engines.reference.point import ExactPoint
+from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
 
 SHARES = ["abundance", "spread", "p_majority", "mean_payoff", "equilibrium", "mode"]
@@ -70,7 +71,7 @@ def test_small_graphs(row):
     a, b = (np.array([int(edge[end]) for edge in edges]) for end in (0, 1))
     weights = [float(edge[2]) for edge in edges] if len(edges[0]) == 3 else None
     graph = rs.Graph.from_edges(max(*a, *b) + 1, a, b, weights)
-    assert_matches(OnGraph(point_of(row), graph, row["payoffs"] == "sum").solve(), row)
+    assert_matches(OnGraph(point_of(row), graph, Payoffs(row["payoffs"])).solve(), row)
 
 
 EIGHT = " * ".join(f"(1 - sigmoid(beta * (A - {j}/10 - payoff)))" for j in range(8))

@@ -78,7 +78,8 @@ class Decision:
         for rows in self._batches(own, np.flatnonzero(np.isnan(found)), real=True):
             # Nodes that see the same are asked about once.
             weight, them = around(rows)
-            seen = np.vstack([*own.at(rows), weight, them.cooperates, them.payoff, them.tail])
+            theirs = them.cooperates, them.payoff, them.tail, them.peers, them.interactions
+            seen = np.vstack([*own.at(rows), weight, *theirs])
             _, first, alike = np.unique(seen, axis=1, return_index=True, return_inverse=True)
             exact = [self.exactly(population, lookup, node) for node in nodes[rows[first]].tolist()]
             found[rows] = np.array(exact)[alike.ravel()]

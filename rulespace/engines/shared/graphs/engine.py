@@ -12,6 +12,7 @@ from rulespace.engines import variables
 from rulespace.engines.engine import Engine
 from rulespace.engines.progress import portion
 from rulespace.engines.shared.graphs.decision import Decision, graphs_of
+from rulespace.engines.shared.graphs.groups import GroupPayoffs
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs
 from rulespace.errors import InputError, PluginError
 from rulespace.model.model import Model
@@ -37,11 +38,15 @@ class GraphPoint:
         self.model, self._last_graph = model, last_graph
         self.values = {name: float(value) + 0.0 for name, value in values.items()}  # no -0.0
         self.x0, self.nodes = self.values["x0"], int(self.values["N"])
-        arrays = {name: np.array([value]) for name, value in self.values.items()}
-        players = int(model.game.sizes(arrays).item())
-        #: (strategy C or D, cooperating co-players)
-        self.table = model.game.table(arrays, 1, players)[:, 0] + 0.0
-        self.decision = Decision(model.rules[0], traced, self.values, players)
+        self._arrays = {name: np.array([value]) for name, value in self.values.items()}
+        players = int(model.game.sizes(self._arrays).item())
+        #: (strategy C or D, cooperating co-players). Under "groups", that of a typical group.
+        self.table = self._table_of(players)
+        drawn = 2 if model.game.per_group else players  # whole groups leave no tails, as pairs do
+        self.decision = Decision(model.rules[0], traced, self.values, drawn)
+
+    def _table_of(self, players: int) -> Array:
+        return self.model.game.table(self._arrays, 1, players)[:, 0] + 0.0
 
     def payoffs(self, random: np.random.Generator | None) -> GraphPayoffs:
         """The game on this point's graph. A random network draws a new graph from ``random``."""
@@ -53,7 +58,10 @@ class GraphPoint:
             graph = network.graph(self.values, random if network.random else None)
             if not network.random:
                 self._last_graph[key] = graph
-        found = GraphPayoffs(graph, self.table, self.model.population.payoffs == "sum")
+        if self.model.game.per_group:
+            self.model.check_graph(graph)
+            return GroupPayoffs(graph, self._table_of)
+        found = GraphPayoffs(graph, self.table, self.model.population.payoffs)
         _check_groups(network.name, int(found.degrees.min()), found.weighted, found.players)
         return found
 
@@ -95,7 +103,10 @@ class GraphEngine(Engine):
             players = int(model.game.sizes({k: np.array(v) for k, v in at.items()}))
             try:
                 network.check(at)
-                if players > 2:
+                if model.game.per_group:
+                    if not network.random:
+                        model.check_graph(network.graph(at))
+                elif players > 2:
                     weighted = not network.random and network.graph(at).weights is not None
                     _check_groups(network.name, network.smallest_degree(at), weighted, players)
             except PluginError as error:

@@ -13,6 +13,7 @@ from rulespace.engines.progress import report_progress
 from rulespace.engines.reference.graph import OnGraph
 from rulespace.engines.reference.individual import Alike, View
 from rulespace.engines.reference.point import ExactPoint
+from rulespace.engines.shared.graphs.groups import GroupPayoffs
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs, StateLookup
 from rulespace.model.rules.rule import Rule
 
@@ -22,8 +23,9 @@ class ExactDecision:
 
     def __init__(self, rule: Rule, values: Mapping[str, float], population: GraphPayoffs) -> None:
         self.population = population
-        self._point = ExactPoint(rule, population.table, values)
-        self._on_graph = OnGraph(self._point, population.graph, population.summed)
+        game = population.table_of if isinstance(population, GroupPayoffs) else population.table
+        self._point = ExactPoint(rule, game, values)
+        self._on_graph = OnGraph(self._point, population.graph, population.payoffs)
         self._log_chance = lru_cache(maxsize=2**16)(self._point.log_chance)
 
     def at_node(self, lookup: StateLookup, number: int, asked: int | None = None) -> float:
@@ -33,15 +35,14 @@ class ExactDecision:
         graph = self.population.graph
         node = number % graph.nodes
         near = np.array([node])
-        for _ in range(2):  # its neighbours' payoffs depend on their neighbours
+        for _ in range(1 + self.population.payoffs.reach):  # far enough for its neighbours' payoffs
             arcs = (graph.neighbours[graph.start[k] : graph.start[k + 1]] for k in near.tolist())
             near = np.unique(np.concatenate([near, *arcs]))
         strategies = lookup(near + (number - node)).cooperates
         plays = dict(zip(near.tolist(), strategies.tolist(), strict=True))
         view = self._on_graph.view(node, plays)
         if asked is not None:
-            payoff = self._on_graph.payoff(asked, plays[asked], plays)
-            view = view._replace(asked=Alike(plays[asked], payoff, Fraction(1)))
+            view = view._replace(asked=self._on_graph.as_peer(asked, plays))
         return self._log_chance(view)
 
     def of_kind(self, kind: int) -> float:
@@ -50,11 +51,11 @@ class ExactDecision:
         kinds = self.population.kinds
         cooperates, degree = bool(kinds.cooperates[kind]), int(kinds.peers[kind])
         same = Fraction(round(kinds.share_same[kind] * degree), degree)
-        factor = degree if self.population.summed else 1
         own, other = (
-            factor * self._point.payoff(strategy, same if cooperates else 1 - same, degree)
+            self._on_graph.earned(strategy, same if cooperates else 1 - same, degree, degree)
             for strategy in (cooperates, not cooperates)
         )
         peers = Alike(cooperates, own, same), Alike(not cooperates, other, 1 - same)
         present = tuple(peer for peer in peers if peer.share)
-        return self._log_chance(View(cooperates, own, other, degree, present))
+        games = self.population.payoffs.interactions(degree)
+        return self._log_chance(View(cooperates, own, other, degree, present, interactions=games))

@@ -21,9 +21,14 @@ Fold: TypeAlias = Literal["mean", "log_mean", "highest"]
 
 
 class Neighbour(NamedTuple):
+    """A :class:`Peer`, with the tail of its payoff."""
+
     cooperates: bool
     payoff: Any
     tail: Any
+    peers: Any
+    interactions: Any
+    plays_other: bool
 
 
 class NodeIndividual:
@@ -33,10 +38,16 @@ class NodeIndividual:
 
     def __init__(self, cooperates: bool, own: NodeState, rounding: Any, has_tails: bool) -> None:
         self.cooperates, self.rounding, self._has_tails = cooperates, rounding, has_tails
-        self._degree = own.peers
+        self._degree, self.interactions = own.peers, own.interactions
+        self._own = own
         self.share_same, self.share_other = own.share_same, own.share_other
         self.payoff, self.payoff_if_switched = own.payoff, own.payoff_if_switched
         self.tail, self.tail_if_switched = own.tail, own.tail_if_switched
+
+    def _neighbour(self, cooperates: bool, them: Any) -> Neighbour:
+        """The peer with this strategy, whose other attributes are those of the state ``them``."""
+        known = them.payoff, them.tail, them.peers * 1.0, them.interactions
+        return Neighbour(cooperates, *known, plays_other=cooperates != self.cooperates)
 
     def _fold(self, how: Fold, function: Callable[[Neighbour], Any]) -> Any:
         """Join the function's values over the neighbours, by their weights."""
@@ -88,7 +99,7 @@ class NodeIndividual:
         beta: Any = 0.0,
         with_me: bool = False,
     ) -> Any:
-        me = Neighbour(self.cooperates, self.payoff, self.tail)
+        me = self._neighbour(self.cooperates, self._own)
 
         def fold(how: Fold, value: Callable[[Neighbour], Any]) -> Any:
             theirs = self._fold(how, value)
@@ -165,16 +176,19 @@ class NodeArrays(NodeIndividual):
         weight, them = self._neighbours
         # Each enclosing fold has an axis of its own.
         shape = (len(weight), *[1] * (self._depth + 1), -1)
-        weight, strategy = weight.reshape(shape), them.cooperates.reshape(shape)
+        weight, them = weight.reshape(shape), NodeState(*(one.reshape(shape) for one in them))
         values: Any = 0.0
         self._depth += 1
         try:
             for cooperates in (False, True):
-                if (these := strategy == cooperates).any():
+                if (these := them.cooperates == cooperates).any():
                     # The other places hold a payoff that this strategy does earn.
-                    columns = (one.reshape(shape) for one in (them.payoff, them.tail))
-                    filled = (np.where(these, one, one.flat[these.argmax()]) for one in columns)
-                    values = np.where(these, function(Neighbour(cooperates, *filled)), values)
+                    filled = {
+                        name: np.where(these, one := getattr(them, name), one.flat[these.argmax()])
+                        for name in ("payoff", "tail", "peers", "interactions")
+                    }
+                    peer = self._neighbour(cooperates, them._replace(**filled))
+                    values = np.where(these, function(peer), values)
         finally:
             self._depth -= 1
         with np.errstate(all="ignore"):

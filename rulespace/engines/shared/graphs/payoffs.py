@@ -14,6 +14,7 @@ import numpy as np
 from rulespace.compiler.ties import payoff_rounding
 from rulespace.model.parameter import Array
 from rulespace.model.populations.graph import Graph
+from rulespace.model.populations.payoffs import Payoffs
 
 #: Two tails this close, as a ratio, are equal.
 TAIL_ROUNDING = 1e-12
@@ -35,6 +36,7 @@ class NodeState(NamedTuple):
     payoff_if_switched: Array
     tail: Array
     tail_if_switched: Array
+    interactions: Array
 
     def at(self, rows: Array) -> "NodeState":
         return NodeState(*(column[rows] for column in self))
@@ -47,11 +49,11 @@ StateLookup: TypeAlias = Callable[[Array], NodeState]
 class GraphPayoffs:
     """A game on a graph. ``table`` is (strategy C or D, cooperating co-players).
 
-    With ``summed``, a node's payoff is multiplied by its total weight.
+    ``payoffs`` says how a node's games add up. GROUPS has a class of its own, ``GroupPayoffs``.
     """
 
-    def __init__(self, graph: Graph, table: Array, summed: bool) -> None:
-        self.graph, self.table, self.summed = graph, table, summed
+    def __init__(self, graph: Graph, table: Array, payoffs: Payoffs) -> None:
+        self.graph, self.table, self.payoffs, self.summed = graph, table, payoffs, payoffs.summed
         self.degrees = graph.degrees
         self.players = table.shape[1]
         self.weighted = graph.weights is not None
@@ -59,7 +61,16 @@ class GraphPayoffs:
         self.strength = self.degrees if graph.weights is None else self.total(graph.weights)
         self._slack = payoff_rounding(self.players, float(np.abs(table).max()))
         #: A bound on the rounding error of a node's payoff.
-        self.rounding = self._slack * (float(self.strength.max()) if summed else 1.0)
+        self.rounding = self._slack * payoffs.interactions(float(self.strength.max()))
+
+    @property
+    def has_kinds(self) -> bool:
+        """Whether a node's kind decides its payoff. If not, ``kinds`` has no meaning."""
+        return not self.weighted
+
+    def interactions(self, strength: Array) -> Array:
+        """How many games the nodes with these total weights add up."""
+        return np.broadcast_to(self.payoffs.interactions(strength * 1.0), strength.shape) * 1.0
 
     def total(self, by_arc: Array) -> Array:
         """Each node's sum over its arcs, which are the last axis."""
@@ -83,17 +94,16 @@ class GraphPayoffs:
         switched = np.arange(len(degree)) ^ 1
         same = np.where(cooperates, count, degree - count)
         shares = same / degree, (degree - same) / degree
-        return NodeState(
-            cooperates == 1, degree, *shares, payoff, payoff[switched], tail, tail[switched]
-        )
+        earnings = payoff, payoff[switched], tail, tail[switched]
+        return NodeState(cooperates == 1, degree, *shares, *earnings, self.interactions(degree))
 
     def in_pairs(
         self, cooperates: Array, degree: Array, strength: Array, of_c: Array, of_d: Array
     ) -> NodeState:
         """The nodes' states in a two-player game; see ``pairwise``."""
         none = np.broadcast_to(0.0, cooperates.shape)
-        known = pairwise(self.table, self.summed, cooperates, strength, of_c, of_d)
-        return NodeState(cooperates, degree, *known, none, none)
+        known = pairwise(self.table, self.payoffs, cooperates, strength, of_c, of_d)
+        return NodeState(cooperates, degree, *known, none, none, self.interactions(strength))
 
     def _in_groups(self, degree: Array, count: Array) -> Array:
         """(payoff or tail, situation, strategy D or C), with co-players drawn from neighbours."""
@@ -141,7 +151,7 @@ class GraphPayoffs:
 
 
 def pairwise(
-    table: Any, summed: bool, cooperates: Any, strength: Any, of_c: Any, of_d: Any
+    table: Any, payoffs: Payoffs, cooperates: Any, strength: Any, of_c: Any, of_d: Any
 ) -> tuple[Any, Any, Any, Any]:
     """In a two-player game: the shares of the same and the other strategy, and their payoffs.
 
@@ -150,8 +160,10 @@ def pairwise(
     whole = of_c + of_d
     share_c, share_d = of_c / whole, of_d / whole
     (S, R), (P, T) = table
-    size, with_c = (strength, of_c * (strength / whole)) if summed else (1.0, share_c)
+    size, with_c = (strength, of_c * (strength / whole)) if payoffs.summed else (1.0, share_c)
     as_c, as_d = S * size + (R - S) * with_c, P * size + (T - P) * with_c
+    if payoffs is Payoffs.SUM_WITH_SELF:
+        as_c, as_d = as_c + R, as_d + P
     return (
         np.where(cooperates, share_c, share_d),
         np.where(cooperates, share_d, share_c),

@@ -28,9 +28,12 @@ _STATES_IN_FLIGHT = 40_000  # on the plain path, so that its arrays stay in the 
 
 def well_mixed_points(model: Model, values: Values) -> Iterator[tuple[slice | Array, Points]]:
     """The points in batches that share a group size, each with its rows."""
-    for rows, points in by_group_size(model.game, values):
-        if model.population.payoffs == "sum":
-            points = Points(points.table * (points.values["N"][:, None] - 1), points.values)
+    payoffs = model.population.payoffs
+    sizes = values["N"].astype(int) if model.game.per_group else None
+    for rows, points in by_group_size(model.game, values, sizes):
+        if payoffs.summed:
+            table = payoffs.well_mixed(points.table, points.values["N"][:, None])
+            points = Points(table, points.values, payoffs)
         yield rows, points
 
 

@@ -21,7 +21,7 @@ _MANY_STATES = 50_000  # of one point: about half a minute
 
 def exact_point(rule: Rule, points: Points, row: int) -> ExactPoint:
     values = {name: column[row] for name, column in points.values.items()}
-    return ExactPoint(rule, points.table[:, row], values)
+    return ExactPoint(rule, points.table[:, row], values, points.payoffs)
 
 
 def log_chances(

@@ -51,7 +51,8 @@ class ArrayIndividual(WellMixedIndividual):
         self._values = {p.name: points.values[p.name][:, None] for p in owner.parameters}
         for shared in (*seen.values(), *self._values.values()):
             shared.flags.writeable = False  # a rule that edits its arguments would corrupt the next
-        super().__init__(cooperates, {**seen, "peers": peers}, points.rounding[:, None])
+        self._sizes = {"peers": peers, "interactions": points.payoffs.interactions(peers)}
+        super().__init__(cooperates, {**seen, **self._sizes}, points.rounding[:, None])
         self._owner, self._points = owner, points
         self._groups = Groups(cooperates, points.players, shares, peers)
         self._weighed = 0
@@ -96,7 +97,7 @@ class ArrayIndividual(WellMixedIndividual):
         half = np.full((1, tables["payoff"].shape[1]), 0.5)
         seen = {name: table.copy() for name, table in tables.items()}
         seen |= {"payoff_same": seen["payoff"], "share_same": half, "share_other": half}
-        me = _GapCollector(self.cooperates, {**seen, "peers": self.peers})
+        me = _GapCollector(self.cooperates, {**seen, **self._sizes})
         with suppress(RulespaceError):
             answers_of(self._owner)(me, self._values)
         return me.gaps

@@ -112,7 +112,7 @@ def bind(written: Node, cooperates: bool, infinite: bool) -> Node:
             names = {name: _AS_A_COOPERATOR.get(known, known) for name, known in names.items()}
     seen = {name: _SEEN[known] for name, known in names.items()}
     if infinite:
-        seen["peers"] = INFINITY
+        seen |= {"peers": INFINITY, "interactions": ONE}  # its payoffs are averages
     me = RecordedWellMixed(cooperates, {name: Recorded(node) for name, node in seen.items()})
 
     def change(node: Node) -> Node:
@@ -121,7 +121,11 @@ def bind(written: Node, cooperates: bool, infinite: bool) -> Node:
         log, with_me, level = node.value
 
         def function(peer: Peer) -> Recorded:
-            known = {leaf("peer", level): node_of(peer.payoff)}
+            known = {
+                leaf("peer", level): node_of(peer.payoff),
+                leaf("peer's peers", level): seen["peers"],
+                leaf("peer's interactions", level): seen["interactions"],
+            }
             return Recorded(rebuild([node.args[peer.cooperates]], lambda n: known.get(n, n))[0])
 
         beta = 0.0 if node.args[2] is ZERO else Recorded(node.args[2])
@@ -135,6 +139,7 @@ def at_points(
 ) -> list[Array]:
     """The values of fixed nodes as (point, 1), or of linear ones on these tables of payoffs."""
     seen = {"peers": np.float64(peers), "rounding": points.rounding[:, None], **(payoffs or {})}
+    seen["interactions"] = np.float64(points.payoffs.interactions(peers))
 
     def given(node: Node) -> Any:
         if node.op == "parameter":
