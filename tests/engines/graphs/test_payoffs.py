@@ -189,7 +189,10 @@ def test_the_table_of_processes_one_at_a_time(row):
     names = ["mu", "x0", *(p.name for p in REGISTRY.rule(row["rule"]).parameters)]
     values = {name: float(row[name]) for name in [*names, "r"] if row[name]}
     game = row["game"] if row["r"] else json.loads(row["game"])
-    found = rs.solve(row["rule"], game, network=network_of(graph), payoffs=row["payoffs"], **values)
+    population = {"network": network_of(graph), "payoffs": row["payoffs"]}
+    found = rs.sweep(
+        row["rule"], game, outputs=[*MEASURES, "unique"], **population, **values
+    ).squeeze()
     for name in MEASURES:
         assert float(found[name]) == pytest.approx(float(row[name]), abs=1e-9), name
     assert bool(found["unique"]) == (row["unique"] == "True")
@@ -200,7 +203,9 @@ def test_the_table_of_processes_one_at_a_time(row):
 def test_a_well_mixed_population_is_the_complete_graph(payoffs, N):
     rules = [*RULES.values(), untraced(CURIOUS), "SDUC", "introspection"]
     study = {"payoffs": payoffs, "N": N, "A": 0.7, "beta": 2, "span": 0.4, "mu": [0, 0.05]}
-    data = rs.sweep(rules, game_under(payoffs), network=["well-mixed", "complete"], **study)
+    data = rs.sweep(
+        rules, game_under(payoffs), network=["well-mixed", "complete"], outputs=MEASURES, **study
+    )
     for name in MEASURES:
         mixed, complete = data[name].transpose("network", ...).values
         np.testing.assert_allclose(mixed, complete, atol=1e-10)
