@@ -17,7 +17,7 @@ from rulespace.running.pieces import Piece, by_dimensions, insert, whole_block
 from rulespace.running.reuse.copying import Reuse
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
-from rulespace.study.fingerprints.sampling import changed, probe
+from rulespace.study.fingerprints.probes import changed, probe
 
 
 class Outcome(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 from rulespace.errors import InputError, brief
 from rulespace.store.backends.base import Files
 from rulespace.store.format.root import essence
-from rulespace.study.fingerprints.sampling import changed
+from rulespace.study.fingerprints.probes import changed
 
 
 class DifferentStudy(InputError):

@@ -12,7 +12,7 @@ import numpy as np
 from rulespace.engines.abilities import CountsCooperators
 from rulespace.errors import PluginError
 from rulespace.model.rules.rule import Rule
-from rulespace.study.fingerprints.sampling import sampled
+from rulespace.study.fingerprints.probes import sampled
 from rulespace.study.study import Study
 
 _STATES = 100_000  # of all the sample's chains together

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import expit
 
 import rulespace as rs
-from rulespace.study.fingerprints.sampling import changed, probe
+from rulespace.study.fingerprints.probes import changed, probe
 from rulespace.study.parse import load_study, study_from_call
 
 DATA = Path(__file__).parents[1] / "data"

@@ -25,7 +25,7 @@ from rulespace.model.parameter import Array, Values
 from rulespace.model.rules.rule import Rule
 from rulespace.running.block import solve_at
 from rulespace.store.dataset.layout import study_of
-from rulespace.study.fingerprints.sampling import changed, probe
+from rulespace.study.fingerprints.probes import changed, probe
 
 EDITED = (
     "The data is not what its study gives: it was edited, or joined from different studies. "

@@ -10,7 +10,7 @@ import numpy as np
 from rulespace.errors import RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.running.paths import first_few, name_rules
-from rulespace.study.fingerprints.sampling import changed, probe
+from rulespace.study.fingerprints.probes import changed, probe
 from rulespace.study.study import Study
 
 

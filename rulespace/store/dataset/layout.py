@@ -22,7 +22,7 @@ from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
 from rulespace.store import engine_versions
 from rulespace.store.dataset.graphs import of_replicate, pack, unpack
-from rulespace.study.fingerprints.sampling import probe
+from rulespace.study.fingerprints.probes import probe
 from rulespace.study.parameters.cases import Cases
 from rulespace.study.restore import restore
 from rulespace.study.study import Study
