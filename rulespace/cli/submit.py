@@ -61,6 +61,7 @@ def submit(
     files = files_at(store)
     with grow_advice(store):
         job = preview(loaded, files, Options(reuse=reuse, keep_going=keep_going))
+    loaded = job.plan.study
     unfinished = set(job.plan.parts(request.parts)[missing_blocks(job.plan, job.store)].tolist())
     if not unfinished:
         if job.store and not job.store.is_intact():

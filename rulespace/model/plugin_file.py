@@ -51,6 +51,9 @@ def load_plugin(file: str | os.PathLike[str]) -> None:
             f"The plugin {file} failed to load{f' at line {lines[-1]}' if lines else ''}: "
             f"{type(error).__name__}: {str(error).rstrip('.')}."
         ) from error
+    # As after an import, the file now follows the modules that it imported. pickle gives a ufunc
+    # such as expit the first module that has it, and a worker could not import this one.
+    sys.modules[module.__name__] = sys.modules.pop(module.__name__)
     if found is None:
         raise InputError(
             f"The plugin {file} has no PLUGIN. End it with a line such as: "

@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from rulespace.engines.variables import VARIABLES
-from rulespace.errors import InputError, RulespaceError
+from rulespace.errors import InputError, PluginError, RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.running.executors.cluster import client_for, run_on_cluster
 from rulespace.running.executors.processes import Helpers
@@ -24,6 +24,7 @@ from rulespace.running.reuse.copying import open_reuse
 from rulespace.store.backends.locate import Files
 from rulespace.store.create import existing_store, prepare_store
 from rulespace.store.engine_versions import check_resuming
+from rulespace.store.old_rounding import as_begun
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
 from rulespace.study.study import Study
@@ -51,6 +52,7 @@ def missing_blocks(plan: Plan, store: Store | None, share: tuple[int, int] = (1,
 
 def preview(study: Study, files: Files, options: Options) -> Job:
     """The job that a run would take up. Nothing is written."""
+    study = study if options.overwrite else as_begun(study, files)
     reuse = open_reuse(study, options, files)
     store = existing_store(study, files, options.overwrite)
     if store:
@@ -60,13 +62,20 @@ def preview(study: Study, files: Files, options: Options) -> Job:
 
 def into_store(study: Study, files: Files, options: Options) -> Summary:
     """Fill the store's missing blocks."""
+    study = study if options.overwrite else as_begun(study, files)
     reuse = open_reuse(study, options, files)
     with client_for(options.scheduler) as client:
         store, plan = prepare_store(study, files, options.overwrite)
         check_resuming(study, store.attrs, files.url, store.done())
         job = Job(plan, store, reuse, options.keep_going)
         try:
-            return _execute(job, missing_blocks(plan, store, options.share), options, client)
+            summary = _execute(job, missing_blocks(plan, store, options.share), options, client)
+            if summary.blocks and store.done().all():
+                store.forget_plugin_failure()
+            return summary
+        except (PluginError, InputError):
+            store.note_plugin_failure()
+            raise
         except OSError as error:
             raise RulespaceError(
                 f"Cannot write to {files.url}: {error.strerror or error}. The finished blocks "

@@ -17,7 +17,7 @@ from rulespace.running.pieces import Piece, by_dimensions, insert, whole_block
 from rulespace.running.reuse.copying import Reuse
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
-from rulespace.study.fingerprints.probes import changed, probe
+from rulespace.study.fingerprints.compare import changes, fingerprints
 
 
 class Outcome(NamedTuple):
@@ -69,7 +69,8 @@ class Job:
     def pack(self) -> tuple[str, bytes]:
         """The job as bytes, with what another process needs to check that it would agree."""
         study = self.plan.study
-        contents = (study, self.plan.chunks, self.store, self.reuse, self.keep_going, probe(study))
+        expected = fingerprints(study)
+        contents = (study, self.plan.chunks, self.store, self.reuse, self.keep_going, expected)
         try:
             return rulespace.__version__, cloudpickle.dumps(contents)
         except Exception as error:
@@ -94,7 +95,7 @@ def unpack(version: str, packed: bytes) -> Job:
             f"a plugin cannot be loaded on a worker ({type(error).__name__}: {error}). Install "
             "it on the workers, or define it in the main script or a --plugin file."
         ) from None
-    for difference in changed(expected, probe(study)):
+    for difference in changes(expected, fingerprints(study, like=expected)).values():
         raise RulespaceError(f"on a worker, {difference}. Install the same plugins everywhere.")
     for needed in filter(None, [store, *(reuse.stores if reuse else ())]):
         if not needed.is_ready():

@@ -19,7 +19,7 @@ from rulespace.store.format.root import (
     MALFORMED,
     METADATA,
     ORIGIN,
-    PROGRESS,
+    lost_origin,
     read_attributes,
     record_folders,
     study_id,
@@ -29,6 +29,7 @@ from rulespace.store.format.root import (
 from rulespace.store.overwrite import clear
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
+from rulespace.study.fingerprints.compare import after_mending
 from rulespace.study.study import Study
 
 _FILE_ENDINGS = (".csv", ".nc", ".xlsx", ".toml", ".html", ".png")
@@ -37,13 +38,14 @@ _FILE_ENDINGS = (".csv", ".nc", ".xlsx", ".toml", ".html", ".png")
 def existing_store(study: Study, files: Files, overwrite: bool = False) -> Store | None:
     """The store that a run would continue, if any. Changes nothing."""
     try:
-        old = _existing_root(files)
+        root = _existing_root(files)
     except Damaged:
-        return None if overwrite else Store(files, _rebuilt_root(study, files, attributes(study)))
-    if old is None or overwrite:
+        root = None if overwrite else _rebuilt_root(study, files, attributes(study))
+    if root is None or overwrite:
         return None
-    refuse_another_study(files, old, attributes(study))
-    return Store(files, old)
+    store = Store(files, root)
+    refuse_another_study(store, attributes(study))
+    return store
 
 
 def prepare_store(study: Study, files: Files, overwrite: bool = False) -> tuple[Store, Plan]:
@@ -77,7 +79,12 @@ def _prepare(study: Study, files: Files, overwrite: bool) -> Store:
         root = _root(study, new, Plan(study).chunks, coords)
         write_root(files, root, keep_old=True)
         root = read_attributes(files) or root  # another process may have been first
-    refuse_another_study(files, root, new)
+    store = Store(files, root)
+    refuse_another_study(store, new)
+    if root.get("fingerprints") not in (None, new.get("fingerprints")) and store.awaits_mending():
+        root = _changed_root(study, store, coords, fingerprints=after_mending(root, new))
+        write_root(files, root)
+        store.forget_plugin_failure()
     if study.title and root["title"] != study.title:
         spec = json.dumps({**json.loads(root["study"]), "title": study.title})
         root = {**root, "title": study.title, "study": spec}
@@ -85,8 +92,7 @@ def _prepare(study: Study, files: Files, overwrite: bool) -> Store:
     store = Store(files, root)
     if not store.is_ready() or not store.is_intact():
         if not coords.keys() >= set(store.coordinates):  # a plugin has dropped a property
-            kept = {k: v for k, v in root.items() if k not in ("layout", "coordinates")}
-            store = Store(files, _root(study, kept, store.chunks, coords))
+            store = Store(files, _changed_root(study, store, coords))
             write_root(files, store.attrs)
         for key, data in contents(store, coords):
             files.write(key, data)
@@ -104,6 +110,14 @@ def _root(
     if study.own_labels:
         layout["own_sizes"] = {dim: len(labels) for dim, labels in study.own_labels.items()}
     return with_layout(attrs, layout, list(coords))
+
+
+def _changed_root(
+    study: Study, store: Store, coords: Mapping[str, Coordinate], **changed: str
+) -> dict[str, Any]:
+    """A store's root with these coordinates and ``changed`` attributes, and new checksums."""
+    kept = {k: v for k, v in store.attrs.items() if k not in ("layout", "coordinates")}
+    return _root(study, kept | changed, store.chunks, coords)
 
 
 def _existing_root(files: Files) -> dict[str, Any] | None:
@@ -141,7 +155,7 @@ def _rebuilt_root(study: Study, files: Files, new: Mapping[str, Any]) -> dict[st
             cuts.append({**plan.chunks, **dict(zip(study.sweep_dims(name), shape, strict=False))})
     for chunks in cuts:
         if (found := study_id(new, chunks)) in folders:
-            origin = _origin(files, found)
+            origin = lost_origin(files, found)
             attrs = {
                 k: v for k, v in (dict(new) | origin).items() if k in origin or k not in ORIGIN
             }
@@ -151,13 +165,3 @@ def _rebuilt_root(study: Study, files: Files, new: Mapping[str, Any]) -> dict[st
         "this study. Nothing was changed. Mend it by running the study that it was made from, "
         "choose another store with -o, or replace this one with --overwrite."
     )
-
-
-def _origin(files: Files, study_id: str) -> dict[str, str]:
-    """The root's attributes that say which code began a store, from their copy by the records."""
-    with suppress(*MALFORMED):
-        notes = json.loads(files.read(f"{PROGRESS}/{study_id}/{METADATA}") or "")["attributes"]
-        copied = {key: json.dumps(json.loads(notes[key])) for key in ORIGIN if key in notes}
-        if "versions" in copied:
-            return copied
-    return {"versions": json.dumps({"rulespace": "1.0.0"})}  # only that release kept no copy

@@ -1,28 +1,40 @@
 """Refuse to run one study into the store of another, and say how the two differ."""
 
-import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from rulespace.errors import InputError, brief
-from rulespace.store.backends.base import Files
-from rulespace.store.format.root import essence
-from rulespace.study.fingerprints.probes import changed
+from rulespace.store.damage import Damaged
+from rulespace.store.format.root import essence, read_attributes
+from rulespace.store.store import Store
+from rulespace.study.fingerprints.compare import changes
 
 
 class DifferentStudy(InputError):
     """The store holds another study. Callers add how to grow it, in their own syntax."""
 
 
-def refuse_another_study(files: Files, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
-    """Raise unless the store's attributes, ``old``, and the study's, ``new``, are of one study."""
-    found = list(_differences(essence(old), essence(new), ""))
-    found = found or list(changed(json.loads(old["probes"]), json.loads(new["probes"])))
+def refuse_another_study(store: Store, new: Mapping[str, Any]) -> None:
+    """Raise unless the store holds the study that has the attributes ``new``."""
+    files = store.files
+    found = list(_differences(essence(store.attrs), essence(new), ""))
+    if not found and changes(store.attrs, new):
+        mended = store.awaits_mending()
+        # Another process may have taken up the mended plugin since this one read the root.
+        old = (None if mended else _current_root(store)) or store.attrs
+        found = list(changes(old, new, mended).values())
     if found:
         raise DifferentStudy(
             f"{files.url} holds a different study: {'; '.join(found[:8])}. Nothing was changed. "
             "Choose another store with -o, or replace this one with --overwrite."
         )
+
+
+def _current_root(store: Store) -> Mapping[str, Any] | None:
+    with suppress(Damaged):
+        return read_attributes(store.files)
+    return None
 
 
 def _differences(old: Any, new: Any, path: str) -> Iterator[str]:

@@ -19,7 +19,7 @@ from rulespace.store.store import Store
 #: For each array, how many chunks it has along each dimension. None: one, of any dimensions.
 Arrays: TypeAlias = Mapping[str, list[int] | None]
 _NUMBER = "(?:0|[1-9][0-9]*)"
-_RECORD = re.compile(rf"{PROGRESS}/[0-9a-f]{{16}}/(?:c\.{_NUMBER}\.0|failed\.{_NUMBER})")
+_RECORD = re.compile(rf"{PROGRESS}/[0-9a-f]{{16}}/(?:c\.{_NUMBER}\.0|failed\.(?:{_NUMBER}|plugin))")
 _BOOKKEEPING = re.compile(rf"(?:{PROGRESS}/(?:[0-9a-f]{{16}}/)?)?zarr\.json")
 _DRAFT = re.compile(r"(?:.*/)?\.[0-9a-f]{32}\.partial")
 

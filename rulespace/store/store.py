@@ -10,6 +10,7 @@ import json
 import re
 import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +25,7 @@ from rulespace.store.format.metadata import inspect
 from rulespace.store.format.root import MALFORMED, METADATA, read_attributes
 from rulespace.store.format.schema import Schema
 
+_PLUGIN_FAILED = "failed.plugin"
 #: A point that could not be computed: its "index" ({dim: position in the grid}), a "message",
 #: and the "variables" left out.
 Failure: TypeAlias = dict[str, Any]
@@ -130,6 +132,22 @@ class Store(Schema):
             except Fault as fault:
                 faults.append(str(fault))
         return faults
+
+    def note_plugin_failure(self) -> None:
+        """Leave word that a plugin stopped a run, and so will have to be changed."""
+        with suppress(OSError):
+            if self.is_ready():
+                self.files.write(f"{self.records}/{_PLUGIN_FAILED}", b"")
+
+    def forget_plugin_failure(self) -> None:
+        if self.files.exists(key := f"{self.records}/{_PLUGIN_FAILED}"):
+            self.files.remove(key)
+
+    def awaits_mending(self) -> bool:
+        """Whether the store is unfinished, and a plugin stopped a run or failed at some points."""
+        done, failed = self.states()
+        stopped = not done.all() and self.files.exists(f"{self.records}/{_PLUGIN_FAILED}")
+        return stopped or bool(failed.any())
 
     def forget(self, block: int) -> None:
         """Mark a block as unfinished."""

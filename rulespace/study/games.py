@@ -1,5 +1,6 @@
 """From what a user wrote for `game` or `games` to Game objects."""
 
+import copy
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,17 @@ class WrittenGame(Game):
             if "N" in with_dependencies([name], derived)
         }
         self.parameters = self._parameters()
+
+    def with_numpy_powers(self) -> "WrittenGame":
+        """The game as the versions before 3.0.0 computed it."""
+        old = copy.copy(self)
+        old.entries = {
+            key: entry.with_numpy_powers() if isinstance(entry, Expression) else entry
+            for key, entry in self.entries.items()
+        }
+        old.through = {name: entry.with_numpy_powers() for name, entry in self.through.items()}
+        old.payoffs = old._payoffs
+        return old
 
     def _parameters(self) -> tuple[Parameter, ...]:
         written = [*self.entries.values(), *self.through.values()]

@@ -88,6 +88,16 @@ def restore(
     )
 
 
+def with_numpy_powers(study: Study) -> Study:
+    """The study with its expressions computed as they were in the versions before 3.0.0."""
+    games = {
+        label: game.with_numpy_powers() if isinstance(game, WrittenGame) else game
+        for label, game in study.games.items()
+    }
+    derived = {name: expression.with_numpy_powers() for name, expression in study.derived.items()}
+    return replace(study, games=games, derived=derived)
+
+
 def _missing(name: str) -> Callable[..., Any]:
     """The function of a stand-in for a rule, game or network that is not installed."""
 

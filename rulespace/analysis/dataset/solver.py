@@ -25,7 +25,7 @@ from rulespace.model.parameter import Array, Values
 from rulespace.model.rules.rule import Rule
 from rulespace.running.block import solve_at
 from rulespace.store.dataset.layout import study_of
-from rulespace.study.fingerprints.probes import changed, probe
+from rulespace.study.fingerprints.compare import changes, fingerprints
 
 EDITED = (
     "The data is not what its study gives: it was edited, or joined from different studies. "
@@ -51,9 +51,9 @@ class Solver:
                 "This query needs the study's own rules and games: install their plugin, name its "
                 f"file with --plugin, or pass them to rulespace.register. {error}"
             ) from None
-        # Probes sample the whole table of cases, which a selection of a large one has lost.
+        # Fingerprints sample the whole table of cases, which a selection of a large one has lost.
         if not study.cases or study.cases.as_spec() == json.loads(data.attrs["study"])["cases"]:
-            for difference in changed(json.loads(data.attrs.get("probes", "{}")), probe(study)):
+            for difference in changes(data.attrs, fingerprints(study, like=data.attrs)).values():
                 raise InputError(f"Since this data was made, {difference}. Run the study again.")
         self._data, self._rules = data, {rule.name: rule for rule in study.rules}
         #: The parameters that vary in the study, and are not expressions of others.

@@ -77,12 +77,17 @@ def _record(answers: Callable[..., Sequence[Any]], owner: Rule | RuleSpace) -> T
         sides = [answers(RecordedIndividual(cooperates), values) for cooperates in (False, True)]
         written = tuple(tuple(map(node_of, side)) for side in sides)
     except (Untraceable, Exception) as error:
-        cause = error.__cause__ or error
-        text = str(cause) if isinstance(cause, Untraceable) else f"it raised {type(cause).__name__}"
-        return Trace(None, _line(cause) + text)
+        # A variable that kept the error would tie it to this frame, and so keep every caller's
+        # arrays alive until the garbage collector comes round.
+        return Trace(None, _reason(error.__cause__ or error))
     if sum(1 for _ in walk(sum(written, ()))) > _MOST_NODES:
         return Trace(None, f"it has more than {_MOST_NODES} operations")
     return Trace(written)
+
+
+def _reason(error: BaseException) -> str:
+    text = str(error) if isinstance(error, Untraceable) else f"it raised {type(error).__name__}"
+    return _line(error) + text
 
 
 def _line(error: BaseException) -> str:

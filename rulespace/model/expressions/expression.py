@@ -1,11 +1,13 @@
 """Arithmetic on parameter names, such as ``1 - rho / 2``, which defines an axis or a payoff."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from rulespace.errors import InputError, brief
+from rulespace.model.expressions.power import power
 from rulespace.model.expressions.syntax import ARITHMETIC, LONGEST, Grammar, Tree, parse
 from rulespace.model.parameter import Array
 
@@ -18,6 +20,9 @@ _GRAMMAR = Grammar(
 
 class Expression:
     """Numbers, names, ``+ - * / **`` (or ``^``) and parentheses. Call it with the names' values."""
+
+    #: Each is correctly rounded, so that the value has the same bits on every machine.
+    _operations: Mapping[str, Any] = ARITHMETIC | {"power": power}
 
     def __init__(self, source: str, where: str) -> None:
         if len(source) > LONGEST:
@@ -35,7 +40,13 @@ class Expression:
             return np.asarray(values[tree.value], dtype=float) if tree.op == "name" else None
 
         with np.errstate(all="ignore"):
-            return np.asarray(self.tree.compute(given, ARITHMETIC), dtype=float)
+            return np.asarray(self.tree.compute(given, self._operations), dtype=float)
+
+    def with_numpy_powers(self) -> "Expression":
+        """The expression as the versions before 3.0.0 computed it."""
+        old = copy.copy(self)
+        old._operations = ARITHMETIC
+        return old
 
 
 def with_dependencies(names: Iterable[str], derived: Mapping[str, Expression]) -> set[str]:

@@ -10,16 +10,15 @@ import numpy as np
 from rulespace.errors import RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.running.paths import first_few, name_rules
-from rulespace.study.fingerprints.probes import changed, probe
+from rulespace.store.store import Store
+from rulespace.study.fingerprints.compare import changes, fingerprints, unconfirmed
 from rulespace.study.study import Study
 
 
-def counterparts(
-    new: Study, old: Study, attrs: Mapping[str, Any], notes: set[str]
-) -> dict[str, Array]:
+def counterparts(new: Study, old: Study, store: Store, notes: set[str]) -> dict[str, Array]:
     """For each rule, game and network, its position in the old study, or -1.
 
-    ``old`` has today's code, and ``attrs`` has what that study answered when it was run.
+    ``old`` is the ``store``'s study with today's code, which may answer otherwise than it did.
     """
     ours, theirs = _identities(new), _identities(old)
     owners: dict[str, list[Any]] = {
@@ -27,7 +26,7 @@ def counterparts(
         "game": list(new.games.values()),
         "network": new.structures,
     }
-    spec = json.loads(attrs["study"])
+    spec = json.loads(store.attrs["study"])
     recorded = {"N", *spec["axes"], *(old.cases.columns if old.cases else ())}
     places = {}
     for dim, identities in ours.items():
@@ -39,17 +38,12 @@ def counterparts(
                 places[dim][k] = -2  # lacking, and explained already
     _explain(new, old, {dim: np.flatnonzero(found == -1) for dim, found in places.items()}, notes)
 
-    before = json.loads(attrs["probes"])
-    try:
-        now = probe(replace(old, rules=[old.rules[k] for k in places["rule"] if k >= 0]))
-    except (RulespaceError, KeyError):  # a game that is gone, or that has a new parameter
-        now = dict.fromkeys(probe(new))
+    faults = _faults(replace(old, rules=[old.rules[k] for k in places["rule"] if k >= 0]), store)
     for dim, found in places.items():
         for k in np.flatnonzero(found >= 0).tolist():
-            for key in _keys(dim, owners[dim][k]):
-                if (key in before or key in now) and (fault := _fault(key, before, now)):
-                    notes.add(fault)
-                    found[k] = -1
+            for key in faults.keys() & _keys(dim, owners[dim][k]):
+                notes.add(faults[key])
+                found[k] = -1
     return {dim: np.maximum(found, -1) for dim, found in places.items()}
 
 
@@ -72,15 +66,15 @@ def _identities(study: Study) -> dict[str, list[str]]:
     return {dim: [json.dumps(i[dim], sort_keys=True) for i in found[dim]] for dim in found}
 
 
-def _fault(key: str, before: dict[str, Any], now: dict[str, Any]) -> str | None:
-    """Why a fingerprint does not show that a plugin is unchanged, or None if it does."""
-    if before.get(key) and now.get(key):
-        if difference := next(changed({key: before[key]}, {key: now[key]}), None):
-            return difference
-        pairs = zip(before[key]["answers"], now[key]["answers"], strict=False)
-        if all(then is None or today is not None for then, today in pairs):
-            return None
-    return f"the {key} cannot be shown to answer as it did"
+def _faults(old: Study, store: Store) -> dict[str, str]:
+    """By key, why a plugin's fingerprint does not show that it is unchanged."""
+    try:
+        now = fingerprints(old, like=store.attrs)
+    except (RulespaceError, KeyError):  # a game that is gone, or that has a new parameter
+        now = {}
+    doubts = unconfirmed(store.attrs, now)
+    found = {key: f"the {key} cannot be shown to answer as it did" for key in doubts}
+    return found | changes(store.attrs, now, mended=store.awaits_mending())
 
 
 def _explain(new: Study, old: Study, lacking: Mapping[str, Array], notes: set[str]) -> None:

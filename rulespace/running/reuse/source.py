@@ -42,7 +42,7 @@ class Source:
         except RulespaceError as error:
             self.notes.add(f"its study cannot be read: {str(error).rstrip('.')}")
             return
-        self._places = counterparts(study, old, store.attrs, self.notes)
+        self._places = counterparts(study, old, store, self.notes)
         self.variables = [name for name in study.outputs if _has_output(old, study, name)]
         if lacking := [name for name in study.outputs if name not in self.variables]:
             self.notes.add(f"it has no {first_few(lacking)}")

@@ -22,9 +22,9 @@ from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
 from rulespace.store import engine_versions
 from rulespace.store.dataset.graphs import of_replicate, pack, unpack
-from rulespace.study.fingerprints.probes import probe
+from rulespace.study.fingerprints.compare import fingerprints
 from rulespace.study.parameters.cases import Cases
-from rulespace.study.restore import restore
+from rulespace.study.restore import restore, with_numpy_powers
 from rulespace.study.study import Study
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def attributes(study: Study) -> dict[str, Any]:
         "study": json.dumps(study.as_spec(), allow_nan=False),
         "versions": json.dumps(versions, sort_keys=True),
         "engines": engine_versions.record(study),
-        "probes": json.dumps(probe(study)),
+        **fingerprints(study),
     }
     spaces: dict[str, Any] = {}
     for rule in study.rules:
@@ -84,13 +84,22 @@ def attributes(study: Study) -> dict[str, Any]:
         attrs["spaces"] = json.dumps(spaces)
     # Only the rules, games and networks are worth keeping: the dataset has the bulk.
     named = {label: network for label, network in study.networks.items() if not network.given}
-    _RECENT.append(((attrs["study"], attrs["probes"]), replace(study, cases=None, networks=named)))
+    _RECENT.append((_identity(attrs), replace(study, cases=None, networks=named)))
     return attrs
+
+
+def _identity(attrs: Mapping[Any, Any]) -> tuple[str | None, ...]:
+    return attrs["study"], attrs.get("probes"), attrs.get("fingerprints")
+
+
+def has_numpy_powers(attrs: Mapping[Any, Any]) -> bool:
+    """Whether a version before 3.0.0, which took its powers from NumPy, wrote these attributes."""
+    return "versions" in attrs and "engines" not in attrs
 
 
 def recent_study(attrs: Mapping[Any, Any]) -> Study | None:
     """The rules, games and axes of a dataset that this process made. `study_of` gives it all."""
-    return dict(_RECENT.copy()).get((attrs["study"], attrs.get("probes")))
+    return dict(_RECENT.copy()).get(_identity(attrs))
 
 
 def study_of(data: "xr.Dataset | xr.DataArray", current: Study | None = None) -> Study:
@@ -117,7 +126,8 @@ def study_of(data: "xr.Dataset | xr.DataArray", current: Study | None = None) ->
         )
 
     spec = json.loads(data.attrs["study"])
-    return restore(spec, held_cases, held_graph, current or recent_study(data.attrs))
+    study = restore(spec, held_cases, held_graph, current or recent_study(data.attrs))
+    return with_numpy_powers(study) if has_numpy_powers(data.attrs) else study
 
 
 def graph_of(data: "xr.Dataset | xr.DataArray", label: str | None = None) -> Graph | None:

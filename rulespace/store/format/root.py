@@ -8,6 +8,7 @@ import hashlib
 import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from rulespace.engines.variables import VARIABLES
@@ -19,7 +20,7 @@ from rulespace.store.dataset.layout import FORMAT
 METADATA = "zarr.json"
 PROGRESS = "progress"
 #: The attributes that say which code began a store. The records keep a copy of them.
-ORIGIN = ("versions", "engines")
+ORIGIN = ("versions", "engines", "fingerprints")
 #: What json and NumPy raise on text that is not the JSON we wrote.
 MALFORMED = (ValueError, KeyError, TypeError, AttributeError, IndexError, RecursionError)
 
@@ -131,3 +132,13 @@ def with_layout(
 def write_root(files: Files, attrs: Mapping[str, Any], keep_old: bool = False) -> None:
     root = {"zarr_format": 3, "node_type": "group", "attributes": attrs}
     files.write(METADATA, json.dumps(root, indent=2).encode(), keep_old=keep_old)
+
+
+def lost_origin(files: Files, study_id: str) -> dict[str, str]:
+    """The root's attributes that say which code began a store, from their copy by the records."""
+    with suppress(*MALFORMED):
+        notes = json.loads(files.read(f"{PROGRESS}/{study_id}/{METADATA}") or "")["attributes"]
+        copied = {key: json.dumps(json.loads(notes[key])) for key in ORIGIN if key in notes}
+        if "versions" in copied:
+            return copied
+    return {"versions": json.dumps({"rulespace": "1.0.0"})}  # only that release kept no copy

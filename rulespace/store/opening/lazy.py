@@ -22,6 +22,8 @@ from rulespace.store.store import Store
 class LazyArray(xr.backends.BackendArray):
     """Values that are read on demand. A subclass sets ``shape`` and ``dtype``, and reads them."""
 
+    shape: tuple[int, ...]
+
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self.read)

@@ -1,11 +1,11 @@
-"""Notice that a plugin's rule, game or network has changed since a store was begun.
+"""The attribute `probes`: each plugin's answers at a coarse sample of a study's points.
 
-Source text would be the wrong evidence: it changes with a comment, and misses a changed helper.
-So each is tried at a fixed sample of the study's own points, and the answers are kept. A sample
-at which a plugin raises is left out, so that fixing the fault keeps the store.
+A rule is tried in a population of 24, with averaged payoffs, in the first four games. That misses
+some changes, which `fingerprints` sees. But it is all that the stores of versions 1.0.0 and 2.0.0
+have, and it is part of a store's id, so it must never change.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -23,17 +23,16 @@ from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
-from rulespace.study.fingerprints.neighbourhood import log_chances_among_unequals
+from rulespace.study.fingerprints.neighbourhood import among_five, log_chances
 from rulespace.study.games import WrittenGame
 from rulespace.study.study import Study
 
-# Stores hold these answers: a change to the sample or the sums needs a new store format.
 _SAMPLES = 128
 _GAMES = 4
 _POPULATION = 24
 _MOST_SITUATIONS_BY_RULE = 3
 _GRAPHS = 4
-_LARGEST_GRAPH = 20_000
+LARGEST_GRAPH = 20_000
 _SMALL_SIZES = (64, 729, 60, 101)  # tried in turn where the study's own graphs are too large
 
 
@@ -43,26 +42,24 @@ def probe(study: Study) -> dict[str, Any]:
     games = list(study.games.values())
     found = {}
 
-    def record(key: str, owner: Any, answers: Array) -> None:
-        rounded = [None if np.isnan(a) else float(f"{a:.12g}") for a in answers]
-        found[key] = {"version": owner.version, "answers": rounded}
-
     def summed(on: list[Game], sum_up: Callable[[Points], Array]) -> Array:
         return np.sum([_answers(game, values, sum_up) for game in on], axis=0)
 
     for game in games:
         if not isinstance(game, WrittenGame):
-            record(f"game {game.name!r}", game, summed([game], _sum_payoffs))
+            found[key_of(game)] = entry(game, summed([game], sum_payoffs))
     models = [study.model(games[0], network) for network in study.structures]
     unequal = any(e.unequal_peers for model in models for e in study.engines.taking(model))
-    for owner in dict.fromkeys(filter(None, map(_probed, study.rules))):
+    for owner in dict.fromkeys(_owner(rule) for rule in study.rules if is_probed(rule)):
         sums = [partial(_sum_chances, owner)]
         if unequal:
             sums.append(partial(_sum_among_unequals, owner, study.payoffs))
-        record(_key(owner), owner, np.hstack([summed(games[:_GAMES], one) for one in sums]))
+        found[key_of(owner)] = entry(
+            owner, np.hstack([summed(games[:_GAMES], one) for one in sums])
+        )
     for network in study.structures:
         if network.needs_N:
-            record(f"network {network.name!r}", network, _sum_graphs(network, values))
+            found[key_of(network)] = entry(network, _sum_graphs(network, values))
     return found
 
 
@@ -75,32 +72,30 @@ def sampled(study: Study) -> dict[str, Array]:
     return study.values([*study.parameters, *inputs_of(study.games.values())], swept)
 
 
-def changed(old: dict[str, Any], new: dict[str, Any]) -> Iterator[str]:
-    """The rules, spaces, games and networks that no longer answer as they did."""
-    for name in sorted(old.keys() & new.keys()):
-        before, now = (np.array(side[name]["answers"], dtype=float) for side in (old, new))
-        if old[name]["version"] != new[name]["version"]:
-            yield f"the {name} was version {old[name]['version']}, and is {new[name]['version']}"
-        elif (
-            len(before) != len(now)
-            or (np.abs(before - now) > 1e-9 * np.maximum(np.abs(before), 1e-3)).any()
-        ):
-            yield f"the {name} has changed: it gives other values"
+def entry(owner: Any, answers: Array) -> dict[str, Any]:
+    """A plugin's version and answers, for JSON."""
+    rounded = [None if np.isnan(answer) else float(f"{answer:.12g}") for answer in answers]
+    return {"version": owner.version, "answers": rounded}
 
 
-def _probed(rule: Rule) -> Rule | RuleSpace | None:
+def key_of(owner: Rule | RuleSpace | Game | Network) -> str:
+    kinds = {Rule: "rule", RuleSpace: "space", Game: "game", Network: "network"}
+    return next(f"{word} {owner.name!r}" for kind, word in kinds.items() if isinstance(owner, kind))
+
+
+def is_probed(rule: Rule) -> bool:
+    """False for the automata and for formulas, which the study's text defines."""
+    return not rule.aspiration_switches and rule.source.formula is None
+
+
+def _owner(rule: Rule) -> Rule | RuleSpace:
+    """Whose entry covers a rule: its own, or its space's."""
     source = rule.source
-    if rule.aspiration_switches or source.formula is not None:
-        return None
     # Stores of format 1 have an entry for each three-band rule.
     by_rule = source is rule or (
         source.bare_codes and len(source.situations) <= _MOST_SITUATIONS_BY_RULE
     )
     return rule if by_rule else source
-
-
-def _key(owner: Rule | RuleSpace) -> str:
-    return f"{'space' if isinstance(owner, RuleSpace) else 'rule'} {owner.name!r}"
 
 
 def _answers(game: Game, values: Values, sum_up: Callable[[Points], Array]) -> Array:
@@ -120,14 +115,17 @@ def _answers(game: Game, values: Values, sum_up: Callable[[Points], Array]) -> A
 
 
 def _weighted(values: Array) -> Array:
+    """The mean of each row, with weights that tell its columns apart."""
     return (values * np.sqrt(np.arange(2, values.shape[1] + 2))).mean(axis=1)
 
 
-def _sum_payoffs(points: Points) -> Array:
+def sum_payoffs(points: Points) -> Array:
+    """One number for each point's payoffs."""
     return _weighted(np.hstack(list(points.table)))
 
 
-def _sum_logs(logs: Any) -> Array:
+def sum_logs(logs: Any) -> Array:
+    """One number for each point's log chances. Tiny chances count by their logarithms."""
     logs = np.hstack(logs)
     with np.errstate(under="ignore"):
         return _weighted(np.exp(logs) + np.maximum(logs, -100) / 1000)
@@ -135,11 +133,12 @@ def _sum_logs(logs: Any) -> Array:
 
 def _sum_chances(owner: Rule | RuleSpace, points: Points) -> Array:
     N = max(_POPULATION, points.players)
-    return _sum_logs(own_log_transitions(owner, points, N))
+    return sum_logs(own_log_transitions(owner, points, N))
 
 
 def _sum_among_unequals(owner: Rule | RuleSpace, payoffs: str, points: Points) -> Array:
-    return _sum_logs(log_chances_among_unequals(owner, points, payoffs == "sum"))
+    both = (among_five(cooperates, points, payoffs == "sum") for cooperates in (False, True))
+    return sum_logs([log for me in both for log in log_chances(owner, me, points)])
 
 
 def _sum_graphs(network: Network, values: Values) -> Array:
@@ -152,7 +151,7 @@ def _sum_graphs(network: Network, values: Values) -> Array:
     table = table[table[:, 0] == table[0, 0]]
     chosen = np.unique(np.linspace(0, len(table) - 1, _GRAPHS).round().astype(int))
     for k, (N, *rest) in enumerate(table[chosen].tolist()):
-        for size in [N] if N <= _LARGEST_GRAPH else _SMALL_SIZES:
+        for size in [N] if N <= LARGEST_GRAPH else _SMALL_SIZES:
             with suppress(PluginError, InputError):
                 at = dict(zip(names, (size, *rest), strict=True))
                 answers[k] = sum_edges(network.graph(at, np.random.default_rng(0)))

@@ -11,6 +11,7 @@ import numpy as np
 
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expressions.expression import Expression
+from rulespace.model.expressions.power import log10, power
 from rulespace.model.parameter import Array, Parameter
 
 LONGEST_AXIS = 1_000_000
@@ -121,7 +122,9 @@ def _range(spec: Mapping[str, Any], name: str, integer: bool) -> Array:
     if log:
         if min(start, stop) <= 0:
             raise InputError(f"{where}: a log range needs start and stop above 0.")
-        values = np.geomspace(given["start"], given["stop"], count)
+        values = power(10, np.linspace(log10(given["start"]), log10(given["stop"]), count))
+        values[-1] = given["stop"]
+        values[0] = given["start"]
         return np.round(values) if integer else np.array([float(f"{v:.12g}") for v in values])
     scale = start.denominator * step.denominator
     first, stride = int(start * scale), int(step * scale)

@@ -1,12 +1,13 @@
 """Cases as a seeded Sobol sample."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from rulespace.errors import InputError, brief, unknown
+from rulespace.model.expressions.power import power
 from rulespace.model.parameter import Array
 from rulespace.study.parameters.axes import plain_number, whole_number
 
@@ -21,17 +22,25 @@ def sobol_sample(
     count = whole_number("sobol", count, 1, MOST_CASES)
     seed = whole_number("seed", seed, 0, 1e40)
     checked = {name: _range(name, spec, whole[name]) for name, spec in ranges.items()}
+    sample = {"sobol": count, "seed": seed, "ranges": checked}
+    return sobol_columns(sample, whole), sample
 
+
+def sobol_columns(
+    sample: Mapping[str, Any], whole: Mapping[str, bool], power: Callable[..., Array] = power
+) -> dict[str, Array]:
+    """The columns for checked settings. The default ``power`` gives the same bits on any CPU."""
     from scipy.stats import qmc
 
-    unit = qmc.Sobol(len(ranges), rng=seed).random_base2((count - 1).bit_length())[:count]
+    count, ranges = sample["sobol"], sample["ranges"]
+    unit = qmc.Sobol(len(ranges), rng=sample["seed"]).random_base2((count - 1).bit_length())[:count]
     columns = {}
-    for (name, spec), share in zip(checked.items(), unit.T, strict=True):
+    for (name, spec), share in zip(ranges.items(), unit.T, strict=True):
         # A whole number k takes the stretch from k to k + 1.
         low, high = spec["start"], spec["stop"] + whole[name]
-        values = low * (high / low) ** share if spec["log"] else low + share * (high - low)
+        values = low * power(high / low, share) if spec["log"] else low + share * (high - low)
         columns[name] = np.clip(np.floor(values) if whole[name] else values, low, spec["stop"])
-    return columns, {"sobol": count, "seed": seed, "ranges": checked}
+    return columns
 
 
 def _range(name: str, spec: Any, whole: bool) -> dict[str, Any]:
