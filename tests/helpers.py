@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 
@@ -12,10 +13,11 @@ import numpy as np
 import pytest
 
 from rulespace.engines.chain.engine import Chain
+from rulespace.engines.mean_field.automata import batch as mean_field_automata
 from rulespace.engines.mean_field.engine import MeanField
 from rulespace.engines.points import Points
 from rulespace.engines.settings import Simulation
-from rulespace.engines.shared.automata.batch import solve_automata
+from rulespace.engines.shared.well_mixed.engine import WellMixedEngine
 from rulespace.model.registry import REGISTRY
 
 ROOT = Path(__file__).parents[1]
@@ -48,21 +50,46 @@ def solve_general(rule, points, N, outputs):
     return engine_for(N).solve_plain(rule, points, N, outputs)
 
 
-def solve_traced(rules, points, N, outputs):
-    return engine_for(N).solve_traced(rules, points, N, outputs)
+class PlainPathAnswered(AssertionError):
+    pass
 
 
-def plain(rule, points, N):
+@contextmanager
+def kernels_answer(all_but=0):
+    """Fail if the well-mixed kernels hand more than so many points to the plain path."""
+    handed = []
+
+    def counted(function, place):
+        return lambda *given: handed.append(len(given[place])) or function(*given)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(WellMixedEngine, "solve_plain", counted(WellMixedEngine.solve_plain, 2))
+        patch.setattr(mean_field_automata, "mean_field", counted(mean_field_automata.mean_field, 1))
+        yield
+    if sum(handed) > all_but:
+        raise PlainPathAnswered(f"at {sum(handed)} points")
+
+
+def solve_traced(rules, points, N, outputs, all_but=0):
+    with kernels_answer(all_but):
+        return engine_for(N).solve_traced(rules, points, N, outputs)
+
+
+def plain(rule, points, N, all_but=None):
     return solve_general(REGISTRY.rule(rule), points, N, FINITE if N else INFINITE)
 
 
-def traced(rule, points, N):
-    (found,) = solve_traced([REGISTRY.rule(rule)], points, N, FINITE if N else INFINITE)
+def traced(rule, points, N, all_but=0):
+    """From a rule's generated kernels, which must answer at all but so many points."""
+    (found,) = solve_traced([REGISTRY.rule(rule)], points, N, FINITE if N else INFINITE, all_but)
     return found
 
 
-def compiled(rule, points, N):
-    (found,) = solve_automata([REGISTRY.rule(rule)], points, N)
+def compiled(rule, points, N, all_but=0):
+    """From the automata's own kernels, which must answer at all but so many points."""
+    outputs = FINITE if N else INFINITE
+    with kernels_answer(all_but):
+        (found,) = engine_for(N).solve_automata([REGISTRY.rule(rule)], points, N, outputs)
     return {name: np.broadcast_to(values, len(points)) for name, values in found.items()}
 
 
@@ -99,6 +126,37 @@ A = { start = -1, stop = 2, num = 60 }
 rho = { start = 0.1, stop = 0.9, num = 10 }
 beta = { start = 0.1, stop = 100, num = 16, log = true }
 N = [10, 1e6, 2e6, 3e6]
+"""
+#: An untraced rule whose helpers pickle would send by name. C leaves three times as often as D.
+BY_NAME_PLUGIN = """
+import functools, os
+import numpy as np
+from scipy.special import erf, expit
+import rulespace as rs
+
+FOLDER = os.getcwd()
+
+@functools.cache
+def leave(cooperates):
+    return 0.6 if cooperates else 0.2
+
+one = np.vectorize(lambda x: 1.0, otypes=[float])
+
+def rule(me, A):
+    if np.size(me.payoff) > 25000:  # no sample is so large
+        open(f"{FOLDER}/solved-by-{os.getpid()}", "w").close()
+    return leave(me.cooperates) * expit(erf(0 * np.asarray(A))) * one(A)
+
+PLUGIN = rs.Rule("mine", rule)
+"""
+BY_NAME_STUDY = """
+rules = "mine"
+game = "donation"
+outputs = ["abundance"]
+[axes]
+A = { start = 0, stop = 1, num = 40 }
+rho = 0.2
+N = 30000
 """
 
 

@@ -17,8 +17,10 @@ from rulespace.figures.data.axes import possible_axes, swept_axes, varied_in_cas
 from rulespace.figures.kinds import KINDS
 from rulespace.figures.layout.options import FigureOptions, Size, inches
 from rulespace.figures.request import Request
+from rulespace.repeats import warning_once
 
 
+@warning_once()
 def plot(
     data: Data | xr.DataArray,
     kind: str | None = None,

@@ -13,6 +13,7 @@ import psutil
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, PluginError, RulespaceError
 from rulespace.model.parameter import Array
+from rulespace.repeats import warning_once
 from rulespace.running.executors.cluster import client_for, run_on_cluster
 from rulespace.running.executors.processes import Helpers
 from rulespace.running.executors.threads import run_on_threads
@@ -118,6 +119,7 @@ def uncompressed_bytes(study: Study) -> int:
     )
 
 
+@warning_once()
 def _execute(
     job: Job,
     blocks: list[int],

@@ -1,17 +1,17 @@
 """What a worker does with a block, whether it is a thread here or a process on a cluster."""
 
 import math
+import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
-import cloudpickle
-
 import rulespace
 from rulespace.engines.progress import portion
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
+from rulespace.running import pickling
 from rulespace.running.failure_isolation import Failure, Solved, solve
 from rulespace.running.pieces import Piece, by_dimensions, insert, whole_block
 from rulespace.running.reuse.copying import Reuse
@@ -72,7 +72,7 @@ class Job:
         expected = fingerprints(study)
         contents = (study, self.plan.chunks, self.store, self.reuse, self.keep_going, expected)
         try:
-            return rulespace.__version__, cloudpickle.dumps(contents)
+            return rulespace.__version__, pickling.dumps(contents)
         except Exception as error:
             raise InputError(
                 f"A rule or game cannot be sent to the workers: {error}. Remove open files, locks "
@@ -89,7 +89,7 @@ def unpack(version: str, packed: bytes) -> Job:
             "Install the same version on both."
         )
     try:
-        study, chunks, store, reuse, keep_going, expected = cloudpickle.loads(packed)
+        study, chunks, store, reuse, keep_going, expected = pickle.loads(packed)
     except Exception as error:
         raise RulespaceError(
             f"a plugin cannot be loaded on a worker ({type(error).__name__}: {error}). Install "

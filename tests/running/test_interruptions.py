@@ -10,13 +10,17 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client
 from helpers import (
+    BY_NAME_PLUGIN,
+    BY_NAME_STUDY,
     COMMAND,
     LONG_STUDY,
     SMALL_STUDY,
     assert_same_bits,
+    command,
     contents,
     records,
     wait_for,
@@ -136,14 +140,6 @@ def test_of_two_studies_that_race_for_a_store_one_wins():
     assert outcomes.count(True) == outcomes.count((winner, winner)) == 3
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
-    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as running:
-        yield running
-
-
 @pytest.mark.slow
 def test_losing_a_worker_loses_no_result(cluster, undisturbed):
     write("s.toml", STUDY)
@@ -160,7 +156,7 @@ def test_an_active_client_runs_a_rule_from_a_script(cluster):
     here = os.getpid()
 
     def remote(me, A):
-        assert os.getpid() != here or me.peers != 49  # only the probe may run on the client
+        assert os.getpid() != here or me.peers != 49  # fails the client's samples, and no block
         return 0.3 + 0.4 * A * me.cooperates
 
     axes = {"A": [0, 1], "rho": 0.1, "N": 50, "outputs": ["abundance"]}
@@ -192,6 +188,19 @@ PLUGIN = rs.Rule("mine", lambda me, k: leave(k) if me.cooperates else 0.1)
     assert "not this k" in cli("run", "s.toml", "--keep-going", *flags, code=1).err
     found = rs.open("s.zarr", partial=True)["abundance"].values.ravel()
     assert found == pytest.approx([0.5, float("nan"), 0.25], rel=1e-12, nan_ok=True)
+
+
+def test_a_plugin_file_may_use_what_pickle_sends_by_name(cluster):
+    done = command(
+        "run",
+        write("s.toml", BY_NAME_STUDY),
+        "--plugin",
+        write("p.py", BY_NAME_PLUGIN),
+        "--scheduler",
+        cluster.scheduler_address,
+    )
+    assert done.returncode == 0, done.stderr
+    np.testing.assert_allclose(rs.open("s.zarr")["abundance"], 0.25, rtol=1e-9)
 
 
 def test_a_long_point_on_a_cluster_shows_progress_and_stops(cluster):

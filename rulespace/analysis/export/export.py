@@ -23,11 +23,13 @@ from rulespace.analysis.verdicts.classify import classify
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
+from rulespace.repeats import warning_once
 from rulespace.running.progress import showing
 
 _DATA_FORMATS = (".csv", ".nc")
 
 
+@warning_once()
 def export(
     data: Data | pd.DataFrame,
     path: str | os.PathLike[str],

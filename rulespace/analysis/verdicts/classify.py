@@ -24,10 +24,12 @@ from rulespace.analysis.verdicts.pooling import pools
 from rulespace.analysis.verdicts.ranking import check_top, ranked
 from rulespace.analysis.verdicts.tally import Tally, verdicts
 from rulespace.model.parameter import Array, Parameter
+from rulespace.repeats import warning_once
 
 SLOW = 1e6
 
 
+@warning_once()
 def classify(
     data: Data,
     *,

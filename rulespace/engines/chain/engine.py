@@ -10,8 +10,15 @@ import numpy as np
 
 from rulespace.compiler.tracing.trace import trace
 from rulespace.engines import variables
-from rulespace.engines.abilities import CountsCooperators, Distribution, Simulates, Trajectory
-from rulespace.engines.chain import earnings
+from rulespace.engines.abilities import (
+    CountsCooperators,
+    Distribution,
+    HasReference,
+    Recomputed,
+    Simulates,
+    Trajectory,
+)
+from rulespace.engines.chain import earnings, settling
 from rulespace.engines.chain.long_run import long_run, summarise
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.engine import (
@@ -36,7 +43,7 @@ _BYTES_A_STATE, _BYTES_A_STATE_AND_PLAYER = 300, 16
 _MOST_EARNINGS = 2_000_000  # points times states, in one call of the kernels
 
 
-class Chain(WellMixedEngine, CountsCooperators, Simulates):
+class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
     outputs = (
         variables.ABUNDANCE,
         variables.ABUNDANCE_ERROR,
@@ -94,7 +101,7 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
         if len(times) == len(outputs):
             yield from timed
             return
-        from rulespace.engines.shared.automata.batch import solve_automata  # loads the compiler
+        from rulespace.engines.chain.automata.batch import solve_automata  # loads the compiler
 
         for found, more in zip(solve_automata(rules, points, N), timed, strict=True):
             if "mean_payoff" in outputs:
@@ -134,14 +141,18 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates):
         found = {**summarise(psi), "unique": unique}
         if "mean_payoff" in outputs:
             found["mean_payoff"] = np.einsum("pi,pi->p", psi, earnings.by_state(points, N))
-        if set(_TIMES) & set(outputs):
-            from rulespace.engines.chain import settling  # loads the compiler
-
-            if "settling_time" in outputs:
-                found["settling_time"] = settling.settling_time(up, down, x0, found["mode"], unique)
-            if "fixation_time" in outputs:
-                found["fixation_time"] = settling.fixation_time(up, down, x0)
+        if "settling_time" in outputs:
+            found["settling_time"] = settling.settling_time(up, down, x0, found["mode"], unique)
+        if "fixation_time" in outputs:
+            found["fixation_time"] = settling.fixation_time(up, down, x0)
         return found
+
+    def recompute(
+        self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
+    ) -> dict[str, Recomputed]:
+        from rulespace.engines.reference import recompute  # loads mpmath
+
+        return recompute.finite_chain(model, point)
 
     def steps(self, model: Model, values: Values, N: int) -> tuple[Array, Array]:
         up, down = np.empty((2, len(values["N"]), N))

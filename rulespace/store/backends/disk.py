@@ -2,9 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterable
-from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from rulespace import atomic
 from rulespace.errors import InputError
@@ -66,15 +64,8 @@ class LocalFiles(Files):
     def remove(self, key: str) -> None:
         (self._root / key).unlink(missing_ok=True)
 
-    def remove_all(self, keys: Iterable[str]) -> None:
-        """Remove the files, and the folders that this leaves empty."""
-        keys = list(keys)
-        super().remove_all(keys)
-        parents = {PurePosixPath(key).parent for key in keys}
-        folders = {above for parent in parents for above in (parent, *parent.parents)}
-        for folder in sorted(folders - {PurePosixPath()}, reverse=True):
-            with suppress(OSError):
-                (self._root / folder).rmdir()
+    def _remove_folder(self, key: str) -> None:
+        (self._root / key).rmdir()
 
     def head(self) -> bytes | None:
         if not os.path.isfile(self._root):
