@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-_COLOURS = {"always": "bold cyan", "sometimes": "cyan", "never": "dim"}
+_COLOURS = {"always": "bold cyan", "somewhere": "cyan", "sometimes": "cyan", "never": "dim"}
+_COLOURS["undecided"] = "yellow"
 _DATA, _PICTURES = (".csv", ".nc"), (".png", ".pdf", ".svg")
 _MOST_RULES, _MOST_ROWS = 80, 199  # past these, a run ends with a summary
 _EFFORT = 3e7  # states that the marks may solve again at the end of a run
@@ -127,7 +128,10 @@ def print_summary(data: "xr.Dataset", store: str = "STORE") -> None:
         print_classification(table)
         return
     lines, text, notes = summary(table, data)
-    notes.append(f"More: rulespace classify {store} --top 20 --no-trivial, or --by letter")
+    flags = "--top 20 --no-trivial"
+    if "unconditional" in data.coords and data["unconditional"].dims == ("rule",):
+        flags += " --where unconditional=false"
+    notes.append(f"More: rulespace classify {store} {flags}, or --by letter")
     print_rows(list(text.columns), text.to_numpy(), table.attrs["title"], notes, [*lines, ""])
 
 

@@ -86,7 +86,7 @@ def test_a_store_of_version_2_goes_on_with_its_own_sample(old_store, cli):
     before, fresh = contents(old_store), rs.run("s.toml")
     begun = rs.open(old_store, partial=True)["beta"].values
     assert 0 < np.count_nonzero(begun != fresh["beta"].values) < 10
-    assert "of which 1 to compute" in cli("run", "s.toml", "--dry-run").out
+    assert "of which 9 to compute" in cli("run", "s.toml", "--dry-run").out
     finished = rs.run("s.toml", old_store)
     assert contents(old_store).items() > before.items()
     np.testing.assert_array_equal(finished["beta"], begun)

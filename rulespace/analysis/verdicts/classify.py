@@ -17,10 +17,12 @@ from rulespace.analysis.dataset.labels import along_rule, case_parameters, place
 from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.tiles import may_be_undefined
 from rulespace.analysis.selection.description import describe_selection
+from rulespace.analysis.selection.properties import with_property
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels
 from rulespace.analysis.verdicts.marks import Marks, is_finite
-from rulespace.analysis.verdicts.pooling import pools
+from rulespace.analysis.verdicts.noise import settings_of
+from rulespace.analysis.verdicts.pooling import letter_effects, pools
 from rulespace.analysis.verdicts.ranking import check_top, ranked
 from rulespace.analysis.verdicts.tally import Tally, verdicts
 from rulespace.model.parameter import Array, Parameter
@@ -51,9 +53,13 @@ def classify(
     "beta>=1" or "T + S < 2 * A".
 
     A point is abundant above the level ``abundant``, scarce below it, and neutral within 1e-9 of
-    it. It is near-full at ``near_full`` or more. A simulated point must clear a level by more than
-    its error allows, or it is undecided. The verdicts (never, sometimes, always) hold for the
-    selected points only.
+    it. It is near-full at ``near_full`` or more. The verdicts (never, sometimes, always) hold for
+    the selected points only.
+
+    A simulated point must clear a level by more than its error allows. If not it is undecided, or
+    neutral if it is shown to be within 0.01 of ``abundant``. Where undecided points could change a
+    verdict, that is "somewhere" if some point is shown to be, and else "undecided". The chance
+    that noise makes any other verdict of the table false is at most 1%.
 
     The other columns are each class's share, the ``mean``, the ``best`` value with its parameters
     (NaN for one that makes no difference), and the marks, which are None where they cannot be
@@ -63,7 +69,9 @@ def classify(
 
     ``sort`` names a column to rank by, largest first. ``top`` keeps so many rows, by default
     those of highest mean. ``trivial=False`` leaves out the trivial rules. ``by`` pools the rules
-    by a property, or with "letter" by each letter of their codes.
+    by a property, or with "letter" by each letter of their codes. A letter also has an
+    ``effect``: over the ``pairs`` of selected rules that differ in it alone, the mean with this
+    letter less the mean with the other.
 
     >>> data = rs.sweep("automata", "donation", A=[0.2, 0.8], rho=0.1, beta=10, N=20)
     >>> rs.classify(data, trivial=False, top=2)["abundant"].to_dict()
@@ -89,11 +97,13 @@ def classification(
     """The table for a selection. ``effort`` limits the solving that the marks may do."""
     values = measure(data, of, levelled=True)
     check_levels(abundant, near_full, values.name)
-    pooled = pools(data, by) if by is not None else None
+    pooled = pools(with_property(data, by), by) if by is not None else None
     flags: dict[str, Any] = {"n_stable": lambda count: (count == 0) | (count > 1)}
     if is_finite(data, values):
         flags = {"unique": _is_false, "settled": _is_false, "settling_time": lambda t: t > slow}
-    tally = Tally(data, values, abundant, near_full, flags, jointly=by is not None)
+    if precision := settings_of(data).precision:
+        flags["abundance_error"] = lambda error: error > precision
+    tally = Tally(data, values, abundant, near_full, flags)
     tally.margins.warn()
     marks = Marks(data, values, tally, effort)
     kept = np.ones(tally.groups.shape, bool) if trivial else ~marks.trivial.astype(bool)
@@ -102,6 +112,9 @@ def classification(
         table = table.infer_objects() if not trivial else table
     else:
         table = _of_pools(values, tally, *pooled, kept)
+    if by == "letter":
+        effects = letter_effects(data, np.where(kept, _shares(tally.counts)["mean"], np.nan))
+        table = table.assign(**{name: column.ravel() for name, column in effects.items()})
     absent = int(tally.counts["cells"].sum() - tally.counts["points"].sum())
     table.attrs = {
         "answer": "classification",
@@ -122,6 +135,7 @@ def classification(
         "by": by,
         "not_pooled": 0 if pooled is None else int((~pooled[1].any(axis=0)).sum()),
         "errors": tally.margins.factor * bool(np.any(tally.counts.get("simulated", 0))),
+        "imprecise": int(np.sum(tally.counts.get("abundance_error", 0))),
         "no_error": tally.margins.unknown,
         "hurried": marks.hurried,
     }

@@ -27,6 +27,7 @@ from rulespace.engines.shared.well_mixed.engine import (
     is_automaton,
     well_mixed_points,
 )
+from rulespace.engines.shared.well_mixed.program import side_program
 from rulespace.engines.shared.well_mixed.switching import log_transitions
 from rulespace.engines.variables import Variable
 from rulespace.errors import InputError
@@ -57,6 +58,8 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         Variable(
             "fixation_time", "mean generations until cooperation wins, if it does", on_request=True
         ),
+        variables.MEAN_PAYOFF_ERROR,
+        *variables.RUN_COUNTS,
     )
     automata_part, general_part = "finite chain of the automata", "finite chain"
     versions = MappingProxyType({automata_part: "1", general_part: "2"})
@@ -109,6 +112,10 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
                     points, N, found["abundance"], found["spread"]
                 )
             yield found | more
+
+    def has_kernels(self, rule: Rule) -> bool:
+        sides = enumerate(trace(rule.source).written or ())
+        return all(side_program(side, bool(c), False).is_worth_compiling for c, side in sides)
 
     def run_kernels(
         self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]

@@ -27,11 +27,8 @@ class RemoteFiles(Files):
     def __init__(self, url: str, options: Mapping[str, Any] | None) -> None:
         self.url, self.options = url.rstrip("/"), options
         self.caches = isinstance(self._resolve("", cached=True)[0], CachingFileSystem)
-        system = self._resolve("")[0]
-        while isinstance(system, DirFileSystem | CachingFileSystem):
-            system = system.fs
         # fsspec's object stores are asynchronous. There, making a folder would make a bucket.
-        self._has_folders = not system.async_impl
+        self._has_folders = not _innermost(self._resolve("")[0]).async_impl
 
     def _resolve(self, key: str, cached: bool = False) -> tuple[Any, str]:
         """fsspec's file system and a key's path. Unless ``cached``, any cache is bypassed."""
@@ -44,10 +41,7 @@ class RemoteFiles(Files):
             ) from None
         while not cached and isinstance(system, CachingFileSystem):
             system = system.fs
-        inner = system
-        while isinstance(inner, DirFileSystem):
-            inner = inner.fs
-        inner.invalidate_cache()  # other processes write here too
+        _innermost(system).invalidate_cache()  # other processes write here too
         return system, f"{root.rstrip('/')}/{key}".rstrip("/")
 
     @contextmanager
@@ -155,11 +149,19 @@ class RemoteFiles(Files):
         raise InputError(f"{self.url} does not exist.")
 
 
+def _innermost(system: Any) -> Any:
+    """The file system behind any `dir://` and caches."""
+    while isinstance(system, DirFileSystem | CachingFileSystem):
+        system = system.fs
+    return system
+
+
 def _make_folder(system: Any, path: str) -> None:
     """SFTP, FTP and others make no folder on a write. The write reports it if this fails."""
-    for _ in range(_TRIES):  # another writer may be making one of the folders above
+    for _ in range(path.count("/") + 1):  # another writer may be first to make any of the folders
         with suppress(Exception):
             return system.makedirs(path, exist_ok=True)
+        _innermost(system).invalidate_cache()
 
 
 def _inside(folder: str, paths: Iterable[str]) -> list[str]:

@@ -14,12 +14,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 import rulespace
+from rulespace.engines.variables import MEAN_PAYOFF_ERROR, RUN_COUNTS
 from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
 from rulespace.model.parameter import distinct_points
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
+from rulespace.model.rules.inferred import inferred_columns
 from rulespace.store import engine_versions
 from rulespace.store.dataset.graphs import of_replicate, pack, unpack
 from rulespace.study.fingerprints.compare import fingerprints
@@ -45,10 +47,21 @@ _RECENT: deque[tuple[Any, Study]] = deque(maxlen=32)
 
 def format_of(study: Study) -> int:
     """The oldest format whose readers would read the store, and resume it, rightly."""
-    if set(study.outputs) - _FORMAT_2_OUTPUTS:
+    adds_runs = bool(study.networks) and study.simulation.replicates is None
+    if adds_runs or set(study.outputs) - _FORMAT_2_OUTPUTS:
         return 3
     new = study.cases or study.networks or study.written_rules
     return 2 if new or set(study.outputs) - _FORMAT_1_OUTPUTS or has_subtle_limit(study) else 1
+
+
+def in_format_2(study: Study) -> Study:
+    """The study as release 2.0.0 read the same file: no run is added, and no output on the runs."""
+    simulation = study.simulation
+    if simulation.precision is None and simulation.most_replicates is None:
+        simulation = simulation.without_added_runs()
+    on_the_runs = {variable.name for variable in (MEAN_PAYOFF_ERROR, *RUN_COUNTS)}
+    outputs = tuple(name for name in study.outputs if name not in on_the_runs)
+    return replace(study, simulation=simulation, outputs=outputs)
 
 
 def has_subtle_limit(study: Study) -> bool:
@@ -157,14 +170,18 @@ def coordinates(study: Study) -> Coordinates:
         "rule": [rule.name for rule in rules],
         "alias": [" ".join(rule.aliases) for rule in rules],
     }
-    for key in dict.fromkeys(key for rule in rules for key in rule.properties):
-        given = [rule.properties.get(key) for rule in rules]
+    for key in dict.fromkeys(key for rule in rules for key in rule.declared_properties):
+        given = [rule.declared_properties.get(key) for rule in rules]
         flags = all(value is None or isinstance(value, bool) for value in given)
         along_rule[key] = [bool(v) if flags else "" if v is None else str(v) for v in given]
     coords: Coordinates = {
         key: (("rule",), np.array(values, dtype=bool if values[0] in (True, False) else object), {})
         for key, values in along_rule.items()
     }
+    if any(rule.space for rule in rules):
+        for name, column in inferred_columns(rules).items():
+            if name not in study.parameters:
+                coords[name] = (("rule",), column, {})
     coords["game"] = (
         (("game",), labels, {}) if study.game_is_dimension else ((), labels.reshape(()), {})
     )

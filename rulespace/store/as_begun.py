@@ -1,8 +1,8 @@
-"""Go on with a store of version 1.0.0 or 2.0.0 at the very numbers that it began with.
+"""Go on with a store of version 1.0.0 or 2.0.0 as that version read its study file.
 
-Those versions took powers from NumPy, whose last bit depends on the CPU. So the log ranges, Sobol
-samples and expressions of their stores can differ in rounding from today's, which are the same
-everywhere. That must not make them the stores of another study.
+Those versions added no replicates. They also took powers from NumPy, whose last bit depends on the
+CPU, so their log ranges, Sobol samples and expressions can differ in rounding from today's, which
+are the same everywhere. Neither must make such a store that of another study.
 """
 
 import json
@@ -12,9 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from rulespace.errors import InputError
 from rulespace.store.backends.base import Files
+from rulespace.store.create import existing_store
 from rulespace.store.damage import Damaged
-from rulespace.store.dataset.layout import has_numpy_powers, study_of
+from rulespace.store.dataset.layout import has_numpy_powers, in_format_2, study_of
 from rulespace.store.format.root import essence, lost_origin, read_attributes, record_folders
 from rulespace.store.store import Store
 from rulespace.study.parameters.sobol import sobol_columns
@@ -22,8 +24,10 @@ from rulespace.study.restore import with_numpy_powers
 from rulespace.study.study import Study
 
 
-def as_begun(study: Study, files: Files) -> Study:
-    """The study to run into ``files``: as given, unless an old store there rounded it otherwise."""
+def as_begun(study: Study, files: Files, overwrite: bool = False) -> Study:
+    """The study to run into ``files``: as given, unless an old store is there."""
+    if overwrite:
+        return study
     try:
         attrs = origin = read_attributes(files)
     except Damaged:
@@ -31,6 +35,16 @@ def as_begun(study: Study, files: Files) -> Study:
         origin = next((lost_origin(files, folder) for folder in record_folders(files)), None)
     if not origin or not has_numpy_powers(origin):
         return study
+    if study.simulates:
+        earlier = _rounded_as_then(in_format_2(study), files, attrs)
+        with suppress(InputError):  # the run says what is wrong
+            if existing_store(earlier, files):
+                return earlier
+    return _rounded_as_then(study, files, attrs)
+
+
+def _rounded_as_then(study: Study, files: Files, attrs: dict[str, Any] | None) -> Study:
+    """The study with the numbers of the old store. ``attrs`` is its root, unless that is lost."""
     # On the CPU that began the store this is enough, and needs none of the store's files.
     study = _with_numpy_sample(with_numpy_powers(study))
     if attrs is None:
