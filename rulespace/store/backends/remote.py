@@ -69,7 +69,8 @@ class RemoteFiles(Files):
     def names(self, key: str = "") -> list[str]:
         system, path = self._resolve(key)
         with self._reading(key):
-            inside = _inside(path, system.ls(path, detail=False))
+            # Without details, FTP would give bare names, and the others whole paths.
+            inside = _inside(path, (entry["name"] for entry in system.ls(path, detail=True)))
             return list(dict.fromkeys(name.rstrip("/") for name in inside))
         return []
 
