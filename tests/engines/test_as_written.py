@@ -195,8 +195,16 @@ def test_weights_tie_as_they_were_typed(test, holds):
     rule = rs.Rule.from_formula("r", f"0.9 if {test} else 0.1 + 0.2 * cooperates")
     right = on_graph(holds, weighted_graph(10))
     assert solved(rule, PD, network=weighted_graph(10)) == pytest.approx(right, abs=1e-12)
-    runs = (rs.simulate(rule, PD, network=weighted_graph(s), generations=300) for s in (10, 1))
-    assert np.array_equal(*(run["x"] for run in runs))
+
+
+@both
+@pytest.mark.parametrize(("compare", "beside"), [(np.greater, 0.501), (np.greater_equal, 0.499)])
+def test_weights_tie_in_a_simulation(compare, beside):
+    def run(threshold):
+        rule = rs.Rule("r", lambda me: np.where(compare(me.share_other, threshold), 0.9, 0.1))
+        return rs.simulate(rule, PD, network=weighted_graph(10), generations=300)["x"]
+
+    assert np.array_equal(run(0.5), run(beside))
 
 
 @pytest.mark.parametrize("network", ["lattice", weighted_graph(10)], ids=["lattice", "weighted"])

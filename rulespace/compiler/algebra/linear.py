@@ -22,7 +22,8 @@ def combine(*parts: tuple[Fraction | int, Linear]) -> Linear:
     total: Linear = {}
     for factor, form in parts:
         for term, coefficient in form.items():
-            total[term] = total.get(term, Fraction(0)) + factor * coefficient
+            part = coefficient if factor == 1 else factor * coefficient
+            total[term] = total[term] + part if term in total else part
     return {term: coefficient for term, coefficient in total.items() if coefficient}
 
 
@@ -148,7 +149,9 @@ def log_product(*nodes: Node) -> Node:
         for term in _ordered(form):
             same: list[Node] = []
             if term.op == "log_sigmoid":
-                same = [total(term.args[0], log_sigmoid(scaled(-1, term.args[0])))]
+                mirrored = total(term.args[0], log_sigmoid(scaled(-1, term.args[0])))
+                if linear(mirrored).keys() & form.keys():  # else nothing could cancel
+                    same = [mirrored]
             elif term.op == "logaddexp" and form[term] < 0:
                 parts = _summands(term)
                 for k, part in enumerate(parts):

@@ -37,10 +37,11 @@ from rulespace.compiler.expression_graph import (
 )
 from rulespace.compiler.operations import COMPARISONS
 
-#: Each term's logarithm, with its coefficient.
+#: Each term's logarithm, with its coefficient. Never edit one.
 Terms: TypeAlias = dict[Node, Node]
 
 MOST_TERMS = 32
+_MOST_UNLIKE_FACTORS = 6
 SHARES = leaf("seen", "share_same"), leaf("seen", "share_other")
 LOG_SHARES = tuple(make("log", share) for share in SHARES)
 
@@ -73,6 +74,7 @@ def _folded(terms: Terms) -> Terms:
     return gather([(plus, ONE), (minus, constant(-1))])
 
 
+@cache
 def expand(log: Node) -> Terms:
     """The terms of ``exp(log)``."""
     form = linear(log)
@@ -187,6 +189,8 @@ def log_rise(z: Node) -> Node:
 @cache
 def _log_ratio(a: Node, b: Node) -> Node | None:
     """a - b, if it can be computed without subtracting one logarithm from another."""
+    if len(linear(a).items() ^ linear(b).items()) > _MOST_UNLIKE_FACTORS:
+        return None
     form = linear(log_product(a, scaled(-1, b)))
     if sorted(form.values()) == [-1, 1] and {t.op for t in form} in ({"log"}, {"log1p"}):
         # Past a kink or a step, the quotient may be 0 / 0.

@@ -258,6 +258,8 @@ def _terms(node: Node) -> Terms:
             subtracts = any(map(is_negative, found.values()))
             return plain if subtracts and not _has_exponentials(node) else found
         case "mul":
+            if min(len(_terms(arg)) for arg in args) > 1:
+                return product(*map(_as_factor, args))
             return product(*map(_terms, args))
         case "div":
             return product(_terms(args[0]), _inverse(args[1]))
@@ -274,6 +276,13 @@ def _terms(node: Node) -> Terms:
                 if (d, c) != (NEVER, NEVER)
             )
     return plain
+
+
+def _as_factor(node: Node) -> Terms:
+    """A difference stays one term, because a product of them cancels if it is multiplied out."""
+    terms = _terms(node)
+    subtracts = any(map(is_negative, terms.values()))
+    return gather([_size_and_sign(node)]) if subtracts or len(terms) > 4 else terms
 
 
 def _inverse(node: Node) -> Terms:

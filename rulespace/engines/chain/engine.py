@@ -41,6 +41,7 @@ _TIMES = ("settling_time", "fixation_time")
 #: The outputs that have no closed form for the automata, or are limited like those.
 _NEED_THE_CHAIN = (*_TIMES, "mean_payoff")
 _BYTES_A_STATE, _BYTES_A_STATE_AND_PLAYER = 300, 16
+_LONGEST_PROGRAM = 2000  # a longer one would take more than a few seconds to compile
 _MOST_EARNINGS = 2_000_000  # points times states, in one call of the kernels
 
 
@@ -115,7 +116,9 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
 
     def has_kernels(self, rule: Rule) -> bool:
         sides = enumerate(trace(rule.source).written or ())
-        return all(side_program(side, bool(c), False).is_worth_compiling for c, side in sides)
+        return all(
+            side_program(side, bool(c), False).length <= _LONGEST_PROGRAM for c, side in sides
+        )
 
     def run_kernels(
         self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]

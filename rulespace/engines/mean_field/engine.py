@@ -21,6 +21,9 @@ from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
 from rulespace.model.rules.rule import Rule
 
+#: A longer flow would take more than a few seconds to compile. A space's rules share that cost.
+_LONGEST_FLOW = 450
+
 
 class MeanField(WellMixedEngine, HasFlow, HasReference):
     outputs = (
@@ -53,7 +56,7 @@ class MeanField(WellMixedEngine, HasFlow, HasReference):
     def has_kernels(self, rule: Rule) -> bool:
         """They allow for ordinary rounding only, and take no flow that may lose its digits."""
         flow = flow_of(trace(rule.source).written, rule.source is not rule)
-        return flow.is_accurate and flow.program.is_worth_compiling
+        return flow.is_accurate and flow.program.length <= _LONGEST_FLOW * len(flow.sides) ** 0.5
 
     def run_kernels(
         self, rules: Sequence[Rule], points: Points, N: None, outputs: Collection[str]

@@ -33,7 +33,19 @@ from rulespace.engines.points import Points
 from rulespace.model.parameter import Array
 from rulespace.model.rules.individual import SEEN, Peer
 
-_MOST_COMPILED = 2500  # operations
+#: A kernel writes each of these out as a polynomial, some fifteen times as long as an addition.
+_LONG = (
+    "exp",
+    "expm1",
+    "log",
+    "log1p",
+    "tanh",
+    "pow",
+    "rise",
+    "logaddexp",
+    "log_sigmoid",
+    "log_ndtr",
+)
 _SEEN = {name: leaf("seen", name) for name in SEEN}
 _SHARES = {("seen", share.value) for share in SHARES}
 #: In an infinite population both strategies are described as a cooperator would describe them.
@@ -61,9 +73,10 @@ class Program:
         return [node for node in nodes if is_fixed(node) and node.op != "constant"]
 
     @cached_property
-    def is_worth_compiling(self) -> bool:
-        """A very long program would take LLVM longer than NumPy needs for most studies."""
-        return sum(1 for _ in walk(self.logs + self.tests)) <= _MOST_COMPILED
+    def length(self) -> int:
+        """A measure of how long its kernel takes to compile."""
+        nodes = walk(self.logs + self.tests, is_fixed)
+        return sum(15 if node.op in _LONG else 1 for node in nodes if not is_fixed(node))
 
     @cached_property
     def key(self) -> str:
