@@ -17,6 +17,7 @@ import click
 import rulespace
 from rulespace.cli import listing, points, queries, running, submit, writing
 from rulespace.errors import InputError, RulespaceError
+from rulespace.repeats import warning_once
 
 _SECTIONS = {
     "Run a study": [running.run, submit.submit, running.status],
@@ -103,6 +104,7 @@ def main() -> NoReturn:
     os._exit(code)
 
 
+@warning_once()
 def execute(arguments: list[str]) -> int:
     """Run a command, and turn whatever goes wrong into a message and an exit code."""
     try:

@@ -12,8 +12,9 @@ import numpy as np
 import psutil
 
 from rulespace.engines.variables import VARIABLES
-from rulespace.errors import InputError, RulespaceError
+from rulespace.errors import InputError, PluginError, RulespaceError
 from rulespace.model.parameter import Array
+from rulespace.repeats import warning_once
 from rulespace.running.executors.cluster import client_for, run_on_cluster
 from rulespace.running.executors.processes import Helpers
 from rulespace.running.executors.threads import run_on_threads
@@ -22,8 +23,9 @@ from rulespace.running.job import Job, Outcome
 from rulespace.running.options import Options
 from rulespace.running.progress import track
 from rulespace.running.reuse.copying import open_reuse
+from rulespace.store.as_begun import as_begun
 from rulespace.store.backends.locate import Files
-from rulespace.store.create import as_begun, existing_store, prepare_store
+from rulespace.store.create import existing_store, prepare_store
 from rulespace.store.engine_versions import check_resuming
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
@@ -74,7 +76,13 @@ def into_store(study: Study, files: Files, options: Options) -> Summary:
         check_resuming(study, store.attrs, files.url, store.done())
         job = Job(plan, store, reuse, options.keep_going)
         try:
-            return _execute(job, missing_blocks(plan, store, options.share), options, client)
+            summary = _execute(job, missing_blocks(plan, store, options.share), options, client)
+            if summary.blocks and store.done().all():
+                store.forget_plugin_failure()
+            return summary
+        except (PluginError, InputError):
+            store.note_plugin_failure()
+            raise
         except OSError as error:
             raise RulespaceError(
                 f"Cannot write to {files.url}: {error.strerror or error}. The finished blocks "
@@ -117,6 +125,7 @@ def uncompressed_bytes(study: Study) -> int:
     )
 
 
+@warning_once()
 def _execute(
     job: Job,
     blocks: list[int],

@@ -1,17 +1,20 @@
 """Rules that cannot be traced run in helper processes, with the same bits."""
 
+import gc
 import os
 import subprocess
 import sys
 import threading
+import weakref
 from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
-from helpers import assert_same_bits, write
+from helpers import BY_NAME_PLUGIN, BY_NAME_STUDY, assert_same_bits, write
 
 import rulespace as rs
+from rulespace.compiler.tracing.trace import trace
 from rulespace.running.executors import processes
 
 AXES = {"A": np.linspace(0, 1, 12), "rho": 0.2, "N": 30000, "outputs": ["abundance", "spread"]}
@@ -22,7 +25,7 @@ processes.START_SECONDS = 0
 print("the script ran")
 
 def table(me, A):
-    open(f"solved-by-{os.getpid()}", "w").close() if me.peers > 1000 else None
+    open(f"solved-by-{os.getpid()}", "w").close() if np.size(me.payoff) > 25000 else None
     return np.interp(np.asarray(me.payoff - A), [-1, 1], [0.9, 0.1])
 
 axes = dict(A=np.linspace(0, 1, 40), rho=0.2, N=30000, outputs=["abundance"])
@@ -48,6 +51,52 @@ def test_a_script_without_a_guard_beside_a_stray_module():
     assert (done.returncode, done.stdout) == (0, "the script ran\n"), done.stderr
     solvers = [int(path.name.split("-")[-1]) for path in Path().glob("solved-by-*")]
     assert len(solvers) == 2 and not any(map(psutil.pid_exists, solvers))
+
+
+@pytest.mark.slow
+def test_a_plugin_file_that_imports_a_ufunc_reaches_the_helpers():
+    write("p.py", BY_NAME_PLUGIN), write("s.toml", BY_NAME_STUDY)
+    code = "import rulespace.cli as cli, rulespace.running.executors.processes as processes\n"
+    code += "import sys; processes.START_SECONDS = 0; assert 'scipy.special' not in sys.modules\n"
+    arguments = ["run", "s.toml", "--plugin", "p.py", "--workers", "2"]
+    done = subprocess.run(
+        [sys.executable, "-c", code + "cli.main()", *arguments], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "one process" not in done.stderr, done.stderr
+    assert len(list(Path().glob("solved-by-*"))) == 2
+    np.testing.assert_allclose(rs.open("s.zarr")["abundance"], 0.25, rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*failed:RuntimeWarning")
+@pytest.mark.parametrize("fails", [False, True])
+def test_an_untraced_rules_arrays_are_freed_without_the_collector(fails):
+    arrays = []
+
+    def watched(me, A):
+        if isinstance(me.payoff, np.ndarray) and me.payoff.size > 25000:
+            arrays.append(weakref.ref(me.payoff))
+            assert not (fails and (A == 1).any())
+        return table(me, A)
+
+    gc.disable()
+    try:
+        rs.sweep(rs.Rule("t", watched), "donation", workers=1, keep_going=True, **AXES)
+        assert arrays and not any(array() is not None for array in arrays)
+    finally:
+        gc.enable()
+
+
+def test_a_failed_trace_keeps_none_of_its_callers_arrays():
+    def caller():
+        array = np.zeros(1)
+        assert trace(rs.Rule("t", table)).written is None
+        return weakref.ref(array)
+
+    gc.disable()
+    try:
+        assert caller()() is None
+    finally:
+        gc.enable()
 
 
 def test_a_little_work_starts_no_helper(monkeypatch):
@@ -84,7 +133,7 @@ def test_a_helper_that_dies_is_a_clear_error(eager):
     here = os.getpid()
 
     def crashes(me, A):
-        if os.getpid() != here and me.peers > 1000:
+        if os.getpid() != here and np.size(me.payoff) > 25000:  # in a block, not a sample
             os._exit(9)
         return 0.5 + 0 * np.asarray(A)
 

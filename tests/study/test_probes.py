@@ -9,7 +9,8 @@ import pytest
 from scipy.special import expit
 
 import rulespace as rs
-from rulespace.study.fingerprints.sampling import changed, probe
+from rulespace.study.fingerprints.compare import changes
+from rulespace.study.fingerprints.probes import probe
 from rulespace.study.parse import load_study, study_from_call
 
 DATA = Path(__file__).parents[1] / "data"
@@ -18,6 +19,10 @@ POINT = {"rho": [0.1, 0.4], "beta": 2.0, "N": 16}
 
 def probes(rules, game="donation", keep_going=False, **keywords):
     return probe(study_from_call(rules, game, POINT | keywords, keep_going))
+
+
+def changed(old, new):
+    return changes({"probes": json.dumps(old)}, {"probes": json.dumps(new)}).values()
 
 
 def test_a_study_of_release_1_answers_as_it_did():

@@ -29,12 +29,14 @@ from rulespace.analysis.verdicts.marks import trivial as trivial_rules
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
+from rulespace.repeats import warning_once
 from rulespace.store.plan import Region
 
 #: The results that have a value at each point.
 POINTWISE = ("winner", "lead", "gap", "gap_error")
 
 
+@warning_once()
 def compare(
     data: Data,
     *rules: str | Sequence[str],

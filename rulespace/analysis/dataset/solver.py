@@ -25,7 +25,7 @@ from rulespace.model.parameter import Array, Values
 from rulespace.model.rules.rule import Rule
 from rulespace.running.block import solve_at
 from rulespace.store.dataset.layout import study_of
-from rulespace.study.fingerprints.sampling import changed, probe
+from rulespace.study.fingerprints.compare import changes, fingerprints
 
 EDITED = (
     "The data is not what its study gives: it was edited, or joined from different studies. "
@@ -61,17 +61,13 @@ class Solver:
         self.given = [name for name in (*sorted(self.swept), *study.fixed) if name in data.coords]
 
     def changes(self) -> dict[str, str]:
-        """A sentence for each rule, game or network that has changed, by its probe's key."""
+        """A sentence for each rule, game or network that has changed, by its fingerprint's key."""
         study, attrs = self.study, self._data.attrs
-        # Probes sample the whole table of cases, which a selection of a large one has lost.
+        # Fingerprints sample the whole table of cases, which a selection of a large one has lost.
         if study.cases and study.cases.as_spec() != json.loads(attrs["study"])["cases"]:
             return {}
-        then, now = json.loads(attrs.get("probes", "{}")), probe(study)
-        return {
-            key: f"Since this data was made, {difference}."
-            for key in sorted(then)
-            for difference in changed({key: then[key]}, now)
-        }
+        found = changes(attrs, fingerprints(study, like=attrs))
+        return {key: f"Since this data was made, {change}." for key, change in found.items()}
 
     def _refuse_changed(self, keys: Iterable[str]) -> None:
         for key in keys:

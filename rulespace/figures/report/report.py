@@ -29,8 +29,10 @@ from rulespace.figures.layout.caption import fixed_parameters
 from rulespace.figures.report import background, maps, verdicts
 from rulespace.figures.report.markup import join, short, tag
 from rulespace.figures.wording import some_of
+from rulespace.repeats import warning_once
 
 
+@warning_once()
 def report(
     data: Data,
     path: str | os.PathLike[str],

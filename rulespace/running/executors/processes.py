@@ -27,6 +27,7 @@ import numpy as np
 
 from rulespace.engines.progress import listening, report_progress
 from rulespace.errors import InputError, RulespaceError
+from rulespace.repeats import warning_once
 from rulespace.running.executors.threads import Abandoned
 from rulespace.running.executors.throttle import throttled
 from rulespace.running.failure_isolation import Solved
@@ -175,6 +176,7 @@ def _send(pipe: IO[bytes], message: Any) -> None:
     pipe.flush()
 
 
+@warning_once()
 def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     """A helper's main loop, which ends when the parent closes its pipes or dies.
 

@@ -56,7 +56,7 @@ class Source:
                 self.notes.add("synchrony is a schedule in one study, and a parameter in the other")
                 return
             self.study, old = _with_schedule(study), _with_schedule(old)
-        self._places = counterparts(self.study, old, store.attrs, self.notes)
+        self._places = counterparts(self.study, old, store, self.notes)
         self.variables = [name for name in study.outputs if _has_output(old, study, name)]
         if lacking := [name for name in study.outputs if name not in self.variables]:
             self.notes.add(f"it has no {first_few(lacking)}")

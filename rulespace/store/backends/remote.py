@@ -1,7 +1,8 @@
 """A store behind an fsspec URL.
 
 fsspec's ``rm``, ``cat`` and ``copy`` read a path as a pattern, so only its calls for one file
-are used here.
+are used here. A file is written in place: object stores make that all or nothing, and on a
+server with folders a torn file fails its checksum.
 """
 
 import errno
@@ -13,6 +14,7 @@ from typing import Any
 
 from fsspec.core import url_to_fs
 from fsspec.implementations.cached import CachingFileSystem
+from fsspec.implementations.dirfs import DirFileSystem
 
 from rulespace.errors import InputError
 from rulespace.store.backends.base import Files
@@ -25,6 +27,8 @@ class RemoteFiles(Files):
     def __init__(self, url: str, options: Mapping[str, Any] | None) -> None:
         self.url, self.options = url.rstrip("/"), options
         self.caches = isinstance(self._resolve("", cached=True)[0], CachingFileSystem)
+        # fsspec's object stores are asynchronous. There, making a folder would make a bucket.
+        self._has_folders = not _innermost(self._resolve("")[0]).async_impl
 
     def _resolve(self, key: str, cached: bool = False) -> tuple[Any, str]:
         """fsspec's file system and a key's path. Unless ``cached``, any cache is bypassed."""
@@ -37,7 +41,7 @@ class RemoteFiles(Files):
             ) from None
         while not cached and isinstance(system, CachingFileSystem):
             system = system.fs
-        system.invalidate_cache()  # other processes write here too
+        _innermost(system).invalidate_cache()  # other processes write here too
         return system, f"{root.rstrip('/')}/{key}".rstrip("/")
 
     @contextmanager
@@ -65,7 +69,8 @@ class RemoteFiles(Files):
     def names(self, key: str = "") -> list[str]:
         system, path = self._resolve(key)
         with self._reading(key):
-            inside = _inside(path, system.ls(path, detail=False))
+            # Without details, FTP would give bare names, and the others whole paths.
+            inside = _inside(path, (entry["name"] for entry in system.ls(path, detail=True)))
             return list(dict.fromkeys(name.rstrip("/") for name in inside))
         return []
 
@@ -82,6 +87,8 @@ class RemoteFiles(Files):
     def write(self, key: str, *pieces: bytes, keep_old: bool = False) -> None:
         system, path = self._resolve(key)
         data = b"".join(pieces)
+        if self._has_folders:
+            _make_folder(system, path.rpartition("/")[0])
         if not (keep_old and self._create(key, data)):
             with _as_os_error():
                 system.pipe_file(path, data)
@@ -103,8 +110,12 @@ class RemoteFiles(Files):
 
     def remove(self, key: str) -> None:
         system, path = self._resolve(key)
-        with suppress(FileNotFoundError), _as_os_error():
-            system.rm_file(path)
+        try:
+            with _as_os_error():
+                system.rm_file(path)
+        except OSError as error:  # FTP reports a missing file as a refusal
+            if not isinstance(error, FileNotFoundError) and self.exists(key):
+                raise
 
     def remove_all(self, keys: Iterable[str]) -> None:
         keys = list(keys)
@@ -114,6 +125,13 @@ class RemoteFiles(Files):
         # S3 may report a refusal inside a reply of success.
         if keys and (left := set(keys) & set(self.walk())):
             raise PermissionError(errno.EACCES, f"the server did not delete {min(left)}")
+        if self._has_folders:
+            self._remove_empty_folders(keys)
+
+    def _remove_folder(self, key: str) -> None:
+        system, path = self._resolve(key)
+        with _as_os_error():
+            system.rmdir(path)
 
     def head(self) -> bytes | None:
         if not self.url.lower().endswith((".zip", ".nc")):
@@ -130,6 +148,21 @@ class RemoteFiles(Files):
         with self._reading(""):
             return system.open(path, "rb")
         raise InputError(f"{self.url} does not exist.")
+
+
+def _innermost(system: Any) -> Any:
+    """The file system behind any `dir://` and caches."""
+    while isinstance(system, DirFileSystem | CachingFileSystem):
+        system = system.fs
+    return system
+
+
+def _make_folder(system: Any, path: str) -> None:
+    """SFTP, FTP and others make no folder on a write. The write reports it if this fails."""
+    for _ in range(path.count("/") + 1):  # another writer may be first to make any of the folders
+        with suppress(Exception):
+            return system.makedirs(path, exist_ok=True)
+        _innermost(system).invalidate_cache()
 
 
 def _inside(folder: str, paths: Iterable[str]) -> list[str]:
