@@ -137,3 +137,16 @@ def test_the_compiler_can_be_switched_off(switch):
     done = subprocess.run([sys.executable, "-c", EVERY_SOLVER], env=env, capture_output=True)
     assert done.stdout.split() == [b"0.5"] * 4 + [b"False"], done.stderr
     assert Path("cache").exists() == (switch == "0")
+
+
+@pytest.mark.slow
+def test_numbas_config_file_has_no_say():
+    Path(".numba_config.yaml").write_text("disable_jit: 1\n")
+    code = """
+import sys, rulespace as rs
+networks = {"mixed": "well-mixed", "ring": "ring"}
+axes = dict(A=0.5, rho=0.2, beta=0, N=[5, 30], degree=2, simulation={"generations": 200})
+found = rs.sweep("SDUC", "donation", network=networks, **axes)["abundance"]
+assert abs(found - 0.5).max() < 0.1 and "numba" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -26,6 +26,11 @@ def quorum(me, peers, array):
     return np.where(enough, 0.9 if me.cooperates else 0.5, 0.1)
 
 
+def brake(me, peers, array):
+    """Holds the number of cooperators at the quorum."""
+    return np.where(array(me.share_same) * me.peers >= peers, 0.9, 0.1) if me.cooperates else 0.3
+
+
 def capped(me, cap, array):
     return 1 / (2 + np.abs(np.minimum(array(me.payoff), cap)) ** 0.5 * me.cooperates)
 
@@ -37,7 +42,7 @@ def crowded(me, peers, array):
 #: A rule, its constant before and after, and a study in which that changes the values.
 CHANGES = {
     "a quorum": (quorum, 30, 60, {"N": 200}),
-    "a quorum, by one": (quorum, 40, 41, {"N": 400}),
+    "a quorum, by one": (brake, 100, 101, {"N": 200}),
     "a cap on sums": (capped, 20, 40, {"N": 200, "network": "well-mixed", "payoffs": "sum"}),
     "the fifth game": (capped, 10, 20, {"N": 10, "game": FIVE_GAMES, "rho": None}),
     "the largest N": (crowded, 95, 200, {"N": list(range(30, 101, 10))}),

@@ -1,20 +1,17 @@
 """A real SLURM, which `.ci/run` provides."""
 
-import importlib.util
 import os
 import re
-import shlex
 import subprocess
 from pathlib import Path
 
 import pytest
+from distributed import Client
 from helpers import (
     LONG_STUDY,
     SMALL_STUDY,
     assert_same_bits,
     contents,
-    has_slurm,
-    needs,
     queue,
     records,
     wait_for,
@@ -25,11 +22,6 @@ import rulespace as rs
 
 NETWORK_STUDY = (Path(__file__).parent / "networks.toml").read_text()
 AWKWARD = 'it\'s a "study" $HOME `id` 100%j #1'
-
-
-@pytest.fixture
-def slurm():
-    needs('a local SLURM: eval "$(.ci/slurm-local.sh start)"', has_slurm())
 
 
 def test_the_printed_script(cli):
@@ -147,27 +139,7 @@ PLUGIN = rs.Rule("fragile", fragile)
     assert_same_bits(found.map(lambda v: v.astype(fresh[v.name].dtype)), fresh)
 
 
-def test_dask_jobqueue(slurm):
-    needs("the jobqueue extra", importlib.util.find_spec("dask_jobqueue"))
-    from dask_jobqueue import SLURMCluster
-    from distributed import Client
-
-    write("s.toml", SMALL_STUDY)
-    cluster = SLURMCluster(
-        cores=1,
-        memory="2GB",
-        walltime="00:10:00",
-        scheduler_options={
-            "host": "127.0.0.1",
-            "dashboard": False,
-            "dashboard_address": "127.0.0.1:0",
-        },
-        worker_extra_args=shlex.split(
-            "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
-        ),
-    )
-    with cluster, Client(cluster):
-        cluster.scale(jobs=2)
-        rs.run("s.toml", "s.zarr")
-    wait_for(lambda: not queue())
+def test_dask_jobqueue(slurm_cluster):
+    with Client(slurm_cluster):
+        rs.run(write("s.toml", SMALL_STUDY), "s.zarr")
     assert_same_bits(rs.open("s.zarr"), rs.run("s.toml"))
