@@ -22,6 +22,7 @@ from rulespace.errors import InputError
 from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
+from rulespace.repeats import warning_once
 from rulespace.running.run import in_memory
 from rulespace.study.grid_batches import representative_sizes
 from rulespace.study.parse import study_from_call
@@ -34,6 +35,7 @@ _SLOPE = ("fixation_slope", "fixation_slope_error")
 _NOISE, _MOST_NOISE = 2e-14, 1e-8
 
 
+@warning_once()
 def weak_selection(rules: Any, game: Any, **axes: Any) -> xr.Dataset:
     """``a0`` and ``a1``, over the other axes, and an ``error`` estimate for a1.
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from rulespace.engines.abilities import CountsCooperators, HasFlow
 from rulespace.errors import InputError, brief
+from rulespace.repeats import warning_once
 from rulespace.running.block import compute
 from rulespace.running.run import as_dataset
 from rulespace.study.parse import study_from_call
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 LONGEST_DISTRIBUTION = 10**6
 
 
+@warning_once()
 def solve(
     rule: Any, game: Any, *, outputs: Sequence[str] | None = None, **parameters: Any
 ) -> "xr.Dataset":
@@ -68,6 +70,7 @@ def solve_study(study: Study) -> "xr.Dataset":
     )
 
 
+@warning_once()
 def equilibria(rule: Any, game: Any, **parameters: Any) -> "pd.DataFrame":
     """Every rest point of the infinite population, for one ``rule`` in one ``game``.
 

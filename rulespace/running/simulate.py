@@ -11,6 +11,7 @@ from rulespace.engines.settings import Simulation
 from rulespace.errors import InputError
 from rulespace.model.model import Model
 from rulespace.model.parameter import Values
+from rulespace.repeats import warning_once
 from rulespace.running.executors.threads import run_on_threads
 from rulespace.running.options import worker_count
 from rulespace.running.point import point_study
@@ -35,6 +36,7 @@ class _Default(int):
 _GENERATIONS, _REPLICATES, _SEED = _Default(100), _Default(1), _Default(0)
 
 
+@warning_once()
 def simulate(
     rule: Any,
     game: Any,

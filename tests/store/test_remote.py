@@ -1,12 +1,16 @@
 """Stores on S3, against a real server's API, and behind other URLs."""
 
+import importlib.util
 import os
 import shutil
+import socket
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 import xarray as xr
-from helpers import assert_same_bits, command, contents, write
+from helpers import assert_same_bits, command, contents, needs, wait_for, write
 
 import rulespace as rs
 from rulespace.store.damage import Damaged
@@ -40,6 +44,48 @@ def test_nor_is_it_elsewhere(scheme):
     assert mode(sweep(start + "v[1].zarr", A=-5, overwrite=True)) == 0
     assert mode(rs.open(start + "v1.zarr")) == 0.76
     assert Path("v[1].zarr/zarr.json").exists() == (scheme != "memory://")
+
+
+@pytest.fixture
+def ftp(tmp_path):
+    """The URL of this test's folder on an FTP server, which listens on loopback."""
+    needs("pyftpdlib", importlib.util.find_spec("pyftpdlib"))
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+
+    def listening():
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    options = ["-i", "127.0.0.1", "-p", str(port), "-d", tmp_path, "-w"]
+    server = [sys.executable, "-m", "pyftpdlib", *options]
+    with subprocess.Popen(server, stderr=subprocess.DEVNULL) as running:
+        try:
+            wait_for(listening)
+            yield f"ftp://127.0.0.1:{port}"
+        finally:
+            running.kill()
+
+
+@pytest.mark.parametrize("back_end", ["dir", "ftp"])
+def test_a_back_end_that_makes_no_folders(request, tiny, back_end):
+    if back_end == "dir":
+        url, options = "dir://runs/t.zarr", {"path": str(Path.cwd()), "target_protocol": "file"}
+    else:
+        url, options = f"{request.getfixturevalue('ftp')}/runs/t.zarr", None
+    rs.run("t.toml", url, storage_options=options, part="1/2")
+    assert_same_bits(rs.run("t.toml", url, storage_options=options), rs.open(tiny))
+    assert contents("runs/t.zarr") == contents(tiny)
+    Path("runs/t.zarr/mode/c/0/0/0/0/0").write_bytes(b"torn")
+    assert rs.status(url, verify=True, storage_options=options)["blocks_done"] == 3
+    # This study's chunk mode/c/0 takes the place of a folder.
+    assert mode(sweep(url, overwrite=True, storage_options=options)) == 0.76
+
+
+def test_a_missing_bucket_is_not_made(s3):
+    with pytest.raises(rs.RulespaceError):
+        sweep(f"{s3.url}-mistyped/s.zarr")
+    assert not s3.system.exists(f"{s3.url}-mistyped")
 
 
 def test_overwrite_keeps_other_keys(s3):

@@ -124,3 +124,21 @@ def test_exports_that_are_partial_damaged_or_not_ours(cli, tiny):
     assert "3 of 4 blocks" in cli("classify", "half.nc", code=2).err
     flags = ["--partial", "--json"]
     assert cli("classify", "half.nc", *flags).out == cli("classify", tiny, *flags).out
+
+
+@pytest.mark.parametrize("text", [b'"outputs"', b"donation", b"CDCD", b"mean share of", b"0.3"])
+def test_damaged_text_in_an_export_is_never_read(tiny, cli, text):
+    data = rs.export(tiny, "t.nc").read_bytes()
+    assert text in data
+    Path("t.nc").write_bytes(data.replace(text, text[:-1] + b"4"))
+    assert "t.nc is damaged" in cli("classify", "t.nc", code=1).err
+
+
+def test_a_users_copy_of_an_export_opens_unless_its_study_is_torn(tiny):
+    with xr.open_dataset(rs.export(tiny, "t.nc"), engine="h5netcdf") as exported:
+        copy = exported.sel(rule=["CDCD"]).load().drop_encoding().assign_attrs(title="Mine")
+    copy.to_netcdf("mine.nc", engine="h5netcdf")
+    assert rs.classify("mine.nc").index.tolist() == ["CDCD"]
+    copy.assign_attrs(study=copy.attrs["study"][:-9]).to_netcdf("torn.nc", engine="h5netcdf")
+    with pytest.raises(Damaged, match="attribute `study` cannot be read"):
+        rs.classify("torn.nc")

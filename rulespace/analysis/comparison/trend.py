@@ -13,11 +13,13 @@ from rulespace.analysis.dataset.tiles import each, slices_along, tiles
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.noise import Margins, slack
 from rulespace.model.parameter import Array
+from rulespace.repeats import warning_once
 from rulespace.store.plan import Region
 
 _KINDS = ("rising", "falling", "flat", "turning", "undecided")
 
 
+@warning_once()
 def trend(
     data: Data, along: str, *, of: str | None = None, where: Where = (), partial: bool = False
 ) -> pd.DataFrame:

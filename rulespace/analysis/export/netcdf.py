@@ -25,6 +25,8 @@ def write_netcdf(
     import h5netcdf
     import h5py
 
+    from rulespace.store.format.netcdf_checksum import add_checksum
+
     total, dims = sum(data[name].size for name in names), set(region_dims(data))
 
     def checked(values: xr.DataArray) -> xr.Variable:
@@ -69,3 +71,4 @@ def write_netcdf(
             for region in tiles(data[name]):
                 target[tuple(region.values())] = piece = read(data[name].variable, region)
                 advance(piece.size / total)
+    add_checksum(path)

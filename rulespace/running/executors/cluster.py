@@ -15,6 +15,7 @@ from typing import Any
 
 from rulespace.engines.progress import listening
 from rulespace.errors import RulespaceError
+from rulespace.repeats import warning_once
 from rulespace.running.executors.throttle import throttled
 from rulespace.running.job import Job, Outcome, unpack
 from rulespace.store.plan import Plan
@@ -139,6 +140,7 @@ def _check_workers(client: Any, parcel: tuple[str, bytes]) -> None:
             raise RulespaceError(f"The worker {worker} cannot take part: {fault}")
 
 
+@warning_once()
 def _work(parcel: tuple[str, bytes], blocks: list[int], topic: str) -> list[Outcome]:
     """One task, on a worker."""
     job, outcomes = unpack(*parcel), []

@@ -15,6 +15,7 @@ from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.point import ExactPoint
 from rulespace.model.parameter import Array, describe
 from rulespace.model.rules.rule import Rule
+from rulespace.repeats import about
 
 _MANY_STATES = 50_000  # of one point: about half a minute
 
@@ -34,6 +35,7 @@ def log_chances(
             "Warning: at %s, floats cannot give the chances of %r in %d states. They are computed "
             "exactly instead, which is slow.",
             *(describe(point.values, 0), rule.name, len(x)),
+            extra=about(rule.name),
         )
     exact, found = exact_point(rule, point, 0), np.empty(len(x))
     for k, (of_c, of_d) in enumerate(zip(x.tolist(), rest.tolist(), strict=True)):

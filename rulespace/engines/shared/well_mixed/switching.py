@@ -186,7 +186,10 @@ def _from_function(
             rows = rows[len(half) :]
         except (PluginError, InputError) as error:
             rows, fault = half, error
-    raise _with_point(fault, owner, points, rows[0], peers) from fault
+    try:
+        raise _with_point(fault, owner, points, rows[0], peers) from fault
+    finally:
+        del fault  # its traceback has this frame, and such a cycle would keep the arrays alive
 
 
 def _with_point(
