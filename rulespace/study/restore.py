@@ -14,7 +14,7 @@ from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.rule import Rule
 from rulespace.study.formulas import TABLES, parse_formulas, used_by
-from rulespace.study.games import is_written, parse_games
+from rulespace.study.games import WrittenGame, is_written, parse_games
 from rulespace.study.parameters.cases import Cases, parse_cases
 from rulespace.study.parameters.descriptions import Parameters
 from rulespace.study.parse import assemble

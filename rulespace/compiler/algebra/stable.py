@@ -28,6 +28,7 @@ from rulespace.compiler.algebra.products import (
     weighted,
 )
 from rulespace.compiler.expression_graph import (
+    INFINITY,
     NEVER,
     ONE,
     ZERO,
@@ -83,12 +84,17 @@ def nan_tests(root: Node) -> list[Node]:
                 failures = (make("sub", ONE, body) for body in bodies)
                 mean = make("average", *failures, ZERO, value=(False, *node.value[1:]))
                 found = make("mul", found, make("eq", mean, ZERO))
-            elif node.op in COMPARISONS and any(n.op in _MAY_GIVE_NAN for n in walk([node])):
+            elif node.op in COMPARISONS and any(map(_may_give_nan, walk([node]))):
                 gap = make("sub", *node.args)
                 found = make("mul", found, make("le", ZERO, make("abs", gap)))
         return found
 
     return [] if tests_of(value) is ONE else [tests_of(value)]
+
+
+def _may_give_nan(node: Node) -> bool:
+    """Whether it can turn numbers into NaN. Weighing by inf cannot: a tie has its own value."""
+    return node.op in _MAY_GIVE_NAN and not (node.op == "weigh" and node.args[0] is INFINITY)
 
 
 def _without_tests(root: Node) -> tuple[Node, list[Node]]:

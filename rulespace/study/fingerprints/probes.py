@@ -31,7 +31,7 @@ from rulespace.study.study import Study
 _SAMPLES = 128
 _GAMES = 4
 _POPULATION = 24
-_GROUP_SIZES = 2.0 + np.arange(_SAMPLES) % 11  # under payoffs = "groups"
+_GROUP_SIZES = 2.0 + np.arange(_SAMPLES) % 11
 _MOST_SITUATIONS_BY_RULE = 3
 _GRAPHS = 4
 LARGEST_GRAPH = 20_000
@@ -49,8 +49,11 @@ def probe(study: Study) -> dict[str, Any]:
 
     for game in games:
         if not is_written(game):
-            sizes = {str(game.players): _GROUP_SIZES} if game.per_group else {}
-            answers = _answers(game.with_group_sizes(False), values | sizes, sum_payoffs)
+            at = values
+            if game.per_group:  # it is tried in groups of several sizes
+                at = {name: np.resize(column, _SAMPLES) for name, column in values.items()}
+                at[str(game.players)] = _GROUP_SIZES
+            answers = _answers(game.with_group_sizes(False), at, sum_payoffs)
             found[key_of(game)] = entry(game, answers)
     models = [study.model(games[0], network) for network in study.structures]
     unequal = any(e.unequal_peers for model in models for e in study.engines.taking(model))
