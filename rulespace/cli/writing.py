@@ -33,12 +33,15 @@ Fix the other axes with --where. One that is left open takes a middle value, whi
 @click.option("--size", metavar="WxH", help="In inches, like 3.4x2.6, or the width alone.")
 @click.option("--title", metavar="TEXT", help="Replaces the title; '' removes it.")
 @click.option("--letters", is_flag=True, help="Put (a), (b), ... over the panels.")
+@click.option("--bare", is_flag=True, help="No title or notes: print them, for your own caption.")
 @click.option("--dpi", type=float, default=300, show_default=True, help="Dots an inch.")
 @options.levels
 def plot(store: str, kind: str | None, output: str | None, **given: Any) -> None:
     output = output or f"{kind or 'atlas'}.png"
-    rs.plot(store, kind, path=output, **given)
+    figure: Any = rs.plot(store, kind, path=output, **given)
     click.echo(output)
+    if given["bare"]:
+        click.echo(figure.caption)
 
 
 @click.command()

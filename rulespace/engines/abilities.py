@@ -60,6 +60,10 @@ class HasFlow:
     def rest_points(self, model: Model, values: Values) -> RestPoints:
         raise NotImplementedError
 
+    def speed(self, model: Model, point: Values, shares: Array) -> Array:
+        """How fast the share of cooperators changes at each of these shares, a generation."""
+        raise NotImplementedError
+
     def flow(self, model: Model, point: Values, generations: Array) -> Array:
         """The share of cooperators at these times, from x0."""
         raise NotImplementedError

@@ -38,6 +38,7 @@ def plot(
     size: Size = None,
     title: str | None = None,
     letters: bool = False,
+    bare: bool = False,
     dpi: float = 300,
     path: str | os.PathLike[str] | None = None,
 ) -> Figure:
@@ -54,6 +55,7 @@ def plot(
     - "winners": the best rule at each point. A tie is drawn as a tie.
     - "difference": one rule minus another, in the order that ``where`` names them.
     - "distribution": the long-run distribution, with ``hue`` as for curves.
+    - "gradient": the gradient of selection against the share of cooperators, likewise.
     - "bifurcation": every rest point against ``x``.
     - "verdicts": a comparison's verdicts on each network.
 
@@ -67,7 +69,8 @@ def plot(
 
     ``size`` is the width and height in inches, like (3.4, 2.6) or "3.4x2.6", or the width alone.
     Text keeps its size in points. ``title`` replaces the title, and "" removes it. ``letters``
-    puts (a), (b) and so on over the panels.
+    puts (a), (b) and so on over the panels. ``bare`` leaves out the title, the notes and a lone
+    panel's name, for a paper that has its own caption. ``figure.caption`` holds those words.
 
     With a ``path`` (.png, .pdf or .svg) the figure is saved, at ``dpi`` dots an inch. Without one,
     ``plt.show()`` shows it.
@@ -80,7 +83,7 @@ def plot(
     """
     target = checked_path(path, (".png", ".pdf", ".svg")) if path is not None else None
     title = None if title is None else str(title)
-    options = FigureOptions(*inches(size), title, letters, dpi, on_screen=target is None)
+    options = FigureOptions(*inches(size), title, letters, dpi, on_screen=target is None, bare=bare)
     if isinstance(data, xr.DataArray):
         of = str(data.name or "value")
         data = data.to_dataset(name=of)

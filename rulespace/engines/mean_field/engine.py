@@ -96,6 +96,10 @@ class MeanField(WellMixedEngine, HasFlow, HasReference):
         order = np.argsort(joined.point, kind="stable")
         return RestPoints(*(column[order] for column in joined))
 
+    def speed(self, model: Model, point: Values, shares: Array) -> Array:
+        ((_, points),) = well_mixed_points(model, point)
+        return trajectory.speed(model.rules[0], points, shares)
+
     def flow(self, model: Model, point: Values, generations: Array) -> Array:
         ((_, points),) = well_mixed_points(model, point)
         return trajectory.flow(model.rules[0], points, generations)

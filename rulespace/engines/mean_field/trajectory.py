@@ -9,6 +9,13 @@ from rulespace.model.parameter import Array
 from rulespace.model.rules.rule import Rule
 
 
+def speed(rule: Rule, point: Points, shares: Array) -> Array:
+    """dx/dt at each of these shares of cooperators."""
+    x = shares[None, :]
+    gain, loss = log_switching(rule, point, x, 1 - x)
+    return ((1 - x) * np.exp(gain) - x * np.exp(loss))[0]
+
+
 def flow(rule: Rule, point: Points, generations: Array) -> Array:
     """The share of cooperators in an infinite population, at these times."""
     from scipy.integrate import solve_ivp
@@ -21,17 +28,15 @@ def flow(rule: Rule, point: Points, generations: Array) -> Array:
     # The flow is monotone. It is followed until just short of its end, where it may jump.
     goal = end - np.sign(end - start) * 5e-10
 
-    def speed(time: float, state: Array) -> Array:
-        x = np.clip(state, *sorted((start, goal)))[None, :]
-        gain, loss = log_switching(rule, point, x, 1 - x)
-        return ((1 - x) * np.exp(gain) - x * np.exp(loss))[0]
+    def slope(time: float, state: Array) -> Array:
+        return speed(rule, point, np.clip(state, *sorted((start, goal))))
 
     def arrives(time: float, state: Array) -> float:
         return state[0] - goal
 
     arrives.terminal = True  # type: ignore[attr-defined]
     path = solve_ivp(
-        speed,
+        slope,
         (0, generations[-1]),
         [start],
         t_eval=generations,

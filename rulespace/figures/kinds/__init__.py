@@ -23,6 +23,7 @@ KINDS = {
         "one rule minus another: --where rule=FIRST,SECOND", ("sweep", "comparison")
     ),
     "distribution": Kind("the long-run distribution"),
+    "gradient": Kind("the gradient of selection, against the share of cooperators"),
     "bifurcation": Kind("every rest point against one axis"),
     "verdicts": Kind("on each network, from a saved comparison", ("comparison",)),
     "boundary": Kind("the crossings of a saved boundary", ("boundary",)),

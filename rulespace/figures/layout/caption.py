@@ -21,6 +21,12 @@ from rulespace.figures.data.view import View
 from rulespace.figures.layout.sheet import Sheet
 from rulespace.figures.wording import escape, names_along, number, setting, some_of, symbol
 
+_PAYOFFS = {
+    "sum": "summed payoffs",
+    "sum-with-self": "summed payoffs with self-play",
+    "groups": "overlapping groups",
+}
+
 
 def fixed_parameters(
     data: xr.Dataset, values: xr.DataArray, shown: Container[object]
@@ -51,8 +57,9 @@ def _settings(data: xr.Dataset, values: xr.DataArray, shown: Container[object]) 
     if has_network(values) and values["network"].size == 1:
         label = escape(values["network"].item())
         found["network"] = "custom network" if label == "custom" else label
-    if has_network(values) and json.loads(data.attrs.get("study", "{}")).get("payoffs") == "sum":
-        found["payoffs"] = "summed payoffs"
+    payoffs = json.loads(data.attrs.get("study", "{}")).get("payoffs", "average")
+    if payoffs != "average":
+        found["payoffs"] = _PAYOFFS[payoffs]
     if has_cases(values) and values.sizes["case"] == 1 and is_text(values["case"]):
         found["case"] = f"case {escape(values['case'].item())}"
     for dim in groups_of(values):

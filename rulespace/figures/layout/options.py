@@ -26,6 +26,8 @@ class FigureOptions:
     dpi: float = 300
     #: Whether ``plt.show()`` shows the figure.
     on_screen: bool = False
+    #: Whether the title, the notes and a lone panel's name are left to the author's caption.
+    bare: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.dpi, int | float) or not _DOTS[0] <= self.dpi <= _DOTS[1]:

@@ -122,11 +122,17 @@ class Sheet:
     def finish(self, heading: Sequence[str], notes: Sequence[str]) -> Figure:
         """Add the text around the panels, and settle the height."""
         figure, room = self.figure, self.width - 4 * _EDGE
+        notes = list(dict.fromkeys([*self.notes, *notes]))
+        lone = list(self._titles) if len(self.panels) == 1 else []
+        sentences = (part.rstrip(".") + "." for part in [*heading, *lone, *notes] if part)
+        figure.caption = " ".join(sentences)  # type: ignore[attr-defined]
+        if self.options.bare:
+            heading, notes, self._titles = [], [], [""] if lone else self._titles
         lines = [line for part in heading for line in wrap(part, room, self.points, 4)]
         if lines:
             figure.suptitle("\n".join(lines), fontsize=self.points)
         above = len(lines) * self.points * _LINE + (0.08 if lines else 0)
-        below = self._write_footer(" ".join(dict.fromkeys([*self.notes, *notes])), room)
+        below = self._write_footer(" ".join(notes), room)
         titles = self._write_titles()
         all_text = above + below + titles + 0.2 + (0.16 if len(self.panels) == 1 else 0)
         height = self.options.height or self._panels_height() + all_text
