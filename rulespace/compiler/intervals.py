@@ -4,14 +4,14 @@ The value's bounds come from ``ranges``. This module adds the chain rule, on ran
 It is written in the same way: with NumPy's functions, to within rounding, with NaN for "not known".
 """
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rulespace.compiler.evaluate import compute
-from rulespace.compiler.expression_graph import Node
+from rulespace.compiler.expression_graph import Node, is_fixed, rebuild
 from rulespace.compiler.normal import log_ndtr_derivative
 from rulespace.compiler.operations import rise
 from rulespace.compiler.ranges import RANGES, Range, decided, either, times, union
@@ -40,19 +40,18 @@ class Bounds(NamedTuple):
         return self.low is self.high
 
 
-def bounder(given: Callable[[Node], Bounds | None]) -> Callable[[Node], Bounds]:
-    """A function that bounds any node. ``given`` bounds the inputs, and all that is free of x."""
+def bound(roots: Sequence[Node], given: Callable[[Node], Bounds | None]) -> list[Bounds]:
+    """The roots' Bounds. ``given`` bounds the inputs, and all that is free of x."""
     operations = {op: partial(_bounds, op) for op in _SLOPES}
-    kept: dict[Node, Bounds] = {}
+    return compute(_without_tests(tuple(roots)), given, operations)
 
-    def bounds(node: Node) -> Bounds:
-        return compute([node], known, operations, kept)[0]
 
-    def known(node: Node) -> Bounds | None:
-        found = given(node)
-        return bounds(node.args[0]) if found is None and node.op == "require" else found
+@cache
+def _without_tests(roots: tuple[Node, ...]) -> list[Node]:
+    def value_of(node: Node) -> Node:
+        return node.args[0] if node.op == "require" and not is_fixed(node) else node
 
-    return bounds
+    return rebuild(roots, value_of)
 
 
 def _bounds(op: str, *operands: Bounds) -> Bounds:

@@ -9,7 +9,7 @@ from random_graphs import any_graph, precisely
 
 from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import leaf, walk
-from rulespace.compiler.intervals import Bounds, bounder
+from rulespace.compiler.intervals import Bounds, bound
 from rulespace.compiler.ranges import RANGES
 
 X, Y = leaf("seen", "share_same"), leaf("seen", "share_other")
@@ -55,7 +55,7 @@ def test_the_bounds_on_a_slope_contain_it(seed):
         fixed = {n: compute([n], {}.get)[0] for n in walk([root]) if not n.inputs}
         known = {node: Bounds(value, value) for node, value in fixed.items()}
         known |= {X: Bounds(low, high, 1.0, 1.0), Y: Bounds(1 - high, 1 - low, -1.0, -1.0)}
-        found = bounder(known.get)(root)
+        (found,) = bound([root], known.get)
         with mp.workdps(120):
             step = mp.mpf(10) ** -30
             before, after = (precisely(root, {X: t, Y: 1 - t}) for t in (x, x + step))

@@ -40,7 +40,7 @@ from rulespace.compiler.operations import COMPARISONS
 #: Each term's logarithm, with its coefficient. Never edit one.
 Terms: TypeAlias = dict[Node, Node]
 
-MOST_TERMS = 32
+MOST_TERMS = 16
 _MOST_UNLIKE_FACTORS = 6
 SHARES = leaf("seen", "share_same"), leaf("seen", "share_other")
 LOG_SHARES = tuple(make("log", share) for share in SHARES)
@@ -140,9 +140,14 @@ def _spread(terms: Terms, pairs: list[tuple[Node, Node]]) -> Terms:
 
 def _collapsed(terms: Terms) -> Terms:
     """The sum with ``c s + c (1 - s)`` replaced by c, wherever that occurs."""
+    # A number that is linear in a term's factors finds its twin without building any node.
+    marks = {log: sum(c * id(t) for t, c in linear(log).items()) for log in terms}
+    present = set(marks.values())
     for log in sorted(terms, key=lambda t: t.key):
         for term in sorted(linear(log), key=lambda t: t.key):
-            if linear(log)[term] < 1 or not (other := complement(term)):
+            other = complement(term)
+            has_twin = other and marks[log] + (id(other) - id(term)) in present
+            if not (other and has_twin and linear(log)[term] >= 1):
                 continue
             rest = total(log, scaled(-1, term))
             twin = total(rest, other)

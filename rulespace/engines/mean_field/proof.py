@@ -7,7 +7,7 @@ there, or crosses 0 at most once. Terms that may lose their digits are also encl
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from rulespace.compiler.accuracy import enclosure
 from rulespace.compiler.algebra.products import SHARES
 from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import Node
-from rulespace.compiler.intervals import Bounds, bounder
+from rulespace.compiler.intervals import Bounds, bound
 from rulespace.compiler.ranges import Range
 from rulespace.engines.mean_field import flow
 from rulespace.engines.mean_field.flow import Balance, Flow
@@ -37,8 +37,7 @@ class Survey:
             for side, own in zip(whole.sides[switches], logs[-2:], strict=True)
         ]
         terms = (*self._sides[0], *self._sides[1])
-        enclosures = {} if whole.is_accurate else {term: enclosure(term) for term in terms}
-        program = Program(terms + sum(enclosures.values(), ()), whole.program.tests)
+        program, enclosures = _with_enclosures(terms, whole.program.tests, whole.is_accurate)
         groups = Groups(True, points.players, (x, y), math.inf)
         self._groups, self._shape = groups, (len(points), x.shape[1])
         tables = line_tables(program, points, math.inf, groups.payoffs(points.table))
@@ -99,7 +98,8 @@ class Survey:
             return None if value is None else Bounds(value, value)
 
         with np.errstate(all="ignore"):
-            sides = self._folds(bounder(given))
+            terms = [*self._sides[0], *self._sides[1]]
+            sides = self._folds(dict(zip(terms, bound(terms, given), strict=True)).get)
             ranges = flow.side_range(sides[0]), flow.side_range(sides[1])
             slope = flow.slopes(sides[0], sides[1], ranges)
             proven = flow.keeps_its_sign(*ranges, self.balance.noise[:, 1:])
@@ -123,6 +123,15 @@ class Survey:
             most = most + rise * np.where(rise > 0, common, rare)
         lowest, highest = rises.min(axis=1, keepdims=True), rises.max(axis=1, keepdims=True)
         return np.maximum(least, lowest), np.minimum(most, highest)
+
+
+@cache
+def _with_enclosures(
+    terms: tuple[Node, ...], tests: tuple[Node, ...], are_accurate: bool
+) -> tuple[Program, dict[Node, tuple[Node, Node]]]:
+    """The program of the terms and of their enclosures, if they need any; and those enclosures."""
+    enclosures = {} if are_accurate else {term: enclosure(term) for term in terms}
+    return Program(terms + sum(enclosures.values(), ()), tests), enclosures
 
 
 def _ends(values: Array) -> tuple[Array, Array]:

@@ -21,6 +21,7 @@ BLUR = 1e-3
 _FIRST_GRID = np.linspace(-4.01, 4.01, 129)  # logit(x) = sinh of this: 1e-12 < x < 1 - 1e-12
 _CUTS = np.linspace(0, 1, 9)
 _MOST_CELLS = 2000  # of one point, at one depth: more can only be rounding noise
+_MOST_ROWS = 8000  # read at once, which bounds the memory
 _WIDEST_NOISE = 1e-10  # a wider cell without a sign would cost a root its promised accuracy
 
 
@@ -110,6 +111,11 @@ def _at_the_ends(sign: Array) -> list[Changes]:
 
 
 def _read(reader: SampledSign, points: Points, grid: Array) -> _Cells:
+    """One pass, with a row of ``grid`` for each of the points, or one row for all."""
+    if len(grid) > _MOST_ROWS:
+        pieces = (slice(k, k + _MOST_ROWS) for k in range(0, len(grid), _MOST_ROWS))
+        found = [_read(reader, points[rows], grid[rows]) for rows in pieces]
+        return _Cells(*map(np.concatenate, zip(*found, strict=True)))
     logit = np.sinh(grid)
     (flow, noise, failed, _), unsure, quiet, blurred = reader.read(points, logit)
     x = np.broadcast_to(1 / (1 + np.exp(-logit)), flow.shape)

@@ -15,7 +15,7 @@ from rulespace.compiler.codegen.arguments import Floats
 from rulespace.compiler.codegen.emit import WIDTH, Code
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.expression_graph import Node
-from rulespace.compiler.intervals import Bounds, bounder
+from rulespace.compiler.intervals import Bounds, bound
 from rulespace.engines.shared.well_mixed.kernel_writer import Writer
 from rulespace.engines.shared.well_mixed.program import Program
 
@@ -48,14 +48,17 @@ def bounds(code: Code, fixed: Floats, over: Floats, out: Floats, *, program: Pro
     """Fill ``out`` with the Bounds of the terms' logarithms over a cell."""
 
     def unchanging(value: Any) -> Bounds:
-        return Bounds(*map(code.lanes, (value, value, 0.0, 0.0)))
+        value, zero = code.lanes(value), code.lanes(0.0)
+        return Bounds(value, value, zero, zero)
 
     given = _inputs(
         program, lambda k: unchanging(fixed.vector(k * WIDTH)), lambda k: load_bounds(over, k)
     )
-    bound = bounder(lambda node: unchanging(node.value) if node.op == "constant" else given(node))
-    for k, log in enumerate(program.logs):
-        store_bounds(out, k, bound(log))
+    found = bound(
+        program.logs, lambda node: unchanging(node.value) if node.op == "constant" else given(node)
+    )
+    for k, bounds in enumerate(found):
+        store_bounds(out, k, bounds)
 
 
 def _writer(code: Code, program: Program, fixed: Floats, at: Floats) -> Writer:
