@@ -7,6 +7,7 @@ To add an engine, write its folder and add a line below. The first one that take
 from rulespace.engines.choice import add_engine
 
 add_engine("rulespace.engines.chain.engine")
+add_engine("rulespace.engines.synchronous.engine")
 add_engine("rulespace.engines.mean_field.engine")
 add_engine("rulespace.engines.graph_exact.engine")
 add_engine("rulespace.engines.graph_simulation.engine")

@@ -17,16 +17,20 @@ class Distribution(NamedTuple):
 
     #: The long-run chance of i.
     chance: Array
-    #: The chances that one update raises i, and lowers it.
+    #: The chances that one step raises i, and lowers it.
     t_plus: Array
     t_minus: Array
 
 
-class CountsCooperators:
-    """The state of the population is its number of cooperators, which moves one step at a time."""
+class HasDistribution:
+    """The state of the population is its number of cooperators."""
 
     def distribution(self, model: Model, point: Values) -> Distribution:
         raise NotImplementedError
+
+
+class CountsCooperators(HasDistribution):
+    """That number moves by one at a time. These steps are those of synchrony = 0."""
 
     def steps(self, model: Model, values: Values, N: int) -> tuple[Array, Array]:
         """The log chances of going from i to i + 1, and back, as (point, i), among N."""

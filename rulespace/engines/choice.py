@@ -51,9 +51,14 @@ class Engines:
         """The engines that can take some point of a model."""
         return [engine for engine in self.all if engine.refusal(model) is None]
 
-    def offering(self, ability: type[Ability], model: Model) -> Ability | None:
-        """The first engine that takes a model and has one of the ``abilities``."""
-        return next((engine for engine in self.taking(model) if isinstance(engine, ability)), None)
+    def offering(
+        self, ability: type[Ability], model: Model, sizes: Values | None = None
+    ) -> Ability | None:
+        """The first engine with one of the ``abilities`` that takes a model, at these ``sizes``."""
+        for engine in self.taking(model):
+            if isinstance(engine, ability) and (sizes is None or engine.takes(model, sizes).all()):
+                return engine
+        return None
 
     def refusal(self, model: Model, output: str) -> str | None:
         """Why no engine gives this output for a model, or None if one does."""

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rulespace.engines.abilities import CountsCooperators, HasFlow
+from rulespace.engines.abilities import HasDistribution, HasFlow
 from rulespace.errors import InputError, brief
 from rulespace.repeats import warning_once
 from rulespace.running.block import compute
@@ -34,7 +34,7 @@ def solve(
 
     For a well-mixed population of up to a million, the result also has, over the number of
     cooperators ``i``, the long-run ``distribution`` and the chances ``t_plus`` and ``t_minus``
-    that one update raises or lowers i.
+    that one update raises or lowers i, or with ``synchrony`` one step.
 
     >>> point = rs.solve("SDUC", [[3, 0.4], [4.1, 1.3]], A=2.2, beta=1.7, N=6)
     >>> round(float(point["abundance"]), 6)
@@ -45,9 +45,14 @@ def solve(
 
 def has_distribution(study: Study) -> bool:
     """Whether the result for a study of one point has arrays over the number of cooperators."""
-    N = max(study.population_sizes, default=0)
-    chain = study.engines.offering(CountsCooperators, study.models[0])
-    return chain is not None and 0 < N <= LONGEST_DISTRIBUTION
+    return _engine_of_distribution(study) is not None
+
+
+def _engine_of_distribution(study: Study) -> HasDistribution | None:
+    if not 0 < max(study.population_sizes, default=0) <= LONGEST_DISTRIBUTION:
+        return None
+    model = study.models[0]
+    return study.engines.offering(HasDistribution, model, study.values(model.inputs, {}))
 
 
 def solve_study(study: Study) -> "xr.Dataset":
@@ -55,8 +60,7 @@ def solve_study(study: Study) -> "xr.Dataset":
     attrs = dict(zip(["game"], study.describe_games(), strict=False))
     result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
     (model,) = study.models
-    chain = study.engines.offering(CountsCooperators, model)
-    if chain is None or not has_distribution(study):
+    if (chain := _engine_of_distribution(study)) is None:
         return result
     (N,) = study.population_sizes
     found = chain.distribution(model, study.values(model.inputs, {}))

@@ -99,9 +99,11 @@ class Solver:
         network = _chosen("network", networks, study.network_is_dimension, labels.get("network"))
         return study.model(self.game(labels.get("game")), network, [self.rule(labels["rule"])])
 
-    def offering(self, ability: type[Ability], model: Model) -> Ability | None:
-        """An engine that takes the model, and has one of ``engines.abilities``."""
-        return self.study.engines.offering(ability, model)
+    def offering(
+        self, ability: type[Ability], model: Model, sizes: Values | None = None
+    ) -> Ability | None:
+        """An engine with one of ``engines.abilities`` that takes the model, at these ``sizes``."""
+        return self.study.engines.offering(ability, model, sizes)
 
     def rest_points(self, model: Model, axes: Mapping[str, Array]) -> RestPoints:
         """Every rest point of the infinite population, at a list of points."""

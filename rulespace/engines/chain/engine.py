@@ -28,7 +28,7 @@ from rulespace.engines.shared.well_mixed.engine import (
     well_mixed_points,
 )
 from rulespace.engines.shared.well_mixed.program import side_program
-from rulespace.engines.shared.well_mixed.switching import log_transitions
+from rulespace.engines.shared.well_mixed.switching import as_ordinary_rule, log_transitions
 from rulespace.engines.variables import Variable
 from rulespace.errors import InputError
 from rulespace.model.model import Model
@@ -37,8 +37,9 @@ from rulespace.model.rules.rule import Rule
 
 #: Except for the automata, the whole chain is in memory: in a group game, N times the group size.
 _LARGEST_N, _LARGEST_TABLE = 10**7, 10**8
+_TIMES = ("settling_time", "fixation_time")
 #: Only the general kernels and the plain path give these.
-_PASSAGES = ("settling_time", "fixation_time", "fixation_probability")
+_PASSAGES = (*_TIMES, "fixation_probability")
 #: The outputs that have no closed form for the automata, or are limited like those.
 _NEED_THE_CHAIN = (*_PASSAGES, "mean_payoff")
 _BYTES_A_STATE, _BYTES_A_STATE_AND_PLAYER = 300, 16
@@ -124,6 +125,15 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         )
 
     def run_kernels(
+        self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]
+    ) -> tuple[dict[str, Array], Array]:
+        points, pace = as_ordinary_rule(rules[0], points, N)
+        found, doubt = self._run_ordinary(rules, points, N, outputs)
+        if pace is not None:
+            found |= {name: found[name] / pace for name in _TIMES if name in outputs}
+        return found, doubt
+
+    def _run_ordinary(
         self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]
     ) -> tuple[dict[str, Array], Array]:
         from rulespace.engines.chain.compiled.batch import solve_finite  # loads the compiler

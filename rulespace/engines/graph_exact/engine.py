@@ -14,6 +14,7 @@ from rulespace.model.parameter import Array, Values
 
 #: The time grows eightfold with each node, and the memory fourfold.
 _MOST_NODES = 12
+_BYTES_A_MOVE = 24
 
 
 class GraphExact(GraphEngine, HasReference):
@@ -34,7 +35,11 @@ class GraphExact(GraphEngine, HasReference):
 
     def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
         N = sizes["N"]
-        return 1e-3 + 0.04 * 7.0 ** (N - 10)
+        one_at_a_time, many_at_once = 0.04 * 7.0 ** (N - 10), 0.4 * 8.0 ** (N - 10)
+        return 1e-3 + np.where(model.synchrony(sizes) > 0, many_at_once, one_at_a_time)
+
+    def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:
+        return super().memory(model, sizes, outputs) + _BYTES_A_MOVE * 4.0 ** sizes["N"].max()
 
     def recompute(
         self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
@@ -46,7 +51,7 @@ class GraphExact(GraphEngine, HasReference):
     def solve_point(self, point: GraphPoint, outputs: Collection[str]) -> Mapping[str, float]:
         from rulespace.engines.graph_exact.configurations import solve_exactly  # loads the compiler
 
-        return solve_exactly(point.payoffs(None), point.decision, point.x0, outputs)
+        return solve_exactly(point, outputs)
 
 
 ENGINE = GraphExact

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from rulespace.engines.abilities import CountsCooperators
+from rulespace.engines.abilities import HasDistribution
 from rulespace.errors import InputError
 from rulespace.figures.data.axes import split_hue
 from rulespace.figures.layout import caption
@@ -18,7 +18,7 @@ from rulespace.running.point import LONGEST_DISTRIBUTION
 def draw(request: Request) -> Figure:
     request.accept("hue", "top")
     hue, _ = split_hue(request.source, request.hue)
-    solver, view = request.solver(CountsCooperators), request.view_of_rules([], "lines", hue)
+    solver, view = request.solver(HasDistribution), request.view_of_rules([], "lines", hue)
     values = view.values()
     if "N" not in values.coords or values["N"].max() > LONGEST_DISTRIBUTION:
         raise InputError(f"A distribution needs a study with N, at most {LONGEST_DISTRIBUTION:,}.")
@@ -29,9 +29,14 @@ def draw(request: Request) -> Figure:
             continue
         N = int(point["N"].item())
         model, axes = solver.place(point)
-        chain = solver.offering(CountsCooperators, model)
-        assert chain is not None
-        psi = chain.distribution(model, solver.values(model, {**axes, "N": np.array([N])})).chance
+        at = solver.values(model, {**axes, "N": np.array([N])})
+        chain = solver.offering(HasDistribution, model, at)
+        if chain is None:
+            raise InputError(
+                f"The point with N = {N:,} is simulated, so it has no exact distribution. Select a "
+                "smaller N, or synchrony=0."
+            )
+        psi = chain.distribution(model, at).chance
         style: dict[str, Any] = {"color": line.colour, "marker": line.marker if N <= 30 else ""}
         line.axes.plot(np.arange(N + 1) / N, N * psi, markersize=2.5, linewidth=1.2, **style)
         line.axes.locator_params("y", nbins=4)

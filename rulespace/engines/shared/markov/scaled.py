@@ -44,8 +44,8 @@ def from_log(log_chance: Array) -> Scaled:
     possible = log_chance > -np.inf
     log_chance = np.where(possible, np.maximum(log_chance, -1e290), 0.0)
     e = np.rint(log_chance / LOG_UP)
-    rest = np.clip(log_chance - e * LOG_UP, -LOG_UP / 2, LOG_UP / 2)
-    return Scaled(np.exp(rest) * possible, np.where(possible, e, ZERO.e))
+    rest = np.minimum(np.maximum(log_chance - e * LOG_UP, -LOG_UP / 2), LOG_UP / 2)
+    return Scaled(np.where(possible, np.exp(rest), 0.0), np.where(possible, e, ZERO.e))
 
 
 def to_float(m: Array, e: Array) -> Array:

@@ -10,6 +10,7 @@ reference. So such a rule is refused only if the reference finds no chance eithe
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import reduce
 from itertools import compress
 from typing import Any
@@ -32,6 +33,7 @@ from rulespace.engines.shared.well_mixed.program import (
 )
 from rulespace.errors import FormulaError, InputError, PluginError
 from rulespace.model.parameter import Array, describe
+from rulespace.model.rules.birth_death import BirthDeath
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
 
@@ -96,9 +98,25 @@ def step_shares(N: int) -> Shares:
 
 def log_transitions(rule: Rule, points: Points, N: int) -> tuple[Array, Array]:
     """``log T+(k)`` and ``log T-(k + 1)`` for each step k, as (point, step) arrays."""
+    points, pace = as_ordinary_rule(rule, points, N)
     d_switches, c_switches = log_switching(rule, points, *step_shares(N), N - 1)
+    if pace is not None:
+        d_switches, c_switches = (log + np.log(pace)[:, None] for log in (d_switches, c_switches))
     log_chosen = np.log(np.arange(1, N + 1) / N)
     return d_switches + log_chosen[::-1], c_switches + log_chosen
+
+
+def as_ordinary_rule(rule: Rule, points: Points, N: int) -> tuple[Points, Array | None]:
+    """For a birth-death rule, the points at which an ordinary rule with its answers has the same
+    chain, and how many times as fast the true chain moves. For any other rule, None.
+
+    A parent never replaces itself, so it copies N / (N - 1) times as often, and explores no more.
+    """
+    if not isinstance(rule, BirthDeath):
+        return points, None
+    mu = points.values["mu"]
+    pace = 1 + (1 - mu) / (N - 1)
+    return replace(points, values={**points.values, "mu": mu / pace}), pace
 
 
 def own_log_transitions(owner: Rule | RuleSpace, points: Points, N: int) -> list[Array]:

@@ -1,0 +1,1 @@
+"""A well-mixed population in which many update at once, solved exactly."""
