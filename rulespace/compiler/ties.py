@@ -14,6 +14,7 @@ from rulespace.compiler.algebra.linear import linear, number, scaled, total
 from rulespace.compiler.algebra.products import LOG_SHARES
 from rulespace.compiler.expression_graph import (
     INFINITY,
+    NEVER,
     PEERS,
     ROUNDING,
     ZERO,
@@ -58,7 +59,7 @@ def with_ties(root: Node, by_state: bool) -> Node:
 def _marked(node: Node, by_state: bool) -> Node:
     if node.op in COMPARISONS and None not in (_degree(arg, by_state) for arg in node.args):
         gap = total(node.args[0], scaled(-1, node.args[1]))
-        if (sees_payoffs(gap) or is_fixed(gap)) and INFINITY not in walk([gap]):
+        if (sees_payoffs(gap) or is_fixed(gap)) and not {INFINITY, NEVER} & set(walk(node.args)):
             return make(node.op, _marked(gap, by_state), ZERO)
     if sharpened := _as_weighed(node):
         return make("weigh", *(_marked(part, by_state) for part in sharpened), ZERO)

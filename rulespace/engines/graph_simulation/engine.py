@@ -6,24 +6,34 @@ from types import MappingProxyType
 
 import numpy as np
 
+from rulespace.compiler.tracing.trace import trace
 from rulespace.engines.abilities import Simulates, Trajectory
 from rulespace.engines.engine import feature_release
 from rulespace.engines.shared.graphs.decision import graphs_of
 from rulespace.engines.shared.graphs.engine import GraphEngine, GraphPoint
+from rulespace.engines.shared.graphs.program import node_program
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array
+
+#: The part that only rules with error bounds use. In 2.0.0, rounding decided their ties.
+_NEAR_TIES = "near ties in a simulation"
 
 
 class GraphSimulation(GraphEngine, Simulates):
     versions = MappingProxyType(
-        {"simulation on graphs": "1", "numpy": feature_release(np.__version__)}
+        {"simulation on graphs": "1", _NEAR_TIES: "2", "numpy": feature_release(np.__version__)}
     )
     exact = False
     has_nodes = True
 
     def identity(self, model: Model, players: int, output: str) -> dict[str, str]:
         libraries = {name: feature_release(version(name)) for name in model.network.libraries}
-        return {**self.versions, **libraries}
+        versions = dict(self.versions)
+        traces = (trace(source).written or () for source in {rule.source for rule in model.rules})
+        situations = (pair for written in traces for pair in zip(*written, strict=True))
+        if not any(node_program(pair, players > 2).is_guarded for pair in situations):
+            del versions[_NEAR_TIES]
+        return versions | libraries
 
     def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
         settings = self.simulation

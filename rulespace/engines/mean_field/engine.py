@@ -41,7 +41,10 @@ class MeanField(WellMixedEngine, HasFlow, HasReference):
 
     def seconds(self, model: Model, N: Array, players: int, outputs: Collection[str]) -> Array:
         by_path = {"automaton": 6e-8, "traced": 1e-6, "plain": 1e-5 * (2 + players)}
-        return np.full(len(N), by_path[self.path(model.rules[0], players).kind])
+        kind = self.path(model.rules[0], players).kind
+        if kind == "traced" and not self.has_kernels(model.rules[0]):
+            return np.full(len(N), 10 * by_path["plain"])  # it bounds the flow as well
+        return np.full(len(N), by_path[kind])
 
     def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:
         return 0.0

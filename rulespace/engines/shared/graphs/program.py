@@ -55,7 +55,7 @@ def node_program(written: tuple[Node, ...], has_tails: bool) -> NodeProgram:
     return NodeProgram(
         graphs=checked(BELOW_EXPLORATION),
         for_runs=checked(_UNSEEN_IN_A_RUN),
-        is_guarded=any(tests) or not all(map(is_accurate, marked)),
+        is_guarded=any(map(nan_tests, written)) or not all(map(is_accurate, marked)),
         asks_neighbours=_asks_neighbours(logs),
         asks_one_neighbour=asks_one,
         only_copies=asks_one
