@@ -23,6 +23,7 @@ from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
 from rulespace.repeats import warning_once
+from rulespace.running.options import Options
 from rulespace.running.run import in_memory
 from rulespace.study.grid_batches import representative_sizes
 from rulespace.study.parse import study_from_call
@@ -75,7 +76,7 @@ def _strengths(rules: Any) -> set[str]:
 
 
 def _from_slope(study: Study, strengths: set[str]) -> xr.Dataset:
-    data = in_memory(study).drop_vars(strengths)
+    data = in_memory(study, Options(progress=True)).drop_vars(strengths)
     slope, error = (data[name] for name in _SLOPE)
     start = xr.Variable(*study.at("x0")).set_dims(slope.sizes).transpose(*slope.dims)
     return _answer("abundance", slope, (start.values.copy(), slope.values, error.values))

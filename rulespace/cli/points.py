@@ -275,7 +275,7 @@ def critical_ratio(
         seed or 0,
         _parameters(parameters),
     )
-    arrays, _ = into_arrays(study, Options(workers=workers))
+    arrays, _ = into_arrays(study, Options(workers=workers, progress=True))
     # Loading xarray and pandas would take as long as solving a thousand nodes.
     coords, header = coordinates(study), [*study.sizes, *OUTPUTS]
     labels = itertools.product(*(coords[dim][1].tolist() for dim in study.sizes))

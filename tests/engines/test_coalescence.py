@@ -152,8 +152,6 @@ def test_the_slope_in_a_well_mixed_population(N, network):
 def test_each_declaration_agrees_with_the_rule_itself(rule):
     """The exact engine for graphs calls the rule's function, and knows no declaration."""
     axes = {"network": small_graph(2), "payoffs": "sum", "x0": [1 / 6, 0.7]}
-    if isinstance(rule, rs.BirthDeath):  # its function describes a well-mixed population only
-        axes |= {"network": "well-mixed", "N": 6}
     step = 1e-4
     strengths = {rule.copying.strength: [0, step, 2 * step]}
     data = rs.sweep(rule, GAME, outputs=["abundance", "fixation_slope"], **axes, **strengths)
@@ -355,6 +353,13 @@ def test_the_command(cli):
     assert lines[2].split() == ["death-birth", "ring", "2.666666667", "2.2"]
 
 
+def test_the_command_shows_progress_within_one_graph(cli, monkeypatch):
+    monkeypatch.setattr("rulespace.running.progress._FIRST_LOG_SECONDS", 0)
+    monkeypatch.setattr("rulespace.running.progress._LOG_SECONDS", 0)
+    shown = cli("critical-ratio", "fermi", "--network", "scale-free", "N=100", "degree=4").err
+    assert len({line.split("%")[0] for line in shown.splitlines() if "% done" in line}) > 10
+
+
 @pytest.mark.parametrize(
     ("arguments", "reason"),
     [
@@ -381,6 +386,7 @@ def test_the_command_refuses(cli, arguments, reason):
         ({"synchrony": [0, 1]}, "one individual updates at a time"),
         ({"payoffs": "sum-with-self"}, '"average" or "sum"'),
         ({"network": nx.Graph([(0, 1), (2, 3)])}, "2 components"),
+        ({"network": {"graph": nx.cycle_graph(4, nx.DiGraph), "directed": True}}, "is directed"),
         ({"game": "volunteer", "d": 3}, "two players"),
         ({"rules": rs.BirthDeath("square", lambda payoff: 1 + payoff**2)}, "rule 'square'"),
     ],

@@ -183,13 +183,13 @@ def _check_graph(graph: Graph, place: str) -> None:
 
     from rulespace.engines.coalescence.closed_forms import Regular
 
-    weights = np.ones(len(graph.neighbours)) if graph.weights is None else graph.weights
-    matrix = csr_array((weights, graph.neighbours, graph.start), (graph.nodes,) * 2)
-    if (matrix != matrix.T).nnz:
+    if graph.directed:
         raise InputError(
-            f"{place} is directed, and the method of meeting times here needs edges that count "
-            "alike both ways. Read it as undirected, with symmetrize = true."
+            f"{place} is directed, and meeting times are solved only where an edge counts alike "
+            "both ways. Read it as undirected: put symmetrize = true for directed = true."
         )
+    arcs = (np.ones(len(graph.neighbours), np.int8), graph.neighbours, graph.start)
+    matrix = csr_array(arcs, (graph.nodes,) * 2)
     if (components := connected_components(matrix, connection="strong")[0]) > 1:
         raise InputError(
             f"{place} has {components:,} components, so one cooperator can never fix. Of a given "

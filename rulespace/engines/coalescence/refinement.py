@@ -63,9 +63,11 @@ class _Progress:
 
     def __init__(self, rest: float = 1.0) -> None:
         self._whole = self.rest = rest
+        self._peak = 1.0  # the first steps may raise the residual
 
     def reach(self, residual: float) -> None:
-        to_go = math.log(max(residual, _LAST) / _LAST) / math.log(1 / _LAST)
+        self._peak = max(self._peak, residual)
+        to_go = math.log(max(residual, _LAST) / _LAST) / math.log(self._peak / _LAST)
         before, self.rest = self.rest, min(self.rest, self._whole * to_go)
         report_progress(before - self.rest)
 
