@@ -25,14 +25,18 @@ from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.analysis.verdicts.switching_proofs import ANY_PAYOFFS, Proven, Prover
 from rulespace.analysis.verdicts.tally import Tally
 from rulespace.analysis.verdicts.variation import is_flat, varies
-from rulespace.engines.abilities import CountsCooperators
+from rulespace.engines.abilities import CountsCooperators, HasDistribution
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
+from rulespace.model.model import inputs_of
 from rulespace.model.parameter import Array
 from rulespace.model.populations.population import WELL_MIXED
+from rulespace.model.populations.schedule import SYNCHRONY, Schedule
 from rulespace.store.plan import Region
 
 _MOST_STATES = 10**7  # of one chain
+_OF_FIXATION = ("fixation_time", "fixation_probability")
+_NEARLY_ALL = 1 - 1e-14  # a synchrony above this may be 1 as typed
 _SAMPLE = 64  # a population that stands in where there is no chain to check, only ever to refute
 
 
@@ -123,7 +127,7 @@ class Marks:
             proven = self._prover.prove(rule, ranges)
             if proven.leaves[end] or proven.stays[1 - end] or ranges["mu"][0] > 0:
                 return False
-            if self._is_sure(proven, end) and ranges["mu"][1] == 0:
+            if self._is_sure(proven, end, self._may_cycle) and ranges["mu"][1] == 0:
                 return True
         return self._absorbs_pointwise(solver, group, end, region)
 
@@ -145,10 +149,20 @@ class Marks:
             if values["mu"].any():
                 return False
             each = {k: (v, v) for k, v in values.items()}
-            done = self._is_sure(self._prover.prove(rule, each, ANY_PAYOFFS, False), end)
+            always = self._prover.prove(rule, each, ANY_PAYOFFS, False)
+            done = self._is_sure(always, end, own_model.synchrony(values) > _NEARLY_ALL)
+            # All-`end` is never left at these points, so it takes over if nothing else is closed.
+            if (cycling := self._is_sure(always, end, False) & ~done).any():
+                some = {name: column[cycling] for name, column in axes.items()}
+                if (unique := self._unique(solver, group, some)) is None:
+                    known = False
+                elif not unique.all():
+                    return False
+                done = done | cycling
             if has_chain:
                 proven = self._prover.prove(rule, each, chain.payoff_range(model, values), False)
                 done = done | (proven.stays[end] & proven.follows[1 - end])
+            # The steps show only who can switch at all, and that is the same at any synchrony.
             unproven = np.flatnonzero(~np.broadcast_to(done, len(values["mu"])))
             whole = exact and N <= _MOST_STATES
             size = int(N) if whole else max(_SAMPLE, int(model.game.sizes(values).max()))
@@ -166,10 +180,31 @@ class Marks:
                 break  # a sample can only refute, and this one did not
         return True if known else None
 
-    def _is_sure(self, proven: Proven, end: int) -> Array:
+    def _is_sure(self, proven: Proven, end: int, all_at_once: Array | bool) -> Array:
         """Whether what is ``proven`` for any payoffs makes the strategy ``end`` take over."""
         drained = proven.stays_among_like[end] & proven.leaves[1 - end] & self._finite
+        drained = drained & np.logical_not(all_at_once)
         return np.asarray((proven.stays[end] & proven.follows[1 - end]) | drained)
+
+    @cached_property
+    def _may_cycle(self) -> bool:
+        """Whether everybody may update at once. That somebody can switch then proves little, since
+        others may have to switch in the same step. Below synchrony = 1 one can switch alone."""
+        has_schedule = self._solver is not None and self._solver.study.schedule.given
+        return has_schedule and self._scope.range(SYNCHRONY.name, 1)[1] > _NEARLY_ALL
+
+    def _unique(self, solver: Solver, group: Group, axes: dict[str, Array]) -> Array | None:
+        """Whether each of these points has one closed class, or None if that is too dear."""
+        labels = self._scope.labels(group)
+        model = solver.model(labels)
+        values = solver.values(model, axes)
+        N, jumps = values["N"], model.synchrony(values) > 0
+        sizes = {name: column[jumps] for name, column in values.items()}
+        if jumps.any() and solver.offering(HasDistribution, model, sizes) is None:
+            return None
+        if not self._afford(np.where(jumps, N**2 + N**3 / 50, N).sum()):
+            return None
+        return solver.solve(labels, "unique", axes) != 0
 
     @cached_property
     def start_dependent(self) -> Array:
@@ -199,9 +234,11 @@ class Marks:
         def forgets_start(ranges: dict[str, Range]) -> bool:
             proven = self._prover.prove(rule, ranges)
             (d_leaves, c_leaves), (d_stays, c_stays) = proven.leaves, proven.stays
-            if self._finite:  # one end can be reached from everywhere
+            if self._finite and not self._may_cycle:  # one end can be reached from everywhere
                 return bool(d_leaves or c_leaves)
             drains = ranges["mu"][1] == 0 and ((d_leaves and c_stays) or (c_leaves and d_stays))
+            if self._finite:
+                return bool(drains)
             mixes = (d_leaves and c_leaves) or ranges["mu"][0] > 0
             return bool(drains or (one_attractor and mixes))
 
@@ -214,9 +251,12 @@ class Marks:
                     return False
                 cleared = {k: v for k, v in ranges.items() if k != "mu" or not self._finite}
                 break
-        if not solver.is_cheap(solver.model(labels)):
+        model = solver.model(labels)  # `_unique` sees to what the schedule costs
+        if not solver.is_cheap(
+            replace(model, population=replace(model.population, schedule=Schedule()))
+        ):
             return None
-        for N, axes in self._batches(solver, group):
+        for _, axes in self._batches(solver, group):
             values = solver.study.values([*(cleared or ()), "mu"], axes)
             unproven = np.full(len(values["mu"]), cleared is None)
             for key, (low, high) in (cleared or {}).items():
@@ -224,11 +264,13 @@ class Marks:
             unproven &= (values["mu"] == 0) | (not self._finite)
             if not unproven.any():
                 continue
-            if not self._afford(unproven.sum() * (N if self._finite else 1000)):
-                return None
             axes = {key: column[unproven] for key, column in axes.items()}
             if self._finite:
-                differs = solver.solve(labels, "unique", axes) == 0
+                if (unique := self._unique(solver, group, axes)) is None:
+                    return None
+                differs = ~unique
+            elif not self._afford(unproven.sum() * 1000):
+                return None
             else:  # flows in one dimension never cross, so the two ends bound all starts
                 starts = ({**axes, "x0": np.full(unproven.sum(), x0)} for x0 in (0.0, 1.0))
                 least, most = (solver.solve(labels, "equilibrium", start) for start in starts)
@@ -292,9 +334,9 @@ class Marks:
             with suppress(InputError):  # the data was joined from several studies
                 model = solver.model(self._scope.labels(group))
                 own, uses_payoffs = self._prover.uses(model.rules[0])
-                names = [*own, *(p.name for p in model.network.parameters), "N", "x0", "mu"]
+                names = [*own, *inputs_of([model.network, model.population.schedule]), "N"]
                 # Any output but a share or a time may be in units of payoff.
-                if uses_payoffs or self._values.name not in (*MEASURES, "fixation_time"):
+                if uses_payoffs or self._values.name not in (*MEASURES, *_OF_FIXATION):
                     names += [p.name for p in model.game.parameters]
                 found[group] = solver.with_dependencies(names)
                 if model.network.given:

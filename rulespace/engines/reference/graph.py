@@ -1,26 +1,23 @@
 """The reference for a population on a graph: one node's chance, and a small graph's long run."""
 
-import decimal
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from fractions import Fraction
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
+from rulespace.engines.reference.arithmetic import fastest_numbers
 from rulespace.engines.reference.decimals import fraction, starting_counts
 from rulespace.engines.reference.individual import Alike, View
-from rulespace.engines.reference.markov import Chain
-from rulespace.engines.reference.outputs import summarise
-from rulespace.engines.reference.point import WIDE, ExactPoint, wide
-from rulespace.errors import CannotCheck
+from rulespace.engines.reference.markov import Chain, Weights
+from rulespace.engines.reference.outputs import fixation, summarise
+from rulespace.engines.reference.point import ExactPoint, wide
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.payoffs import Payoffs
+from rulespace.model.rules.birth_death import BirthDeath
 
-#: Python's decimals are ten times as fast as WIDE floats, but their exponents end at 1e18.
-_DECIMALS = decimal.Context(prec=30, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
-_LOWEST_EXPONENT = -(10**13)
-#: The most nodes to solve where a chance is too small for decimals.
-_MOST_WIDE_NODES = 8
+#: The most nodes to solve where a chance is too small for decimals, without and with synchrony.
+_MOST_WIDE_NODES = 8, 6
 
 
 class OnGraph:
@@ -99,26 +96,33 @@ class OnGraph:
         """The node's log chance of switching, exploration included."""
         return self._point.log_chance(self.view(node, configuration))
 
-    def solve(self) -> dict[str, Any]:
-        """The outputs over all 2**N configurations. Each further node costs about 6 times more."""
+    def solve(self, synchrony: Fraction = Fraction(0)) -> dict[str, Any]:
+        """The outputs over all 2**N configurations. Each further node costs 6 to 8 times more."""
         N = self._graph.nodes
-        # No move joins two states with an even count, so removing those first costs little.
+        # One update joins no two states with an even count, so removing those first costs little.
         states = sorted(range(2**N), key=lambda state: (state.bit_count() % 2, state.bit_count()))
         configurations = {state: [state >> node & 1 for node in range(N)] for state in states}
-        chances = {
-            state: [self._chance(self.view(node, configuration)) for node in range(N)]
-            for state, configuration in configurations.items()
-        }
-        counts = starting_counts(self._point.x0, N)
+        in_one_step = cache(partial(self._point.in_one_step, synchrony=synchrony))
+
+        def outcomes(configuration: Sequence[int]) -> list[tuple[Any, ...]]:
+            """Each node's chance of switching and, where many update at once, of staying."""
+            views = [self.view(node, configuration) for node in range(N)]
+            if synchrony:
+                return [in_one_step(view) for view in views]
+            if isinstance(self._point.rule, BirthDeath):
+                return [(chance,) for chance in self._replacements(views)]
+            return [(self._chance(view),) for view in views]
 
         def mean_payoff(state: int) -> Fraction:
             plays = configurations[state]
             return Fraction(sum(self.payoff(k, bool(plays[k]), plays) for k in range(N)), N)
 
-        with decimal.localcontext(_DECIMALS):
-            number = _number_type([q for row in chances.values() for q in row], N)
+        chances = {state: outcomes(plays) for state, plays in configurations.items()}
+        counts = starting_counts(self._point.x0, N)
+        every = (chance for row in chances.values() for node in row for chance in node)
+        with fastest_numbers(every, N <= _MOST_WIDE_NODES[bool(synchrony)]) as number:
             moves = {
-                state: {state ^ 1 << node: number(q) for node, q in enumerate(row) if q}
+                state: _moves(state, [tuple(map(number, node)) for node in row], bool(synchrony))
                 for state, row in chances.items()
             }
             start = {
@@ -126,15 +130,31 @@ class OnGraph:
                 for state in states
                 if (count := state.bit_count()) in counts
             }
-            chain = Chain(moves)
-            found = summarise(chain.long_run(start), N, int.bit_count, mean_payoff)
-        return {**found, "unique": len(chain.roots) == 1}
+            chain, won = Chain(moves), None if moves[2**N - 1] else 2**N - 1
+            return {
+                **summarise(chain.long_run(start), N, int.bit_count, mean_payoff),
+                # The chance 1/N of being chosen is left out, so one update lasts a generation.
+                **fixation(chain, start, won, number(wide(synchrony)) if synchrony else 1),
+                "unique": len(chain.roots) == 1,
+            }
+
+    def _replacements(self, views: Sequence[View]) -> list[Any]:
+        """Under a birth-death rule: N times each node's chance of switching in one update."""
+        fitness, mu = self._point.fitnesses(views), self._point.mu
+        found, births = [wide(mu / 2)] * len(views), wide((1 - mu) * len(views)) / sum(fitness)
+        for parent, view in enumerate(views):
+            for node, share in self._weights(parent)[0].items():
+                if views[node].cooperates != view.cooperates:
+                    found[node] += births * fitness[parent] * wide(share)
+        return found
 
 
-def _number_type(chances: Sequence[Any], nodes: int) -> Callable[[Any], Any]:
-    """What turns a WIDE float into the fastest kind of number that can hold these chances."""
-    if all(WIDE.mag(chance) > _LOWEST_EXPONENT for chance in chances if chance):
-        return lambda chance: int(chance.man) * decimal.Decimal(2) ** int(chance.exp)
-    if nodes > _MOST_WIDE_NODES:
-        raise CannotCheck(f"Chances this small can be checked on {_MOST_WIDE_NODES} nodes at most.")
-    return lambda chance: chance
+def _moves(state: int, outcomes: Sequence[tuple[Any, ...]], at_once: bool) -> Weights:
+    """The chance of each other state that can come next, from each node's ``outcomes``."""
+    if not at_once:
+        return {state ^ 1 << node: q for node, (q,) in enumerate(outcomes) if q}
+    found: Weights = {state: 1}
+    for node, (switch, stay) in enumerate(outcomes):
+        ways = [(bit, chance) for bit, chance in ((1 << node, switch), (0, stay)) if chance]
+        found = {to ^ bit: so_far * chance for to, so_far in found.items() for bit, chance in ways}
+    return {to: chance for to, chance in found.items() if to != state}

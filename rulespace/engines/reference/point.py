@@ -21,6 +21,7 @@ from rulespace.errors import CannotCheck, FormulaError, InputError, PluginError
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, describe
 from rulespace.model.populations.payoffs import Payoffs
+from rulespace.model.rules.birth_death import BirthDeath
 from rulespace.model.rules.rule import Rule
 
 T = TypeVar("T")
@@ -169,6 +170,36 @@ class ExactPoint:
     def chance(self, view: View) -> Any:
         """The chance of switching as a WIDE float, which is 0 only if the chance is."""
         return self.certain(lambda: wide(self.switching(view)))
+
+    def in_one_step(self, view: View, synchrony: Fraction) -> tuple[Any, Any]:
+        """The chances of switching and of staying, in a step at this ``synchrony``."""
+
+        def both() -> tuple[Any, Any]:
+            chance = functions.minimum(self.switching(view), Fraction(1))
+            switch = functions.multiply(synchrony, chance)
+            return wide(switch), wide(functions.subtract(Fraction(1), switch))  # type: ignore[arg-type]
+
+        return self.certain(both)
+
+    def fitnesses(self, views: Sequence[View]) -> list[Any]:
+        """Under a birth-death rule, those of a whole population, up to a factor, as WIDE floats."""
+        rule, best = self.rule, max(view.payoff for view in views)
+        assert isinstance(rule, BirthDeath)
+
+        def fitness(view: View) -> Any:
+            me: Any = ExactIndividual(view)
+            if rule.fitness is None:
+                log = me.weigh(self._exact["beta"], me.payoff - exact(best))
+            else:
+                try:
+                    log = rule.log_fitness(me, me.payoff, self._exact)
+                except InputError as error:
+                    raise PluginError(f"Rule {rule.name!r}: {error}.") from None
+                except (TypeError, ValueError, AttributeError) as error:
+                    raise Unsupported(f"on exact numbers it raised {error!r}") from error
+            return wide(compute("exp", log).value)  # type: ignore[arg-type]
+
+        return self.certain(lambda: [fitness(view) for view in views])
 
     def log_chance(self, view: View) -> float:
         """The log chance of switching, which is -inf only if the chance is 0."""

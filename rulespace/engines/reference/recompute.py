@@ -7,6 +7,7 @@ from typing import Any
 
 from rulespace.engines.abilities import Recomputed
 from rulespace.engines.reference import chain, mean_field
+from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.graph import OnGraph
 from rulespace.engines.reference.point import ExactPoint
 from rulespace.errors import CannotCheck
@@ -14,25 +15,27 @@ from rulespace.model.model import Model
 
 #: At these limits a point takes some ten seconds.
 MOST_STATES, MOST_NODES = 10_000, 10
-_ABSOLUTE, _RELATIVE = 1e-9, 1e-6
+_MOST_STATES_AT_ONCE, _MOST_NODES_AT_ONCE = 200, 8  # with synchrony above 0
+_ABSOLUTE, _RELATIVE, _UNDERFLOW = 1e-9, 1e-6, 1e-300
 #: Where the flow has a double or a triple root, floats can place it only this well.
 _BY_ORDER_OF_ROOT = {2: 1e-7, 3: 1e-4}
 
 
 def finite_chain(model: Model, values: Mapping[str, float]) -> dict[str, Recomputed]:
-    N = int(values["N"])
-    if N > MOST_STATES:
-        raise CannotCheck(f"N is above {MOST_STATES:,}, which is too slow in exact arithmetic.")
+    N, synchrony = int(values["N"]), fraction(float(model.synchrony(values)))
+    if N > (most := _MOST_STATES_AT_ONCE if synchrony else MOST_STATES):
+        raise CannotCheck(f"N is above {most:,}, which is too slow in exact arithmetic.")
     point = ExactPoint(model.rules[0], model.game, values, model.population.payoffs)
-    return _with_tolerances(chain.solve(point, N), point.largest_payoff, values)
+    return _with_tolerances(chain.solve(point, N, synchrony), point.largest_payoff, values)
 
 
 def small_graph(model: Model, values: Mapping[str, float]) -> dict[str, Recomputed]:
-    if values["N"] > MOST_NODES:
-        raise CannotCheck(f"A graph of over {MOST_NODES} nodes is too slow in exact arithmetic.")
+    synchrony = fraction(float(model.synchrony(values)))
+    if values["N"] > (most := _MOST_NODES_AT_ONCE if synchrony else MOST_NODES):
+        raise CannotCheck(f"A graph of over {most} nodes is too slow in exact arithmetic.")
     point, graph = ExactPoint(model.rules[0], model.game, values), model.network.graph(values)
     on_graph = OnGraph(point, graph, model.population.payoffs)
-    return _with_tolerances(on_graph.solve(), on_graph.largest_payoff, values)
+    return _with_tolerances(on_graph.solve(synchrony), on_graph.largest_payoff, values)
 
 
 def _with_tolerances(
@@ -46,6 +49,7 @@ def _with_tolerances(
     tolerances["mean_payoff"] = absolute * max(largest_payoff, 1.0)
     for name in found.keys() & {"settling_time", "fixation_time"}:
         tolerances[name] = _RELATIVE * found[name] if math.isfinite(found[name]) else 0.0
+    tolerances["fixation_probability"] = _RELATIVE * found["fixation_probability"] + _UNDERFLOW
     return {name: Recomputed(value, tolerances[name]) for name, value in found.items()}
 
 

@@ -7,13 +7,13 @@ Exploration adds mu / 2 to both alike.
 """
 
 from collections.abc import Callable, Mapping
-from decimal import Decimal
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from rulespace.compiler.tracing.trace import trace
+from rulespace.engines.reference.decimals import fraction
 from rulespace.errors import CannotCheck, PluginError
 from rulespace.model.parameter import Array
 from rulespace.model.rules.individual import Individual
@@ -59,9 +59,9 @@ def in_one_step(
 
     ``of_opposite(mask)`` gives the opposite rule's log chances in the cells of a mask.
     """
-    # 1 - 0.9999999999 must keep its digits too.
+    # Synchrony means its decimals as typed, so that 1 - 0.9999999999 keeps its digits too.
     distinct, places = np.unique(synchrony, return_inverse=True)
-    idle = np.array([float(1 - Decimal(repr(one))) for one in distinct.tolist()])[places]
+    idle = np.array([float(1 - fraction(one)) for one in distinct.tolist()])[places]
     log_switch = np.minimum(log_switch, 0.0)
     stays = idle - synchrony * np.expm1(log_switch)
     with np.errstate(divide="ignore"):
