@@ -42,7 +42,7 @@ def crowded(me, peers, array):
 #: A rule, its constant before and after, and a study in which that changes the values.
 CHANGES = {
     "a quorum": (quorum, 30, 60, {"N": 200}),
-    "a quorum, by one": (brake, 100, 101, {"N": 200}),
+    "a quorum, by one": (brake, 99.5, 100.5, {"N": 200}),
     "a cap on sums": (capped, 20, 40, {"N": 200, "network": "well-mixed", "payoffs": "sum"}),
     "the fifth game": (capped, 10, 20, {"N": 10, "game": FIVE_GAMES, "rho": None}),
     "the largest N": (crowded, 95, 200, {"N": list(range(30, 101, 10))}),

@@ -74,7 +74,10 @@ def test_the_plugin_file_and_the_package_in_batch_jobs(slurm, files):
     done = command(*submit, "--plugin", "envy.py", "-o", "file.zarr")
     assert done.returncode == 0, done.stderr
     install = ["install", "-q", "--no-index", "--no-deps", "--no-build-isolation"]
-    subprocess.run([sys.executable, "-m", "pip", *install, "--target", "site", "."], check=True)
+    for name in ("envy.py", "pyproject.toml"):
+        write(f"package/{name}", Path(name).read_text())
+    pip = [sys.executable, "-m", "pip"]
+    subprocess.run([*pip, *install, "--target", "site", "./package"], check=True)
     env = {**os.environ, "PYTHONPATH": str(Path("site").absolute())}
     done = command(*submit, "-o", "package.zarr", env=env)
     assert done.returncode == 0, done.stderr

@@ -15,7 +15,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -43,6 +43,8 @@ _STATES = 16
 _INFINITE = 10**6
 #: The degrees that are tried on a graph that is yet to be built, as far as N allows.
 _DEGREES = np.array([1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32, 64, 128, 512, 2048])
+#: (point, state) shares of the peers who play an individual's own strategy, and the other.
+Shares: TypeAlias = tuple[Array, Array]
 _FAULTS = (PluginError, InputError)
 
 
@@ -153,10 +155,10 @@ class Sample:
         self, owner: Rule | RuleSpace, unequal: bool, batch: _Batch, rows: Array
     ) -> Array:
         points, spread = batch.points[rows], self._spread[:, batch.rows[rows]]
-        share_other = _shares(batch.peers, spread[0])
+        shares = _shares(batch.peers, spread[0])
         logs = []
         for cooperates in (False, True):
-            me = _individual(cooperates, points, batch.peers, share_other, spread[1:], unequal)
+            me = _individual(cooperates, points, batch.peers, shares, spread[1:], unequal)
             logs += log_chances(owner, me, points)
         return sum_logs(logs)
 
@@ -208,17 +210,18 @@ def _degrees(network: Network, values: dict[str, Array]) -> Array:
     return degrees
 
 
-def _shares(peers: float, spread: Array) -> Array:
-    """(point, state) shares of peers. A third are uniform, and a third lie near each end."""
+def _shares(peers: float, spread: Array) -> Shares:
+    """A third of the states are uniform, and a third lie near each end."""
     total = _INFINITE if math.isinf(peers) else peers
     uniform, low, high = np.split(spread, 3, axis=1)
     few = np.floor(power(total + 1, np.hstack([low, high]))) - 1  # uniform in the logarithm
     counts = [np.floor(uniform * (total + 1)), few[:, :_STATES], total - few[:, _STATES:]]
-    return np.hstack(counts) / total
+    others = np.hstack(counts)
+    return (total - others) / total, others / total
 
 
 def _individual(
-    cooperates: bool, points: Points, peers: float, share_other: Array, spread: Array, unequal: bool
+    cooperates: bool, points: Points, peers: float, shares: Shares, spread: Array, unequal: bool
 ) -> WellMixedIndividual:
     """One who sees these shares. If ``unequal``, it has two sorts of peer for each strategy."""
 
@@ -229,7 +232,7 @@ def _individual(
         low, high = (np.take_along_axis(table, k, axis=1) for k in (below, below + 1))
         return low + (place - below) * (high - low)
 
-    share_same = 1 - share_other
+    share_same, share_other = (share.copy() for share in shares)
     share_c = share_same if cooperates else share_other
     seen: dict[str, Any] = {"peers": peers, "share_same": share_same, "share_other": share_other}
     seen["payoff"] = earned(cooperates, share_c)
