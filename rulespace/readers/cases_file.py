@@ -7,7 +7,7 @@ Only the parameters' columns are read as numbers.
 
 import re
 from collections.abc import Callable, Collection, Iterator
-from itertools import dropwhile, islice, takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -78,10 +78,10 @@ def read_cases(path: Path, parameters: Collection[str]) -> CaseTable:
 def _headers(table: Table, parameters: Collection[str]) -> Iterator[_Header]:
     """Each row of words above the first row of numbers."""
     sample, rows = table.sample(), list(islice(table.rows(), 200))
-    if rows and filled(rows[0][1])[0].startswith("BehaviorSpace results"):
-        # NetLogo first describes the model's world, in a small table of numbers.
-        rows = list(dropwhile(lambda row: "[run number]" not in row[1], rows))[:1]
-        if rows and any(map(is_number, rows[0][1])):
+    # NetLogo's BehaviorSpace first describes the model's world, in a small table of numbers.
+    if runs := [row for row in rows if "[run number]" in map(str.lower, row[1])]:
+        rows = runs[:1]
+        if any(map(is_number, rows[0][1])):
             raise Fault("it is BehaviorSpace's spreadsheet output. Save its table output instead.")
     for line, typed in rows:
         if all(map(is_number, filled(typed))):

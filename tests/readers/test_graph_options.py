@@ -160,6 +160,8 @@ KINDS = "from,to,Relation\n1,2,kin\n2,3,kin\n1,4,work\n3,4,kin\n"
         ("person,friend,id1,id2\nann,bo,1,2\nbo,cy,2,3\n", {}, "ann-bo bo-cy"),
         ("t\ti\tj\tDateTime\n20\tann\tbo\t13/06/2019 05:28\n40\tbo\tcy\t13/06/2019 05:29\n", {}, "ann-bo bo-cy"),
         ("Date,Actor,Recipient,Weight\n1/2/2019,ann,bo,2\n1/2/2019,cy,di,3\n", {}, "ann-bo:2 cy-di:3"),
+        ("id2,day,time,id1\n1,1,20,2\n2,1,40,3\n3,2,60,4\n", {}, PATH),
+        ("id2,id1,day,\n1,2,5,0\n2,3,5,1\n3,4,6,2\n", {}, PATH),
         # counts
         ("1 2 7\n2 1 8\n1 2 9\n2 3 x\n3 3 1\n", {"weights": "count"}, "1-2:3 2-3"),
         ("graph [ edge [ source 1 target 2 weight 5 ] edge [ source 1 target 2 ] ]", {"weights": "count"}, "1-2:2"),
@@ -215,6 +217,9 @@ def test_merged_kinds_of_edge_are_named(caplog):
         ("3 2\n1 2\n2 1 3\n3 2\n", {"format": "neighbours"}, "line 4: '3' already has"),
         ("from,to\nann,bo\n#red,bo\n", {}, "line 3: '#red' may be a node"),
         ("0 1 NA 0\n1 0 1 0\n0 1 0 1\n0 0 1 0\n", {}, "line 1, column 3: 'NA'"),
+        ("t i j\n", {}, "no row follows"),
+        ("edge,node1,node2\n1,11,\n2,12,\n3,13,\n", {}, "before their second node"),
+        (";a\nb;1;4\nc;5;3\n", {"format": "matrix"}, "Give each a label"),
         ("1 2 0x1p+999\n", {}, "at most 1e50"),
     ],
 )
@@ -230,6 +235,7 @@ def test_refusals(text, options, message):
         "from,to,weight\n1,2,1\n1,3,0\n2,3,-1\n",
         "0 .5 -.2 .1\n.5 0 .3 .1\n-.2 .3 0 .1\n.1 .1 .1 0\n",  # correlations
         ",golf,chess\nann,1,1\nbo,0,1\n",  # people and clubs
+        ",a,c,d\na,NA,0,0.2\nb,0.5,0.3,0\nc,0,NA,0.1\nd,0.2,0.1,NA\n",  # a column is lost
         "20 1 5\n20 1 6\n40 2 5\n",  # times, then two kinds of node
         "a b c\nb d e\ne a d\n",  # lists of neighbours, but not for every node
         ",golf,chess,go,tea\nann,0,1,1,0\nbo,0,0,1,1\ncy,1,0,0,0\ndi,1,1,0,0\n",
@@ -244,6 +250,7 @@ def test_symmetrize_is_not_offered_where_it_would_not_help():
     assert offers("1 2 1\n2 1 2\n2 3 1\n2 3 5\n3 1 1\n") == [{"weights": False}]
 
 
+@pytest.mark.slow
 def test_matlab():
     sparse = scipy.sparse.csc_array(RING_MATRIX)
     for variables in (

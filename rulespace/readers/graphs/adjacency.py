@@ -225,6 +225,8 @@ def _symmetric(body: list[Row], columns: range) -> bool:
 
 def read_adjacency(table: Table, layout: Layout) -> Edges:
     columns, size = layout.columns, len(layout.columns)
+    if layout.across and len(layout.across) != size:
+        raise table.fault(layout.top, f"the matrix has {size} columns. Give each a label, or none.")
     buffer, numbers = EdgeBuffer(), NumberReader("Write 0 where there is no edge.")
     labels: dict[str, int] = {}  # each row's label, and its line
     position = {label: k for k, label in enumerate(layout.across or ())}

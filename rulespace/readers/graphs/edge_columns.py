@@ -79,17 +79,16 @@ def named_header(
         fits = any(width(row) == width(header) for _, row in below[:5])
         if (comment or table.separator == " ") and not fits:
             continue
-        source, target, *weight = (
-            _positions(stated, header) if stated else named_ends(header) or (0, 1)
-        )
-        nodes = {*column_of(below, source), *column_of(below, target)}
+        found = _positions(stated, header) if stated else named_ends(header) or (0, 1)
+        source, target, *weight = found
+        nodes = {*column_of(below, source), *column_of(below, target)} - {""}
         for number, above in (row for row in sample if row[0] < line):
-            if width(above) == width(header) and nodes & {
-                *filled([cell_at(above, source), cell_at(above, target)])
-            }:
+            ends = {cell_at(above, source), cell_at(above, target)}
+            if width(above) == width(header) and ends & nodes:
                 raise table.fault(number, "an edge stands above the header. Move it below.")
             table.skip(number, above)
-        columns = Columns(line, source, target, len(header), *weight, header=header)
+        columns = Columns(line, source, target, len(header), header=header)
+        columns.weight = next(iter(weight), None)
         return _with_spare_columns(table, columns, below, find_weight=not stated)
     if wanted:
         raise Fault(
@@ -156,6 +155,12 @@ def unnamed_columns(table: Table, sample: list[Row], options: GraphOptions) -> C
             "or a space between them.",
         )
     start = next(k for k, (_, cells) in enumerate(sample) if width(cells) == size)
+    for k, (line, cells) in enumerate(sample[:start]):
+        if table.separator != " " and (paired := paired_ends(cells)):
+            if max(paired) >= size:
+                raise table.fault(line, "the rows below this header end before their second node.")
+            if len(cells) >= size > 2:  # a header, though its last cells are empty or unused
+                start = k
     (top, first), *body = sample[start:]
     body = [row for row in body if width(row[1]) == size]
     left = indent(body or [(top, first)])
@@ -163,7 +168,8 @@ def unnamed_columns(table: Table, sample: list[Row], options: GraphOptions) -> C
     left += indexed
     if size < left + 2:
         raise table.fault(top, f"{brief(first[left])} is not an edge: it has only one column.")
-    if not body and (not first[0] or size > 3) and not any(map(is_number, first)):
+    like_header = not first[0] or size > 3 or (size == 3 and paired_ends(first))
+    if not body and like_header and not any(map(is_number, first)):
         raise table.fault(top, "it looks like a header, and no row follows. Export it again.")
     columns = Columns(top - 1, left, left + 1, size, top_rows=sample[:start])
     if options.columns:
@@ -194,16 +200,12 @@ def unnamed_columns(table: Table, sample: list[Row], options: GraphOptions) -> C
 
 def _find_ends(table: Table, columns: Columns, top: int) -> None:
     """Move the nodes' columns if the first is a time or a row number. The rows begin at ``top``."""
-    left = columns.source
-    rows = [
-        row for row in table.sample(LARGE_SAMPLE) if row[0] >= top and width(row[1]) == columns.size
-    ]
-    rows = rows[1:] if columns.header else rows
-    if not rows:
+    left, first_line = columns.source, top + 1 if columns.header else top
+    rows = [row for row in table.sample(LARGE_SAMPLE) if width(row[1]) == columns.size]
+    if not (rows := [row for row in rows if row[0] >= first_line]):
         return
-    ends = columns.source, columns.target = choose_ends(
-        table, columns.header, rows, left, columns.size
-    )
+    ends = choose_ends(table, columns.header, rows, left, columns.size)
+    columns.source, columns.target = ends
     if columns.header:
         return
     if ends[0] != left:
@@ -234,7 +236,7 @@ def _find_bare_weight(
 
 def _is_header(first: list[str], body: list[Row], columns: Columns, left: int) -> bool:
     """Whether a row has text above a column of numbers or times, and nodes that never recur."""
-    ends = {first[columns.source], first[columns.target]}
+    ends = {first[columns.source], first[columns.target]} - {""}
     if not body or any(map(is_number_or_time, ends)) or any(ends & set(cells) for _, cells in body):
         return False
     if paired_ends(first) and columns.size > 2 and not any(map(is_number, first)):

@@ -120,6 +120,7 @@ def best_sheet(tables: list[Table]) -> Table:
 
 
 def read_graph_table(table: Table, options: GraphOptions, relations: Relations) -> Edges:
+    """The edges of a table, in the format that the options state or else that its cells show."""
     table = with_marked_rows(table)
     if not (sample := table.sample(SAMPLE + 1)):
         raise Fault("it has no edges.")
@@ -131,22 +132,16 @@ def read_graph_table(table: Table, options: GraphOptions, relations: Relations) 
         with suppress(Fault):  # that it may be a list too
             layout = matrix_layout(table, sample, complete)
         return read_adjacency(table, layout or stated_layout(sample))
-    if options.format or options.columns:
-        return _read_edges(
-            table, sample, named_header(table, sample, options.columns), options, relations
-        )
-    if columns := named_header(table, sample):
+    columns = named_header(table, sample, options.columns)
+    if not (options.format or options.columns):
+        layout = None if columns else matrix_layout(table, sample, complete)
+        if not columns and not (layout and has_no_loops(layout, sample)):
+            _refuse_neighbours(table)
         refuse_stray_marks(table, sample)
-        return _read_edges(table, sample, columns, options, relations)
-    layout = matrix_layout(table, sample, complete)
-    if not (layout and has_no_loops(layout, sample)):
-        _refuse_neighbours(table)
-    refuse_stray_marks(table, sample)
-    return (
-        read_adjacency(table, layout)
-        if layout
-        else _read_edges(table, sample, None, options, relations)
-    )
+        if layout:
+            return read_adjacency(table, layout)
+    columns = columns or unnamed_columns(table, sample, options)
+    return _read_edges(table, columns, options.reads_weights, relations)
 
 
 def _refuse_neighbours(table: Table) -> None:
@@ -162,20 +157,13 @@ def _refuse_neighbours(table: Table) -> None:
         raise Fault(f"it looks like lists of neighbours, and not of edges. {OFFER}")
 
 
-def _read_edges(
-    table: Table,
-    sample: list[Row],
-    columns: Columns | None,
-    options: GraphOptions,
-    relations: Relations,
-) -> Edges:
-    """A list of edges. ``columns`` are those of its header, if it has one with known names."""
-    columns = columns or unnamed_columns(table, sample, options)
-    comments = [cells[0] for _, cells in takewhile(lambda r: r[0] < sample[0][0], table.rows())]
+def _read_edges(table: Table, columns: Columns, weights: bool, relations: Relations) -> Edges:
+    """A list of edges, which the comments above it may declare directed or bipartite."""
+    comments = [cells[0] for _, cells in takewhile(lambda r: table.is_comment(r[1]), table.rows())]
     two_sides = any(map(_TWO_SIDES.match, comments))
     if two_sides:
         table.note("It declares itself bipartite, so the two columns name different nodes.")
-    edges = read_edge_list(table, columns, options.reads_weights, relations, two_sides)
+    edges = read_edge_list(table, columns, weights, relations, two_sides)
     if table.separator == "->" or any(map(_DIRECTED.match, comments)):
         edges.directed = True
     return edges

@@ -9,7 +9,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import NamedTuple, TypeAlias
 
 from rulespace.errors import brief
@@ -31,7 +31,7 @@ _END_NAMES = [
     )
 ]
 _INDIVIDUAL = r"(?:node|vertex|id|name|ind|individual|person|user|actor|agent|animal|participant)"
-#: Two neighbouring headings, with a space between: id1 id2, node_a node_b, i j.
+#: Two headings, with a space between: id1 id2, node_a node_b, i j.
 _PAIRED = re.compile(
     rf"({_INDIVIDUAL}+)(?:1 \1[2]|a \1b|i \1j)|i j|u v|actor (?:recipient|receiver)"
 )
@@ -75,9 +75,10 @@ def named_ends(header: list[str]) -> Pair | None:
 
 def paired_ends(header: list[str]) -> Pair | None:
     """The columns with headings such as id1 and id2."""
-    for k, pair in enumerate(pairwise(map(plain_heading, header[:100]))):
-        if _PAIRED.fullmatch(" ".join(pair)):
-            return k, k + 1
+    names = list(map(plain_heading, header[:30]))
+    for j, k in permutations(range(len(names)), 2):
+        if _PAIRED.fullmatch(f"{names[j]} {names[k]}"):
+            return j, k
     return None
 
 
@@ -100,7 +101,7 @@ def choose_ends(table: Table, header: list[str], rows: list[Row], left: int, siz
     first_two, paired = (left, left + 1), paired_ends(header)
     names = list(map(plain_heading, header)) or [""] * size
     usable = [k for k in range(left, size) if names[k] not in WEIGHT_NAMES][:_MOST_COLUMNS]
-    if len(usable) < 3 or len(rows) < 2 or paired == first_two:
+    if len(usable) < 3 or len(rows) < 2 or {*(paired or ())} == {*first_two}:
         return paired or first_two
     values = {k: column_of(rows, k) for k in {*usable, *first_two, *(paired or ())}}
     first, second, third = (values[k] for k in usable[:3])
@@ -180,7 +181,7 @@ def _numbers_sorted_pairs(fit: _Fit, first: list[str], second: list[str], third:
 
 def _is_rival(fit: _Fit, first_two: _Fit, first: list[str], is_clock: bool) -> bool:
     """Whether a pair of columns fits better than the first two. ``first`` is the first column."""
-    if fit.loops > fit.chance_loops / 4 or len(set(first)) == 1:
+    if fit.loops > fit.chance_loops / 4 or len(set(first)) == 1 or not all(first):
         return False
     if is_index(first):  # so may be the nodes of a path or a tree, but then they make no loops
         return fit.overlap > first_two.overlap or (first_two.loops > 0 and fit.overlap > 0)
