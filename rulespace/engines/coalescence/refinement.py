@@ -48,27 +48,29 @@ def meeting_times(walk: Walk) -> Iterator[tuple[Array, float]]:
     progress.rest /= 2
     with portion(progress.rest):
         spectral = Spectral(walk)
-    progress = _Progress(progress.rest)
 
     def by_eigenvectors(residual: Array) -> Array:
-        progress.reach(_largest(residual))
-        return np.pad(spectral.solve(residual[:nodes, :nodes]), (0, equations.size - nodes))
+        share = 0.4 * progress.rest  # about three corrections are needed
+        progress.rest -= share
+        with portion(share):
+            return np.pad(spectral.solve(residual[:nodes, :nodes]), (0, equations.size - nodes))
 
     with suppress(np.linalg.LinAlgError):  # rounding has made the sources' equations singular
         yield from _refined(equations, by_eigenvectors)
 
 
 class _Progress:
-    """Reports the ``rest`` of a task, in proportion to the digits that the residual loses."""
+    """Reports progress in proportion to the digits that the residual loses."""
 
-    def __init__(self, rest: float = 1.0) -> None:
-        self._whole = self.rest = rest
+    def __init__(self) -> None:
+        #: The share of the task that has not been reported.
+        self.rest = 1.0
         self._peak = 1.0  # the first steps may raise the residual
 
     def reach(self, residual: float) -> None:
         self._peak = max(self._peak, residual)
         to_go = math.log(max(residual, _LAST) / _LAST) / math.log(self._peak / _LAST)
-        before, self.rest = self.rest, min(self.rest, self._whole * to_go)
+        before, self.rest = self.rest, min(self.rest, to_go)
         report_progress(before - self.rest)
 
 

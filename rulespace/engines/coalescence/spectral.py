@@ -28,7 +28,7 @@ _ROWS = 256  # of H at a time
 
 
 class Spectral:
-    """An approximate inverse of the equations. Making it reports a whole task's progress."""
+    """An approximate inverse of the equations. Making or using it reports a whole task."""
 
     def __init__(self, walk: Walk) -> None:
         self._root = root = np.sqrt(walk.mass)
@@ -61,6 +61,7 @@ class Spectral:
         modes = right @ scaled
         modes = scaled.T @ modes
         del scaled
+        report_progress(1 / 3)
         stationary_part = modes[0, 0]
         self._times_H(modes)
         diagonal = np.einsum("ia,ia->i", vectors @ modes, vectors)
@@ -71,10 +72,12 @@ class Spectral:
         multiple = (stationary_part - stationary @ fixed) / (stationary @ free)
         modes -= self._times_H((vectors.T * (fixed + multiple * free)) @ vectors)
         modes[0, 0] += multiple
+        report_progress(1 / 3)
         scaled = vectors / self._root[:, None]
         modes = scaled @ modes
         modes = modes @ scaled.T
         del scaled
+        report_progress(1 / 3)
         np.fill_diagonal(modes, 0)
         modes /= 2
         return modes + modes.T
