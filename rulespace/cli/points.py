@@ -14,6 +14,7 @@ import rulespace as rs
 from rulespace.cli import options
 from rulespace.cli.output import answer_path, print_rows, print_table, write_answer
 from rulespace.errors import InputError, brief
+from rulespace.model.populations.payoffs import Payoffs
 
 _GAME = """GAME is a name, a matrix such as '[[3,0],[5,1]]', or a payoff file."""
 _NETWORK = (
@@ -37,7 +38,7 @@ _point = options.together(
 _on_a_network = options.together(
     click.option("--network", metavar="NETWORK", help=_NETWORK),
     click.option(
-        "--payoffs", metavar="average|sum", help="Over the neighbours.  [default: average]"
+        "--payoffs", metavar="|".join(Payoffs), help="How games add up.  [default: average]"
     ),
 )
 _graph_seed = click.option("--seed", type=int, help="Draws a random network's graph.  [default: 0]")

@@ -13,7 +13,7 @@ from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
 from rulespace.model.games.game import Game
 from rulespace.model.model import Model, inputs_of
-from rulespace.model.parameter import Array, Values, describe
+from rulespace.model.parameter import Array, Values, describe, distinct_points
 from rulespace.model.populations.network import Network
 from rulespace.study.games import WrittenGame
 from rulespace.study.grid_batches import MOST_VISITED, batches, representative_sizes, size_batches
@@ -60,6 +60,10 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
     for network in study.structures if study.outputs_of(finite=True) else ():
         for label, game in one_of_each_size.values():
             _check_sizes(study, label, study.model(game, network), tolerated)
+        for game in (game for game in study.games.values() if game.per_group):
+            with suppress(*tolerated):
+                for players in _group_sizes(study, study.model(game, network)):
+                    _check_payoffs(study, game, network, players)
     if study.population_sizes and all(network.given for network in study.structures):
         logging.getLogger("rulespace").warning("A given graph has its own size, so N is ignored.")
 
@@ -159,8 +163,11 @@ def _check_exploration(study: Study, network: Network) -> None:
             )
 
 
-def _check_payoffs(study: Study, game: Game, network: Network) -> None:
-    """Payoffs must be finite. A game refuses others itself, once it is asked for its table."""
+def _check_payoffs(study: Study, game: Game, network: Network, players: int = 0) -> None:
+    """Payoffs must be finite. A game refuses others itself, once it is asked for its table.
+
+    Groups have the game's own size, unless ``players`` is given.
+    """
     if isinstance(game, WrittenGame):
         # One entry depends on fewer axes than the whole game, so more of it gets a full check.
         for key, entry in game.entries.items():
@@ -175,10 +182,19 @@ def _check_payoffs(study: Study, game: Game, network: Network) -> None:
     checked = 0
     for values, _ in batches(study, [p.name for p in game.parameters], network):
         size = max((len(v) for v in values.values()), default=1)
-        for _, points in by_group_size(game, {"x0": np.zeros(size), **values}):
+        sizes = np.array(players) if players else None
+        for _, points in by_group_size(game, {"x0": np.zeros(size), **values}, sizes):
             checked += points.table.size
             if checked > 4 * MOST_VISITED:
                 return
+
+
+def _group_sizes(study: Study, model: Model) -> list[int]:
+    """The sizes of a given graph's groups, and else the smallest that the network may have."""
+    if graph := model.network.given:
+        return (np.unique(graph.degrees) + 1).tolist()
+    points = (at for sizes, _ in size_batches(study, model) for at in distinct_points(sizes)[0])
+    return sorted({model.network.smallest_degree(at) + 1 for at in points})
 
 
 def _warn_of_cautions(study: Study, game: Game) -> None:

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import FancyArrowPatch, Patch
 
 from rulespace.figures.data.view import View
 from rulespace.figures.layout import caption
@@ -88,9 +88,13 @@ def _draw_final(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None:
     a, b, weights = graph.edge_list()
     places = _node_places(graph.nodes, a, b)
     widths = 0.4 if weights is None else 0.2 + weights / weights.max() * 0.8
-    edges = LineCollection(list(np.stack([places[a], places[b]], axis=1)), color="0.6", lw=widths)
-    axes.add_collection(edges)
     size = float(np.clip(350 * sheet.panel_width**2 / graph.nodes, 3, 50))
+    ends = np.stack([places[a], places[b]], axis=1)
+    if graph.directed:
+        _draw_arrows(axes, ends, np.broadcast_to(widths, len(ends)), radius=size**0.5 / 2)
+        sheet.notes.append("An arrow leads from a node to one that it plays against and sees.")
+    else:
+        axes.add_collection(LineCollection(list(ends), color="0.6", lw=widths))
     x, y = places.T
     axes.scatter(x, y, c=final, s=size, zorder=2, edgecolors="white", linewidths=0.3, **colours)
     axes.set(xlim=(-1.2, 1.2), ylim=(-1.2, 1.2), frame_on=False)
@@ -99,6 +103,15 @@ def _draw_final(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None:
         for name, place in zip(graph.names, places, strict=True):
             label, offset = fit(escape(name), 0.5, 6), (0, size**0.5 / 2)
             axes.annotate(label, place, offset, textcoords="offset points", **style)
+
+
+def _draw_arrows(axes: Axes, ends: Array, widths: Array, radius: float) -> None:
+    """Arcs between nodes of this ``radius`` in points. They bend, so an arc's return shows too."""
+    style = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.1", "color": "0.5"}
+    sizes = {"mutation_scale": 2 + radius, "shrinkA": radius, "shrinkB": radius}
+    for (tail, head), width in zip(ends, widths, strict=True):
+        arrow = FancyArrowPatch(tail, head, linewidth=width, **style, **sizes)  # type: ignore[arg-type]
+        axes.add_artist(arrow).set_in_layout(False)
 
 
 def _node_places(nodes: int, a: Array, b: Array) -> Array:
@@ -122,7 +135,7 @@ def _draw_by_degree(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> Non
         axes.set_xscale("log")
     else:
         axes.locator_params("x", integer=True, nbins=4, min_n_ticks=1)
-    axes.set_xlabel("degree", fontsize=sheet.points, labelpad=2)
+    axes.set_xlabel("out-degree" if graph.directed else "degree", fontsize=sheet.points, labelpad=2)
     sheet.notes.append(
         f"{graph.nodes:,} nodes are too many to draw, so they are pooled by degree. "
         "A larger dot holds more nodes."

@@ -23,6 +23,12 @@ from rulespace.model.rules.codes import spell
 from rulespace.study.study import Study
 
 _MOST = 40
+_EARNS = {
+    "average": "plays its neighbours, and earns the average of those games",
+    "sum": "plays its neighbours, and earns the sum of those games",
+    "sum-with-self": "plays its neighbours and itself, and earns the sum of those games",
+    "groups": "forms a group with its neighbours, and earns the sum over its own group and theirs",
+}
 
 
 def _spec(data: xr.Dataset) -> dict[str, Any]:
@@ -135,9 +141,10 @@ def games(data: xr.Dataset, study: Study | None) -> Html:
     if any(in_groups):
         text = (
             "In a game of more players, a payoff depends on how many of the co-players cooperate. "
-            "The lists C and D give it for 0, 1, 2, ... of them. An individual earns its mean over "
-            "the groups that it may be drawn into."
+            "C and D give it, as lists for 0, 1, 2, ... of them or as formulas in their number k."
         )
+        if spec.get("payoffs") != "groups":
+            text += " An individual earns its mean over the groups that it may be drawn into."
         parts.append(tag("p", text))
     return join([*parts, _listed(rows, ["game", "payoffs"])])
 
@@ -157,8 +164,8 @@ def population(data: xr.Dataset, study: Study | None) -> Html:
         return join([tag("p", start), tag("p", exact)])
     run = spec.get("simulation", {})
     text = (
-        "On a network an individual plays its neighbours, and earns the "
-        f"{spec.get('payoffs', 'average')} of those games. A well-mixed population, and a fixed "
+        f"On a network an individual {_EARNS[spec.get('payoffs', 'average')]}. "
+        "A well-mixed population, and a fixed "
         f"graph of up to {run.get('exact_up_to')} nodes, are solved exactly. The rest is "
         f"simulated: {run.get('replicates')} runs, each measured for "
         f"{run.get('generations')} generations after {run.get('burn_in')} more (seed "
@@ -171,6 +178,8 @@ def population(data: xr.Dataset, study: Study | None) -> Html:
         one = data.sel(network=label) if "network" in data.dims else data
         sizes = [_span(one[n].values) if n in one.coords else "" for n in ("nodes", "edges")]
         what = "" if network is None else "a given graph" if network.given else network.description
+        if network and network.given and network.given.directed:
+            what = "a given graph of arcs: a node plays and sees those to whom its arcs lead"
         rows.append([short(label), what, *sizes])
     return join([tag("p", start), tag("p", text), _listed(rows, ["network", "", "nodes", "edges"])])
 

@@ -49,8 +49,7 @@ class Individual(Protocol):
 
     @property
     def interactions(self) -> Any:
-        """How many games its payoff adds up: 1 for an average, its edges' total weight for a sum,
-        and one more with self-play or groups."""
+        """How many games its payoff adds up: 1 for an average, and its total weight for a sum."""
 
     @property
     def share_other(self) -> Array:

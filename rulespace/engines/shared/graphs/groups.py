@@ -68,7 +68,7 @@ class GroupPayoffs(GraphPayoffs):
         centre[first] = within
         entry = self.first_entry[centre] + counts[centre + (nodes - within)[member]] - own[member]
         sums = np.add.reduceat(self.table[:, entry], first, axis=1, dtype=np.longdouble)
-        as_c, as_d = sums.astype(float)
+        as_c, as_d = sums[0].astype(float), sums[1].astype(float)
         cooperates, of_c = own == 1, counts[nodes] - own
         same, no_tail = np.where(cooperates, of_c, degree - of_c), np.zeros(len(nodes))
         return NodeState(
