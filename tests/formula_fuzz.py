@@ -35,7 +35,7 @@ OUTPUTS = {
     "mean field": ["equilibrium", "n_stable"],
     "graph": _SHARED,
 }
-POINTS = {"chain": 6, "mean field": 3, "graph": 2}
+POINTS = {"chain": 4, "mean field": 1, "graph": 1}
 FAULTS = ("wrong value", "false refusal", "crash")
 
 

@@ -1,8 +1,8 @@
 """Random formulas from the whole grammar, and points that are hard for floats.
 
-A formula grows from templates, in which {c} is a chance, {t} a test, {g} a gap and {z} a gap times
-an intensity. Nearly every formula is a chance at nearly every point. Payoffs, thresholds and
-weights are short decimals, so that ties are common.
+A formula grows from templates, in which {c} is a chance, {t} a test, {g} a gap, {z} a gap times an
+intensity and {p} a long product. Nearly every formula is a chance at nearly every point. Payoffs,
+thresholds and weights are short decimals, so that ties are common.
 """
 
 import math
@@ -13,7 +13,7 @@ import rulespace as rs
 
 _PRODUCTS = [
     "(1 - " + " * ".join(f"(1 - sigmoid(beta * (A - {j}/10 - payoff)))" for j in range(n)) + ")"
-    for n in (3, 8, 14)
+    for n in (2, 3, 3, 3, 8, 14)
 ]
 _SOFTMAX = "(exp(beta * payoff_other) / (exp(beta * payoff_other) + exp(beta * payoff)))"
 _HILL = "(share_other**beta / (share_other**beta + share_same**beta))"
@@ -73,6 +73,7 @@ TEMPLATES = {
             "({c} <= {c})",
         ],
     ),
+    "p": (_PRODUCTS, _PRODUCTS),
     "c": (
         [
             *["sigmoid({z})", "share_other", "{t}"] * 3,
@@ -117,11 +118,11 @@ TEMPLATES = {
             "log(1 + {c})",
             "(1 - exp(-{c}))",
             *["({c} if {t} else {c})"] * 2,
-            *_PRODUCTS,
+            "{p}",
         ],
     ),
 }
-_SIMPLEST = {"c": ["0.3", "share_other"], "t": ["cooperates"], "g": ["(payoff - A)"], "z": []}
+_SIMPLEST = {"c": ["0.3", "share_other"], "t": ["cooperates"], "g": ["(payoff - A)"], "z": [], "p": []}
 
 
 class Part(NamedTuple):

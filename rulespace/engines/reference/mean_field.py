@@ -108,11 +108,17 @@ def rest_points(point: ExactPoint, look_at: Iterable[float] = ()) -> list[Rest]:
             beside = (Fraction(round(x * _PRIME) + step, _PRIME) for step in (-500, -1, 1, 500))
             places.update(one for one in beside if 0 < one < 1)
     samples = [_sample(point, x) for x in sorted(places)]
-    while cuts := set(_cuts(samples)):
-        if len(samples) + len(cuts) > _MOST_SAMPLES:
+    k = 0
+    while k < len(samples) - 1:
+        if cuts := _cuts(samples, k):
+            if _is_dip(samples, k + 1):  # its two cells must shrink together
+                samples[k + 2 : k + 2] = [_sample(point, x) for x in _cuts(samples, k + 1)]
+            samples[k + 1 : k + 1] = [_sample(point, x) for x in cuts]
+            k = max(k - 1, 0)  # the new neighbour may make a dip of the sample before it
+        else:
+            k += 1
+        if len(samples) > _MOST_SAMPLES:
             raise CannotCheck(f"The flow of {point.rule.name!r} has too many steps to follow.")
-        samples += [_sample(point, x) for x in cuts]
-        samples.sort(key=lambda sample: (float(sample.x), sample.x))
     signs = [(s.x, 0 if _is_dip(samples, k) else s.sign) for k, s in enumerate(samples)]
     return list(_rests(signs))
 
@@ -131,24 +137,26 @@ def _sample(point: ExactPoint, x: Fraction) -> _Sample:
     return point.certain(attempt)
 
 
-def _cuts(samples: list[_Sample]) -> Iterator[Fraction]:
-    """Where to sample next: in the middle of each cell that is in doubt, and on both sides of the
-    place where a straight line would put its change."""
-    dips = [_is_dip(samples, k) for k in range(len(samples))]
-    for k, (left, right) in enumerate(pairwise(samples)):
-        width = right.x - left.x
-        if width <= (_DEEPEST if dips[k] or dips[k + 1] else _RESOLUTION):
-            continue
-        change = _turn(left, right)
-        if change is None and left.sign != right.sign:
-            change = 1 / (1 + math.exp(min(right.size - left.size, 700)))
-        if change is not None or dips[k] or dips[k + 1]:
-            middle = left.x + width / 2
-            yield middle if _avoids_ties(middle) else middle + width / 8
-        if change is not None and 0 < change < 1 and width > _RESOLUTION:
-            guess = round((left.x + change * width) * _FINE)
-            beside = (Fraction(guess + step, _FINE) for step in (-2, 2))
-            yield from (x for x in beside if left.x < x < right.x and _avoids_ties(x))
+def _cuts(samples: list[_Sample], k: int) -> list[Fraction]:
+    """Where to sample next between sample k and the one after it, if that cell is in doubt."""
+    left, right = samples[k : k + 2]
+    width, change = right.x - left.x, _turn(left, right)
+    if change is None and left.sign != right.sign:
+        change = 1 / (1 + math.exp(min(right.size - left.size, 700)))
+    follows_dip = width > _DEEPEST and (_is_dip(samples, k) or _is_dip(samples, k + 1))
+    if not follows_dip and (change is None or width <= _RESOLUTION):
+        return []
+    middle = left.x + width / 2
+    cuts = {middle if _avoids_ties(middle) else middle + width / 8}
+    if width <= _RESOLUTION:
+        # If the flow dies away, it most often does so at a simple fraction.
+        simple = middle.limit_denominator(10**6)
+        cuts.update(simple + step * Fraction(_DEEPEST) / _PRIME for step in (-2, -1, 1, 2))
+    elif change is not None and 0 < change < 1:
+        # A straight line would put the change here.
+        guess = round((left.x + change * width) * _FINE)
+        cuts.update(Fraction(guess + step, _FINE) for step in (-2, 2))
+    return sorted(x for x in cuts if left.x < x < right.x and _avoids_ties(x))
 
 
 def _avoids_ties(x: Fraction) -> bool:
