@@ -78,3 +78,14 @@ def toy():
     yield
     for variable in ENGINES.pop().outputs:
         del VARIABLES[variable.name]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    """A dask cluster of two worker processes, on loopback."""
+    from distributed import LocalCluster
+
+    scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
+    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as running:
+        yield running

@@ -127,6 +127,37 @@ rho = { start = 0.1, stop = 0.9, num = 10 }
 beta = { start = 0.1, stop = 100, num = 16, log = true }
 N = [10, 1e6, 2e6, 3e6]
 """
+#: An untraced rule whose helpers pickle would send by name. C leaves three times as often as D.
+BY_NAME_PLUGIN = """
+import functools, os
+import numpy as np
+from scipy.special import erf, expit
+import rulespace as rs
+
+FOLDER = os.getcwd()
+
+@functools.cache
+def leave(cooperates):
+    return 0.6 if cooperates else 0.2
+
+one = np.vectorize(lambda x: 1.0, otypes=[float])
+
+def rule(me, A):
+    if np.size(me.payoff) > 25000:  # no sample is so large
+        open(f"{FOLDER}/solved-by-{os.getpid()}", "w").close()
+    return leave(me.cooperates) * expit(erf(0 * np.asarray(A))) * one(A)
+
+PLUGIN = rs.Rule("mine", rule)
+"""
+BY_NAME_STUDY = """
+rules = "mine"
+game = "donation"
+outputs = ["abundance"]
+[axes]
+A = { start = 0, stop = 1, num = 40 }
+rho = 0.2
+N = 30000
+"""
 
 
 def write(name, text):

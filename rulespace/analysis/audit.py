@@ -25,6 +25,7 @@ from rulespace.engines.engine import Engine
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import CannotCheck, InputError, PluginError, RulespaceError, unknown
 from rulespace.model.model import Model
+from rulespace.repeats import warning_once
 from rulespace.study.parameters.axes import whole_number
 
 #: The search for points that can be checked ends after this many draws for each one wanted.
@@ -41,6 +42,7 @@ class _Comparison(NamedTuple):
     agrees: bool
 
 
+@warning_once()
 def audit(
     data: Data,
     *,

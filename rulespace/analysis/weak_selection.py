@@ -17,6 +17,7 @@ from rulespace.analysis.selection.select import make_room
 from rulespace.errors import InputError
 from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
+from rulespace.repeats import warning_once
 from rulespace.running.run import in_memory
 from rulespace.study.parse import study_from_call
 from rulespace.study.study import Study
@@ -27,6 +28,7 @@ _WINDOW = 7
 _NOISE, _MOST_NOISE = 2e-14, 1e-8
 
 
+@warning_once()
 def weak_selection(rules: Any, game: Any, **axes: Any) -> xr.Dataset:
     """``a0`` and ``a1`` for ergodic rules, over the other axes, and an ``error`` estimate for a1.
 

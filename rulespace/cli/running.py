@@ -1,8 +1,11 @@
 """The commands that compute a store here and inspect it: run and status."""
 
+import gc
 import json
 import shlex
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -58,7 +61,8 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
 
     show_games(study, err=True)
     start = time.perf_counter()
-    summary = into_store(study, files, options)
+    with _collecting_garbage():
+        summary = into_store(study, files, options)
     store, computed = Store(files), summary.blocks
     done, total = int(store.done().sum()), store.grid.blocks
     note(
@@ -83,6 +87,17 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
             print_summary(dataset_of(store, chunked=False), name)
         else:
             note("There is nothing to classify: the outputs do not include abundance.")
+
+
+@contextmanager
+def _collecting_garbage() -> Iterator[None]:
+    """Undo the start-up's delay of the collector, since a plugin's cycles may hold large arrays."""
+    delayed = gc.get_threshold()
+    gc.set_threshold(700)  # Python's own
+    try:
+        yield
+    finally:
+        gc.set_threshold(*delayed)
 
 
 def _dry_run(study: "Study", files: "Files", options: "Options") -> None:

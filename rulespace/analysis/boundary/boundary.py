@@ -31,6 +31,7 @@ from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.errors import InputError, brief
 from rulespace.model.parameter import Array
+from rulespace.repeats import warning_once
 from rulespace.store.plan import Region
 
 _LEVELS = {"abundant": ABUNDANT, "near-full": NEAR_FULL}
@@ -51,6 +52,7 @@ class _Crossings(NamedTuple):
     sure: Array
 
 
+@warning_once()
 def boundary(
     data: Data,
     along: str,

@@ -11,11 +11,13 @@ from rulespace.analysis.dataset.tiles import each, load, tiles
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.errors import InputError
+from rulespace.repeats import warning_once
 from rulespace.store.plan import Region
 
 _MOST_SIZES = 1000
 
 
+@warning_once()
 def finite_size(data: Data, *, where: Where = (), partial: bool = False) -> pd.DataFrame:
     """How far ``abundance`` is from ``equilibrium``, for each rule (and game) and N.
 

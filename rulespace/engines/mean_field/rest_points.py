@@ -19,6 +19,7 @@ from rulespace.engines.progress import report_progress
 from rulespace.engines.shared.well_mixed.switching import log_switching
 from rulespace.model.parameter import Array, describe
 from rulespace.model.rules.rule import Rule
+from rulespace.repeats import about
 
 _SHARP = 1e-8  # a root whose flow has a sign this near it is about as accurate as promised
 _MOST_HINTS = 20
@@ -182,4 +183,5 @@ def _warn_if_lost(
             "there. Write the rule so that it can be traced, or trust only the finite population.",
             *(describe(values, point[k]), reader.rule.name),
             stretch if width[k] > BLUR else f"near x = {low[k]:.4g}",
+            extra=about(reader.rule.name),
         )

@@ -48,7 +48,7 @@ class Source:
                 for k in ("replicates", "precision", "most_replicates")
             }
             old = replace(old, simulation=replace(old.simulation, **runs))
-        self._places = counterparts(study, old, store.attrs, self.notes)
+        self._places = counterparts(study, old, store, self.notes)
         self.variables = [name for name in study.outputs if _has_output(old, study, name)]
         if lacking := [name for name in study.outputs if name not in self.variables]:
             self.notes.add(f"it has no {first_few(lacking)}")

@@ -3,6 +3,8 @@
 import shlex
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import PurePosixPath
 from typing import Any
 
 from rulespace.errors import RulespaceError
@@ -46,8 +48,22 @@ class Files(ABC):
         """Remove one file, if it is there."""
 
     def remove_all(self, keys: Iterable[str]) -> None:
+        """Remove the files, and the folders that this leaves empty."""
+        keys = list(keys)
         for key in keys:
             self.remove(key)
+        self._remove_empty_folders(keys)
+
+    def _remove_empty_folders(self, removed: list[str]) -> None:
+        parents = {PurePosixPath(key).parent for key in removed}
+        folders = {above for parent in parents for above in (parent, *parent.parents)}
+        for folder in sorted(folders - {PurePosixPath()}, reverse=True):
+            with suppress(OSError):
+                self._remove_folder(str(folder))
+
+    def _remove_folder(self, key: str) -> None:
+        """Remove a folder if it is empty, and otherwise raise OSError."""
+        raise OSError(f"{key} is no folder")
 
     def head(self) -> bytes | None:
         """The first bytes of the place itself, if it is a file and not a folder."""

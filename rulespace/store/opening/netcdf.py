@@ -1,5 +1,6 @@
 """Open a NetCDF file that rulespace exported, so that it behaves like the dataset of a store."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from rulespace.store.opening.lazy import LazyArray
 
 #: What h5py and h5netcdf raise on a file that is cut short, or fails a checksum.
 _UNREADABLE = (OSError, RuntimeError, ValueError, KeyError, TypeError, AttributeError, IndexError)
+#: The attributes that hold JSON.
+_JSON = ("study", "versions", "engines", "probes", "fingerprints", "spaces", "where", "region")
 
 
 def _damaged(url: str, error: Exception) -> Damaged:
@@ -37,37 +40,61 @@ class _Variable(LazyArray):
 
 
 def open_netcdf(files: Files, partial: bool) -> xr.Dataset:
+    """The file's dataset. One from an unfinished store is refused, unless ``partial``."""
+    from rulespace.store.format.netcdf_checksum import fails_checksum  # loads h5py
+
     try:
+        if fails_checksum(files.source()):
+            raise ValueError("its labels or attributes are not what was written")
         found = xr.open_dataset(
             files.source(), engine="h5netcdf", cache=False, decode_timedelta=False
         )
-        coords = {name: _plain(values.variable) for name, values in found.coords.items()}
     except _UNREADABLE as error:
         raise _damaged(files.url, error) from error
-    if not {"study", "answer", "rulespace_format"} & found.attrs.keys():
+    try:
+        _refuse_unless_usable(found, files.url, partial)
+        dataset = _like_a_store(found, files.url)
+    except InputError:
         found.close()
+        raise
+    except _UNREADABLE as error:
+        found.close()
+        raise _damaged(files.url, error) from error
+    dataset.set_close(found.close)
+    return dataset
+
+
+def _refuse_unless_usable(found: xr.Dataset, url: str, partial: bool) -> None:
+    if not {"study", "answer", "rulespace_format"} & found.attrs.keys():
         raise InputError(
-            f"{files.url} is a NetCDF file that rulespace did not export. Name a store, or a file "
+            f"{url} is a NetCDF file that rulespace did not export. Name a store, or a file "
             "from `rulespace export`."
         )
     if found.attrs.get("partial") and not partial:
-        found.close()
         raise InputError(
-            f"{files.url} was exported from an unfinished store, with {found.attrs['partial']}. "
+            f"{url} was exported from an unfinished store, with {found.attrs['partial']}. "
             "Finish the store and export it again, or ask for --partial (partial=True in Python)."
         )
+    for name in _JSON:  # older exports, and users' copies, have no checksum
+        try:
+            json.loads(found.attrs.get(name, "{}"))
+        except (ValueError, TypeError):
+            raise ValueError(f"its attribute `{name}` cannot be read") from None
+
+
+def _like_a_store(found: xr.Dataset, url: str) -> xr.Dataset:
+    """The dataset with its labels in memory, and its numbers in dask arrays."""
+    coords = {name: _plain(values.variable) for name, values in found.coords.items()}
     variables = {}
     for name, values in found.data_vars.items():
         if values.dtype.kind not in "biuf" or not values.size:
             variables[name] = _plain(values.variable)
             continue
         chunks = dict(zip(values.dims, _chunks(values), strict=True))
-        lazy = _Variable(files.url, values.variable)
+        lazy = _Variable(url, values.variable)
         variables[name] = lazy.as_variable(chunks, values.attrs, chunked=True)
     attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in found.attrs.items()}
-    dataset = xr.Dataset(variables, coords, attrs)
-    dataset.set_close(found.close)
-    return dataset
+    return xr.Dataset(variables, coords, attrs)
 
 
 def _chunks(values: xr.DataArray) -> list[int]:
