@@ -62,11 +62,12 @@ TEMPLATES = {
             "(share_other > 1 - theta)",
             "(share_other >= share_same)",
             "(A - 0.2 < payoff <= A + 0.1)",
+            "(payoff < A and share_other)",
+            "({g} > 0 or not cooperates)",
             "cooperates",
         ],
         [
-            "({t} and {t})",
-            "({t} or {t})",
+            *["({t} and {t})", "({t} or {t})"] * 2,
             "(not {t})",
             "({g} >= {g})",
             "({c} > 0.5)",
@@ -151,7 +152,7 @@ def with_limits(text):
 
 
 def draw_part(draw, kind, depth):
-    goes_on = depth > 0 and (kind == "c" or draw.random() < 0.35)
+    goes_on = depth > 0 and (kind == "c" or draw.random() < 0.4)
     template = draw.choice(TEMPLATES[kind][goes_on])
     # A chance's tests and gaps may go on, even where the chance itself ends.
     parts = [
