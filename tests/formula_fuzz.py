@@ -202,13 +202,13 @@ def main():
     parser.add_argument("--all", action="store_true", help="also print what was not compared")
     options = parser.parse_args()
     logging.getLogger("rulespace").setLevel(logging.ERROR)
-    counts, done = Counter(), 0
+    counts, done = Counter(), []
     with suppress(KeyboardInterrupt):  # the counts so far are still printed
         for seed in range(options.first, options.stop):
             began = time.process_time()
             formula, outcomes = try_seed(seed, options.only or POINTS)
             counts.update((outcome.trial.population, outcome.kind) for outcome in outcomes)
-            done += 1
+            done.append(str(formula))
             print(f"seed {seed} took {time.process_time() - began:.1f} s", file=sys.stderr)
             for outcome in {(one.trial.population, one.kind): one for one in outcomes}.values():
                 if outcome.kind in FAULTS:
@@ -216,7 +216,7 @@ def main():
                     print(f"seed {seed}: {report(*shown)}", flush=True)
                 elif options.all and not outcome.kind.startswith("agrees"):
                     print(f"seed {seed}: {report(formula, outcome)}", flush=True)
-    print(f"{done} formulas in {time.process_time():.0f} s of CPU")
+    print(f"{len(done)} formulas, {len(set(done))} different: {time.process_time():.0f} s of CPU")
     for (population, kind), count in sorted(counts.items()):
         print(f"{count:8} points of the {population}: {kind}")
     return any(kind in FAULTS for _, kind in counts)

@@ -62,6 +62,9 @@ TEMPLATES = {
             "(share_other > 1 - theta)",
             "(share_other >= share_same)",
             "(A - 0.2 < payoff <= A + 0.1)",
+            "(payoff == A)",
+            "(share_other != theta)",
+            "(payoff_other == payoff or payoff > A)",
             "(payoff < A and share_other)",
             "({g} > 0 or not cooperates)",
             "cooperates",
@@ -77,7 +80,7 @@ TEMPLATES = {
     "p": (_PRODUCTS, _PRODUCTS),
     "c": (
         [
-            *["sigmoid({z})", "share_other", "{t}"] * 3,
+            *["sigmoid({z})", "share_other", "{t}", "{t}"] * 3,
             "share_same",
             "0.3",
             "theta",
@@ -123,7 +126,7 @@ TEMPLATES = {
         ],
     ),
 }
-_SIMPLEST = {"c": ["0.3", "share_other"], "t": ["cooperates"], "g": ["(payoff - A)"], "z": [], "p": []}
+_SIMPLEST = {"c": ["0.3", "share_other"], "t": ["cooperates"], "g": ["(payoff - A)"]}
 
 
 class Part(NamedTuple):
@@ -139,7 +142,7 @@ class Part(NamedTuple):
         """Each formula that has one of its parts replaced by a simpler one."""
         yield from (part for part in self.parts if part.kind == self.kind)
         if self.parts:
-            yield from (Part(self.kind, text) for text in _SIMPLEST[self.kind])
+            yield from (Part(self.kind, text) for text in _SIMPLEST.get(self.kind, ()))
         for k, part in enumerate(self.parts):
             for other in part.simpler():
                 yield self._replace(parts=(*self.parts[:k], other, *self.parts[k + 1 :]))
@@ -164,7 +167,7 @@ def draw_part(draw, kind, depth):
 
 def draw_formula(draw):
     """One that is within the limit on a formula's length."""
-    while len(str(formula := draw_part(draw, "c", draw.choice([0, 1, 1, 2, 2, 3, 4])))) > 1000:
+    while len(str(formula := draw_part(draw, "c", draw.choice([1, 1, 1, 2, 2, 3])))) > 1000:
         pass
     return formula
 

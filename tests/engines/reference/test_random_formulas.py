@@ -3,9 +3,8 @@
 import random
 import re
 
-import pytest
-
 import formula_fuzz
+import pytest
 from formula_fuzz import FAULTS, report, try_seed
 from formula_grammar import draw_formula
 
