@@ -1,8 +1,8 @@
 """Random formulas from the whole grammar, and points that are hard for floats.
 
-A formula grows from templates, in which {c} is a chance, {t} a test, {g} a gap and {z} a gap times
-an intensity. Nearly every formula is a chance at nearly every point. Payoffs, thresholds and
-weights are short decimals, so that ties are common.
+A formula grows from templates, in which {c} is a chance, {t} a test, {g} a gap, {z} a gap times an
+intensity and {p} a long product. Nearly every formula is a chance at nearly every point. Payoffs,
+thresholds and weights are short decimals, so that ties are common.
 """
 
 import math
@@ -13,7 +13,7 @@ import rulespace as rs
 
 _PRODUCTS = [
     "(1 - " + " * ".join(f"(1 - sigmoid(beta * (A - {j}/10 - payoff)))" for j in range(n)) + ")"
-    for n in (3, 8, 14)
+    for n in (2, 3, 3, 3, 8, 14)
 ]
 _SOFTMAX = "(exp(beta * payoff_other) / (exp(beta * payoff_other) + exp(beta * payoff)))"
 _HILL = "(share_other**beta / (share_other**beta + share_same**beta))"
@@ -62,20 +62,25 @@ TEMPLATES = {
             "(share_other > 1 - theta)",
             "(share_other >= share_same)",
             "(A - 0.2 < payoff <= A + 0.1)",
+            "(payoff == A)",
+            "(share_other != theta)",
+            "(payoff_other == payoff or payoff > A)",
+            "(payoff < A and share_other)",
+            "({g} > 0 or not cooperates)",
             "cooperates",
         ],
         [
-            "({t} and {t})",
-            "({t} or {t})",
+            *["({t} and {t})", "({t} or {t})"] * 2,
             "(not {t})",
             "({g} >= {g})",
             "({c} > 0.5)",
             "({c} <= {c})",
         ],
     ),
+    "p": (_PRODUCTS, _PRODUCTS),
     "c": (
         [
-            *["sigmoid({z})", "share_other", "{t}"] * 3,
+            *["sigmoid({z})", "share_other", "{t}", "{t}"] * 3,
             "share_same",
             "0.3",
             "theta",
@@ -117,11 +122,11 @@ TEMPLATES = {
             "log(1 + {c})",
             "(1 - exp(-{c}))",
             *["({c} if {t} else {c})"] * 2,
-            *_PRODUCTS,
+            "{p}",
         ],
     ),
 }
-_SIMPLEST = {"c": ["0.3", "share_other"], "t": ["cooperates"], "g": ["(payoff - A)"], "z": []}
+_SIMPLEST = {"c": ["0.3", "share_other"], "t": ["cooperates"], "g": ["(payoff - A)"]}
 
 
 class Part(NamedTuple):
@@ -137,7 +142,7 @@ class Part(NamedTuple):
         """Each formula that has one of its parts replaced by a simpler one."""
         yield from (part for part in self.parts if part.kind == self.kind)
         if self.parts:
-            yield from (Part(self.kind, text) for text in _SIMPLEST[self.kind])
+            yield from (Part(self.kind, text) for text in _SIMPLEST.get(self.kind, ()))
         for k, part in enumerate(self.parts):
             for other in part.simpler():
                 yield self._replace(parts=(*self.parts[:k], other, *self.parts[k + 1 :]))
@@ -150,7 +155,7 @@ def with_limits(text):
 
 
 def draw_part(draw, kind, depth):
-    goes_on = depth > 0 and (kind == "c" or draw.random() < 0.35)
+    goes_on = depth > 0 and (kind == "c" or draw.random() < 0.4)
     template = draw.choice(TEMPLATES[kind][goes_on])
     # A chance's tests and gaps may go on, even where the chance itself ends.
     parts = [
@@ -162,7 +167,7 @@ def draw_part(draw, kind, depth):
 
 def draw_formula(draw):
     """One that is within the limit on a formula's length."""
-    while len(str(formula := draw_part(draw, "c", draw.choice([0, 1, 1, 2, 2, 3, 4])))) > 1000:
+    while len(str(formula := draw_part(draw, "c", draw.choice([1, 1, 1, 2, 2, 3])))) > 1000:
         pass
     return formula
 
