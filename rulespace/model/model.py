@@ -1,12 +1,11 @@
 """A model: what an engine is asked to solve, whatever the values of its parameters."""
 
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from rulespace.errors import InputError
-from rulespace.model.games.game import MOST_PLAYERS, Game
+from rulespace.model.games.game import Game
 from rulespace.model.parameter import Values
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.network import Network
@@ -63,12 +62,6 @@ class Model:
                 'With payoffs = "groups" a group is a node and its neighbours, whatever their '
                 f"number, but the game {game.name!r} is for {game.players or 2} players only. Use "
                 'a game whose size is a parameter, such as public-goods, or payoffs = "sum".'
-            )
-        largest = sizes["N"].max()
-        if game.per_group and self.network.is_well_mixed and MOST_PLAYERS < largest < math.inf:
-            raise InputError(
-                'With payoffs = "groups" a well-mixed population is one group, of at most '
-                f"{MOST_PLAYERS}, and N is {largest:,.0f}. Lower N, or use a sparser network."
             )
         if self.network.given:
             self.check_graph(self.network.given)

@@ -194,6 +194,11 @@ PAIRS = "game = [[1, 0], [2, 0]]"
         ([GROUPS, "network = [[0, 2], [2, 0]]"], "r = 2", "has weights"),
         ([GROUPS, STAR], "r = 2\nd = 3", "Leave d out"),
         ([GROUPS, 'network = "well-mixed"', "cases = { N = [5, 501] }"], "r = 2", "at most 500"),
+        (
+            [GROUPS, 'network = "well-mixed"', "cases = { N = [501] }"],
+            "r = 2\nsynchrony = 1",
+            "at most 500",
+        ),
         ([STAR, 'payoffs = "groups"', PAIRS], "", "for 2 players only"),
         (
             [STAR, 'payoffs = "groups"', 'game = { players = 3, C = "k", D = "k" }'],

@@ -24,6 +24,7 @@ from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.engine import (
     Results,
     WellMixedEngine,
+    check_one_group,
     is_automaton,
     well_mixed_points,
 )
@@ -74,6 +75,7 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         return super().identity(model, players, output)
 
     def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
+        check_one_group(model, sizes)
         N, players = int(sizes["N"].max()), int(model.game.sizes(sizes).max())
         limit = min(_LARGEST_N, _LARGEST_TABLE // players)
         if N > limit and (cause := _needs_whole_chain(model, players, outputs)):

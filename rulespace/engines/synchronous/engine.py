@@ -14,7 +14,7 @@ from rulespace.engines.chain.engine import Chain
 from rulespace.engines.engine import Engine
 from rulespace.engines.points import Points
 from rulespace.engines.progress import portion
-from rulespace.engines.shared.well_mixed.engine import well_mixed_points
+from rulespace.engines.shared.well_mixed.engine import check_one_group, well_mixed_points
 from rulespace.engines.variables import VARIABLES
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
@@ -38,7 +38,7 @@ class Synchronous(Engine, HasDistribution, HasReference):
         return (model.synchrony(sizes) > 0) & (sizes["N"] <= LARGEST_N)
 
     def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
-        """Every point that it takes is within its limits."""
+        check_one_group(model, sizes)
 
     def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
         N = sizes["N"]

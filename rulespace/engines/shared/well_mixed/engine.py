@@ -17,6 +17,8 @@ from rulespace.engines.engine import Engine, Path
 from rulespace.engines.points import Points, by_group_size
 from rulespace.engines.progress import portion, report_progress
 from rulespace.engines.variables import VARIABLES
+from rulespace.errors import InputError
+from rulespace.model.games.game import MOST_PLAYERS
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
 from rulespace.model.rules.rule import Rule
@@ -35,6 +37,15 @@ def well_mixed_points(model: Model, values: Values) -> Iterator[tuple[slice | Ar
             table = payoffs.well_mixed(points.table, points.values["N"][:, None])
             points = Points(table, points.values, payoffs)
         yield rows, points
+
+
+def check_one_group(model: Model, sizes: Values) -> None:
+    """Raise InputError if everybody plays in one group, and that is too large for a game."""
+    if model.game.per_group and (N := sizes["N"].max()) > MOST_PLAYERS:
+        raise InputError(
+            'With payoffs = "groups" a well-mixed population is one group, of at most '
+            f"{MOST_PLAYERS}, and N is {N:,.0f}. Lower N, or use a network such as a lattice."
+        )
 
 
 def is_automaton(rule: Rule, players: int) -> bool:
