@@ -6,6 +6,8 @@ import shutil
 import zipfile
 from pathlib import Path
 
+import h5netcdf
+import numpy as np
 import pytest
 import xarray as xr
 from helpers import contents, records, write
@@ -142,3 +144,25 @@ def test_a_users_copy_of_an_export_opens_unless_its_study_is_torn(tiny):
     copy.assign_attrs(study=copy.attrs["study"][:-9]).to_netcdf("torn.nc", engine="h5netcdf")
     with pytest.raises(Damaged, match="attribute `study` cannot be read"):
         rs.classify("torn.nc")
+
+
+def test_an_export_that_is_edited_in_place_is_not_called_damaged(tiny):
+    with h5netcdf.File(rs.export(tiny, "t.nc"), "a") as file:
+        file.attrs["title"] = "Mine"
+    with rs.open("t.nc") as edited:
+        assert edited.attrs["title"] == "Mine"
+
+
+@pytest.mark.slow
+def test_an_export_with_any_bit_flipped_is_right_or_refused(tiny):
+    data, right = rs.export(tiny, "t.nc").read_bytes(), rs.open(tiny).load()
+    draw, refused = np.random.default_rng(0), 0
+    for k, at in enumerate(draw.choice(np.flatnonzero(np.frombuffer(data, "u1")), 300)):
+        flipped = bytes([data[at] ^ 1 << draw.integers(8)])
+        Path(f"{k}.nc").write_bytes(data[:at] + flipped + data[at + 1 :])
+        try:
+            with rs.open(f"{k}.nc") as found:
+                xr.testing.assert_identical(found.load(), right)
+        except Damaged:
+            refused += 1
+    assert refused > 250

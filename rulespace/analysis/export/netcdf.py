@@ -12,6 +12,7 @@ from rulespace.analysis.dataset.regions import Comparison, inside, read, region_
 from rulespace.analysis.dataset.rows import frame_of
 from rulespace.analysis.dataset.tiles import lazily, selected_cells, stored, tiles
 from rulespace.model.parameter import Array
+from rulespace.store.format.netcdf_checksum import add_checksum
 from rulespace.store.plan import Region
 
 
@@ -24,8 +25,6 @@ def write_netcdf(
     """
     import h5netcdf
     import h5py
-
-    from rulespace.store.format.netcdf_checksum import add_checksum
 
     total, dims = sum(data[name].size for name in names), set(region_dims(data))
 

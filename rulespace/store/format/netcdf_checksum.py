@@ -1,44 +1,64 @@
-"""A checksum of the text and the single numbers in an exported NetCDF file.
+"""A checksum of all that HDF5 does not check in an exported NetCDF file.
 
-HDF5 checks only chunked arrays of numbers, so a flipped bit in a label or in the attribute `study`
-would be read as data. The checksum is kept in a group of its own. xarray leaves that behind when
-it copies the dataset, so a copy that a user has edited is not taken for a damaged one.
+HDF5 checks the chunks of numeric arrays. A flipped bit in a label or an attribute is read as data,
+and one in the heap that holds them can make HDF5 loop for ever. So all the bytes outside those
+chunks are checked before HDF5 sees the file. The evidence is a trailer, past the end of what HDF5
+reads, and a tool that edits or copies the dataset drops it:
+
+    (start, stop) of each stretch that is checked | their number | crc32c | a mark
 """
 
+import os
+import struct
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-import h5py
+import google_crc32c
 import numpy as np
 
-from rulespace.store.damage import checksum
+from rulespace.model.parameter import Array
 
-_GROUP, _ATTRIBUTE = "rulespace_checksum", "crc32c"
-#: An array of more labels than this is not read in whole for the checksum.
-_MOST_LABELS = 2**20
+_MARK = b"rulespace crc32c"
+_END = struct.Struct(f"<QI{len(_MARK)}s")
+_READ_BYTES = 2**24
 
 
 def add_checksum(path: Path) -> None:
-    with h5py.File(path, "r+") as file:
-        found = _checksum(file)
-        file.create_group(_GROUP, track_order=True).attrs[_ATTRIBUTE] = np.uint32(found)
+    """Append the trailer to a finished file."""
+    import h5py
+
+    chunks: list[Any] = []
+    with h5py.File(path, "r") as arrays:
+        for array in arrays.values():
+            if array.fletcher32:
+                array.id.chunk_iter(chunks.append)
+    bounds = sorted(at for c in chunks for at in (c.byte_offset, c.byte_offset + c.size))
+    between = np.array([0, *bounds, path.stat().st_size], "<u8").reshape(-1, 2)
+    stretches = between[between[:, 0] < between[:, 1]]
+    with path.open("r+b") as file:
+        end = _END.pack(len(stretches), _checksum(file, stretches), _MARK)
+        file.seek(0, os.SEEK_END)
+        file.write(stretches.tobytes() + end)
 
 
-def fails_checksum(source: Any) -> bool:
-    """Whether a file, given as a path or opened, has a checksum that its content does not match."""
-    with h5py.File(source, "r") as file:
-        return _GROUP in file and file[_GROUP].attrs[_ATTRIBUTE] != _checksum(file)
+def fails_checksum(file: IO[bytes]) -> bool:
+    """Whether a file has a trailer that its bytes do not match."""
+    size = file.seek(0, os.SEEK_END)
+    file.seek(max(size - _END.size, 0))
+    if size < _END.size or not (end := file.read()).endswith(_MARK):
+        return False
+    count, expected, _ = _END.unpack(end)
+    if (first := size - _END.size - 16 * count) < 0:
+        return True
+    file.seek(first)
+    stretches = np.frombuffer(file.read(16 * count), "<u8").reshape(-1, 2)
+    return bool((stretches > first).any()) or _checksum(file, stretches) != expected
 
 
-def _checksum(file: h5py.File) -> int:
-    arrays = {name: file[name] for name in sorted(file) if name != _GROUP}
-    parts: list[Any] = []
-    for name, node in {"/": file, **arrays}.items():
-        for key in sorted(node.attrs.keys() - {"DIMENSION_LIST"}):  # that one holds references
-            if node.attrs.get_id(key).dtype.kind in "OS":
-                parts += [name, key, node.attrs[key]]
-    for array in arrays.values():
-        if not array.shape or (array.dtype.kind == "O" and array.size <= _MOST_LABELS):
-            parts.append(array[()])
-    text = ascii([np.asarray(part).tolist() for part in parts])
-    return int.from_bytes(checksum(text.encode()), "little")
+def _checksum(file: IO[bytes], stretches: Array) -> int:
+    crc = 0
+    for start, stop in stretches.tolist():
+        file.seek(start)
+        for at in range(start, stop, _READ_BYTES):
+            crc = google_crc32c.extend(crc, file.read(min(_READ_BYTES, stop - at)))
+    return crc

@@ -9,6 +9,7 @@ import xarray as xr
 from rulespace.errors import InputError
 from rulespace.store.backends.base import Files
 from rulespace.store.damage import Damaged
+from rulespace.store.format.netcdf_checksum import fails_checksum
 from rulespace.store.opening.lazy import LazyArray
 
 #: What h5py and h5netcdf raise on a file that is cut short, or fails a checksum.
@@ -41,11 +42,11 @@ class _Variable(LazyArray):
 
 def open_netcdf(files: Files, partial: bool) -> xr.Dataset:
     """The file's dataset. One from an unfinished store is refused, unless ``partial``."""
-    from rulespace.store.format.netcdf_checksum import fails_checksum  # loads h5py
-
     try:
-        if fails_checksum(files.source()):
-            raise ValueError("its labels or attributes are not what was written")
+        source = files.source()
+        with open(source, "rb") if isinstance(source, str) else source as file:
+            if fails_checksum(file):
+                raise ValueError("its labels or attributes are not what was written")
         found = xr.open_dataset(
             files.source(), engine="h5netcdf", cache=False, decode_timedelta=False
         )
