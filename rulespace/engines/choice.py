@@ -80,8 +80,12 @@ class Engines:
                 left.append((names, points))
             waiting = [(names, points) for names, points in left if names and points.any()]
         for names, points in waiting:
-            reason = self.refusal(model, names[0]) or f"has no engine at N = {N[points].flat[0]:g}"
-            raise InputError(f"The output {names[0]!r} {reason}.")
+            name = names[0]
+            if reason := self.refusal(model, name):
+                raise InputError(f"The output {name!r} {reason}.")
+            scopes = (e.scope for e in self.taking(model) if VARIABLES[name] in e.outputs)
+            start = f"The output {name!r} cannot be computed at N = {N[points].flat[0]:,.0f}."
+            raise InputError(" ".join(filter(None, [start, *scopes])))
 
     def solve(self, model: Model, values: Values, outputs: Collection[str]) -> dict[str, Array]:
         """Each output as (rule, point, its own dimensions...), from whichever engines give it."""

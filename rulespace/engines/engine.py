@@ -48,6 +48,8 @@ class Engine(ABC):
     batched = True
     #: Whether two peers who play one strategy can earn different payoffs.
     unequal_peers = False
+    #: If `takes` leaves points out: a sentence for the user whose point no engine takes.
+    scope = ""
 
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation

@@ -154,8 +154,9 @@ def _run_replicates(
     study: Study, model: Model, point: Values, every: int, workers: int | None
 ) -> list[Trajectory]:
     """Each replicate's run. A graph that they all share is kept with the first only."""
-    engine, settings = study.engines.offering(Simulates, model), study.simulation
-    assert engine is not None
+    engine, settings = study.engines.offering(Simulates, model, point), study.simulation
+    if engine is None:
+        raise InputError("A model with synchrony above 0 cannot be simulated. Use solve or sweep.")
     numbers = {name: float(column[0]) for name, column in point.items()}
     if engine.has_nodes:
         _check_room_for_graphs(study, model, numbers)

@@ -27,7 +27,7 @@ from rulespace.analysis.selection.select import (
     measure,
     select,
 )
-from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
+from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, refuse_one_half
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.errors import InputError, brief
 from rulespace.model.parameter import Array
@@ -96,6 +96,8 @@ def boundary(
             raise InputError(f"No rule is selected besides {height}, which is the level.")
         data = data.sel(rule=[*others, height])
     values = measure(data, of, levelled=True)
+    if str(level).lower() == "abundant":
+        refuse_one_half(height, values)
     lines = Lines(data, values, along := axis(values, along), height)
     frame = make_room(lines.frame, _RESULTS)
     if frame.size > _MOST_LINES:

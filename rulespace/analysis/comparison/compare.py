@@ -79,6 +79,8 @@ def compare(
         data, left_out = data.isel(rule=kept), left_out.isel(rule=kept)
         values = measure(data, of)
     has_verdicts = values.name not in NO_LEVELS
+    if values.name == "fixation_probability" and abundant == ABUNDANT:
+        has_verdicts = False  # its neutral level is x0
     networks = has_verdicts and "network" in groups_of(values) and values.sizes["network"] > 1
     if values.sizes["rule"] < (1 if networks else 2):
         message = "A comparison needs at least two different rules, or one rule on two networks."

@@ -19,7 +19,7 @@ from rulespace.analysis.dataset.tiles import may_be_undefined
 from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.selection.properties import with_property
 from rulespace.analysis.selection.select import Data, Where, measure, select
-from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels
+from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels, refuse_one_half
 from rulespace.analysis.verdicts.marks import Marks, is_finite
 from rulespace.analysis.verdicts.noise import settings_of
 from rulespace.analysis.verdicts.pooling import letter_effects, pools
@@ -97,6 +97,7 @@ def classification(
     """The table for a selection. ``effort`` limits the solving that the marks may do."""
     values = measure(data, of, levelled=True)
     check_levels(abundant, near_full, values.name)
+    refuse_one_half(abundant, values)
     pooled = pools(with_property(data, by), by) if by is not None else None
     flags: dict[str, Any] = {"n_stable": lambda count: (count == 0) | (count > 1)}
     if is_finite(data, values):

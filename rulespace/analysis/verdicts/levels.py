@@ -5,11 +5,13 @@ clear a level by its ``margin``, which `noise` gives.
 """
 
 import numpy as np
+import xarray as xr
 
 from rulespace.analysis.selection.select import MEASURES
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.engines.confidence import ABUNDANT as ABUNDANT
 from rulespace.engines.confidence import NEAR_FULL as NEAR_FULL
+from rulespace.errors import InputError
 from rulespace.model.parameter import Array, Parameter
 
 #: From the least to the most. `undecided` is never or more, and `somewhere` is sometimes or more.
@@ -24,6 +26,16 @@ def check_levels(abundant: float, near_full: float, of: object = "abundance") ->
     low, high = (0, 1) if of in MEASURES else (-np.inf, np.inf)
     Parameter("abundant", low=low, high=high).check(np.asarray(abundant))
     Parameter("near_full", low=low, high=high).check(np.asarray(near_full))
+
+
+def refuse_one_half(level: object, values: xr.DataArray) -> None:
+    """A chance of fixation is neutral at x0, so the default level would give a false verdict."""
+    from_half = "x0" in values.coords and (values["x0"] == ABUNDANT).all()
+    if values.name == "fixation_probability" and level == ABUNDANT and not from_half:
+        raise InputError(
+            "A chance of fixation is neutral at x0, not at 1/2. Select one x0, and give it as the "
+            "level: for one cooperator among 100, --abundant 0.01 or --level 0.01."
+        )
 
 
 def is_abundant(values: Array, level: float, margin: Array | float = 0.0) -> Array:

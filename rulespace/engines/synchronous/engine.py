@@ -28,6 +28,7 @@ _BYTES_A_MOVE = 24
 class Synchronous(Engine, HasDistribution, HasReference):
     outputs = Chain.outputs
     versions = MappingProxyType({"finite chain with synchrony": "1"})
+    scope = f"With synchrony above 0, a well-mixed population may have up to {LARGEST_N:,}."
 
     def refusal(self, model: Model) -> str | None:
         if not model.network.is_well_mixed:
