@@ -41,11 +41,11 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
     if study.may_simulate:
         asked = [VARIABLES[name] for name in wanted]
         fixation = [v for v in asked if v in FIXATION]
-        # Release 2.0.0 gave this time alone, as one more output of a well-mixed long run.
-        well_mixed = all(network.is_well_mixed for network in study.structures)
-        if fixation and not (
-            set(fixation) == {FIXATION_TIME} and well_mixed and not study.schedule.given
-        ):
+        # Release 2.0.0 gave this time alone, as one more output of an exact long run.
+        as_before = set(fixation) == {FIXATION_TIME} and not (
+            study.simulates or study.schedule.given
+        )
+        if fixation and not as_before:
             wanted = [*wanted, *_with_errors(fixation)]
             asked = [v for v in asked if v not in FIXATION]
         if any(v.finite and not v.always_exact for v in asked):

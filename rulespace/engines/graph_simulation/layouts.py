@@ -92,10 +92,10 @@ class Counted:
 
     def own(self, code: Code, f: Any, i: Any) -> NodeState:
         kind, degree = self.kind(code, f, i), code.value(self.bounds(f, i)[1]).real()
-        now_and_if_switched = kind, kind ^ 1
-        earned = [column[k] for column in (f.payoff, f.tail) for k in now_and_if_switched]
+        # Each is a pair: now, and if it switched.
+        payoffs, tails = ((column[kind], column[kind ^ 1]) for column in (f.payoff, f.tail))
         shares, games = (f.share_same[kind], f.share_other[kind]), self.interactions(code, f, i)
-        return NodeState((kind & 1) == 1, degree, *shares, *earned, games)
+        return NodeState((kind & 1) == 1, degree, *shares, *payoffs, *tails, games)
 
     def interactions(self, code: Code, f: Any, i: Any) -> Any:
         return f.games_a_weight * self.strength(code, f, i) + f.other_games
