@@ -167,7 +167,7 @@ def test_a_rule_is_solved_once_along_an_axis_that_it_ignores():
 
     def blind(me, beta):
         solved.extend(
-            beta.ravel() if me.cooperates and me.peers == 499 and me.payoff.size > 1 else ()
+            beta.ravel() if me.cooperates and me.peers == 499 and me.payoff.shape[1] == 500 else ()
         )
         return 0.5
 

@@ -103,7 +103,8 @@ class Sample:
 
     @cached_property
     def _settings(self) -> list[_Setting]:
-        study, count, swept = self._study, self._count, {}
+        study, count = self._study, self._count
+        swept: dict[str, Array] = {}
         for dim, columns in study.sweeps.items():
             positions = _shuffled(dim, count) * study.sizes[dim] // count
             positions = np.r_[0, study.sizes[dim] - 1, positions[2:]]
