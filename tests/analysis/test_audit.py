@@ -53,6 +53,16 @@ def test_a_missing_value_differs_unless_the_data_is_partial(small):
     assert len(table) == 8 and table["agrees"].all() and table.attrs["unchecked"][0]["points"] == 8
 
 
+def test_a_tiny_chance_of_fixation_must_have_its_digits():
+    rules = ["fermi", "moran", "peer-aware:CCCDDDCD", "CDCD"]
+    axes = {"A": 0.4, "rho": 0.5, "beta": [5, 100, "inf"], "N": 12, "x0": "1/N"}
+    data = rs.sweep(rules, "donation", outputs=["abundance"], **axes)
+    assert rs.audit(data)["agrees"].all()
+    tiny = data.sel(rule="fermi", beta=5)
+    assert 0 < tiny["abundance"] < 1e-12
+    assert not rs.audit(tiny.assign(abundance=1.001 * tiny["abundance"]))["agrees"].any()
+
+
 def test_conditions_choose_the_points(small):
     table = rs.audit(small, where=["rule=SDUC", "A * N > 3", "beta=2"], of="abundance")
     assert table[["A", "N"]].to_numpy().tolist() == [[0.7, 5], [0.7, 11]]

@@ -25,7 +25,11 @@ def finite_chain(model: Model, values: Mapping[str, float]) -> dict[str, Recompu
         raise CannotCheck(f"N is above {MOST_STATES:,}, which is too slow in exact arithmetic.")
     games = N - 1 if model.population.payoffs == "sum" else 1
     point = ExactPoint(model.rules[0], model.game, values, games)
-    return _with_tolerances(chain.solve(point, N), point.largest_payoff, values)
+    found = _with_tolerances(chain.solve(point, N), point.largest_payoff, values)
+    if not found["unique"].value:  # a chance of fixation keeps its digits, however small it is
+        value, tolerance = found["abundance"]
+        found["abundance"] = Recomputed(value, min(tolerance, _RELATIVE * value + 1e-300))
+    return found
 
 
 def small_graph(model: Model, values: Mapping[str, float]) -> dict[str, Recomputed]:
