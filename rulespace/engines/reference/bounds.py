@@ -73,6 +73,12 @@ def _magnitude(end: Any) -> Any:
     return exponent + length if mantissa else -math.inf if end == fzero else math.inf
 
 
+def positive_part(a: Interval) -> Interval:
+    """``max(a, 0)``."""
+    low, high = (end if mpf_sign(end) > 0 else fzero for end in a)
+    return low, high
+
+
 def _widened(a: Interval, bits: int) -> Interval:
     """The interval, made wider by a share 2**-bits of its size."""
     factor = from_man_exp((1 << bits) - 1, -bits), from_man_exp((1 << bits) + 1, -bits)

@@ -11,11 +11,13 @@ from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
 from rulespace.engines.reference import bounds, reals
-from rulespace.engines.reference.precision import Unsupported
+from rulespace.engines.reference.precision import BITS, Undecided, Unsupported
 from rulespace.engines.reference.reals import MINUS_ONE, ONE, ZERO, Bounded, Real
 
 INF, NAN = math.inf, math.nan
 HALF, TWO = Fraction(1, 2), Fraction(2)
+#: Numbers that agree in this many bits need not be put in order by a maximum or a minimum.
+_CLOSE_BITS = 1024
 
 
 class Turn(NamedTuple):
@@ -114,13 +116,25 @@ def absolute(a: Value) -> Value:
 
 
 def maximum(a: Value, b: Value) -> Value:
-    order = compare(a, b)
-    return a if order >= 0 else b if order < 0 else NAN
+    return _further(a, b, 1)
 
 
 def minimum(a: Value, b: Value) -> Value:
-    order = compare(a, b)
-    return a if order <= 0 else b if order > 0 else NAN
+    return _further(a, b, -1)
+
+
+def _further(a: Value, b: Value, way: int) -> Value:
+    """The one that lies further this way. If they are too close to tell, bounds on both serve."""
+    try:
+        order = compare(a, b) * way
+    except Undecided:
+        if BITS.get() < _CLOSE_BITS:
+            raise
+        _note(0)
+        gap = reals.multiply(reals.add(_plain(b), reals.negative(_plain(a))), Fraction(way))
+        excess = reals.apply(bounds.positive_part, gap)
+        return reals.add(_plain(a), reals.multiply(excess, Fraction(way)))
+    return a if order >= 0 else b if order < 0 else NAN
 
 
 def _exp(a: Real | Logarithm) -> Real:
