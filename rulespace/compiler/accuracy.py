@@ -104,7 +104,7 @@ def _keeps_its_digits(node: Node) -> bool:
         case "mul":  # two tiny parameters may underflow
             return not all(arg.inputs and is_fixed(arg) for arg in args)
         case "pow":
-            return not is_fixed(node) and abs(number(args[1]) or 9) <= 8
+            return not is_fixed(node) and args[1].op == "constant" and abs(args[1].value) <= 8
         case "average":
             return is_not_negative(node) and args[2] is ZERO
     return node.op not in ("exp", "expm1", "log", "logaddexp", "add_log_weight", *_LOG_CHANCES)
@@ -121,7 +121,7 @@ def _has_small_error(node: Node) -> bool:
             return _keeps_its_digits(args[0])
         case "exp":
             return is_at_most_zero(args[0]) and _has_small_error(args[0])
-        case "mul" if abs(number(args[0]) or np.inf) <= _LARGEST_FACTOR:
+        case "mul" if args[0].op == "constant" and abs(args[0].value) <= _LARGEST_FACTOR:
             return _has_small_error(args[1])
         case "where":
             return _keeps_its_digits(args[0]) and all(map(_has_small_error, args[1:]))

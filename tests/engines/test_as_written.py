@@ -154,6 +154,7 @@ def test_only_the_doubted_states_are_handed_over(handed_over):
     assert {view.kinds[1].share for view in handed_over} == {Fraction(1, 5)}
 
 
+@pytest.mark.slow
 def test_the_catalog_needs_no_reference(handed_over):
     rules = ["classical", "death-birth", "mix(SDUC, fermi)", "CDCDDC", "peer-aware:CDCDDCCD"]
     axes = {"A": [0, 0.3, 0.8], "rho": [0.1, 0.4], "beta": [0, 0.01, 1, 1e4, np.inf]}
@@ -283,3 +284,20 @@ def test_a_probit_rule_is_right_far_into_the_tail(name, handed_over):
 def test_a_true_fault_is_still_refused(formula, where):
     with pytest.raises(rs.PluginError, match="Rule 'r'"):
         solved(formula, SD, **where)
+
+
+@pytest.mark.parametrize(
+    "where", [{"N": 11}, {"network": nx.cycle_graph(5)}], ids=["mixed", "graph"]
+)
+def test_no_point_mixes_a_limit_with_a_compared_nan(where):
+    fitter = "exp(beta * payoff_other) / (exp(beta * payoff_other) + exp(beta * payoff))"
+    majority = "share_other**beta / (share_other**beta + share_same**beta)"
+    with pytest.raises(rs.PluginError):
+        solved(f"{fitter} if {majority} <= 0.4 else 0.3", SD, beta=np.inf, **where)
+
+
+@both
+def test_a_flow_at_one_tie_alone_is_no_attractor():
+    majority = "share_other**k / (share_other**k + share_same**k)"
+    rule = f"min(exp(-abs(beta * (payoff_other - payoff) - 1)), {majority})"
+    assert solved(rule, [[-0.6, -0.1], [-0.5, -0.5]], "n_stable", beta=np.inf, k=2) == 0

@@ -105,8 +105,9 @@ def _at_the_ends(sign: Array) -> list[Changes]:
     for column, end, inward in ((0, 0.0, 1), (-1, 1.0, -1)):
         rows = np.flatnonzero(sign[:, column] != inward)
         outside, inside = np.full(len(rows), inward), sign[rows, column]
-        signs = (inside, outside) if end else (outside, inside)
-        found.append(Changes(rows, np.full(len(rows), end), *signs, np.full(len(rows), FADES)))
+        before, after = (inside, outside) if end else (outside, inside)
+        place, ending = np.full(len(rows), end), np.full(len(rows), FADES)
+        found.append(Changes(rows, place, before, after, ending))
     return found
 
 

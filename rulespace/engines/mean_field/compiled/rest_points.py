@@ -180,6 +180,7 @@ class _Walk:
         end = code.vectors(bracket=_Bracket(wall, wall, 1.0, -1.0, 0.0), found=False)
         self._suspect(_is_blurred(first))
 
+        thawed = code.variable(code.lanes(-1.0))  # where the last frozen band ended
         with code.loop() as leave_if:
             pending = (cell.position < _WHOLE) & ~self.doubt.value
             leave_if(~pending.some())
@@ -196,6 +197,9 @@ class _Walk:
             band = high.x - last.x
             thin = (band < 1e-3) & ((band > 1e-11) | (after == last.sign) | (last.x == 0))
             self._suspect(done & (_is_blurred(right) | ((before == 0) & (after != 0) & thin)))
+            # A sliver of flow between two frozen bands may be only the blur of a tie.
+            thawed.set_where(done & (before == 0) & (after != 0), high.x)
+            self._suspect(done & (before != 0) & (after == 0) & (low.x - thawed.value < 1e-10))
 
             # Going up, the first cell that stops the flow is its end. Going down, the last is.
             stops_rise = (high.x > start) & (after <= 0) & ~end.found

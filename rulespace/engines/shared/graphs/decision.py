@@ -35,7 +35,7 @@ _CELLS = 2**18  # nodes times neighbours in one call of a rule
 def graphs_of(rule: Rule) -> tuple[Node, ...] | None:
     """A defector's and a cooperator's log chance as written, or None if the rule is not traced."""
     written = trace(rule).written
-    return written and tuple(side[0] for side in written)
+    return tuple(side[0] for side in written) if written else None
 
 
 class Decision:

@@ -6,6 +6,7 @@ Importing this loads mpmath, so it is imported only once there is something to h
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class ExactDecision:
             arcs = (graph.neighbours[graph.start[k] : graph.start[k + 1]] for k in near.tolist())
             near = np.unique(np.concatenate([near, *arcs]))
         strategies = lookup(near + (number - node)).cooperates
-        plays = dict(zip(near.tolist(), strategies.tolist(), strict=True))
+        plays: Any = dict(zip(near.tolist(), strategies.tolist(), strict=True))
         view = self._on_graph.view(node, plays)
         if asked is not None:
             payoff = self._on_graph.payoff(asked, plays[asked], plays)
