@@ -26,7 +26,11 @@ def finite_chain(model: Model, values: Mapping[str, float]) -> dict[str, Recompu
     if N > (most := _MOST_STATES_AT_ONCE if synchrony else MOST_STATES):
         raise CannotCheck(f"N is above {most:,}, which is too slow in exact arithmetic.")
     point = ExactPoint(model.rules[0], model.game, values, model.population.payoffs)
-    return _with_tolerances(chain.solve(point, N, synchrony), point.largest_payoff, values)
+    found = _with_tolerances(chain.solve(point, N, synchrony), point.largest_payoff, values)
+    if not found["unique"].value:  # a chance of fixation keeps its digits, however small it is
+        value, tolerance = found["abundance"]
+        found["abundance"] = Recomputed(value, min(tolerance, _RELATIVE * value + 1e-300))
+    return found
 
 
 def small_graph(model: Model, values: Mapping[str, float]) -> dict[str, Recomputed]:
