@@ -180,8 +180,11 @@ def _warn_if_lost(
         stretch = f"from x = {abs(low[k]):.4g} to {high[k]:.4g}"
         logging.getLogger("rulespace").warning(
             "Warning: at %s, the flow of %r is lost in rounding %s, and is taken to be at rest "
-            "there. Write the rule so that it can be traced, or trust only the finite population.",
+            "there. %s.",
             *(describe(values, point[k]), reader.rule.name),
             stretch if width[k] > BLUR else f"near x = {low[k]:.4g}",
+            "Rest points merge here"
+            if reader.rule.aspiration_switches
+            else "Write the rule so that it can be traced, or trust only the finite population",
             extra=about(reader.rule.name),
         )

@@ -127,7 +127,8 @@ class NodeIndividual:
         top = fold("highest", lambda j: sign * j.payoff)
 
         def log_fitness(j: Neighbour, tie: Any = 0.0) -> Any:
-            return self.weigh(size, sign * j.payoff - top, tie)
+            gap = sign * j.payoff - top  # a huge beta must not magnify its rounding
+            return self.weigh(size, np.where(gap < -self.rounding, gap, 0.0), tie)
 
         if not self._has_tails:
             return log_fitness
