@@ -1,7 +1,8 @@
 """The reference: a rule computed exactly as it is written, and the long run that follows from it.
 
 It is slow, and it shares no rewriting with the other engines. They turn to it where floats cannot
-be trusted, and ``rulespace audit`` checks their results against it. Importing it loads mpmath.
+be trusted, and ``rulespace audit`` checks their results against it. It loads mpmath, except for
+``decimals``.
 
 The rule's own function is called on numbers (``number``) that answer NumPy's calls (``functions``)
 in fractions where they can, and else with bounds (``reals``). The call is repeated with more bits

@@ -34,7 +34,8 @@ from rulespace.errors import InputError
 from rulespace.model.parameter import Array
 
 _PIVOTS = 128  # states removed between two reports of progress
-_LARGEST_EXACT_EXPONENT = 2.0**50
+#: Logarithms below this round by so much that a time given fixation loses its sixth digit.
+_LOWEST_LOG = -1e10
 
 
 def no_moves(states: int) -> Scaled:
@@ -132,9 +133,9 @@ class MarkovChain:
         chance = self._arrives_for_good(state)
         if chance.m == 0:
             return math.nan
-        if abs(chance.e) > _LARGEST_EXACT_EXPONENT:
+        if chance.e * LOG_UP < _LOWEST_LOG:
             raise InputError(
-                "The chance of fixation is below exp(-1e16), which is too small to find the time "
+                "The chance of fixation is below exp(-1e10), which is too small to find the time "
                 "that it takes. Lower beta, or leave fixation_time out."
             )
         ends = self._one_at(state)
