@@ -7,42 +7,64 @@ import pytest
 
 from rulespace.engines.choice import ENGINES, Engines
 from rulespace.engines.settings import Simulation
+from rulespace.errors import InputError
 from rulespace.model.model import Model
 from rulespace.model.populations.population import Population
+from rulespace.model.populations.schedule import Schedule
 from rulespace.model.registry import REGISTRY
 
 N = 6
 SETTINGS = Engines(Simulation(replicates=16, burn_in=100, generations=2000))
 #: Each of these is a well-mixed population, however an engine holds it.
 NETWORKS = ["well-mixed", "complete"]
+SCHEDULES = [0, 0.4, 1]
 RULES = ["SDUC", "fermi", "death-birth", "peer-aware:CCCDDDCD"]
 VALUES = {"A": 0.4, "rho": 0.3, "d": 3, "mu": 0.1, "x0": 0.5, "beta": np.array([0, 1.5, 4])}
 
 
-def models(rules, game):
+def models(rules, game, synchrony):
     for network in NETWORKS:
-        population = Population(REGISTRY.find("network", network))
+        population = Population(REGISTRY.find("network", network), schedule=Schedule(synchrony > 0))
         yield Model(REGISTRY.rules(rules), REGISTRY.find("game", game), population)
 
 
-def solve(engine, model, points=slice(None)):
-    size = N if engine.outputs[0].finite else np.inf
-    values = {k: np.broadcast_to(v, 3)[points] * 1.0 for k, v in (VALUES | {"N": size}).items()}
+def values_for(engine, synchrony, points=slice(None)):
+    given = VALUES | {"N": N if engine.outputs[0].finite else np.inf, "synchrony": synchrony}
+    values = {k: np.broadcast_to(v, 3)[points] * 1.0 for k, v in given.items()}
     if engine.outputs[0].without_exploration:
         values["mu"] *= 0
+    return values
+
+
+def solve(engine, model, synchrony, points=slice(None)):
+    values = values_for(engine, synchrony, points)
     names = [v.name for v in engine.outputs if not (engine.exact and v.when_exact is not None)]
     return engine.solve(model, values, names)
 
 
-def taken(rules, game):
-    return [(engine, model) for model in models(rules, game) for engine in SETTINGS.taking(model)]
+def serves(engine, model, synchrony):
+    """Whether it does at this synchrony, since an engine may take only some of a model's points."""
+    if not synchrony:
+        return True
+    values = values_for(engine, synchrony)
+    try:
+        engine.check(model, values, [variable.name for variable in engine.outputs])
+    except InputError:
+        return False
+    return engine.takes(model, values).all()
+
+
+def taken(rules, game, synchrony):
+    pairs = [(e, model) for model in models(rules, game, synchrony) for e in SETTINGS.taking(model)]
+    return [(*pair, synchrony) for pair in pairs if serves(*pair, synchrony)]
 
 
 @pytest.mark.parametrize("game", ["snowdrift", "volunteer"])
-def test_the_engines_agree(game):
-    results = [solve(engine, model) for engine, model in taken(RULES, game)]
+@pytest.mark.parametrize("synchrony", SCHEDULES)
+def test_the_engines_agree(game, synchrony):
+    results = [solve(*task) for task in taken(RULES, game, synchrony)]
     finite = [found for found in results if "abundance" in found]
-    assert len(finite) >= 3
+    assert len(finite) >= (2 if synchrony else 3)
     for one, other in combinations(finite, 2):
         error = np.hypot(one.get("abundance_error", 0), other.get("abundance_error", 0))
         assert np.max(error) < 0.02
@@ -53,12 +75,13 @@ def test_the_engines_agree(game):
 
 @pytest.mark.parametrize("kind", ENGINES)
 def test_no_result_depends_on_what_is_solved_with_it(kind):
-    served = [r for r in RULES if any(type(engine) is kind for engine, _ in taken(r, "snowdrift"))]
+    def tasks(rules):
+        found = (task for synchrony in SCHEDULES for task in taken(rules, "snowdrift", synchrony))
+        return [task for task in found if type(task[0]) is kind]
+
+    served = [rule for rule in RULES if tasks(rule)]
     assert len(served) > 1
-    together, alone = (
-        next(pair for pair in taken(rules, "snowdrift") if type(pair[0]) is kind)
-        for rules in (served, served[-1])
-    )
-    everything, one = solve(*together), solve(*alone, points=slice(1, 2))
-    for name, values in one.items():
-        assert values[0, 0].tobytes() == everything[name][-1, 1].tobytes(), name
+    for together, alone in zip(tasks(served), tasks(served[-1]), strict=True):
+        everything, one = solve(*together), solve(*alone, points=slice(1, 2))
+        for name, values in one.items():
+            assert values[0, 0].tobytes() == everything[name][-1, 1].tobytes(), name

@@ -100,7 +100,7 @@ def test_birth_death_has_the_mean_field_of_moran_but_explores_less_among_few():
 
 
 def test_a_fitness_that_is_not_positive_is_refused_on_a_graph():
-    with pytest.raises(rs.InputError, match="'linear'.*must be positive"):
+    with pytest.raises(rs.InputError, match=r"'linear'.*must be positive"):
         rs.solve(LINEAR, constant(-1), w=1, N=4, network="star")
 
 
