@@ -108,7 +108,9 @@ def divide(a: Value, b: Value) -> Value:
     if isinstance(b, float):
         return multiply(a, b if math.isnan(b) else ZERO)
     b = _plain(b)
-    return INF * sign(a) if b == 0 else multiply(a, reals.inverse(b))
+    if b == 0:
+        return INF * sign(a)
+    return reals.divide(a, b) if isinstance(a, Bounded) else multiply(a, reals.inverse(b))
 
 
 def absolute(a: Value) -> Value:

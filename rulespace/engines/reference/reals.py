@@ -17,6 +17,8 @@ from rulespace.engines.reference.residues import is_zero
 ZERO, ONE, MINUS_ONE = Fraction(0), Fraction(1), Fraction(-1)
 #: A power of a fraction stays exact while it has at most this many times the working bits.
 _EXACT_POWER = 16
+#: Beyond this many bits, adding two fractions takes too long.
+_LONGEST_POWER = 2**16
 
 
 class Bounded:
@@ -119,6 +121,16 @@ def inverse(a: Real) -> Real:
     return Bounded(-a.scale, lead, rest, "power", a, MINUS_ONE)
 
 
+def divide(a: Real, b: Real) -> Real:
+    """For a divisor that is not 0."""
+    if isinstance(a, Bounded) and isinstance(b, Bounded) and not a.lead and b.origin[0] == "add":
+        # A large power has no lead, so its share of a sum would lose what it lacks of 1.
+        for one, other in (b.origin[1:], b.origin[:0:-1]):
+            if isinstance(one, Bounded) and one.origin == a.origin and known_sign(a):
+                return inverse(add(ONE, multiply(other, inverse(a))))
+    return multiply(a, inverse(b))
+
+
 def exp(a: Real) -> Real:
     if not isinstance(a, Bounded):
         return _made(a, ONE, bounds.ZERO, "exp", a)
@@ -156,7 +168,7 @@ def power(base: Real, exponent: Real) -> Real:
             return whole_power(base, exponent.numerator)
     elif (root := _rational_root(base, exponent.denominator)) is not None:
         length = max(root.numerator, root.denominator).bit_length() - 1
-        if length * abs(exponent.numerator) <= _EXACT_POWER * BITS.get():
+        if length * abs(exponent.numerator) <= min(_EXACT_POWER * BITS.get(), _LONGEST_POWER):
             return root**exponent.numerator
     found = exp(multiply(exponent, log(base)))
     if isinstance(found, Bounded) and not isinstance(found.origin[1], Fraction):

@@ -93,6 +93,7 @@ def test_the_start_has_the_mean_that_was_asked_for():
         ("min(0.5, 0.5 * 0.7**beta / (0.7**beta + 0.3**beta))", {"beta": 1e9}, LOG_HALF),
         ("max(sqrt(2) * sqrt(3), sqrt(6)) / 3", {}, math.log(6**0.5 / 3)),
         ("1 - sqrt(sigmoid(beta * payoff))", {"beta": 1e6}, LOG_HALF - 3e5),
+        ("1 - 0.6**beta / (0.3**beta + 0.6**beta)", {"beta": 1e9}, 1e9 * LOG_HALF),
         ("share_other**beta", {"beta": INF}, -INF),
         ("0.5 if log(-payoff) != log(-payoff) else 1", {}, LOG_HALF),
     ],
