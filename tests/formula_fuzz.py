@@ -26,6 +26,7 @@ from rulespace.engines.reference import mean_field, recompute
 from rulespace.engines.reference.point import ExactPoint
 from rulespace.errors import CannotCheck
 from rulespace.model.model import Model
+from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.population import WELL_MIXED, Population
 from rulespace.model.registry import REGISTRY
 
@@ -78,7 +79,7 @@ def by_reference(rule, trial, values, stored=None):
     """Each output's true value and its tolerance, as an audit would have them."""
     game, graph = REGISTRY.find("game", trial.game), trial.keywords.get("network")
     if graph:
-        population = Population(rs.Network.of("drawn", graph), trial.keywords["payoffs"])
+        population = Population(rs.Network.of("drawn", graph), Payoffs(trial.keywords["payoffs"]))
         return recompute.small_graph(Model([rule], game, population), values | {"N": graph.nodes})
     model = Model([rule], game, WELL_MIXED)
     if trial.population == "chain":

@@ -19,6 +19,16 @@ from rulespace.model.rules.individual import PAYOFFS, SEEN, Peer, log_sigmoid
 
 #: What needs no ``me.`` before it. This may never grow: a study may use any other name already.
 BARE = (*PAYOFFS, "share_other", "share_same", "peers", "cooperates")
+
+
+def _fold(operation: np.ufunc, *values: Any) -> Any:
+    return reduce(operation, values)
+
+
+def _fold_truths(operation: np.ufunc, *values: Any) -> Any:
+    return 1.0 * reduce(operation, values)
+
+
 _UNARY: dict[str, Callable[..., Any]] = {
     "sigmoid": lambda z: np.exp(log_sigmoid(z)),
     "exp": np.exp,
@@ -28,13 +38,13 @@ _UNARY: dict[str, Callable[..., Any]] = {
     "abs": np.abs,
 }
 _VARIADIC: dict[str, Callable[..., Any]] = {
-    "min": lambda *values: reduce(np.minimum, values),
-    "max": lambda *values: reduce(np.maximum, values),
+    "min": partial(_fold, np.minimum),
+    "max": partial(_fold, np.maximum),
 }
 _LOGIC: dict[str, Callable[..., Any]] = {
     "not": lambda value: 1.0 * (value == 0),
-    "and": lambda *values: 1.0 * reduce(np.logical_and, values),
-    "or": lambda *values: 1.0 * reduce(np.logical_or, values),
+    "and": partial(_fold_truths, np.logical_and),
+    "or": partial(_fold_truths, np.logical_or),
     "if": lambda value, test, otherwise: np.where(test, value, otherwise),
 }
 OPERATIONS = ARITHMETIC | _UNARY | _VARIADIC | _LOGIC

@@ -33,7 +33,7 @@ from rulespace.engines.shared.markov.scaled import (
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
 
-_PIVOTS = 128  # states removed between two reports of progress
+_PIVOTS = 64  # states removed between two reports of progress
 #: Logarithms below this round by so much that a time given fixation loses its sixth digit.
 _LOWEST_LOG = -1e10
 
