@@ -95,7 +95,7 @@ def test_a_threshold_that_cannot_be_reached_is_warned_of(caplog):
     assert warned([2, 4]) and not warned([2, 3])
 
 
-# Brute force: MODEL.md's chain, written out again, and which of its steps can happen.
+# Brute force: the chain of docs/model.md, written out again, and which of its steps can happen.
 
 LETTERS = {"automata": 4, "three-band": 6, "peer-aware": 8}
 VALUES = {
