@@ -28,11 +28,16 @@ class _Repeats(logging.Filter):
         #: The first message of each kind, and the subjects of those that had other wordings too.
         self.said: dict[Hashable, str] = {}
         self.elsewhere: set[str] = set()
+        #: A list for each use of `holding_back` that is under way.
+        self.held: list[list[logging.LogRecord]] = []
 
     def filter(self, record: logging.LogRecord) -> bool:
         message, subject = record.getMessage(), getattr(record, "subject", None)
         kind = message if subject is None else (record.msg, subject)
         with self.lock:
+            if self.held and subject is not None:
+                self.held[-1].append(record)
+                return False
             is_new = kind not in self.said
             if self.depth and self.said.setdefault(kind, message) != message:
                 self.elsewhere.add(repr(subject))
@@ -59,3 +64,16 @@ def warning_once() -> Iterator[None]:
         if subjects:
             listed = ", ".join(sorted(subjects))
             _LOGGER.warning("What was said of %s holds at other points too.", listed)
+
+
+@contextmanager
+def holding_back() -> Iterator[list[logging.LogRecord]]:
+    """Collect the warnings that name a point, unsaid: for points that the user did not choose."""
+    records: list[logging.LogRecord] = []
+    with _REPEATS.lock:
+        _REPEATS.held.append(records)
+    try:
+        yield records
+    finally:
+        with _REPEATS.lock:
+            _REPEATS.held = [other for other in _REPEATS.held if other is not records]

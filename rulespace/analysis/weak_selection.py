@@ -8,8 +8,12 @@ neighbouring values is extrapolated to beta = 0. At small beta its slope is lost
 large beta in curvature. So the search starts at the small end, and stops for good at the first
 window that shows curvature. Beyond it lies strong selection, where the result may be flat again
 and yet say nothing about beta = 0. The window before that with the smallest error is the answer.
+
+A term such as sqrt(beta) has no slope at 0. It shows as a slope that changes by a steady factor
+from window to window, and no less as beta falls. There a1 is NaN.
 """
 
+import logging
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -18,11 +22,11 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.selection.select import make_room
-from rulespace.errors import InputError
+from rulespace.errors import InputError, brief
 from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
-from rulespace.repeats import warning_once
+from rulespace.repeats import holding_back, warning_once
 from rulespace.running.options import Options
 from rulespace.running.run import in_memory
 from rulespace.study.grid_batches import representative_sizes
@@ -34,6 +38,8 @@ _WINDOW = 7
 _SLOPE = ("fixation_slope", "fixation_slope_error")
 #: The engines' usual error where selection is weak, and one that cannot be theirs.
 _NOISE, _MOST_NOISE = 2e-14, 1e-8
+#: So many windows in a row, whose slopes drift steadily, are not rounding.
+_STEADY_WINDOWS = 4
 
 
 @warning_once()
@@ -43,6 +49,7 @@ def weak_selection(rules: Any, game: Any, **axes: Any) -> xr.Dataset:
     They are the terms of ``abundance = a0 + a1 beta`` at small beta. ``rules``, ``game`` and the
     ``axes`` are those of :func:`sweep`, without beta. Without N or a given graph, it expands
     ``equilibrium``. A rule must be ergodic, and a graph small enough to be solved exactly.
+    Where the slope does not converge, as with sqrt(beta), a1 and its error are NaN, with a warning.
 
     The rules of :func:`critical_ratio` need be neither. At mu = 0 it expands their chance of
     fixation from x0, on any graph that has a critical ratio. `moran-linear` is expanded in w.
@@ -88,7 +95,9 @@ def _extrapolated(study: Study, fault: str) -> xr.Dataset:
     of, witness = ("abundance", "unique") if finite else ("equilibrium", "n_stable")
     if finite:
         _refuse_simulation(study, fault)
-    data = in_memory(replace(study, outputs=(of, witness)))
+    study = replace(study, outputs=(of, witness))
+    with holding_back() as held:
+        data = in_memory(study)
     # A finite chain may need some selection to mix. A flow that needs it is too faint to expand.
     mixes = data[witness].isel(beta=1 if finite else 0) == 1
     ergodic = mixes.all([dim for dim in mixes.dims if dim != "rule"])
@@ -109,8 +118,33 @@ def _extrapolated(study: Study, fault: str) -> xr.Dataset:
     # At beta = 0 a mixing chain already has its limit; the smallest beta must be next to it.
     jump = abs(values[0] - data[of].isel(beta=0)).where(data[witness].isel(beta=0) == 1, 0)
     if jump.max() > 1e-9:
-        raise InputError("No beta is weak for payoffs this large. Divide them by a common factor.")
-    return _answer(of, values.isel(beta=0, drop=True), _extrapolate(values.values))
+        raise InputError(
+            "No beta is weak for payoffs this large. Divide them by a common factor. If they are "
+            f"not large, {of} has no slope at beta = 0."
+        )
+    if held and not finite:
+        _warn_of_faint_flows(study)
+    answer = _answer(of, values.isel(beta=0, drop=True), _extrapolate(values.values))
+    if (failed := answer["a1"].isnull()).any():
+        rules = answer["rule"].values[failed.any([d for d in failed.dims if d != "rule"]).values]
+        logging.getLogger("rulespace").warning(
+            "Warning: for %s, the slope of %s does not converge as beta tends to 0, so a1 is NaN "
+            "at %d of %d points. A rule with a term such as sqrt(beta) has no slope there.",
+            *(brief(", ".join(rules)), of, int(failed.sum()), failed.size),
+        )
+    return answer
+
+
+def _warn_of_faint_flows(study: Study) -> None:
+    """Say if a flow is lost in rounding at the weakest selection, where that harms the answer."""
+    with holding_back() as held:
+        in_memory(replace(study, axes={**study.axes, "beta": _BETAS[:_WINDOW]}))
+    for rule in sorted({vars(r)["subject"] for r in held if "lost in rounding" in r.msg}):
+        logging.getLogger("rulespace").warning(
+            "Warning: near beta = 0, the flow of %r is lost in rounding, so its expansion may be "
+            "wrong. Give N, to expand a finite population.",
+            rule,
+        )
 
 
 def _answer(of: str, like: xr.DataArray, terms: tuple[Array, Array, Array]) -> xr.Dataset:
@@ -150,18 +184,27 @@ def _extrapolate(values: Array) -> tuple[Array, Array, Array]:
     a0, a1, _ = fit(0)
     error, searching = np.full(a0.shape, np.inf), np.ones(a0.shape, dtype=bool)
     last_slope, last_misfit = a1, np.zeros(a0.shape)
+    last_change, last_ratio, steady = np.zeros((3, *a0.shape))
+    diverges = np.zeros(a0.shape, dtype=bool)
     for first in range(1, len(_BETAS) - _WINDOW + 1):
         level, slope, gain = fit(first)
         # The error in the values that would explain the change of slope since the last window.
-        misfit = np.abs(slope - last_slope) / gain
+        change = slope - last_slope
+        misfit = np.abs(change) / gain
+        # A term beta**p gives the ratio 2**(1 - p), and beta log(beta) gives 1.
+        ratio = np.divide(last_change, change, out=np.zeros(a0.shape), where=misfit > _NOISE / 4)
+        drifts = (ratio > 0.99) & (np.abs(ratio - last_ratio) < 0.02 * ratio)
+        steady = np.where(drifts, steady + 1, 0)
+        diverges |= searching & (steady >= _STEADY_WINDOWS)
         estimate = (np.maximum(misfit, last_misfit) + _NOISE) * gain
         # Curvature makes the misfit 2**_WINDOW times larger in each window. Rounding does not.
         curved = (misfit > _MOST_NOISE) | ((last_misfit > 5 * _NOISE) & (misfit > 16 * last_misfit))
-        better = searching & (estimate < error) & (~curved | np.isinf(error))
+        better = searching & (estimate < error) & ~curved
         a0, a1, error = np.where(better, [level, slope, estimate], [a0, a1, error])
         searching &= ~curved
-        last_slope, last_misfit = slope, misfit
-    return a0, a1, error
+        last_slope, last_misfit, last_change, last_ratio = slope, misfit, change, ratio
+    failed = diverges | np.isinf(error)
+    return np.where(failed, values[0], a0), *np.where(failed, np.nan, [a1, error])
 
 
 def _lagrange(nodes: Array, k: int) -> tuple[float, float]:

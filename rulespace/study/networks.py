@@ -1,8 +1,8 @@
 """From what a user wrote for `network` or `networks` to Network objects."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,10 @@ from rulespace.model.registry import REGISTRY
 from rulespace.readers.graphs.graph_file import read_graph
 from rulespace.readers.graphs.options import GraphOptions
 from rulespace.study.files import is_file, located
+from rulespace.study.option_places import GRAPH_OPTIONS, misplaced, with_place
 
-_OPTIONS = tuple(option.name for option in fields(GraphOptions))
 _FILE_OPTIONS = ("columns", "relation", "format")
-_KEYS = ("file", "graph", *_OPTIONS)
+_KEYS = ("file", "graph", *GRAPH_OPTIONS)
 
 
 def definition(network: Network) -> Any:
@@ -53,6 +53,29 @@ def parse_networks(spec: Mapping[str, Any], folder: Path) -> tuple[dict[str, Net
     return dict(pairs), True
 
 
+def only_file(spec: Mapping[str, Any], folder: Path) -> dict[str, Any] | None:
+    """The file and its options, if the study's network is one graph file."""
+    given = spec.get("network")
+    if isinstance(given, os.PathLike) or (
+        isinstance(given, str) and is_file("network", given, folder)
+    ):
+        return {"file": given}
+    if isinstance(given, Mapping) and isinstance(given.get("file"), str | os.PathLike):
+        options = {key: given[key] for key in GRAPH_OPTIONS if key in given}
+        with suppress(InputError):  # reading the network reports it
+            GraphOptions(**options)
+            return {"file": given["file"], **options}
+    return None
+
+
+def refuse_stray_options(
+    table: Mapping[str, Any], parameters: Collection[str], file: Mapping[str, Any] | None
+) -> None:
+    """Refuse a graph file's options among the keys of ``table``, unless they are ``parameters``."""
+    if stray := {k: v for k, v in table.items() if k in GRAPH_OPTIONS and k not in parameters}:
+        raise misplaced(stray, file)
+
+
 def _is_row(entry: Any) -> bool:
     """Whether this is part of an adjacency matrix, and not a network in a list."""
     if isinstance(entry, list | tuple):
@@ -81,17 +104,21 @@ def _parse(given: Any, label: str | None, folder: Path) -> Network:
         given = {"graph": given}
     for key in given:
         if key not in _KEYS:
-            raise unknown(f"key in {where}:", key, ("file", *_OPTIONS))
-    options = {key: given[key] for key in _OPTIONS if key in given}
+            raise unknown(f"key in {where}:", key, ("file", *GRAPH_OPTIONS))
+    options = {key: given[key] for key in GRAPH_OPTIONS if key in given}
     try:
         GraphOptions(**options)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     if "graph" in given and "file" not in given:
-        if misplaced := [key for key in _FILE_OPTIONS if key in options]:
-            raise InputError(f"{where}: {misplaced[0]} applies to a file, and not to a graph.")
+        if for_files := [key for key in _FILE_OPTIONS if key in options]:
+            raise InputError(f"{where}: {for_files[0]} applies to a file, and not to a graph.")
         return Network.of(label or "custom", given["graph"], **options)
     if "graph" in given or not isinstance(given.get("file"), str | os.PathLike):
         raise InputError(f'{where} needs one file, as in {{ file = "friends.csv" }}.')
     path = located(given["file"], folder)
-    return Network.of(label or path.stem, read_graph(path, **options))
+    try:
+        graph = read_graph(path, **options)
+    except InputError as error:
+        raise InputError(with_place(str(error), {"file": given["file"], **options})) from None
+    return Network.of(label or path.stem, graph)

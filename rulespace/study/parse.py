@@ -30,7 +30,7 @@ from rulespace.study.files import find_study, read_study
 from rulespace.study.formula_trial import try_formulas
 from rulespace.study.formulas import TABLES, parse_formulas, written_rules
 from rulespace.study.games import GAME_KEYS, WrittenGame, parameters_of, parse_games
-from rulespace.study.networks import parse_networks
+from rulespace.study.networks import only_file, parse_networks, refuse_stray_options
 from rulespace.study.outputs import parse_outputs, refuse_clashes, refuse_reserved
 from rulespace.study.parameters.cases import Cases, parse_cases
 from rulespace.study.parameters.descriptions import Parameters, names_in
@@ -96,6 +96,9 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
 
     With ``keep_going``, a plugin that fails at some points is left to fail there in the run.
     """
+    file, has_network = only_file(spec, folder), bool({"network", "networks"} & spec.keys())
+    if has_network:
+        refuse_stray_options(spec, (), file)
     written = _check_keys(spec)
     own = parse_formulas(spec)
     rules = REGISTRY.rules(spec["rules"], own)
@@ -103,10 +106,16 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
         raise unknown("kind of payoffs", payoffs, map(str, Payoffs))
     games = parse_games(spec, folder, Payoffs(payoffs))
     simulation = Simulation.from_spec(spec.get("simulation"))
+    in_expressions = names_in(written, later=OPTIONS)
+    if file:  # before it is read, since it may be refused for the lack of that very option
+        wanted = Parameters([*rules, *games[0].values()]).wanted
+        refuse_stray_options(written, wanted.keys() | in_expressions, file)
     networks = parse_networks(spec, folder)
 
     parameters = Parameters([*rules, *games[0].values(), *networks[0].values()])
-    known = parameters.wanted.keys() | names_in(written, later=OPTIONS)
+    known = parameters.wanted.keys() | in_expressions
+    if has_network:
+        refuse_stray_options(written, known, file)
     _refuse_misplaced([key for key in OPTIONS if key in written and key not in known])
     _refuse_group_sizes(games[0].values(), written.keys() - known)
     parameters.read_axes(written)

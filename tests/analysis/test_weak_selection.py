@@ -81,3 +81,23 @@ def test_a_rule_of_ones_own(size, traced):
     rule = rs.Rule("restless", restless, log=True)
     found = rs.weak_selection(rule, "matrix", R=4, S=[0, 1e-3, 1], T=3, P=1, A=[0, 2], **size)
     assert_expansion(found, found.S / 16)
+
+
+@pytest.mark.parametrize("size", [{"N": 10}, {}], ids=["N", "inf"])
+def test_a_slope_that_does_not_exist_is_not_given(size, caplog):
+    formulas = {"root": "sigmoid(beta**p * (A - payoff))"}
+    found = rs.weak_selection(
+        "root", "donation", formulas=formulas, p=[0.5, 0.9, 1, 2], A=1, rho=0.1, **size
+    ).squeeze()
+    assert abs(found["a0"] - 0.5).max() < 1e-9
+    assert found["a1"][:2].isnull().all() and found["error"][:2].isnull().all()
+    assert "does not converge" in caplog.text and "2 of 4 points" in caplog.text
+    smooth = rs.weak_selection("SSUS", "donation", A=1, rho=0.1, **size)["a1"].item()
+    assert found["a1"][2:].values == pytest.approx([smooth, 0], abs=1e-7)
+
+
+def test_nothing_is_said_of_a_beta_that_the_user_did_not_give(caplog):
+    rs.weak_selection("SSUS", [[4, 0], [3, 1]], A=2)
+    assert not caplog.text
+    rs.solve("SSUS", [[4, 0], [3, 1]], A=2, beta=4)
+    assert "beta = 4" in caplog.text

@@ -1,10 +1,12 @@
 # ruff: noqa: E501  (a file's text reads best on one line)
 """Contact lists, neighbour lists, relations and archives; the options; and following the advice."""
 
+import ast
 import io
 import json
 import random
 import re
+import shlex
 import tarfile
 import tomllib
 import zipfile
@@ -23,6 +25,7 @@ import rulespace as rs
 from rulespace.readers.graphs import graph_file
 from rulespace.readers.graphs.graph_file import read_graph
 from rulespace.readers.payoffs.payoff_file import read_payoffs
+from rulespace.study.parse import parse_study, study_from_call
 
 FILES = ROOT / "tests" / "data" / "files"
 PATH, RING = "1-2 2-3 3-4", "0-1 0-3 1-2 2-3"
@@ -350,3 +353,60 @@ def test_the_options_reach_a_study_python_and_the_commands(cli):
 def test_bad_options(network, message):
     with pytest.raises(rs.InputError, match=f"network: .*{message}"):
         rs.solve("fermi", "donation", network=network, rho=0.1, beta=1)
+
+
+CONTACTS = [(1, 2), (2, 3), (2, 1), (3, 4), (4, 1), (3, 2), (1, 2), (4, 3)]
+
+
+@pytest.mark.parametrize("header", ["", "t i j\n"])
+@pytest.mark.parametrize("clock", [lambda k: 20 * k + 20, lambda k: k + 1, "12:0{}".format])
+@pytest.mark.parametrize("columns", [[1, 2], [3, 1], [1, 2, 3]])
+def test_stated_columns_of_times_are_questioned(header, clock, columns, caplog):
+    text = header + "".join(f"{clock(k)} 10{a} 10{b}\n" for k, (a, b) in enumerate(CONTACTS))
+    assert read(text, columns=[2, 3]) == "101-102 101-104 102-103 103-104"
+    assert "looks like times" not in caplog.text
+    read(text, columns=columns)
+    assert "looks like times" in caplog.text and "columns = [2, 3]" in caplog.text
+    assert "largest" not in caplog.text
+
+
+def test_weights_are_not_blamed_for_stated_columns_of_times():
+    text = "20 1 2\n20 1 3\n40 2 3\n60 3 4\n80 4 1\n"
+    with pytest.raises(rs.InputError, match=r"columns = \[2, 3\]") as refusal:
+        read(text, columns=[1, 2, 3])
+    assert "weights = false" not in str(refusal.value)
+
+
+def shown_table(**keywords):
+    """The network that a refusal shows, which must be the same in all three of its forms."""
+    with pytest.raises(rs.InputError) as refusal:
+        rs.solve("fermi", "donation", rho=0.1, beta=1, **keywords)
+    shell, study, python = (s.split(":", 1)[1].strip() for s in str(refusal.value).split("\n")[-3:])
+    table = tomllib.loads(study)["network"]
+    assert tomllib.loads(f"x = {shlex.split(shell)[1]}")["x"] == table
+    assert ast.literal_eval(python.removeprefix("network=")) == table
+    return table, str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("name", "option", "typed"),
+    [
+        ("contacts-bare.dat", {"columns": [2, 3]}, ["[2", "3]"]),
+        ("neighbours-ring.txt", {"format": "neighbours"}, "neighbours"),
+        ("two-relations.net", {"relation": "friends"}, "friends"),
+    ],
+)
+def test_a_refusal_shows_where_its_option_goes(name, option, typed):
+    network = {"file": str(write("ann's " + name, (FILES / name).read_text())), "largest": True}
+    assert shown_table(network=network)[0] == network | option
+    for stray in (option, dict.fromkeys(option, typed)):  # from Python, and the command line
+        table, message = shown_table(network=network, **stray)
+        assert table == network | option and "wrong place" in message
+    with pytest.raises(rs.InputError, match="wrong place"):
+        parse_study({"rules": "fermi", "game": "donation", "network": network, **option})
+
+
+def test_a_parameter_may_have_the_name_of_an_option():
+    network = {"file": FILES / "contacts-bare.dat", "columns": [2, 3]}
+    study = study_from_call("fermi", "donation", {"rho": "weights / 10", "weights": 1, "beta": 1, "network": network})  # fmt: skip
+    assert study.fixed["weights"] == 1

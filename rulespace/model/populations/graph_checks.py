@@ -236,7 +236,7 @@ def accept(
                 f"{brief(edges.label(int(np.argmax(keep))))} is kept."
             )
         components = 1
-    elif components > 1:
+    elif components > 1 and not edges.doubt:
         notes.append(f"largest = true would keep only the largest, of {sizes.max():,} nodes.")
     graph = graph if keep.all() else _subgraph(graph, keep)
     kept = np.flatnonzero(keep).tolist()
@@ -271,7 +271,7 @@ def _refuse_dead_ends(edges: Edges, dead_ends: Array, largest: int, what: str) -
     raise InputError(
         f"{what}: no arc leaves the node {brief(edges.label(int(dead_ends.argmax())))} "
         f"({count(int(dead_ends.sum()), 'such node')} in all), so it has nobody to play against. "
-        f"{remedies}."
+        + (edges.doubt or f"{remedies}.")
     )
 
 

@@ -14,6 +14,7 @@ from rulespace.readers.graphs.node_columns import (
     SAY_COLUMNS,
     choose_ends,
     doubt_about_first,
+    doubt_about_stated,
     is_number_or_time,
     named_ends,
     paired_ends,
@@ -213,6 +214,19 @@ def _find_ends(table: Table, columns: Columns, top: int) -> None:
     elif doubt := doubt_about_first(rows, left):
         columns.doubt = f"{doubt} {SAY_COLUMNS}"
         table.note(columns.doubt)
+
+
+def question_stated(table: Table, columns: Columns) -> None:
+    """Warn if the user's ``columns`` take times or row numbers for nodes. They are still obeyed."""
+    rows = table.sample(LARGE_SAMPLE)
+    if columns.header:
+        rows = [row for row in rows if row[0] > columns.after]
+    else:
+        rows = [row for row in rows if width(row[1]) == columns.size]
+    ends = columns.source, columns.target
+    if doubt := doubt_about_stated(columns.header, rows, ends, columns.size):
+        columns.doubt = doubt
+        table.note(f"Warning: {doubt[0].lower()}{doubt[1:]}")
 
 
 def _find_bare_weight(

@@ -31,7 +31,7 @@ def read_edge_list(
     zeros = columns.weight is not None and {"0", "0.0"} & {
         *column_of(table.sample(), columns.weight)
     }
-    advice = "Correct it." if zeros or columns.doubt else IGNORE_WEIGHTS
+    advice = columns.doubt or ("Correct it." if zeros else IGNORE_WEIGHTS)
     buffer, numbers = EdgeBuffer(), NumberReader(advice)
 
     def add(batch: Sequence[Row], at: int) -> None:

@@ -17,6 +17,7 @@ from rulespace.readers.graphs.adjacency import (
 from rulespace.readers.graphs.edge_columns import (
     Columns,
     named_header,
+    question_stated,
     refuse_stray_marks,
     unnamed_columns,
 )
@@ -142,6 +143,8 @@ def read_graph_table(table: Table, options: GraphOptions, relations: Relations) 
         if layout:
             return read_adjacency(table, layout)
     columns = columns or unnamed_columns(table, sample, options)
+    if options.columns:
+        question_stated(table, columns)
     return _read_edges(table, columns, options.reads_weights, relations)
 
 

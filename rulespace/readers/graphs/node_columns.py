@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeAlias
 from rulespace.errors import brief
 from rulespace.readers.graphs.edge_buffer import WEIGHT_NAMES, is_whole
 from rulespace.readers.numbers import is_number
-from rulespace.readers.tables.table import Row, Table, column_of, is_index
+from rulespace.readers.tables.table import Row, Table, cell_at, column_of, is_index
 
 Pair: TypeAlias = tuple[int, int]  # two columns, counted from 0
 
@@ -93,6 +93,42 @@ def doubt_about_first(rows: list[Row], left: int) -> str:
         return "The first two columns are read as the nodes, but share none."
     if len(rows) > 4 and is_index(first) and _kind(column_of(rows, left + 2)) == "whole":
         return "The first column counts the rows, but is read as nodes."
+    return ""
+
+
+def doubt_about_stated(header: list[str], rows: list[Row], ends: Pair, size: int) -> str:
+    """Why one of the user's two columns looks like times or row numbers; or nothing."""
+    if size < 3 or len(rows) < 2:
+        return ""
+    names = [plain_heading(cell_at(header, k)) for k in range(size)]
+    usable = [k for k in range(size) if names[k] not in WEIGHT_NAMES][:_MOST_COLUMNS]
+    values = {k: column_of(rows, k) for k in {*usable, *ends}}
+    fit = _Fit.of(values[ends[0]], values[ends[1]])
+    for suspect, other in (ends, ends[::-1]):
+        cells = values[suspect]
+        in_order = _is_ascending(cells) and len(set(cells)) > 1
+        in_steps = _has_time_steps(cells) and not _has_time_steps(values[other])
+        dated = all(map(_DATE_OR_TIME.fullmatch, cells))
+        by_heading = bool(_NO_NODE.fullmatch(names[suspect])) or names[suspect] == "t"
+        is_clock = fit.overlap < 0.2 and (in_steps or dated or by_heading)
+        if not (in_order or is_clock):
+            continue
+        rest = [k for k in usable if k != suspect]
+        pairs = _other_pairs(values, [suspect, *rest]) if len(rest) > 1 else ()
+        fits = {(j, k): _Fit.of(values[j], values[k]) for j, k in pairs if j != suspect}
+        rivals = [pair for pair in fits if _is_rival(fits[pair], fit, cells, is_clock)]
+        doubt = (
+            f"Column {suspect + 1}, with {brief(cells[0])}, is read as nodes, but looks like times "
+            "or row numbers."
+        )
+        if rivals:
+            j, k = max(rivals, key=lambda pair: fits[pair].overlap)
+            return (
+                f"{doubt} If the nodes are {brief(values[j][0])} and {brief(values[k][0])} in that "
+                f"row, say columns = [{j + 1}, {k + 1}]."
+            )
+        if is_clock or (len(rows) > 4 and is_index(cells) and fit.overlap < 0.2 and fits):
+            return f"{doubt} {SAY_COLUMNS}"
     return ""
 
 
