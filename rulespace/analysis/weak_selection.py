@@ -204,7 +204,8 @@ def _extrapolate(values: Array) -> tuple[Array, Array, Array]:
         searching &= ~curved
         last_slope, last_misfit, last_change, last_ratio = slope, misfit, change, ratio
     failed = diverges | np.isinf(error)
-    return np.where(failed, values[0], a0), *np.where(failed, np.nan, [a1, error])
+    a1, error = np.where(failed, np.nan, [a1, error])
+    return np.where(failed, values[0], a0), a1, error
 
 
 def _lagrange(nodes: Array, k: int) -> tuple[float, float]:

@@ -128,10 +128,14 @@ def boundary(store: str, output: str | None, as_json: bool, as_csv: bool, **give
 @options.formats
 def trend(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Say whether cooperation rises or falls along an axis."""
+    from rulespace.analysis.text.verdict_text import MORE_RUNS
+
     table = rs.trend(store, **given).reset_index()
     notes = ["The numbers are shares of the lines along the axis, on the swept grid only."]
     if "undecided" in table:
         notes.append("undecided: no two simulated values differ by more than their errors allow.")
+        if table["undecided"].any():
+            notes.append(MORE_RUNS)
     print_table(table, as_json, as_csv, notes, digits=3)
 
 

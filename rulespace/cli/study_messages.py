@@ -48,6 +48,6 @@ def grow_advice(store: str) -> Iterator[None]:
                 flag = option.opts[0]
                 words += [f"{flag}={one}"] if one.startswith("-") else [flag, one]
         raise InputError(
-            f"{error}\nTo keep the points that it has, and compute only the rest:\n"
+            f"{error}\nTo keep any points that are unchanged, and compute the rest:\n"
             f"  {shlex.join(words)}"
         ) from None

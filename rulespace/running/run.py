@@ -121,7 +121,7 @@ def _run(study: Study, store: Location | None, options: Options) -> "xr.Dataset"
     except DifferentStudy as error:
         old = os.fspath(store)
         raise InputError(
-            f"{error} To keep the points that it has, and compute only the rest, pass "
+            f"{error} To keep any points that are unchanged, and compute the rest, pass "
             f"store={grown_name(old)!r}, reuse={old!r}."
         ) from None
     _warn(summary, depth=4)

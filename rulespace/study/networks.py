@@ -60,7 +60,9 @@ def only_file(spec: Mapping[str, Any], folder: Path) -> dict[str, Any] | None:
         isinstance(given, str) and is_file("network", given, folder)
     ):
         return {"file": given}
-    if isinstance(given, Mapping) and isinstance(given.get("file"), str | os.PathLike):
+    if not isinstance(given, Mapping) or hasattr(given, "tocoo"):  # SciPy's DOK matrix is a dict
+        return None
+    if isinstance(given.get("file"), str | os.PathLike):
         options = {key: given[key] for key in GRAPH_OPTIONS if key in given}
         with suppress(InputError):  # reading the network reports it
             GraphOptions(**options)

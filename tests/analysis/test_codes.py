@@ -7,6 +7,7 @@ import pytest
 from helpers import DATA, write
 
 import rulespace as rs
+from rulespace.analysis.text.verdict_text import for_reading
 
 POINT = {"A": 0.5, "rho": 0.2, "beta": 2, "N": 6, "outputs": ["abundance"], "progress": False}
 
@@ -43,6 +44,7 @@ def test_a_pattern_names_the_rules_of_a_study(cli):
     ("where", "message"),
     [
         ("rule=peer-aware:C.C", "has 3 places. A code has 8 in peer-aware"),
+        ("rule=automata:D*", "one dot for each letter"),
         ("rule=C.C", "A code has 4 in automata, 8 in peer-aware"),
         ("rule=three-band:C.....", "no rule of a space called 'three-band'"),
         (["rule=C...", "rule=D..."], "No rule of the data matches 'D...'"),
@@ -139,3 +141,9 @@ def test_a_store_of_an_earlier_release_has_the_inferred_properties(name):
         reacting = {code for code in automata if code[:2] != "CC" and code[2:] != "DD"}
         assert set(table.index.get_level_values("rule")) & automata == reacting != set()
         assert "symmetric" in rs.classify(old, by="symmetric").index.names
+
+
+def test_a_letter_that_no_rule_has_gets_no_verdict(spaces):
+    table = rs.classify(spaces, where="rule=C...", by="letter", trivial=False)
+    text = for_reading(table)[0]
+    assert set(text["abundant"][text["rules"] == "0"]) == {"-"}

@@ -165,3 +165,15 @@ def test_mean_payoff_has_verdicts():
     assert ratio.values == pytest.approx(0.8, rel=0.01)
     assert rs.classify(found, of="mean_payoff", abundant=0.4)["abundant"].item() == "sometimes"
     assert rs.trend(found, "A", of="mean_payoff")["trend"].item() == "rises"
+
+
+@pytest.mark.parametrize(("values", "is_open"), [([0.2, 0.49], True), ([0.2, 0.3], False)])
+def test_the_remedy_for_undecided_points_is_named(values, is_open):
+    text = rs.export(measured(r=values), "t.md").read_text()
+    assert ("precision" in text and "replicates" in text) == is_open
+
+
+@pytest.mark.parametrize(("level", "ending"), [(0, "extinct"), (1, "full")])
+def test_the_end_of_a_share_is_refused_with_its_name(level, ending):
+    with pytest.raises(rs.InputError, match=f"give the level {ending}"):
+        rs.boundary(measured(r=[0.2, 0]), along="A", level=level)

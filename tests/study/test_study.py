@@ -217,3 +217,8 @@ def test_a_space_stays_in_one_block():
     axes = {"A": list(range(50)), "rho": 0.1, "beta": 1, "N": [10, 10**6]}
     plan = Plan(parse_study({"rules": "peer-aware", "game": "donation", "axes": axes}))
     assert plan.chunks["rule"] == 256 and plan.blocks > 8
+
+
+def test_a_missing_parameter_is_explained():
+    with pytest.raises(rs.InputError, match=r"span is missing.*surely copied"):
+        rs.solve("proportional", "donation", rho=0.1)

@@ -133,6 +133,9 @@ def _level(data: xr.Dataset, level: str | float, of: str) -> float | str | Endin
                 advice += f" {error}"
             raise InputError(f"The level {brief(level)} is not valid. {advice}") from None
         return label
+    if is_share and height in (0, 1):
+        ending, who = ("extinct", "cooperators") if height == 0 else ("full", "defectors")
+        advice = f"A share cannot cross it. For where {who} die out, give the level {ending}."
     if not (0 < height < 1 if is_share else np.isfinite(height)):
         raise InputError(f"The level {brief(level)} is not valid. {advice}")
     return height

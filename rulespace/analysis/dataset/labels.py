@@ -5,6 +5,7 @@ dimensions: each label gets a row of a table. The others are *axes*, over which 
 """
 
 import json
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -141,6 +142,11 @@ def rule_labels(data: xr.Dataset, names: Iterable[str]) -> list[str]:
             except InputError:  # a bare code will do where only one space has it
                 members = [k for k in labels if k.lower().endswith(f":{name.strip().lower()}")]
                 members = members if len(members) == 1 else []
+        if not members and re.fullmatch(r"(?:.*:)?[CDcd.]*[*?][CDcd.*?]*", name.strip()):
+            raise InputError(
+                f"{brief(name)} is not a pattern. Write one dot for each letter that may vary, "
+                "as in D..C for a code of four letters."
+            )
         if not members:
             choices = [*labels, *" ".join(map(str, along_rule(data, "alias"))).split()]
             raise InputError(f"The data has no rule {brief(name)}. {suggest(name, choices)}")

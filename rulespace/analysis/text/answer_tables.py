@@ -8,7 +8,7 @@ from rulespace.analysis.boundary.lines import ENDINGS
 from rulespace.analysis.dataset.labels import groups_of
 from rulespace.analysis.dataset.rows import frame_of, tidy
 from rulespace.analysis.selection.description import describe_selection
-from rulespace.analysis.text.verdict_text import OPEN_VERDICTS, number
+from rulespace.analysis.text.verdict_text import MORE_RUNS, OPEN_VERDICTS, number
 from rulespace.errors import InputError
 
 _MOST_ROWS = 2000
@@ -95,6 +95,8 @@ def changes_table(result: xr.Dataset) -> pd.DataFrame:
     notes += [f"{word}: {meaning}" for word, meaning in OPEN_VERDICTS.items() if word in given]
     if "unclear" in words:
         notes.append("unclear: that depends on undecided or missing points.")
+    if given & OPEN_VERDICTS.keys():
+        notes.append(MORE_RUNS)
     table.attrs["notes"] = notes
     return table
 
@@ -131,6 +133,11 @@ def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) 
             notes.append("Beside a value, low to high is the bracket that the data supports.")
         if (table["status"] == "undecided").any():
             notes.append("undecided: from low to high, the errors hide which side it is on.")
+            notes.append(MORE_RUNS)
+        if (table["status"] == "none").any():
+            sides = "die out everywhere or nowhere" if ending else "stay on one side of the level"
+            who = "they" if ending else "the values"
+            notes.append(f"none: in the swept range, {who} {sides}. `classify` shows which.")
         rough = table["low"] < table["high"]  # an interpolated value has no eight digits
         table[along] = [
             float(f"{v:.4g}") if r and v != round(v, 0) else v

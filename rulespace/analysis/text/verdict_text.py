@@ -23,9 +23,14 @@ _MARKS = {
 }
 #: The verdicts that only simulated points can give.
 OPEN_VERDICTS = {
-    "somewhere": "some point is shown to be, and undecided points leave open whether always.",
-    "undecided": "no point is shown to be, and some may be.",
+    "somewhere": "some point is shown to be abundant (or near-full), and undecided points leave "
+    "open whether always.",
+    "undecided": "no point is shown to be abundant (or near-full), and some may be.",
 }
+MORE_RUNS = (
+    "To decide more points, run the study with more runs: under [simulation], set a small "
+    "`precision`, such as 0.01, or raise `replicates`."
+)
 _SHOWN_OF_MANY = 8
 
 
@@ -55,8 +60,9 @@ def for_reading(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         add("situation", lambda row: f"{row['plays']}, {row['situation']}")
     if "rules" in table:
         add("rules", lambda row: str(row["rules"]))
-    add("abundant", lambda row: row["abundant"])
-    add("near-full", lambda row: row["near_full"])
+    # A pool that has no rule has no verdict.
+    add("abundant", lambda row: row["abundant"] if row.get("rules", 1) else "-")
+    add("near-full", lambda row: row["near_full"] if row.get("rules", 1) else "-")
     add(f"share {signs}", lambda row: "/".join(_percent(row[f"{k}_share"]) for k in classes))
     add("share full", lambda row: _percent(row["near_full_share"]))
     add("mean", lambda row: _value(row["mean"], attrs))
@@ -132,6 +138,9 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
         )
     given = {*table["abundant"], *table["near_full"]}
     notes += [f"{word}: {meaning}" for word, meaning in OPEN_VERDICTS.items() if word in given]
+    is_open = attrs["errors"] and (given & OPEN_VERDICTS.keys() or table["undecided_share"].any())
+    if is_open and not (attrs["no_error"] or attrs.get("imprecise")):
+        notes.append(MORE_RUNS)
     if attrs.get("imprecise"):
         notes.append(
             f"{attrs['imprecise']:,} of the points stopped short of `precision`. Raise "
@@ -222,6 +231,8 @@ def summary(table: pd.DataFrame, data: xr.Dataset) -> tuple[list[str], pd.DataFr
                 notes[0] += f" Their codes share {space}:{shared} (a dot varies)."
         if first in codes:
             notes.append(f"{first} in words: {spell(codes[first], situations)}")
+    if table["abundant"].isin(OPEN_VERDICTS).any() and not table.attrs["no_error"]:
+        notes.append(MORE_RUNS)
     if table.attrs["absent"]:
         notes.append(f"{table.attrs['absent']:,} points have no value, and are left out.")
     return lines, text, notes

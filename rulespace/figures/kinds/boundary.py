@@ -59,6 +59,9 @@ def draw(request: Request) -> Figure:
         _draw_brackets(sheet, line, at, found, upright)
         _draw_values(sheet, line, at, found, joined, upright, 0.55**covered if upright else 1.0)
     label, grid = _searched_axis(answer)
+    if any(name.startswith("higher") for name in sheet.keys):
+        quantity = "cooperation" if answer.attrs.get("ending") else "the value"
+        view.notes.append(f"The legend says on which side of a crossing {quantity} is higher.")
     shown = np.concatenate([part.values.ravel() for part in parts[:3]])
     status = view.read(answer["status"]).values
     if not np.isfinite(shown).any():

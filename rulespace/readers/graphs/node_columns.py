@@ -124,8 +124,8 @@ def doubt_about_stated(header: list[str], rows: list[Row], ends: Pair, size: int
         if rivals:
             j, k = max(rivals, key=lambda pair: fits[pair].overlap)
             return (
-                f"{doubt} If the nodes are {brief(values[j][0])} and {brief(values[k][0])} in that "
-                f"row, say columns = [{j + 1}, {k + 1}]."
+                f"{doubt} If the nodes are {brief(values[j][0])} and {brief(values[k][0])} in the "
+                f"first row, say columns = [{j + 1}, {k + 1}]."
             )
         if is_clock or (len(rows) > 4 and is_index(cells) and fit.overlap < 0.2 and fits):
             return f"{doubt} {SAY_COLUMNS}"

@@ -138,6 +138,9 @@ class Parameters:
                 if len(defaults) != 1 and not lenient:
                     place = "the axes or the cases" if cases else "the axes"
                     hint = _likely_mistake(name) if name in self._of_formulas else ""
+                    meanings = [p.description for p in self.described.get(name, ())]
+                    if meaning := next(filter(None, meanings), ""):
+                        hint += f" Its meaning: {meaning.rstrip('.')}."
                     raise InputError(
                         f"The parameter {name} is missing: {user} needs it. "
                         f"Add it to {place}.{hint}"
