@@ -12,9 +12,9 @@ SECTIONS = {
     "Solving": "sweep run open status solve equilibria simulate weak_selection critical_ratio",
     "Asking": "classify compare boundary trend finite_size audit plot report export",
     "Listing": "rules games networks studies",
-    "Extending": "register Rule Rule.from_formula RuleSpace RuleSpace.from_formulas Individual "
-    "Individual.weigh Individual.average Individual.require log_sigmoid Parameter Game Network "
-    "Graph Graph.from_edges Automaton Family Combinator StudyFile Paper",
+    "Extending": "register Rule BirthDeath Rule.from_formula RuleSpace RuleSpace.from_formulas "
+    "Individual Individual.weigh Individual.average Individual.require log_sigmoid Parameter Game "
+    "Network Graph Graph.from_edges Automaton Family Combinator StudyFile Paper",
 }
 #: Users are given these, or make them through a method.
 NO_CONSTRUCTOR = ("Individual", "Graph")

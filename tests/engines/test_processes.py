@@ -147,8 +147,9 @@ def test_which_variables_come_with_fixation():
 
     for name in FIXATION:
         assert variables(name) == {name}
-        for more in ({"network": "star"}, {"synchrony": 1}):
-            assert variables(name, **more) == {name, f"{name}_error", "unfinished"}
-    as_release_2 = {"network": "well-mixed", "simulation": {"replicates": 8}}
-    before = {"fixation_time", "abundance", "abundance_error", "settled"}
-    assert variables("fixation_time", **as_release_2) == before
+        assert variables(name, synchrony=1) == {name, f"{name}_error", "unfinished"}
+    on_a_graph = variables("fixation_probability", network="star")
+    assert on_a_graph == {"fixation_probability", "fixation_probability_error", "unfinished"}
+    as_release_2 = {"fixation_time", "abundance", "abundance_error", "settled"}
+    for network in ("well-mixed", "star"):
+        assert variables("fixation_time", network=network) == as_release_2

@@ -71,10 +71,11 @@ def test_cases_and_a_time(opened, sample):
 def test_networks(opened, on_networks):
     page = opened(on_networks, where="rule=DDCC,SDUC")
     assert column(page, 5)[3:] == ["0/100/0/0", "0/0/0/100", "0/0/0/100"]
-    assert "never/never\tnever/never\tnever/never\tno" in page.inner_text("#changes")
+    # DDCC is neutral, and these few runs cannot show that no point is abundant.
+    assert "never/never\tundecided/never\tundecided/never\tunclear" in page.inner_text("#changes")
     page.locator("#controls select").select_option(label="ring")
     assert "too close to call" in page.inner_text("#winners")
-    assert "8 runs, each measured for 150 generations" in page.inner_text("body")
+    assert "8 to 512 runs, each measured for 150 generations" in page.inner_text("body")
 
 
 def test_text_stays_text(opened):

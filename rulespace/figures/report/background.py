@@ -17,6 +17,7 @@ import xarray as xr
 
 from rulespace.analysis.dataset.labels import Spaces, has_network
 from rulespace.analysis.verdicts.pooling import letter_effects
+from rulespace.engines.settings import Simulation
 from rulespace.figures.data.study_lookup import games_in, labels_of, networks_in
 from rulespace.figures.report.markup import Html, join, short, table, tag
 from rulespace.model.rules.codes import spell
@@ -155,6 +156,11 @@ def population(data: xr.Dataset, study: Study | None) -> Html:
         "One individual at a time is chosen at random, and may switch by its rule. With chance mu "
         "it ignores the rule and picks at random. At the start a share x0 cooperates."
     )
+    if "synchrony" in data.coords:
+        start += (
+            " Where synchrony is above 0, each individual instead updates in every step with that "
+            "chance, and all decide from the state before the step."
+        )
     if not has_network(data):
         exact = (
             "The population is well mixed: everybody plays everybody else. Nothing is simulated. "
@@ -162,14 +168,16 @@ def population(data: xr.Dataset, study: Study | None) -> Html:
             "infinite population they are where its flow from x0 ends."
         )
         return join([tag("p", start), tag("p", exact)])
-    run = spec.get("simulation", {})
+    run = Simulation.from_spec(spec.get("simulation"))
+    fewest, most = run.stages[0], run.stages[-1]
+    runs = f"{fewest} runs" if fewest == most else f"{fewest} to {most} runs"
     text = (
         f"On a network an individual {_EARNS[spec.get('payoffs', 'average')]}. "
         "A well-mixed population, and a fixed "
-        f"graph of up to {run.get('exact_up_to')} nodes, are solved exactly. The rest is "
-        f"simulated: {run.get('replicates')} runs, each measured for "
-        f"{run.get('generations')} generations after {run.get('burn_in')} more (seed "
-        f"{run.get('seed')}). A generation is as many updates as there are individuals. Simulated "
+        f"graph of up to {run.exact_up_to} nodes, are solved exactly. The rest is "
+        f"simulated: {runs}, each measured for "
+        f"{run.generations} generations after {run.burn_in} more (seed "
+        f"{run.seed}). A generation is as many updates as there are individuals. Simulated "
         "values describe that window, which may be a long-lived state and not the final one."
     )
     rows = []

@@ -3,8 +3,6 @@
 from enum import StrEnum
 from typing import Any
 
-import numpy as np
-
 
 class Payoffs(StrEnum):
     """Each value is what a study's key `payoffs` calls it."""
@@ -34,7 +32,8 @@ class Payoffs(StrEnum):
         co-players. Under GROUPS it must be that of a group of N, since each group is everybody.
         """
         if self is Payoffs.SUM_WITH_SELF:
-            return table * (N - 1) + np.stack([table[0, ..., 1:], table[1, ..., :1]])
+            against_itself = table[[0, 1], ..., [1, 0]]
+            return table * (N - 1) + against_itself[..., None]
         return table * self.interactions(N - 1)
 
     def interactions(self, total_weight: Any) -> Any:
