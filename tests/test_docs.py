@@ -29,6 +29,7 @@ def with_site(*arguments):
     return done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples(page, cli, monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
@@ -90,6 +91,7 @@ def test_the_readme_shows_the_real_table(cli, automata):
         assert re.search("^" + " +".join(map(re.escape, words[:5])), printed, re.M), words
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_outside_the_checkout():
     for folder in ("rulespace", "catalog", "studies"):
         shutil.copytree(ROOT / folder, f"source/{folder}")

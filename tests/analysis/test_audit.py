@@ -126,6 +126,7 @@ PLUGIN = [
 """
 
 
+@pytest.mark.slow
 def test_the_command_with_a_plugin(cli):
     write("mine.py", PLUGIN)
     write("s.toml", 'rules = ["smooth", "arrays"]\ngame = "donation"\n[axes]\nrho = 0.1\nN = 6')

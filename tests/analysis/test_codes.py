@@ -132,6 +132,7 @@ def test_the_report_does_not_praise_a_rule_that_never_leaves_c():
     assert not re.search(r"\bCC..", best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["format-1.zarr", "release-1/whole.nc", "format-2.zarr"])
 def test_a_store_of_an_earlier_release_has_the_inferred_properties(name):
     with rs.open(DATA / name) as old:

@@ -156,6 +156,7 @@ def takes_over(space, code, point, cooperation):
     return all(all(to[:-1]) and not back[-1] for to, back in [(towards, away), *extremes])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(18))
 def test_marks_against_brute_force_on_random_selections(seed):
     random = np.random.default_rng(seed)

@@ -99,6 +99,7 @@ def test_compare_says_whose_verdicts_change(cli):
     assert rs.compare(ds, "changes")["beyond_error"].item()
 
 
+@pytest.mark.slow
 def test_the_commands_on_networks(on_networks, cli):
     rs.export(on_networks, "n.nc")
     assert "sometimes/never" in cli("compare", "n.nc").out

@@ -111,6 +111,7 @@ def test_trends(automata):
     assert rs.trend(unsorted, "A")["trend"].item() == "rises"
 
 
+@pytest.mark.slow
 def test_two_rules(automata):
     ds = rs.open(automata).load()
     gap = ds["abundance"].sel(rule="DCDC", drop=True) - ds["abundance"].sel(rule="CDCD", drop=True)

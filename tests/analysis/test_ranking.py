@@ -75,6 +75,7 @@ def plane():
     return rs.sweep(["SDUC", "CDCD"], "matrix", R=1, P=0, beta=0.5, N=10, **axes)
 
 
+@pytest.mark.slow
 def test_a_region_in_every_query(plane, tmp_path):
     """In fifths, T + S < 2 A is t + s - 5 < 10 A. Points on the line are outside."""
     t, s = (xr.DataArray(np.arange(11), dims=dim) for dim in "TS")

@@ -147,6 +147,7 @@ def against_the_truth(regime, graph, count, seed=0, **settings):
     return counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("regime", REGIMES)
 def test_on_small_graphs_verdicts_are_true(regime):
     """At a risk of 1%, two or more of 24 would be missed in one test of 40."""

@@ -71,6 +71,7 @@ def chain(A, rho, beta, N):
     return psi @ x, np.sqrt(psi @ (x - psi @ x) ** 2), x[psi.argmax()]
 
 
+@pytest.mark.slow
 def test_reproduce_measures_the_errors(cli, monkeypatch):
     checked = claims.check()
     monkeypatch.setattr(claims, "check", lambda: checked)

@@ -117,6 +117,7 @@ def test_the_closed_form_agrees_with_the_equations(contest):
     assert [*map(float, solved[:2])] == pytest.approx([*map(float, expected)], rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("payoffs", ["average", "sum"])
 @pytest.mark.parametrize("seed", range(4))
 def test_random_graphs_against_the_whole_chain(seed, payoffs):
@@ -179,6 +180,7 @@ def test_three_walkers_are_needed_only_for_some_games_and_starts():
         slopes("fermi", GAME, x0=0.1, **ring)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("contest", Contest)
 @pytest.mark.parametrize("method", ["gradients", "spectral"])
 def test_each_method_for_large_graphs_agrees_with_elimination(method, contest, monkeypatch):

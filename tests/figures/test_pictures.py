@@ -56,6 +56,7 @@ def assert_legible(figure):
     assert min(t.get_fontsize() for t in figure.findobj(Text) if t.get_text()) >= 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "kind", "options"),
     [

@@ -52,6 +52,7 @@ def damaged(data, chance):
     return data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", WRITERS)
 def test_any_damage(form):
     graph, path, chance = nx.house_graph(), Path("graph.mtx"), random.Random(form)

@@ -64,6 +64,7 @@ def test_sigkill_at_random_moments(undisturbed):
     assert contents("s.zarr") == undisturbed
 
 
+@pytest.mark.slow
 def test_sigkill_during_reuse(undisturbed):
     rs.run(write("old.toml", STUDY.replace("0.9, num = 10", "0.9, num = 4")), "old.zarr")
     write("s.toml", STUDY)
@@ -85,6 +86,7 @@ def networks(tmp_path_factory):
     return contents(folder / "s.zarr")
 
 
+@pytest.mark.slow
 def test_networks_survive_a_kill_and_parts(networks):
     write("s.toml", NETWORK_STUDY)
     child = start("--part", "1/2", "--workers", "1")
@@ -109,6 +111,7 @@ def test_a_signal_stops_the_run_and_says_how_to_go_on(number):
     assert 0 < status["blocks_done"] < status["blocks_total"] and not status["faults"]
 
 
+@pytest.mark.slow
 def test_parts_that_start_together_and_a_rerun_with_other_parts(undisturbed):
     write("s.toml", STUDY)
     children = [start("--part", part, "--workers", "1") for part in ("1/4", "2/4", "4/4")]
@@ -152,6 +155,7 @@ def test_losing_a_worker_loses_no_result(cluster, undisturbed):
     assert contents("s.zarr") == undisturbed
 
 
+@pytest.mark.slow
 def test_an_active_client_runs_a_rule_from_a_script(cluster):
     here = os.getpid()
 
@@ -166,6 +170,7 @@ def test_an_active_client_runs_a_rule_from_a_script(cluster):
     assert stored["abundance"].values.ravel() == pytest.approx([0.5, 0.3], rel=1e-12)
 
 
+@pytest.mark.slow
 def test_a_cluster_grows_a_network_study(cluster, networks, cli):
     old = rs.run(write("old.toml", NETWORK_STUDY.replace("0.1, 0.2, 0.3", "0.2")), "old.zarr")
     flags = ("--scheduler", cluster.scheduler_address, "--reuse", "old.zarr")
@@ -174,6 +179,7 @@ def test_a_cluster_grows_a_network_study(cluster, networks, cli):
     assert contents("s.zarr") == networks
 
 
+@pytest.mark.slow
 def test_a_plugin_file_reaches_the_workers_and_they_keep_going(cluster, cli):
     plugin = """import numpy as np, rulespace as rs
 def leave(k):
@@ -190,6 +196,7 @@ PLUGIN = rs.Rule("mine", lambda me, k: leave(k) if me.cooperates else 0.1)
     assert found == pytest.approx([0.5, float("nan"), 0.25], rel=1e-12, nan_ok=True)
 
 
+@pytest.mark.slow
 def test_a_plugin_file_may_use_what_pickle_sends_by_name(cluster):
     done = command(
         "run",
@@ -203,6 +210,7 @@ def test_a_plugin_file_may_use_what_pickle_sends_by_name(cluster):
     np.testing.assert_allclose(rs.open("s.zarr")["abundance"], 0.25, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_a_long_point_on_a_cluster_shows_progress_and_stops(cluster):
     write("s.toml", NETWORK_STUDY.replace("generations = 50", "generations = 1e9"))
     with Client(cluster) as client:
@@ -222,6 +230,7 @@ def test_a_long_point_on_a_cluster_shows_progress_and_stops(cluster):
         )
 
 
+@pytest.mark.slow
 def test_workers_are_checked_first(cluster, monkeypatch):
     write("s.toml", SMALL_STUDY)
     monkeypatch.syspath_prepend(write("only/here_only.py", "def rule(me): return 0.5").parent)

@@ -10,6 +10,7 @@ POINT = {"A": 0.6, "rho": 0.2, "beta": 2, "N": 20}
 RELEASE_1 = [[10, 14, 10, 11, 12, 13, 10, 11, 11], [10, 11, 11, 12, 9, 11, 9, 12, 14]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "game", "extra"),
     [

@@ -64,6 +64,7 @@ def one_of_each_kind(files, draw):
     return [key for key in kinds.values() if key.split("/")[0] in (*always, *draw.choice(rest, 1))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", HARMS)
 @pytest.mark.parametrize("release", [1, 2])
 def test_each_kind_of_file(cli, harm, release):

@@ -96,6 +96,7 @@ def test_a_copy_saved_by_xarray_is_not_ours(cli, tiny, fresh):
         assert contents("copy.zarr") == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("torn", [False, True])
 def test_a_kill_at_any_step_is_mended_by_the_same_command(tiny, fresh, restore, monkeypatch, torn):
     class Killed(BaseException):

@@ -50,6 +50,7 @@ def test_every_spelling_opens_the_same_dataset(tiny):
             xr.testing.assert_identical(pickle.loads(pickle.dumps(found)).load(), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["t.zip", "t.nc"])
 def test_every_query_gives_what_it_gives_on_the_folder(cli, tiny, name):
     shutil.make_archive("t", "zip", ".", "t.zarr")

@@ -22,6 +22,7 @@ def _scores(rules, ranges, count, graph, simulation=SIMULATED, **fixed):
     return z.values.ravel(), found, exact
 
 
+@pytest.mark.slow
 def test_the_scores_follow_students_t():
     rules = ["SDUC", "CDDC", "CDCD", "fermi", "introspection"]
     ranges = {"A": (0, 1), "beta": (0.1, 3), "mu": (0.1, 0.3)}
@@ -33,6 +34,7 @@ def test_the_scores_follow_students_t():
     assert found["settled"].all() and found["unique"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "ranges", "fixed"),
     [
@@ -72,6 +74,7 @@ def test_the_error_is_0_only_where_nothing_is_random(rule, x0, is_random):
     assert is_random or found["abundance"] == x0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("points", [3, 30, 300])
 def test_ddcc_is_never_abundant(points):
     settings = {"replicates": 4, "burn_in": 10, "generations": 40}

@@ -41,6 +41,7 @@ def test_the_reference_table(row, path, monkeypatch):
     assert found["abundance_error"] == 0 and found["settled"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("game", "more"), [("donation", {"rho": 0.3}), ("threshold-public-goods", {"d": 4, "M": 2})]
 )

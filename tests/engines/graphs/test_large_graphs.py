@@ -19,6 +19,7 @@ def test_onsager_and_yang():
     assert hot["settled"] and hot["unique"]
 
 
+@pytest.mark.slow
 def test_su_and_stewart_2025():
     networks = ["ring", "random-regular", "erdos-renyi", "scale-free", "small-world"]
     axes = {"A": [0, 6], "beta": 0.01, "N": 100, "degree": 6, "rewiring": 0.3}
@@ -41,6 +42,7 @@ def test_zhou_2021():
     assert (z.sel(T=0) > 5).all() and (z.sel(T=4) < -5).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("beta", "T", "abundance", "error"),
     [

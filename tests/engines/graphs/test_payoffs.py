@@ -198,6 +198,7 @@ def test_the_table_of_processes_one_at_a_time(row):
     assert bool(found["unique"]) == (row["unique"] == "True")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("payoffs", ["sum", "sum-with-self", "groups"])
 @pytest.mark.parametrize("N", [2, 5])
 def test_a_well_mixed_population_is_the_complete_graph(payoffs, N):
@@ -235,6 +236,7 @@ def test_a_formula_with_an_average_is_fermi_at_any_beta():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("shape", "payoffs"), [("plain", "sum"), ("weighted", "sum-with-self")])
 def test_the_simulators_kernel_sees_degrees_and_interactions(shape, payoffs):
     study = {"network": GRAPHS[shape], "payoffs": payoffs, "span": 0.25, "mu": 0.05}

@@ -109,6 +109,7 @@ RULES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", SETTINGS)
 @pytest.mark.parametrize("name", RULES)
 def test_against_the_oracle(name, setting):
@@ -155,6 +156,7 @@ def test_the_plain_path_gives_the_compiled_paths_run(monkeypatch):
     assert plain["x"].equals(compiled["x"]) and plain["x"].std() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "formula",
     [

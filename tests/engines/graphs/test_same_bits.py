@@ -47,6 +47,7 @@ def test_simulate_shows_the_runs_that_solve_averages():
     np.testing.assert_allclose([found["abundance"], found["spread"]], [x.mean(), x.std()], 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("network", NETWORKS)
 @pytest.mark.parametrize("rule", ["introspection", "fermi", "death-birth"])
 def test_layouts_pauses_and_fetching_ahead_change_no_run(rule, network, monkeypatch):

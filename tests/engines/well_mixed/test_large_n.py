@@ -48,6 +48,7 @@ def check(code, matrix, A, beta, mu, N):
     return exact
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "matrix", "beta", "mu", "N", "bracket", "level"),
     [

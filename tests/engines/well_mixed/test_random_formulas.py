@@ -141,6 +141,7 @@ def test_a_finite_population(seed):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9, err_msg=text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_the_flow_runs_until_it_stops_or_reverses(seed):
     draw = random.Random(seed)
