@@ -289,11 +289,31 @@ def test_a_true_fault_is_still_refused(formula, where):
 @pytest.mark.parametrize(
     "where", [{"N": 11}, {"network": nx.cycle_graph(5)}], ids=["mixed", "graph"]
 )
-def test_no_point_mixes_a_limit_with_a_compared_nan(where):
-    fitter = "exp(beta * payoff_other) / (exp(beta * payoff_other) + exp(beta * payoff))"
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "0.1 + 0.5 * share_other * ({fitter} > 0.6)",
+        "{fitter} if {majority} <= 0.4 else 0.3",
+        "0.1 + 0.8 * share_other * {e} / (share_other * {e} + share_same * exp(beta * payoff))",
+        "0.1 + 0.8 * ({e} / exp(beta * payoff) > 1)",
+        "0.1 + 0.8 * (beta * payoff_other - beta * (payoff - 0.001) > 0)",
+    ],
+)
+def test_inf_over_inf_has_the_limit_of_a_large_beta(formula, where):
+    e = "exp(beta * payoff_other)"
+    fitter = f"{e} / ({e} + exp(beta * payoff))"
     majority = "share_other**beta / (share_other**beta + share_same**beta)"
-    with pytest.raises(rs.PluginError):
-        solved(f"{fitter} if {majority} <= 0.4 else 0.3", SD, beta=np.inf, **where)
+    rule = formula.format(e=e, fitter=fitter, majority=majority)
+    for game in (SD, [[-0.2, -0.4], [0, -1]]):  # the second makes it 0 / 0
+        large = solved(rule, game, beta=1e4, x0=0.3, **where)
+        assert solved(rule, game, beta=np.inf, x0=0.3, **where) == pytest.approx(large, abs=1e-9)
+
+
+def test_a_compared_softmax_at_no_noise():
+    e = "exp(payoff_other / K)"
+    rule = f"0.1 + 0.5 * share_other * ({e} / ({e} + exp(payoff / K)) > 0.6)"
+    right = stationary_mean(lambda own, other, share: 0.1 + 0.5 * share * (other > own), SD, 11)
+    assert solved(rule, SD, K=0, N=11) == pytest.approx(right, abs=1e-12)
 
 
 @both

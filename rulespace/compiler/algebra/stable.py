@@ -35,7 +35,6 @@ from rulespace.compiler.expression_graph import (
     Node,
     constant,
     is_fixed,
-    leaf,
     make,
     rebuild,
     walk,
@@ -44,7 +43,7 @@ from rulespace.compiler.operations import COMPARISONS
 
 _CHOICES = ("abs", "min", "max", "where")
 _MAY_GIVE_NAN = ("div", "pow", "sqrt", "exp", "log", "log1p", "weigh")
-_MINUS_ONE, _BETA = constant(-1), leaf("parameter", "beta")
+_MINUS_ONE = constant(-1)
 #: Below this z, exp(z) is so small that 1 - exp(-exp(z)) and log(1 + exp(z)) equal it in floats.
 _DEEP = constant(-40)
 _HIGHEST_PLAIN_POWER = 8
@@ -90,14 +89,7 @@ def nan_tests(root: Node) -> list[Node]:
                 found = make("mul", found, make("le", ZERO, make("abs", gap)))
         return found
 
-    tests = [] if tests_of(value) is ONE else [tests_of(value)]
-    compared = walk(node for node in walk([value]) if node.op in COMPARISONS)
-    if any(node.op == "div" and _BETA.inputs <= node.args[1].inputs for node in compared):
-        # At beta = inf such a comparison sees inf / inf, and not its limit. So that no point mixes
-        # the two readings, the rest of the rule gets no limit either.
-        is_finite = make("lt", make("abs", _BETA), INFINITY)
-        tests.append(make("max", is_finite, make("le", NEVER, value)))
-    return tests
+    return [] if tests_of(value) is ONE else [tests_of(value)]
 
 
 def _may_give_nan(node: Node) -> bool:

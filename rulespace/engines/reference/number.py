@@ -3,7 +3,8 @@
 IEEE 754 has no value for ``inf * 0`` and ``0 / 0``. The model has, where they stand for a limit in
 a parameter: at a tie, ``beta * gap`` is 0 for every beta and so at inf, and ``gap / K`` is 0 at
 K = 0. So each number knows what it depends on. The product or quotient is 0 if the infinite
-factor or the divisor depends on parameters alone, and the tie on none of those. Else it is NaN.
+factor or the divisor depends on parameters alone, and the tie on none of those.
+Each number also knows how it was made, so that `limits` can try any other NaN.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,6 +19,7 @@ import numpy as np
 from rulespace.engines.reference import functions
 from rulespace.engines.reference.decimals import as_typed
 from rulespace.engines.reference.functions import NUMBERS, TESTS, Value
+from rulespace.engines.reference.limits import limit_of
 from rulespace.engines.reference.precision import Unsupported
 from rulespace.engines.reference.reals import ONE, ZERO
 
@@ -37,6 +39,9 @@ class Exact(np.lib.mixins.NDArrayOperatorsMixin):
 
     #: Whether it came from a test, and whether it is the -0.0 of IEEE 754.
     is_truth = is_minus_zero = False
+    #: Its name if it is a parameter, or else how it was made.
+    parameter = operation = ""
+    operands: Sequence["Exact"] = ()
 
     def __init__(self, value: Value, depends_on: frozenset[str] = frozenset()) -> None:
         self.value, self.depends_on = value, depends_on
@@ -103,6 +108,12 @@ def exact(number: Any) -> Exact:
     return Exact(Fraction(int(number)))
 
 
+def parameter(name: str, value: float) -> Exact:
+    found = Exact(as_typed(value), frozenset([name]))
+    found.parameter = name
+    return found
+
+
 def _truth(holds: bool, depends_on: frozenset[str]) -> Exact:
     found = Exact(ONE if holds else ZERO, depends_on)
     found.is_truth = True
@@ -124,6 +135,9 @@ def compute(name: str, *inputs: Any) -> Exact:
     found = Exact(NUMBERS[name](*values), depends_on)
     if name in ("negative", "multiply", "divide"):
         _settle_zeros(found, name, operands)
+    found.operation, found.operands = name, operands
+    if functions.is_nan(found.value) and not any(map(functions.is_nan, values)):
+        found.value = limit_of(found)
     return found
 
 
@@ -156,6 +170,7 @@ def where(test: Any, a: Any, b: Any) -> Exact:
     chosen = a if test else b
     found = Exact(chosen.value, test.depends_on | chosen.depends_on)
     found.is_truth, found.is_minus_zero = a.is_truth and b.is_truth, chosen.is_minus_zero
+    found.operation, found.operands = "positive", [chosen]
     return found
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from mpmath import MPContext
 
 from rulespace.engines.reference import bounds, functions, reals
-from rulespace.engines.reference.decimals import as_typed, fraction
+from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.individual import Alike, ExactIndividual, NotAChance, View
-from rulespace.engines.reference.number import Exact, compute, exact
+from rulespace.engines.reference.number import compute, exact, parameter
 from rulespace.engines.reference.precision import Undecided, Unsupported, with_enough_bits
 from rulespace.engines.reference.reals import Real
 from rulespace.errors import CannotCheck, FormulaError, InputError, PluginError
@@ -51,9 +51,7 @@ class ExactPoint:
         payoffs: Payoffs = Payoffs.AVERAGE,
     ) -> None:
         self.rule, self._values = rule, {name: float(value) for name, value in values.items()}
-        self._exact = {
-            name: Exact(as_typed(value), frozenset([name])) for name, value in self._values.items()
-        }
+        self._exact = {name: parameter(name, value) for name, value in self._values.items()}
         self.x0, self.mu = fraction(values.get("x0", 0.5)), fraction(values.get("mu", 0.0))
         self._game, self._payoffs = game, payoffs
         self._columns = {name: np.array([value]) for name, value in self._values.items()}
