@@ -77,7 +77,16 @@ def _is_mean_of_chances(log: Node) -> bool:
         return not _asks_neighbours([log])
     bodies = log.args[:2]
     is_plain = log.value[:2] == (True, False) and log.args[2] is ZERO
-    # A mean of differences has always asked every neighbour, and a seed must keep its run.
-    subtracts = any(node.op == "rise" for node in walk(bodies))
-    are_chances = all(map(is_at_most_zero, bodies)) and not subtracts
+    are_chances = all(map(is_at_most_zero, bodies)) and not any(map(_asks_all, walk(bodies)))
     return is_plain and are_chances and not _asks_neighbours(bodies)
+
+
+def _asks_all(node: Node) -> bool:
+    """Whether it is a difference, a choice or a sum with numbers for weights.
+
+    One neighbour could decide a mean of these too. But release 2.0.0 asked every neighbour, which
+    uses the random numbers differently, and a seed must keep its run.
+    """
+    if node.op == "logaddexp":
+        return any(part.op == "log" and part.args[0].op == "constant" for part in walk([node]))
+    return node.op in ("rise", "where")
