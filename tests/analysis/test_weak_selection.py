@@ -83,7 +83,9 @@ def test_a_rule_of_ones_own(size, traced):
     assert_expansion(found, found.S / 16)
 
 
-@pytest.mark.parametrize("size", [{"N": 10}, {}], ids=["N", "inf"])
+@pytest.mark.parametrize(
+    "size", [{"N": 10}, pytest.param({}, marks=pytest.mark.slow)], ids=["N", "inf"]
+)
 def test_a_slope_that_does_not_exist_is_not_given(size, caplog):
     formulas = {"root": "sigmoid(beta**p * (A - payoff))"}
     found = rs.weak_selection(
