@@ -317,6 +317,14 @@ def test_a_compared_softmax_at_no_noise():
 
 
 @both
+def test_a_flow_that_reverses_at_one_tie_alone_is_no_attractor():
+    gap = "(payoff - payoff_other) if payoff == A else (A - payoff)"
+    lead = "share_other * payoff_other + share_same * payoff_same - payoff"
+    rule = f"min(1, exp(40 * ({lead}))) * abs(tanh(beta * ({gap})))"
+    assert solved(rule, PD, "n_stable", beta=1, A=0.5, mu=1e-12, x0=0) == 2
+
+
+@both
 def test_a_flow_at_one_tie_alone_is_no_attractor():
     majority = "share_other**k / (share_other**k + share_same**k)"
     rule = f"min(exp(-abs(beta * (payoff_other - payoff) - 1)), {majority})"

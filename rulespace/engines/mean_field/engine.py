@@ -8,6 +8,7 @@ from types import MappingProxyType
 
 import numpy as np
 
+from rulespace.compiler.expression_graph import is_fixed, walk
 from rulespace.compiler.tracing.trace import trace
 from rulespace.engines.abilities import HasFlow, HasReference, Recomputed, RestPoints
 from rulespace.engines.mean_field import trajectory
@@ -60,8 +61,16 @@ class MeanField(WellMixedEngine, HasFlow, HasReference):
         return solve_automata(rules, points)
 
     def has_kernels(self, rule: Rule) -> bool:
-        """They allow for ordinary rounding only, and take no flow that may lose its digits."""
-        flow = flow_of(trace(rule.source).written, rule.source is not rule)
+        """They allow for ordinary rounding only, and take no flow that may lose its digits.
+
+        Nor do they take a test such as ``payoff == A``. It can reverse the flow at a single x,
+        which they would count as an attractor.
+        """
+        written = trace(rule.source).written
+        nodes = walk(root for side in written for root in side)
+        if any(node.op == "eq" and not is_fixed(node) for node in nodes):
+            return False
+        flow = flow_of(written, rule.source is not rule)
         return flow.is_accurate and flow.program.length <= _LONGEST_FLOW * len(flow.sides) ** 0.5
 
     def run_kernels(
