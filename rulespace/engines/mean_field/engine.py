@@ -67,7 +67,7 @@ class MeanField(WellMixedEngine, HasFlow, HasReference):
         which they would count as an attractor.
         """
         written = trace(rule.source).written
-        nodes = walk(root for side in written for root in side)
+        nodes = walk(root for side in written or () for root in side)
         if any(node.op == "eq" and not is_fixed(node) for node in nodes):
             return False
         flow = flow_of(written, rule.source is not rule)
