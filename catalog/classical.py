@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rulespace import BirthDeath, Family, Individual, Parameter, Rule, log_sigmoid
+from rulespace import Automaton, BirthDeath, Family, Individual, Parameter, Rule, log_sigmoid
 from rulespace.model.rules.copying import Contest, Copying
 
 
 def _fermi(me: Individual, beta: NDArray) -> NDArray:
     def copies(peer: Any) -> NDArray | float:
-        if peer.cooperates == me.cooperates:
+        if not peer.plays_other:
             return -np.inf
         return log_sigmoid(me.weigh(beta, peer.payoff - me.payoff))
 
@@ -21,7 +21,7 @@ def _fermi(me: Individual, beta: NDArray) -> NDArray:
 def _replaced(me: Individual, beta: NDArray, with_me: bool) -> NDArray:
     """The other strategy's share of the competitors' fitness."""
     return me.average(
-        lambda peer: -np.inf if peer.cooperates == me.cooperates else 0.0,
+        lambda peer: 0.0 if peer.plays_other else -np.inf,
         log=True,
         beta=beta,
         with_me=with_me,
@@ -39,7 +39,7 @@ def _moran_linear(me: Individual, w: NDArray) -> NDArray:
         )
 
     def of_others(peer: Any) -> NDArray | float:
-        return -np.inf if peer.cooperates == me.cooperates else fitness(peer)
+        return fitness(peer) if peer.plays_other else -np.inf
 
     others = me.average(of_others, log=True, with_me=True)
     return others - me.average(fitness, log=True, with_me=True)
@@ -67,7 +67,17 @@ def _proportional(me: Individual, span: NDArray) -> NDArray:
 
 
 def _introspection(me: Individual, beta: NDArray) -> NDArray:
-    return log_sigmoid(me.weigh(beta, me.payoff_if_switched - me.payoff))
+    return _to_one_strategy(me, log_sigmoid(me.weigh(beta, me.payoff_if_switched - me.payoff)))
+
+
+def _aspiration(me: Individual, A: NDArray, beta: NDArray) -> NDArray:
+    _, unsatisfied = Automaton.satisfaction(me, A, beta)
+    return _to_one_strategy(me, unsatisfied)
+
+
+def _to_one_strategy(me: Individual, log_chance: NDArray) -> NDArray:
+    """The log chance of this, and of having picked ``me.other`` among the alternatives."""
+    return log_chance if me.alternatives == 1 else log_chance - np.log(me.alternatives)
 
 
 FERMI = Rule(
@@ -134,6 +144,13 @@ PROPORTIONAL = Rule(
     description="copy a random peer who earns more, in proportion to its lead",
     citation="Santos and Pacheco (2005), Physical Review Letters 95, 098104",
     properties={"dynamics": "fixating"},
+)
+ASPIRATION = Rule(
+    "aspiration",
+    _aspiration,
+    log=True,
+    description="stay if satisfied, and else try another strategy at random",
+    properties={"dynamics": "ergodic"},
 )
 BIRTH_DEATH = BirthDeath(
     "birth-death",

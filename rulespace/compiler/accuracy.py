@@ -98,7 +98,7 @@ def _keeps_its_digits(node: Node) -> bool:
         return False
     match node.op:
         case "lt" | "le" | "eq":
-            return ZERO in args or all(map(_is_whole, args))
+            return ZERO in args or all(map(_is_whole, args)) or args[0].op == "peer's plays"
         case "add" | "sub":
             return _is_whole(node) or (node.op == "add" and is_not_negative(node))
         case "mul":  # two tiny parameters may underflow
@@ -142,7 +142,7 @@ def _enclosure(node: Node) -> tuple[Recorded, Recorded]:
     if node.op == "constant":
         is_exact = number(node) in (None, node.value)
         return (value, value) if is_exact else _outwards((value, value), 2 * EPS)
-    if is_count(node):
+    if is_count(node) or node.op == "peer's plays":
         return value, value
     if not args:
         return _unless(np.abs(value) == 1, (value, value), _INPUT_ROUNDING)

@@ -7,9 +7,9 @@ op         args; value          meaning
 ========== ==================== ================================================================
 constant   ; the number
 parameter  ; its name
-seen       ; its name           an attribute of ``Individual``, other than ``cooperates``
+seen       ; its name           a number or array of ``Individual``, or ``share_own`` (``Chooser``)
 peer       ; a level            the payoff of the peer in the ``average`` of that level
-peer's X   ; a level            its ``peers``, its ``interactions``, or the tail of its payoff
+peer's X   ; a level            its ``peers``, ``interactions`` or ``plays``, or its payoff's tail
 average    D, C, beta;          ``me.average``. D and C are the function's value for a defecting
            (log, with_me,       and for a cooperating peer. Levels count the enclosing averages.
            level)
@@ -34,7 +34,9 @@ from rulespace.compiler.operations import OPERATIONS
 from rulespace.model.rules.individual import PAYOFFS
 
 #: The op of each input that describes a peer, and the attribute that it stands for.
-OF_A_PEER = {"peer": "payoff"} | {f"peer's {n}": n for n in ("peers", "interactions", "tail")}
+OF_A_PEER = {"peer": "payoff"} | {
+    f"peer's {n}": n for n in ("peers", "interactions", "tail", "plays")
+}
 _INPUTS = ("parameter", "seen", *OF_A_PEER)
 
 
@@ -101,6 +103,7 @@ def leaf(op: str, value: Any) -> Node:
 #: NEVER is the logarithm of a chance of 0.
 ZERO, ONE, NEVER, INFINITY = map(constant, (0, 1, -np.inf, np.inf))
 PEERS, INTERACTIONS = leaf("seen", "peers"), leaf("seen", "interactions")
+SHARE_OWN = leaf("seen", "share_own")
 #: A bound on the rounding error of one payoff, which each engine supplies.
 ROUNDING = leaf("seen", "rounding")
 _NEUTRAL = {"add": ZERO, "mul": ONE, "logaddexp": NEVER, "max": NEVER, "add_log_weight": ZERO}

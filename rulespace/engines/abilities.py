@@ -41,6 +41,20 @@ class CountsCooperators(HasDistribution):
         raise NotImplementedError
 
 
+class CountDistribution(NamedTuple):
+    #: How many of each type play each strategy, as (state, type, strategy).
+    counts: Array
+    #: The long-run chance of each state.
+    chance: Array
+
+
+class HasCountDistribution:
+    """The state of the population is how many of each type play each strategy."""
+
+    def count_distribution(self, model: Model, point: Values) -> CountDistribution:
+        raise NotImplementedError
+
+
 class RestPoints(NamedTuple):
     """Rest points, or bands of them, sorted by parameter point and then by position."""
 
@@ -73,6 +87,28 @@ class HasFlow:
         raise NotImplementedError
 
 
+class ShareRestPoints(NamedTuple):
+    #: The strategies' shares within each type, as (rest point, type, strategy).
+    shares: Array
+    #: A word for each: stable, unstable, saddle or neutral.
+    stability: list[str]
+
+
+class HasShareFlow:
+    """The strategies' shares within each type follow a differential equation."""
+
+    def velocity(self, model: Model, point: Values, shares: Array) -> Array:
+        """How fast each of these (sample, type, strategy) shares changes, a generation."""
+        raise NotImplementedError
+
+    def share_flow(self, model: Model, point: Values, generations: Array) -> Array:
+        """The shares at these times, from the start, as (time, type, strategy)."""
+        raise NotImplementedError
+
+    def share_rest_points(self, model: Model, point: Values) -> ShareRestPoints:
+        raise NotImplementedError
+
+
 class Trajectory(NamedTuple):
     """One seeded run."""
 
@@ -81,6 +117,10 @@ class Trajectory(NamedTuple):
     #: On a graph: whether each node cooperates at the end, and the graph that was drawn.
     final: Array | None = None
     graph: Graph | None = None
+    #: For a general model: (record, type, strategy) counts, and each node's type. ``final`` then
+    #: has the position of each node's strategy.
+    counts: Array | None = None
+    node_types: Array | None = None
 
 
 class Simulates:

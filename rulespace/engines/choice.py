@@ -49,7 +49,7 @@ class Engines:
 
     def taking(self, model: Model) -> list[Engine]:
         """The engines that can take some point of a model."""
-        return [engine for engine in self.all if engine.refusal(model) is None]
+        return [engine for engine in self.all if engine.suits(model) and not engine.refusal(model)]
 
     def offering(
         self, ability: type[Ability], model: Model, sizes: Values | None = None
@@ -62,7 +62,12 @@ class Engines:
 
     def refusal(self, model: Model, output: str) -> str | None:
         """Why no engine gives this output for a model, or None if one does."""
-        reasons = [e.refusal(model) for e in self.all if VARIABLES[output] in e.outputs]
+        giving = [e for e in self.all if VARIABLES[output] in e.outputs and e.suits(model)]
+        if not giving and model.is_general:
+            return "exists only for one type of individual, with the strategies C and D"
+        if not giving:
+            return "belongs to a study with types, or with more strategies"
+        reasons = [engine.refusal(model) for engine in giving]
         return reasons[0] if all(reasons) else None
 
     def assign(self, model: Model, outputs: Collection[str], sizes: Values) -> Iterator[Assignment]:
@@ -110,10 +115,10 @@ def _solve_with(
 ) -> dict[str, Array]:
     """An engine's results. If it is exact, its errors are filled in without asking it."""
     shape = (len(model.rules), len(values["N"]))
-    known = {
-        name: np.full(shape, VARIABLES[name].when_exact, VARIABLES[name].dtype)
-        for name in outputs
-        if engine.exact and VARIABLES[name].when_exact is not None
-    }
+    known = {}
+    for variable in (VARIABLES[name] for name in outputs):
+        if engine.exact and variable.when_exact is not None:
+            own = (len(engine.labels(model)[dim]) for dim in variable.own_dims)
+            known[variable.name] = np.full((*shape, *own), variable.when_exact, variable.dtype)
     asked = [name for name in outputs if name not in known]
     return known | engine.solve(model, values, asked) if asked else known

@@ -54,6 +54,10 @@ class Engine(ABC):
     def __init__(self, simulation: Simulation) -> None:
         self.simulation = simulation
 
+    def suits(self, model: Model) -> bool:
+        """Whether it is meant for such a model at all. See also `general.GeneralEngine`."""
+        return not model.is_general
+
     @abstractmethod
     def refusal(self, model: Model) -> str | None:
         """Why it takes no point of this model, as the end of "The output ..."; or else None."""

@@ -51,6 +51,28 @@ MEAN_PAYOFF = Variable("mean_payoff", "mean payoff", on_request=True)
 MEAN_PAYOFF_ERROR = Variable(
     "mean_payoff_error", "widened standard error of mean_payoff", on_request=True, when_exact=0.0
 )
+EQUILIBRIUM = Variable(
+    "equilibrium", "share of cooperators in an infinite population", lacks=("N",)
+)
+SHARE = Variable("share", "mean share of the strategy", own_dims=("strategy",))
+TYPE_ABUNDANCE = Variable("type_abundance", "mean share of cooperators", own_dims=("type",))
+TYPE_PAYOFF = Variable("type_payoff", "mean payoff of the type", own_dims=("type",))
+SHARE_ERROR, TYPE_ABUNDANCE_ERROR, TYPE_PAYOFF_ERROR = (
+    Variable(f"{v.name}_error", f"standard error of {v.name}", own_dims=v.own_dims, when_exact=0.0)
+    for v in (SHARE, TYPE_ABUNDANCE, TYPE_PAYOFF)
+)
+TYPE_EQUILIBRIUM = Variable(
+    "type_equilibrium",
+    "share of cooperators at rest in an infinite population",
+    own_dims=("type",),
+    lacks=("N",),
+)
+EQUILIBRIUM_SHARE = Variable(
+    "equilibrium_share",
+    "share of the strategy at rest in an infinite population",
+    own_dims=("strategy",),
+    lacks=("N",),
+)
 FIXATION_PROBABILITY = Variable(
     "fixation_probability", "chance that all end up cooperating for good", on_request=True
 )

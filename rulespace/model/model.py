@@ -1,16 +1,20 @@
 """A model: what an engine is asked to solve, whatever the values of its parameters."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from rulespace.errors import InputError
 from rulespace.model.games.game import Game
-from rulespace.model.parameter import Values
+from rulespace.model.parameter import Array, Values
+from rulespace.model.populations import start, type_checks, types
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.population import Population
+from rulespace.model.populations.types import EVERYBODY, Type
 from rulespace.model.rules.birth_death import BirthDeath
 from rulespace.model.rules.rule import Rule
 
@@ -25,6 +29,8 @@ class Model:
     rules: Sequence[Rule]
     game: Game
     population: Population
+    #: The rules that try to invade each of ``rules`` in a contest.
+    mutants: Sequence[Rule] = ()
 
     @property
     def network(self) -> Network:
@@ -33,8 +39,70 @@ class Model:
     @property
     def inputs(self) -> list[str]:
         """The names of the parameters whose values an engine needs."""
-        owners = [*self.rules, self.game, self.network, self.population.schedule]
-        return list(dict.fromkeys([*inputs_of(owners), "N"]))
+        names = []
+        for one in self.types:
+            rules = [one.rule] if one.rule else [*self.rules, *self.mutants]
+            used = inputs_of(
+                [*rules, one.game or self.game, self.network, self.population.schedule]
+            )
+            names += [one.key(name) if name in one.own else name for name in used]
+            names += one.size_inputs + start.inputs(one, self.strategies, self.population.has_start)
+        return list(dict.fromkeys([*names, "x0", "mu", "N"]))
+
+    @property
+    def is_general(self) -> bool:
+        """Whether it is more than one type of individual who plays C or D."""
+        return self.population.is_general or not self.game.is_plain
+
+    @property
+    def types(self) -> tuple[Type, ...]:
+        """The types as they were given; or one for everybody."""
+        return self.population.types or (EVERYBODY,)
+
+    @property
+    def type_names(self) -> list[str]:
+        return [one.name for one in self.types]
+
+    @property
+    def games(self) -> list[Game]:
+        """The game of each type."""
+        return [one.game or self.game for one in self.types]
+
+    @property
+    def strategies(self) -> tuple[str, ...]:
+        """The names of the strategies, which all the types share."""
+        return (self.types[0].game or self.game).strategies
+
+    def cast(self, rule: Rule) -> tuple[Any, ...]:
+        """The types under this rule of the study, with their rules, games and pools filled in."""
+        everybody = tuple(range(len(self.types)))
+        return tuple(
+            replace(
+                one,
+                rule=one.rule or rule,
+                game=one.game or self.game,
+                plays=one.plays or everybody,
+                watches=one.watches or everybody,
+            )
+            for one in self.types
+        )
+
+    def type_sizes(self, values: Values) -> Array:
+        """How many individuals each type has, as (point, type)."""
+        return types.sizes(self.types, values)
+
+    def type_shares(self, values: Values) -> Array:
+        """Each type's share of an infinite population, as (point, type)."""
+        return types.shares(self.types, values)
+
+    def cooperation(self, values: Values) -> Array:
+        """How much each counts in `abundance`, as (point, type, strategy)."""
+        points, pairs = len(values["N"]), zip(self.types, self.games, strict=True)
+        return np.stack([game.cooperation_at(one.values(values), points) for one, game in pairs], 1)
+
+    def starts(self, values: Values) -> list[start.Start]:
+        """The groups of types that start together, each with its (point, strategy) shares."""
+        return start.groups(self.types, self.strategies, self.population.has_start, values)
 
     def synchrony(self, values: Mapping[str, Any]) -> Any:
         """The chance of updating in a step, at each of these points. 0 is one at a time."""
@@ -43,15 +111,30 @@ class Model:
     def check(self, sizes: Values) -> None:
         """Raise InputError if the parts make no sense together, whichever engine were asked.
 
-        ``sizes`` has N, `synchrony` if given, the network's parameters and the group size.
+        ``sizes`` has N, `synchrony` if given, the network's parameters, the group size, and the
+        types' shares and sizes.
         """
-        parents = [rule.name for rule in self.rules if isinstance(rule, BirthDeath)]
+        parents = self._parents()
         if parents and self.synchrony(sizes).any():
             raise InputError(
                 f"The rule {parents[0]!r} picks one parent at a time, so it cannot go with "
                 "synchrony above 0. Leave one of them out; `moran` is its synchronous relative."
             )
-        payoffs, game = self.population.payoffs, self.game
+        for one, game in zip(self.types, self.games, strict=True):
+            self._check_payoffs(game, one.values(sizes))
+        if self.population.types:
+            for rule in {isinstance(rule, BirthDeath): rule for rule in self.rules}.values():
+                type_checks.check(self.cast(rule), sizes, self.network.is_well_mixed)
+        if self.network.given:
+            self.check_graph(self.network.given)
+
+    def _parents(self) -> list[str]:
+        """The names of the birth-death rules that somebody follows."""
+        rules = (rule for one in self.types for rule in ([one.rule] if one.rule else self.rules))
+        return [rule.name for rule in rules if isinstance(rule, BirthDeath)]
+
+    def _check_payoffs(self, game: Game, sizes: Values) -> None:
+        payoffs = self.population.payoffs
         if payoffs is Payoffs.SUM_WITH_SELF and (players := game.sizes(sizes).max()) > 2:
             raise InputError(
                 f'payoffs = "sum-with-self" adds a game against oneself, but {game.name!r} '
@@ -63,8 +146,6 @@ class Model:
                 f"number, but the game {game.name!r} is for {game.players or 2} players only. Use "
                 'a game whose size is a parameter, such as public-goods, or payoffs = "sum".'
             )
-        if self.network.given:
-            self.check_graph(self.network.given)
 
     def check_graph(self, graph: Graph) -> None:
         """Raise InputError if the rules or the payoffs have no meaning on this graph."""
@@ -79,7 +160,7 @@ class Model:
                 f'With payoffs = "groups" all members count alike, but the network {name!r} has '
                 'weights. Ignore them with weights = false, or use payoffs = "sum".'
             )
-        parents = [rule.name for rule in self.rules if isinstance(rule, BirthDeath)]
+        parents = self._parents()
         if parents and graph.directed:
             raise InputError(
                 f"The rule {parents[0]!r} has no meaning on the directed network {name!r}: an arc "

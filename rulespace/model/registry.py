@@ -21,6 +21,7 @@ from rulespace.model.rules.birth_death import BirthDeath
 from rulespace.model.rules.codes import is_pattern, matching
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
+from rulespace.model.rules.wide_space import WideSpace, refuse_other_strategies, space_among
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,8 @@ class Registry:
         self._faults: list[str] = []
         #: The version of each installed package that gave a plugin.
         self.versions: dict[str, str] = {}
+        #: The strategies that a space's codes name here.
+        self._strategies: tuple[str, ...] = RuleSpace.strategies
 
     def load(self) -> None:
         """Load the installed plugins, once. One that fails is reported and skipped."""
@@ -266,6 +269,15 @@ class Registry:
             wider.add(entry, "this study")
         return wider
 
+    def among(self, strategies: tuple[str, ...]) -> "Registry":
+        """A view in which a space and its codes stand for the rules of these strategies."""
+        if len(strategies) == 2:
+            return self
+        self.load()
+        view = copy.copy(self)
+        view._strategies = strategies
+        return view
+
     def rule(self, wanted: Any) -> Rule:
         rules = self.rules(wanted)
         if len(rules) > 1:
@@ -277,18 +289,29 @@ class Registry:
             call = re.fullmatch(_CALL, item)
             if call and not self.has("rule", item):
                 return [self._combine(call[1], _arguments(call[2]))]
+            if found := self._of_several_strategies(item):
+                return found
             if is_pattern(item) and not self.has("rule", item):
                 return self._matching(item)
             item = self.find("rule", item)
         if isinstance(item, Family):
             return self.rules(list(item.rules))
         if isinstance(item, RuleSpace):
-            return list(item.rules)
+            return list(space_among(item, self._strategies).rules)
         if isinstance(item, Combinator):
             raise InputError(f"{item.name!r} needs arguments. {item.description}")
         if not isinstance(item, Rule):
             raise InputError(f"`rules` takes names, Rule and RuleSpace objects, not {brief(item)}.")
+        refuse_other_strategies(item, self._strategies)
         return [item]
+
+    def _of_several_strategies(self, name: str) -> list[Rule]:
+        """The rules of a code or a pattern such as ``automata:CDDLLC``, if the name is one."""
+        space, _, code = name.rpartition(":")
+        owner = self._entries.get(("rule", name_key(space)))
+        if len(self._strategies) == 2 or self.has("rule", name) or not isinstance(owner, RuleSpace):
+            return []
+        return WideSpace.of(owner, self._strategies).matching(code)
 
     def _matching(self, pattern: str) -> list[Rule]:
         """The rules whose codes match. A pattern may leave out its space if only one fits."""

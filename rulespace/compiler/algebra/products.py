@@ -28,6 +28,7 @@ from rulespace.compiler.expression_graph import (
     INTERACTIONS,
     NEVER,
     ONE,
+    SHARE_OWN,
     ZERO,
     Node,
     constant,
@@ -275,7 +276,7 @@ def is_not_negative(node: Node) -> bool:
             return not node.value[0] and all(map(is_not_negative, node.args[:2]))
         case "peer's interactions":
             return True
-    return node in SHARES or node is INTERACTIONS or is_count(node)
+    return node in (*SHARES, SHARE_OWN, INTERACTIONS) or is_count(node)
 
 
 @cache

@@ -268,7 +268,8 @@ class RecordedIndividual(RecordedWellMixed):
     """The individual of any population, whose averages stay averages."""
 
     def __init__(self, cooperates: bool) -> None:
-        super().__init__(cooperates, {n: Recorded(leaf("seen", n), shared=True) for n in SEEN})
+        seen = {name: Recorded(leaf("seen", name), shared=True) for name in (*SEEN, "share_own")}
+        super().__init__(cooperates, seen)
         self._level = 0
 
     def average(
@@ -280,14 +281,12 @@ class RecordedIndividual(RecordedWellMixed):
         with_me: bool = False,
     ) -> Any:
         level, self._level = self._level, self._level + 1
-        ops = ("peer", "peer's peers", "peer's interactions")
+        ops = ("peer", "peer's peers", "peer's interactions", "peer's plays")
         payoff: Any
-        payoff, peers, interactions = (Recorded(leaf(op, level), shared=True) for op in ops)
+        payoff, peers, games, plays = (Recorded(leaf(op, level), shared=True) for op in ops)
         bodies = [
-            node_of(
-                function(Peer(plays_c, payoff, peers, interactions, plays_c != self.cooperates))
-            )
-            for plays_c in (False, True)
+            node_of(function(Peer(side, payoff, peers, games, side != self.cooperates, plays)))
+            for side in (False, True)
         ]
         self._level = level
         how = bool(log), bool(with_me), level

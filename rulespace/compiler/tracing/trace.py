@@ -6,7 +6,7 @@ traced is still solved, by calling it, provided that it answers for each cell of
 
 import os
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -50,9 +50,10 @@ def trace(owner: Rule | RuleSpace) -> Trace:
     if owner.formula is not None and owner in _CHECKED:
         return _CHECKED[owner][1]
     answers = answers_of(owner)
-    recorded = _record(answers, owner)
+    recorded = record(answers, owner, [RecordedIndividual(side) for side in (False, True)])
     if _CHECKED.get(owner, (None,))[0] != recorded:
-        checked = _verified(recorded, answers, owner) if recorded.written else recorded
+        samples = (typical(side, owner.parameters, shape=(48, 8)) for side in (False, True))
+        checked = verified(recorded, owner, samples)
         if not checked.written:
             _refuse_if_entangled(answers, owner)
         _CHECKED[owner] = recorded, checked
@@ -66,10 +67,13 @@ def answers_of(owner: Rule | RuleSpace) -> Callable[[Any, Mapping[str, Any]], Se
     return lambda me, values: [owner.log_switch(me, values)]
 
 
-def _record(answers: Callable[..., Sequence[Any]], owner: Rule | RuleSpace) -> Trace:
+def record(
+    answers: Callable[..., Sequence[Any]], owner: Rule | RuleSpace, individuals: Sequence[Any]
+) -> Trace:
+    """The unchecked graphs of what each of these recording individuals answers."""
     values = {p.name: Recorded(leaf("parameter", p.name), shared=True) for p in owner.parameters}
     try:
-        sides = [answers(RecordedIndividual(cooperates), values) for cooperates in (False, True)]
+        sides = [answers(me, values) for me in individuals]
         written = tuple(tuple(map(node_of, side)) for side in sides)
     except (Untraceable, Exception) as error:
         # A variable that kept the error would tie it to this frame, and so keep every caller's
@@ -94,22 +98,23 @@ def _line(error: BaseException) -> str:
     return ""
 
 
-def _verified(
-    found: Trace, answers: Callable[..., Sequence[Any]], owner: Rule | RuleSpace
+def verified(
+    found: Trace, owner: Rule | RuleSpace, samples: Iterable[tuple[Any, Mapping[str, Any]]]
 ) -> Trace:
     """The trace, if it gives the function's own answers, and else the reason why not.
 
     A function can tell a recording object from an array, and may treat the two differently.
+    ``samples`` has an individual and parameters for each one that was recorded.
     """
-    for cooperates, side in enumerate(found.written or ()):
-        me, values = typical(bool(cooperates), owner.parameters, shape=(48, 8))
+    answers = answers_of(owner)
+    for side, (me, values) in zip(found.written or (), samples, strict=False):
         try:
             for written in side:
                 stable(written)
             if owner.formula is not None:  # a formula treats all numbers alike
                 continue
             for own, graph in zip(answers(me, values), rebuild(side, _unchecked), strict=True):
-                if not same_chance(own, evaluate(graph, me, values)):
+                if not same_chance(own, evaluate(graph, getattr(me, "two_sided", me), values)):
                     return Trace(None, "its trace does not give its own answers")
         except RulespaceError:
             return Trace(None, "it fails on the arrays that check its trace")

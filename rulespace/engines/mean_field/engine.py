@@ -16,7 +16,7 @@ from rulespace.engines.mean_field.flow import flow_of
 from rulespace.engines.mean_field.rest_points import mean_field, rest_points, stuck_ends
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.engine import Results, WellMixedEngine, well_mixed_points
-from rulespace.engines.variables import Variable
+from rulespace.engines.variables import EQUILIBRIUM, Variable
 from rulespace.errors import InputError
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
@@ -28,7 +28,7 @@ _LONGEST_FLOW = 450
 
 class MeanField(WellMixedEngine, HasFlow, HasReference):
     outputs = (
-        Variable("equilibrium", "share of cooperators in an infinite population", lacks=("N",)),
+        EQUILIBRIUM,
         Variable(
             "n_stable", "number of attractors in an infinite population", "int16", -1, lacks=("N",)
         ),

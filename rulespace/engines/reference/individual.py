@@ -10,7 +10,7 @@ from rulespace.engines.reference import functions
 from rulespace.engines.reference.number import STATE, Exact, compute, exact
 from rulespace.errors import InputError, PluginError
 from rulespace.model.rules.chance_checks import ROUNDING
-from rulespace.model.rules.individual import Peer
+from rulespace.model.rules.individual import Peer, PlaysCOrD
 
 _HIGHEST_CHANCE = 1 + Fraction(repr(ROUNDING))
 
@@ -55,7 +55,7 @@ class _Count(Exact):
     __index__ = __int__  # type: ignore[assignment]
 
 
-class ExactIndividual:
+class ExactIndividual(PlaysCOrD):
     """The :class:`Individual` who has this ``view``."""
 
     def __init__(self, view: View) -> None:

@@ -53,8 +53,9 @@ class Tree(NamedTuple):
 
     ``op`` is "number" or "name", with that as its ``value``; a key of ARITHMETIC; a function's
     name; "and", "or" or "not"; "if", with the operands of ``a if test else b`` in that order;
-    "compare", whose ``value`` has the NumPy comparison between each operand and the next; or
-    "attribute", whose ``value`` has the names before and after the dot.
+    "compare", whose ``value`` has the NumPy comparison between each operand and the next;
+    "attribute", whose ``value`` has the names before and after the dot; or "text", with the text
+    between its quotes.
     """
 
     op: str
@@ -98,6 +99,8 @@ class Grammar(NamedTuple):
     unreserved: tuple[str, ...] = ()
     #: The names that a dot may follow, and what may follow it.
     attributes: Mapping[str, tuple[str, ...]] = MappingProxyType({})
+    #: Whether it may have text in quotes.
+    texts: bool = False
 
 
 def plain_name(name: str) -> str:
@@ -116,7 +119,11 @@ def parse(source: str, where: str, grammar: Grammar) -> tuple[Tree, str]:
         has_meaning = grammar.logic and name in _LOGIC_WORDS
         return name + _ESCAPE if keyword.iskeyword(name) and not has_meaning else name
 
-    text = re.sub(r"(?<![\w.])[^\W\d]\w*", escaped, " ".join(source.translate(_SIGNS).split()))
+    # Every second part is in quotes, and stays as it is.
+    parts = re.split(r"""("[^"\\]*"|'[^'\\]*')""", source)
+    for k, part in list(enumerate(parts))[::2]:
+        parts[k] = re.sub(r"(?<![\w.])[^\W\d]\w*", escaped, part.translate(_SIGNS))
+    text = " ".join("".join(parts).split())
     try:
         with warnings.catch_warnings(action="ignore"):
             node = ast.parse(text, mode="eval").body
@@ -144,6 +151,8 @@ def _tree(node: ast.expr, where: str, grammar: Grammar, depth: int) -> Tree:
     match node:
         case ast.Constant(value=int(number) | float(number)) if number <= grammar.largest_number:
             return Tree("number", value=float(number))
+        case ast.Constant(value=str(text)) if grammar.texts:
+            return Tree("text", value=text)
         case ast.Name(id=name) if name not in functions or name in grammar.unreserved:
             return Tree("name", value=name.removesuffix(_ESCAPE))
         case ast.Attribute(value=ast.Name(id=owner), attr=name) if owner in grammar.attributes:

@@ -63,7 +63,7 @@ class BirthDeath(Rule):
             return self.log_fitness(me, peer.payoff, values) if self.fitness else 0.0
 
         def of_others(peer: Peer) -> Any:
-            return -np.inf if peer.cooperates == me.cooperates else weight(peer)
+            return weight(peer) if peer.plays_other else -np.inf
 
         if self.fitness is None:
             return me.average(of_others, log=True, beta=values["beta"], with_me=True)

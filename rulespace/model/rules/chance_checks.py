@@ -11,6 +11,7 @@ import numpy as np
 
 from rulespace.errors import InputError, PluginError, RulespaceError
 from rulespace.model.parameter import Array, raised
+from rulespace.model.rules.chooser import Chooser
 from rulespace.model.rules.individual import SEEN, Individual
 from rulespace.model.rules.well_mixed_individual import WellMixedIndividual
 
@@ -124,19 +125,23 @@ def _underflows(
     cells = np.nonzero(np.broadcast_to(_vanishes(result, log), shape))
     if not len(cells[0]):
         return False
+    inner = getattr(me, "two_sided", me)
 
     def gather(value: Any) -> Any:
         return np.broadcast_to(value, shape)[cells][:, None] if np.ndim(value) else value
 
     seen = {name: gather(getattr(me, name)) for name in SEEN}
+    seen["share_own"] = seen["share_same"]
     values = {name: gather(value) for name, value in arguments.items()}
 
     def vanishes(rows: Any, seen: Mapping[str, Any], values: Mapping[str, Any]) -> Array:
         seen, values = (
             {k: v[rows] if np.ndim(v) else v for k, v in d.items()} for d in (seen, values)
         )
-        viewer = WellMixedIndividual(me.cooperates, seen)
+        viewer: Any = WellMixedIndividual(inner.cooperates, seen)
         viewer.trusting = True
+        if isinstance(me, Chooser):
+            viewer = Chooser(viewer, me.strategies, *me.positions)
         found = np.asarray(function(viewer, **values), dtype=float)
         return np.broadcast_to(_vanishes(found, log), viewer.payoff.shape)[:, 0]
 

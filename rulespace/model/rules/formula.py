@@ -1,8 +1,9 @@
 """A rule's chance of switching, written as text such as ``sigmoid(beta * (A - payoff))``.
 
 A bare name is one of BARE, or else a parameter. ``me.NAME`` is anything that the individual sees.
-``average(...)`` is the mean over its peers, and inside it ``peer.NAME`` describes the peer. A
-formula is computed with NumPy's functions, so it is traced like a rule that was written in Python.
+``average(...)`` is the mean over its peers, and inside it ``peer.NAME`` describes the peer. Names
+of strategies are compared with ``==`` and ``!=``, as in ``me.other == "L"``. A formula is computed
+with NumPy's functions, so it is traced like a rule that was written in Python.
 """
 
 from collections.abc import Callable, Iterable, Mapping
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.errors import InputError, brief
+from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expressions.syntax import ARITHMETIC, LONGEST, Grammar, Tree, parse
 from rulespace.model.parameter import STANDARD, Parameter
 from rulespace.model.rules.individual import PAYOFFS, SEEN, Peer, log_sigmoid
@@ -62,7 +63,11 @@ _GRAMMAR = PLAIN_GRAMMAR._replace(
     help=f"{PLAIN_GRAMMAR.help} It may also have me.NAME, and average(...) with peer.NAME inside.",
     unary=(*_UNARY, "average"),
     unreserved=("average",),
-    attributes={"me": (*SEEN, "cooperates"), "peer": Peer._fields},
+    attributes={
+        "me": (*SEEN, "cooperates", "strategy", "other", "alternatives"),
+        "peer": ("payoff", "peers", "interactions", "cooperates", "plays_other", "strategy"),
+    },
+    texts=True,
 )
 #: Each average inside another multiplies the work by the number of peers.
 _DEEPEST_AVERAGE = 3
@@ -102,7 +107,15 @@ class Formula:
 
         def seen(whose: Any, name: str) -> Any:
             found = getattr(whose, name)
-            return constant(float(found)) if name in ("cooperates", "plays_other") else found
+            is_plain = name in ("cooperates", "plays_other", "alternatives")
+            return constant(float(found)) if is_plain else found
+
+        def named(peer: Peer | None, tree: Tree) -> str:
+            if tree.op == "attribute":
+                return str(getattr(me if tree.value[0] == "me" else peer, tree.value[1]))
+            if tree.value not in me.strategies:
+                raise unknown("strategy", tree.value, me.strategies)
+            return str(tree.value)
 
         def given(peer: Peer | None, tree: Tree) -> Any:
             if tree.op == "number":
@@ -114,6 +127,9 @@ class Formula:
                 return seen(me if owner == "me" else peer, name)
             if tree.op == "average":
                 return me.average(partial(value, tree.args[0]))
+            if tree.op == "compare" and _is_name(tree.args[0]):
+                first, second = (named(peer, side) for side in tree.args)
+                return constant(float((first == second) == (tree.value[0] is np.equal)))
             if tree.op == "compare":
                 sides = (value(side, peer) for side in tree.args)
                 tests = zip(tree.value, pairwise(sides), strict=True)
@@ -122,7 +138,7 @@ class Formula:
                 return me.weigh(values["beta"], value(gap, peer))
             return None
 
-        return value(self._trees[not me.cooperates], None)
+        return value(self._trees[isinstance(self.text, dict) and not me.cooperates], None)
 
 
 def parameters_of(formulas: Iterable[Formula], given: Iterable[Parameter]) -> list[Parameter]:
@@ -148,7 +164,27 @@ def parse_formula(source: Any, where: str, grammar: Grammar) -> tuple[Tree, str]
 def _parse(source: Any, where: str) -> tuple[Tree, str]:
     tree, text = parse_formula(source, where, _GRAMMAR)
     _check_averages(tree, where, depth=0)
+    _check_names(tree, where)
     return tree, text
+
+
+def _is_name(tree: Tree) -> bool:
+    """Whether it stands for the name of a strategy."""
+    return tree.op == "text" or (tree.op == "attribute" and tree.value[1] in ("strategy", "other"))
+
+
+def _check_names(tree: Tree, where: str) -> None:
+    """Refuse a strategy's name anywhere but in a test of equality with another."""
+    is_equality = tree.op == "compare" and tree.value in ((np.equal,), (np.not_equal,))
+    if is_equality and all(map(_is_name, tree.args)):
+        return
+    if _is_name(tree):
+        raise InputError(
+            f"{where}: a strategy's name is not allowed as a number. Compare it with another by "
+            "== or !=, as in me.other == 'L'."
+        )
+    for arg in tree.args:
+        _check_names(arg, where)
 
 
 def _check_averages(tree: Tree, where: str, depth: int) -> None:

@@ -19,12 +19,39 @@ class Peer(NamedTuple):
     interactions: Any
     #: Whether its strategy differs from the individual's. A plain bool, as ``cooperates`` is.
     plays_other: bool
+    #: Among more than two strategies, the position of its own. A rule reads ``strategy`` instead.
+    plays: Any = None
+
+    @property
+    def strategy(self) -> str:
+        return name_of(self.cooperates)
+
+
+def name_of(cooperates: bool) -> str:
+    return "C" if cooperates else "D"
+
+
+class PlaysCOrD:
+    """The names that an individual knows in a game of the two strategies C and D."""
+
+    cooperates: bool
+    strategies = ("C", "D")
+    alternatives = 1
+
+    @property
+    def strategy(self) -> str:
+        return name_of(self.cooperates)
+
+    @property
+    def other(self) -> str:
+        return name_of(not self.cooperates)
 
 
 class Individual(Protocol):
     """The individual who is about to decide. Its arrays broadcast against the parameters.
 
-    A rule receives one as its first argument.
+    A rule receives one as its first argument. In a game of more than two strategies the rule is
+    asked once for each strategy that the individual could move to, and "other" means that one.
 
     >>> follow = rs.Rule("follow", lambda me: me.share_other)
     >>> round(float(rs.solve(follow, "donation", rho=0.1, N=10, x0=0.3)["abundance"]), 9)
@@ -33,7 +60,22 @@ class Individual(Protocol):
 
     @property
     def cooperates(self) -> bool:
-        """Whether it plays C now. A plain bool, so ``if me.cooperates`` works."""
+        """Whether it plays C now. A plain bool, so ``if me.cooperates`` works.
+
+        A rule that reads it is for games of two strategies only.
+        """
+
+    @property
+    def strategy(self) -> str:
+        """The name of the strategy that it plays now."""
+
+    @property
+    def other(self) -> str:
+        """The name of the strategy that it may move to."""
+
+    @property
+    def alternatives(self) -> int:
+        """How many strategies it does not play."""
 
     @property
     def payoff(self) -> Array:
@@ -83,7 +125,8 @@ class Individual(Protocol):
     ) -> Array:
         """The mean of ``function(peer)`` over its peers.
 
-        A peer has ``cooperates``, ``payoff``, ``peers``, ``interactions`` and ``plays_other``.
+        A peer has ``strategy``, ``cooperates``, ``plays_other``, ``payoff``, ``peers`` and
+        ``interactions``.
         With ``log=True`` the function gives logarithms, and so does the mean. With ``beta``, a
         peer counts in proportion to ``exp(beta * peer.payoff)``; at inf only the best paid count.
         ``with_me`` counts the individual itself as one more peer.

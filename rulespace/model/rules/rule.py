@@ -19,9 +19,9 @@ class Rule:
     """An update rule.
 
     ``switch(me, **parameters)`` returns the chance that the :class:`Individual` ``me`` switches
-    strategy. Its arguments after the first are the rule's parameters; ``parameters`` adds ranges
-    and descriptions to any of them. With ``log=True`` it returns the logarithm of the chance,
-    which keeps a tiny chance apart from zero.
+    strategy; among more than two, that it moves to ``me.other``. Its arguments after the first are
+    the rule's parameters; ``parameters`` adds ranges and descriptions to any of them. With
+    ``log=True`` it returns the logarithm of the chance, which keeps a tiny chance apart from zero.
 
     ``properties`` become coordinates along ``rule``. Raise ``version`` when the rule's results
     change, so that no store mixes the old with the new. ``name`` and ``aliases`` find the rule once
@@ -96,6 +96,11 @@ class Rule:
         """For D and for C, in which of its source's situations it switches; or just True or False
         if it always or never does. A rule that is its own source has one situation."""
         return (True,), (True,)
+
+    def situations_of(self, own: int, other: int) -> tuple[bool, ...] | bool:
+        """In which of its source's situations it moves between the strategies at these positions;
+        or just True or False if it always or never does."""
+        return (True,)
 
     @staticmethod
     def from_formula(name: str, formula: str | Mapping[str, str], **keywords: Any) -> "Rule":

@@ -6,7 +6,7 @@ those in which its code changes strategy, so the engines compute the situations 
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, reduce
-from itertools import product
+from itertools import compress, product
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,9 @@ class RuleSpace:
     in each situation, then of a defector. The rule is called ``name:CODE``, or with ``bare_codes``
     just ``CODE``. ``details(code)`` may return keywords of :class:`Rule` for one rule.
 
+    In a game of n strategies the same space has n**(n k) rules. A code then gives the next
+    strategy of a player of each strategy in turn, as in ``automata:CDDLLC``.
+
     ``parameters``, ``citation``, ``properties`` and ``version`` hold for every rule, as in
     :class:`Rule`. ``aliases`` and ``description`` belong to the space. Each rule also gets the
     properties ``dynamics`` and ``conditional_switching``, and where they can be known
@@ -57,6 +60,8 @@ class RuleSpace:
 
     #: The texts that define the situations, if any do.
     formula: dict[str, Any] | None = None
+    #: The strategies that its codes name.
+    strategies: tuple[str, ...] = ("C", "D")
 
     def __init__(
         self,
@@ -152,6 +157,14 @@ class RuleSpace:
                     "1. Write the last one as 1 minus the others."
                 )
         return logs
+
+    def log_chance_of(self, chosen: Sequence[bool], me: Any, values: Mapping[str, Any]) -> Any:
+        """The log chance of being in one of the ``chosen`` situations."""
+        if all(chosen) or not any(chosen):
+            return 0.0 if any(chosen) else -np.inf
+        with np.errstate(under="ignore"):
+            total = reduce(np.logaddexp, compress(self.log_chances(me, values), chosen))
+        return total if hasattr(total, "record") else np.minimum(total, 0.0)
 
     def _listed(self, answer: Any) -> Sequence[Any]:
         """A function's answer as one entry a situation, however it was packed."""
@@ -252,11 +265,8 @@ class Member(Rule):
             return super().switching
         return tuple(side if len(set(side)) == 2 else side[0] for side in self.switches)
 
+    def situations_of(self, own: int, other: int) -> tuple[bool, ...] | bool:
+        return self.switching[own == 0]
+
     def _decide(self, me: Individual, /, **values: Any) -> Any:
-        switches = self.switches[me.cooperates]
-        if all(switches) or not any(switches):
-            return 0.0 if any(switches) else -np.inf
-        logs = self.space.log_chances(me, values)
-        with np.errstate(under="ignore"):
-            total = reduce(np.logaddexp, [one for one, s in zip(logs, switches, strict=True) if s])
-        return total if hasattr(total, "record") else np.minimum(total, 0.0)
+        return self.space.log_chance_of(self.switches[me.cooperates], me, values)

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array, Parameter
-from rulespace.model.rules.individual import PAYOFFS, Peer, add_log_weight, log_sigmoid
+from rulespace.model.rules.individual import PAYOFFS, Peer, PlaysCOrD, add_log_weight, log_sigmoid
 
 
-class WellMixedIndividual:
+class WellMixedIndividual(PlaysCOrD):
     """An :class:`Individual` who sees ``seen``. A gap within ``rounding`` is a tie."""
 
     payoff: Array

@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from rulespace.model.games.game import Game
-from rulespace.model.rules.individual import SEEN, Peer
+from rulespace.model.rules.individual import SEEN, Peer, PlaysCOrD
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
 
@@ -119,7 +119,7 @@ class _Term(np.lib.mixins.NDArrayOperatorsMixin):
     __bool__ = __float__ = __int__ = __index__ = __len__ = __iter__ = __array__
 
 
-class _Individual:
+class _Individual(PlaysCOrD):
     """An :class:`Individual` who sees terms."""
 
     def __init__(self, cooperates: bool) -> None:

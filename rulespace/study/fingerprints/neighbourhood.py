@@ -4,8 +4,6 @@ Two rules can agree in every well-mixed population and differ on a graph. Stores
 answer here, so nothing in this file may depend on an engine or on a random generator.
 """
 
-from collections.abc import Callable, Mapping
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -13,7 +11,8 @@ import numpy as np
 from rulespace.engines.points import Points
 from rulespace.model.parameter import Array
 from rulespace.model.populations.payoffs import Payoffs
-from rulespace.model.rules.individual import Peer, add_log_weight
+from rulespace.model.rules.among_unequals import AmongUnequals
+from rulespace.model.rules.individual import Peer
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
 from rulespace.model.rules.well_mixed_individual import WellMixedIndividual
@@ -34,7 +33,7 @@ def log_chances(owner: Rule | RuleSpace, me: WellMixedIndividual, points: Points
     return [np.broadcast_to(owner.log_switch(me, values), shape)]
 
 
-def among_five(cooperates: bool, points: Points, payoffs: Payoffs) -> "AmongUnequals":
+def among_five(cooperates: bool, points: Points, payoffs: Payoffs) -> AmongUnequals:
     """The probes' individual: it has five peers, in six scenes at each point."""
     degree = len(_COOPERATE)
     games = payoffs.interactions(degree)
@@ -56,45 +55,3 @@ def among_five(cooperates: bool, points: Points, payoffs: Payoffs) -> "AmongUneq
         share = seen[f"share_{kind}"] = sum(weights[k] for k in these)
         seen[f"payoff_{kind}"] = sum(weights[k] * peers[k].payoff for k in these) / share
     return AmongUnequals(cooperates, seen, degree * points.rounding[:, None], peers, weights)
-
-
-class AmongUnequals(WellMixedIndividual):
-    """An individual whose averages are over these ``peers``, with ``weights`` that sum to 1."""
-
-    traced = True  # a chance that underflows is taken as it comes
-
-    def __init__(
-        self,
-        cooperates: bool,
-        seen: Mapping[str, Any],
-        rounding: Array,
-        peers: list[Peer],
-        weights: list[Array],
-    ) -> None:
-        super().__init__(cooperates, seen, rounding)
-        self._peers, self._weights = peers, weights
-
-    def average(
-        self,
-        function: Callable[[Peer], Any],
-        *,
-        log: bool = False,
-        beta: Any = 0.0,
-        with_me: bool = False,
-    ) -> Array:
-        weighted = list(zip(self._weights, self._peers, strict=True))
-        if with_me:
-            me = Peer(self.cooperates, self.payoff, self.peers, self.interactions, False)
-            weighted.append((np.array(1 / self.peers), me))
-        sign = np.where(np.less(beta, 0), -1.0, 1.0)
-        top = reduce(np.maximum, [np.where(w > 0, sign * p.payoff, -np.inf) for w, p in weighted])
-        logs = [
-            add_log_weight(np.log(weight), self.weigh(np.abs(beta), sign * peer.payoff - top))
-            for weight, peer in weighted
-        ]
-        peers = [peer for _, peer in weighted]
-        total = reduce(np.logaddexp, logs)
-        pairs = [(weight - total, function(peer)) for weight, peer in zip(logs, peers, strict=True)]
-        if log:
-            return reduce(np.logaddexp, [add_log_weight(weight, value) for weight, value in pairs])
-        return np.asarray(sum(np.exp(weight) * value for weight, value in pairs))

@@ -28,11 +28,12 @@ from rulespace.model.parameter import Array
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.population import WELL_MIXED
 from rulespace.model.registry import REGISTRY
+from rulespace.model.rules.among_unequals import AmongUnequals
 from rulespace.model.rules.individual import Peer
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
 from rulespace.model.rules.well_mixed_individual import WellMixedIndividual
-from rulespace.study.fingerprints.neighbourhood import AmongUnequals, log_chances
+from rulespace.study.fingerprints.neighbourhood import log_chances
 from rulespace.study.fingerprints.probes import LARGEST_GRAPH, sum_edges, sum_logs, sum_payoffs
 from rulespace.study.study import Study
 

@@ -14,7 +14,7 @@ from rulespace.compiler.operations import logaddexp
 from rulespace.engines.shared.graphs.payoffs import TAIL_ROUNDING, NodeState
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
-from rulespace.model.rules.individual import add_log_weight
+from rulespace.model.rules.individual import PlaysCOrD, add_log_weight, name_of
 
 #: The weighted mean, the same for logarithms, and the largest value.
 Fold: TypeAlias = Literal["mean", "log_mean", "highest"]
@@ -29,9 +29,14 @@ class Neighbour(NamedTuple):
     peers: Any
     interactions: Any
     plays_other: bool
+    plays: Any = None
+
+    @property
+    def strategy(self) -> str:
+        return name_of(self.cooperates)
 
 
-class NodeIndividual:
+class NodeIndividual(PlaysCOrD):
     """An :class:`Individual` whose peers all differ. A gap within ``rounding`` is a tie."""
 
     peers: Any
