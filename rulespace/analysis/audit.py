@@ -16,23 +16,29 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.regions import inside, read
+from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.solver import Solver
-from rulespace.analysis.dataset.tiles import stored, tiles
+from rulespace.analysis.dataset.spreading import on_workers
+from rulespace.analysis.dataset.tiles import each, selected_cells, stored, tiles
 from rulespace.analysis.selection.select import Data, Where, select
 from rulespace.engines.abilities import HasReference, Recomputed
 from rulespace.engines.engine import Engine
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import CannotCheck, InputError, PluginError, RulespaceError, unknown
 from rulespace.model.model import Model
+from rulespace.model.parameter import Array
 from rulespace.repeats import warning_once
+from rulespace.store.plan import Region
 from rulespace.study.parameters.axes import whole_number
 
 #: The search for points that can be checked ends after this many draws for each one wanted.
 _DRAWS_A_POINT, _FEWEST_DRAWS = 20, 1000
+_CELLS_A_STREAM = 2**26
 
 #: A position along each dimension of the sweep.
 Position = Mapping[str, int]
+#: The variables that were left out at a point, and the reason.
+_Omission = tuple[str, str]
 
 
 class _Comparison(NamedTuple):
@@ -43,6 +49,7 @@ class _Comparison(NamedTuple):
 
 
 @warning_once()
+@on_workers
 def audit(
     data: Data,
     *,
@@ -51,12 +58,14 @@ def audit(
     of: str | None = None,
     where: Where = (),
     partial: bool = False,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
     """Recompute a sample of exact results, with each rule exactly as it is written.
 
     ``data`` is a store or a dataset. So many ``points`` are drawn at random from ``seed``, among
     those that ``where`` selects. All of a point's variables are recomputed, or only ``of``, in
-    fractions and arbitrary precision. ``partial`` accepts an unfinished store.
+    fractions and arbitrary precision. ``partial`` accepts an unfinished store, and ``scheduler``
+    is as in :func:`classify`.
 
     The table has one row a point, and ``agrees`` is true if all its variables do. ``stored`` and
     ``recomputed`` are the values of ``variable``: the first that differs, or else the first.
@@ -80,17 +89,21 @@ def audit_table(
     """The table of :func:`audit`. Its attributes ``summary`` and ``warnings`` are for people."""
     points, seed = whole_number("points", points, 1), whole_number("seed", seed, 0)
     auditor = _Auditor(select(data, where, partial), of)
-    rows, draws = {}, 0
-    for position in auditor.sample(max(_DRAWS_A_POINT * points, _FEWEST_DRAWS), seed):
+    rows, draws, compared = {}, 0, set()
+    unchecked: Counter[_Omission] = Counter()
+    sample = auditor.sample(max(_DRAWS_A_POINT * points, _FEWEST_DRAWS), seed)
+    for position, (comparisons, omissions) in each(auditor.compare, sample, may_stop=True):
         draws += 1
-        if comparisons := auditor.compare(position):
+        unchecked.update(omissions)
+        compared.update(one.variable for one in comparisons)
+        if comparisons:
             shown = next((one for one in comparisons if not one.agrees), comparisons[0])
             rows[tuple(position.values())] = auditor.labels(position) | shown._asdict()
             if len(rows) == points:
                 break
     warnings = [
         f"Not checked at {count:,} of the {draws:,} points drawn: {names}. {reason}"
-        for (names, reason), count in auditor.unchecked.most_common()
+        for (names, reason), count in unchecked.most_common()
     ]
     if not rows:
         raise InputError(" ".join(["Nothing here could be checked.", *warnings]))
@@ -99,18 +112,18 @@ def audit_table(
     verdict = f"{differing:,} of {len(table):,}" if differing else f"All {len(table):,}"
     table.attrs = {
         "summary": f"{verdict} checked points {'DIFFER' if differing else 'agree'}. "
-        f"Compared: {', '.join(name for name in auditor.names if name in auditor.compared)}.",
+        f"Compared: {', '.join(name for name in auditor.names if name in compared)}.",
         "warnings": warnings + (auditor.changed_plugins() if differing else []),
         "unchecked": [
             {"variables": names.split(", "), "points": count, "reason": reason}
-            for (names, reason), count in auditor.unchecked.most_common()
+            for (names, reason), count in unchecked.most_common()
         ],
     }
     return table
 
 
 class _Auditor:
-    """Compares single points of a dataset, and keeps count of what it could not."""
+    """Compares single points of a dataset."""
 
     def __init__(self, data: xr.Dataset, of: str | None) -> None:
         # An error or a flag of convergence says nothing at an exact point.
@@ -126,35 +139,46 @@ class _Auditor:
         self.names = [of] if of else self.names
         # A rule that has changed since is a finding here, and no reason to refuse.
         self._data, self._solver = data, Solver(data, verify=False)
-        self.compared: set[str] = set()
-        #: The number of points, by the variables that were left out and the reason.
-        self.unchecked: Counter[tuple[str, str]] = Counter()
 
     def sample(self, count: int, seed: int) -> Iterator[Position]:
         """Up to so many different selected points, in random order."""
         random, shape = np.random.default_rng(seed), tuple(self._sizes.values())
         if "region" in self._data.attrs:
-            drawn = self._sample_region(count, random)
+            drawn = self._sample_region(count, seed)
         else:
             drawn = random.choice(math.prod(shape), min(count, math.prod(shape)), replace=False)
         for number in drawn:
             indices = np.unravel_index(number, shape)
             yield {str(dim): int(k) for dim, k in zip(self._sizes, indices, strict=True)}
 
-    def _sample_region(self, count: int, random: np.random.Generator) -> Any:
-        """Each selected point gets a random key, a tile at a time, and the lowest keys are kept."""
+    def _sample_region(self, count: int, seed: int) -> Array:
+        """Each selected point gets a random key, and those with the lowest keys are kept."""
         shape = tuple(self._sizes.values())
         frame = xr.DataArray(np.broadcast_to(False, shape), dims=list(self._sizes))
-        numbers, keys = np.empty(0, int), np.empty(0)
-        for tile in tiles(frame):
-            selected = inside(self._data, tile, frame)
-            found = np.argwhere(np.broadcast_to(selected, frame[tile].shape))  # type: ignore[arg-type]
-            found += [tile[str(dim)].start for dim in frame.dims]
-            numbers = np.append(numbers, np.ravel_multi_index(tuple(found.T), shape))
-            keys = np.append(keys, random.random(len(found)))
-            lowest = np.argsort(keys)[:count]
-            numbers, keys = numbers[lowest], keys[lowest]
-        return numbers
+
+        def lowest(found: Iterator[tuple[Array, Array]]) -> tuple[Array, Array]:
+            numbers, keys = np.empty(0, int), np.empty(0)
+            for more, their_keys in found:
+                low = their_keys < (keys[-1] if len(keys) == count else 1)
+                numbers, keys = np.append(numbers, more[low]), np.append(keys, their_keys[low])
+                order = np.argsort(keys, kind="stable")[:count]
+                numbers, keys = numbers[order], keys[order]
+            return numbers, keys
+
+        def keyed(part: Region) -> Iterator[tuple[Array, Array]]:
+            """The selected points of a part of the grid, which has a random stream of its own."""
+            random = np.random.default_rng([seed, *(at.start for at in part.values())])
+            for inner in tiles(frame[part]):
+                tile = {
+                    dim: slice(at.start + part[dim].start, at.stop + part[dim].start)
+                    for dim, at in inner.items()
+                }
+                found = np.argwhere(selected_cells(self._data, tile, frame))
+                found += [tile[str(dim)].start for dim in frame.dims]
+                yield np.ravel_multi_index(tuple(found.T), shape), random.random(len(found))
+
+        parts = each(lambda part: lowest(keyed(part)), tiles(frame, cells=_CELLS_A_STREAM))
+        return lowest(found for _, found in parts)[0]
 
     def _coordinate(self, name: str, position: Position) -> Any:
         return read(self._data.variables[name], position).item()
@@ -168,13 +192,13 @@ class _Auditor:
             for dim, index in position.items()
         }
 
-    def compare(self, position: Position) -> list[_Comparison]:
-        """A comparison for each variable that can be recomputed at this point."""
+    def compare(self, position: Position) -> tuple[list[_Comparison], list[_Omission]]:
+        """A comparison for each variable that can be recomputed at this point, and the others."""
         data, solver = self._data, self._solver
         groups = [name for name in ("rule", "game", "network") if name in data.coords]
         model = solver.model({name: str(self._coordinate(name, position)) for name in groups})
         axes = {name: np.array([self._coordinate(name, position)]) for name in solver.given}
-        found = []
+        found, omissions = [], []
         for finite, more in ((True, {}), (False, {"N": np.array([np.inf])})):
             if names := [name for name in self.names if VARIABLES[name].finite == finite]:
                 values = solver.values(model, axes | more)
@@ -184,9 +208,8 @@ class _Auditor:
                         found += self._compare_with(engine, model, point, given, position)
                     except (CannotCheck, PluginError) as error:
                         reason = str(error).partition(" It happened at")[0]
-                        self.unchecked[", ".join(given), reason] += 1
-        self.compared.update(one.variable for one in found)
-        return found
+                        omissions.append((", ".join(given), reason))
+        return found, omissions
 
     def _compare_with(
         self,

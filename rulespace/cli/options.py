@@ -28,6 +28,9 @@ selection = together(
     ),
     click.option("--partial", is_flag=True, help="Accept an unfinished store."),
 )
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Use the dask cluster at this address."
+)
 levels = together(
     click.option("--abundant", default=0.5, show_default=True, help="Abundant is above this."),
     click.option("--near-full", default=0.95, show_default=True, help="Near-full is this or more."),

@@ -25,6 +25,7 @@ _FILES = ".csv, .nc, .png, .pdf or .svg."
 @options.levels
 @options.ranking
 @click.option("--slow", default=1e6, show_default=True, help="Generations that count as too long.")
+@options.scheduler
 @options.formats
 def classify(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Say which rules permit abundant or near-full cooperation."""
@@ -42,6 +43,7 @@ def classify(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
 @click.option("--infinite", is_flag=True, help="Compare each N with the infinite population.")
 @click.option("-o", "--output", metavar="FILE", help=f"Write each point's winner: {_FILES}")
 @options.levels
+@options.scheduler
 @options.formats
 def compare(
     store: str,
@@ -63,7 +65,9 @@ def compare(
         if output or given["of"] or not given["trivial"]:
             raise InputError("--infinite does not go with -o, --of or --no-trivial.")
         where = [*given["where"], *([f"rule={','.join(rules)}"] if rules else [])]
-        table = rs.finite_size(store, where=where, partial=given["partial"])
+        table = rs.finite_size(
+            store, where=where, partial=given["partial"], scheduler=given["scheduler"]
+        )
         legend = "A gap is abundance minus equilibrium. `above` and `below` are shares of the grid."
         print_table(table.reset_index(), as_json, as_csv, [legend], digits=4)
         return
@@ -107,6 +111,7 @@ def _print_comparison(result: Any) -> None:
     help="Or near-full, extinct, full, a number, or a rule to overtake.",
 )
 @click.option("-o", "--output", metavar="FILE", help=f"Write the result: {_FILES}")
+@options.scheduler
 @options.formats
 def boundary(store: str, output: str | None, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Find where a rule becomes abundant, or overtakes another."""
@@ -125,6 +130,7 @@ def boundary(store: str, output: str | None, as_json: bool, as_csv: bool, **give
 @click.command()
 @options.selection
 @click.option("--along", required=True, metavar="AXIS", help="The parameter that varies.")
+@options.scheduler
 @options.formats
 def trend(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Say whether cooperation rises or falls along an axis."""
@@ -143,15 +149,18 @@ def trend(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
 @options.selection
 @click.option("--points", default=50, show_default=True, help="How many points to check.")
 @click.option("--seed", default=0, show_default=True, help="Decides which points are drawn.")
+@options.scheduler
 @options.formats
-def audit(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
+def audit(store: str, scheduler: str | None, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Recompute some exact points, with the rules exactly as written.
 
     Every variable is checked, unless --of names one. It exits 1 if a point differs.
     """
     from rulespace.analysis.audit import audit_table
+    from rulespace.analysis.dataset.spreading import using_workers
 
-    table = audit_table(store, **given)
+    with using_workers(scheduler):
+        table = audit_table(store, **given)
     summary, warnings = table.attrs["summary"], table.attrs["warnings"]
     agrees = table["agrees"].all()
     print_table(table, as_json, as_csv, [summary, *warnings] if agrees else warnings, digits=10)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rulespace.cli.options import json_flag, study_and_store
+from rulespace.cli.options import json_flag, scheduler, study_and_store
 from rulespace.cli.output import counted, note, print_summary, printable
 from rulespace.cli.study_messages import grow_advice, show_games
 from rulespace.errors import RulespaceError
@@ -28,7 +28,7 @@ _LISTED_FAILURES = 20
 @click.option(
     "--workers", type=int, help="How many of this machine's cores to use.  [default: all usable]"
 )
-@click.option("--scheduler", metavar="ADDRESS", help="Use the dask cluster at this address.")
+@scheduler
 @click.option("--part", metavar="K/M", help="Compute share K of M, counting from 1.")
 @click.option("--overwrite", is_flag=True, help="Replace the store instead of resuming it.")
 @click.option("--dry-run", is_flag=True, help="Say what the run would do, and write nothing.")
@@ -80,11 +80,13 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
     if done < total and options.part is None:
         raise RulespaceError("The store changed during the run. Run the same command again.")
     if done == total and (computed or options.part is None):  # idle parts need not all read it
+        from rulespace.analysis.dataset.spreading import using_workers
         from rulespace.analysis.selection.select import MEASURES
         from rulespace.store.opening.lazy import dataset_of
 
         if set(MEASURES) & set(study.outputs):
-            print_summary(dataset_of(store, chunked=False), name)
+            with using_workers(options.scheduler, required=False):
+                print_summary(dataset_of(store, chunked=False), name)
         else:
             note("There is nothing to classify: the outputs do not include abundance.")
 

@@ -15,9 +15,10 @@ from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, PluginError, RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.repeats import warning_once
-from rulespace.running.executors.cluster import client_for, run_on_cluster
+from rulespace.running.executors.cluster import run_on_cluster
 from rulespace.running.executors.processes import Helpers
 from rulespace.running.executors.threads import run_on_threads
+from rulespace.running.executors.workers import client_for
 from rulespace.running.failure_isolation import Failure
 from rulespace.running.job import Job, Outcome
 from rulespace.running.options import Options

@@ -1,23 +1,17 @@
 """What a worker does with a block, whether it is a thread here or a process on a cluster."""
 
 import math
-import pickle
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
-import rulespace
 from rulespace.engines.progress import portion
-from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
-from rulespace.running import pickling
 from rulespace.running.failure_isolation import Failure, Solved, solve
 from rulespace.running.pieces import Piece, by_dimensions, insert, whole_block
 from rulespace.running.reuse.copying import Reuse
 from rulespace.store.plan import Plan
 from rulespace.store.store import Store
-from rulespace.study.fingerprints.compare import changes, fingerprints
 
 
 class Outcome(NamedTuple):
@@ -65,42 +59,3 @@ class Job:
             return outcome
         self.store.write(block, outcome.arrays, outcome.failed or None)
         return outcome._replace(arrays={})
-
-    def pack(self) -> tuple[str, bytes]:
-        """The job as bytes, with what another process needs to check that it would agree."""
-        study = self.plan.study
-        expected = fingerprints(study)
-        contents = (study, self.plan.chunks, self.store, self.reuse, self.keep_going, expected)
-        try:
-            return rulespace.__version__, pickling.dumps(contents)
-        except Exception as error:
-            raise InputError(
-                f"A rule or game cannot be sent to the workers: {error}. Remove open files, locks "
-                "and the like from what its function uses."
-            ) from error
-
-
-@lru_cache(maxsize=1)
-def unpack(version: str, packed: bytes) -> Job:
-    """The job that `Job.pack` sent, once this process is shown to compute it in the same way."""
-    if version != rulespace.__version__:
-        raise RulespaceError(
-            f"it has rulespace {rulespace.__version__}, and the client has {version}. "
-            "Install the same version on both."
-        )
-    try:
-        study, chunks, store, reuse, keep_going, expected = pickle.loads(packed)
-    except Exception as error:
-        raise RulespaceError(
-            f"a plugin cannot be loaded on a worker ({type(error).__name__}: {error}). Install "
-            "it on the workers, or define it in the main script or a --plugin file."
-        ) from None
-    for difference in changes(expected, fingerprints(study, like=expected)).values():
-        raise RulespaceError(f"on a worker, {difference}. Install the same plugins everywhere.")
-    for needed in filter(None, [store, *(reuse.stores if reuse else ())]):
-        if not needed.is_ready():
-            raise RulespaceError(
-                f"a worker cannot see the store {needed.files.url}. Put it on a shared file "
-                "system, or on object storage."
-            )
-    return Job(Plan(study, chunks), store, reuse, keep_going)

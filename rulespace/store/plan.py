@@ -53,6 +53,9 @@ class Plan(Grid):
         self.study = study
         super().__init__(study.sizes, chunks or self._choose_chunks())
 
+    def __reduce__(self) -> tuple[type, tuple[Study, Mapping[str, int]]]:
+        return Plan, (self.study, self.chunks)  # without its costs, which may be large
+
     @cached_property
     def _terms(self) -> list[Term]:
         return list(cost_terms(self.study))

@@ -17,6 +17,7 @@ from rulespace.analysis.boundary.lines import ENDINGS, Ending, Lines
 from rulespace.analysis.boundary.refine import refine
 from rulespace.analysis.dataset.labels import axis, groups_of, rule_labels
 from rulespace.analysis.dataset.solver import EDITED
+from rulespace.analysis.dataset.spreading import on_workers
 from rulespace.analysis.dataset.tiles import each, may_be_undefined, selected_cells, tiles
 from rulespace.analysis.selection.select import (
     MEASURES,
@@ -53,6 +54,7 @@ class _Crossings(NamedTuple):
 
 
 @warning_once()
+@on_workers
 def boundary(
     data: Data,
     along: str,
@@ -61,14 +63,15 @@ def boundary(
     of: str | None = None,
     where: Where = (),
     partial: bool = False,
+    scheduler: str | None = None,
 ) -> xr.Dataset:
     """The values of ``along`` at which cooperation meets a level, as a function of the other axes.
 
     ``level`` is "abundant", "near-full", a number, or the name of a rule to overtake. ``data``,
-    ``of``, ``where`` and ``partial`` are as in :func:`classify`. Each crossing is bracketed on the
-    grid and refined with the solver to 1e-8. Two crossings between neighbouring grid values go
-    unseen, except on an integer axis: there the whole numbers between are solved too, and
-    ``value`` is the first at or past the level.
+    ``of``, ``where``, ``partial`` and ``scheduler`` are as in :func:`classify`. Each crossing is
+    bracketed on the grid and refined with the solver to 1e-8. Two crossings between neighbouring
+    grid values go unseen, except on an integer axis: there the whole numbers between are solved
+    too, and ``value`` is the first at or past the level.
 
     ``status`` is "none", "one", "several" or "flat", and ``crossings`` counts them. Along the
     dimension ``crossing``, ``value`` is the place, and ``direction`` is 1 where cooperation rises

@@ -14,7 +14,7 @@ from rulespace.analysis.dataset.groups import Groups
 from rulespace.analysis.dataset.regions import read, read_spread
 from rulespace.analysis.dataset.scope import Scope
 from rulespace.analysis.dataset.solver import Solver
-from rulespace.analysis.dataset.tiles import beside, slices_along
+from rulespace.analysis.dataset.tiles import anywhere_positive, beside, slices_along
 from rulespace.analysis.verdicts.noise import TOLERANCE, Margins
 from rulespace.engines.variables import VARIABLES
 from rulespace.model.parameter import Array
@@ -103,7 +103,7 @@ class Lines:
         level, error = self._level, self.margins.error
         if not isinstance(level, Ending) or self._survivors is not None or error is None:
             return
-        if (error > 0).any():
+        if anywhere_positive(error):
             logging.getLogger("rulespace").warning(
                 "Warning: the data has no %s, so a run counts as keeping its %s if it had any "
                 "after the burn-in. To judge runs by their ends, add that to the outputs.",

@@ -14,6 +14,7 @@ from rulespace.analysis.comparison.winners import contenders, winners
 from rulespace.analysis.dataset.groups import Groups, Largest
 from rulespace.analysis.dataset.labels import axes_of, groups_of, is_text, places_of, rule_labels
 from rulespace.analysis.dataset.regions import read
+from rulespace.analysis.dataset.spreading import on_workers
 from rulespace.analysis.dataset.tiles import each, lazily, load, tiles
 from rulespace.analysis.selection.select import (
     NO_LEVELS,
@@ -37,6 +38,7 @@ POINTWISE = ("winner", "lead", "gap", "gap_error")
 
 
 @warning_once()
+@on_workers
 def compare(
     data: Data,
     *rules: str | Sequence[str],
@@ -46,14 +48,16 @@ def compare(
     partial: bool = False,
     abundant: float = ABUNDANT,
     near_full: float = NEAR_FULL,
+    scheduler: str | None = None,
 ) -> xr.Dataset:
     """Which of the ``rules`` (default: all) gives the highest value at each point.
 
-    ``data``, ``of``, ``where`` and ``partial`` are as in :func:`classify`, and ``trivial=False``
-    leaves out the rules that it marks as trivial. Over the axes, and lazy for a store, the result
-    has the ``winner``, its ``lead`` over the next rule and, for two rules, the ``gap``: the first
-    minus the second. The winner is "tie" within 1e-9, or within what the errors of simulated
-    values allow, and "" where there is no value.
+    ``data``, ``of``, ``where``, ``partial`` and ``scheduler`` are as in :func:`classify`, and
+    ``trivial=False`` leaves out the rules that it marks as trivial.
+
+    Over the axes, and lazy for a store, the result has the ``winner``, its ``lead`` over the next
+    rule and, for two rules, the ``gap``: the first minus the second. The winner is "tie" within
+    1e-9, or within what the errors of simulated values allow, and "" where there is no value.
 
     For each rule it has the share of points where it is ``ahead`` or ``tied`` for first, its
     ``mean_lead`` there, its ``largest_lead`` with the place ``largest_at``, and the bounds

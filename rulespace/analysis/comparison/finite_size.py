@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from rulespace.analysis.dataset.groups import Groups, Largest
+from rulespace.analysis.dataset.spreading import on_workers
 from rulespace.analysis.dataset.tiles import each, load, tiles
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.noise import TOLERANCE
@@ -18,12 +19,19 @@ _MOST_SIZES = 1000
 
 
 @warning_once()
-def finite_size(data: Data, *, where: Where = (), partial: bool = False) -> pd.DataFrame:
+@on_workers
+def finite_size(
+    data: Data,
+    *,
+    where: Where = (),
+    partial: bool = False,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
     """How far ``abundance`` is from ``equilibrium``, for each rule (and game) and N.
 
     The columns are the shares of points where the finite population is ``above`` and ``below``
     by more than 1e-9, the ``mean_gap`` in size, and the signed ``largest_gap`` with its place.
-    ``data``, ``where`` and ``partial`` are as in :func:`classify`.
+    ``data``, ``where``, ``partial`` and ``scheduler`` are as in :func:`classify`.
 
     >>> data = rs.sweep("SDUC", "donation", A=[0.6, 0.8], rho=0.1, beta=10, N=[10, 1000])
     >>> rs.finite_size(data)["mean_gap"].is_monotonic_decreasing

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rulespace.analysis.dataset.groups import Groups
 from rulespace.analysis.dataset.labels import along_rule, axis
+from rulespace.analysis.dataset.spreading import on_workers
 from rulespace.analysis.dataset.tiles import each, slices_along, tiles
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.noise import Margins, slack
@@ -20,8 +21,15 @@ _KINDS = ("rising", "falling", "flat", "turning", "undecided")
 
 
 @warning_once()
+@on_workers
 def trend(
-    data: Data, along: str, *, of: str | None = None, where: Where = (), partial: bool = False
+    data: Data,
+    along: str,
+    *,
+    of: str | None = None,
+    where: Where = (),
+    partial: bool = False,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
     """For each rule (and game, and network): the ``trend`` is rises, falls, flat or neither.
 
@@ -32,7 +40,7 @@ def trend(
     Simulated values must differ by more than their errors allow. A line where none do is
     ``undecided``, and so is the trend of a rule that has such lines and no change.
 
-    ``data``, ``of``, ``where`` and ``partial`` are as in :func:`classify`.
+    ``data``, ``of``, ``where``, ``partial`` and ``scheduler`` are as in :func:`classify`.
 
     >>> data = rs.sweep(["SDUC", "CDCD"], "donation", A=[0, 0.5, 1], rho=0.1, beta=5, N=20)
     >>> rs.trend(data, "A")["trend"].to_dict()

@@ -93,8 +93,36 @@ def region_dims(data: xr.Dataset) -> list[str]:
 
 def read(variable: xr.Variable, region: Mapping[str, Any]) -> Array:
     """A variable's cells in a tile, as they are stored. It may lack some of the dimensions."""
-    piece = variable[{dim: at for dim, at in region.items() if dim in variable.dims}]
-    return piece.to_base_variable().compute(scheduler="sync").values
+    index = {dim: at for dim, at in region.items() if dim in variable.dims}
+    if variable.chunks:
+        key = [index.get(str(dim), slice(None)) for dim in variable.dims]
+        if (found := _from_one_chunk(variable.data, key)) is not None:
+            return found
+    return variable[index].to_base_variable().compute(scheduler="sync").values
+
+
+def _from_one_chunk(array: Any, key: list[Any]) -> Array | None:
+    """Part of a dask array, if it lies in one chunk.
+
+    Slicing the array would take time for each chunk that it has: 0.2 s for 1e12 points.
+    """
+    from dask.local import get_sync
+
+    position, within = [], []
+    for at, lengths, size in zip(key, array.chunks, array.shape, strict=True):
+        if not isinstance(at, slice | int | np.integer):
+            return None
+        wanted = range(size)[at]
+        cells = wanted if isinstance(wanted, range) else range(wanted, wanted + 1)
+        ends = np.cumsum(lengths)
+        chunk = int(np.searchsorted(ends, cells.start, side="right"))
+        if not cells or cells.step != 1 or cells.stop > ends[chunk]:
+            return None
+        first = cells.start - int(ends[chunk]) + lengths[chunk]
+        position.append(chunk)
+        within.append(slice(first, first + len(cells)) if isinstance(at, slice) else first)
+    name = (array.name, *position)
+    return np.asarray(get_sync(dict(array.dask.cull({name})), name))[*within, ...]
 
 
 def read_spread(variable: xr.Variable, region: Mapping[str, Any], dims: Any) -> Array:

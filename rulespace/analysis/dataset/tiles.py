@@ -6,27 +6,22 @@ store's chunks, so each chunk is read once, and `each` works on several at a tim
 
 import math
 import uuid
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
 from itertools import pairwise, product
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rulespace.analysis.dataset.regions import inside, read
-from rulespace.cores import usable_cores
+from rulespace.analysis.dataset.spreading import each as each
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.store.damage import damaged
 from rulespace.store.plan import Region
 
-S = TypeVar("S")
-T = TypeVar("T")
 _CELLS = 2**20
-_MOST_THREADS = 8
 
 
 def tiles(values: xr.DataArray, whole: Iterable[str] = (), cells: int = _CELLS) -> Iterator[Region]:
@@ -124,18 +119,10 @@ def lazily(
     return xr.Variable(dims, dask.array.map_blocks(block, chunks=chunks, meta=meta, name=name))
 
 
-def each(function: Callable[[S], T], regions: Iterable[S]) -> Iterator[tuple[S, T]]:
-    """Apply a function on several threads, in order, with few results held at a time."""
-    threads = min(usable_cores(), _MOST_THREADS)
-    pending: deque[tuple[S, Future[T]]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for region in regions:
-            pending.append((region, pool.submit(function, region)))
-            if len(pending) > 2 * threads:
-                first, future = pending.popleft()
-                yield first, future.result()
-        for region, future in pending:
-            yield region, future.result()
+def anywhere_positive(values: xr.DataArray) -> bool:
+    """Whether any cell is above 0, selected or not."""
+    found = each(lambda region: (read(values.variable, region) > 0).any(), tiles(values))
+    return any(positive for _, positive in found)
 
 
 def pieces_along(values: xr.DataArray, dim: str) -> list[slice]:

@@ -11,11 +11,12 @@ import xarray as xr
 
 from rulespace.analysis.dataset.labels import groups_of, is_text
 from rulespace.analysis.dataset.regions import inside, region_dims
-from rulespace.analysis.dataset.tiles import spread_like, tiles
+from rulespace.analysis.dataset.tiles import each, spread_like, tiles
 from rulespace.analysis.selection.conditions import narrow
 from rulespace.engines.variables import RUN_COUNTS, VARIABLES
 from rulespace.errors import InputError, brief, unknown
 from rulespace.store.opening.open import open as open_store
+from rulespace.store.plan import Region
 
 Data: TypeAlias = xr.Dataset | str | os.PathLike[str]
 Where: TypeAlias = str | Iterable[str] | Mapping[str, Any]
@@ -77,7 +78,12 @@ def _is_empty(data: xr.Dataset) -> bool:
     """Whether the conditions that tie axes together leave no point."""
     dims = region_dims(data)
     frame = xr.DataArray(np.broadcast_to(False, [data.sizes[dim] for dim in dims]), dims=dims)
-    return not any(np.any(inside(data, region, frame)) for region in tiles(frame))
+
+    def has_points(region: Region) -> bool:
+        return bool(np.any(inside(data, region, frame)))
+
+    regions = tiles(frame)  # the first one usually tells
+    return not (has_points(next(regions)) or any(found for _, found in each(has_points, regions)))
 
 
 def conditions(where: Where) -> list[str]:

@@ -15,6 +15,7 @@ import xarray as xr
 from rulespace.analysis.dataset.groups import blanked
 from rulespace.analysis.dataset.labels import along_rule, case_parameters, places_of
 from rulespace.analysis.dataset.regions import read
+from rulespace.analysis.dataset.spreading import on_workers
 from rulespace.analysis.dataset.tiles import may_be_undefined
 from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.selection.properties import with_property
@@ -32,6 +33,7 @@ SLOW = 1e6
 
 
 @warning_once()
+@on_workers
 def classify(
     data: Data,
     *,
@@ -45,12 +47,14 @@ def classify(
     top: int | None = None,
     trivial: bool = True,
     by: str | None = None,
+    scheduler: str | None = None,
 ) -> pd.DataFrame:
     """A table with one row a rule (and game, and network), for ``data`` of any size.
 
     ``data`` is a dataset or a store's path, and ``partial`` accepts an unfinished one. ``of``
     names the variable, which may be one that you added. ``where`` takes conditions such as
-    "beta>=1" or "T + S < 2 * A".
+    "beta>=1" or "T + S < 2 * A". A store is read by the workers of the dask ``scheduler`` at that
+    address, or of the active ``distributed.Client``, or else here. The result is the same.
 
     A point is abundant above the level ``abundant``, scarce below it, and neutral within 1e-9 of
     it. It is near-full at ``near_full`` or more. The verdicts (never, sometimes, always) hold for

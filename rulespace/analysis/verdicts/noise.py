@@ -13,7 +13,7 @@ import xarray as xr
 
 from rulespace.analysis.dataset.labels import has_network
 from rulespace.analysis.dataset.regions import read
-from rulespace.analysis.dataset.tiles import beside, lazily, load, tiles
+from rulespace.analysis.dataset.tiles import anywhere_positive, beside, lazily, load
 from rulespace.engines.confidence import RISK, margin_factor
 from rulespace.engines.settings import FIRST_REPLICATES, Simulation
 from rulespace.engines.variables import VARIABLES
@@ -57,7 +57,7 @@ def _error_of(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray | None:
         return None
     witness = beside(data, "abundance_error", values)
     source = data["abundance_error"] if witness is None else witness
-    if not any((read(source.variable, region) > 0).any() for region in tiles(source)):
+    if not anywhere_positive(source):
         return None
     if witness is None:
         return values.copy(data=np.broadcast_to(np.inf, values.shape)).rename("error")

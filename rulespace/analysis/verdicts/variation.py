@@ -1,5 +1,7 @@
 """Whether a variable changes along one dimension, for each group."""
 
+from itertools import takewhile
+
 import numpy as np
 import xarray as xr
 
@@ -15,13 +17,16 @@ def varies(data: xr.Dataset, values: xr.DataArray, dim: str, by: float) -> Array
     """Whether the selected values change by more than ``by`` along a dimension, anywhere."""
     groups = Groups(values)
     found = np.zeros(groups.shape, bool)
-    for region in tiles(values, whole=[dim]) if dim in values.dims else ():
-        if found[at := groups.at(region)].all():
-            continue
+
+    def survey(region: Region) -> Array:
         low = high = np.array(np.nan)
         for x in slices_along(values, dim, region, lambda at: load(values, at, data)):
             low, high = np.fmin(low, x), np.fmax(high, x)
-        found[at] |= groups.rows(high > low + by).any(axis=-1)
+        return groups.rows(high > low + by).any(axis=-1)
+
+    regions = tiles(values, whole=[dim]) if dim in values.dims else ()
+    for region, moves in each(survey, (at for at in regions if not found[groups.at(at)].all())):
+        found[groups.at(region)] |= moves
     return found
 
 
@@ -48,6 +53,7 @@ def is_flat(data: xr.Dataset, values: xr.DataArray, dim: str, asked: Array) -> A
             found[rules] &= groups.rows(same).all(axis=-1)
         return found
 
-    for region, found in each(survey, tiles(values, whole=[dim]) if flat.any() else ()):
+    regions = takewhile(lambda _: flat.any(), tiles(values, whole=[dim]))
+    for region, found in each(survey, (at for at in regions if flat[groups.at(at)].any())):
         flat[groups.at(region)] &= found
     return flat

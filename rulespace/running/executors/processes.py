@@ -28,10 +28,11 @@ import numpy as np
 from rulespace.engines.progress import listening, report_progress
 from rulespace.errors import InputError, RulespaceError
 from rulespace.repeats import warning_once
+from rulespace.running.executors.parcel import Parcel, pack, unpack
 from rulespace.running.executors.threads import Abandoned
 from rulespace.running.executors.throttle import throttled
 from rulespace.running.failure_isolation import Solved
-from rulespace.running.job import Job, Outcome, unpack
+from rulespace.running.job import Job, Outcome
 from rulespace.running.paths import plain_rules
 from rulespace.running.pieces import Piece
 
@@ -102,9 +103,9 @@ class Helpers:
         return self._job.solve(piece)
 
     @cached_property
-    def _parcel(self) -> tuple[str, bytes] | None:
+    def _parcel(self) -> Parcel | None:
         try:
-            return replace(self._job, store=None, reuse=None).pack()
+            return pack(replace(self._job, store=None, reuse=None))
         except InputError as error:
             _warn_of_one_process(str(error))
             return None
@@ -117,7 +118,7 @@ def _warn_of_one_process(reason: str) -> None:
 class _Helper:
     """The parent's end of one helper process, which starts in the background."""
 
-    def __init__(self, parcel: tuple[str, bytes]) -> None:
+    def __init__(self, parcel: Parcel) -> None:
         self._process: Any = None
         self._closed, self._usable, self._started = False, False, threading.Event()
         with suppress(OSError):
