@@ -47,6 +47,6 @@ def critical_ratio(folder: Path) -> None:
 
 def large_ratio(folder: Path) -> None:
     for name, file in _edge_files(folder, 5000).items():
-        seconds, megabytes = process(_ours(file))
+        seconds, megabytes, _ = process(_ours(file))
         figure = f"{seconds:.1f} s, {megabytes:.0f} MB"
         show(f"critical ratio, 5,000 nodes, {name}", figure, "< 2 GB", megabytes < 2000)

@@ -1,6 +1,7 @@
 """Timing helpers for the benchmarks. Processes need Linux or macOS."""
 
 import json
+import math
 import shutil
 import statistics
 import subprocess
@@ -19,6 +20,7 @@ QUIET: dict[str, Any] = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVN
 class Usage(NamedTuple):
     seconds: float
     megabytes: float
+    cpu_seconds: float = math.nan
 
 
 def seconds(function: Callable[[], Any], repeats: int = 3) -> float:
@@ -36,18 +38,19 @@ _STOPWATCH = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_maxrss, used.ru_utime + used.ru_stime)
 """
 
 
 def process(command: list[Any], watch: Callable[[], bool] | None = None, **options: Any) -> Usage:
-    """The wall time and peak memory of a process. ``watch`` is polled until it is true."""
+    """The times and the peak memory of a process. ``watch`` is polled until it is true."""
     arguments = [sys.executable, "-c", _STOPWATCH, *map(str, command)]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, **options) as child:
         while watch and not watch() and child.poll() is None:
             time.sleep(0.02)
-        taken, peak = map(float, child.communicate()[0].split())
-    return Usage(taken, peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
+        taken, peak, cpu = map(float, child.communicate()[0].split())
+    return Usage(taken, peak * (1 if sys.platform == "darwin" else 1024) / 1e6, cpu)
 
 
 def run(study: Path | str, store: Path, **options: Any) -> Usage:

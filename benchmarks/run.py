@@ -13,6 +13,7 @@ import parallel
 import queries
 import rules
 import solvers
+import waiting
 import whole_runs
 
 from rulespace.cores import usable_cores
@@ -22,6 +23,7 @@ SECTIONS = {
     for section in (
         whole_runs.speed,
         whole_runs.startup,
+        waiting.small_answers,
         whole_runs.billion,
         rules.other_rules,
         rules.per_point,

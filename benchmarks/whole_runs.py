@@ -70,13 +70,6 @@ def speed(scratch: Path) -> None:
 def startup(scratch: Path) -> None:
     helped = seconds(lambda: process([*COMMAND, "--help"]), 5)
     show("rulespace --help", f"{helped:.2f} s", "< 0.3", helped < 0.3)
-    fresh = {**os.environ, "NUMBA_CACHE_DIR": str(scratch / "cache")}
-    first = run("automata", scratch / "store", env=fresh).seconds
-    show("rulespace run automata, compiling", f"{first:.1f} s", "< 20", first < 20)
-    later = statistics.median(
-        run("automata", scratch / "store", env=fresh).seconds for _ in range(3)
-    )
-    show("rulespace run automata", f"{later:.1f} s", "< 5", later < 5)
 
     def all_at_once(cache: Path, count: int) -> int:
         env = {**os.environ, "NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}

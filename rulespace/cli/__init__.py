@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 import click
 
 import rulespace
-from rulespace.cli import listing, points, queries, running, submit, writing
+from rulespace.cli import listing, points, queries, running, startup, submit, writing
 from rulespace.errors import InputError, RulespaceError
 from rulespace.repeats import warning_once
 
@@ -87,6 +87,7 @@ def main() -> NoReturn:
     """The `rulespace` program: set the process up, run the command, and exit at once."""
     # rulespace has its own threads, and runs BLAS on one. Starting its pool would only cost time.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    startup.owns_process = True
     gc.set_threshold(50_000)  # the collector would spend a fifth of the start-up on imports
     for name in (signal.SIGINT, signal.SIGTERM):
         signal.signal(name, _stop)

@@ -13,6 +13,7 @@ import click
 import rulespace as rs
 from rulespace.cli import options
 from rulespace.cli.output import answer_path, print_rows, print_table, write_answer
+from rulespace.cli.startup import xarray_without_dask
 from rulespace.errors import InputError, brief
 from rulespace.model.populations.payoffs import Payoffs
 
@@ -105,8 +106,9 @@ def solve(
 
     Example: rulespace solve SDUC donation A=0.8 rho=0.1 beta=10 N=100
     """
-    from rulespace.analysis.text import formats
+    from rulespace.engines.variables import VARIABLES
     from rulespace.running import point
+    from rulespace.running.block import compute
 
     played = _as_in_study("game", game)
     study = point.point_study(
@@ -129,29 +131,32 @@ def solve(
     from_file = isinstance(played, dict) and "file" in played
     for line in study.describe_games():
         click.echo(line, err=states or as_json or not from_file)
-    result = point.solve_study(study)
     if states:
+        xarray_without_dask()
+        result = point.solve_study(study)
         rows = result[["distribution", "t_plus", "t_minus"]].reset_coords(drop=True).to_dataframe()
         print_table(rows.reset_index(), as_json, not as_json)
         return
-    values = {name: result[name].item() for name in study.outputs}
-    rests = point.rests_of(study) if "equilibrium" in values else None
+    arrays = compute(study, {})
+    values = {name: arrays[name].item() for name in study.outputs}
+    columns = point.rests_of(study) if "equilibrium" in values else {}
+    rests = list(zip(*(column.tolist() for column in columns.values()), strict=True))
     if as_json:
         plain: dict[str, Any] = {
             k: "inf" if v == math.inf else None if math.isnan(v) else v for k, v in values.items()
         }
-        plain["equilibria"] = [] if rests is None else json.loads(formats.as_json(rests))
+        plain["equilibria"] = [dict(zip(columns, rest, strict=True)) for rest in rests]
         click.echo(json.dumps(plain, indent=2))
         return
     meanings = (
-        (name, "none" if math.isnan(value) else value, result[name].attrs["long_name"])
+        (name, "none" if math.isnan(value) else value, VARIABLES[name].long_name)
         for name, value in values.items()
     )
     print_rows(["variable", "value", "meaning"], meanings)
-    if rests is not None:
+    if columns:
         click.echo()
-        places = [f"{a:.10g} to {b:.10g}" if b > a else f"{a:.10g}" for a, b, _ in rests.to_numpy()]
-        print_rows(["rest point", "stability"], zip(places, rests["stability"], strict=True))
+        places = [f"{a:.10g} to {b:.10g}" if b > a else f"{a:.10g}" for a, b, _ in rests]
+        print_rows(["rest point", "stability"], zip(places, columns["stability"], strict=True))
 
 
 @click.command(epilog=_GAME)

@@ -14,6 +14,7 @@ from rulespace.cli.output import (
     printable,
     write_answer,
 )
+from rulespace.cli.startup import data_of
 from rulespace.errors import InputError, RulespaceError
 
 _LONGEST_TABLE, _LONGEST_COMPARISON = 2000, 100
@@ -29,7 +30,8 @@ _FILES = ".csv, .nc, .png, .pdf or .svg."
 @options.formats
 def classify(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Say which rules permit abundant or near-full cooperation."""
-    table = rs.classify(store, **given)
+    data = data_of(store)
+    table = rs.classify(data, **given)
     if as_json or as_csv:
         print_table(table.reset_index(), as_json, as_csv)
     else:
@@ -115,13 +117,14 @@ def _print_comparison(result: Any) -> None:
 @options.formats
 def boundary(store: str, output: str | None, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Find where a rule becomes abundant, or overtakes another."""
-    from rulespace.analysis.text.answer_tables import boundary_table
-
     path = answer_path(output) if output else None
-    result = rs.boundary(store, **given)
+    data = store if path else data_of(store)
+    result = rs.boundary(data, **given)
     if path:
         click.echo(write_answer(result, path))
         return
+    from rulespace.analysis.text.answer_tables import boundary_table
+
     readable = not (as_json or as_csv)
     table = boundary_table(result, readable, _LONGEST_TABLE if readable else None)
     print_table(table, as_json, as_csv, table.attrs["notes"], digits=10)
@@ -134,9 +137,10 @@ def boundary(store: str, output: str | None, as_json: bool, as_csv: bool, **give
 @options.formats
 def trend(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Say whether cooperation rises or falls along an axis."""
+    data = data_of(store)
     from rulespace.analysis.text.verdict_text import MORE_RUNS
 
-    table = rs.trend(store, **given).reset_index()
+    table = rs.trend(data, **given).reset_index()
     notes = ["The numbers are shares of the lines along the axis, on the swept grid only."]
     if "undecided" in table:
         notes.append("undecided: no two simulated values differ by more than their errors allow.")
@@ -156,11 +160,12 @@ def audit(store: str, scheduler: str | None, as_json: bool, as_csv: bool, **give
 
     Every variable is checked, unless --of names one. It exits 1 if a point differs.
     """
+    data = data_of(store)
     from rulespace.analysis.audit import audit_table
     from rulespace.analysis.dataset.spreading import using_workers
 
     with using_workers(scheduler):
-        table = audit_table(store, **given)
+        table = audit_table(data, **given)
     summary, warnings = table.attrs["summary"], table.attrs["warnings"]
     agrees = table["agrees"].all()
     print_table(table, as_json, as_csv, [summary, *warnings] if agrees else warnings, digits=10)

@@ -12,6 +12,7 @@ import click
 
 from rulespace.cli.options import json_flag, scheduler, study_and_store
 from rulespace.cli.output import counted, note, print_summary, printable
+from rulespace.cli.startup import xarray_without_dask
 from rulespace.cli.study_messages import grow_advice, show_games
 from rulespace.errors import RulespaceError
 
@@ -80,6 +81,7 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
     if done < total and options.part is None:
         raise RulespaceError("The store changed during the run. Run the same command again.")
     if done == total and (computed or options.part is None):  # idle parts need not all read it
+        xarray_without_dask()
         from rulespace.analysis.dataset.spreading import using_workers
         from rulespace.analysis.selection.select import MEASURES
         from rulespace.store.opening.lazy import dataset_of
@@ -95,11 +97,13 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
 def _collecting_garbage() -> Iterator[None]:
     """Undo the start-up's delay of the collector, since a plugin's cycles may hold large arrays."""
     delayed = gc.get_threshold()
+    gc.freeze()  # what was imported need not be searched
     gc.set_threshold(700)  # Python's own
     try:
         yield
     finally:
         gc.set_threshold(*delayed)
+        gc.unfreeze()
 
 
 def _dry_run(study: "Study", files: "Files", options: "Options") -> None:

@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import psutil
 
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, PluginError, RulespaceError
@@ -93,6 +92,8 @@ def into_store(study: Study, files: Files, options: Options) -> Summary:
 
 def into_arrays(study: Study, options: Options) -> tuple[dict[str, Array], Summary]:
     """Each output over the whole grid. One that failed somewhere is float, with NaN there."""
+    import psutil
+
     if options.part is not None:
         raise InputError("Parts share their results through a store. Give `store` too.")
     needed, free = uncompressed_bytes(study), psutil.virtual_memory().available

@@ -7,9 +7,9 @@ import numpy as np
 
 from rulespace.engines.abilities import HasDistribution, HasFlow
 from rulespace.errors import InputError, brief
+from rulespace.model.parameter import Array
 from rulespace.repeats import warning_once
 from rulespace.running.block import compute
-from rulespace.running.run import as_dataset
 from rulespace.study.parse import study_from_call
 from rulespace.study.study import Study
 
@@ -57,6 +57,8 @@ def _engine_of_distribution(study: Study) -> HasDistribution | None:
 
 def solve_study(study: Study) -> "xr.Dataset":
     """What :func:`solve` gives, for a study of one point."""
+    from rulespace.running.run import as_dataset  # the command does without
+
     attrs = dict(zip(["game"], study.describe_games(), strict=False))
     result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
     (model,) = study.models
@@ -88,13 +90,13 @@ def equilibria(rule: Any, game: Any, **parameters: Any) -> "pd.DataFrame":
     1  0.75   0.75  unstable
     2  1.00   1.00    stable
     """
-    return rests_of(point_study(rule, game, parameters, ["equilibrium"]))
-
-
-def rests_of(study: Study) -> "pd.DataFrame":
-    """What :func:`equilibria` gives, for a study of one point that has an `equilibrium`."""
     import pandas as pd
 
+    return pd.DataFrame(rests_of(point_study(rule, game, parameters, ["equilibrium"])))
+
+
+def rests_of(study: Study) -> dict[str, Array]:
+    """The columns of :func:`equilibria`, for a study of one point that has an `equilibrium`."""
     (model,) = study.models
     engine = study.engines.offering(HasFlow, model)
     assert engine is not None
@@ -106,7 +108,7 @@ def rests_of(study: Study) -> "pd.DataFrame":
         ["stable", "neutral", "semistable"],
         "unstable",
     )
-    return pd.DataFrame({"x": rests.low, "x_end": rests.high, "stability": stability})
+    return {"x": rests.low, "x_end": rests.high, "stability": stability}
 
 
 def point_study(

@@ -15,7 +15,6 @@ from rulespace.model.games.game import MOST_PLAYERS, Game
 from rulespace.model.parameter import Array, Parameter
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
-from rulespace.readers.payoffs.payoff_file import read_payoffs
 from rulespace.study.files import is_file, located
 from rulespace.study.parameters.axes import number_or_expression
 
@@ -208,6 +207,8 @@ def _parse(game: Any, label: str | None, where: str, folder: Path) -> dict[str, 
 
 
 def _from_file(path: Path, label: str | None, where: str) -> dict[str, Game]:
+    from rulespace.readers.payoffs.payoff_file import read_payoffs
+
     found = read_payoffs(path)
     games: dict[str, Game] = {}
     for name, matrix in found.items():

@@ -9,7 +9,6 @@ from typing import Any
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
-from rulespace.readers.graphs.graph_file import read_graph
 from rulespace.readers.graphs.options import GraphOptions
 from rulespace.study.files import is_file, located
 from rulespace.study.option_places import GRAPH_OPTIONS, misplaced, with_place
@@ -118,6 +117,8 @@ def _parse(given: Any, label: str | None, folder: Path) -> Network:
         return Network.of(label or "custom", given["graph"], **options)
     if "graph" in given or not isinstance(given.get("file"), str | os.PathLike):
         raise InputError(f'{where} needs one file, as in {{ file = "friends.csv" }}.')
+    from rulespace.readers.graphs.graph_file import read_graph
+
     path = located(given["file"], folder)
     try:
         graph = read_graph(path, **options)

@@ -18,7 +18,6 @@ from typing import Any
 import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
-from filelock import FileLock
 from llvmlite import ir
 from platformdirs import user_cache_path
 
@@ -61,6 +60,8 @@ def _machine_code(key: str, write: Callable[[Any], None]) -> bytes:
     path = folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.kernel"
     if found := _read(path):
         return found
+    from filelock import FileLock  # it loads asyncio
+
     with ExitStack() as held:
         with suppress(Exception):  # one of a cluster's tasks compiles, and the others wait for it
             folder.mkdir(parents=True, exist_ok=True)

@@ -1,15 +1,12 @@
-"""Run blocks on this machine's cores, with dask's threads. The kernels release the GIL."""
+"""Run blocks on this machine's cores, on threads. The kernels release the GIL."""
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from itertools import islice
 from typing import Any
 
-from dask.threaded import get
-
 from rulespace.engines.progress import listening
-
-_WINDOW = 500  # tasks a worker in one graph: dask slows down on large graphs
 
 
 class Abandoned(BaseException):
@@ -43,12 +40,16 @@ def run_on_threads(
             keep(block, result)
 
     pool = ThreadPoolExecutor(workers, thread_name_prefix="rulespace")
+    waiting = iter(blocks)
+    running: set[Future[None]] = set()
     try:
-        for first in range(0, len(blocks), _WINDOW * workers):
-            window = blocks[first : first + _WINDOW * workers]
-            # dask starts the key that sorts last first.
-            graph = {f"block-{len(window) - k:09}": (task, b) for k, b in enumerate(window)}
-            get(graph, list(graph), pool=pool)
+        while True:
+            running |= {pool.submit(task, b) for b in islice(waiting, workers - len(running))}
+            if not running:
+                return
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in done:
+                future.result()
     except Exception:
         pool.shutdown(cancel_futures=True)  # the blocks under way are worth keeping
         raise

@@ -28,12 +28,17 @@ def open(
     >>> rs.open("y.zarr")["abundance"].dims
     ('rule', 'A')
     """
-    dataset = _open(files_at(store, storage_options), partial)
+    return open_files(files_at(store, storage_options), partial)
+
+
+def open_files(files: Files, partial: bool, chunked: bool = True) -> "xr.Dataset":
+    """What :func:`open` gives. A store's variables are dask arrays only if ``chunked``."""
+    dataset = _open(files, partial, chunked)
     _warn_of_outdated_networks(json.loads(dataset.attrs.get("probes", "{}")))
     return dataset
 
 
-def _open(files: Files, partial: bool) -> "xr.Dataset":
+def _open(files: Files, partial: bool, chunked: bool) -> "xr.Dataset":
     from rulespace.store.opening.lazy import dataset_of  # these two load xarray
     from rulespace.store.opening.netcdf import open_netcdf
 
@@ -42,7 +47,7 @@ def _open(files: Files, partial: bool) -> "xr.Dataset":
     opened = Store(files)
     done, failed = opened.states()
     if done.all():
-        return dataset_of(opened, chunked=True)
+        return dataset_of(opened, chunked)
     ready = opened.is_ready()
     if not ready or not partial:
         missing = int((~done).sum())
@@ -56,7 +61,7 @@ def _open(files: Files, partial: bool) -> "xr.Dataset":
             f"{files.url} is unfinished: {missing:,} of {len(done):,} blocks "
             f"({missing / len(done):.1%}) {state}. {advice}."
         )
-    dataset = dataset_of(opened, chunked=True, stored=done | failed)
+    dataset = dataset_of(opened, chunked, stored=done | failed)
     dataset.attrs["partial"] = f"{done.sum():,} of {len(done):,} blocks"
     if failed.any():
         dataset.attrs["partial"] += f", and the good points of {failed.sum():,} more"

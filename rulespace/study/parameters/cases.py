@@ -15,7 +15,6 @@ import numpy as np
 from rulespace.errors import InputError, brief, suggest, unknown
 from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
-from rulespace.readers.cases_file import read_cases
 from rulespace.study.files import located
 from rulespace.study.parameters.axes import plain_number, snap_to_whole
 from rulespace.study.parameters.sobol import MOST_CASES, sobol_sample
@@ -84,6 +83,8 @@ def parse_cases(spec: Any, folder: Path, wanted: Mapping[str, bool]) -> Cases:
                 f"[cases] has both a file and {others[0]!r}. Make that a column of the file, or "
                 "put it below [axes]."
             )
+        from rulespace.readers.cases_file import read_cases
+
         table = read_cases(path := located(spec["file"], folder), wanted)
         keys = _match([*table.columns, *table.others], wanted, f"The cases file {path}")
         columns = {name: table.columns[key] for name, key in keys.items()}
