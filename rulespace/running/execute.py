@@ -9,15 +9,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import psutil
 
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, PluginError, RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.repeats import warning_once
-from rulespace.running.executors.cluster import client_for, run_on_cluster
+from rulespace.running.executors.cluster import run_on_cluster
 from rulespace.running.executors.processes import Helpers
 from rulespace.running.executors.threads import run_on_threads
+from rulespace.running.executors.workers import client_for
 from rulespace.running.failure_isolation import Failure
 from rulespace.running.job import Job, Outcome
 from rulespace.running.options import Options
@@ -92,6 +92,8 @@ def into_store(study: Study, files: Files, options: Options) -> Summary:
 
 def into_arrays(study: Study, options: Options) -> tuple[dict[str, Array], Summary]:
     """Each output over the whole grid. One that failed somewhere is float, with NaN there."""
+    import psutil
+
     if options.part is not None:
         raise InputError("Parts share their results through a store. Give `store` too.")
     needed, free = uncompressed_bytes(study), psutil.virtual_memory().available
