@@ -5,6 +5,7 @@ from .analysis.boundary.boundary import boundary as boundary
 from .analysis.comparison.compare import compare as compare
 from .analysis.comparison.finite_size import finite_size as finite_size
 from .analysis.comparison.trend import trend as trend
+from .analysis.contest import contest as contest
 from .analysis.critical_ratio import critical_ratio as critical_ratio
 from .analysis.export.export import export as export
 from .analysis.verdicts.classify import classify as classify

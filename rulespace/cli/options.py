@@ -17,9 +17,8 @@ def together(*options: Any) -> Callable[[Any], Any]:
     return apply
 
 
-selection = together(
+points_of_a_store = together(
     click.argument("store"),
-    click.option("--of", metavar="VARIABLE", help="The variable.  [default: abundance]"),
     click.option(
         "--where",
         multiple=True,
@@ -30,6 +29,10 @@ selection = together(
 )
 scheduler = click.option(
     "--scheduler", metavar="ADDRESS", help="Use the dask cluster at this address."
+)
+selection = together(
+    click.option("--of", metavar="VARIABLE", help="The variable.  [default: abundance]"),
+    points_of_a_store,
 )
 levels = together(
     click.option("--abundant", default=0.5, show_default=True, help="Abundant is above this."),

@@ -6,6 +6,7 @@ import math
 import os
 import tomllib
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import click
@@ -42,6 +43,20 @@ _on_a_network = options.together(
         "--payoffs", metavar="|".join(Payoffs), help="How games add up.  [default: average]"
     ),
 )
+_TABLES = {
+    "types": "such as '{modest={A=0.2}, ambitious={share=0.5, A=0.8}}'",
+    "start": "such as '{C=0.2, D=0.3, L=0.5}'",
+    "individuals": "such as '{A={normal=[0.5, 0.2]}}'",
+    "adaptation": """such as '{A="A + h * (payoff - A)"}'""",
+}
+_who_there_is = options.together(
+    *(
+        click.option(
+            f"--{key}", metavar="TABLE", help=f"A study file's `{key}`, {text}; or the file."
+        )
+        for key, text in _TABLES.items()
+    )
+)
 _graph_seed = click.option("--seed", type=int, help="Draws a random network's graph.  [default: 0]")
 _simulation_settings = options.together(
     *(
@@ -68,6 +83,30 @@ def _as_in_study(kind: str, text: str | None) -> Any:
     return {"file": text} if is_file(kind, text) else text
 
 
+def _rule_names(text: str) -> str | list[str]:
+    """The rules in a list with commas. A mixture has commas of its own, and stands alone."""
+    return text if "(" in text else [name.strip() for name in text.split(",")]
+
+
+def _take_tables(given: dict[str, Any]) -> dict[str, Any]:
+    """Remove the options that are tables of a study file, and give those that were set."""
+    found = {}
+    for key in _TABLES:
+        if (text := given.pop(key)) is None:
+            continue
+        is_written = text.lstrip().startswith("{")
+        try:
+            source = f"{key} = {text}" if is_written else Path(text).read_text("utf-8-sig")
+            found[key] = tomllib.loads(source)[key]
+        except (OSError, ValueError, RecursionError, KeyError) as error:
+            cause = "it has no such table" if isinstance(error, KeyError) else error
+            raise InputError(
+                f"Cannot read --{key} {brief(text)}: {cause}. Give a study file that has "
+                f"`{key}`, or a table {_TABLES[key]}."
+            ) from None
+    return found
+
+
 def _parameters(pairs: tuple[str, ...]) -> dict[str, Any]:
     """The arguments NAME=VALUE by name. A value with commas is a list."""
     found: dict[str, Any] = {}
@@ -88,6 +127,8 @@ def _parameters(pairs: tuple[str, ...]) -> dict[str, Any]:
     metavar="NAMES",
     help="The variables, such as abundance,mean_payoff,fixation_time.",
 )
+@_who_there_is
+@click.option("--mutants", metavar="RULES", help="Rules that try to invade, for `advantage`.")
 @_on_a_network
 @_simulation_settings
 @options.json_flag
@@ -99,8 +140,9 @@ def solve(
     outputs: tuple[str, ...],
     network: str | None,
     payoffs: str | None,
+    mutants: str | None,
     as_json: bool,
-    **settings: int | None,
+    **settings: Any,
 ) -> None:
     """Solve one parameter point, and list its equilibria.
 
@@ -110,7 +152,9 @@ def solve(
     from rulespace.running import point
     from rulespace.running.block import compute
 
-    played = _as_in_study("game", game)
+    played, tables = _as_in_study("game", game), _take_tables(settings)
+    if mutants is not None:
+        tables["mutants"] = _rule_names(mutants)
     study = point.point_study(
         rule,
         played,
@@ -119,6 +163,7 @@ def solve(
         network=_as_in_study("network", network),
         payoffs=payoffs,
         simulation={key: value for key, value in settings.items() if value is not None} or None,
+        **tables,
     )
     if states and not point.has_distribution(study):
         raise InputError(
@@ -165,6 +210,7 @@ def solve(
 @click.option("--replicates", default=1, show_default=True)
 @click.option("--seed", default=0, show_default=True)
 @click.option("--every", type=int, help="Updates between records.  [default: N]")
+@_who_there_is
 @_on_a_network
 @options.workers
 @click.option(
@@ -179,7 +225,7 @@ def simulate(
     payoffs: str | None,
     workers: int | None,
     output: str | None,
-    **settings: int,
+    **settings: Any,
 ) -> None:
     """Simulate the update process: beside the mean field, or on a network.
 
@@ -190,10 +236,10 @@ def simulate(
     from rulespace.running.simulate import simulate_point
 
     path = answer_path(output) if output else None
-    given = _parameters(parameters)
+    given, tables = _parameters(parameters), _take_tables(settings)
     if clash := given.keys() & {*settings, "every", "workers", "rule", "game"}:
         raise InputError(f"{min(clash)} is not a parameter. See `rulespace simulate --help`.")
-    keys = {"network": _as_in_study("network", network), "payoffs": payoffs}
+    keys = {"network": _as_in_study("network", network), "payoffs": payoffs, **tables}
     result = simulate_point(
         rule, _as_in_study("game", game), given, settings, every, workers, **keys
     )
@@ -207,6 +253,7 @@ def simulate(
 
 @click.command("weak-selection", epilog=_GAME)
 @_point
+@_who_there_is
 @_on_a_network
 @_graph_seed
 @options.formats
@@ -219,6 +266,7 @@ def weak_selection(
     seed: int | None,
     as_json: bool,
     as_csv: bool,
+    **tables: str | None,
 ) -> None:
     """Expand the abundance as a0 + a1 beta.
 
@@ -228,6 +276,7 @@ def weak_selection(
     """
     settings = None if seed is None else {"seed": seed}
     keys = {"network": _as_in_study("network", network), "payoffs": payoffs, "simulation": settings}
+    keys |= _take_tables(tables)
     given = _parameters(parameters) | {key: v for key, v in keys.items() if v is not None}
     result = rs.weak_selection(rule, _as_in_study("game", game), **given)
     table = result.reset_coords(drop=True).to_dataframe(list(result["a0"].dims)).reset_index()
@@ -275,7 +324,7 @@ def critical_ratio(
 
     given = [_as_in_study("network", network) for network in networks] or [None]
     study = threshold_study(
-        rules if "(" in rules else [name.strip() for name in rules.split(",")],
+        _rule_names(rules),
         given if len(given) > 1 else given[0],
         payoffs,
         seed or 0,

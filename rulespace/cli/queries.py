@@ -1,4 +1,4 @@
-"""The commands that ask a store a question: classify, compare, boundary, trend and audit."""
+"""The commands that ask a store a question, such as classify, compare and boundary."""
 
 from typing import Any
 
@@ -150,6 +150,32 @@ def trend(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
 
 
 @click.command()
+@options.points_of_a_store
+@options.scheduler
+@click.option("-o", "--output", metavar="FILE", help=f"Write the result at each point: {_FILES}")
+@options.formats
+def contest(store: str, output: str | None, as_json: bool, as_csv: bool, **given: Any) -> None:
+    """Say which rules resist invasion, and which evolution favours.
+
+    The table sums up the selected points. --csv, --json and -o have each point.
+    """
+    import pandas as pd
+
+    from rulespace.analysis.dataset.rows import tidy
+    from rulespace.analysis.text.contest_table import contest_table
+
+    path = answer_path(output) if output else None
+    result = rs.contest(store, **given)
+    if as_json or as_csv:
+        print_table(pd.concat(tidy(result)), as_json, as_csv)
+    else:
+        table = contest_table(result).round({"stable_share": 4, "prevalence": 4})
+        print_table(table, notes=table.attrs["notes"])
+    if path:
+        write_answer(result, path)
+
+
+@click.command()
 @options.selection
 @click.option("--points", default=50, show_default=True, help="How many points to check.")
 @click.option("--seed", default=0, show_default=True, help="Decides which points are drawn.")
@@ -176,4 +202,4 @@ def audit(store: str, scheduler: str | None, as_json: bool, as_csv: bool, **give
         raise RulespaceError(f"{summary} Run the study into a new store, and audit that.")
 
 
-COMMANDS = [classify, compare, boundary, trend, audit]
+COMMANDS = [classify, compare, boundary, trend, contest, audit]

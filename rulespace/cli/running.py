@@ -83,14 +83,16 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
     if done == total and (computed or options.part is None):  # idle parts need not all read it
         xarray_without_dask()
         from rulespace.analysis.dataset.spreading import using_workers
-        from rulespace.analysis.selection.select import MEASURES
+        from rulespace.analysis.selection.select import SHARES
         from rulespace.store.opening.lazy import dataset_of
 
-        if set(MEASURES) & set(study.outputs):
+        if set(SHARES) & set(study.outputs):
             with using_workers(options.scheduler, required=False):
                 print_summary(dataset_of(store, chunked=False), name)
         else:
             note("There is nothing to classify: the outputs do not include abundance.")
+        if "advantage" in study.outputs:
+            click.echo(f"Who invades whom: rulespace contest {shlex.quote(name)}")
 
 
 @contextmanager

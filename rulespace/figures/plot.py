@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from rulespace.analysis.contest import contest
 from rulespace.analysis.export.output import checked_path, replacing
 from rulespace.analysis.selection.select import Data, Where, select
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
@@ -18,6 +19,9 @@ from rulespace.figures.kinds import KINDS
 from rulespace.figures.layout.options import FigureOptions, Size, inches
 from rulespace.figures.request import Request
 from rulespace.repeats import warning_once
+
+#: Variables that no store has, and that `contest` finds.
+_OF_A_CONTEST = ("prevalence", "stable")
 
 
 @warning_once()
@@ -44,8 +48,8 @@ def plot(
 ) -> Figure:
     """Draw a matplotlib figure of a dataset, a store, or an answer.
 
-    ``data`` may also be one variable, or what ``compare``, ``boundary`` or ``simulate`` gave.
-    By default the data decides the ``kind``:
+    ``data`` may also be one variable, or what ``compare``, ``boundary``, ``contest`` or
+    ``simulate`` gave. By default the data decides the ``kind``:
 
     - "atlas": a phase diagram over ``x`` and ``y`` for each rule.
     - "scatter": the same for cases, or with ``x`` alone the value against that parameter.
@@ -57,6 +61,9 @@ def plot(
     - "distribution": the long-run distribution, with ``hue`` as for curves.
     - "gradient": the gradient of selection against the share of cooperators, likewise.
     - "bifurcation": every rest point against ``x``.
+    - "simplex": three strategies' distribution, flow and rest points.
+    - "invasion": which strategy replaces which, with mu = "rare".
+    - "contest": who invades whom among rules. ``of`` may be "takeover".
     - "verdicts": a comparison's verdicts on each network.
 
     ``x`` and ``y`` default to the longest axes. Fix the others with ``where``, which takes
@@ -88,6 +95,9 @@ def plot(
         of = str(data.name or "value")
         data = data.to_dataset(name=of)
     data = _selected(data, where, partial)
+    if data.attrs.get("answer") == "contest" or (of in _OF_A_CONTEST and of not in data):
+        data, of = _contest_as_sweep(data, kind, of)
+        trivial = True
     request = Request(data, options, kind, x, y, hue, of, top, trivial, abundant, near_full)
     request.kind = _checked_kind(request)
     # LaTeX would run users' labels as code.
@@ -114,6 +124,25 @@ def _selected(data: Data, where: Where, partial: bool) -> xr.Dataset:
     return data
 
 
+def _contest_as_sweep(data: xr.Dataset, kind: str | None, of: str | None) -> tuple[xr.Dataset, str]:
+    """One variable of what `contest` gives, in the form that the kinds draw; and its name."""
+    answer = data if "answer" in data.attrs else contest(data)
+    if kind not in (None, "atlas", "curves", "dots", "scatter", "winners", "difference"):
+        raise InputError(f"A {kind} plot needs the study's own data. Plot its store, without `of`.")
+    of = of or ("prevalence" if "prevalence" in answer else "stable")
+    if of not in (known := [name for name in (*_OF_A_CONTEST, "abundance") if name in answer]):
+        if of == "prevalence":
+            raise InputError(f"There is no prevalence: {answer.attrs['no_prevalence']}.")
+        raise unknown("variable of a contest", of, known)
+    found = answer[[of]].astype(float)
+    if of == "abundance":
+        found = found.drop_dims("rule", errors="ignore").expand_dims(rule=["evolving rules"])
+    found.attrs = {key: value for key, value in answer.attrs.items() if key != "answer"}
+    if of == "abundance" and found[of].isnull().any():
+        found.attrs.setdefault("partial", "")
+    return found, of
+
+
 def _checked_kind(request: Request) -> str:
     """The kind that was asked for if it can draw this data, or by default one that fits it."""
     answer, data, x, y = request.answer, request.data, request.x, request.y
@@ -133,4 +162,8 @@ def _checked_kind(request: Request) -> str:
     named_on_grid = x in grid and y in (*grid, None)
     if varied_in_cases(request.source) and not named_on_grid:
         return "scatter"
+    if not grid and not request.of and "invasion" in data:
+        return "invasion"
+    if not grid and request.of in (None, "advantage", "takeover") and "mutant" in data.dims:
+        return "contest"
     return "atlas" if len(grid) > 1 or y else "curves" if grid else "dots"

@@ -6,10 +6,17 @@ from typing import Literal
 
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import groups_of
+from rulespace.analysis.dataset.labels import (
+    groups_of,
+    has_network,
+    is_general,
+    own_dims,
+    strategies_of,
+)
 from rulespace.analysis.dataset.solver import Solver
 from rulespace.analysis.selection.select import measure
 from rulespace.analysis.verdicts.levels import check_levels
+from rulespace.engines.abilities import CountsCooperators, HasFlow
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.figures.data import narrowing
@@ -17,7 +24,7 @@ from rulespace.figures.data.axes import up_to_two_axes
 from rulespace.figures.data.content import Content, content_of
 from rulespace.figures.data.study_lookup import networks_in
 from rulespace.figures.data.view import MOST_LINES, View
-from rulespace.figures.layout.options import FigureOptions
+from rulespace.figures.layout.options import DIAGRAM_WIDTH, FigureOptions
 
 
 @dataclass
@@ -72,10 +79,20 @@ class Request:
                 f"A {self.kind} plot solves the study again, so it cannot show your own variable "
                 f"{self.source.name}. Leave `of` out, or draw curves."
             )
+        if is_general(self.data) and ability in (CountsCooperators, HasFlow):
+            other = "simplex" if len(strategies_of(self.data)) == 3 else "distribution"
+            raise InputError(
+                f"A {self.kind} plot is for one type of individual who plays C or D, whose state "
+                f"is one number. Draw {other}, or curves with --of equilibrium."
+            )
         solver = Solver(self.data)
         networks = networks_in(solver.study, self.source)
         models = (model for model in solver.study.models if model.network in networks)
         if not all(solver.offering(ability, model) for model in models):
+            if not has_network(self.source):
+                raise InputError(
+                    f"No engine gives a {self.kind} of this study. Draw curves or dots."
+                )
             raise InputError(
                 f"Networks have no {self.kind} plot: it needs a well-mixed population. Select one "
                 "with --where network=LABEL, or draw curves or dots."
@@ -86,7 +103,19 @@ class Request:
         """A view with up to two axes, for a figure that sets the rules against each other."""
         axes = up_to_two_axes(self.data, source, self.x, self.y, least_axes)
         view = View.of(self.data, source, axes)
+        narrowing.keep_largest(view, self.options.most_panels)
         narrowing.limit_groups(view, self.options.most_panels)
+        return view
+
+    def view_of_points(self, source: xr.DataArray) -> View:
+        """A view of one point for each of a few rules, with the output's own dimensions whole."""
+        view = View.of(self.data, source, [])
+        for dim in own_dims(source):
+            del view.picks[dim]
+        room = 3 * max(1, int((self.options.width or 7) / DIAGRAM_WIDTH))
+        narrowing.limit_groups(view, room)
+        narrowing.move_into_selection(view)
+        narrowing.keep_best(view, self.top, room, view.count(*groups_of(source)[1:]))
         return view
 
     def view_of_rules(
@@ -95,6 +124,7 @@ class Request:
         """A view of as many rules and points as fit, for a figure that shows each rule."""
         view, room = View.of(self.data, self.source, axes, hue), self.options.most_panels
         rules = min(self.top or narrowing.MOST_RULES, self.source.sizes["rule"])
+        narrowing.keep_largest(view, room if rules_as == "panels" else None, hue)
         narrowing.limit_groups(view, None if rules_as == "lines" else room, hue, rules)
         summary = narrowing.move_into_selection(view)
         if not self.trivial:

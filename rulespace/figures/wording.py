@@ -40,6 +40,14 @@ _VARIABLES = {
     "settling_time": Label("settling time (generations)", "settling time"),
     "fixation_time": Label("fixation time (generations)", "fixation time"),
     "mean_payoff": Label("mean payoff", "payoff"),
+    "share": Label("long-run share", "share"),
+    "equilibrium_share": Label("share at rest", "share"),
+    "type_abundance": Label("abundance within the type", "abundance"),
+    "type_equilibrium": Label("equilibrium within the type", "equilibrium"),
+    "type_payoff": Label("mean payoff of the type", "payoff"),
+    "advantage": Label("advantage of one mutant", "advantage"),
+    "takeover": Label("chance of takeover", "takeover"),
+    "invasion": Label("chance of invasion", "invasion"),
     "n_stable": Label("number of attractors", "attractors"),
 }
 
@@ -54,6 +62,14 @@ def number(value: Any) -> str:
     if isinstance(value, str | int):
         return str(value)
     return "none" if math.isnan(value) else f"{value:.4g}".replace("inf", "∞")
+
+
+def percent(share: float, decimals: int = 1) -> str:
+    """A share in percent, which is never rounded to 0 or to 100."""
+    text, step = f"{100 * share:.{decimals}f}", 10.0**-decimals
+    if float(text) == 0 and share > 0:
+        return f"<{step:g}%"
+    return f">{100 - step:g}%" if float(text) == 100 and share < 1 else f"{text}%"
 
 
 def symbol(values: xr.DataArray, name: str) -> str:
@@ -91,7 +107,7 @@ def variable_label(name: object) -> Label:
 def space_prefix(values: xr.DataArray) -> str:
     """The prefix, such as "peer-aware:", if there are several rules and all have it; else ""."""
     rules = list(values["rule"].values) if "rule" in values.dims else []
-    prefixes = {re.sub(r"(?<=:)[CD]+$", "", str(rule)) for rule in rules}
+    prefixes = {re.sub(r"(?<=:)[A-Z\d]+$", "", str(rule)) for rule in rules}
     shared = prefixes.pop() if len(prefixes) == 1 and len(rules) > 1 else ""
     return shared if shared.endswith(":") else ""
 
@@ -111,6 +127,9 @@ def rule_names(values: xr.DataArray | xr.Dataset, prefix: str = "") -> list[str]
 
 def names_along(values: xr.DataArray, dim: str) -> list[str]:
     """The name of each position along a dimension, for a panel's title or the key."""
+    if dim in ("type", "strategy") and is_text(values[dim]) and "invader" not in values.coords:
+        labels = list(map(escape, values[dim].values))
+        return labels if len(labels) > 1 else [f"{dim} {labels[0]}"]
     if dim == "rule":
         return list(map(escape, rule_names(values, space_prefix(values))))
     if dim in ("game", "network", "case") and is_text(values[dim]):

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rulespace.engines.abilities import HasFlow, Simulates, Trajectory
+from rulespace.engines.abilities import HasFlow, HasShareFlow, Simulates, Trajectory
 from rulespace.engines.settings import Simulation
 from rulespace.errors import InputError
 from rulespace.model.model import Model
-from rulespace.model.parameter import Values
+from rulespace.model.parameter import Array, Values
 from rulespace.repeats import warning_once
+from rulespace.running import general_runs
 from rulespace.running.executors.threads import run_on_threads
 from rulespace.running.options import worker_count
 from rulespace.running.point import point_study
@@ -63,6 +64,11 @@ def simulate(
     ``final`` says which nodes cooperate at the end. ``simulation`` may give the generations,
     replicates and seed, and a ``burn_in``: generations that come first, and are not recorded.
 
+    With ``types``, ``type_x`` is the share of cooperators within each, and ``node_type`` each
+    node's position along ``type``. With other strategies than C and D, ``share`` has each one's,
+    and ``final`` is a position along ``strategy``. ``mean_field_type_x`` and ``mean_field_share``
+    are their infinite counterparts.
+
     >>> run = rs.simulate("SDUC", "donation", A=0.8, rho=0.1, beta=10, N=100, replicates=3)
     >>> dict(run["x"].sizes), round(float(run["mean_field"][-1]), 3)
     ({'replicate': 3, 'time': 101}, 0.757)
@@ -95,6 +101,8 @@ def simulate_point(
         raise InputError(f"A simulation needs N, from 2 to {_LARGEST_N:,}.")
     every = whole_number("every", N if every is None else every, 1)
     records = (runs.burn_in + runs.generations) * N // every + 1
+    if model.is_general:
+        general_runs.check(study, records * runs.stages[0], _MOST_RECORDS)
     if records * runs.stages[0] > _MOST_RECORDS:
         raise InputError(
             f"That is {records * runs.stages[0]:,} recorded states; the limit is "
@@ -102,17 +110,15 @@ def simulate_point(
         )
     time = np.arange(records) * (every / N)
     found = _run_replicates(study, model, point, every, workers)
-    x = np.array([run.shares for run in found])
-    variables: dict[str, Any] = {
-        "x": (("replicate", "time"), x, {"long_name": "share of cooperators"})
-    }
     coords: dict[str, Any] = coordinates(study)
-    if engine := study.engines.offering(HasFlow, model):
-        label = {"long_name": "share of cooperators in an infinite population"}
-        variables["mean_field"] = ("time", engine.flow(model, point, time), label)
+    if model.is_general:
+        variables = general_runs.of_runs(model, point, found)
+        if flow := study.engines.offering(HasShareFlow, model):
+            variables |= general_runs.of_mean_field(model, point, flow, time)
+        coords |= general_runs.labels(model)
+    else:
+        variables = _of_cooperators(study, point, found, time)
     if found[0].final is not None:
-        label = {"long_name": "whether the node cooperates at the end"}
-        variables["final"] = (("replicate", "node"), np.array([run.final for run in found]), label)
         names = model.network.given and model.network.given.names
         coords["node"] = np.array(names, dtype=object) if names else np.arange(N)
         (name,) = study.networks
@@ -121,11 +127,28 @@ def simulate_point(
     coords = {name: value for name, value in coords.items() if name not in variables}
     coords["replicate"] = np.arange(runs.stages[0])
     coords["time"] = ("time", time, {"long_name": "generations"})
-    attrs = {k: v for k, v in attributes(study).items() if k in ("study", "versions")}
+    attrs = {k: v for k, v in attributes(study).items() if k in ("study", "versions", "strategies")}
     result = xr.Dataset(
         variables, coords, {**attrs, "seed": str(runs.seed), "answer": "simulation"}
     )
     return result.isel(rule=0, time=slice(-(-runs.burn_in * N // every), None))
+
+
+def _of_cooperators(
+    study: Study, point: Values, runs: list[Trajectory], time: Array
+) -> dict[str, Any]:
+    """The variables of a simulation of one type of individual who plays C or D."""
+    (model,), x = study.models, np.array([run.shares for run in runs])
+    variables: dict[str, Any] = {
+        "x": (("replicate", "time"), x, {"long_name": "share of cooperators"})
+    }
+    if engine := study.engines.offering(HasFlow, model):
+        label = {"long_name": "share of cooperators in an infinite population"}
+        variables["mean_field"] = ("time", engine.flow(model, point, time), label)
+    if runs[0].final is not None:
+        label = {"long_name": "whether the node cooperates at the end"}
+        variables["final"] = (("replicate", "node"), np.array([run.final for run in runs]), label)
+    return variables
 
 
 def _settings(arguments: Mapping[str, Any], simulation: Any) -> Simulation:

@@ -18,9 +18,16 @@ from rulespace.analysis.boundary.refine import refine
 from rulespace.analysis.dataset.labels import axis, groups_of, rule_labels
 from rulespace.analysis.dataset.solver import EDITED
 from rulespace.analysis.dataset.spreading import on_workers
-from rulespace.analysis.dataset.tiles import each, may_be_undefined, selected_cells, tiles
+from rulespace.analysis.dataset.tiles import (
+    each,
+    may_be_undefined,
+    may_not_rest,
+    selected_cells,
+    tiles,
+)
 from rulespace.analysis.selection.select import (
     MEASURES,
+    SHARES,
     Data,
     Where,
     answer_attrs,
@@ -123,7 +130,7 @@ def _level(data: xr.Dataset, level: str | float, of: str) -> float | str | Endin
         if of not in ("abundance", "equilibrium"):
             raise InputError(f"The level {brief(level)} needs abundance or equilibrium, not {of}.")
         return ENDINGS[str(level).lower()]
-    is_share = of in MEASURES
+    is_share = of in SHARES
     others = "extinct, full, a number between 0 and 1" if is_share else "a number"
     advice = f"Give abundant, near-full, {others}, or one rule."
     try:
@@ -139,6 +146,8 @@ def _level(data: xr.Dataset, level: str | float, of: str) -> float | str | Endin
     if is_share and height in (0, 1):
         ending, who = ("extinct", "cooperators") if height == 0 else ("full", "defectors")
         advice = f"A share cannot cross it. For where {who} die out, give the level {ending}."
+        if of not in MEASURES:
+            advice = "A share cannot cross it. Give a number near it, such as 0.001 or 0.999."
     if not (0 < height < 1 if is_share else np.isfinite(height)):
         raise InputError(f"The level {brief(level)} is not valid. {advice}")
     return height
@@ -157,7 +166,7 @@ def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[_Crossings, Arr
     frame, values = lines.frame, lines.values
     lacking = np.zeros((2, frame.size), dtype=bool)
     places = {False: lines.grid, True: lines.places}
-    gaps_are_missing = "partial" in data.attrs and not may_be_undefined(values.name)
+    gaps_are_missing = "partial" in data.attrs and not may_be_undefined(values.name, data)
 
     def survey(region: Region) -> tuple[Brackets, Array, Array]:
         """A tile's brackets, the numbers of its lines, and what those lines lack."""
@@ -185,7 +194,12 @@ def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[_Crossings, Arr
             solved = gap(np.arange(len(rows)), seen[exact.last])
             if not np.isclose(solved, exact.gap_after, rtol=1e-6, atol=1e-6).all():
                 raise InputError(EDITED)
-            result[:, rows] = refine(exact, seen, gap)
+            refined = refine(exact, seen, gap)
+            if may_not_rest(values.name, data):  # the search may have ended where there is no value
+                middle = refined[1:].mean(axis=0).astype(seen.dtype)
+                has_value = ~np.isnan(gap(np.arange(len(rows)), middle))
+                refined = np.where(has_value, refined, result[:, rows])
+            result[:, rows] = refined
         sure = ~found.noisy | (found.before * found.after < 0)
         return np.array([found.line, *result, np.sign(found.after - found.before) * sure, sure])
 

@@ -14,7 +14,13 @@ from rulespace.analysis.dataset.groups import Groups
 from rulespace.analysis.dataset.regions import read, read_spread
 from rulespace.analysis.dataset.scope import Scope
 from rulespace.analysis.dataset.solver import Solver
-from rulespace.analysis.dataset.tiles import anywhere_positive, beside, slices_along
+from rulespace.analysis.dataset.tiles import (
+    anywhere_positive,
+    beside,
+    may_not_rest,
+    selected_cells,
+    slices_along,
+)
 from rulespace.analysis.verdicts.noise import TOLERANCE, Margins
 from rulespace.engines.variables import VARIABLES
 from rulespace.model.parameter import Array
@@ -117,7 +123,14 @@ class Lines:
             return np.where(x == other, 0.0, x - other) / self._unit
 
     def _stored(self, region: Region) -> Array:
-        """A tile's distances and their margins, stacked."""
+        """A tile's distances and their margins, stacked. A flow that never rests is on no side."""
+        found = self._distances(region)
+        if may_not_rest(self._all.name, self._data) and not self._data.attrs.get("partial"):
+            restless = np.isnan(found[0]) & selected_cells(self._data, region, self._all)
+            found[0][restless], found[1][restless] = 0.0, np.inf
+        return found
+
+    def _distances(self, region: Region) -> Array:
         x, margin = self.margins.with_values(region)
         if isinstance(ending := self._level, Ending):
             gone = x == ending.share

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.comparison.networks import verdict_changes
-from rulespace.analysis.comparison.winners import contenders, winners
+from rulespace.analysis.comparison.winners import contenders, gaps_hide_the_winner, winners
 from rulespace.analysis.dataset.groups import Groups, Largest
 from rulespace.analysis.dataset.labels import axes_of, groups_of, is_text, places_of, rule_labels
 from rulespace.analysis.dataset.regions import read
@@ -115,7 +115,7 @@ class _Contest:
     def _entries(self, region: Region) -> Array:
         """A tile's values, with NaN for a rule that does not compete."""
         x = load(self._values, region, self._data).astype(float, copy=False)
-        if "partial" in self._data.attrs and self._values.name != "fixation_time":
+        if gaps_hide_the_winner(self._values.name, self._data):
             x = np.where(np.isnan(x).any(axis=0), np.nan, x)  # the missing rule might have won
         if self._left_out is not None:
             out = read(self._left_out.variable, region)

@@ -15,7 +15,7 @@ def verdict_changes(
     counts, dims = tally.counts, tally.groups.dims
     network = dims.index("network") - len(dims)  # from the end, since some arrays have an axis more
     missing = np.zeros_like(counts["points"])
-    if data.attrs.get("partial") or not may_be_undefined(values.name):
+    if data.attrs.get("partial") or not may_be_undefined(values.name, data):
         missing = counts["cells"] - counts["points"]
     # A missing point could be in any class.
     widened = {k: counts.get(k, 0) + missing for k in ("points", "undecided", "maybe_full")}

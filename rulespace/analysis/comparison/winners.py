@@ -1,12 +1,19 @@
 """Which rule has the highest value at each point, where noise and rounding allow one to say."""
 
 import numpy as np
+import xarray as xr
 
+from rulespace.analysis.dataset.tiles import may_not_rest
 from rulespace.analysis.verdicts.noise import slack
 from rulespace.model.parameter import Array
 
 #: In place of a rule's index: several rules may be first, or none has a value.
 TIE, NOBODY = -2, -1
+
+
+def gaps_hide_the_winner(name: object, data: xr.Dataset) -> bool:
+    """Whether a rule with no value might have won: it is missing, or its flow never rests."""
+    return may_not_rest(name, data) or ("partial" in data.attrs and name != "fixation_time")
 
 
 def contenders(x: Array, margin: Array | None = None, partial: bool = False) -> tuple[Array, Array]:

@@ -47,6 +47,27 @@ def groups_of(values: xr.DataArray | xr.Dataset) -> list[str]:
     return [name for name in _grouping(values) if name in values.dims]
 
 
+def own_dims(values: xr.DataArray | xr.Dataset) -> list[str]:
+    """The grouping dimensions that are an output's own, such as `type` and `strategy`."""
+    return [name for name in groups_of(values) if name not in ("rule", "game", "network")]
+
+
+def is_general(data: xr.Dataset) -> bool:
+    """Whether the study is of more than one type of individual who plays C or D."""
+    return "strategies" in data.attrs
+
+
+def strategies_of(data: xr.Dataset) -> list[str]:
+    """The names of all the study's strategies, selected or not."""
+    return list(json.loads(data.attrs.get("strategies", '["C", "D"]')))
+
+
+def letters_of(data: xr.Dataset) -> str:
+    """The letter that stands for each strategy in a code."""
+    spaces = json.loads(data.attrs.get("spaces", "{}")).values()
+    return next((space["letters"] for space in spaces if "letters" in space), "CD")
+
+
 def group_labels(values: xr.DataArray | xr.Dataset) -> dict[str, list[str]]:
     """The labels of each grouping dimension, and of each that was selected down to one label."""
     return {name: list(map(str, values[name].values.flat)) for name in _grouping(values)}
@@ -118,6 +139,12 @@ def spaces_of(data: xr.Dataset) -> Spaces:
     return dict(sorted(found.items()))
 
 
+def mutant_labels(data: xr.Dataset, names: Iterable[str]) -> list[str]:
+    """What `rule_labels` gives, for the mutants of a contest."""
+    mutants = xr.Dataset(coords={"rule": np.ravel(data["mutant"].values)}, attrs=data.attrs)
+    return rule_labels(mutants, names)
+
+
 def rule_labels(data: xr.Dataset, names: Iterable[str]) -> list[str]:
     """The dataset's labels for these names, aliases, families, spaces and patterns."""
     labels = [str(label) for label in data["rule"].values]
@@ -132,16 +159,18 @@ def rule_labels(data: xr.Dataset, names: Iterable[str]) -> list[str]:
     found = []
     for name in map(str, names):
         members = [name] if name in present else known.get(name.strip().lower())
-        if not members and is_pattern(name):
+        if not members and is_pattern(name, letters_of(data)):
             members = _matching(data, name)
         elif not members:
             try:
                 spec = json.loads(data.attrs.get("study", "{}")) if "(" in name else {}
                 meant = REGISTRY.rules(name, parse_formulas(spec))  # a mixture may hold a formula
                 members = [rule.name for rule in meant if rule.name in present]
-            except InputError:  # a bare code will do where only one space has it
-                members = [k for k in labels if k.lower().endswith(f":{name.strip().lower()}")]
-                members = members if len(members) == 1 else []
+            except InputError:
+                members = []
+        if not members:  # a bare code will do where only one space has it
+            members = [k for k in labels if k.lower().endswith(f":{name.strip().lower()}")]
+            members = members if len(members) == 1 else []
         if not members and re.fullmatch(r"(?:.*:)?[CDcd.]*[*?][CDcd.*?]*", name.strip()):
             raise InputError(
                 f"{brief(name)} is not a pattern. Write one dot for each letter that may vary, "

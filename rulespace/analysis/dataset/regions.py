@@ -135,11 +135,13 @@ def inside(data: xr.Dataset, region: Mapping[str, Any], values: xr.DataArray) ->
     """Which cells of a tile of ``values`` are selected, ready to broadcast. None means all."""
     if "region" not in data.attrs:
         return None
-    if extra := [dim for dim in region_dims(data) if dim not in values.dims]:
+    extra = [dim for dim in region_dims(data) if dim not in values.dims]
+    if several := [dim for dim in extra if data.sizes[dim] > 1]:
         raise InputError(
-            f"The selection depends on {extra[0]}, but {values.name} does not. Choose one value "
-            f"of {extra[0]} in Python, or put the condition on other names."
+            f"The selection depends on {several[0]}, but {values.name} does not. Choose one value "
+            f"with --where {several[0]}=..., or put the condition on other names."
         )
+    region = {**dict.fromkeys(extra, 0), **region}
     dims = [d for d in values.dims if not isinstance(region.get(str(d)), int | np.integer)]
     aligned = functools.cache(lambda name: read_spread(data.variables[name], region, dims))
     masks = (c.holds({n: aligned(n) for n in c.names(data)}) for c in comparisons_of(data))

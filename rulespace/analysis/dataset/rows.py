@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import group_labels
+from rulespace.analysis.dataset.labels import group_labels, own_dims
 from rulespace.analysis.dataset.regions import region_dims
 from rulespace.analysis.dataset.tiles import selected_cells, spread_like, stored, tiles
 from rulespace.model.parameter import Array
@@ -22,8 +22,13 @@ Piece = tuple[dict[str, Array], Array]
 
 def frame_of(data: xr.Dataset, names: list[str] | None = None) -> xr.DataArray:
     """A variable with one cell for each row of a table of these variables."""
-    widest = max((data[name] for name in names or data.data_vars), key=lambda values: values.ndim)
-    for dim in region_dims(data):
+    variables = [data[name] for name in names or data.data_vars]
+    widest = max(variables, key=lambda values: values.ndim)
+    dims = region_dims(data)
+    # With types and strategies, no variable need have all the dimensions.
+    if own_dims(data) and data.attrs.get("answer") in (None, "simulation"):
+        dims += [str(dim) for values in variables for dim in values.dims if dim != "node"]
+    for dim in dims:
         widest = spread_like(widest, data[dim])
     return widest
 

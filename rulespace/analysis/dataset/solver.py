@@ -179,6 +179,21 @@ def solver_of(data: xr.Dataset) -> Solver | None:
         return None
 
 
+def _refuse_other_payoffs(name: str, model: Model, games: list[Game]) -> None:
+    """R, S, T and P are the payoffs of one game of two strategies, which everybody plays."""
+    advice = "Put the condition on the game's parameters."
+    if (count := len(model.strategies)) > 2:
+        raise InputError(
+            f"{name} is a payoff of two strategies, and this game has {count}. {advice}"
+        )
+    parameters = {parameter.name for game in games for parameter in game.parameters}
+    for one in model.types:
+        if one.game or parameters & {*one.own}:
+            raise InputError(
+                f"{name} is not one payoff: the type {one.name!r} has its own. {advice}"
+            )
+
+
 def implied(data: xr.Dataset, name: str) -> xr.Variable | None:
     """A number that the study implies and the data lacks: R, S, T, P, or a derived parameter."""
     solver = solver_of(data)
@@ -186,6 +201,8 @@ def implied(data: xr.Dataset, name: str) -> xr.Variable | None:
         return None
     study, is_payoff = solver.study, name not in solver.study.derived
     games = [solver.game(str(label)) for label in data["game"].values.flat]
+    if is_payoff:
+        _refuse_other_payoffs(name, study.models[0], games)
     needed = [p.name for game in games for p in game.parameters] if is_payoff else [name]
     sizes, swept = solver.grid(solver.with_dependencies(needed))
     values, shape = study.values(needed, swept), tuple(sizes.values())

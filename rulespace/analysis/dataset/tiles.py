@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from rulespace.analysis.dataset.labels import is_general
 from rulespace.analysis.dataset.regions import inside, read
 from rulespace.analysis.dataset.spreading import each as each
 from rulespace.engines.variables import VARIABLES
@@ -49,9 +50,27 @@ def _cuts(values: xr.DataArray, whole: list[str], cells: int = _CELLS) -> dict[s
     return dict(reversed(cuts.items()))
 
 
-def may_be_undefined(name: object) -> bool:
+def may_not_rest(name: object, data: xr.Dataset) -> bool:
+    """Whether a variable is where a flow ends that may go on for ever, as on a cycle."""
+    return is_general(data) and name in VARIABLES and not VARIABLES[str(name)].finite
+
+
+def why_undefined(name: object, data: xr.Dataset) -> str:
+    """What NaN means in a study's own variable. It is "" if NaN can only be a missing cell."""
+    own = VARIABLES[str(name)].own_dims if name in VARIABLES else ()
+    reasons = {
+        "cooperation never wins": name == "fixation_time",
+        "the type is absent": "type" in own,
+        "the flow never rests": may_not_rest(name, data),
+        "the invader is the resident": "invader" in own,
+        "the prevalence is not known": data.attrs.get("answer") == "contest",
+    }
+    return " or ".join(reason for reason, holds in reasons.items() if holds)
+
+
+def may_be_undefined(name: object, data: xr.Dataset) -> bool:
     """Whether NaN is a value of this variable, and not a missing cell."""
-    return name == "fixation_time" or name not in VARIABLES
+    return name not in VARIABLES or bool(why_undefined(name, data))
 
 
 def stored(values: xr.DataArray, region: Mapping[str, Any], data: xr.Dataset) -> Array:
@@ -62,7 +81,7 @@ def stored(values: xr.DataArray, region: Mapping[str, Any], data: xr.Dataset) ->
         raise
     except (ValueError, RuntimeError) as error:
         raise RulespaceError(damaged(str(values.name), error)) from error
-    strict = "partial" not in data.attrs and not may_be_undefined(values.name)
+    strict = "partial" not in data.attrs and not may_be_undefined(values.name, data)
     if strict and array.size and array.dtype.kind in "fi":
         lowest = array.min()  # NaN if any value is, and needs no second array
         if np.isnan(lowest) or lowest == VARIABLES[str(values.name)].fill:

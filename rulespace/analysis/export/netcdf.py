@@ -26,6 +26,8 @@ def write_netcdf(
     import h5netcdf
     import h5py
 
+    if "stable" in names and data.attrs.get("answer") == "contest" and is_text(data["stable"]):
+        data = data.assign(stable=data["stable"].astype(float))  # NetCDF has NaN, but no None
     total, dims = sum(data[name].size for name in names), set(region_dims(data))
 
     def checked(values: xr.DataArray) -> xr.Variable:

@@ -12,7 +12,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import has_cases, is_text, rule_labels
+from rulespace.analysis.dataset.labels import (
+    group_labels,
+    has_cases,
+    is_text,
+    mutant_labels,
+    rule_labels,
+)
 from rulespace.analysis.dataset.regions import Comparison, comparisons_of, with_region
 from rulespace.analysis.dataset.solver import implied
 from rulespace.analysis.selection.properties import with_property
@@ -183,6 +189,8 @@ def _labels(data: xr.Dataset, name: str, text: str) -> list[str]:
     wanted = [text] if text in labels else re.split(_ITEMS, text)
     if name == "rule":
         return rule_labels(data, wanted)
+    if name == "mutant" and name in group_labels(data):
+        return mutant_labels(data, wanted)
     by_lower = {label.lower(): label for label in labels}
     for item in wanted:
         if item not in labels and item.strip().lower() not in by_lower:

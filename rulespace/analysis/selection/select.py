@@ -23,10 +23,16 @@ Where: TypeAlias = str | Iterable[str] | Mapping[str, Any]
 
 #: The variables that are shares of cooperators, or chances of it.
 MEASURES = ("abundance", "equilibrium", "mode", "p_majority")
+#: These lie from 0 to 1 too, but are of one strategy, which need not cooperate.
+STRATEGY_SHARES = ("share", "equilibrium_share")
+#: Every variable that lies from 0 to 1, and has 1/2 or 1/n as its natural level.
+SHARES = (*MEASURES, "type_abundance", "type_equilibrium", *STRATEGY_SHARES)
 #: Without ``of``, a query takes the first of these that the data has.
-_DEFAULTS = (*MEASURES, "mean_payoff", "fixation_time")
+_DEFAULTS = (*SHARES, "mean_payoff", "fixation_time", "type_payoff", "advantage", "takeover")
+_DEFAULTS += ("invasion",)
 #: These describe a simulation, and are exact whatever its noise.
 ABOUT_THE_RUNS: tuple[str, ...] = ("mean_payoff_error", *(count.name for count in RUN_COUNTS))
+ABOUT_THE_RUNS += ("share_error", "type_abundance_error", "type_payoff_error")
 #: These say how the long run is reached or known. Any other variable can be held against a level.
 NO_LEVELS = {"spread", "unique", "settling_time", "n_stable", "abundance_error", "settled"}
 NO_LEVELS.update(ABOUT_THE_RUNS)
@@ -134,5 +140,6 @@ def make_room(values: xr.DataArray, names: str) -> xr.DataArray:
 
 def answer_attrs(data: xr.Dataset, answer: str, **more: Any) -> dict[str, Any]:
     """The attributes of a query's result: its kind, and the study and selection behind it."""
-    kept = {name: data.attrs[name] for name in ("title", "study", "where") if name in data.attrs}
+    names = ("title", "study", "where", "strategies")
+    kept = {name: data.attrs[name] for name in names if name in data.attrs}
     return {"answer": answer, **kept, **more}

@@ -7,7 +7,9 @@ import xarray as xr
 from rulespace.analysis.boundary.lines import ENDINGS
 from rulespace.analysis.dataset.labels import groups_of
 from rulespace.analysis.dataset.rows import frame_of, tidy
+from rulespace.analysis.dataset.tiles import may_not_rest
 from rulespace.analysis.selection.description import describe_selection
+from rulespace.analysis.text.contest_table import contest_table
 from rulespace.analysis.text.verdict_text import MORE_RUNS, OPEN_VERDICTS, number
 from rulespace.errors import InputError
 
@@ -21,6 +23,8 @@ def answer_table(answer: xr.Dataset) -> pd.DataFrame:
         table = changes_table(answer) if "changes" in answer else ahead_table(answer, readable=True)
         shares = [name for name in ("ahead", "tied", "mean_lead", "largest_lead") if name in table]
         table[shares] = table[shares].map(lambda value: float(f"{value:.4g}"))
+    elif kind == "contest":
+        table = contest_table(answer).round({"stable_share": 4, "prevalence": 4})
     elif (rows := frame_of(answer).size) > _MOST_ROWS:
         raise InputError(f"That is {rows:,} rows, too many for a page. Narrow it, or write .csv.")
     elif kind == "boundary":
@@ -68,6 +72,8 @@ def ahead_table(result: xr.Dataset, readable: bool) -> pd.DataFrame:
     )
     if result.attrs.get("errors"):
         note += " Simulated values tie unless they differ by more than their errors allow."
+    if may_not_rest(result.attrs["of"], result):
+        note += " Points where some rule's flow never rests are left out."
     table.attrs["notes"] = [note]
     return table
 
@@ -132,8 +138,11 @@ def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) 
         if (table[along].notna() & (table["low"] < table["high"])).any():
             notes.append("Beside a value, low to high is the bracket that the data supports.")
         if (table["status"] == "undecided").any():
-            notes.append("undecided: from low to high, the errors hide which side it is on.")
-            notes.append(MORE_RUNS)
+            if may_not_rest(result.attrs["of"], result):
+                notes.append("undecided: between low and high the flow never rests.")
+            else:
+                notes.append("undecided: from low to high, the errors hide which side it is on.")
+                notes.append(MORE_RUNS)
         if (table["status"] == "none").any():
             sides = "die out everywhere or nowhere" if ending else "stay on one side of the level"
             who = "they" if ending else "the values"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import spaces_of
+from rulespace.analysis.dataset.labels import letters_of, spaces_of, strategies_of
 from rulespace.analysis.verdicts.levels import VERDICTS, is_abundant, is_near_full
 from rulespace.analysis.verdicts.noise import TOLERANCE, no_error
 from rulespace.analysis.verdicts.ranking import ranked
@@ -150,10 +150,11 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
         notes.append(
             "A dash in the best point is a parameter that makes no difference to that rule."
         )
+    start = attrs.get("start", "x0")
     meanings = {
         "trivial": "one strategy is sure to take over for good, at every selected point.",
         "trivial_at_best": "the rule is trivial at its best point, though not at all of them.",
-        "start_dependent": "at some points the result depends on x0.",
+        "start_dependent": f"at some points the result depends on {start}.",
         "slow": f"some abundant points need over {attrs['slow']:g} generations to settle.",
         "unsettled": "some simulated points still drift. Lengthen burn_in or generations.",
     }
@@ -163,7 +164,7 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
         for k, text in meanings.items()
         if any(_is_marked(r, k) for r in rows)
     ]
-    for name, what in {"trivial": "is trivial", "start_dependent": "depends on x0"}.items():
+    for name, what in {"trivial": "is trivial", "start_dependent": f"depends on {start}"}.items():
         if name in table and (unknown := int(table[name].isna().sum())):
             cause = "`rulespace classify` finds out" if attrs["hurried"] else "the data cannot tell"
             count = "1 row" if unknown == 1 else f"{unknown:,} rows"
@@ -176,7 +177,7 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
     if "effect" in table:
         notes.append(
             "effect: over the pairs of selected rules that differ in this letter alone, the mean "
-            "with this letter less the mean with the other. Judge a letter by this, not by `mean`."
+            "with this letter less the mean with another. Judge a letter by this, not by `mean`."
         )
         if attrs["errors"]:
             notes[-1] += " The means are simulated, so a small effect may be noise."
@@ -185,9 +186,8 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
     if "ranking" in attrs:
         notes.append(attrs["ranking"])
     if attrs["absent"] and attrs["undefined"]:
-        notes.append(
-            f"{attrs['of']} has no value at {attrs['absent']:,} points, which are left out."
-        )
+        note = f"{attrs['of']} has no value at {attrs['absent']:,} points, which are left out"
+        notes.append(f"{note}: {why}." if (why := attrs.get("why_undefined")) else f"{note}.")
     elif attrs["absent"]:
         notes.append(f"PARTIAL: {attrs['absent']:,} points are missing, and left out.")
     return notes
@@ -230,7 +230,8 @@ def summary(table: pd.DataFrame, data: xr.Dataset) -> tuple[list[str], pd.DataFr
             if shared.strip("."):
                 notes[0] += f" Their codes share {space}:{shared} (a dot varies)."
         if first in codes:
-            notes.append(f"{first} in words: {spell(codes[first], situations)}")
+            words = spell(codes[first], situations, strategies_of(data), letters_of(data))
+            notes.append(f"{first} in words: {words}")
     if table["abundant"].isin(OPEN_VERDICTS).any() and not table.attrs["no_error"]:
         notes.append(MORE_RUNS)
     if table.attrs["absent"]:
@@ -243,8 +244,9 @@ def contenders(table: pd.DataFrame, data: xr.Dataset) -> tuple[pd.DataFrame, str
 
     A rule that never leaves C is first at any mu, though with mu > 0 it is not trivial.
     """
+    letters = letters_of(data)
     codes = (pair for _, codes in spaces_of(data).values() for pair in codes.items())
-    unconditional = [rule for rule, code in codes if is_unconditional(code)]
+    unconditional = [rule for rule, code in codes if is_unconditional(code, letters)]
     marked = {
         "trivial": table["trivial"].astype(bool).to_numpy(),
         "unconditional": table.index.get_level_values("rule").isin(unconditional),

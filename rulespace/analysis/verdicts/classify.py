@@ -13,10 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from rulespace.analysis.dataset.groups import blanked
-from rulespace.analysis.dataset.labels import along_rule, case_parameters, places_of
+from rulespace.analysis.dataset.labels import along_rule, case_parameters, is_general, places_of
 from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.spreading import on_workers
-from rulespace.analysis.dataset.tiles import may_be_undefined
+from rulespace.analysis.dataset.tiles import may_be_undefined, why_undefined
 from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.selection.properties import with_property
 from rulespace.analysis.selection.select import Data, Where, measure, select
@@ -130,7 +130,9 @@ def classification(
         "slow": slow,
         "cells": int(tally.counts["cells"].sum()),
         "absent": absent,
-        "undefined": may_be_undefined(values.name) and not data.attrs.get("partial"),
+        "undefined": may_be_undefined(values.name, data) and not data.attrs.get("partial"),
+        "why_undefined": why_undefined(values.name, data),
+        "start": "the start" if is_general(data) else "x0",
         "selection": describe_selection(data, values),
         "groups": tally.groups.dims,
         "places": list(places_of(values)),

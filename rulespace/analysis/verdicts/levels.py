@@ -7,7 +7,7 @@ clear a level by its ``margin``, which `noise` gives.
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.selection.select import MEASURES
+from rulespace.analysis.selection.select import SHARES
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.engines.confidence import ABUNDANT as ABUNDANT
 from rulespace.engines.confidence import NEAR_FULL as NEAR_FULL
@@ -23,7 +23,7 @@ _ROUNDING = 1e-12  # a value of exactly 0.95 may be computed just below it
 
 def check_levels(abundant: float, near_full: float, of: object = "abundance") -> None:
     """A share's levels lie in [0, 1]. Another variable's may be any number."""
-    low, high = (0, 1) if of in MEASURES else (-np.inf, np.inf)
+    low, high = (0, 1) if of in SHARES else (-np.inf, np.inf)
     Parameter("abundant", low=low, high=high).check(np.asarray(abundant))
     Parameter("near_full", low=low, high=high).check(np.asarray(near_full))
 
@@ -52,7 +52,7 @@ def is_undecided(values: Array, level: float, margin: Array, of: object) -> Arra
     Only a share can be neutral, since another variable's units may be of any size.
     """
     decided = is_abundant(values, level, margin) | is_scarce(values, level, margin)
-    if of in MEASURES:
+    if of in SHARES:
         decided |= np.abs(values - level) + margin <= NEUTRAL_BAND
     return (margin > 0) & ~decided & ~np.isnan(values)
 

@@ -17,10 +17,11 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.dataset.groups import over_groups
-from rulespace.analysis.dataset.labels import along_rule, places_of
+from rulespace.analysis.dataset.labels import along_rule, group_labels, is_general, places_of
 from rulespace.analysis.dataset.scope import Group, Range, Scope
 from rulespace.analysis.dataset.solver import Solver, solver_of
 from rulespace.analysis.selection.select import MEASURES, measure
+from rulespace.analysis.verdicts import general_marks
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.analysis.verdicts.switching_proofs import ANY_PAYOFFS, Proven, Prover
 from rulespace.analysis.verdicts.tally import Tally
@@ -58,6 +59,9 @@ class Marks:
     ) -> None:
         self._data, self._values, self._tally, self._effort = data, values, tally, effort
         self._finite = is_finite(data, values)
+        self._general = is_general(data)
+        #: Whether one rule and one game decide the values, so that what is proven of them holds.
+        self._one_rule = not self._general and "mutant" not in group_labels(values)
         self._scope = Scope(data, values)
         self._prover = Prover()
         self.hurried = False
@@ -84,6 +88,8 @@ class Marks:
         leaves it once all play it and the other strategy can always be left. The second takes a
         finite population: an infinite one may rest for ever on the way.
         """
+        if self._general:
+            return general_marks.trivial(self._data, self._values, self._finite, self._solver)
         # A strategy that takes over leaves a share of 0 or 1 everywhere, which rules most out.
         shares = [k for k in MEASURES if k in self._data and VARIABLES[k].finite == self._finite]
         tally = self._tally if self._values.name in MEASURES else None
@@ -107,6 +113,8 @@ class Marks:
             if self.trivial[group] or self._values.name not in MEASURES:
                 return bool(self.trivial[group])
             full = self._tally.best.value[group] >= 1 - TOLERANCE
+            if self._general:
+                return None if full and not general_marks.all_explore(self._data) else False
             if full and self._tally.margins.error is not None and self._absorbs(group, 1):
                 return False  # it is alike everywhere, and some windows were too short to show it
             return bool(full) and self._absorbs(group, 1, self._tally.best.region(group))
@@ -214,6 +222,10 @@ class Marks:
         exact = self._values.name in MEASURES and self._tally.margins.error is None
 
         def decide(group: Group) -> bool | None:
+            if not self._one_rule:
+                if self._general and self._finite and witness in counts:
+                    return bool(counts[witness][group])
+                return False if self._finite and general_marks.all_explore(self._data) else None
             if witness in counts and (counts[witness][group] or self._finite):
                 return bool(counts[witness][group])
             if self._finite and self._scope.range("mu", 0)[0] > 0:
@@ -312,7 +324,7 @@ class Marks:
         if name == "case":
             return found
         suspect = np.ones(shape, bool)
-        if self._solver is not None and self._values.name in VARIABLES:
+        if self._one_rule and self._solver is not None and self._values.name in VARIABLES:
             for group in np.ndindex(shape):
                 found[group] |= name not in self._relevant.get(group, [name])
                 if group in self._relevant:

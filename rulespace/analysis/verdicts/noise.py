@@ -43,7 +43,8 @@ def _error_of(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray | None:
 
     It is the variable ``NAME_error``. Without one, it is inf wherever the point was simulated.
     """
-    if values.name in VARIABLES and VARIABLES[str(values.name)].always_exact:
+    variable = VARIABLES.get(str(values.name))
+    if variable and (variable.always_exact or not variable.finite):
         return None
     own = beside(data, f"{values.name}_error", values)
     if own is not None:

@@ -4,11 +4,13 @@ A pool's mean is not its letter's effect, because a selection may tie letters to
 ergodic rules, a C in one place may force a D in another. The effect compares matched pairs.
 """
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import along_rule, spaces_of
+from rulespace.analysis.dataset.labels import along_rule, letters_of, spaces_of, strategies_of
 from rulespace.errors import InputError, unknown
 from rulespace.model.parameter import Array
 
@@ -30,7 +32,7 @@ def pools(data: xr.Dataset, by: str) -> tuple[pd.DataFrame, Array]:
 
 
 def _letters(data: xr.Dataset) -> tuple[pd.DataFrame, Array]:
-    """Two pools for each position of a space's codes: the rules with C there, and those with D."""
+    """A pool for each position of a space's codes, and each letter that may stand there."""
     spaces = spaces_of(data)
     if not spaces:
         raise InputError(
@@ -40,8 +42,8 @@ def _letters(data: xr.Dataset) -> tuple[pd.DataFrame, Array]:
     rows, members = [], []
     for space, (situations, codes) in spaces.items():
         written = [codes.get(str(label), "") for label in data["rule"].values]
-        for k, (plays, situation) in enumerate((p, s) for p in "CD" for s in situations):
-            for letter in "CD":
+        for k, (plays, situation) in enumerate(product(strategies_of(data), situations)):
+            for letter in letters_of(data):
                 rows.append((space, k + 1, letter, plays, situation))
                 members.append([code[k : k + 1] == letter for code in written])
     frame = pd.DataFrame(rows, columns=["space", "position", "letter", "plays", "situation"])
@@ -53,19 +55,24 @@ def letter_effects(data: xr.Dataset, means: Array) -> dict[str, Array]:
     """The columns `effect` and `pairs`, with a row for each pool by letter.
 
     ``means`` runs over the groups, and is NaN where a rule does not count. Over the pairs of rules
-    that differ in one letter alone, its effect is the mean with it less the mean with the other.
+    that differ in one letter alone, and of which one has this letter, its effect is the mean with
+    it less the mean with the other.
     """
     places = {str(label): k for k, label in enumerate(data["rule"].values)}
-    effects, pairs = [], []
+    letters, effects, pairs = letters_of(data), [], []
     for situations, codes in spaces_of(data).values():
         place = {code: places[label] for label, code in codes.items()}
-        for k in range(2 * len(situations)):
-            twins = {code: f"{code[:k]}D{code[k + 1 :]}" for code in place if code[k] == "C"}
-            with_c = [code for code, twin in twins.items() if twin in place]
+        for k, letter in product(range(len(letters) * len(situations)), letters):
+            twins = (
+                (code, f"{code[:k]}{other}{code[k + 1 :]}")
+                for code in place
+                if code[k] == letter
+                for other in letters.replace(letter, "")
+            )
+            matched = [(place[code], place[twin]) for code, twin in twins if twin in place]
+            own, rivals = np.array(matched, dtype=int).reshape(-1, 2).T
             with np.errstate(invalid="ignore"):
-                gaps = means[[place[c] for c in with_c]] - means[[place[twins[c]] for c in with_c]]
-                count = (~np.isnan(gaps)).sum(axis=0)
-                effect = np.nansum(gaps, axis=0) / count
-            effects += [effect, 0 - effect]
-            pairs += [count, count]
+                gaps = means[own] - means[rivals]
+                pairs.append((~np.isnan(gaps)).sum(axis=0))
+                effects.append(np.nansum(gaps, axis=0) / pairs[-1])
     return {"effect": np.array(effects), "pairs": np.array(pairs)}

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.tiles import beside
-from rulespace.analysis.selection.select import ABOUT_THE_RUNS, MEASURES
+from rulespace.analysis.dataset.tiles import beside, why_undefined
+from rulespace.analysis.selection.select import ABOUT_THE_RUNS, SHARES
 from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, is_undecided
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.engines.variables import VARIABLES
@@ -38,8 +38,9 @@ class Content:
     def why_empty(self) -> str:
         """What a point with no value can mean."""
         attrs, name = self.view.data.attrs, self.view.source.name
+        why = why_undefined(name, self.view.data)
         reasons = {
-            "cooperation never wins": name == "fixation_time",
+            why: bool(why),
             "not selected": "region" in attrs,
             "missing": "partial" in attrs,
             "undefined": name not in VARIABLES,
@@ -70,7 +71,7 @@ def content_of(
     """Read a view. A variable that is no share gets a level only if the user changed that level."""
     values = view.values()
     scale, label = scale_of(values.name, values.values), variable_label(values.name)
-    if values.name in MEASURES and scale.kind != "share":  # no longer what its symbol says
+    if values.name in SHARES and scale.kind != "share":  # no longer what its symbol says
         label = variable_label(f"{values.name}, as edited")
     levels: tuple[float, ...] = (0.0,) if scale.kind == "signed" else ()
     if scale.kind == "share" or always_levels:

@@ -12,7 +12,13 @@ import xarray as xr
 
 from rulespace.analysis.dataset.labels import groups_of
 from rulespace.analysis.dataset.tiles import each, load, tiles
-from rulespace.analysis.selection.select import MEASURES, measure, selection_of
+from rulespace.analysis.selection.select import (
+    MEASURES,
+    SHARES,
+    STRATEGY_SHARES,
+    measure,
+    selection_of,
+)
 from rulespace.analysis.verdicts.marks import trivial
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.engines.variables import VARIABLES
@@ -26,6 +32,7 @@ from rulespace.store.plan import Region
 MOST_RULES = 144
 #: With no size given, a figure shows all of up to 25 rules (64 if named), and of more the best 16.
 _MOST_UNNAMED, _MOST_PANELS, _BEST = 25, 64, 16
+_RARE_SHARE = 0.05
 
 
 class Summary(NamedTuple):
@@ -36,8 +43,8 @@ class Summary(NamedTuple):
     high: Array
 
 
-def _summarise(data: xr.Dataset, name: str) -> Summary:
-    values = measure(data, name)
+def _summarise(data: xr.Dataset, name: str, dim: str = "rule") -> Summary:
+    values = measure(data, name).transpose(dim, ...)
 
     def survey(tile: Region) -> list[Array]:
         x = load(values, tile, data).astype(float, copy=False)
@@ -47,14 +54,28 @@ def _summarise(data: xr.Dataset, name: str) -> Summary:
             sums = [x.sum(axis=1, where=known), known.sum(axis=1)]
         return [*sums, np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1)]
 
-    total, count = np.zeros((2, values.sizes["rule"]))
-    low, high = np.full((2, values.sizes["rule"]), np.nan)
+    total, count = np.zeros((2, len(values)))
+    low, high = np.full((2, len(values)), np.nan)
     for tile, (sums, counts, lows, highs) in each(survey, tiles(values)):
-        at = tile["rule"]
+        at = tile[dim]
         total[at] += sums
         count[at] += counts
         low[at], high[at] = np.fmin(low[at], lows), np.fmax(high[at], highs)
     return Summary(total / np.where(count > 0, count, np.nan), low, high)
+
+
+def keep_largest(view: View, room: int | None, hue: str | None = None) -> None:
+    """Of more strategies than a figure has lines or ``room`` for, keep the commonest."""
+    name, most = str(view.source.name), min(room or MOST_LINES, MOST_LINES)
+    if name in STRATEGY_SHARES and (count := view.source.sizes.get("strategy", 1)) > most:
+        peak = np.nan_to_num(_summarise(view.data, name, "strategy").high)
+        # Among many strategies, lines that all lie near 0 would only hide each other.
+        most = min(most, max(int((peak >= _RARE_SHARE).sum()), 2))
+        view.picks["strategy"] = np.sort(np.argsort(-peak, kind="stable")[:most])
+        rest = number(np.delete(peak, view.picks["strategy"]).max().round(3).item() + 0.001)
+        if hue == "strategy":
+            view.notes.pop(0)  # it told of evenly spaced values
+        view.notes.append(f"{most} of {count:,} strategies. No other has a share above {rest}.")
 
 
 def limit_groups(view: View, room: int | None, hue: str | None = None, rules: int = 1) -> None:
@@ -154,7 +175,8 @@ def keep_best(view: View, top: int | None, room: int | None = None, panels_each:
         top = min(fits, _BEST)
     name = str(view.source.name)
     if name in VARIABLES and name != "mean_payoff":  # a high spread or time is no merit
-        name = _cooperation(view)
+        is_one = view.source.sizes.get("strategy", 1) == 1 and name in (*SHARES, "type_payoff")
+        name = name if is_one else _cooperation(view)
     mean = _summarise(view.data, name).mean[rules]
     view.picks["rule"] = rules[np.argsort(-np.nan_to_num(mean, nan=-np.inf), kind="stable")[:top]]
     if top < len(rules):

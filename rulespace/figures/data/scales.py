@@ -3,13 +3,16 @@
 Every colour here is safe for colour-blind readers.
 """
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm, Colormap, LogNorm, Normalize
 
-from rulespace.analysis.selection.select import MEASURES
+from rulespace.analysis.dataset.labels import strategies_of
+from rulespace.analysis.selection.select import SHARES, STRATEGY_SHARES
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.model.parameter import Array
 
@@ -19,8 +22,9 @@ DISTINCT = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 WINNERS = (*DISTINCT[:6], "#F0E442", "#332288", "#882255", "#999933", "#117733")
 OTHER_WINNERS, TIED, NO_VALUE = "#000000", "#ececec", "#a6a6a6"
 _TIMES = ("settling_time", "fixation_time")
-_AMOUNTS = (*_TIMES, "mean_payoff")  # no counts, even where they happen to be whole
-_WIDEST_RATIO = 1e12
+_AMOUNTS = (*_TIMES, "mean_payoff", "type_payoff")  # no counts, even where they happen to be whole
+_CHANCES = ("takeover", "invasion")
+_WIDEST_RATIO, _WIDEST_CHANCES = 1e12, 1e6
 
 
 class Scale(NamedTuple):
@@ -30,11 +34,14 @@ class Scale(NamedTuple):
     high: float
     #: Which ends have values beyond them, as matplotlib's colour bar takes it.
     beyond: str = "neither"
+    #: Whether a share is of cooperators, so that its two ends are opposites.
+    of_cooperation: bool = True
 
     @property
     def colours(self) -> Colormap:
         """On a share, blue is cooperation."""
         name = {"share": "RdBu", "signed": "PuOr"}.get(self.kind, "viridis")
+        name = name if self.of_cooperation else "GnBu"
         return colormaps[name].with_extremes(bad=NO_VALUE)
 
     @property
@@ -52,12 +59,14 @@ def scale_of(name: object, values: Array, signed: bool = False) -> Scale:
     """The scale for these values of the variable ``name``. ``signed`` centres it on 0."""
     known = values[np.isfinite(values)]
     low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
-    if signed or (low < -TOLERANCE and (name != "mean_payoff" or high > TOLERANCE)):
+    if signed or (low < -TOLERANCE and (name not in _AMOUNTS or high > TOLERANCE)):
         # Rounding is no signal, and must not be stretched over the whole scale.
         reach = max(-low, high) if max(-low, high) > TOLERANCE else 1.0
         found = Scale("signed", -reach, reach)
-    elif name in MEASURES and high <= 1 + TOLERANCE:
-        return Scale("share", 0, 1)
+    elif name in (*SHARES, "prevalence") and high <= 1 + TOLERANCE:
+        return Scale("share", 0, 1, of_cooperation=name not in (*STRATEGY_SHARES, "prevalence"))
+    elif name in _CHANCES and high > 0:
+        found = Scale("log", max(min(low, high / 10), high / _WIDEST_CHANCES), high)
     elif name in _TIMES and (high >= 10 * low or np.isinf(values).any()):
         positive = known[known > 0]
         low, high = (positive.min(), positive.max()) if positive.size else (1, 10)
@@ -73,6 +82,12 @@ def scale_of(name: object, values: Array, signed: bool = False) -> Scale:
     under, over = (values < found.low - TOLERANCE).any(), (values > found.high + TOLERANCE).any()
     beyond = ("both" if over else "min") if under else ("max" if over else "neither")
     return found._replace(beyond=beyond)
+
+
+def strategy_colours(data: xr.Dataset, names: Sequence[str]) -> list[str]:
+    """A colour for each of these strategies. Among a few, each has the same in every figure."""
+    known = strategies_of(data) if len(strategies_of(data)) <= len(DISTINCT) else list(names)
+    return [DISTINCT[known.index(name) % len(DISTINCT)] for name in names]
 
 
 def is_logarithmic(coordinate: Array) -> bool:

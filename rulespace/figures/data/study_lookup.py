@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import has_network
+from rulespace.analysis.dataset.labels import has_network, is_general
 from rulespace.errors import RulespaceError
 from rulespace.model.expressions.expression import with_dependencies
 from rulespace.model.games.game import Game
@@ -54,6 +54,8 @@ def unused_parameters(data: xr.Dataset, values: xr.DataArray | xr.Dataset) -> se
     owners: list[Any] = [r for r in study.rules if r.name in wanted]
     owners += [*games_in(study, values), *networks]
     used = {p.name for owner in owners for p in owner.parameters} | {"x0", "mu"}
+    for model in study.models if is_general(data) or "mutant" in data.coords else ():
+        used |= {*model.inputs, "selection"}
     if not networks or any(network.given is None for network in networks):
         used.add("N")
     return set(study.parameters) - with_dependencies(used, study.derived)

@@ -1,8 +1,10 @@
 """Curves: the values against one axis, with their errors, and beside the infinite population."""
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 
+from rulespace.analysis.dataset.labels import own_dims
 from rulespace.figures.data.axes import choose_axes, split_hue
 from rulespace.figures.data.content import Content
 from rulespace.figures.layout import caption
@@ -26,9 +28,15 @@ _FEW_POINTS = 15
 
 def draw(request: Request) -> Figure:
     request.accept("x", "hue", "top")
-    hue, rest = split_hue(request.source, request.hue)
+    hue, rest = split_hue(request.source, request.hue or _own_hue(request.source))
     view = request.view_of_rules(choose_axes(request.data, rest, [request.x]), "lines", hue)
     return curves(request.options, request.content(view), hue, with_limit=True)
+
+
+def _own_hue(source: xr.DataArray) -> str | None:
+    """Each strategy's share, or each type's value, is a line of one panel."""
+    own = own_dims(source)
+    return own[0] if own in (["strategy"], ["type"]) and source.sizes[own[0]] > 1 else None
 
 
 def curves(

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from rulespace.analysis.dataset.labels import is_general
 from rulespace.engines.abilities import HasDistribution
 from rulespace.errors import InputError
 from rulespace.figures.data.axes import split_hue
+from rulespace.figures.kinds.distribution_of_counts import distribution_of_counts
 from rulespace.figures.layout import caption
 from rulespace.figures.layout.series import line_sheet
 from rulespace.figures.request import Request
@@ -17,6 +19,8 @@ from rulespace.running.point import LONGEST_DISTRIBUTION
 
 def draw(request: Request) -> Figure:
     request.accept("hue", "top")
+    if is_general(request.data):
+        return distribution_of_counts(request)
     hue, _ = split_hue(request.source, request.hue)
     solver, view = request.solver(HasDistribution), request.view_of_rules([], "lines", hue)
     values = view.values()

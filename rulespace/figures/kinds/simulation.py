@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
@@ -10,6 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
 
+from rulespace.analysis.dataset.labels import strategies_of
+from rulespace.errors import unknown
+from rulespace.figures.data.scales import DISTINCT
 from rulespace.figures.data.view import View
 from rulespace.figures.layout import caption
 from rulespace.figures.layout.series import share_axis
@@ -23,43 +27,105 @@ from rulespace.store.dataset.layout import graph_of
 
 #: Defectors and cooperators, in the atlas's hues. They differ in grey too.
 _COLOURS = ("#f4a582", "#2166ac")
+_OTHERS = "#d9d9d9"
+_MOST_RUNS_OF_CLASSES = 5
 _MOST_RUNS, _MOST_STEPS, _MOST_NODES, _MOST_EDGES, _MOST_NAMES = 30, 2000, 400, 5000, 40
 
 
 def draw(request: Request) -> Figure:
-    request.accept()
+    request.accept("of")
     answer = request.data
     answer = answer.squeeze("rule") if "rule" in answer.dims else answer  # as read from a file
     answer = answer if "replicate" in answer.dims else answer.expand_dims("replicate")
     x = answer["x"].transpose("replicate", "time")
     view, first = View(answer, x, ["time", "replicate"], {}), answer["replicate"].values[0]
+    of, colours = _variable(request), _strategy_colours(answer)
     graph = graph_of(answer) if "final" in answer else None
     titles = [""] if graph is None else ["", f"end of run {first}"]
     sheet = Sheet(request.options, titles, aspect=0.62 if graph is None else 1.0, share="")
     axes = sheet.panels[0]
-    runs = x.values[:_MOST_RUNS]
+    if of == "x":
+        _draw_cooperators(sheet, answer, x)
+    else:
+        _draw_classes(sheet, answer, of, colours)
+    share_axis(sheet, 0.5 if of != "share" else 1 / len(strategies_of(answer)))
+    axes.margins(x=0)
+    sheet.ticks("x", log=False)
+    axes.set_xlabel("generations", fontsize=sheet.points, labelpad=2)
+    long, short = ("share", "share") if of == "share" else ("share of cooperators", "$x$")
+    axes.set_ylabel(long if sheet.panel_width > 1.1 else short, size=sheet.points)
+    if graph is not None:
+        sheet.panels[1].clear()
+        sheet.style(sheet.panels[1])
+        _draw_final(
+            sheet, sheet.panels[1], graph, answer["final"].isel(replicate=0).values, colours
+        )
+    (rule,) = rule_names(answer.expand_dims("rule"))
+    return caption.finish(sheet, view, x, escape(rule))
+
+
+def _variable(request: Request) -> str:
+    """What the trajectories show: by default each strategy, or else each type."""
+    present = [name for name in ("share", "type_x", "x") if name in request.data.data_vars]
+    if request.of and request.of not in present:
+        raise unknown("variable of a simulation", request.of, present)
+    return request.of or present[0]
+
+
+def _strategy_colours(answer: xr.Dataset) -> dict[str, str]:
+    """The name and the colour of each value that `final` may have, in their order.
+
+    Of many strategies, only those that get the largest shares have a colour of their own.
+    """
+    if "share" not in answer.data_vars:
+        return dict(zip(("defector", "cooperator"), _COLOURS, strict=True))
+    names = strategies_of(answer)
+    if len(names) <= len(DISTINCT):
+        return dict(zip(names, DISTINCT, strict=False))
+    peak = answer["share"].max(["replicate", "time"]).to_series().sort_values(kind="stable")
+    own = dict(zip(peak.index[::-1], DISTINCT[:-1], strict=False))
+    return {name: own.get(name, _OTHERS) for name in names}
+
+
+def _draw_cooperators(sheet: Sheet, answer: xr.Dataset, x: xr.DataArray) -> None:
+    axes, runs, time = sheet.panels[0], x.values[:_MOST_RUNS], x["time"].values
     for k, run in reversed(list(enumerate(runs))):
-        shade = "#0072B2" if k == 0 else "#9ecae1"
-        axes.plot(*_thinned(x["time"].values, run), color=shade, linewidth=0.7)
-    sheet.keys[f"run {first}"] = Line2D([], [], color="#0072B2", linewidth=1)
+        axes.plot(*_thinned(time, run), color="#0072B2" if k == 0 else "#9ecae1", linewidth=0.7)
+    sheet.keys[f"run {x['replicate'].values[0]}"] = Line2D([], [], color="#0072B2", linewidth=1)
     if len(runs) > 1:
         count = f"{len(runs) - 1} of {len(x) - 1:,}" if len(runs) < len(x) else len(runs) - 1
         sheet.keys[f"{count} more"] = Line2D([], [], color="#9ecae1", linewidth=1)
     if "mean_field" in answer:
-        flow = answer["mean_field"].values.reshape(-1, x.sizes["time"])[0]
-        (line,) = axes.plot(*_thinned(x["time"].values, flow), "k--", linewidth=1)
-        sheet.keys[r"$N=\infty$"] = line
-    share_axis(sheet)
-    axes.margins(x=0)
-    sheet.ticks("x", log=False)
-    axes.set_xlabel("generations", fontsize=sheet.points, labelpad=2)
-    axes.set_ylabel("share of cooperators" if sheet.panel_width > 1.1 else "$x$", size=sheet.points)
-    if graph is not None:
-        sheet.panels[1].clear()
-        sheet.style(sheet.panels[1])
-        _draw_final(sheet, sheet.panels[1], graph, answer["final"].isel(replicate=0).values)
-    (rule,) = rule_names(answer.expand_dims("rule"))
-    return caption.finish(sheet, view, x, escape(rule))
+        flow = answer["mean_field"].values.reshape(-1, len(time))[0]
+        (sheet.keys[r"$N=\infty$"],) = axes.plot(*_thinned(time, flow), "k--", linewidth=1)
+
+
+def _draw_classes(sheet: Sheet, answer: xr.Dataset, of: str, colours: dict[str, str]) -> None:
+    """A colour for each strategy or type: strong in the first run, and pale in a few more."""
+    dim, axes, time = (
+        "strategy" if of == "share" else "type",
+        sheet.panels[0],
+        answer["time"].values,
+    )
+    answer = answer if dim in answer.dims else answer.expand_dims(dim)
+    names = list(map(str, answer[dim].values))
+    if of != "share":  # in other colours than the nodes, which show strategies
+        palette = DISTINCT[2:] + DISTINCT[:2] if "final" in answer else DISTINCT
+        colours = dict(zip(names, palette[: len(DISTINCT) - 1], strict=False))
+    runs = answer[of].transpose(dim, "replicate", "time").values[:, :_MOST_RUNS_OF_CLASSES]
+    for k, name in enumerate(names):
+        colour = colours.get(name, _OTHERS)
+        for run in runs[k, 1:]:
+            axes.plot(*_thinned(time, run), color=colour, linewidth=0.5, alpha=0.22, zorder=1.5)
+        axes.plot(*_thinned(time, runs[k, 0]), color=colour, linewidth=0.8)
+        sheet.keys["others" if colour == _OTHERS else escape(name)] = Line2D([], [], color=colour)
+        if (limit := f"mean_field_{of}") in answer:
+            flow = answer[limit].isel({dim: k}).values.reshape(-1, len(time))[0]
+            axes.plot(*_thinned(time, flow), "--", color=colour, linewidth=1, zorder=3)
+    if limit in answer:
+        sheet.keys[r"$N=\infty$"] = Line2D([], [], color="0.3", linestyle="--", linewidth=1)
+    if (more := runs.shape[1] - 1) > 0:
+        sheet.notes.append(f"Pale lines: {more} more run{'s' * (more > 1)}.")
 
 
 def _thinned(time: Array, x: Array) -> tuple[Array, Array]:
@@ -74,14 +140,17 @@ def _thinned(time: Array, x: Array) -> tuple[Array, Array]:
     return time[kept], x[kept]
 
 
-def _draw_final(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None:
+def _draw_final(
+    sheet: Sheet, axes: Axes, graph: Graph, final: Array, strategies: dict[str, str]
+) -> None:
     """Each node's last strategy: a lattice as an image, and a small graph with its edges."""
     if not graph.side and (graph.nodes > _MOST_NODES or graph.edges > _MOST_EDGES):
-        _draw_by_degree(sheet, axes, graph, final)
+        _draw_by_degree(sheet, axes, graph, final, strategies)
         return
-    sheet.keys |= {"cooperator": Patch(color=_COLOURS[1]), "defector": Patch(color=_COLOURS[0])}
+    _name_strategies(sheet, strategies)
     axes.set(xticks=[], yticks=[], aspect="equal")
-    colours: dict[str, Any] = {"cmap": ListedColormap(_COLOURS), "vmin": 0, "vmax": 1}
+    palette = ListedColormap(list(strategies.values()))
+    colours: dict[str, Any] = {"cmap": palette, "vmin": 0, "vmax": len(strategies) - 1}
     if graph.side:
         axes.imshow(final.reshape(graph.side, -1), interpolation="none", **colours)
         return
@@ -105,6 +174,17 @@ def _draw_final(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None:
             axes.annotate(label, place, offset, textcoords="offset points", **style)
 
 
+def _name_strategies(sheet: Sheet, strategies: dict[str, str]) -> None:
+    names = reversed(strategies) if _is_c_and_d(strategies) else strategies
+    for name in names:
+        label = "others" if strategies[name] == _OTHERS else escape(name)
+        sheet.keys[label] = Patch(color=strategies[name])
+
+
+def _is_c_and_d(strategies: dict[str, str]) -> bool:
+    return tuple(strategies.values()) == _COLOURS
+
+
 def _draw_arrows(axes: Axes, ends: Array, widths: Array, radius: float) -> None:
     """Arcs between nodes of this ``radius`` in points. They bend, so an arc's return shows too."""
     style = {"arrowstyle": "-|>", "connectionstyle": "arc3,rad=0.1", "color": "0.5"}
@@ -125,11 +205,18 @@ def _node_places(nodes: int, a: Array, b: Array) -> Array:
     return np.array([places[node] for node in range(nodes)])
 
 
-def _draw_by_degree(sheet: Sheet, axes: Axes, graph: Graph, final: Array) -> None:
-    """The share of cooperators at each degree, for a graph that is too large to draw."""
+def _draw_by_degree(
+    sheet: Sheet, axes: Axes, graph: Graph, final: Array, strategies: dict[str, str]
+) -> None:
+    """The share of cooperators, or of each strategy, at each degree of a large graph."""
     degrees, which, count = np.unique(graph.degrees, return_inverse=True, return_counts=True)
-    share = np.bincount(which, weights=final) / count
-    axes.scatter(degrees, share, s=2 + 40 * np.sqrt(count / count.max()), color=_COLOURS[1], lw=0)
+    areas = 2 + 40 * np.sqrt(count / count.max())
+    for k, colour in enumerate(strategies.values()):
+        if colour not in (_COLOURS[0], _OTHERS):
+            share = np.bincount(which, weights=final == k) / count
+            axes.scatter(degrees, share, s=areas, color=colour, lw=0)
+    if not _is_c_and_d(strategies):
+        _name_strategies(sheet, strategies)
     axes.set(ylim=(-0.04, 1.04), yticks=[0, 0.5, 1], yticklabels=[])
     if degrees[-1] >= 10 * degrees[0]:
         axes.set_xscale("log")

@@ -11,9 +11,9 @@ from rulespace.analysis.dataset.labels import groups_of
 from rulespace.errors import InputError
 from rulespace.figures.data import narrowing
 from rulespace.figures.data.axes import possible_axes
-from rulespace.figures.data.contest import Contest, find_winners
 from rulespace.figures.data.scales import NO_VALUE, OTHER_WINNERS, TIED, WINNERS
 from rulespace.figures.data.view import View
+from rulespace.figures.data.winners import Winners, find_winners
 from rulespace.figures.kinds.dots import dots
 from rulespace.figures.layout import caption
 from rulespace.figures.layout.facets import facets
@@ -55,15 +55,15 @@ def _of_comparison(request: Request) -> Figure:
     labels = view.read(source)
     indices = {"tie": TIE} | {str(rule): k for k, rule in enumerate(answer["rule"].values)}
     winner = np.reshape([indices.get(str(k), NOBODY) for k in labels.values.flat], labels.shape)
-    contest = Contest(labels.copy(data=winner), simulated=bool(answer.attrs.get("errors")))
-    return _draw_map(request.options, view, contest, answer["rule"], answer.attrs["of"])
+    leaders = Winners(labels.copy(data=winner), simulated=bool(answer.attrs.get("errors")))
+    return _draw_map(request.options, view, leaders, answer["rule"], answer.attrs["of"])
 
 
 def _draw_map(
-    options: FigureOptions, view: View, contest: Contest, rules: xr.DataArray, of: object
+    options: FigureOptions, view: View, leaders: Winners, rules: xr.DataArray, of: object
 ) -> Figure:
     """``rules`` is the coordinate that the winners index, and ``of`` the variable they lead in."""
-    winner, ranking, names = contest.winner, contest.ranking(), names_along(rules, "rule")
+    winner, ranking, names = leaders.winner, leaders.ranking(), names_along(rules, "rule")
     sheet, panels, _ = facets(options, winner, aspect=0.78 if len(view.axes) == 2 else 0.15)
     field = Field(sheet, winner, view.axes)
     most = 7 if options.height and options.height < 3 else len(WINNERS)
@@ -71,7 +71,7 @@ def _draw_map(
     # By its name in the key, each class has a mask of its points and a colour.
     classes = {names[k]: (winner == k, WINNERS[place]) for place, k in enumerate(ranking[:named])}
     classes[f"{len(ranking) - named} other rules"] = winner.isin(ranking[named:]), OTHER_WINNERS
-    tie = "tie, or too close to call" if contest.simulated else "tie for first"
+    tie = "tie, or too close to call" if leaders.simulated else "tie for first"
     classes[tie] = winner == TIE, TIED
     classes["no value"] = winner == NOBODY, NO_VALUE
     code = winner.copy(data=np.argmax([mask.values for mask, _ in classes.values()], axis=0))

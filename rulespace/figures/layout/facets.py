@@ -1,13 +1,14 @@
 """Give each rule, and each game, network or other group, a panel of its own."""
 
+import math
 from typing import Any, NamedTuple
 
 import xarray as xr
 
 from rulespace.analysis.dataset.labels import groups_of
-from rulespace.figures.layout.options import FigureOptions
+from rulespace.figures.layout.options import DIAGRAM_WIDTH, FigureOptions
 from rulespace.figures.layout.sheet import Sheet
-from rulespace.figures.wording import Index, combinations, space_title
+from rulespace.figures.wording import Index, combinations, names_along, space_title
 
 
 class Facets(NamedTuple):
@@ -22,6 +23,20 @@ def varied_groups(values: xr.DataArray, without: str | None = None) -> list[tupl
     """Each combination of game, network and so on, named by those that have several labels."""
     dims = [dim for dim in groups_of(values) if dim not in ("rule", without)]
     return combinations(values, [dim for dim in dims if values.sizes[dim] > 1])
+
+
+def diagram_facets(
+    options: FigureOptions, values: xr.DataArray, aspect: float, bar: bool = False
+) -> Facets:
+    """Panels that have no axes, and so take all the width, or all that a colour ``bar`` leaves."""
+    panels = combinations(values, [dim for dim in groups_of(values) if values.sizes[dim] > 1])
+    columns = min(len(panels), max(1, int((options.width or 7) / DIAGRAM_WIDTH)))
+    columns = math.ceil(len(panels) / math.ceil(len(panels) / columns))
+    width = min(7.0, 1 + 2.4 * columns)
+    sheet = Sheet(options, [name for _, name in panels], share="", columns=columns, width=width)
+    sheet.aspect = aspect * (sheet.width - (0.75 if bar else 0.1)) / columns / sheet.panel_width
+    subject = space_title(values) if values.sizes["rule"] > 1 else names_along(values, "rule")[0]
+    return Facets(sheet, [at for at, _ in panels], subject)
 
 
 def facets(

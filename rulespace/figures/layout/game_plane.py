@@ -71,6 +71,9 @@ def _gaps(
     if study is None or len(games) != 1 or games[0].players not in (None, 2):
         return None
     names = [p.name for p in games[0].parameters]
+    has_own_payoffs = any(one.game or {*one.own} & {*names} for one in study.models[0].types)
+    if has_own_payoffs or not games[0].is_plain:
+        return None
     known = [values[name] for name in names if name in values.coords]
     if len(known) < len(names) or any(v.size > 1 and set(v.dims) - set(axes) for v in known):
         return None

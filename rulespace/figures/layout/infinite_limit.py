@@ -12,7 +12,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from rulespace.analysis.dataset.labels import is_general
 from rulespace.analysis.dataset.solver import Solver
+from rulespace.analysis.dataset.tiles import why_undefined
 from rulespace.analysis.selection.select import measure
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.errors import RulespaceError
@@ -22,11 +24,19 @@ from rulespace.figures.layout.sheet import Sheet
 from rulespace.model.parameter import Array
 
 _SYMBOL = r"$N=\infty$"
+_LIMITS = {
+    "abundance": "equilibrium",
+    "type_abundance": "type_equilibrium",
+    "share": "equilibrium_share",
+}
 
 
 def draw_infinite_limit(sheet: Sheet, content: Content, lines: list[Series]) -> None:
     """Add the limit to each line, if it is of abundance or equilibrium."""
     values, data = content.values, content.view.data
+    if is_general(data):
+        _draw_general_limit(sheet, content, lines)
+        return
     is_share = values.name in ("abundance", "equilibrium") and content.scale.kind == "share"
     if not is_share or "equilibrium" not in data:
         return
@@ -63,6 +73,23 @@ def draw_infinite_limit(sheet: Sheet, content: Content, lines: list[Series]) -> 
                 broken = _break_at_jumps(x, np.where(part, y, np.nan), several, x0)
                 line.axes.plot(*broken, color=colour, zorder=3, **pen)
                 sheet.keys[name] = Line2D([], [], color="0.3", **pen)
+
+
+def _draw_general_limit(sheet: Sheet, content: Content, lines: list[Series]) -> None:
+    """With several types or strategies, nothing is stored about the other rest points."""
+    name = _LIMITS.get(str(content.values.name))
+    if name is None or name not in content.view.data:
+        return
+    x, ends = content.values[content.view.axes[0]].values, _at_points(content, name)
+    pen: dict[str, Any] = {"linestyle": "--", "linewidth": 0.9}
+    for line in lines:
+        line.axes.plot(x, line.take(ends), color=line.colour, zorder=3, **pen)
+    if not np.isnan(ends.values).all():
+        sheet.keys[f"{_SYMBOL}, from the start"] = Line2D([], [], color="0.3", **pen)
+    if (np.isnan(ends.values) & ~np.isnan(content.values.values)).any():
+        sheet.notes.append(
+            f"No dashed line: at {_SYMBOL}, {why_undefined(name, content.view.data)}."
+        )
 
 
 def _at_points(content: Content, name: str) -> xr.DataArray:

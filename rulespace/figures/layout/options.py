@@ -12,6 +12,8 @@ Size: TypeAlias = str | float | Sequence[float] | None
 #: In inches, what labels, titles and notes take from the width and from the height.
 SIDE_ROOM, TOP_AND_BOTTOM_ROOM = 0.95, 1.1
 _NARROWEST_PANEL, _LOWEST_PANEL = 0.6, 0.45
+#: The least width of a panel that holds a simplex or an invasion diagram.
+DIAGRAM_WIDTH = 1.7
 _INCHES, _DOTS, _MOST_PIXELS = (1.5, 50), (30, 2400), 5e7
 
 

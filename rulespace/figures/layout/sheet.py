@@ -34,6 +34,7 @@ class Sheet:
 
     ``titles`` has one entry a panel, and ``rows`` names the rows of a table of panels. ``aspect``
     is a panel's height over its width, and ``share`` the axes that all panels have in common.
+    ``width`` is the sheet's, unless the options give one.
     """
 
     def __init__(
@@ -45,12 +46,14 @@ class Sheet:
         aspect: float = 0.78,
         share: str = "xy",
         columns: int | None = None,
+        width: float | None = None,
     ) -> None:
         count = len(titles)
-        self.options, self._titles, self._row_names, self._aspect = options, titles, rows, aspect
+        self.options, self._titles, self._row_names, self.aspect = options, titles, rows, aspect
         self.columns = count // len(rows) if rows else columns or _columns(options, count)
         self._row_count = math.ceil(count / self.columns)
-        self.width = options.width or max(min(7.0, 2.6 + 2 * self.columns), 1 + 0.95 * self.columns)
+        fitting = max(min(7.0, 2.6 + 2 * self.columns), 1 + 0.95 * self.columns)
+        self.width = options.width or width or fitting
         self.panel_width = (self.width - SIDE_ROOM - (0.15 if rows else 0)) / self.columns
         #: The size of labels in points. Ticks and notes are one less.
         self.points = 7.0 if self.width < 4.5 else 9.0 if self.panel_width > 1.3 else 8.0
@@ -156,7 +159,7 @@ class Sheet:
         return figure
 
     def _panels_height(self) -> float:
-        return self._row_count * self.panel_width * self._aspect
+        return self._row_count * self.panel_width * self.aspect
 
     def _write_footer(self, notes: str, room: float) -> float:
         """From the bottom up: the notes, the key and a shared x label. Gives their height."""

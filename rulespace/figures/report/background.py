@@ -15,12 +15,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import Spaces, has_network
+from rulespace.analysis.dataset.labels import (
+    Spaces,
+    has_network,
+    is_general,
+    letters_of,
+    strategies_of,
+)
 from rulespace.analysis.verdicts.pooling import letter_effects
 from rulespace.engines.settings import Simulation
 from rulespace.figures.data.study_lookup import games_in, labels_of, networks_in
-from rulespace.figures.report.markup import Html, join, short, table, tag
-from rulespace.model.rules.codes import spell
+from rulespace.figures.report import populations, verdicts
+from rulespace.figures.report.markup import Html, join, plain, short, table, tag
+from rulespace.model.rules.codes import player_names, spell
 from rulespace.study.study import Study
 
 _MOST = 40
@@ -56,7 +63,7 @@ def rules(data: xr.Dataset, study: Study | None, spaces: Spaces, found: pd.DataF
         parts += _space(data, name, situations, codes, rest, spec.get("spaces", {}).get(name, {}))
     described = {rule.name: rule.description for rule in study.rules} if study else {}
     described |= {
-        k: f"switches with chance {_plain(v)}" for k, v in spec.get("formulas", {}).items()
+        k: f"switches with chance {plain(v)}" for k, v in spec.get("formulas", {}).items()
     }
     coded = {rule for _, codes in spaces.values() for rule in codes}
     others = [[short(r), described.get(r, "")] for r in labels_of(data, "rule") if r not in coded]
@@ -76,44 +83,44 @@ def _space(
     example = rows["mean"].fillna(-np.inf).idxmax() if len(rows) else next(iter(codes))
     example = example[0] if isinstance(example, tuple) else example
     code, of = codes[example], found.attrs["of"]
+    strategies, letters = strategies_of(data), letters_of(data)
     cells: list[list[Any]] = [
         [k + 1, plays, short(situation), code[k]]
-        for k, (plays, situation) in enumerate(product(("cooperator", "defector"), situations))
+        for k, (plays, situation) in enumerate(product(player_names(strategies), situations))
     ]
     header = ["letter", "is for a", "in the situation", f"in {code}"]
     sums = (rows["mean"] * rows["points"]).groupby("rule").sum()
     means = (sums / rows["points"].groupby("rule").sum()).reindex(list(codes))
     effects = letter_effects(data.sel(rule=list(codes)), means.to_numpy(float))
-    if has_pairs := effects["pairs"].any():
-        header += ["effect of C", "pairs"]
-        for row, effect, pairs in zip(
-            cells, effects["effect"][::2], effects["pairs"][::2], strict=True
-        ):
-            row += [f"{effect:+.3g}" if pairs else "-", pairs]
+    # With two letters, the effect of one is that of the other with its sign changed.
+    judged = letters[:1] if len(letters) == 2 else letters
+    if has_pairs := effects["pairs"].any() and verdicts.has_one_mean(found):
+        for k, letter in enumerate(judged):
+            header += [f"effect of {letter}", "pairs"]
+            columns = (effects[column][k :: len(letters)] for column in ("effect", "pairs"))
+            for row, effect, pairs in zip(cells, *columns, strict=True):
+                row += [f"{effect:+.3g}" if pairs else "-", pairs]
+    meanings = "C to cooperate or D to defect"
+    if populations.has_own_strategies(data):
+        meanings = ", ".join(
+            f"{a} for {short(b)}" for a, b in zip(letters, strategies, strict=True)
+        )
     text = (
         f"A rule of the space {short(name)} is a code of {len(code)} letters. Each letter is what "
-        "an individual plays next, C to cooperate or D to defect, given what it plays now and its "
-        f"situation. Take {code}. {spell(code, situations)}"
+        f"an individual plays next, {meanings}, given what it plays now and its situation. Take "
+        f"{code}. {spell(code, situations, strategies, letters)}"
     )
     parts = [tag("p", text), table(header, cells)]
     if has_pairs:
+        rivals = "C than with D" if len(letters) == 2 else "that letter than with another"
         note = (
-            f"The effect is how much higher the mean {of} is with C than with D, over the pairs of "
+            f"The effect is how much higher the mean {of} is with {rivals}, over the pairs of "
             "rules that differ in that letter alone, trivial rules aside."
         )
         parts.append(tag("p", note, class_="small"))
     if chances:
-        parts.append(tag("p", f"The chance of each situation: {_plain(chances)}."))
+        parts.append(tag("p", f"The chance of each situation: {plain(chances)}."))
     return parts
-
-
-def _plain(value: Any) -> str:
-    """A value of the study file as text, without brackets or quotes around a table."""
-    if isinstance(value, dict):
-        return "; ".join(f"{key} = {_plain(part)}" for key, part in value.items())
-    if isinstance(value, list):
-        return f"[{', '.join(map(_plain, value))}]"
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
 def games(data: xr.Dataset, study: Study | None) -> Html:
@@ -122,10 +129,12 @@ def games(data: xr.Dataset, study: Study | None) -> Html:
         given = spec.get("games", {}).get(label, spec.get("game", ""))
         game = study.games.get(label) if study else None
         if isinstance(given, dict):
-            rows.append([short(label), _plain(given)])
+            rows.append([short(label), plain(given)])
         else:
             named = "" if game is not None and given == label else f"{given}: "
             rows.append([short(label), named + (game.description if game else "")])
+    if populations.has_own_strategies(data):
+        return join([*populations.strategies(data, study), _listed(rows, ["game", "payoffs"])])
     matrix = table(
         ["", "against C", "against D"],
         [
@@ -154,13 +163,28 @@ def population(data: xr.Dataset, study: Study | None) -> Html:
     spec = _spec(data)
     start = (
         "One individual at a time is chosen at random, and may switch by its rule. With chance mu "
-        "it ignores the rule and picks at random. At the start a share x0 cooperates."
+        f"it ignores the rule and picks at random. {populations.start(data)}"
     )
+    if study is not None and study.models[0].population.rare:
+        start += (
+            " Here mu is so small that one strategy has always won before the next such choice. So "
+            "the population moves from one strategy to another, with the chances of invasion."
+        )
+    differences = populations.differences(data)
     if "synchrony" in data.coords:
         start += (
             " Where synchrony is above 0, each individual instead updates in every step with that "
             "chance, and all decide from the state before the step."
         )
+    if is_general(data) and not has_network(data):
+        text = (
+            "The population is well mixed. For N individuals the values come from the exact "
+            "long-run distribution. For an infinite population they are where its flow from the "
+            "start ends, and there is none where it never rests."
+        )
+        if "abundance_error" in data:
+            text += " A point too large for that is simulated, and has an error."
+        return join([tag("p", start), *differences, tag("p", text)])
     if not has_network(data):
         exact = (
             "The population is well mixed: everybody plays everybody else. Nothing is simulated. "
@@ -189,7 +213,8 @@ def population(data: xr.Dataset, study: Study | None) -> Html:
         if network and network.given and network.given.directed:
             what = "a given graph of arcs: a node plays and sees those to whom its arcs lead"
         rows.append([short(label), what, *sizes])
-    return join([tag("p", start), tag("p", text), _listed(rows, ["network", "", "nodes", "edges"])])
+    networks = _listed(rows, ["network", "", "nodes", "edges"])
+    return join([tag("p", start), *differences, tag("p", text), networks])
 
 
 def _span(values: Any) -> str:

@@ -23,9 +23,9 @@ from rulespace.figures.data.axes import (
     spread_indices,
 )
 from rulespace.figures.data.content import Content
-from rulespace.figures.data.contest import Contest
 from rulespace.figures.data.scales import NO_VALUE, OTHER_WINNERS, TIED, WINNERS, is_logarithmic
 from rulespace.figures.data.view import View
+from rulespace.figures.data.winners import Winners
 from rulespace.figures.layout.game_plane import plane_of
 from rulespace.figures.report.markup import short
 from rulespace.figures.wording import number, rule_names, space_prefix
@@ -61,7 +61,7 @@ def thin(view: View, simulated: bool) -> str:
 
 
 def payload(
-    content: Content, contest: Contest | None, levels: tuple[float, float]
+    content: Content, leaders: Winners | None, levels: tuple[float, float]
 ) -> dict[str, Any]:
     """All that maps.js reads. Its arrays run over the controls, then the rules, then y, then x."""
     values, scale, view = content.values, content.scale, content.view
@@ -105,20 +105,20 @@ def payload(
         "flags": packed(sum(flag * 2**k for k, flag in enumerate(flags)), "u1"),
         "errors": "" if content.error is None else packed(content.error.values, "<f4"),
     }
-    if contest is not None:
-        found["winners"] = _winners(contest, rule_names(view.source, prefix), [*controls, *shown])
+    if leaders is not None:
+        found["winners"] = _winners(leaders, rule_names(view.source, prefix), [*controls, *shown])
     return found
 
 
-def _winners(contest: Contest, names: list[str], dims: list[str]) -> dict[str, Any]:
+def _winners(leaders: Winners, names: list[str], dims: list[str]) -> dict[str, Any]:
     """The winner's index at each point, and the name and colour of each index that occurs."""
     classes = {
         int(rule): [short(names[rule]), WINNERS[k] if k < len(WINNERS) else OTHER_WINNERS]
-        for k, rule in enumerate(contest.ranking())
+        for k, rule in enumerate(leaders.ranking())
     }
-    classes[TIE] = ["a tie, or too close to call" if contest.simulated else "a tie for first", TIED]
+    classes[TIE] = ["a tie, or too close to call" if leaders.simulated else "a tie for first", TIED]
     classes[NOBODY] = ["no value", NO_VALUE]
-    cells = base64.b64encode(contest.winner.transpose(*dims).values.astype("<i4").tobytes())
+    cells = base64.b64encode(leaders.winner.transpose(*dims).values.astype("<i4").tobytes())
     return {"classes": classes, "others": OTHER_WINNERS, "cells": cells.decode()}
 
 

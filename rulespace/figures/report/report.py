@@ -22,11 +22,11 @@ from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
 from rulespace.figures.data import narrowing
 from rulespace.figures.data.axes import up_to_two_axes
 from rulespace.figures.data.content import content_of
-from rulespace.figures.data.contest import find_winners
 from rulespace.figures.data.study_lookup import study_behind
 from rulespace.figures.data.view import View
+from rulespace.figures.data.winners import find_winners
 from rulespace.figures.layout.caption import fixed_parameters
-from rulespace.figures.report import background, maps, verdicts
+from rulespace.figures.report import background, maps, populations, verdicts
 from rulespace.figures.report.markup import join, short, tag
 from rulespace.figures.wording import some_of
 from rulespace.repeats import warning_once
@@ -76,21 +76,23 @@ def report(
     narrowing.keep_best(view, top)
     thinned = maps.thin(view, simulated=bool(found.attrs["errors"]))
     content = content_of(view, abundant, near_full, always_levels=True)
-    contest = None
+    leaders = None
     if len(rivals) > 1:  # all of them compete, though the atlas has only the best
         everyone = replace(view, picks={**view.picks, "rule": rivals})
-        contest = find_winners(everyone, narrowing.partly_trivial(view, marks))
+        leaders = find_winners(everyone, narrowing.partly_trivial(view, marks))
     values = content.values
     on_a_control = [*map(str, values.dims), *(n for n in values.coords if "case" in values[n].dims)]
     fixed = ", ".join(f"{k} = {v}" for k, v in fixed_parameters(data, values, on_a_control).items())
     notes = [f"Fixed: {fixed}." if fixed else "", *(n.replace(r"\$", "$") for n in view.notes)]
     study, spaces = study_behind(data), spaces_of(data)
-    numbers = json.dumps(maps.payload(content, contest, (abundant, near_full)), allow_nan=False)
+    numbers = json.dumps(maps.payload(content, leaders, (abundant, near_full)), allow_nan=False)
     parts = {
         "title": join([short(data.attrs.get("title") or "rulespace report", 320)]),
+        "introduction": populations.introduction(data),
+        "contest": populations.contest_section(data),
         "summary": verdicts.summary(data, found),
         "glossary": verdicts.glossary(found),
-        "verdicts": verdicts.verdict_table(found, spaces),
+        "verdicts": verdicts.verdict_table(data, found, spaces),
         "changes": verdicts.changes(data, found),
         "notes": join([tag("p", " ".join(notes)), tag("p", thinned, id="thinned")]),
         "rules": background.rules(data, study, spaces, found),

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from rulespace.analysis.comparison.compare import compare
-from rulespace.analysis.dataset.labels import Spaces, groups_of
+from rulespace.analysis.dataset.labels import Spaces, groups_of, letters_of, strategies_of
 from rulespace.analysis.selection.select import MEASURES
 from rulespace.analysis.text.answer_tables import changes_table
 from rulespace.analysis.text.verdict_text import OPEN_VERDICTS, contenders, for_reading
@@ -25,6 +25,12 @@ _CHANGES = ("yes", "unclear", "no")
 #: For sorting in the browser: the numbers behind the columns of text.
 _KEYS = {"share +/0/-": "abundant_share", "share +/0/-/?": "abundant_share"}
 _KEYS |= {"share full": "near_full_share", "mean": "mean", "best": "best"}
+
+
+def has_one_mean(found: pd.DataFrame) -> bool:
+    """Whether a rule's rows may be averaged, as those of several types or strategies may not."""
+    own = set(found.index.names) - {"rule", "game", "network"}
+    return all(found.index.get_level_values(name).nunique() == 1 for name in own)
 
 
 def summary(data: xr.Dataset, found: pd.DataFrame) -> Html:
@@ -47,7 +53,7 @@ def summary(data: xr.Dataset, found: pd.DataFrame) -> Html:
     rest, aside = contenders(rest.assign(trivial=False), data)  # a mean needs all of its rows
     sums = (rest["mean"] * rest["points"]).groupby("rule").sum()
     means = (sums / rest["points"].groupby("rule").sum()).dropna().sort_values(ascending=False)
-    if len(means) > 1:
+    if len(means) > 1 and has_one_mean(found):
         best = ", ".join(f"{short(rule)} ({mean:.4g})" for rule, mean in means[:3].items())
         lines.append(f"The highest means of {of} are those of {best}{aside}.")
         if found.attrs["errors"]:
@@ -82,15 +88,16 @@ def glossary(found: pd.DataFrame) -> Html:
     return tag("dl", *(join([tag("dt", term), tag("dd", text)]) for term, text in terms.items()))
 
 
-def verdict_table(found: pd.DataFrame, spaces: Spaces) -> Html:
+def verdict_table(data: xr.Dataset, found: pd.DataFrame, spaces: Spaces) -> Html:
     """The table, with a sort key in each cell. A long one starts with its best rows."""
     if len(found) > _MOST_ROWS:
         found = ranked(found, "mean", _MOST_ROWS)
     elif found.index.get_level_values("rule").nunique() > 25:
         found = found.sort_values(["trivial", "mean"], ascending=[True, False], key=_as_numbers)
     text, notes = for_reading(found)
+    strategies, letters = strategies_of(data), letters_of(data)
     spelled = {
-        rule: spell(code, situations)
+        rule: spell(code, situations, strategies, letters)
         for situations, codes in spaces.values()
         for rule, code in codes.items()
     }

@@ -10,9 +10,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from rulespace.errors import InputError, brief
 
 
-def is_pattern(text: str) -> bool:
-    letters = text.rpartition(":")[2].strip()
-    return "." in letters and bool(re.fullmatch("[CDcd.]+", letters))
+def is_pattern(text: str, letters: str = "CD") -> bool:
+    places = text.rpartition(":")[2].strip().upper()
+    return "." in places and set(places) <= {*letters, "."}
 
 
 def matching(pattern: str, spaces: Mapping[str, Mapping[str, str]]) -> list[str]:
@@ -38,22 +38,49 @@ def shared_pattern(codes: Iterable[str]) -> str:
     return "".join(c[0] if len(set(c)) == 1 else "." for c in zip(*codes, strict=True))
 
 
-def is_unconditional(code: str) -> bool:
-    """Whether the letters alone show that a cooperator, or a defector, never switches."""
-    half = len(code) // 2
-    return "D" not in code[:half] or "C" not in code[half:]
+def _by_strategy(code: str, letters: str) -> dict[str, str]:
+    """The part of a code that is for a player of each strategy, by that strategy's letter."""
+    count = len(code) // len(letters)
+    return {own: code[k * count : (k + 1) * count] for k, own in enumerate(letters)}
 
 
-def spell(code: str, situations: Sequence[str]) -> str:
-    """The code in words: when a cooperator switches, and when a defector does."""
-    count, parts = len(situations), []
-    for plays, letters in (("cooperator", code[:count]), ("defector", code[count:])):
-        turns = [s for s, to in zip(situations, letters, strict=True) if to != plays[0].upper()]
-        if len(turns) in (0, count):
-            what = "always switches" if turns else "never switches"
-        else:
+def never_left(code: str, letters: str = "CD") -> str:
+    """The letters of the strategies whose players never switch."""
+    return "".join(own for own, part in _by_strategy(code, letters).items() if set(part) == {own})
+
+
+def is_unconditional(code: str, letters: str = "CD") -> bool:
+    """Whether the letters alone show that some strategy is never left, or never taken up."""
+    taken_up = {to for own, part in _by_strategy(code, letters).items() for to in part if to != own}
+    return bool(never_left(code, letters)) or taken_up != set(letters)
+
+
+def player_names(strategies: Sequence[str]) -> list[str]:
+    """What to call one who plays each strategy."""
+    if tuple(strategies) == ("C", "D"):
+        return ["cooperator", "defector"]
+    return [f"player of {name}" for name in strategies]
+
+
+def spell(
+    code: str,
+    situations: Sequence[str],
+    strategies: Sequence[str] = ("C", "D"),
+    letters: str = "CD",
+) -> str:
+    """The code in words: when a player of each strategy switches and, among several, to which."""
+    sentences, parts = [], _by_strategy(code, letters)
+    for player, (own, part) in zip(player_names(strategies), parts.items(), strict=True):
+        moves = []
+        for to in dict.fromkeys(letter for letter in part if letter != own):
+            turns = [s for s, letter in zip(situations, part, strict=True) if letter == to]
+            verb = (
+                "switches" if len(letters) == 2 else f"switches to {strategies[letters.index(to)]}"
+            )
             when = "only when" if len(turns) == 1 else "in these situations"
-            listed = (s if len(s) <= 60 else f"{s[:60]}…" for s in turns)
-            what = f"switches {when}: {'; '.join(listed)}"
-        parts.append(f"A {plays} {what}.")
-    return " ".join(parts)
+            listed = "; ".join(s if len(s) <= 60 else f"{s[:60]}…" for s in turns)
+            moves.append(
+                f"always {verb}" if len(turns) == len(part) else f"{verb} {when}: {listed}"
+            )
+        sentences.append(f"A {player} {', and '.join(moves) or 'never switches'}.")
+    return " ".join(sentences)

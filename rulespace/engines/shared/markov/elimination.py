@@ -110,6 +110,15 @@ class MarkovChain:
         result[kept] = share * to_float(self._m[-1, root], self._e[-1, root])
         return result / result.sum()
 
+    def log_tree_weight(self) -> float:
+        """The log of the sum, over all spanning trees that lead to one state, of the product of
+        their moves' chances. There is no such tree if the chain has several closed classes."""
+        if len(self.roots) > 1:
+            return -math.inf
+        removed, whole = np.flatnonzero(self._root[:-1] < 0), _total(self._classes[0])
+        m = np.append(self._m[removed, removed], whole.m)
+        return float(np.log(m).sum() + (self._e[removed, removed].sum() + whole.e) * LOG_UP)
+
     def time_to_a_root(self) -> float:
         """The mean time until one of the ``roots`` is reached."""
         return self._time(_total(self._spread(self._states)[0]))

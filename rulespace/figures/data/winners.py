@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.comparison.winners import NOBODY, winners
+from rulespace.analysis.comparison.winners import NOBODY, gaps_hide_the_winner, winners
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.figures.data.view import View
 from rulespace.model.parameter import Array
@@ -18,7 +18,7 @@ from rulespace.model.parameter import Array
 _CELLS_A_BATCH = 2_000_000
 
 
-class Contest(NamedTuple):
+class Winners(NamedTuple):
     #: At each point, the winner's index along `rule`, or TIE or NOBODY.
     winner: xr.DataArray
     simulated: bool
@@ -29,7 +29,7 @@ class Contest(NamedTuple):
         return rules[np.argsort(-wins, kind="stable")]
 
 
-def find_winners(view: View, absent: xr.DataArray | None = None) -> Contest:
+def find_winners(view: View, absent: xr.DataArray | None = None) -> Winners:
     """``absent`` marks the games and networks in which a rule does not compete."""
     rules = view.picks["rule"]  # as in compare, only the rules that compete share the risk
     margins = Margins(view.data, view.source, view.source.size // len(view.source) * len(rules))
@@ -50,9 +50,9 @@ def find_winners(view: View, absent: xr.DataArray | None = None) -> Contest:
     x, margin, index = finalists[0]
     first = winners(x, margin if simulated else None)[0]
     winner = np.where(first < 0, first, np.take_along_axis(index, first.clip(0)[None], 0)[0])
-    if "partial" in view.data.attrs and view.source.name != "fixation_time":
+    if gaps_hide_the_winner(view.source.name, view.data):
         winner = np.where(gaps, NOBODY, winner)  # a missing value might have won
-    return Contest(values.isel(rule=0, drop=True).copy(data=winner.astype(int)), simulated)
+    return Winners(values.isel(rule=0, drop=True).copy(data=winner.astype(int)), simulated)
 
 
 def _keep_three(entrants: Array) -> Array:
