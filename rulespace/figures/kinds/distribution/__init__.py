@@ -9,7 +9,7 @@ from rulespace.analysis.dataset.labels import is_general
 from rulespace.engines.abilities import HasDistribution
 from rulespace.errors import InputError
 from rulespace.figures.data.axes import split_hue
-from rulespace.figures.kinds.distribution_of_counts import distribution_of_counts
+from rulespace.figures.kinds.distribution.of_counts import distribution_of_counts
 from rulespace.figures.layout import caption
 from rulespace.figures.layout.series import line_sheet
 from rulespace.figures.request import Request
