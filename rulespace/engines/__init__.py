@@ -8,6 +8,7 @@ from rulespace.engines.choice import add_engine
 
 add_engine("rulespace.engines.chain.engine")
 add_engine("rulespace.engines.synchronous.engine")
+add_engine("rulespace.engines.synchronous_simulation.engine")
 add_engine("rulespace.engines.mean_field.engine")
 add_engine("rulespace.engines.graph_exact.engine")
 add_engine("rulespace.engines.graph_simulation.engine")

@@ -59,8 +59,9 @@ def simulate(
     is the same whatever the number of ``workers`` or replicates, and a longer run extends a
     shorter one.
 
-    ``network`` and ``payoffs`` are as in :func:`sweep`. On a graph there is no ``mean_field``, and
-    ``final`` says which nodes cooperate at the end. ``simulation`` may give the generations,
+    ``network`` and ``payoffs`` are as in :func:`sweep`. There is no ``mean_field`` with
+    ``synchrony`` above 0, nor on a graph, where ``final`` says which nodes cooperate at the end.
+    ``simulation`` may give the generations,
     replicates and seed, and a ``burn_in``: generations that come first, and are not recorded.
 
     >>> run = rs.simulate("SDUC", "donation", A=0.8, rho=0.1, beta=10, N=100, replicates=3)
@@ -107,7 +108,8 @@ def simulate_point(
         "x": (("replicate", "time"), x, {"long_name": "share of cooperators"})
     }
     coords: dict[str, Any] = coordinates(study)
-    if engine := study.engines.offering(HasFlow, model):
+    engine = study.engines.offering(HasFlow, model)
+    if engine and not model.synchrony(point).any():
         label = {"long_name": "share of cooperators in an infinite population"}
         variables["mean_field"] = ("time", engine.flow(model, point, time), label)
     if found[0].final is not None:
@@ -155,8 +157,7 @@ def _run_replicates(
 ) -> list[Trajectory]:
     """Each replicate's run. A graph that they all share is kept with the first only."""
     engine, settings = study.engines.offering(Simulates, model, point), study.simulation
-    if engine is None:
-        raise InputError("A model with synchrony above 0 cannot be simulated. Use solve or sweep.")
+    assert engine is not None
     numbers = {name: float(column[0]) for name, column in point.items()}
     if engine.has_nodes:
         _check_room_for_graphs(study, model, numbers)

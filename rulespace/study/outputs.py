@@ -28,6 +28,8 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
     possible = [name for name, fault in faults.items() if not fault]
     if wanted is None:
         wanted = [name for name in possible if not VARIABLES[name].on_request]
+        if study.simulates:  # a simulation may not give all that the exact engines do
+            wanted = [k for k in wanted if not VARIABLES[k].finite or study.engines_for(k)]
     wanted = [wanted] if isinstance(wanted, str) else wanted
     if not isinstance(wanted, list | tuple) or not wanted:
         raise InputError(f"`outputs` must list at least one of: {', '.join(possible)}.")

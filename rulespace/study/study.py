@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -10,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rulespace.engines.choice import Engines
+from rulespace.engines.engine import Engine
 from rulespace.engines.settings import Simulation
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, brief
@@ -112,17 +112,23 @@ class Study:
     @cached_property
     def simulates(self) -> bool:
         """Whether any point goes to an engine that is not exact."""
-        for model in self.models if self.may_simulate else ():
+        return self.may_simulate and not all(e.exact for e in self.engines_for("abundance"))
+
+    def engines_for(self, output: str) -> list[Engine]:
+        """The engines that give a finite population's output. Empty if a point has none."""
+        found: list[Engine] = []
+        for model in self.models:
             given = model.network.given
             N = np.array([given.nodes] if given else self.population_sizes)
             sizes = {"N": N}
             for parameter in self.schedule.parameters:
                 sizes[parameter.name] = np.full(N.shape, self.at(parameter.name)[1].max())
-            assigned = self.engines.assign(model, ["abundance"], sizes) if len(N) else ()
-            with suppress(InputError):  # no engine takes some point, which the checks explain
-                if not all(engine.exact for engine, _, _ in assigned):
-                    return True
-        return False
+            try:
+                assigned = self.engines.assign(model, [output], sizes) if len(N) else ()
+                found += [engine for engine, _, _ in assigned]
+            except InputError:  # the checks explain it
+                return []
+        return found
 
     @cached_property
     def own_labels(self) -> dict[str, list[str]]:

@@ -115,7 +115,7 @@ class Solver:
     def is_cheap(self, model: Model) -> bool:
         """Whether a model's points are cheap enough for a query to solve them by the thousand."""
         wanted = {v for v in VARIABLES.values() if v.name in self.study.outputs or not v.on_request}
-        engines = self.study.engines.taking(model)
+        engines = [e for e in self.study.engines.taking(model) if e.exact or self.study.simulates]
         return all(engine.batched for engine in engines if wanted & {*engine.outputs})
 
     def values(self, model: Model, axes: Mapping[str, Array]) -> Values:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Collection, Mapping
 from importlib.metadata import version
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 
@@ -13,14 +12,13 @@ from rulespace.engines.engine import feature_release
 from rulespace.engines.shared.graphs.decision import graphs_of
 from rulespace.engines.shared.graphs.engine import GraphEngine, GraphPoint
 from rulespace.engines.shared.graphs.program import node_program
-from rulespace.errors import InputError
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
-from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.rules.birth_death import BirthDeath
 
 #: The part that only rules with error bounds use. In 2.0.0, rounding decided their ties.
 _NEAR_TIES = "near ties in a simulation"
+_BYTES_A_LEAF = 150
 
 
 class GraphSimulation(GraphEngine, Simulates):
@@ -39,19 +37,23 @@ class GraphSimulation(GraphEngine, Simulates):
             del versions[_NEAR_TIES]
         return versions | libraries
 
-    def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
-        super().check(model, sizes, outputs)
-        _refuse_what_is_only_exact(model, sizes)
-
     def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
         N = sizes["N"]
         settings = self.simulation
         runs = settings.stages[0] + 2  # one more from each end; added runs cannot be foreseen
         update = 5e-9 if model.rules[0].aspiration_switches else 1e-8
+        if isinstance(model.rules[0], BirthDeath):
+            update = 1e-7
+        update = update + 1e-8 * (model.synchrony(sizes) % 1 > 0)
         cache_misses = 1 + np.maximum(0.0, np.log10(np.maximum(N, 1) / 3e4)) * 2
         building = 3e-4 + 1e-6 * N if model.network.random else 0.0
         generations = settings.burn_in + settings.generations
         return 2e-3 + runs * (building + update * cache_misses * N * generations)
+
+    def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:
+        has_tree = any(isinstance(rule, BirthDeath) for rule in model.rules)
+        tree = _BYTES_A_LEAF * float(sizes["N"].max()) if has_tree else 0.0
+        return super().memory(model, sizes, outputs) + tree
 
     def solve_point(self, point: GraphPoint, outputs: Collection[str]) -> Mapping[str, float]:
         from rulespace.engines.graph_simulation.replicates import estimate  # loads the compiler
@@ -64,29 +66,12 @@ class GraphSimulation(GraphEngine, Simulates):
     ) -> Callable[[int], Trajectory]:
         from rulespace.engines.graph_simulation.replicates import trajectory  # loads the compiler
 
-        _refuse_what_is_only_exact(model, point)
-
         def run(replicate: int) -> Trajectory:
             own = GraphPoint(model, graphs_of(model.rules[0]), point, {})
             with own.named_in_errors():
                 return trajectory(own, self.simulation.seed, replicate, generations, every)
 
         return run
-
-
-def _refuse_what_is_only_exact(model: Model, values: Mapping[str, Any]) -> None:
-    """The simulator updates one deciding node at a time, from its undirected neighbourhood."""
-    beyond = {
-        "synchrony above 0": np.any(model.synchrony(values)),
-        "a birth-death rule": any(isinstance(rule, BirthDeath) for rule in model.rules),
-        'payoffs = "groups"': model.population.payoffs is Payoffs.GROUPS,
-        "a directed graph": model.network.given and model.network.given.directed,
-    }
-    for feature in (feature for feature, used in beyond.items() if used):
-        raise InputError(
-            f"A model with {feature} cannot be simulated on a graph. It is solved exactly on a "
-            "graph that is not random, of up to 10 nodes, or 12 with [simulation] exact_up_to = 12."
-        )
 
 
 ENGINE = GraphSimulation

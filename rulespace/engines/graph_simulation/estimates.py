@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rulespace.engines.confidence import widened_error
-from rulespace.engines.graph_simulation.flags import drifts, ends_differ
+from rulespace.engines.graph_simulation.flags import cut_cycle, drifts, ends_differ
 from rulespace.engines.graph_simulation.record import Record
 from rulespace.model.parameter import Array
 
@@ -46,7 +46,7 @@ class _Unseen(NamedTuple):
     ends: list[Record]
     #: Other shares that a run might have been left with.
     traps: Array
-    #: How far one more rare event would move the mean over all runs.
+    #: How far one more rare event, or the rest of a cycle, would move the mean over all runs.
     rare: float = 0.0
 
 
@@ -109,7 +109,7 @@ def _unseen(sample: Sample, spread: float) -> _Unseen:
     if _are_stuck(runs) and not all(run.frozen for run in runs):
         mean = float(np.mean([run.mean for run in runs]))
         rare = max(rare, _longest_detour([*runs, *sample.ends], mean) / count)
-    return _Unseen(ends, traps, min(rare, 0.5 / math.sqrt(count)))
+    return _Unseen(ends, traps, max(min(rare, 0.5 / math.sqrt(count)), cut_cycle(runs)))
 
 
 def _other_outcomes(sample: Sample, spread: float) -> tuple[list[Record], Array]:

@@ -13,11 +13,25 @@ from rulespace.engines.graph_simulation.record import Record
 
 #: The chance that noise alone raises a flag at a point, if stretches are independent.
 _FALSE_ALARM = 1e-8
+#: Two halves of a window, or two runs, may differ by so many times ``cut_cycle``.
+_CUTS = 4
 
 
 def _critical(freedom: int, chance: float) -> float:
     """A value that Student's t passes in size with less than this chance."""
     return math.sqrt(freedom * (chance ** (-2 / freedom) - 1))
+
+
+def cut_cycle(runs: Sequence[Record]) -> float:
+    """How far the runs' mean may be moved by a cycle that the window's end cuts short.
+
+    Runs can go round a cycle in step, so their scatter does not show this. But some slightly
+    shorter window holds whole periods.
+    """
+    if not runs[0].may_cycle:
+        return 0.0
+    moves = np.mean([run.shorter_means - run.mean for run in runs], axis=0)
+    return float(np.abs(moves).max(initial=0.0))
 
 
 def drifts(runs: Sequence[Record]) -> bool:
@@ -27,7 +41,7 @@ def drifts(runs: Sequence[Record]) -> bool:
     if not half:
         return False
     change = means[:, -half:].mean(axis=1) - means[:, :half].mean(axis=1)
-    size = abs(change.mean()) * math.sqrt(count)
+    size = (abs(change.mean()) - _CUTS * cut_cycle(runs)) * math.sqrt(count)
     # The change's own scatter is right however slow the run is, but has few degrees of freedom.
     # That of all the stretches has many.
     own = change.std(ddof=1)
@@ -60,4 +74,5 @@ def ends_differ(ends: Sequence[Record], runs: Sequence[Record]) -> bool:
         bends = np.mean(np.diff([one, other], 2) ** 2) / 6 / stretches
         variance = max(np.var([run.mean for run in runs], ddof=1), bends, grain**2)
         margin = min(margin, _critical(len(runs) - 1, _FALSE_ALARM) * math.sqrt(2 * variance))
-    return bool(abs(one.mean() - other.mean()) > margin)
+    cut = _CUTS * max(cut_cycle([end]) for end in ends)
+    return bool(abs(one.mean() - other.mean()) > margin + cut)

@@ -9,14 +9,14 @@ the run. Their types vary with the graph, so they are taken from the values. The
 twin: this kernel is compiled even under NUMBA_DISABLE_JIT.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from rulespace.compiler.codegen.arguments import Int, type_of
+from rulespace.compiler.codegen.arguments import Float, Int, type_of
 from rulespace.compiler.codegen.emit import Code
 from rulespace.compiler.codegen.kernel import Kernel
 from rulespace.compiler.evaluate import evaluate
@@ -44,6 +44,8 @@ ASKED_AT, NEIGHBOUR, ANSWERED_AT, ANSWER = range(4)
 LOOK_AHEAD = 256  # updates
 _AHEAD = 8  # updates between two stages of fetching
 _OWN = 0x9E3779B97F4A7C15 - 2**64  # tells a node's own salt from a neighbour's
+#: Writes a test that leaves a loop.
+StopIf: TypeAlias = Callable[[Any], None]
 
 
 @dataclass(frozen=True)
@@ -67,24 +69,64 @@ class Method:
 
 
 def bind(
-    write: Callable[..., Any], layout: Counted, method: Method, frame: Mapping[str, Any]
-) -> Callable[[], int]:
-    """``advance`` or ``look_ahead``, compiled and ready to run on this frame."""
+    write: Callable[..., Any], frame: Mapping[str, Any], **constants: Any
+) -> Callable[[], Any]:
+    """One of the three kernels below, compiled and ready to run on this frame."""
     types = {name: type_of(value) for name, value in frame.items()}
-    return Kernel(write, types=types).bind(layout=layout, method=method, **frame)
+    return Kernel(write, types=types).bind(**constants, **frame)
 
 
-def advance(code: Code, *, layout: Counted, method: Method, **frame: Any) -> Int:
+def advance(code: Code, *, writer: type, layout: Counted, method: Method, **frame: Any) -> Int:
     """Make about ``budget`` updates, with their records. Give 1 if it lacks a chance."""
-    return _Writer(code, SimpleNamespace(**frame), layout, method).advance()
+    return writer(code, SimpleNamespace(**frame), layout, method).advance()
 
 
-def look_ahead(code: Code, *, layout: Counted, method: Method, **frame: Any) -> Int:
+def look_ahead(code: Code, *, writer: type, layout: Counted, method: Method, **frame: Any) -> Int:
     """Of the next LOOK_AHEAD nodes, list those whose chance the memo lacks, and count them."""
-    return _Writer(code, SimpleNamespace(**frame), layout, method).look_ahead()
+    return writer(code, SimpleNamespace(**frame), layout, method).look_ahead()
 
 
-class _Writer:
+def mean_payoff(code: Code, *, layout: Counted, **frame: Any) -> Float:
+    return _mean_payoff(code, SimpleNamespace(**frame), layout)
+
+
+def _mean_payoff(code: Code, f: Any, layout: Counted) -> Any:
+    total = code.variable(0.0)
+    for i in code.range(0, f.nodes):
+        total.value += layout.own(code, f, i).payoff
+    return total.value / f.nodes
+
+
+def log_chance(
+    code: Code,
+    f: Any,
+    layout: Counted,
+    graphs: tuple[Node, ...],
+    has_tails: bool,
+    i: Any,
+    arc: Any = None,
+) -> Any:
+    """Write a rule's log chance at node i, without exploration; NaN where floats cannot give it.
+
+    If an ``arc`` is given, the neighbour at its end stands for all. The frame has `mu`, `rounding`
+    and the rule's parameters as `value NAME`.
+    """
+    own, found = layout.own(code, f, i), code.variable(0.0)
+    for cooperates, graph in enumerate(graphs):
+        with code.when(own.cooperates if cooperates else ~own.cooperates):
+            me = _NodeInKernel(code, f, layout, has_tails, bool(cooperates), i, arc)
+            found.value = evaluate(graph, me, rule_values(f) | {"mu": f.mu})
+    return found.value
+
+
+def rule_values(f: Any) -> dict[str, Any]:
+    """The rule's parameters, from a frame."""
+    return {k.removeprefix("value "): v for k, v in vars(f).items() if k.startswith("value ")}
+
+
+class Writer:
+    """Writes the kernels of one update at a time. Other schedules replace its loops."""
+
     def __init__(self, code: Code, frame: Any, layout: Counted, method: Method) -> None:
         self.code, self.f, self.layout, self.method = code, frame, layout, method
 
@@ -99,29 +141,44 @@ class _Writer:
             left.value = updates = np.fmin(due, budget.value)
             with code.loop() as stop_if:
                 stop_if(left.value == 0)
-                if self.layout.is_large:
-                    self._fetch_ahead(counter.value)
-                i, switches = self._decide(scramble(counter.value), stop_if)
-                self.layout.switch(code, f, i, switches, count, switched)
-                counter.value += INCREMENT
+                self._update(counter, count, switched, stop_if)
                 left.value -= 1
             made.value += updates - left.value
             leave_if((left.value != 0) | (updates < due))
-            f.counts[record.value] = count.value
-            with code.when(f.with_payoff != 0):
-                f.payoffs[record.value] = self._mean_payoff()
-            budget.value -= updates + 1 + f.with_payoff * f.nodes
-            record.value, made.value = record.value + 1, 0
-            leave_if((count.value == f.ends_low) | (count.value == f.ends_high))
+            budget.value -= updates
+            made.value = 0
+            self._record(record, count.value, budget, leave_if)
         for k, variable in enumerate(kept):
             f.progress[k] = variable.value
         return (left.value != 0).whole()
 
+    def _update(self, counter: Any, count: Any, switched: Any, stop_if: StopIf) -> None:
+        """Write one update. Where it stops, the same call later takes it up again."""
+        if self.layout.is_large:
+            self._fetch_ahead(counter.value)
+        i, switches = self._decide(scramble(counter.value), stop_if)
+        self.layout.switch(self.code, self.f, i, switches, count, switched)
+        counter.value += INCREMENT
+
+    def _record(self, record: Any, count: Any, budget: Any, leave_if: StopIf) -> None:
+        """Make the next record, and leave at a count that may absorb the run."""
+        f = self.f
+        f.counts[record.value] = count
+        with self.code.when(f.with_payoff != 0):
+            f.payoffs[record.value] = _mean_payoff(self.code, f, self.layout)
+        budget.value -= 1 + f.with_payoff * f.nodes
+        record.value += 1
+        leave_if((count == f.ends_low) | (count == f.ends_high))
+
+    def _coming_nodes(self) -> Iterator[Any]:
+        """Write a loop over the nodes of the next updates, LOOK_AHEAD at most."""
+        for update in self.code.range(0, LOOK_AHEAD):
+            yield multiply(scramble(self.f.progress[COUNTER] + update * INCREMENT), self.f.nodes)[0]
+
     def look_ahead(self) -> Any:
         code, f, found = self.code, self.f, self.code.variable(0)
-        for update in code.range(0, LOOK_AHEAD):
-            i, _ = multiply(scramble(f.progress[COUNTER] + update * INCREMENT), f.nodes)
-            key, slot = self._key(i, None)
+        for i in self._coming_nodes():
+            key, slot = self.key(i, None)
             with code.when(f.memo[slot] != key):
                 f.lacking[found.value], f.keys[found.value] = i, key
                 found.value += 1
@@ -154,26 +211,32 @@ class _Writer:
             for place in range(min(layout.degree or 4, 4)):  # a loop would be mispredicted
                 layout.fetch(f, f.near[first + np.minimum(code.value(place), degree - 1)])
 
-    def _decide(self, random: Any, stop_if: Callable[[Any], None]) -> tuple[Any, Any]:
+    def _decide(self, random: Any, stop_if: StopIf) -> tuple[Any, Any]:
         """The chosen node, and 1 if it switches."""
-        code, f, layout, method = self.code, self.f, self.layout, self.method
-        if method.asks == "one":
-            i, arc, rest = layout.choose_arc(code, f, random)
+        if self.method.asks == "one":
+            i, arc, rest = self.layout.choose_arc(self.code, self.f, random)
         else:
-            (i, rest), arc = multiply(random, f.nodes), None
+            (i, rest), arc = multiply(random, self.f.nodes), None
+        return i, self._switches(i, arc, random, rest, stop_if)
+
+    def _switches(self, i: Any, arc: Any, random: Any, rest: Any, stop_if: StopIf) -> Any:
+        """1 if node i switches. ``rest`` is what is left of the update's ``random`` number."""
+        code, f, layout, method = self.code, self.f, self.layout, self.method
         if method.tabled:
             entry = layout.kind(code, f, i)
             if arc is not None:
-                entry = entry * (2 * layout.degree + 2 if layout.degree else f.kinds)
+                entry = entry * (len(layout.population.kinds.payoff) if layout.degree else f.kinds)
                 entry = entry + layout.kind(code, f, f.near[arc])
-            return i, below(rest, f.table[entry])
+            return below(rest, f.table[entry])
 
         def computed() -> Any:
             """The chance from the rule's graphs. Where they give none, the loop stops to ask."""
             f.progress[NODE] = i
-            log_chance = self._log_chance(i, arc) if method.graphs else code.value(np.nan)
-            chance = code.variable((1 - f.mu) * np.exp(np.minimum(log_chance, 0.0)) + f.mu / 2)
-            with code.when(~(log_chance <= ROUNDING)):
+            log = code.value(np.nan)
+            if method.graphs:
+                log = log_chance(code, f, layout, method.graphs, method.has_tails, i, arc)
+            chance = code.variable((1 - f.mu) * np.exp(np.minimum(log, 0.0)) + f.mu / 2)
+            with code.when(~(log <= ROUNDING)):
                 f.question[ASKED_AT] = random
                 f.question[NEIGHBOUR] = -1 if arc is None else f.near[arc]
                 stop_if(f.question[ANSWERED_AT] != random)
@@ -181,16 +244,16 @@ class _Writer:
             return chance.value
 
         if method.remembered:
-            key, slot = self._key(i, arc)
+            key, slot = self.key(i, arc)
             with code.when(f.memo[slot] != key):
                 f.memo[slot + 1] = computed().bits()
                 f.memo[slot] = key
             chance = f.memo[slot + 1].bits()
         else:
             chance = computed()
-        return i, np.where(fraction(rest) < chance, 1, 0)
+        return np.where(fraction(rest) < chance, 1, 0)
 
-    def _key(self, i: Any, arc: Any) -> tuple[Any, Any]:
+    def key(self, i: Any, arc: Any) -> tuple[Any, Any]:
         """A 64-bit digest of all that the rule asks about, and its place in the memo."""
         code, f, layout = self.code, self.f, self.layout
         key = code.variable(layout.salt(code, f, i) * _OWN)
@@ -203,30 +266,23 @@ class _Writer:
             key.set_where((f.cells[i] ^ f.cells[f.near[arc]]) & 1 == 0, 1)
         return key.value, 2 * ((key.value >> SLOT_SHIFT) & (f.slots - 1))
 
-    def _log_chance(self, i: Any, arc: Any) -> Any:
-        code, own = self.code, self.layout.own(self.code, self.f, i)
-        values = {name[6:]: v for name, v in vars(self.f).items() if name.startswith("value ")}
-        values["mu"] = self.f.mu
-        found = code.variable(0.0)
-        for cooperates, graph in enumerate(self.method.graphs or ()):
-            with code.when(own.cooperates if cooperates else ~own.cooperates):
-                found.value = evaluate(graph, _NodeInKernel(self, bool(cooperates), i, arc), values)
-        return found.value
-
-    def _mean_payoff(self) -> Any:
-        total = self.code.variable(0.0)
-        for i in self.code.range(0, self.f.nodes):
-            total.value += self.layout.own(self.code, self.f, i).payoff
-        return total.value / self.f.nodes
-
 
 class _NodeInKernel(NodeIndividual):
     """Node i. If an ``arc`` was chosen, the neighbour at its end stands for all."""
 
-    def __init__(self, writer: _Writer, cooperates: bool, i: Any, arc: Any) -> None:
-        self._code, self._f, self._layout = writer.code, writer.f, writer.layout
+    def __init__(
+        self,
+        code: Code,
+        f: Any,
+        layout: Counted,
+        has_tails: bool,
+        cooperates: bool,
+        i: Any,
+        arc: Any,
+    ) -> None:
+        self._code, self._f, self._layout = code, f, layout
         own = self._layout.own(self._code, self._f, i)
-        super().__init__(cooperates, own, self._f.rounding, writer.method.has_tails)
+        super().__init__(cooperates, own, self._f.rounding, has_tails)
         self._i, self._arc, self.peers = i, arc, own.peers
 
     def _fold(self, how: Fold, function: Callable[[Neighbour], Any]) -> Any:

@@ -1,9 +1,11 @@
-"""Three layouts of a configuration in memory, for the simulator's kernel.
+"""Layouts of a configuration in memory, for the simulator's kernel.
 
 A layout makes its arrays in Python (``frame`` for the graph, ``place`` for one run), and writes
 the code that uses them. The methods that take ``f`` run while a kernel is written: ``f`` has the
 kernel's arguments as attributes, and ``i`` is a node. A node's *kind* is a small number for its
 strategy, its degree and its count of cooperating neighbours, which decide its payoff.
+
+A layout holds whole numbers only, so switching a node twice restores its arrays exactly.
 """
 
 from collections.abc import Iterator
@@ -13,11 +15,19 @@ import numpy as np
 
 from rulespace.compiler.codegen.emit import Code
 from rulespace.engines.graph_simulation.random_numbers import fraction, multiply, scramble
+from rulespace.engines.shared.graphs.groups import GroupPayoffs
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs, NodeState, StateLookup, pairwise
 from rulespace.model.parameter import Array
 
 _LARGE = 2**15  # nodes
 _WHOLE = 2.0**61  # a node's total weight, as a whole number
+
+
+def layout_for(population: GraphPayoffs) -> "Counted":
+    """The layout that serves these payoffs."""
+    if isinstance(population, GroupPayoffs):
+        return CountedInGroups(population) if population.has_kinds else Grouped(population)
+    return Weighed(population) if population.weighted else Counted(population)
 
 
 class Counted:
@@ -31,15 +41,20 @@ class Counted:
             self.degree = 0
         #: Whether it outgrows the processor's nearer caches.
         self.is_large = graph.nodes > _LARGE
-        self.key = f"{type(self).__name__} {self.degree} {self.is_large}"
-        near = graph.neighbours.astype(np.uint16 if graph.nodes <= 2**16 else np.int32, copy=False)
+        self.key = f"{type(self).__name__} {self.degree} {self.is_large} {graph.directed}"
+        index = np.uint16 if graph.nodes <= 2**16 else np.int32
         self.frame: dict[str, Any] = {
             "nodes": graph.nodes,
             "start": np.ascontiguousarray(graph.start),
-            "near": np.ascontiguousarray(near),
+            "near": np.ascontiguousarray(graph.neighbours, index),
             "games_a_weight": float(population.summed),
             "other_games": float(population.payoffs.interactions(0)),
         }
+        #: The graph whose rows list who sees each node.
+        self._seen_by = graph.reversed()
+        if graph.directed:
+            self.frame["seen_start"] = self._seen_by.start
+            self.frame["seen_by"] = self._seen_by.neighbours.astype(index)
         self._prepare()
 
     def _prepare(self) -> None:
@@ -70,15 +85,35 @@ class Counted:
             return (first + place for place in range(degree))
         return code.range(first, first + degree)
 
+    def watchers(self, code: Code, f: Any, i: Any) -> Iterator[tuple[Any, Any]]:
+        """Write a loop over the nodes that see node i, each after its arc of the reversed graph."""
+        if self.population.graph.directed:
+            return (
+                (arc, f.seen_by[arc]) for arc in code.range(f.seen_start[i], f.seen_start[i + 1])
+            )
+        return ((arc, f.near[arc]) for arc in self.arcs(code, f, i))
+
+    def affected(self, code: Code, f: Any, i: Any) -> Iterator[Any]:
+        """Write loops over the nodes whose payoffs depend on node i. Some may come twice."""
+        yield i
+        for _, j in self.watchers(code, f, i):
+            yield j
+            if self.population.payoffs.reach > 1:
+                yield from (f.near[arc] for arc in self.arcs(code, f, j, unroll=False))
+
+    def arc_of(self, code: Code, f: Any, i: Any, random: Any) -> tuple[Any, Any]:
+        """One of a node's arcs by weight, and what is left of the random number."""
+        first, degree = self.bounds(f, i)
+        place, rest = multiply(random, degree)
+        return first + place, rest
+
     def choose_arc(self, code: Code, f: Any, random: Any) -> tuple[Any, Any, Any]:
         """A node, one of its arcs by weight, and what is left of the random number."""
         if self.degree.bit_count() == 1:  # a power of 2, so a shift gives the arc's node
             arc, rest = multiply(random, f.nodes * self.degree)
             return arc >> (self.degree.bit_length() - 1), arc, rest
         i, rest = multiply(random, f.nodes)
-        first, degree = self.bounds(f, i)
-        place, rest = multiply(rest, degree)
-        return i, first + place, rest
+        return i, *self.arc_of(code, f, i, rest)
 
     def kind(self, code: Code, f: Any, i: Any) -> Any:
         return f.cells[i]
@@ -118,12 +153,12 @@ class Counted:
             cell = f.cells[i]
             f.cells[i], change = cell ^ 1, 1 - 2 * (cell & 1)
             count.value += change
-            for arc in self.arcs(code, f, i):
-                self._update_neighbour(f, arc, change)
+            self._tell_others(code, f, i, change)
 
-    def _update_neighbour(self, f: Any, arc: Any, change: Any) -> None:
-        j = f.near[arc]
-        f.cells[j] += 2 * change
+    def _tell_others(self, code: Code, f: Any, i: Any, change: Any) -> None:
+        """Update what other nodes hold, once node i has added ``change`` to the cooperators."""
+        for _, j in self.watchers(code, f, i):
+            f.cells[j] += 2 * change
 
 
 class OnDemandCounts(Counted):
@@ -156,10 +191,11 @@ class Weighed(Counted):
         graph, strength = population.graph, population.strength
         weights: Any = graph.weights
         share = weights / np.repeat(strength, population.degrees)
-        # An arc's weight as a share of the strength of its own node, and of the one at its end.
+        # An arc's weight as a share of the strength of the node that sees along it, in the order
+        # of the graph's arcs and in that of the reversed graph's.
         self._takes, gives = (
             np.maximum(part * _WHOLE, 1).astype(np.int64)
-            for part in (share, weights / strength[graph.neighbours])
+            for part in (share, self._seen_by.weights / strength[self._seen_by.neighbours])
         )
         self.key += f" {population.payoffs}"
         self.frame |= {
@@ -188,6 +224,9 @@ class Weighed(Counted):
 
     def choose_arc(self, code: Code, f: Any, random: Any) -> tuple[Any, Any, Any]:
         i, rest = multiply(random, f.nodes)
+        return i, self.arc_of(code, f, i, random)[0], rest
+
+    def arc_of(self, code: Code, f: Any, i: Any, random: Any) -> tuple[Any, Any]:
         first, degree = self.bounds(f, i)
         before = f.running[first]
         goal = before + fraction(scramble(random)) * (f.running[first + degree] - before)
@@ -196,7 +235,7 @@ class Weighed(Counted):
             half = size.value >> 1
             arc.set_where(f.running[arc.value + half] <= goal, arc.value + half)
             size.value -= half
-        return i, arc.value, rest
+        return arc.value, random
 
     def salt(self, code: Code, f: Any, i: Any) -> Any:
         return scramble(f.salts[i] + 2 * f.held[i] + f.cells[i])
@@ -226,6 +265,77 @@ class Weighed(Counted):
         for column in (f.cells, f.held, f.whole, f.strength):
             column.prefetch(i)
 
-    def _update_neighbour(self, f: Any, arc: Any, change: Any) -> None:
-        j = f.near[arc]
-        f.held[j] += change * f.gives[arc]
+    def _tell_others(self, code: Code, f: Any, i: Any, change: Any) -> None:
+        for arc, j in self.watchers(code, f, i):
+            f.held[j] += change * f.gives[arc]
+
+
+class CountedInGroups(Counted):
+    """Overlapping groups in which a node has a kind: see ``GroupPayoffs.has_kinds``."""
+
+    def _tell_others(self, code: Code, f: Any, i: Any, change: Any) -> None:
+        own, as_co_player = f.cells[i], change * (2 * self.degree + 2)
+        for _, j in self.watchers(code, f, i):
+            f.cells[j] += 2 * change + 2 * as_co_player  # they share i's group and j's
+            for _, member in self.watchers(code, f, j):
+                f.cells[member] += as_co_player
+        f.cells[i] = own  # it is no co-player of its own
+
+
+class Grouped(Counted):
+    """Each node holds the count of cooperators in its own group. Payoffs are summed on demand."""
+
+    population: GroupPayoffs
+
+    def _prepare(self) -> None:
+        as_c, as_d = map(np.ascontiguousarray, self.population.table)
+        self.frame |= {"as_c": as_c, "as_d": as_d, "first_entry": self.population.first_entry}
+
+    def place(self, state: Array) -> dict[str, Array]:
+        counts = self.population.counts(state).astype(np.int32)
+        return {"cells": state.astype(np.uint8), "in_group": counts}
+
+    def lookup(self, run: dict[str, Array]) -> StateLookup:
+        return self.population.lookup_counted(run["cells"], run["in_group"])
+
+    def _entry(self, f: Any, group: Any) -> Any:
+        """The entry of the table for a defector in this group. A cooperator's is the one before."""
+        return f.in_group[group] + (0 if self.degree else f.first_entry[group])
+
+    def salt(self, code: Code, f: Any, i: Any) -> Any:
+        total = code.variable(scramble(f.salts[self._entry(f, i)] + f.cells[i]))
+        for arc in self.arcs(code, f, i):
+            total.value += f.salts[self._entry(f, f.near[arc])]
+        return scramble(total.value)
+
+    def salts_needed(self) -> int:
+        return self.population.table.shape[1] + 1
+
+    def own(self, code: Code, f: Any, i: Any) -> NodeState:
+        plays, degree = f.cells[i], self.strength(code, f, i)
+        cooperates, of_c = plays == 1, (f.in_group[i] - plays).real()
+        as_c, as_d = (self._earned(code, f, i, table + -plays) for table in (f.as_c, f.as_d))
+        same, no_tail = np.where(cooperates, of_c, degree - of_c), code.value(0.0)
+        shares = same / degree, (degree - same) / degree
+        payoffs = np.where(cooperates, as_c, as_d), np.where(cooperates, as_d, as_c)
+        return NodeState(cooperates, degree, *shares, *payoffs, no_tail, no_tail, degree + 1)
+
+    def _earned(self, code: Code, f: Any, i: Any, table: Any) -> Any:
+        """The sum of a table's entries over a node's groups."""
+        total, lost = code.variable(table[self._entry(f, i)]), code.variable(0.0)
+        for arc in self.arcs(code, f, i):
+            term = table[self._entry(f, f.near[arc])] - lost.value
+            after = total.value + term
+            if not self.degree:  # Kahan's sum, so that a hub's ties stay ties
+                lost.value = (after - total.value) - term
+            total.value = after
+        return total.value
+
+    def fetch(self, f: Any, i: Any) -> None:
+        f.cells.prefetch(i)
+        f.in_group.prefetch(i)
+
+    def _tell_others(self, code: Code, f: Any, i: Any, change: Any) -> None:
+        f.in_group[i] += change
+        for _, j in self.watchers(code, f, i):
+            f.in_group[j] += change

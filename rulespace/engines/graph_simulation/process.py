@@ -9,6 +9,7 @@ and calls the kernel for a fraction of a second at a time. Once nobody can switc
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,24 +17,29 @@ import numpy as np
 from rulespace.engines.chain.long_run import split_start
 from rulespace.engines.graph_simulation import kernel
 from rulespace.engines.graph_simulation.kernel import COUNT, MADE, NODE, RECORD, SWITCHES, Method
-from rulespace.engines.graph_simulation.layouts import Counted, OnDemandCounts, Weighed
+from rulespace.engines.graph_simulation.layouts import Counted, OnDemandCounts, layout_for
 from rulespace.engines.progress import report_progress
 from rulespace.engines.shared.graphs.decision import Decision
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs
 from rulespace.model.parameter import Array
 
 _SECONDS = 0.04  # between two reports of progress
-_MOST_PAIRED_KINDS = 64
+_MOST_PAIRED_KINDS, _MOST_PAIRED_IN_GROUPS = 64, 256
 _MOST_GATHERED = 4  # neighbours
 #: A run takes to the layout for common switches above one of these shares of its updates, and
 #: leaves it below the other.
 _BUSY, _CALM = 0.24, 0.18
 
 
-def scatter(nodes: int, x0: float, random: np.random.Generator) -> Array:
-    """x0 N cooperators at random places. A fractional count is rounded up or down at random."""
+def starting_count(nodes: int, x0: float, random: np.random.Generator) -> int:
+    """x0 N. A fractional count is rounded up or down at random."""
     below, above = (part.item() for part in split_start(np.array([x0]), nodes))
-    state = (np.arange(nodes) < below + (random.random() < above)).astype(np.uint8)
+    return below + int(random.random() < above)
+
+
+def scatter(nodes: int, x0: float, random: np.random.Generator) -> Array:
+    """x0 N cooperators at random places."""
+    state = (np.arange(nodes) < starting_count(nodes, x0, random)).astype(np.uint8)
     random.shuffle(state)
     return state
 
@@ -45,18 +51,43 @@ class Process:
         self.population, self.decision = population, decision
         #: For the counts 0 and N: whether nobody can switch there. None until a run gets there.
         self.absorbs = dict.fromkeys((0, population.graph.nodes), False if decision.mu else None)
+        self.never_switches = decision.never_switches
+        self.layout = self.busy_layout = layout_for(population)
+        #: What writes the kernel, its constant, and its arguments.
+        self.writer: type[kernel.Writer] = kernel.Writer
+        self.method: Any = None
+        self.frame: dict[str, Any] = {}
+        self._choose_method()
+
+    @property
+    def payoff_span(self) -> float:
+        """The range of the game's payoffs, times the games that an average node adds up."""
+        population, graph = self.population, self.population.graph
+        weight = len(graph.neighbours) if graph.weights is None else graph.weights.sum()
+        games = population.payoffs.interactions(weight / graph.nodes)
+        return float(np.ptp(population.table) * games)
+
+    def run(self, state: Array, random: np.random.Generator) -> "Run":
+        """A run from these strategies."""
+        return Run(self, state, random)
+
+    def start(self, x0: float, random: np.random.Generator) -> "Run":
+        return self.run(scatter(self.population.graph.nodes, x0, random), random)
+
+    def start_alone(self, strategy: int, random: np.random.Generator) -> "Run":
+        """A run in which all begin as defectors (0), or as cooperators (1)."""
+        return self.run(np.full(self.population.graph.nodes, strategy, np.uint8), random)
+
+    def _choose_method(self) -> None:
+        population, decision = self.population, self.decision
         asks = "all" if decision.asks_neighbours else "none"
         if decision.asks_neighbours and decision.asks_one_neighbour:
             asks = "one"
-        table = None if population.weighted else self._table(asks)
-        self.never_switches = decision.never_switches or (
-            table is not None and bool(np.isneginf(table).all())
-        )
-        self.layout = (Weighed if population.weighted else Counted)(population)
-        self.busy_layout = self.layout
-        self.frame: dict[str, Any] = {}
+        table = self._table(asks) if population.has_kinds else None
         if table is not None:
-            if 0 < self.layout.degree <= _MOST_GATHERED and not self.layout.is_large:
+            self.never_switches |= bool(np.isneginf(table).all())
+            is_small = 0 < self.layout.degree <= _MOST_GATHERED and not self.layout.is_large
+            if is_small and type(self.layout) is Counted:
                 self.busy_layout = OnDemandCounts(population)
             self.method = Method(asks, tabled=True)
             # Switch where 64 random bits fall below the entry.
@@ -80,10 +111,14 @@ class Process:
 
     def _table(self, asks: str) -> Array | None:
         """The log chance in every situation that a node can be in, if they are few enough."""
-        if asks == "one" and len(self.population.kinds.payoff) <= _MOST_PAIRED_KINDS:
+        if asks == "one" and len(self.population.kinds.payoff) <= self._most_paired_kinds():
             table = self.decision.by_pair(self.population)
             return None if np.isnan(table).any() else table  # a run may never meet the fault
         return self.decision.by_kind(self.population)
+
+    def _most_paired_kinds(self) -> int:
+        """A larger table of pairs is not worth making."""
+        return _MOST_PAIRED_IN_GROUPS if self.population.payoffs.reach > 1 else _MOST_PAIRED_KINDS
 
     def widen(self) -> bool:
         """Once an untraced rule has asked what neighbours earn, the memo's keys must tell that."""
@@ -96,6 +131,9 @@ class Process:
 
 class Run:
     """Update k takes the k-th number of one stream, so where a run pauses changes nothing."""
+
+    #: Whether its count may go round a cycle of a few generations.
+    may_cycle = False
 
     def __init__(self, process: Process, state: Array, random: np.random.Generator) -> None:
         self.process, self.nodes = process, len(state)
@@ -116,6 +154,14 @@ class Run:
     @property
     def state(self) -> Array:
         return (self._arrays["cells"] & 1).astype(np.int8)
+
+    def looks(self, generations: Array) -> Array:
+        """The updates from each look to the next, for one look in each of these generations.
+
+        Where every update is a switch, the count's parity follows the time's. So every other look
+        at an even N comes one update early.
+        """
+        return self.nodes + (2 * (generations % 2) - 1) * (1 - self.nodes % 2)
 
     def is_frozen(self) -> bool:
         """Whether nobody can switch."""
@@ -154,6 +200,7 @@ class Run:
         counts, payoffs = np.empty(records, np.int64), np.empty(records if with_payoff else 0)
         task = {
             **self._lacking,
+            **self._own_frame(updates),
             "question": self._question,
             **{"progress": progress, "records": records, "with_payoff": int(with_payoff)},
             **{"updates": updates, "counts": counts, "payoffs": payoffs},
@@ -171,12 +218,9 @@ class Run:
                 self._stand_still(frame)
             else:
                 process.widen()
-                advance = kernel.bind(kernel.advance, self._layout, process.method, frame)
-                look_ahead = None
-                if process.method.remembered and not process.method.graphs:
-                    look_ahead = kernel.bind(kernel.look_ahead, self._layout, process.method, frame)
+                advance, supply = self._bind(kernel.advance, frame), self._supplier(frame)
                 began = time.perf_counter()
-                while (lacks := advance()) and self._supply(look_ahead):
+                while (lacks := advance()) and supply():
                     if time.perf_counter() > began + _SECONDS:
                         break
                 if not lacks:
@@ -194,6 +238,21 @@ class Run:
                 still = 0 if self.is_frozen() else -8 * still
         return counts, payoffs if with_payoff else None
 
+    def _own_frame(self, updates: Array) -> dict[str, Any]:
+        """What another schedule's kernel needs besides, to advance by these updates."""
+        return {}
+
+    def _bind(self, write: Callable[..., Any], frame: dict[str, Any]) -> Callable[[], int]:
+        writer, method = self.process.writer, self.process.method
+        return kernel.bind(write, frame, writer=writer, layout=self._layout, method=method)
+
+    def _supplier(self, frame: dict[str, Any]) -> Callable[[], bool]:
+        """A function that finds what the kernel lacks. False if that calls for another kernel."""
+        method = self.process.method
+        if method.remembered and not method.graphs:
+            return partial(self._fill_memo, self._bind(kernel.look_ahead, frame))
+        return self._ask_the_reference
+
     def _suit_layout(self, done: int) -> None:
         """Change to the layout that is faster at the rate of switches in the last updates."""
         process = self.process
@@ -206,23 +265,25 @@ class Run:
         """Make the remaining records of a frozen run."""
         first = int(self._progress[RECORD])
         self._progress[MADE], frame["counts"][first:] = 0, self.count
-        if frame["with_payoff"]:  # the kernel finds it, in a record of no updates
-            once = {**frame, "updates": np.zeros_like(frame["updates"]), "records": first + 1}
-            kernel.bind(kernel.advance, self._layout, self.process.method, once)()
-            frame["payoffs"][first:] = frame["payoffs"][first]
+        if frame["with_payoff"]:
+            held = self._layout.frame | self._arrays
+            frame["payoffs"][first:] = kernel.bind(kernel.mean_payoff, held, layout=self._layout)()
         self._progress[RECORD] = frame["records"]
 
-    def _supply(self, look_ahead: Callable[[], int] | None) -> bool:
-        """Find the chance that the kernel lacks. False if that calls for another kernel."""
+    def _ask_the_reference(self) -> bool:
+        """Answer for an update at which floats could not give the compiled rule's chance."""
+        process, question, node = self.process, self._question, int(self._progress[NODE])
+        lookup = self._layout.lookup(self._arrays)
+        asked = int(question[kernel.NEIGHBOUR]) if process.method.asks == "one" else None
+        chance = np.exp(process.decision.exactly(process.population, lookup, node, asked))
+        question[kernel.ANSWERED_AT] = question[kernel.ASKED_AT]
+        question[kernel.ANSWER] = chance.view(np.int64)
+        return True
+
+    def _fill_memo(self, look_ahead: Callable[[], int]) -> bool:
+        """Call an untraced rule for the coming nodes whose chances the memo lacks."""
         process, decision = self.process, self.process.decision
         lookup = self._layout.lookup(self._arrays)
-        if look_ahead is None:  # floats could not give the compiled rule's chance
-            question, node = self._question, int(self._progress[NODE])
-            asked = int(question[kernel.NEIGHBOUR]) if process.method.asks == "one" else None
-            chance = np.exp(decision.exactly(process.population, lookup, node, asked))
-            question[kernel.ANSWERED_AT] = question[kernel.ASKED_AT]
-            question[kernel.ANSWER] = chance.view(np.int64)
-            return True
         found = look_ahead()
         # In reverse, so that of two keys with one slot the more urgent stays.
         nodes, keys = (column[:found][::-1] for column in self._lacking.values())

@@ -8,7 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from rulespace.compiler.codegen.emit import INTEGER, Value
+from rulespace.compiler.codegen.emit import INTEGER, Value, Variable
 
 INCREMENT = 0xA0761D6478BD642F - 2**64
 _FLIP = 0xE7037ED1A0B428DB - 2**64
@@ -35,6 +35,13 @@ def scramble(counter: Value) -> Any:
     """The random number that belongs to a value of the counter."""
     high, low = multiply(counter, counter ^ _FLIP)
     return high ^ low
+
+
+def draw(counter: Variable) -> Any:
+    """The next random number. The counter moves on."""
+    random = scramble(counter.value)
+    counter.value += INCREMENT
+    return random
 
 
 def fraction(random: Value) -> Any:

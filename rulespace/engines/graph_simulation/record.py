@@ -10,6 +10,8 @@ from rulespace.model.parameter import Array
 _STRETCHES = 8
 #: A run's path is kept at each of its first generations, and at about this many later times.
 _EARLY_TIMES, _LATER_TIMES = 32, 256
+#: A cycle is allowed for if its period is at most so many generations.
+_LONGEST_PERIOD = 24
 
 
 @dataclass
@@ -26,6 +28,10 @@ class Record:
     frozen: bool = False
     #: The latest count.
     last: int = 0
+    #: Whether the count may go round a cycle. If so, the last few are kept, and a count that only
+    #: repeats such a cycle is no change.
+    may_cycle: bool = False
+    latest: Array = field(init=False)
     #: The sum of the counts over all generations, measured or not.
     total: int = 0
     #: Measured generations that changed the count, that ended with one strategy alone, and that
@@ -44,6 +50,7 @@ class Record:
 
     def __post_init__(self) -> None:
         self.sums, self.last = np.zeros(min(_STRETCHES, self.generations)), self.first
+        self.latest = np.full(_LONGEST_PERIOD, self.first)
 
     def add(self, done: int, counts: Array, payoffs: Array | None) -> None:
         """Take in the generations that follow the first ``done``."""
@@ -53,7 +60,12 @@ class Record:
         self.path = np.concatenate([self.path, kept / self.nodes])
         self.total += int(counts.sum())
         skip = max(self.burn_in - done, 0)
-        changed = np.diff(counts, prepend=self.last)[skip:] != 0
+        history = np.concatenate([self.latest, counts])
+        self.latest = history[-_LONGEST_PERIOD:].copy()
+        changes = min(
+            np.count_nonzero((counts != history[_LONGEST_PERIOD - lag : -lag])[skip:])
+            for lag in range(1, 1 + (_LONGEST_PERIOD if self.may_cycle else 1))
+        )
         self.last, counts, time = int(counts[-1]), counts[skip:], time[skip:] - self.burn_in
         if not len(counts):
             return
@@ -62,7 +74,7 @@ class Record:
         stretches = len(self.sums)
         self.sums += np.bincount(time * stretches // self.generations, counts, stretches)
         self.squares += float(np.square(counts - float(self.origin)).sum())
-        self.changes += int(changed.sum())
+        self.changes += int(changes)
         self.alone += int((counts % self.nodes == 0).sum())
         self.majority += int((2 * counts > self.nodes).sum())
         if payoffs is not None:
@@ -72,6 +84,13 @@ class Record:
     def mean(self) -> float:
         """The mean share of cooperators in the window."""
         return float(self.sums.sum() / self.generations / self.nodes)
+
+    @property
+    def shorter_means(self) -> Array:
+        """``mean`` if the window had ended 1, 2, ... generations sooner, up to a period."""
+        dropped = np.cumsum(self.latest[::-1][: (self.generations + 2) // 4])
+        left = self.generations - np.arange(1, len(dropped) + 1)
+        return (self.sums.sum() - dropped) / left / self.nodes
 
     @property
     def variance(self) -> float:

@@ -4,42 +4,75 @@ Runs are added in stages, for as long as `stopping` asks for more. Run k draws o
 so the runs that are added leave the earlier ones as they were.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from rulespace.engines.abilities import Trajectory
 from rulespace.engines.graph_simulation.estimates import Sample, summarise
-from rulespace.engines.graph_simulation.process import Process, Run, scatter
 from rulespace.engines.graph_simulation.record import Record
+from rulespace.engines.graph_simulation.schedules.choice import process_of
 from rulespace.engines.graph_simulation.seeds import FROM_ALL_C, FROM_ALL_D, stream_of
 from rulespace.engines.graph_simulation.stopping import needs_more_runs
 from rulespace.engines.progress import portion
 from rulespace.engines.settings import Simulation
 from rulespace.engines.shared.graphs.engine import GraphPoint
+from rulespace.model.parameter import Array
 
 _GENERATIONS_IN_MEMORY = 2**14
 
 
-def estimate(point: GraphPoint, simulation: Simulation, with_payoff: bool) -> dict[str, float]:
+class AnyRun(Protocol):
+    """What is asked of a run, on a graph or not. ``process.Run`` describes each part."""
+
+    nodes: int
+    may_cycle: bool
+
+    @property
+    def count(self) -> int: ...
+    def is_frozen(self) -> bool: ...
+    def is_absorbed(self) -> bool: ...
+    def looks(self, generations: Array) -> Array: ...
+    def advance(
+        self, updates: Array, in_all: int, with_payoff: bool = False
+    ) -> tuple[Array, Array | None]: ...
+
+
+class AnyProcess(Protocol):
+    """What is asked of a process. ``process.Process`` describes each part."""
+
+    never_switches: bool
+
+    @property
+    def payoff_span(self) -> float: ...
+    def start(self, x0: float, random: np.random.Generator) -> AnyRun: ...
+    def start_alone(self, strategy: int, random: np.random.Generator) -> AnyRun: ...
+
+
+#: Makes a point's process. It is given a generator only where the network is random.
+ProcessMaker: TypeAlias = Callable[[GraphPoint, Any], AnyProcess]
+
+
+def estimate(
+    point: GraphPoint, simulation: Simulation, with_payoff: bool, make: ProcessMaker = process_of
+) -> dict[str, float]:
     """A point's outputs, from its replicates and from one run that starts at each end."""
     sample, first = Sample(point.x0), simulation.stages[0]
-    runs = _runs(point, simulation.seed)
+    runs = _runs(point, simulation.seed, make)
     for stage in simulation.stages:
         # Nobody can know how many runs will be added, so those count for no progress.
         share = 1 / (first + 2) if stage == first else 0.0
         while len(sample.runs) < stage:
             with portion(share):
-                run = next(runs)
+                process, run = next(runs)
                 sample.runs.append(_measure(run, simulation, with_payoff))
-            process = run.process
             sample.never_switches &= process.never_switches
             if len(sample.runs) == 1:
-                sample.payoff_span = _payoff_span(point, process) if with_payoff else 0.0
+                sample.payoff_span = process.payoff_span if with_payoff else 0.0
                 for strategy, stream in enumerate((FROM_ALL_D, FROM_ALL_C)):
-                    start = np.full(point.nodes, strategy, np.uint8)
-                    run = Run(process, start, stream_of(point, simulation.seed, stream))
+                    run = process.start_alone(strategy, stream_of(point, simulation.seed, stream))
                     with portion(share):
                         sample.ends.append(_measure(run, simulation, with_payoff))
             del run, process  # frees a random graph before the next is drawn
@@ -49,49 +82,45 @@ def estimate(point: GraphPoint, simulation: Simulation, with_payoff: bool) -> di
     return found
 
 
-def _runs(point: GraphPoint, seed: int) -> Iterator[Run]:
+def _runs(point: GraphPoint, seed: int, make: ProcessMaker) -> Iterator[tuple[AnyProcess, AnyRun]]:
     """Replicates 0, 1, 2 and so on, at their starts. On a random network each has its own graph."""
-    shared = None if point.model.network.random else Process(point.payoffs(None), point.decision)
-    for replicate in count():
-        yield _start(point, stream_of(point, seed, replicate), shared)
+    shared = None if point.model.network.random else make(point, None)
 
+    def start(random: np.random.Generator) -> tuple[AnyProcess, AnyRun]:
+        process = shared or make(point, random)
+        return process, process.start(point.x0, random)
 
-def _start(point: GraphPoint, random: np.random.Generator, process: Process | None = None) -> Run:
-    process = process or Process(point.payoffs(random), point.decision)
-    return Run(process, scatter(point.nodes, point.x0, random), random)
-
-
-def _payoff_span(point: GraphPoint, process: Process) -> float:
-    """The range of the game's payoffs, times the games that an average node adds up."""
-    population = process.population
-    graph = population.graph
-    weight = len(graph.neighbours) if graph.weights is None else graph.weights.sum()
-    return float(np.ptp(population.table) * population.payoffs.interactions(weight / graph.nodes))
+    return (start(stream_of(point, seed, replicate)) for replicate in count())
 
 
 def trajectory(
     point: GraphPoint, seed: int, replicate: int, generations: int, every: int
 ) -> Trajectory:
     """The very run that `estimate` makes for this seed and replicate, recorded as it goes."""
-    run, updates = _start(point, stream_of(point, seed, replicate)), generations * point.nodes
+    random = stream_of(point, seed, replicate)
+    run = process_of(point, random).start(point.x0, random)
+    return Trajectory(shares(run, generations, every), run.state, run.process.population.graph)
+
+
+def shares(run: AnyRun, generations: int, every: int) -> Array:
+    """Take a run to its end. Its share of cooperators now, and after each ``every`` updates."""
+    updates = generations * run.nodes
     records, rest = divmod(updates, every)
     counts = np.full(records + 1, run.count)
     counts[1:] = run.advance(np.full(records, every), updates)[0]
     run.advance(np.array([rest]), updates)
-    return Trajectory(counts / point.nodes, run.state, run.process.population.graph)
+    return counts / run.nodes
 
 
-def _measure(run: Run, simulation: Simulation, with_payoff: bool) -> Record:
+def _measure(run: AnyRun, simulation: Simulation, with_payoff: bool) -> Record:
     """Take a run through its burn-in and its window, looking at it once a generation."""
     N, burn_in = run.nodes, simulation.burn_in
     total = burn_in + simulation.generations
     record = Record(N, burn_in, simulation.generations, run.count, run.is_absorbed())
+    record.may_cycle = run.may_cycle
     for first, last, measured in ((0, burn_in, False), (burn_in, total, with_payoff)):
         for done in range(first, last, _GENERATIONS_IN_MEMORY):
             time = np.arange(done, min(done + _GENERATIONS_IN_MEMORY, last))
-            # Where every update is a switch, the count's parity follows the time's. So every
-            # other look at an even N comes one update early.
-            updates = N + (2 * (time % 2) - 1) * (1 - N % 2)
-            record.add(done, *run.advance(updates, total * N, measured))
+            record.add(done, *run.advance(run.looks(time), total * N, measured))
     record.frozen = run.is_frozen()
     return record

@@ -21,6 +21,7 @@ from rulespace.engines.shared.graphs.payoffs import GraphPayoffs, NodeState, Sta
 from rulespace.engines.shared.graphs.program import node_program
 from rulespace.errors import InputError, PluginError, RulespaceError
 from rulespace.model.parameter import Array
+from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.rules.chance_checks import ROUNDING
 from rulespace.model.rules.rule import Rule
 
@@ -101,10 +102,12 @@ class Decision:
     def by_kind(self, population: GraphPayoffs) -> Array | None:
         """The log chance of each kind of node, or None if the rule needs to know more."""
         kinds = population.kinds
-        if self.asks_neighbours:
+        # In overlapping groups some kinds cannot occur, and the reference knows of none.
+        in_groups = population.payoffs is Payoffs.GROUPS
+        if self.asks_neighbours or (in_groups and not self._program):
             return None
         found = self._log_chances(population, kinds, _beside(kinds), real=False)
-        if self.asks_neighbours:
+        if self.asks_neighbours or (in_groups and np.isnan(found).any()):
             return None
         for kind in np.flatnonzero(np.isnan(found))[:, None]:
             individual = partial(

@@ -6,6 +6,7 @@ cooperators in those groups, and reaches two edges out.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from rulespace.engines.shared.graphs.payoffs import GraphPayoffs, NodeState, Sta
 from rulespace.model.parameter import Array
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.payoffs import Payoffs
+
+_MOST_NEIGHBOURS_FOR_KINDS = 8
 
 
 class GroupPayoffs(GraphPayoffs):
@@ -36,7 +39,31 @@ class GroupPayoffs(GraphPayoffs):
 
     @property
     def has_kinds(self) -> bool:
-        return False
+        """Whether all groups have one small size, and the game is linear, as public goods are.
+
+        A node's payoff then follows from how many cooperating co-players it has in all its groups
+        together. Its kind is ``2 * (size * that number + cooperating neighbours) + cooperates``.
+        """
+        size = self.table.shape[1]
+        if np.ptp(self.degrees) or size > _MOST_NEIGHBOURS_FOR_KINDS + 1:
+            return False
+        line = np.linspace(self.table[:, 0], self.table[:, -1], size, axis=1)
+        return bool(np.abs(self.table - line).max() * size <= self.rounding / 4)
+
+    @cached_property
+    def kinds(self) -> NodeState:
+        size = self.table.shape[1]
+        shape = size * (size - 1) + 1, size, 2
+        co_players, of_c, own = np.indices(shape).reshape(3, -1)
+        each, extra = np.divmod(co_players, size)  # as if they were spread evenly over the groups
+        fewer, more = self.table[:, each], self.table[:, np.minimum(each + 1, size - 1)]
+        as_c, as_d = (size - extra) * fewer + extra * more
+        return self._known(own == 1, np.full(len(own), size - 1), of_c, as_c, as_d)
+
+    def kind_of(self, states: Array) -> Array:
+        size, counts = self.table.shape[1], self.counts(states)
+        co_players = self.counts(counts) - size * states
+        return 2 * (size * co_players + counts - states) + states
 
     def counts(self, states: Array) -> Array:
         """The cooperators in each node's group, where the last axis holds the strategies."""
@@ -69,8 +96,13 @@ class GroupPayoffs(GraphPayoffs):
         entry = self.first_entry[centre] + counts[centre + (nodes - within)[member]] - own[member]
         sums = np.add.reduceat(self.table[:, entry], first, axis=1, dtype=np.longdouble)
         as_c, as_d = sums[0].astype(float), sums[1].astype(float)
-        cooperates, of_c = own == 1, counts[nodes] - own
-        same, no_tail = np.where(cooperates, of_c, degree - of_c), np.zeros(len(nodes))
+        return self._known(own == 1, degree, counts[nodes] - own, as_c, as_d)
+
+    def _known(
+        self, cooperates: Array, degree: Array, of_c: Array, as_c: Array, as_d: Array
+    ) -> NodeState:
+        """The states of nodes with ``of_c`` cooperating neighbours, and these two payoffs."""
+        same, no_tail = np.where(cooperates, of_c, degree - of_c), np.zeros(len(degree))
         return NodeState(
             cooperates,
             degree,

@@ -23,8 +23,7 @@ def expect(table: Array, shares: tuple[Array, Array], peers: float) -> Array:
     if others == 1:
         return table[:, :1] + (table[:, 1:] - table[:, :1]) * shares[0]
     if math.isfinite(peers):
-        chances = hypergeometric(int(peers), others)[:, 1 : int(peers) + 2]
-        return np.einsum("pj,jk->pk", table, chances)
+        return np.einsum("pj,jk->pk", table, _at_steps(int(peers), others, 1, shares, peers))
     return binomial_mean(table, shares)
 
 
@@ -42,13 +41,20 @@ def binomial_mean(table: Array, shares: tuple[Array, Array]) -> Array:
     return total * common**others
 
 
-@lru_cache(maxsize=4)
-def hypergeometric(peers: int, draws: int) -> Array:
-    """[j, 1 + k]: the chance of j cooperators in ``draws`` from ``peers``, of whom k cooperate.
+def _at_steps(
+    pool: int, draws: int, first: int, shares: tuple[Array, Array], peers: float
+) -> Array:
+    """The columns of `hypergeometric` for all the steps, or for the few that have these shares.
 
-    The end columns repeat, once before and PADDING times after.
+    Step 0 has the column ``first``.
     """
-    k = np.clip(np.arange(-1.0, peers + 1 + PADDING), 0, peers)
+    if shares[0].shape[1] > peers:
+        return hypergeometric(pool, draws)[:, first : first + int(peers) + 1]
+    return _of_counts(pool, draws, np.clip(np.rint(shares[0][0] * peers) + first - 1, 0, pool))
+
+
+def _of_counts(peers: int, draws: int, k: Array) -> Array:
+    """[j, column]: the chance of j cooperators in ``draws`` from ``peers``, if k cooperate."""
     chance = np.empty((draws + 1, len(k)))
     falling = np.ones(len(k))
     for j in range(draws + 1):
@@ -60,6 +66,16 @@ def hypergeometric(peers: int, draws: int) -> Array:
         falling = falling * np.maximum(peers - k - j, 0) / peers
     chance /= chance.sum(axis=0)
     return chance
+
+
+@lru_cache(maxsize=4)
+def hypergeometric(peers: int, draws: int) -> Array:
+    """[j, 1 + k]: the chance of j cooperators in ``draws`` from ``peers``, of whom k cooperate.
+
+    The end columns repeat, once before and PADDING times after.
+    """
+    k = np.clip(np.arange(-1.0, peers + 1 + PADDING), 0, peers)
+    return _of_counts(peers, draws, k)
 
 
 class Groups:
@@ -118,16 +134,20 @@ class Groups:
         first_column = int(self.cooperates or not self.has_third_parties)
         return hypergeometric(pool, self.players - 1), first_column
 
+    @cached_property
+    def _is_lone(self) -> Array:
+        """Where the shares are those of the `lone_step`."""
+        return (self.shares[self.cooperates] == 0) & self.has_third_parties
+
     def mean(self, table: Array) -> Array:
         """A (point, entry) table's expected value, as a (point, share) array."""
         if math.isinf(self.peers):
             return binomial_mean(table, self.shares)
-        chances, first = self.chances
-        found = np.einsum(
-            "pj,jk->pk", table[:, : self.players], chances[:, first : first + int(self.peers) + 1]
-        )
-        if self.has_third_parties:
-            found[:, self.lone_step] = table[:, -1]
+        pool = int(self.peers) - self.has_third_parties
+        first = int(self.cooperates or not self.has_third_parties)
+        chances = _at_steps(pool, self.players - 1, first, self.shares, self.peers)
+        found = np.einsum("pj,jk->pk", table[:, : self.players], chances)
+        found[:, self._is_lone[0]] = table[:, -1:]
         return found
 
     def gap(self, table: Array, rounding: Array) -> Array:
@@ -166,5 +186,7 @@ class Groups:
                 steps = np.log(np.maximum(ways, 0) / (j + 1))
             log_weight += np.cumsum(np.hstack([np.zeros_like(x), steps[:, :-1]]), axis=1)[:, order]
         top = log_weight.max(axis=1, keepdims=True, initial=-1e300)
-        weight = np.exp(log_weight - top) * (state != self.lone_step)[:, None]
+        weight = (
+            np.exp(log_weight - top) * ~np.broadcast_to(self._is_lone, shape)[point, state, None]
+        )
         return (weight * table[:, : self.players]).sum(axis=1) / np.maximum(weight.sum(axis=1), 1)

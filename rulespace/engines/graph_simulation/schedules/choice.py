@@ -1,0 +1,19 @@
+"""Which process simulates a point."""
+
+import numpy as np
+
+from rulespace.engines.graph_simulation.process import Process
+from rulespace.engines.graph_simulation.schedules.births import BirthProcess
+from rulespace.engines.graph_simulation.schedules.steps import StepProcess
+from rulespace.engines.shared.graphs.engine import GraphPoint
+from rulespace.model.rules.birth_death import BirthDeath
+
+
+def process_of(point: GraphPoint, random: np.random.Generator | None) -> Process:
+    """The point's process on its graph. A random network draws a new graph from ``random``."""
+    population = point.payoffs(random)
+    if isinstance(point.decision.rule, BirthDeath):
+        return BirthProcess(population, point.decision)
+    if synchrony := float(point.model.synchrony(point.values)):
+        return StepProcess(population, point.decision, synchrony)
+    return Process(population, point.decision)
