@@ -27,6 +27,8 @@ class Alike(NamedTuple):
     share: Fraction
     #: Their numbers of peers and of interactions. None stands for the individual's own.
     sizes: tuple[int, Fraction] | None = None
+    #: The position of their strategy, for a view that has a ``move``.
+    plays: int | None = None
 
 
 class View(NamedTuple):
@@ -41,6 +43,9 @@ class View(NamedTuple):
     #: One peer who stands for all in an average, as when a simulated node asks a random neighbour.
     asked: Alike | None = None
     interactions: Fraction | int = 1
+    #: In a game of any strategies: their names, and the positions of its own and the other. The
+    #: view then has the two sides that a ``Chooser`` expects.
+    move: tuple[tuple[str, ...], int, int] | None = None
 
 
 class _Count(Exact):
@@ -65,14 +70,16 @@ class ExactIndividual(PlaysCOrD):
         # The mean field is a limit in the number of peers, as beta = inf is one in beta.
         self.peers = _Count(exact(view.peers).value, frozenset(["peers"]))
         self.interactions = _Count(Fraction(view.interactions), frozenset(["peers"]))
-        self.share_same, self.payoff_same = self._among(view.cooperates, self.payoff)
-        self.share_other, self.payoff_other = self._among(
-            not view.cooperates, self.payoff_if_switched
-        )
+        same = [kind for kind in view.kinds if kind.cooperates == view.cooperates]
+        other = [kind for kind in view.kinds if kind.cooperates != view.cooperates]
+        self.share_same, self.payoff_same = self._among(same, self.payoff)
+        self.share_other, self.payoff_other = self._among(other, self.payoff_if_switched)
+        if view.move:
+            own = [kind for kind in same if kind.plays == view.move[1]]
+            self.share_own, self.payoff_same = self._among(own, self.payoff)
 
-    def _among(self, cooperates: bool, if_none: Exact) -> tuple[Exact, Exact]:
-        """The share and the mean payoff of the peers who play one strategy."""
-        kinds = [kind for kind in self._view.kinds if kind.cooperates == cooperates]
+    def _among(self, kinds: list[Alike], if_none: Exact) -> tuple[Exact, Exact]:
+        """The share and the mean payoff of some of the peers."""
         if not kinds:
             return Exact(Fraction(0), STATE), if_none
         share, payoff = kinds[0].share, kinds[0].payoff
@@ -86,9 +93,8 @@ class ExactIndividual(PlaysCOrD):
         if kind.sizes:
             peers, interactions = (_Count(Fraction(size), STATE) for size in kind.sizes)
         payoff: Any = Exact(kind.payoff, STATE)
-        return Peer(
-            kind.cooperates, payoff, peers, interactions, kind.cooperates != self.cooperates
-        )
+        plays_other = kind.cooperates != self.cooperates
+        return Peer(kind.cooperates, payoff, peers, interactions, plays_other, kind.plays)
 
     #: What a formula's numbers become, so that arithmetic on them alone is exact too.
     constant = staticmethod(exact)
@@ -110,7 +116,8 @@ class ExactIndividual(PlaysCOrD):
         view, beta = self._view, exact(beta)
         kinds = [view.asked] if view.asked else list(view.kinds)
         if with_me and math.isfinite(view.peers):
-            kinds.append(Alike(view.cooperates, view.payoff, Fraction(1, int(view.peers))))
+            share, plays = Fraction(1, int(view.peers)), view.move[1] if view.move else None
+            kinds.append(Alike(view.cooperates, view.payoff, share, None, plays))
         weights = [Exact(kind.share, STATE) for kind in kinds]
         if side := functions.compare(beta.value):
             fittest = (max if side > 0 else min)(kind.payoff for kind in kinds)

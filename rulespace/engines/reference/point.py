@@ -22,6 +22,7 @@ from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, describe
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.rules.birth_death import BirthDeath
+from rulespace.model.rules.chooser import Chooser
 from rulespace.model.rules.rule import Rule
 
 T = TypeVar("T")
@@ -139,8 +140,11 @@ class ExactPoint:
 
     def switching(self, view: View) -> Real:
         """The chance of switching, exploration included. Call it within :meth:`certain`."""
+        me: Any = ExactIndividual(view)
         try:
-            log_chance = self.rule.log_switch(ExactIndividual(view), self._exact)  # type: ignore[arg-type]
+            log_chance = self.rule.log_switch(
+                Chooser(me, *view.move) if view.move else me, self._exact
+            )
         except NotAChance as error:
             kind = FormulaError if self.rule.source.formula else PluginError
             raise kind(f"Rule {self.rule.name!r} {error}. {self._where(view)}") from None
@@ -152,7 +156,8 @@ class ExactPoint:
             raise Unsupported(f"on exact numbers it raised {error.__cause__!r}") from error
         chance = compute("exp", log_chance).value
         if self.mu:
-            chance = functions.add(functions.multiply(1 - self.mu, chance), self.mu / 2)
+            explores = self.mu / (len(view.move[0]) if view.move else 2)
+            chance = functions.add(functions.multiply(1 - self.mu, chance), explores)
         return chance  # type: ignore[return-value]
 
     def _where(self, view: View) -> str:
