@@ -8,7 +8,12 @@ from rulespace.model.parameter import Values
 class GeneralEngine(Engine):
     """An engine that is offered the general models, and no others."""
 
+    #: Whether it follows each individual, and so can give each its own values.
+    takes_individuals = False
+
     def suits(self, model: Model) -> bool:
+        if model.population.individuals and not self.takes_individuals:
+            return False
         return model.is_general and not model.population.rare
 
     def labels(self, model: Model) -> dict[str, list[str]]:

@@ -11,6 +11,7 @@ from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, Values
 from rulespace.model.populations import start, type_checks, types
 from rulespace.model.populations.graph import Graph
+from rulespace.model.populations.individuals import ALL_ALIKE
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.population import Population
@@ -39,13 +40,17 @@ class Model:
     @property
     def inputs(self) -> list[str]:
         """The names of the parameters whose values an engine needs."""
-        names = []
+        names, individuals = [], self.population.individuals or ALL_ALIKE
         for one in self.types:
             rules = [one.rule] if one.rule else [*self.rules, *self.mutants]
             used = inputs_of(
                 [*rules, one.game or self.game, self.network, self.population.schedule]
             )
-            names += [one.key(name) if name in one.own else name for name in used]
+            for name in [*used, *individuals.adaptation_names]:
+                if name in one.own:
+                    names.append(one.key(name))
+                else:
+                    names += individuals.inputs(name) if name in individuals.personal else [name]
             names += one.size_inputs + start.inputs(one, self.strategies, self.population.has_start)
         return list(dict.fromkeys([*names, "x0", "mu", "N"]))
 

@@ -37,6 +37,8 @@ class Sample:
     never_switches: bool = True
     #: How far apart two mean payoffs can be.
     payoff_span: float = 0.0
+    #: Among several types or strategies: whether some run lost one, whatever its count shows.
+    lost_a_strategy: bool = False
 
 
 class _Unseen(NamedTuple):
@@ -118,6 +120,7 @@ def _other_outcomes(sample: Sample, spread: float) -> tuple[list[Record], Array]
     mean = np.mean([run.mean for run in runs])
     away = np.abs(np.array([end.mean for end in ends]) - mean)
     died_out = any(run.last % run.nodes == 0 and (run.frozen or run.alone) for run in runs)
+    died_out |= sample.lost_a_strategy
     took_a_side = away.min() <= 3 * spread
     wavering = np.std([run.path for run in runs], axis=0, ddof=1).max()
     if not (died_out or (took_a_side and wavering >= _WAVERING * away.max())):

@@ -56,7 +56,12 @@ def drifts(runs: Sequence[Record]) -> bool:
 
 
 def ends_differ(ends: Sequence[Record], runs: Sequence[Record]) -> bool:
-    """Whether the runs from all D and from all C come to different answers."""
+    """Whether the runs from all D and from all C come to different answers.
+
+    Among more such runs, those with the lowest and the highest mean are compared.
+    """
+    if len(ends) > 2:
+        ends = [pick(ends, key=lambda end: end.mean) for pick in (min, max)]
     if all(end.frozen for end in ends):
         return ends[0].last != ends[1].last
     one, other = (end.stretches for end in ends)

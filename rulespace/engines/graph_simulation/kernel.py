@@ -21,6 +21,7 @@ from rulespace.compiler.codegen.emit import Code
 from rulespace.compiler.codegen.kernel import Kernel
 from rulespace.compiler.evaluate import evaluate
 from rulespace.compiler.expression_graph import Node
+from rulespace.engines.graph_simulation.folds import fold_in_kernel
 from rulespace.engines.graph_simulation.layouts import Counted
 from rulespace.engines.graph_simulation.random_numbers import (
     INCREMENT,
@@ -298,22 +299,6 @@ class _NodeInKernel(NodeIndividual):
 
         if self._arc is not None:
             return value_at(self._arc)
-        top, total, lost = code.variable(-np.inf), code.variable(0.0), code.variable(0.0)
-        for arc in layout.arcs(code, f, self._i, unroll=False):
-            value, weight = value_at(arc), layout.weight(f, arc)
-            if how == "mean":  # Kahan's sum, so that a hub's ties stay ties
-                term = weight * value - lost.value
-                after = total.value + term
-                lost.value = np.where(np.abs(after) < np.inf, (after - total.value) - term, 0.0)
-                total.value = after
-                continue
-            if how == "log_mean":  # the total is counted in units of exp(top)
-                with code.when(value != -np.inf):
-                    ratio = np.exp(np.where(value == top.value, 0.0, -np.abs(value - top.value)))
-                    kept, added = total.value * ratio + weight, total.value + weight * ratio
-                    total.value = np.where(value > top.value, kept, added)
-            top.value = np.maximum(top.value, value)
-        mean = total.value / layout.strength(code, f, self._i)
-        if how == "highest":
-            return top.value
-        return mean if how == "mean" else top.value + np.log(mean)
+        arcs = layout.arcs(code, f, self._i, unroll=False)
+        terms = ((value_at(arc), layout.weight(f, arc)) for arc in arcs)
+        return fold_in_kernel(code, how, terms, layout.strength(code, f, self._i))

@@ -16,7 +16,10 @@ _LONGEST_PERIOD = 24
 
 @dataclass
 class Record:
-    """One run, seen once a generation. Its *window* is the generations after the burn-in."""
+    """One run, seen once a generation. Its *window* is the generations after the burn-in.
+
+    Among more strategies a count may be a weighted one, and so no whole number.
+    """
 
     nodes: int
     burn_in: int
@@ -58,7 +61,7 @@ class Record:
         every = 1 + (self.burn_in + self.generations) // _LATER_TIMES
         kept = counts[(time < _EARLY_TIMES) | (time % every == 0)]
         self.path = np.concatenate([self.path, kept / self.nodes])
-        self.total += int(counts.sum())
+        self.total += counts.sum().item()
         skip = max(self.burn_in - done, 0)
         history = np.concatenate([self.latest, counts])
         self.latest = history[-_LONGEST_PERIOD:].copy()
@@ -66,11 +69,11 @@ class Record:
             np.count_nonzero((counts != history[_LONGEST_PERIOD - lag : -lag])[skip:])
             for lag in range(1, 1 + (_LONGEST_PERIOD if self.may_cycle else 1))
         )
-        self.last, counts, time = int(counts[-1]), counts[skip:], time[skip:] - self.burn_in
+        self.last, counts, time = counts[-1].item(), counts[skip:], time[skip:] - self.burn_in
         if not len(counts):
             return
         if time[0] == 0:
-            self.origin = int(counts[0])
+            self.origin = counts[0].item()
         stretches = len(self.sums)
         self.sums += np.bincount(time * stretches // self.generations, counts, stretches)
         self.squares += float(np.square(counts - float(self.origin)).sum())

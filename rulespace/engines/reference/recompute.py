@@ -26,7 +26,7 @@ def finite_chain(model: Model, values: Mapping[str, float]) -> dict[str, Recompu
     if N > (most := _MOST_STATES_AT_ONCE if synchrony else MOST_STATES):
         raise CannotCheck(f"N is above {most:,}, which is too slow in exact arithmetic.")
     point = ExactPoint(model.rules[0], model.game, values, model.population.payoffs)
-    found = _with_tolerances(chain.solve(point, N, synchrony), point.largest_payoff, values)
+    found = with_tolerances(chain.solve(point, N, synchrony), point.largest_payoff, values)
     if not found["unique"].value:  # a chance of fixation keeps its digits, however small it is
         value, tolerance = found["abundance"]
         found["abundance"] = Recomputed(value, min(tolerance, _RELATIVE * value + 1e-300))
@@ -39,10 +39,10 @@ def small_graph(model: Model, values: Mapping[str, float]) -> dict[str, Recomput
         raise CannotCheck(f"A graph of over {most} nodes is too slow in exact arithmetic.")
     point, graph = ExactPoint(model.rules[0], model.game, values), model.network.graph(values)
     on_graph = OnGraph(point, graph, model.population.payoffs)
-    return _with_tolerances(on_graph.solve(synchrony), on_graph.largest_payoff, values)
+    return with_tolerances(on_graph.solve(synchrony), on_graph.largest_payoff, values)
 
 
-def _with_tolerances(
+def with_tolerances(
     found: Mapping[str, Any], largest_payoff: float, values: Mapping[str, float]
 ) -> dict[str, Recomputed]:
     # Where two distant peaks weigh nearly the same, rounding the inputs moves the answer this much.

@@ -23,8 +23,8 @@ from rulespace.model.rules.well_mixed_individual import typical
 
 #: A chance of staying below the first is computed afresh. If that fails, floats serve down to the
 #: second, where they still have seven digits.
-_DOUBTED, _LOST = 1e-4, 1e-9
-_LOWEST_LOG = -1e285  # a sum of these over a population is still finite
+DOUBTED, LOST = 1e-4, 1e-9
+LOWEST_LOG = -1e285  # a sum of these over a population is still finite
 
 
 class _Opposite(Rule):
@@ -66,25 +66,30 @@ def in_one_step(
     stays = idle - synchrony * np.expm1(log_switch)
     with np.errstate(divide="ignore"):
         log_stay, log_idle, log_updates = np.log(stays), np.log(idle), np.log(synchrony)
-    if (doubted := stays < _DOUBTED).any():
+    if (doubted := stays < DOUBTED).any():
         try:
             afresh = np.zeros(stays.shape)
             afresh[doubted] = of_opposite(doubted)
             log_stay = np.where(doubted, np.logaddexp(log_idle, log_updates + afresh), log_stay)
         except CannotCheck as error:
-            lost = stays < _LOST
+            lost = stays < LOST
             if lost.any() and not ((log_switch[lost] == 0).all() and _is_all_or_nothing(rule)):
-                raise PluginError(
-                    f"Rule {rule.name!r} switches so nearly always that floats lose its chance of "
-                    "staying, which matters when everybody updates at once. Write the rule so that "
-                    "it can be traced (--dry-run says what stops that), or keep synchrony below 1 "
-                    "or mu above 0."
-                ) from error
+                raise loses_staying(rule) from error
     switch, stay = (
-        np.where(log > -np.inf, np.maximum(log, _LOWEST_LOG), log)
+        np.where(log > -np.inf, np.maximum(log, LOWEST_LOG), log)
         for log in (log_switch + log_updates, log_stay)
     )
     return switch, stay
+
+
+def loses_staying(rule: Rule) -> PluginError:
+    """The error for a rule whose tiny chance of staying nothing can find."""
+    return PluginError(
+        f"Rule {rule.name!r} switches so nearly always that floats lose its chance of "
+        "staying, which matters when everybody updates at once. Write the rule so that "
+        "it can be traced (--dry-run says what stops that), or keep synchrony below 1 "
+        "or mu above 0."
+    )
 
 
 def _is_all_or_nothing(rule: Rule) -> bool:

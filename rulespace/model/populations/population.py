@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from rulespace.model.populations.individuals import Individuals
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.schedule import Schedule
@@ -21,10 +22,14 @@ class Population:
     rare: bool = False
     #: Whether each strategy's own share is wanted, which the engines for C and D do not give.
     by_strategy: bool = False
+    #: Personal values and their adaptation, if the study has either.
+    individuals: Individuals | None = None
 
     @property
     def is_general(self) -> bool:
-        return bool(self.types) or self.has_start or self.rare or self.by_strategy
+        return (
+            bool(self.types or self.individuals) or self.has_start or self.rare or self.by_strategy
+        )
 
 
 #: The population of a study that names no network.

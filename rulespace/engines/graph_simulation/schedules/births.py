@@ -22,6 +22,7 @@ from rulespace.compiler.switch import compiling
 from rulespace.engines.graph_simulation.kernel import StopIf, Writer, rule_values
 from rulespace.engines.graph_simulation.process import Process, Run
 from rulespace.engines.graph_simulation.random_numbers import draw, fraction, multiply
+from rulespace.engines.graph_simulation.schedules.fitness_tree import descend, set_leaf
 from rulespace.engines.shared.graphs.decision import graphs_of
 from rulespace.engines.shared.graphs.fitness import log_fitness, own_log_fitness
 from rulespace.engines.shared.graphs.payoffs import TAIL_ROUNDING, NodeState
@@ -33,8 +34,6 @@ from rulespace.model.rules.birth_death import BirthDeath
 _ALIKE = 2.5
 #: exp of minus this is 0, so a wider gap between two log fitnesses acts as this one.
 _WIDEST_GAP = 800.0
-#: The entries of a branch of the tree. The last is its first child's share of the total.
-_TOP, _TOTAL, _SHARE = range(3)
 #: The entries of a run's ``pending``: how many nodes are stale, and whether Python has answered.
 _STALE, _ANSWERED = range(2)
 
@@ -70,7 +69,7 @@ class BirthProcess(Process):
             self.method = Levels("payoff")
             self.frame |= {"sharpness": values["beta"], "tied": population.rounding}
         else:
-            graph = _traced_fitness(rule) if compiling() else None
+            graph = traced_fitness(rule) if compiling() else None
             self.method = Levels("graph" if graph else "python", graph)
             self.frame |= {f"value {name}": value for name, value in values.items()}
 
@@ -153,7 +152,7 @@ def _ranked(kinds: NodeState, beta: float, rounding: float) -> Array:
     return levels
 
 
-def _traced_fitness(rule: BirthDeath) -> Node | None:
+def traced_fitness(rule: BirthDeath) -> Node | None:
     """A rule's own log fitness: in its trace, that is what it averages over all its peers."""
     averages = (node for node in walk(graphs_of(rule) or ()) if node.op == "average")
     return next((node.args[0] for node in averages if NEVER not in node.args[:2]), None)
@@ -197,16 +196,7 @@ class _ByAccepting(_Births):
 
 class _ByTree(_Births):
     def _parent(self, counter: Any) -> Any:
-        """Each branch stands for an interval of the random number, which its children share."""
-        code, f = self.code, self.f
-        at = code.variables(branch=1, into=fraction(draw(counter)), width=1.0)
-        with code.repeat_while(lambda: at.branch < f.nodes):
-            first = at.width * f.tree[3 * at.branch + _SHARE]
-            second = at.into >= first
-            at.branch = 2 * at.branch + second.whole()
-            at.into -= np.where(second, first, 0.0)
-            at.width = np.where(second, at.width - first, first)
-        return at.branch - f.nodes
+        return descend(self.code, self.f, fraction(draw(counter)))
 
     def _mark_stale(self, i: Any) -> None:
         code, f = self.code, self.f
@@ -223,7 +213,7 @@ class _ByTree(_Births):
             with code.when(~(np.abs(level.value) < np.inf)):
                 stop_if(f.pending[_ANSWERED] == 0)
                 level.value = f.answers[i]
-            self._set_leaf(f.nodes + i, level.value)
+            set_leaf(code, f, f.nodes + i, level.value)
             f.is_stale[i] = 0
             f.pending[_STALE] -= 1
         f.pending[_ANSWERED] = 0
@@ -240,23 +230,3 @@ class _ByTree(_Births):
             return payoff
         peers = {0: SimpleNamespace(payoff=payoff)}
         return code.value(evaluate(levels.graph, None, rule_values(f), peers))
-
-    def _set_leaf(self, leaf: Any, level: Any) -> None:
-        """Give a leaf its level, and bring the branches above it up to date."""
-        code, f = self.code, self.f
-        own = f.tree + 3 * leaf
-        branch = code.variable(np.where((own[_TOP] == level) & (own[_TOTAL] > 0), 0, leaf >> 1))
-        own[_TOP], own[_TOTAL] = level, 1.0
-        with code.repeat_while(lambda: branch.value > 0):
-            joint, first, second = (
-                f.tree + k for k in (3 * branch.value, 6 * branch.value, 6 * branch.value + 3)
-            )
-            lead = first[_TOP] - second[_TOP]
-            ratio = code.variable(1.0)
-            with code.when(np.abs(lead) > f.tied):
-                ratio.value = np.exp(-f.sharpness * np.abs(lead))
-            of_first = first[_TOTAL] * np.where(lead < 0, ratio.value, 1.0)
-            total = of_first + second[_TOTAL] * np.where(lead < 0, 1.0, ratio.value)
-            joint[_TOP] = np.fmax(first[_TOP], second[_TOP])
-            joint[_TOTAL], joint[_SHARE] = total, of_first / total
-            branch.value = branch.value >> 1

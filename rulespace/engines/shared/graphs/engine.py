@@ -15,6 +15,7 @@ from rulespace.engines.shared.graphs.decision import Decision, graphs_of
 from rulespace.engines.shared.graphs.groups import GroupPayoffs
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs
 from rulespace.errors import InputError, PluginError
+from rulespace.model.games.game import Game
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values, describe, distinct_points
 from rulespace.model.populations.graph import Graph
@@ -62,7 +63,7 @@ class GraphPoint:
             self.model.check_graph(graph)
             return GroupPayoffs(graph, self._table_of)
         found = GraphPayoffs(graph, self.table, self.model.population.payoffs)
-        _check_groups(network.name, int(found.degrees.min()), found.weighted, found.players)
+        check_groups(network.name, int(found.degrees.min()), found.weighted, found.players)
         return found
 
     @contextmanager
@@ -97,29 +98,10 @@ class GraphEngine(Engine):
         return self.simulation.as_spec()
 
     def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
-        """A plugin's own failure is raised last, since a run may be told to go round it."""
-        network, failures = model.network, []
-        for at in distinct_points(sizes)[0]:
-            players = int(model.game.sizes({k: np.array(v) for k, v in at.items()}))
-            try:
-                network.check(at)
-                if model.game.per_group:
-                    if not network.random:
-                        model.check_graph(network.graph(at))
-                elif players > 2:
-                    weighted = not network.random and network.graph(at).weights is not None
-                    _check_groups(network.name, network.smallest_degree(at), weighted, players)
-            except PluginError as error:
-                failures.append(error)
-        if failures:
-            raise failures[0]
+        check_network(model, model.game, sizes)
 
     def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:
-        most_edges = 0.0
-        for at in distinct_points(sizes)[0]:
-            with suppress(PluginError):  # the run reports it
-                most_edges = np.fmax(most_edges, model.network.size(at)[1])
-        return float(_BYTES_A_NODE * sizes["N"].max() + _BYTES_AN_EDGE * most_edges)
+        return graph_memory(model, sizes)
 
     def solve(self, model: Model, values: Values, outputs: Collection[str]) -> dict[str, Array]:
         shape = (len(model.rules), len(values["N"]))
@@ -143,7 +125,37 @@ class GraphEngine(Engine):
         """At least the ``outputs``, at one point."""
 
 
-def _check_groups(name: str, smallest_degree: int, weighted: bool, players: int) -> None:
+def check_network(model: Model, game: Game, sizes: Values) -> None:
+    """Raise InputError unless the network exists, and can hold the game's groups.
+
+    A plugin's own failure is raised last, since a run may be told to go round it.
+    """
+    network, failures = model.network, []
+    for at in distinct_points(sizes)[0]:
+        players = int(game.sizes({k: np.array(v) for k, v in at.items()}))
+        try:
+            network.check(at)
+            if game.per_group:
+                if not network.random:
+                    model.check_graph(network.graph(at))
+            elif players > 2:
+                weighted = not network.random and network.graph(at).weights is not None
+                check_groups(network.name, network.smallest_degree(at), weighted, players)
+        except PluginError as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]
+
+
+def graph_memory(model: Model, sizes: Values) -> float:
+    most_edges = 0.0
+    for at in distinct_points(sizes)[0]:
+        with suppress(PluginError):  # the run reports it
+            most_edges = np.fmax(most_edges, model.network.size(at)[1])
+    return float(_BYTES_A_NODE * sizes["N"].max() + _BYTES_AN_EDGE * most_edges)
+
+
+def check_groups(name: str, smallest_degree: int, weighted: bool, players: int) -> None:
     """Raise InputError unless every node can draw its co-players from its neighbours."""
     if players > 2 and weighted:
         raise InputError(

@@ -134,6 +134,11 @@ class MarkovChain:
         """The chance of reaching a state and staying there for good."""
         return min(float(to_float(*self._arrives_for_good(state))), 1.0)
 
+    def log_chance_of_absorption(self, state: int) -> float:
+        """Its logarithm, which is -inf only if the chance is 0."""
+        chance = self._arrives_for_good(state)
+        return math.log(chance.m) + float(chance.e) * LOG_UP if chance.m else -math.inf
+
     def time_to_absorption(self, state: int) -> float:
         """The mean time that this takes if it happens, and NaN if it cannot.
 

@@ -1,0 +1,1 @@
+"""A few individuals of a general model, solved exactly over all their configurations."""

@@ -1,0 +1,1 @@
+"""What the engines share that follow each individual of a general model, in NumPy."""
