@@ -21,8 +21,8 @@ from rulespace.engines.agent_simulation.kernel import Loop
 from rulespace.engines.agent_simulation.layouts import Member, each_of
 from rulespace.engines.agent_simulation.memos import Hashed, NoMemo, Table
 from rulespace.engines.agent_simulation.payoffs import Earnings
-from rulespace.engines.shared.agents.moves import ALWAYS_MOVES, Program
 from rulespace.engines.shared.general_point import GeneralPoint
+from rulespace.engines.shared.moves import ALWAYS_MOVES, Program
 from rulespace.model.parameter import Array
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.rules.chance_checks import ROUNDING

@@ -17,7 +17,7 @@ from rulespace.model.populations.individuals import ALL_ALIKE
 from rulespace.model.populations.start import whole_counts
 
 if TYPE_CHECKING:
-    from rulespace.engines.shared.agents.moves import Moves
+    from rulespace.engines.shared.moves import Moves
 
 
 class GeneralPoint:
@@ -44,7 +44,7 @@ class GeneralPoint:
     @cached_property
     def moves(self) -> list["Moves"]:
         """Each type's rule, move by move."""
-        from rulespace.engines.shared.agents.moves import Moves  # loads the algebra
+        from rulespace.engines.shared.moves import Moves  # loads the algebra
 
         by_rule = {
             rule: Moves(rule, self.model.strategies) for rule in {t.rule for t in self.types}

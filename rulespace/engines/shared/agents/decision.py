@@ -18,9 +18,9 @@ from rulespace.compiler.tracing.trace import answers_of
 from rulespace.engines.progress import report_progress
 from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.shared.agents.individual import MoverArrays, PeerState
-from rulespace.engines.shared.agents.moves import ALWAYS_MOVES, NEVER_MOVES
 from rulespace.engines.shared.agents.population import Agents, distinct_rows
 from rulespace.engines.shared.agents.scene import Members, Scene
+from rulespace.engines.shared.moves import ALWAYS_MOVES, NEVER_MOVES
 from rulespace.engines.shared.staying import DOUBTED, LOST, loses_staying
 from rulespace.errors import CannotCheck, InputError, PluginError, RulespaceError
 from rulespace.model.parameter import Array
