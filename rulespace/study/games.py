@@ -1,6 +1,5 @@
 """From what a user wrote for `game` or `games` to Game objects."""
 
-import copy
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,79 +11,17 @@ from rulespace.model.expressions.expression import Expression, with_dependencies
 from rulespace.model.expressions.limit import limit
 from rulespace.model.games.formula_game import FormulaGame
 from rulespace.model.games.game import MOST_PLAYERS, Game
-from rulespace.model.parameter import Array, Parameter
+from rulespace.model.games.kept_game import KeptGame
+from rulespace.model.games.strategies import C_AND_D, checked_strategies, numbered
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
 from rulespace.study.files import is_file, located
-from rulespace.study.parameters.axes import number_or_expression
+from rulespace.study.written_game import WrittenGame, WrittenMatrix
 
 _MOST_SHOWN = 8
 GAME_KEYS = ("R", "S", "T", "P", "C", "D", "players", "file")
-
-
-class WrittenGame(Game):
-    """A game whose payoffs are numbers and expressions in a study."""
-
-    def __init__(
-        self, name: str, entries: Mapping[str, Any], where: str, source: str | None = None
-    ) -> None:
-        self.entries = {
-            key: number_or_expression(value, f"{where}, {key}") for key, value in entries.items()
-        }
-        #: The file that it was read from.
-        self.source = source
-        #: The expressions of N that the payoffs use. The game works these out itself.
-        self.through: dict[str, Expression] = {}
-        parameters = self._parameters()
-        super().__init__(name, self._payoffs, players=len(entries) // 2, parameters=parameters)
-
-    def take_over(self, derived: Mapping[str, Expression]) -> None:
-        """Work out the expressions of N that the payoffs use here, and not as parameters.
-
-        A payoff's limit as N grows must be taken of the whole expression: with c = 1 / N, the
-        payoff c * N tends to 1, though c tends to 0.
-        """
-        used = with_dependencies((p.name for p in self.parameters), derived)
-        self.through = {
-            name: derived[name]
-            for name in sorted(used & derived.keys())
-            if "N" in with_dependencies([name], derived)
-        }
-        self.parameters = self._parameters()
-
-    def with_numpy_powers(self) -> "WrittenGame":
-        """The game as the versions before 3.0.0 computed it."""
-        old = copy.copy(self)
-        old.entries = {
-            key: entry.with_numpy_powers() if isinstance(entry, Expression) else entry
-            for key, entry in self.entries.items()
-        }
-        old.through = {name: entry.with_numpy_powers() for name, entry in self.through.items()}
-        old.payoffs = old._payoffs
-        return old
-
-    def _parameters(self) -> tuple[Parameter, ...]:
-        written = [*self.entries.values(), *self.through.values()]
-        names = (n for e in written if isinstance(e, Expression) for n in e.names)
-        return tuple(Parameter(n) for n in dict.fromkeys(names) if n not in self.through)
-
-    def _payoffs(self, k: Array, /, **values: Array) -> tuple[Array, Array]:
-        """What C and D earn beside each k, as :class:`Game` asks of a game with `players`."""
-        infinite = "N" in values and np.isinf(values["N"]).all()
-
-        def value(name: str) -> Array:
-            if name not in values:
-                values[name] = evaluate(self.through[name])
-            return values[name]
-
-        def evaluate(entry: Expression) -> Array:
-            if infinite and "N" in with_dependencies(entry.names, self.through):
-                return limit(entry, self.through, value)
-            return entry({name: value(name) for name in entry.names})
-
-        columns = [evaluate(e) if isinstance(e, Expression) else e for e in self.entries.values()]
-        both = np.hstack(np.broadcast_arrays(*map(np.atleast_2d, columns)))
-        return both[:, : k.size], both[:, k.size :]
+#: The keys of a game whose strategies have names of their own.
+_NAMING = ("strategies", "cooperation")
 
 
 def is_written(game: Game) -> bool:
@@ -96,12 +33,22 @@ def definition(game: Game) -> Any:
     """The game as a study file would give it."""
     if isinstance(game, FormulaGame):
         return dict(game.written)
+    if isinstance(game, KeptGame):
+        own = {} if game.own_cooperation is None else {"cooperation": _naming(game)["cooperation"]}
+        return {"name": game.name, "strategies": list(game.strategies), **own}
     if not isinstance(game, WrittenGame):
         return game.name
     plain = {k: e.text if isinstance(e, Expression) else e for k, e in game.entries.items()}
+    if isinstance(game, WrittenMatrix):
+        cells = np.array(list(plain.values()), dtype=object).reshape(len(game.strategies), -1)
+        return {"matrix": cells.tolist(), **_naming(game)}
     if "R" in plain:
         return {key: plain[key] for key in "RSTP"}
     return {side: [v for key, v in plain.items() if key[0] == side] for side in "CD"}
+
+
+def _naming(game: Any) -> dict[str, list[Any]]:
+    return {"strategies": list(game.strategies), "cooperation": list(game.cooperation)}
 
 
 def describe_games(games: Mapping[str, Game], labelled: bool) -> list[str]:
@@ -110,7 +57,9 @@ def describe_games(games: Mapping[str, Game], labelled: bool) -> list[str]:
     lines = []
     for game in written[:_MOST_SHOWN]:
         payoffs = definition(game)
-        if "players" in payoffs:
+        if "strategies" in payoffs:
+            text = _with_named_strategies(payoffs)
+        elif "players" in payoffs:
             text = "C = {C}, D = {D}, beside k cooperators in a group of {players}".format(
                 **payoffs
             )
@@ -125,6 +74,20 @@ def describe_games(games: Mapping[str, Game], labelled: bool) -> list[str]:
     if more := len(written[_MOST_SHOWN:]):
         lines.append(f"... and {more:,} more. The dataset's attribute `study` has them all.")
     return lines
+
+
+def _with_named_strategies(payoffs: Mapping[str, Any]) -> str:
+    names = payoffs["strategies"]
+    if len(names) > _MOST_SHOWN:
+        return f"{len(names):,} strategies, {', '.join(names[:_MOST_SHOWN])}, ..."
+    if "players" in payoffs:
+        earned = ", ".join(f"{name} = {payoffs[name]}" for name in names)
+        text = f"{earned}, in a group of {payoffs['players']}"
+    else:
+        rows = (f"[{', '.join(map(_shown, row))}]" for row in payoffs["matrix"])
+        earned = ", ".join(f"{name} earns {row}" for name, row in zip(names, rows, strict=True))
+        text = f"against {', '.join(names)}: {earned}"
+    return f"{text}; cooperation = [{', '.join(map(_shown, payoffs['cooperation']))}]"
 
 
 def _shown(entry: float | str) -> str:
@@ -192,21 +155,71 @@ def _parse(game: Any, label: str | None, where: str, folder: Path) -> dict[str, 
         game = REGISTRY.find("game", game)
     if isinstance(game, Game):
         return {label or game.name: game}
-    if isinstance(game, Mapping):
-        for key in game:
-            if key not in GAME_KEYS:
-                raise unknown(f"key in {where}:", key, GAME_KEYS)
-        if set(game) == {"file"} and isinstance(game["file"], str | Path):
-            return _from_file(located(game["file"], folder), label, where)
-        if "players" in game or all(isinstance(game.get(side), str) for side in "CD"):
-            return {label or "custom": FormulaGame(label or "custom", game, where)}
-        entries = _entries(game, where)
-    else:
-        entries = _matrix_entries(game, where)
-    return {label or "custom": WrittenGame(label or "custom", entries, where)}
+    name = label or "custom"
+    if not isinstance(game, Mapping):
+        return {name: _of_matrix(name, game, where)}
+    if "players" in game or all(isinstance(game.get(side), str) for side in "CD"):
+        return {name: FormulaGame(name, game, where)}
+    naming = {key: game[key] for key in _NAMING if key in game}
+    others = game.keys() - naming.keys()
+    for key in others - {*GAME_KEYS, "matrix", "name"}:
+        raise unknown(f"key in {where}:", key, (*GAME_KEYS, "matrix", "name", *_NAMING))
+    if others == {"file"} and isinstance(game["file"], str | Path):
+        return _from_file(located(game["file"], folder), label, where, naming)
+    if others == {"matrix"}:
+        return {name: _of_matrix(name, game["matrix"], where, **naming)}
+    if others == {"name"} and _is_named(game["name"]):
+        ((name, whole),) = _parse(game["name"], label, where, folder).items()
+        return {name: _kept(whole, naming) if naming else whole}
+    if naming or others & {"matrix", "name"}:
+        raise InputError(
+            f"{where}: `strategies` and `cooperation` go with just one of `matrix`, `name` (a "
+            "game's), `file`, or `players` and a formula for each strategy."
+        )
+    return {name: WrittenGame(name, _entries(game, where), where)}
 
 
-def _from_file(path: Path, label: str | None, where: str) -> dict[str, Game]:
+def has_named_strategies(table: Mapping[str, Any]) -> bool:
+    """Whether a dict is one game of named strategies, and not several games by their labels."""
+    names, rates, matrix = (_as_list(table.get(key)) or [] for key in (*_NAMING, "matrix"))
+    flat = [entry for entry in (*names, *rates) if _as_list(entry) is None]
+    return bool(flat) or len(matrix) > 2
+
+
+def _kept(whole: Game, naming: Mapping[str, Any]) -> Game:
+    return KeptGame(whole, naming.get("strategies", whole.strategies), naming.get("cooperation"))
+
+
+def _of_matrix(
+    name: str, matrix: Any, where: str, source: str | None = None, **naming: Any
+) -> Game:
+    """The game of a square matrix. ``naming`` may have its strategies and their cooperation."""
+    if hasattr(matrix, "columns"):
+        raise InputError(f"{where}: give a table as table.loc[[C, D], [C, D]].to_numpy().")
+    rows = [_as_list(row) or [] for row in _as_list(matrix) or []]
+    if len(rows) < 2 or any(len(row) != len(rows) for row in rows):
+        raise InputError(
+            f"{where}: {brief(matrix)} is not a 2x2 matrix, nor a larger square one. Write "
+            "[[R, S], [T, P]], a row and a column for each strategy, a game's name, or "
+            "{ C = [...], D = [...] } for more players."
+        )
+    names = checked_strategies(naming.pop("strategies", numbered(len(rows))), where)
+    if len(names) != len(rows):
+        raise InputError(
+            f"{where} has {len(names)} strategies, {brief(list(names))}, but a {len(rows)} x "
+            f"{len(rows)} matrix. Give one name for each row."
+        )
+    if names != C_AND_D or naming:
+        game = WrittenMatrix(name, rows, where, source, strategies=names, **naming)
+        if not game.is_plain:
+            return game
+    (R, S), (T, P) = rows
+    return WrittenGame(name, {"S": S, "R": R, "P": P, "T": T}, where, source)
+
+
+def _from_file(
+    path: Path, label: str | None, where: str, naming: Mapping[str, Any]
+) -> dict[str, Game]:
     from rulespace.readers.payoffs.payoff_file import read_payoffs
 
     found = read_payoffs(path)
@@ -214,26 +227,13 @@ def _from_file(path: Path, label: str | None, where: str) -> dict[str, Game]:
     for name, matrix in found.items():
         if label:
             name = label if len(found) == 1 else f"{label}: {name}"
-        games[name] = WrittenGame(name, _matrix_entries(matrix, where), where, str(path))
+        games[name] = _of_matrix(name, matrix, where, str(path), **naming)
     return games
 
 
 def _as_list(value: Any) -> list[Any] | None:
     value = value.tolist() if isinstance(value, np.ndarray) else value
     return list(value) if isinstance(value, list | tuple) else None
-
-
-def _matrix_entries(matrix: Any, where: str) -> dict[str, Any]:
-    if hasattr(matrix, "columns"):
-        raise InputError(f"{where}: give a table as table.loc[[C, D], [C, D]].to_numpy().")
-    rows = [_as_list(row) or [] for row in _as_list(matrix) or []]
-    if [len(row) for row in rows] != [2, 2]:
-        raise InputError(
-            f"{where}: {brief(matrix)} is not a 2x2 matrix. Write [[R, S], [T, P]], a game's "
-            "name, or { C = [...], D = [...] } for more players."
-        )
-    (R, S), (T, P) = rows
-    return {"S": S, "R": R, "P": P, "T": T}
 
 
 def _entries(game: Mapping[str, Any], where: str) -> dict[str, Any]:

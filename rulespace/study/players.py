@@ -1,0 +1,104 @@
+"""Look up a study's games, then its rules among those games' strategies, then its types.
+
+A new study and a stored one are read in the same way, but find a rule by its name differently.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rulespace.errors import InputError
+from rulespace.model.expressions.syntax import plain_name
+from rulespace.model.games.game import Game
+from rulespace.model.populations import start
+from rulespace.model.populations.network import Network
+from rulespace.model.populations.payoffs import Payoffs
+from rulespace.model.rules.rule import Rule
+from rulespace.study.games import parse_games
+from rulespace.study.makeup import (
+    BY_TYPE,
+    SELECTION,
+    Makeup,
+    games_of_types,
+    parse_makeup,
+    shared_strategies,
+    type_tables,
+)
+from rulespace.study.parameters.descriptions import Parameters
+
+
+class Players(NamedTuple):
+    rules: list[Rule]
+    games: dict[str, Game]
+    game_is_dimension: bool
+    strategies: tuple[str, ...]
+    makeup: Makeup
+
+    def parameters(self, networks: Iterable[Network], outputs: Any) -> Parameters:
+        """The parameters that they and these networks take, as yet without values."""
+        games = list(self.games.values())
+        found = Parameters(len(self.strategies))
+        for owner, parameter in self.makeup.parameters(self.rules, games, self.strategies):
+            found.add(parameter, owner)
+        for network in networks:
+            for parameter in network.parameters:
+                found.add(parameter, network)
+        # The study may give a value that every type overrules.
+        for owner in (*self.rules, *games) if self.makeup.types else ():
+            for parameter in owner.parameters:
+                found.add(parameter)
+        if self.makeup.mutants:
+            listed = outputs if isinstance(outputs, list | tuple) else [outputs]
+            found.add(SELECTION, "the output 'takeover'" if "takeover" in listed else None)
+        return found
+
+    def axes(self, written: Mapping[str, Any]) -> dict[str, Any]:
+        """The study's axes, with the parameters that its types and its start give."""
+        found = {**written, **self.makeup.written}
+        if self.makeup.rare:
+            found = {k: v for k, v in found.items() if plain_name(str(k)) != "mu"} | {"mu": 0}
+        if self.makeup.has_start:
+            found.setdefault("x0", found[start.keys(self.strategies)[0]])
+        return found
+
+
+def parse_players(
+    spec: Mapping[str, Any],
+    folder: Path,
+    payoffs: Payoffs,
+    find_rules: Callable[[tuple[str, ...], Any], list[Rule]],
+) -> Players:
+    """``find_rules(strategies, wanted)`` gives the rules that a name or a list stands for."""
+    tables = type_tables(spec)
+    own_games = games_of_types(tables, folder, payoffs)
+    played = {f"the type {name!r}": game for name, game in own_games.items()}
+    all_have_games = bool(tables) and len(own_games) == len(tables)
+    if all_have_games and not {"game", "games"} & spec.keys():
+        games, is_dimension = {BY_TYPE: Game(BY_TYPE, _never_asked)}, False
+    else:
+        games, is_dimension = parse_games(spec, folder, payoffs)
+    if not all_have_games:
+        played = {f"the game {label!r}": game for label, game in games.items()} | played
+    strategies = shared_strategies(played)
+    find = partial(find_rules, strategies)
+    if "rules" in spec:
+        rules = find(spec["rules"])
+    elif tables and all("rule" in table for table in tables.values()):
+        rules = [Rule(BY_TYPE, _never_asked)]
+    else:
+        raise InputError(
+            "The key `rules` is missing. Add it at the top, above any table, as in: "
+            'rules = "automata".'
+        )
+    makeup = parse_makeup(spec, own_games, strategies, find)
+    return Players(rules, games, is_dimension, strategies, makeup)
+
+
+def is_stand_in(owner: Rule | Game) -> bool:
+    """Whether it only labels the data of a study in which every type has its own."""
+    return (owner.switch if isinstance(owner, Rule) else owner.payoffs) is _never_asked
+
+
+def _never_asked(*_: Any) -> Any:
+    raise InputError("Every type has its own rule and game, and the study has none.")
