@@ -31,6 +31,8 @@ class Model:
     population: Population
     #: The rules that try to invade each of ``rules`` in a contest.
     mutants: Sequence[Rule] = ()
+    #: Whether that contest has the parameter `selection`.
+    selects: bool = False
 
     @property
     def network(self) -> Network:
@@ -39,15 +41,29 @@ class Model:
     @property
     def inputs(self) -> list[str]:
         """The names of the parameters whose values an engine needs."""
-        names = []
+        return list(dict.fromkeys([*self.inputs_but_size, "N"]))
+
+    @property
+    def inputs_but_size(self) -> list[str]:
+        """The `inputs` where the population's size is settled. N is one only if a game takes it."""
+        names, structure = [], (self.network, self.population.schedule)
         for one in self.types:
             rules = [one.rule] if one.rule else [*self.rules, *self.mutants]
-            used = inputs_of(
-                [*rules, one.game or self.game, self.network, self.population.schedule]
-            )
-            names += [one.key(name) if name in one.own else name for name in used]
-            names += one.size_inputs + start.inputs(one, self.strategies, self.population.has_start)
-        return list(dict.fromkeys([*names, "x0", "mu", "N"]))
+            used = inputs_of([*rules, one.game or self.game, *structure])
+            names += one.inputs(used) + one.size_inputs
+            names += start.inputs(one, self.strategies, self.population.has_start)
+        if self.selects:
+            names.append("selection")
+        return list(dict.fromkeys([*names, "x0", "mu"]))
+
+    @property
+    def size_inputs(self) -> list[str]:
+        """The parameters that decide a point's engine and its cost."""
+        parameters = (*self.population.schedule.parameters, *self.network.parameters)
+        names = ["N", *(parameter.name for parameter in parameters)]
+        for one, game in zip(self.types, self.games, strict=True):
+            names += one.inputs(game.size_inputs) + one.size_inputs
+        return list(dict.fromkeys(names))
 
     @property
     def is_general(self) -> bool:
@@ -111,8 +127,7 @@ class Model:
     def check(self, sizes: Values) -> None:
         """Raise InputError if the parts make no sense together, whichever engine were asked.
 
-        ``sizes`` has N, `synchrony` if given, the network's parameters, the group size, and the
-        types' shares and sizes.
+        ``sizes`` has the `size_inputs`.
         """
         parents = self._parents()
         if parents and self.synchrony(sizes).any():

@@ -54,7 +54,9 @@ class Parameter:
             ((np.abs(values) > LARGEST) & ~allowed_inf, f"at most {LARGEST:g} in size"),
             ((values != np.round(values)) & self.integer, "a whole number"),
         ]
-        if self.name.rpartition(".")[2] == "mu":  # half of a smaller float has lost its digits, or is 0
+        if (
+            self.name.rpartition(".")[2] == "mu"
+        ):  # half of a smaller float has lost its digits, or is 0
             faults.append(((values > 0) & (values < 1e-307), "0, or at least 1e-307"))
         for bad, requirement in faults:
             if bad.any():

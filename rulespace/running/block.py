@@ -102,11 +102,9 @@ def _tasks(
         by_inputs[tuple(inputs_of([rule]))].append(position)
     for (n, network), (g, game) in product(enumerate(networks), enumerate(games)):
         by_dims: dict[tuple[str, ...], list[int]] = defaultdict(list)
-        for inputs, members in by_inputs.items():
-            used = study.axes_behind(
-                [*inputs, *inputs_of([game, network, study.schedule]), "N"], network
-            )
-            by_dims[used] += members
+        for members in by_inputs.values():
+            inputs = study.model(game, network, [rules[members[0]]]).inputs
+            by_dims[study.axes_behind(inputs, network)] += members
         for used, members in by_dims.items():
             members.sort()
             model = study.model(game, network, [rules[k] for k in members])

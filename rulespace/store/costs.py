@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.model.parameter import Array
+from rulespace.model.parameter import Array, Values
 from rulespace.model.populations.schedule import SYNCHRONY
 from rulespace.study.kinds import Kind, kinds_of
 from rulespace.study.study import Study
@@ -35,6 +35,10 @@ def cost_terms(study: Study) -> Iterator[Term]:
         used = study.axes_behind(kind.model.inputs, network)
         ignored = tuple(dim for dim in study.sweeps if dim not in used)
         factors = {"rule": kind.rules * 1.0, "game": kind.games * 1.0}
+        if kind.model.is_general or kind.model.mutants:
+            for seconds, along, batched in _by_counts(study, kind):
+                yield Term(kind.network, seconds, factors | along, ignored, batched)
+            continue
         for schedule, where in _schedules(study):
             for seconds, along, batched in _by_size(study, kind, schedule):
                 joined = {dim: where.get(dim, 1) * along.get(dim, 1) for dim in where | along}
@@ -62,12 +66,7 @@ def _by_size(
 
     def cost(outputs: list[str], N: Array) -> tuple[Array, bool]:
         sizes = {"N": N, **{name: np.full(len(N), value) for name, value in schedule.items()}}
-        seconds, batched = np.zeros(len(N)), True
-        for task in study.engines.assign(kind.model, outputs, sizes):
-            own = task.own(sizes)
-            seconds[task.points] += task.engine.seconds(kind.model, own, kind.players, task.outputs)
-            batched &= task.engine.batched
-        return seconds, batched
+        return _seconds(study, kind, outputs, sizes)
 
     if outputs := study.outputs_of(finite=True):
         # N varies along its own axis, along the cases, or not at all.
@@ -79,3 +78,30 @@ def _by_size(
         seconds, batched = cost(outputs, np.array([np.inf]))
         first = np.arange(study.sizes.get("N", 1)) == 0  # the blocks that hold these outputs
         yield seconds[0], {"N": first * 1.0} if "N" in study.axes else {}, batched
+
+
+def _by_counts(study: Study, kind: Kind) -> Iterator[tuple[float, dict[str, Any], bool]]:
+    """`_by_size` where shares and sizes count too. A dimension's factors are its mean costs."""
+    for finite in (True, False):
+        if not (outputs := study.outputs_of(finite)):
+            continue
+        index, sizes = study.sample_sizes(kind.model, finite)
+        seconds, batched = _seconds(study, kind, outputs, sizes)
+        grid, mean = seconds.reshape([len(at) for at in index.values()]), max(seconds.mean(), CELL)
+        factors = {}
+        for axis, (dim, at) in enumerate(index.items()):
+            along = np.moveaxis(grid, axis, 0).reshape(len(at), -1).mean(axis=1)
+            factors[dim] = np.interp(np.arange(study.sizes[dim]), at, along / mean)
+        if not finite and "N" in study.axes:
+            factors["N"] = (np.arange(study.sizes["N"]) == 0) * 1.0
+        yield mean, factors, batched
+
+
+def _seconds(study: Study, kind: Kind, outputs: list[str], sizes: Values) -> tuple[Array, bool]:
+    """What one rule takes at each of these sizes, and whether the engines batch them all."""
+    seconds, batched = np.zeros(len(sizes["N"])), True
+    for task in study.engines.assign(kind.model, outputs, sizes):
+        own = task.own(sizes)
+        seconds[task.points] += task.engine.seconds(kind.model, own, kind.players, task.outputs)
+        batched &= task.engine.batched
+    return seconds, batched

@@ -47,7 +47,7 @@ def _differences(old: Any, new: Any, path: str) -> Iterator[str]:
             else:
                 yield f"{inner} is only in the {'store' if key in old else 'new study'}"
         # Order counts where it is that of a dimension, or of the dimensions.
-        ordered = path in ("games", "networks") or path.startswith("spaces.")
+        ordered = path in ("games", "networks", "types") or path.startswith("spaces.")
         swept = [
             [key for key in side if ordered or isinstance(side[key], list)] for side in (old, new)
         ]

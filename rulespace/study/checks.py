@@ -15,9 +15,11 @@ from rulespace.model.games.game import Game
 from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array, Values, describe, distinct_points
 from rulespace.model.populations.network import Network
-from rulespace.study.games import WrittenGame
-from rulespace.study.grid_batches import MOST_VISITED, batches, representative_sizes, size_batches
+from rulespace.model.populations.types import Type
+from rulespace.study.general_checks import check_general, payoff_tables
+from rulespace.study.grid_batches import MOST_VISITED, batches, size_batches, sizes_in_use
 from rulespace.study.study import Study
+from rulespace.study.written_game import WrittenGame
 
 MOST_POINTS = 10**13
 MOST_AXES = 20
@@ -49,18 +51,20 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
         for name in study.derived:
             _check_derived(study, name, network)
         _check_exploration(study, network)
-        for game in study.games.values():
+        if study.is_general:
+            check_general(study, network, keep_going)
+        for game in _plain_games(study):
             with suppress(*tolerated):
                 _check_payoffs(study, game, network)
-    for game in study.games.values():
-        _warn_of_cautions(study, game)
+    for one, game in study.played:
+        _warn_of_cautions(study, one, game)
     one_of_each_size = {
         game.players: (label, game) for label, game in reversed(study.games.items())
     }
     for network in study.structures if study.outputs_of(finite=True) else ():
         for label, game in one_of_each_size.values():
             _check_sizes(study, label, study.model(game, network), tolerated)
-        for game in (game for game in study.games.values() if game.per_group):
+        for game in (game for game in _plain_games(study) if game.per_group):
             with suppress(*tolerated):
                 for players in _group_sizes(study, study.model(game, network)):
                     _check_payoffs(study, game, network, players)
@@ -68,15 +72,20 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
         logging.getLogger("rulespace").warning("A given graph has its own size, so N is ignored.")
 
 
+def _plain_games(study: Study) -> list[Game]:
+    """The games whose payoffs are checked here, and not by `check_general`."""
+    return [] if study.is_general else list(study.games.values())
+
+
 def check_mean_field(study: Study, keep_going: bool = False) -> None:
     """Whatever depends on N must have a valid limit for the mean field."""
     if not (outputs := study.outputs_of(finite=False)):
         return
-    infinite = representative_sizes(study, [np.inf])
     for model in study.models:
-        _ask_engines(study, model, outputs, infinite)
-    for name in inputs_of([*study.rules, *study.games.values()]):
-        if name in study.derived and study.uses_N([name]):
+        _ask_engines(study, model, outputs, sizes_in_use(study, model, finite=False))
+    kinds = {tuple(inputs_of([model.game])): model for model in study.models}.values()
+    for name in dict.fromkeys(name for model in kinds for name in model.inputs_but_size):
+        if name in study.derived and study.uses_N([name]) and not name.endswith(".size"):
             text = f'{name} = "{study.derived[name].text}"'
             for values, _ in batches(study, [name], infinite=True):
                 if np.isnan(values[name]).any():
@@ -84,28 +93,26 @@ def check_mean_field(study: Study, keep_going: bool = False) -> None:
                 if fault := _first_invalid(study, name, values[name]):
                     raise InputError(f"As N grows, {text} leaves its range: {fault[1]}")
     tolerated = (PluginError,) if keep_going else ()
-    for game in study.games.values():
-        if study.uses_N(p.name for p in game.parameters):
+    for one, game in study.played:
+        if study.uses_N(one.inputs(p.name for p in game.parameters)):
             with suppress(*tolerated):
-                for values, _ in batches(study, inputs_of([game]), infinite=True):
-                    _check_limit_of_game(game, values)
+                for values, _ in batches(study, one.inputs(inputs_of([game])), infinite=True):
+                    _check_limit_of_game(game, one.values(values))
 
 
-def _check_limit_of_game(game: Game, values: dict[str, Array]) -> None:
+def _check_limit_of_game(game: Game, values: Values) -> None:
     """A game that takes N must have finite payoffs at N = inf, and tend to them."""
     try:
-        batches = [points for _, points in by_group_size(game, values)]
+        limits = list(payoff_tables(game, values))
     except InputError as error:
         raise InputError(f"The payoffs have no finite limit as N grows. {error}") from None
     if "N" not in values or isinstance(game, WrittenGame):
         return
     # A plugin's code is given N = inf. That is its limit only if large N comes ever closer.
-    for points in batches:
-        gaps = []
-        for N in (2.0**12, 2.0**24):
-            large = {**points.values, "N": np.full(len(points), N)}
-            gaps.append(np.abs(game.table(large, len(points), points.players) - points.table))
-        if (gaps[1] > 0.75 * gaps[0] + 1e-7 * points.scale[:, None]).any():
+    large = ({**values, "N": np.full(len(values["N"]), N)} for N in (2.0**12, 2.0**24))
+    for limit, *tables in zip(limits, *(payoff_tables(game, at) for at in large), strict=True):
+        gaps = [np.abs(table - limit) for table in tables]
+        if (gaps[1] > 0.75 * gaps[0] + 1e-7 * np.abs(limit).max(axis=(1, 2), keepdims=True)).any():
             raise InputError(
                 f"The payoffs of the game {game.name!r} at N = inf are not those that it "
                 "approaches as N grows, so their limit is not known."
@@ -197,9 +204,11 @@ def _group_sizes(study: Study, model: Model) -> list[int]:
     return sorted({model.network.smallest_degree(at) + 1 for at in points})
 
 
-def _warn_of_cautions(study: Study, game: Game) -> None:
+def _warn_of_cautions(study: Study, one: Type, game: Game) -> None:
+    names = [p.name for p in game.parameters]
     for text, test in getattr(game, "cautions", {}).items():
-        for values, _ in batches(study, [p.name for p in game.parameters]):
+        for batch, _ in batches(study, one.inputs(names)):
+            values = {name: one.values(batch)[name] for name in names}
             if len(found := np.flatnonzero(test(**values))):
                 logging.getLogger("rulespace").warning(
                     "Warning: in the game %r, %s. The first such point is %s.",
@@ -213,8 +222,10 @@ def _check_sizes(
 ) -> None:
     """A group must fit into the population, and the population within its engine's limits."""
     for sizes, where in size_batches(study, model):
-        N, players = np.broadcast_arrays(sizes["N"], model.game.sizes(sizes))
-        if not model.game.per_group and len(bad := np.flatnonzero(players > N)):
+        # The model itself checks each type's group against that type's pool.
+        is_checked = model.game.per_group or model.population.types
+        N, players = np.broadcast_arrays(sizes["N"], 0 if is_checked else model.game.sizes(sizes))
+        if len(bad := np.flatnonzero(players > N)):
             fix = "Use a smaller group." if model.network.given else "Raise N."
             raise InputError(
                 f"{where(bad[0])}Game {label!r} has groups of {players[bad[0]]}, more than "

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from rulespace.errors import InputError, brief, unknown
-from rulespace.model.expressions.expression import Expression, with_dependencies
-from rulespace.model.expressions.limit import limit
+from rulespace.model.expressions.expression import Expression
 from rulespace.model.games.formula_game import FormulaGame
 from rulespace.model.games.game import MOST_PLAYERS, Game
 from rulespace.model.games.kept_game import KeptGame
@@ -45,6 +44,12 @@ def definition(game: Game) -> Any:
     if "R" in plain:
         return {key: plain[key] for key in "RSTP"}
     return {side: [v for key, v in plain.items() if key[0] == side] for side in "CD"}
+
+
+def identity(game: Game) -> dict[str, Any]:
+    """What decides a game's payoffs, besides its parameters and a plugin's own answers."""
+    through = {name: entry.text for name, entry in getattr(game, "through", {}).items()}
+    return {"payoffs": definition(game), "through": through}
 
 
 def _naming(game: Any) -> dict[str, list[Any]]:

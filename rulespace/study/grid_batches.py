@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rulespace.model.expressions.expression import with_dependencies
-from rulespace.model.games.game import Game
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array
 from rulespace.model.populations.network import Network
@@ -57,10 +56,8 @@ def _case_of(study: Study, names: list[str], index: dict[str, Array], point: int
 
 
 def size_batches(study: Study, model: Model) -> Iterator[Batch]:
-    """The values that decide a point's engine: N, `synchrony`, the graph and the group size."""
-    parameters = (*model.population.schedule.parameters, *model.network.parameters)
-    names = ["N", *(parameter.name for parameter in parameters), *_group_size(model.game)]
-    return batches(study, names, model.network)
+    """The values that decide a point's engine: see `Model.size_inputs`."""
+    return batches(study, model.size_inputs, model.network)
 
 
 def representative_sizes(study: Study, sizes: Sequence[float]) -> dict[str, Array]:
@@ -73,11 +70,18 @@ def representative_sizes(study: Study, sizes: Sequence[float]) -> dict[str, Arra
     return {"N": np.repeat(N, len(ends)), SYNCHRONY.name: np.tile(ends, len(N))}
 
 
-def largest_group(study: Study, game: Game, network: Network | None = None) -> int:
-    found = batches(study, _group_size(game), network)
-    return max(int(game.sizes(values).max()) for values, _ in found)
+def sizes_in_use(study: Study, model: Model, finite: bool) -> dict[str, Array]:
+    """Sizes at which a model meets every engine that it meets in the study."""
+    if model.is_general or model.mutants:
+        return study.sample_sizes(model, finite)[1]
+    given = model.network.given
+    finite_sizes = [given.nodes] if given else study.population_sizes
+    return representative_sizes(study, finite_sizes if finite else [np.inf])
 
 
-def _group_size(game: Game) -> list[str]:
-    """The name of the parameter that holds a game's group size, if one does."""
-    return [game.players] if isinstance(game.players, str) and not game.per_group else []
+def largest_group(study: Study, model: Model) -> int:
+    return max(
+        int(game.sizes(one.values(values)).max())
+        for one, game in zip(model.types, model.games, strict=True)
+        for values, _ in batches(study, one.inputs(game.size_inputs), model.network)
+    )

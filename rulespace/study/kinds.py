@@ -13,7 +13,7 @@ from rulespace.engines.choice import Assignment
 from rulespace.model.games.game import Game
 from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array
-from rulespace.study.grid_batches import largest_group, representative_sizes
+from rulespace.study.grid_batches import largest_group, sizes_in_use
 from rulespace.study.study import Study
 
 #: The part of `versions` that stands for taking the limit of an expression as N grows.
@@ -38,7 +38,7 @@ def kinds_of(study: Study) -> Iterator[Kind]:
     for position, network in enumerate(study.structures):
         for game_mask in game_masks:
             game = games[game_mask.argmax()]
-            players = largest_group(study, game, network)
+            players = largest_group(study, study.model(game, network))
             for rule_mask in rule_masks:
                 rules = [study.rules[k] for k in np.flatnonzero(rule_mask)]
                 model = study.model(game, network, rules)
@@ -58,11 +58,9 @@ def alike(keys: Iterable[Hashable]) -> list[Array]:
 
 def assignments(study: Study, model: Model, outputs: Iterable[str]) -> Iterator[Assignment]:
     """The engines that give these outputs of a model, at any of the study's population sizes."""
-    given = model.network.given
-    finite = [given.nodes] if given else study.population_sizes
-    for is_finite, N in ((True, finite), (False, [np.inf])):
-        names = [name for name in study.outputs_of(is_finite) if name in outputs]
-        yield from study.engines.assign(model, names, representative_sizes(study, N))
+    for finite in (True, False):
+        if names := [name for name in study.outputs_of(finite) if name in outputs]:
+            yield from study.engines.assign(model, names, sizes_in_use(study, model, finite))
 
 
 def versions(study: Study, model: Model, players: int, outputs: Iterable[str]) -> dict[str, str]:
@@ -73,7 +71,7 @@ def versions(study: Study, model: Model, players: int, outputs: Iterable[str]) -
         for name in names:
             found |= engine.identity(model, players, name)
     infinite = set(outputs) & set(study.outputs_of(finite=False))
-    if infinite and study.uses_N(inputs_of([*model.rules, model.game])):
+    if infinite and study.uses_N(model.inputs_but_size):
         found |= LIMITS
     return found
 

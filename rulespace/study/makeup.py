@@ -86,8 +86,6 @@ class Makeup:
         for one in self.types or (EVERYBODY,):
             for owner in _owners(one, [*rules, *self.mutants], games):
                 for parameter in owner.parameters:
-                    if parameter.name == getattr(owner, "players", None):
-                        parameter = replace(parameter, integer=True)
                     yield owner, _as_set_by(one, parameter)
             # A type may set a standard parameter that its rule has no use for.
             for name in one.own:
@@ -211,9 +209,11 @@ def _is_rare(spec: Mapping[str, Any]) -> bool:
     axes = {plain_name(str(key)): value for key, value in spec.get("axes", {}).items()}
     mu = axes.get("mu")
     if isinstance(mu, list | tuple) and any(isinstance(v, str) and v == "rare" for v in mu):
-        raise InputError('mu = "rare" has outputs of its own, so it cannot be in a list. Give it alone.')
+        raise InputError(
+            'mu = "rare" has outputs of its own, so it cannot be in a list. Give it alone.'
+        )
     cases = spec.get("cases")
-    in_cases = isinstance(cases, Mapping) and "rare" in cases
+    in_cases = isinstance(cases, Mapping) and "rare" in (*cases, *cases.get("columns", ()))
     return isinstance(mu, str) and mu.strip() == "rare" and "rare" not in axes and not in_cases
 
 

@@ -7,12 +7,14 @@ from rulespace.engines.variables import (
     FIXATION,
     FIXATION_PROBABILITY,
     FIXATION_TIME,
+    MEAN_PAYOFF,
     RUN_COUNTS,
     UNFINISHED,
     VARIABLES,
     Variable,
 )
 from rulespace.errors import InputError, unknown
+from rulespace.study.players import Players
 from rulespace.study.study import Study
 
 #: No study may have a parameter of these names. Any later name is free until a study uses it.
@@ -27,9 +29,11 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
     faults = {name: _fault(study, variable) for name, variable in VARIABLES.items()}
     possible = [name for name, fault in faults.items() if not fault]
     if wanted is None:
-        wanted = [name for name in possible if not VARIABLES[name].on_request]
+        wanted = [name for name in possible if _is_default(study, VARIABLES[name])]
         if study.simulates:  # a simulation may not give all that the exact engines do
             wanted = [k for k in wanted if not VARIABLES[k].finite or study.engines_for(k)]
+        if study.makeup.rare and not wanted:
+            raise InputError(f"With mu = \"rare\", the output 'share' {faults['share']}.")
     wanted = [wanted] if isinstance(wanted, str) else wanted
     if not isinstance(wanted, list | tuple) or not wanted:
         raise InputError(f"`outputs` must list at least one of: {', '.join(possible)}.")
@@ -40,7 +44,9 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
             raise InputError(
                 f"The output {name!r} {faults[name]}. Choose from: {', '.join(possible)}."
             )
-    if study.may_simulate:
+    if study.makeup.mutants and "takeover" not in wanted:
+        wanted = [*wanted, "advantage"]
+    if study.has_errors:
         asked = [VARIABLES[name] for name in wanted]
         fixation = [v for v in asked if v in FIXATION]
         # Release 2.0.0 gave this time alone, as one more output of an exact long run.
@@ -51,8 +57,34 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
             wanted = [*wanted, *_with_errors(fixation)]
             asked = [v for v in asked if v not in FIXATION]
         if any(v.finite and not v.always_exact for v in asked):
-            wanted = [*wanted, *_WITH_ESTIMATES, *_about_the_runs(study, wanted)]
+            errors = [f"{v.name}_error" for v in asked if v.own_dims]
+            wanted = [*wanted, *_WITH_ESTIMATES, *errors, *_about_the_runs(study, wanted)]
     return tuple(name for name in VARIABLES if name in wanted)
+
+
+def is_by_strategy(players: Players, outputs: Any) -> bool:
+    """Whether a study tells the strategies' shares apart, so that all its models are general."""
+    listed = outputs if isinstance(outputs, list | tuple) else [outputs]
+    asked = (VARIABLES[name] for name in listed if isinstance(name, str) and name in VARIABLES)
+    games = (*players.games.values(), *players.makeup.games)
+    return any("strategy" in v.own_dims for v in asked) or not all(g.is_plain for g in games)
+
+
+def _is_default(study: Study, variable: Variable) -> bool:
+    """Whether a study that could have an output has it without asking."""
+    if not study.is_general:
+        return not variable.on_request
+    if "strategy" in variable.own_dims and not (study.by_strategy or study.makeup.rare):
+        return False
+    if variable.when_exact is not None:
+        return False  # each comes with what it is the error of
+    if not variable.finite:
+        return not _has_size(study)
+    return variable is MEAN_PAYOFF or not variable.on_request
+
+
+def _has_size(study: Study) -> bool:
+    return "N" in study.parameters or any(network.given for network in study.structures)
 
 
 def _with_errors(fixation: Collection[Variable]) -> list[str]:
@@ -75,9 +107,10 @@ def _about_the_runs(study: Study, wanted: Collection[str]) -> list[str]:
 
 def _fault(study: Study, variable: Variable) -> str | None:
     """Why a study cannot have an output, as the end of "The output ..."."""
-    has_size = "N" in study.parameters or any(network.given for network in study.structures)
-    if variable.finite and not has_size:
+    if variable.finite and not _has_size(study):
         return "needs a population size. Add N to the axes"
+    if "type" in variable.own_dims and not study.makeup.types:
+        return "belongs to a study with `types`"
     if variable.when_exact is not None and not study.may_simulate:
         return "belongs to a study with a network. Leave it out, or add `network`"
     refusals = (study.engines.refusal(model, variable.name) for model in study.models)
@@ -96,6 +129,8 @@ def refuse_clashes(study: Study, properties: Collection[str]) -> None:
     taken |= dict.fromkeys(study.own_labels, "an output of that dimension")
     if study.networks:
         taken |= dict.fromkeys(("network", "nodes", "edges", *_WITH_ESTIMATES[1:]), "a network")
+    if study.makeup.types:
+        taken["type_size"] = "types"
     if study.cases:
         taken["case"] = "cases"
     for kind, names in (("parameter", study.parameters), ("property of a rule", properties)):

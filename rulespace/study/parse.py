@@ -24,21 +24,24 @@ from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.schedule import Schedule
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.inferred import warn_of_taken_names
-from rulespace.model.rules.rule import Rule
+from rulespace.study import makeup
 from rulespace.study.checks import check_grid, check_limits, check_mean_field
 from rulespace.study.files import find_study, read_study
 from rulespace.study.formula_trial import try_formulas
 from rulespace.study.formulas import TABLES, parse_formulas, written_rules
-from rulespace.study.games import GAME_KEYS, WrittenGame, parameters_of, parse_games
+from rulespace.study.games import GAME_KEYS, has_named_strategies, parameters_of
+from rulespace.study.general_checks import refuse_rules_for_two, try_rules
 from rulespace.study.networks import only_file, parse_networks, refuse_stray_options
-from rulespace.study.outputs import parse_outputs, refuse_clashes, refuse_reserved
+from rulespace.study.outputs import is_by_strategy, parse_outputs, refuse_clashes, refuse_reserved
 from rulespace.study.parameters.cases import Cases, parse_cases
 from rulespace.study.parameters.descriptions import Parameters, names_in
+from rulespace.study.players import Players, parse_players
 from rulespace.study.study import Study
+from rulespace.study.written_game import WrittenGame
 
 _KEYS = ("title", "rules", "game", "games", "outputs", "axes")
 #: Keys that may name a parameter instead, if the study has one of that name.
-OPTIONS = ("cases", "network", "networks", "payoffs", "simulation", *TABLES)
+OPTIONS = ("cases", "network", "networks", "payoffs", "simulation", *TABLES, *makeup.KEYS)
 
 
 def load_study(study: str | os.PathLike[str], keep_going: bool = False) -> Study:
@@ -55,6 +58,8 @@ def study_from_call(
     """
     options, axes = take_options(rules, game, keywords, OPTIONS)
     spec = {"rules": rules, **_games(game), "axes": axes}
+    if options.get("types") is not None:  # each type may have its own
+        spec = {key: value for key, value in spec.items() if value is not None}
     for key, value in (*options.items(), *rest.items()):
         if value is not None and spec.setdefault(key, value) is not value:
             raise InputError(f"`{key}` is given twice. Keep one.")
@@ -88,7 +93,11 @@ def _is_table(key: str, value: Any) -> bool:
 def _games(game: Any) -> dict[str, Any]:
     """In Python, a dict of labelled games may stand for `game`. One may be called `players`."""
     several = isinstance(game, Mapping) and game and not game.keys() & {*GAME_KEYS} - {"players"}
-    return {"games" if several else "game": game}
+    if several and "players" in game:  # a game of formulas, unless they are games' names
+        several = not isinstance(game["players"], int | str) or REGISTRY.has(
+            "game", str(game["players"])
+        )
+    return {"games" if several and not has_named_strategies(game) else "game": game}
 
 
 def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool = False) -> Study:
@@ -101,35 +110,45 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
         refuse_stray_options(spec, (), file)
     written = _check_keys(spec)
     own = parse_formulas(spec)
-    rules = REGISTRY.rules(spec["rules"], own)
+    known_rules = REGISTRY.including(own) if own else REGISTRY
     if (payoffs := spec.get("payoffs", "average")) not in list(Payoffs):
         raise unknown("kind of payoffs", payoffs, map(str, Payoffs))
-    games = parse_games(spec, folder, Payoffs(payoffs))
+    players = parse_players(
+        spec, folder, Payoffs(payoffs), lambda among, wanted: known_rules.among(among).rules(wanted)
+    )
+    rules, games = players.rules, list(players.games.values())
+    players.makeup.refuse_unknown_parameters(rules, games)
     simulation = Simulation.from_spec(spec.get("simulation"))
-    in_expressions = names_in(written, later=OPTIONS)
+    in_expressions = names_in({**written, **players.makeup.written}, later=OPTIONS)
+    if players.makeup.has_start and "x0" in written.keys() - in_expressions:
+        raise InputError("`start` gives every strategy's share, so it cannot go with x0. Keep one.")
     if file:  # before it is read, since it may be refused for the lack of that very option
-        wanted = Parameters([*rules, *games[0].values()]).wanted
+        wanted = players.parameters((), spec.get("outputs")).wanted
         refuse_stray_options(written, wanted.keys() | in_expressions, file)
     networks = parse_networks(spec, folder)
 
-    parameters = Parameters([*rules, *games[0].values(), *networks[0].values()])
+    parameters = players.parameters(networks[0].values(), spec.get("outputs"))
     known = parameters.wanted.keys() | in_expressions
     if has_network:
         refuse_stray_options(written, known, file)
     _refuse_misplaced([key for key in OPTIONS if key in written and key not in known])
-    _refuse_group_sizes(games[0].values(), written.keys() - known)
-    parameters.read_axes(written)
+    _refuse_group_sizes([*games, *players.makeup.games], written.keys() - known)
+    parameters.read_axes(players.axes(written))
     cases = parse_cases(spec["cases"], folder, parameters.wanted) if "cases" in spec else None
     parameters.refuse_faults(cases)
     properties = {key for rule in rules for key in rule.declared_properties}
     refuse_reserved(parameters.needed, properties)
-    study = assemble(spec.get("title", ""), rules, games, networks, parameters, cases)
+    study = assemble(spec.get("title", ""), players, networks, parameters, cases)
     study = replace(
         study,
         payoffs=Payoffs(payoffs),
         simulation=simulation,
-        written_rules=written_rules(rules, own),
+        written_rules=written_rules([*rules, *players.makeup.rules], own),
+        by_strategy=is_by_strategy(players, spec.get("outputs")),
     )
+    refuse_rules_for_two(study)
+    if study.is_general:  # the choice of outputs depends on sizes, which must be valid
+        check_limits(study)
     for key in {"payoffs", "simulation"} & spec.keys() if not study.may_simulate else ():
         raise InputError(
             f'`{key}` applies to a network. Add one, such as network = "lattice" or '
@@ -142,9 +161,11 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     warn_of_taken_names(rules)
     check_limits(study)
     check_grid(study, keep_going)
-    if not keep_going:
+    if not (keep_going or study.is_general):
         try_formulas(study)
     study = _with_valid_mean_field(study, "outputs" in spec, keep_going)
+    if study.is_general or study.makeup.mutants:
+        try_rules(study, keep_going)
     # The cells' places served the checks. They may hold a whole file, and need not travel.
     return replace(study, cases=cases and Cases(cases.columns, cases.names, cases.sample))
 
@@ -170,8 +191,7 @@ def _with_valid_mean_field(study: Study, chosen: bool, keep_going: bool) -> Stud
 
 def assemble(
     title: str,
-    rules: list[Rule],
-    games: tuple[dict[str, Game], bool],
+    players: Players,
     networks: tuple[dict[str, Network], bool],
     parameters: Parameters,
     cases: Cases | None,
@@ -179,17 +199,25 @@ def assemble(
 ) -> Study:
     """The study of these parts, unchecked and as yet with no outputs.
 
-    ``games`` and ``networks`` each hold the objects by label, and whether they make a dimension.
+    ``networks`` holds the objects by label, and whether they make a dimension.
     """
+    types = players.makeup.types
+    is_sized = "N" in parameters.values or (cases and "N" in cases.columns)
+    is_given = bool(networks[0]) and all(network.given for network in networks[0].values())
+    if types and all(one.measure == "size" for one in types) and not (is_sized or is_given):
+        parameters.sum_into("N", [one.key("size") for one in types])
     described = parameters.complete(cases, networks[0].values(), lenient)
     derived = parameters.of_kind(Expression)
-    for game in games[0].values():
+    set_by_types = {name for one in types for name in one.own}
+    for game in (*players.games.values(), *players.makeup.games):
         if isinstance(game, WrittenGame):
-            game.take_over(derived)
+            game.take_over({k: e for k, e in derived.items() if k not in {*set_by_types, "N"}})
     return Study(
         title,
-        rules,
-        *games,
+        players.rules,
+        players.games,
+        players.game_is_dimension,
+        makeup=players.makeup,
         axes=parameters.of_kind(np.ndarray),
         fixed=parameters.of_kind(float),
         derived=derived,
@@ -213,11 +241,6 @@ def _check_keys(spec: Mapping[str, Any]) -> Mapping[str, Any]:
     if not isinstance(written, Mapping):
         raise InputError("`axes` must be a table: a line [axes], then one parameter a line.")
     _refuse_misplaced([key for key in _KEYS if key in written])
-    if "rules" not in spec:
-        raise InputError(
-            "The key `rules` is missing. Add it at the top, above any table, as in: "
-            'rules = "automata".'
-        )
     if not isinstance(spec.get("title", ""), str):
         raise InputError("`title` must be text in quotes.")
     return written

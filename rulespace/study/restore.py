@@ -14,11 +14,13 @@ from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.rule import Rule
 from rulespace.study.formulas import TABLES, parse_formulas, used_by
-from rulespace.study.games import WrittenGame, is_written, parse_games
+from rulespace.study.games import is_written
+from rulespace.study.outputs import is_by_strategy
 from rulespace.study.parameters.cases import Cases, parse_cases
-from rulespace.study.parameters.descriptions import Parameters
 from rulespace.study.parse import assemble
+from rulespace.study.players import parse_players
 from rulespace.study.study import Study
+from rulespace.study.written_game import WrittenGame
 
 
 def restore(
@@ -34,21 +36,23 @@ def restore(
     """
     tables = {table: spec[table] for table in TABLES if table in spec}
     own = parse_formulas(spec)
-    known = cache(lambda: REGISTRY.including(own) if own else REGISTRY)  # once for all the rules
+    with_own = cache(lambda: REGISTRY.including(own) if own else REGISTRY)  # once for all the rules
+    known = cache(lambda strategies: with_own().among(strategies))
     at_hand: dict[tuple[type, str], Any] = {}
     if current:
-        at_hand |= {(Rule, rule.name): rule for rule in current.rules}
+        at_hand |= {(Rule, rule.name): rule for rule in (*current.rules, *current.makeup.rules)}
         at_hand |= {(Network, n.name): n for n in current.networks.values() if not n.given}
-        games = (game for game in current.games.values() if not is_written(game))
-        at_hand |= {(Game, game.name): game for game in games}
+        for game in (*current.games.values(), *current.makeup.games):
+            if not is_written(game):
+                at_hand[Game, game.name] = getattr(game, "whole", game)
 
-    def find(kind: type, name: str) -> Any:
+    def find(kind: type, name: str, strategies: tuple[str, ...] = ()) -> Any:
         # A formula means what the stored text says, even if the current study reuses its name.
         if (kind, name) in at_hand and not (kind is Rule and used_by([name], tables)):
             return at_hand[kind, name]
         try:
             if kind is Rule:
-                return known().rules(name)[0]
+                return known(strategies).rules(name)[0]
             return REGISTRY.find(kind.__name__.lower(), name)
         except InputError:
             if current is None:
@@ -58,22 +62,30 @@ def restore(
     def named(game: Any) -> Any:
         if isinstance(game, Mapping) and "file" in game:
             raise InputError("The dataset's attribute `study` was edited: it names a file.")
+        if isinstance(game, Mapping) and "name" in game and "players" not in game:
+            return {**game, "name": find(Game, game["name"])}
         return find(Game, game) if isinstance(game, str) else game
 
-    rules = [find(Rule, name) for name in spec["rules"]]
+    def with_game(table: Mapping[str, Any]) -> dict[str, Any]:
+        return {**table, "game": named(table["game"])} if "game" in table else dict(table)
+
+    def find_rules(strategies: tuple[str, ...], names: str | list[str]) -> list[Rule]:
+        return [find(Rule, n, strategies) for n in ([names] if isinstance(names, str) else names)]
+
+    found = with_game(spec)
     if "games" in spec:
-        found = {"games": {label: named(game) for label, game in spec["games"].items()}}
-    else:
-        found = {"game": named(spec["game"])}
+        found["games"] = {label: named(game) for label, game in spec["games"].items()}
+    if "types" in spec:
+        found["types"] = {name: with_game(table) for name, table in spec["types"].items()}
     payoffs = Payoffs(spec.get("payoffs", "average"))
-    played = parse_games(found, Path(), payoffs)
+    players = parse_players(found, Path(), payoffs, find_rules)
     listed = spec.get("networks", {"": spec["network"]} if "network" in spec else {})
     networks = {}
     for label, one in listed.items():
         network = find(Network, one) if isinstance(one, str) else held_graph(one["digest"])
         networks[label or network.name] = network
-    parameters = Parameters([*rules, *played[0].values(), *networks.values()])
-    parameters.read_axes(spec["axes"])
+    parameters = players.parameters(networks.values(), spec["outputs"])
+    parameters.read_axes(players.axes(spec["axes"]))
     cases = None
     if isinstance(spec.get("cases", {}).get("digest"), str):
         cases = held_cases(spec["cases"])
@@ -83,11 +95,12 @@ def restore(
         cases = parse_cases(lists, Path(), dict.fromkeys(numbers, False))
     labelled = (networks, "networks" in spec)
     return replace(
-        assemble(spec["title"], rules, played, labelled, parameters, cases, lenient=bool(current)),
+        assemble(spec["title"], players, labelled, parameters, cases, lenient=bool(current)),
         outputs=tuple(spec["outputs"]),
         payoffs=payoffs,
         simulation=Simulation.from_spec(spec.get("simulation")),
         written_rules=tables,
+        by_strategy=is_by_strategy(players, spec["outputs"]),
     )
 
 

@@ -22,14 +22,19 @@ from rulespace.model.populations.network import Network
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.population import WELL_MIXED, Population
 from rulespace.model.populations.schedule import Schedule
+from rulespace.model.populations.types import EVERYBODY, Type
 from rulespace.model.rules.rule import Rule
 from rulespace.study import games, networks
 from rulespace.study.formulas import used_by
+from rulespace.study.makeup import Makeup
 from rulespace.study.parameters.axes import snap_to_whole
 from rulespace.study.parameters.cases import Cases
+from rulespace.study.players import is_stand_in
 
 #: For each dimension, a slice or an array of indices. One that is left out is taken whole.
 Selection: TypeAlias = Mapping[str, slice | Array]
+#: The most combinations of sizes that are looked at to see which engines a study uses.
+_MOST_SIZES = 200_000
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,17 @@ class Study:
     simulation: Simulation = field(default_factory=Simulation)
     #: The tables `formulas` and `spaces`, as far as the rules use them.
     written_rules: dict[str, dict[str, Any]] = field(default_factory=dict)
+    makeup: Makeup = field(default_factory=Makeup)
+    #: Whether each strategy's own share is wanted. See `Population.by_strategy`.
+    by_strategy: bool = False
+
+    @property
+    def strategies(self) -> tuple[str, ...]:
+        return self.models[0].strategies
+
+    @property
+    def is_general(self) -> bool:
+        return self.models[0].is_general
 
     @cached_property
     def sweeps(self) -> dict[str, dict[str, Array]]:
@@ -83,6 +99,8 @@ class Study:
         """The values of N: along its axis, or else each one once. A given graph ignores them."""
         if self.cases and "N" in self.cases.columns:
             return np.unique(self.cases.columns["N"]).astype(int).tolist()
+        if "N" in self.derived:  # the sum of the types' sizes
+            return np.unique(self.at("N")[1]).astype(int).tolist()
         values = self.axes.get("N", [self.fixed["N"]] if "N" in self.fixed else [])
         return [int(N) for N in values]
 
@@ -93,17 +111,40 @@ class Study:
 
     @property
     def may_simulate(self) -> bool:
-        """Whether it has [simulation] settings, and errors beside its values, even if all are 0."""
-        return bool(self.networks) or self.schedule.given
+        """Whether it has [simulation] settings."""
+        return bool(self.networks) or self.schedule.given or self.is_general
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether it has errors beside its values, even if all are 0."""
+        return bool(self.networks) or self.schedule.given or self.simulates
 
     def model(self, game: Game, network: Network, rules: Sequence[Rule] | None = None) -> Model:
         """One of the study's games on one of its networks, with some of its rules or all."""
-        return Model(rules or self.rules, game, Population(network, self.payoffs, self.schedule))
+        makeup = self.makeup
+        population = Population(
+            network,
+            self.payoffs,
+            self.schedule,
+            types=makeup.types,
+            has_start=makeup.has_start,
+            rare=makeup.rare,
+            by_strategy=self.by_strategy,
+        )
+        selects = bool(makeup.mutants) and "selection" in self.parameters
+        return Model(rules or self.rules, game, population, makeup.mutants, selects)
 
     @cached_property
     def models(self) -> list[Model]:
         """Every game on every network."""
         return [self.model(game, n) for n in self.structures for game in self.games.values()]
+
+    @cached_property
+    def played(self) -> list[tuple[Type, Game]]:
+        """Each type with each game that it plays."""
+        games = list(self.games.values())
+        types = self.makeup.types or (EVERYBODY,)
+        return [(one, game) for one in types for game in ([one.game] if one.game else games)]
 
     @cached_property
     def engines(self) -> Engines:
@@ -123,6 +164,8 @@ class Study:
             sizes = {"N": N}
             for parameter in self.schedule.parameters:
                 sizes[parameter.name] = np.full(N.shape, self.at(parameter.name)[1].max())
+            if len(N) and (model.is_general or model.mutants):
+                _, sizes = self.sample_sizes(model)
             try:
                 assigned = self.engines.assign(model, [output], sizes) if len(N) else ()
                 found += [engine for engine, _, _ in assigned]
@@ -130,10 +173,29 @@ class Study:
                 return []
         return found
 
+    def sample_sizes(
+        self, model: Model, finite: bool = True
+    ) -> tuple[dict[str, Array], dict[str, Array]]:
+        """Positions along the dimensions that decide a point's engine, and the sizes on that grid.
+
+        Where the grid is very large, the positions are spread evenly along it.
+        """
+        dims = self.axes_behind(model.size_inputs, model.network)
+        dims = tuple(dim for dim in dims if finite or dim != "N")
+        most = max(self.sizes.values())
+        while math.prod(min(self.sizes[dim], most) for dim in dims) > _MOST_SIZES and most > 2:
+            most = most * 3 // 4
+        index = {
+            dim: np.linspace(0, self.sizes[dim] - 1, min(self.sizes[dim], most)).round().astype(int)
+            for dim in dims
+        }
+        swept = self.swept(dims, index) | ({} if finite else {"N": np.array(np.inf)})
+        return index, self.values(model.size_inputs, swept, model.network)
+
     @cached_property
     def own_labels(self) -> dict[str, list[str]]:
         """The labels along each dimension that an output has of its own."""
-        found: dict[str, list[str]] = {}
+        found = {"type": self.models[0].type_names} if self.makeup.types else {}
         for dim in (dim for name in self.outputs for dim in VARIABLES[name].own_dims):
             for model in self.models:
                 for engine in self.engines.taking(model):
@@ -232,40 +294,62 @@ class Study:
         """What decides a point's value, besides its parameters and the plugins' own answers."""
         game = self.games[game_label] if game_label else next(iter(self.games.values()))
         network = self.networks[network_label] if network_label else self.structures[0]
-        written = {
-            f"{table}.{name}": list(map(list, text.items())) if table == "spaces" else text
-            for table, entries in used_by([rule.name], self.written_rules).items()
-            for name, text in entries.items()
-        }
         structure = {"network": networks.definition(network), "payoffs": self.payoffs}
+        if self.is_general or self.makeup.mutants:
+            structure["makeup"] = self.makeup_identity
         for engine in self.engines.taking(self.model(game, network)):
             if settings := engine.settings():
                 structure |= {"version": network.version, "simulation": settings}
-        through = {name: e.text for name, e in getattr(game, "through", {}).items()}
         return {
-            "rule": {"name": rule.name, **written},
-            "game": {"payoffs": games.definition(game), "through": through},
+            "rule": {"name": rule.name, **self._texts_of([rule])},
+            "game": games.identity(game),
             "network": structure,
         }
 
+    def _texts_of(self, rules: Iterable[Rule]) -> dict[str, Any]:
+        """The formulas behind these rules."""
+        return {
+            f"{table}.{name}": list(map(list, text.items())) if table == "spaces" else text
+            for table, entries in used_by([rule.name for rule in rules], self.written_rules).items()
+            for name, text in entries.items()
+        }
+
+    @cached_property
+    def makeup_identity(self) -> list[Any]:
+        """The types and the mutants, but for their numbers, which are parameters."""
+        makeup = self.makeup
+        tables = makeup.as_spec(self.strategies, dict.fromkeys(self.parameters, True))
+        in_order = [list(tables.get("types", ())), self.strategies, makeup.rare, self.is_general]
+        return [tables, in_order, self._texts_of(makeup.rules), *map(games.identity, makeup.games)]
+
     def describe_games(self) -> list[str]:
-        return games.describe_games(self.games, labelled=self.game_is_dimension)
+        lines = games.describe_games(self.games, labelled=self.game_is_dimension)
+        for one in (one for one in self.makeup.types if one.game):
+            own = games.describe_games({one.name: one.game}, labelled=False)
+            lines += [f"Type {one.name!r}. {line}" for line in own]
+        return lines
 
     def as_spec(self) -> dict[str, Any]:
         """The study as valid JSON. A given graph or a large table of cases is there by its hash."""
         played = {label: games.definition(game) for label, game in self.games.items()}
+        values = {
+            **{name: list(map(_plain, values.tolist())) for name, values in self.axes.items()},
+            **{name: _plain(self.fixed[name]) for name in sorted(self.fixed)},
+            **{name: self.derived[name].text for name in sorted(self.derived)},
+        }
+        axes = {name: value for name, value in values.items() if name not in self.makeup.written}
         spec = {
             "title": self.title,
             "rules": [rule.name for rule in self.rules],
             **self.written_rules,
             **({"games": played} if self.game_is_dimension else {"game": played.popitem()[1]}),
             "outputs": list(self.outputs),
-            "axes": {
-                **{name: list(map(_plain, values.tolist())) for name, values in self.axes.items()},
-                **{name: _plain(self.fixed[name]) for name in sorted(self.fixed)},
-                **{name: self.derived[name].text for name in sorted(self.derived)},
-            },
+            "axes": axes | {"mu": "rare"} if self.makeup.rare else axes,
+            **self.makeup.as_spec(self.strategies, values),
         }
+        for key, owner in (("rules", self.rules[0]), ("game", next(iter(self.games.values())))):
+            if is_stand_in(owner):
+                del spec[key]
         if self.networks:
             on = {label: networks.definition(n) for label, n in self.networks.items()}
             spec |= {"networks": on} if self.network_is_dimension else {"network": on.popitem()[1]}

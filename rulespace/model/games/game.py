@@ -96,6 +96,11 @@ class Game:
         game.cautions = {}  # their tests need the size
         return game
 
+    @property
+    def size_inputs(self) -> list[str]:
+        """The name of the parameter that holds the group size, if one does."""
+        return [self.players] if isinstance(self.players, str) and not self.per_group else []
+
     def sizes(self, values: Values) -> Array:
         """The group size at each parameter point."""
         if self.per_group:

@@ -4,7 +4,7 @@ What a type sets for itself is a parameter of the study, called ``types.NAME.PAR
 be a number or an expression of the axes, as any other parameter can.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +37,10 @@ class Type:
     def key(self, parameter: str) -> str:
         """The study's name for a parameter that this type sets."""
         return f"types.{self.name}.{parameter}"
+
+    def inputs(self, parameters: Iterable[str]) -> list[str]:
+        """The study's names for these parameters, as this type has them."""
+        return [self.key(name) if name in self.own else name for name in parameters]
 
     def values(self, values: Values) -> Values:
         """The study's values, as this type has them."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from rulespace.errors import InputError, PluginError, RulespaceError
 from rulespace.model.parameter import Array, raised
-from rulespace.model.rules.chooser import Chooser
+from rulespace.model.rules.chooser import Chooser, TwoStrategiesOnly
 from rulespace.model.rules.individual import SEEN, Individual
 from rulespace.model.rules.well_mixed_individual import WellMixedIndividual
 
@@ -29,7 +29,8 @@ def call(owner: str, function: Callable[..., Any], me: Any, arguments: Mapping[s
     except InputError as error:
         if str(error).startswith(("Rule ", "Space ")):
             raise
-        raise InputError(f"{owner}: {str(error).rstrip('.')}.") from None
+        kind = TwoStrategiesOnly if isinstance(error, TwoStrategiesOnly) else InputError
+        raise kind(f"{owner}: {str(error).rstrip('.')}.") from None
     except Exception as error:
         raise fault(owner, raised(error)) from error
 

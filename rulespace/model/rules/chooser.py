@@ -19,6 +19,10 @@ from rulespace.errors import FormulaError, InputError, brief
 TOTAL_ROUNDING = 1e-9
 
 
+class TwoStrategiesOnly(InputError):
+    """A rule has read `cooperates` in a game of more than two strategies."""
+
+
 class Chooser:
     """The :class:`Individual` ``me``, who plays the strategy at ``own`` and considers ``other``."""
 
@@ -55,7 +59,7 @@ class Chooser:
     def as_cooperation(self, side: bool) -> bool:
         """A side as the answer to `cooperates`, which only a game of two strategies has."""
         if self.alternatives > 1:
-            raise InputError(
+            raise TwoStrategiesOnly(
                 f"it reads `cooperates`, so it is for two strategies, and the game has "
                 f"{len(self.strategies)}. Rewrite it with me.strategy, me.other, peer.strategy or "
                 "peer.plays_other, as the chance of moving to the strategy me.other"

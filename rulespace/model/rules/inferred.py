@@ -78,15 +78,16 @@ class Trial:
         return found
 
 
-def inferred_columns(rules: Sequence[Rule | None]) -> dict[str, Array]:
+def inferred_columns(rules: Sequence[Rule | None], strategies: int = 2) -> dict[str, Array]:
     """Each inferred property along the rules. None stands for a rule that is not at hand.
 
     A column has bools, or "true", "false" and "" if it is unknown for some rule. A name that a rule
-    declares as a property of its own gets no column here.
+    declares as a property of its own gets no column here. Among more than two ``strategies`` only
+    a code tells anything, and only whether the rule is unconditional.
     """
     taken = {name for rule in rules if rule for name in rule.declared_properties}
-    names = [name for name in INFERRED if name not in taken]
-    known = [_of_rule(rule) if rule else {} for rule in rules]
+    names = [name for name in (INFERRED if strategies == 2 else INFERRED[1:]) if name not in taken]
+    known = [_of_rule(r) if r and (r.space or strategies == 2) else {} for r in rules]
     columns = {}
     for name in names:
         column = [properties.get(name) for properties in known]

@@ -33,15 +33,19 @@ def counterparts(new: Study, old: Study, store: Store, notes: set[str]) -> dict[
         position = {identity: k for k, identity in reversed(list(enumerate(theirs[dim])))}
         places[dim] = np.array([position.get(identity, -1) for identity in identities])
         for k, owner in enumerate(owners[dim]):
-            if places[dim][k] >= 0 and (extra := {p.name for p in owner.parameters} - recorded):
+            needed = {p.name for p in owner.parameters} & new.parameters.keys()
+            if places[dim][k] >= 0 and (extra := needed - recorded):
                 notes.add(f"the {dim} {owner.name!r} had no parameter {min(extra)}")
                 places[dim][k] = -2  # lacking, and explained already
     _explain(new, old, {dim: np.flatnonzero(found == -1) for dim, found in places.items()}, notes)
 
     faults = _faults(replace(old, rules=[old.rules[k] for k in places["rule"] if k >= 0]), store)
+    # Every point depends on the rules and games that the types have, and on the mutants.
+    shared = [key for rule in new.makeup.rules for key in _keys("rule", rule)]
+    shared += [key for game in new.makeup.games for key in _keys("game", game)]
     for dim, found in places.items():
         for k in np.flatnonzero(found >= 0).tolist():
-            for key in faults.keys() & _keys(dim, owners[dim][k]):
+            for key in faults.keys() & (*_keys(dim, owners[dim][k]), *shared):
                 notes.add(faults[key])
                 found[k] = -1
     return {dim: np.maximum(found, -1) for dim, found in places.items()}
@@ -91,7 +95,9 @@ def _explain(new: Study, old: Study, lacking: Mapping[str, Array], notes: set[st
     labels = list(new.networks) or ["well-mixed"]
     if networks := [repr(labels[k]) for k in lacking["network"]]:
         why = ""
-        if new.payoffs != old.payoffs:
+        if new.makeup_identity != old.makeup_identity:
+            why = " with these types, mutants, strategies and start"
+        elif new.payoffs != old.payoffs:
             why = f' with payoffs = "{new.payoffs}"'
         elif old.networks and new.simulation != old.simulation:
             then, now = old.simulation.as_spec(), new.simulation.as_spec()

@@ -10,7 +10,7 @@ import numpy as np
 
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import RulespaceError
-from rulespace.model.model import Model, inputs_of
+from rulespace.model.model import Model
 from rulespace.model.parameter import Array
 from rulespace.model.populations.schedule import SYNCHRONY, Schedule
 from rulespace.running.paths import first_few
@@ -24,6 +24,7 @@ from rulespace.store.engine_versions import changed_since, release_of
 from rulespace.store.store import Store
 from rulespace.study.grid_batches import largest_group
 from rulespace.study.kinds import LIMITS, alike, game_kind, versions
+from rulespace.study.makeup import Makeup
 from rulespace.study.study import Study
 
 
@@ -61,7 +62,7 @@ class Source:
         if lacking := [name for name in study.outputs if name not in self.variables]:
             self.notes.add(f"it has no {first_few(lacking)}")
         # Only its grid matters from here on, and its rules may not exist on a worker.
-        self._old = replace(old, rules=[], games={}, networks={})
+        self._old = replace(old, rules=[], games={}, networks={}, makeup=Makeup())
         self._old_dims = [dim for dim in self._places if dim in old.sizes and dim not in old.axes]
 
     def values(
@@ -85,7 +86,7 @@ class Source:
                 continue
             inputs, N = model.inputs, None
             if not VARIABLES[names[0]].finite or model.network.given:
-                inputs = inputs_of([*model.rules, model.game, model.network, self.study.schedule])
+                inputs = model.inputs_but_size
                 N = model.network.given.nodes if model.network.given else np.inf
             found, equal = self._find(inputs, index, N)
             if (cells := wanted & of_kind & equal).any():
@@ -119,10 +120,9 @@ class Source:
         """Whether today's code gives the same bits for this output as the code that stored it."""
         key = (model.rules[0], model.game, model.network, output)
         if key not in self._unchanged:
-            players = largest_group(self.study, model.game, model.network)
+            players = largest_group(self.study, model)
             needed = versions(self.study, model, players, [output])
-            inputs = inputs_of([*model.rules, model.game])
-            if not VARIABLES[output].finite and self._old.uses_N(inputs):
+            if not VARIABLES[output].finite and self._old.uses_N(model.inputs_but_size):
                 needed |= LIMITS
             attrs = self.blocks.store.attrs
             changed = changed_since(attrs, needed)

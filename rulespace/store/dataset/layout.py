@@ -18,12 +18,14 @@ from rulespace.engines.variables import MEAN_PAYOFF_ERROR, RUN_COUNTS
 from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
 from rulespace.model.games.formula_game import FormulaGame
+from rulespace.model.games.kept_game import KeptGame
 from rulespace.model.parameter import distinct_points
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.network import Network
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.formula import Formula
 from rulespace.model.rules.inferred import inferred_columns
+from rulespace.model.rules.wide_space import WideSpace
 from rulespace.store import engine_versions
 from rulespace.store.dataset.graphs import of_replicate, pack, unpack
 from rulespace.study.fingerprints.compare import fingerprints
@@ -52,6 +54,7 @@ def format_of(study: Study) -> int:
     adds_runs = study.may_simulate and study.simulation.replicates is None
     directed = any(network.given and network.given.directed for network in study.structures)
     new_population = directed or study.schedule.given or study.payoffs not in ("average", "sum")
+    new_population |= study.is_general or any(isinstance(g, KeptGame) for g in study.games.values())
     if (
         adds_runs
         or new_population
@@ -111,6 +114,10 @@ def attributes(study: Study) -> dict[str, Any]:
         if space := rule.space:
             entry = spaces.setdefault(space.name, {"situations": space.situations, "rules": {}})
             entry["rules"][rule.name] = rule.code
+            if isinstance(space, WideSpace):
+                entry["letters"] = space.letters
+    if study.is_general:
+        attrs["strategies"] = json.dumps(study.strategies)
     if spaces:
         attrs["spaces"] = json.dumps(spaces)
     # Only the rules, games and networks are worth keeping: the dataset has the bulk.
@@ -197,7 +204,7 @@ def coordinates(study: Study) -> Coordinates:
         for key, values in along_rule.items()
     }
     if any(rule.space for rule in rules):
-        for name, column in inferred_columns(rules).items():
+        for name, column in inferred_columns(rules, len(study.strategies)).items():
             if name not in study.parameters:
                 coords[name] = (("rule",), column, {})
     coords["game"] = (
@@ -210,7 +217,11 @@ def coordinates(study: Study) -> Coordinates:
 
     for dim, own in study.own_labels.items():
         coords[dim] = ((dim,), np.array(own, dtype=object), {})
+    if study.makeup.types:
+        coords |= _type_sizes(study)
     for name, described in study.parameters.items():
+        if name in study.makeup.written:
+            continue  # the study in the attributes has it
         dims = study.axes_behind([name])
         if len(dims) > 1 and math.prod(study.sizes[dim] for dim in dims) > _LARGEST_COORDINATE:
             continue  # an expression of long axes; the study in the attributes has it
@@ -222,7 +233,29 @@ def coordinates(study: Study) -> Coordinates:
         }
         dtype = np.int64 if any(p.integer for p in described) else float
         coords[name] = (dims, np.array(values, dtype=dtype), {k: v for k, v in attrs.items() if v})
+    if study.makeup.rare:
+        coords["mu"][2]["long_name"] = "exploration rate, in its rare limit"
     return coords
+
+
+def _type_sizes(study: Study) -> Coordinates:
+    """The coordinate `type_size`, unless the population is infinite or it would be very large."""
+    models = [study.model(next(iter(study.games.values())), n) for n in study.structures]
+    names = ["N", *(name for one in study.makeup.types for name in one.size_inputs)]
+    if "N" not in study.parameters and not all(network.given for network in study.structures):
+        return {}
+    dims = study.axes_behind(names)
+    shape = [study.sizes[dim] for dim in dims]
+    if math.prod(shape) > _LARGEST_COORDINATE:
+        return {}
+    found = [m.type_sizes(study.values(names, study.swept(dims), m.network)) for m in models]
+    sizes, attrs = (
+        np.reshape(found, (len(found), *shape, -1)),
+        {"long_name": "individuals of the type"},
+    )
+    if study.network_is_dimension and any(network.given for network in study.structures):
+        return {"type_size": (("network", *dims, "type"), sizes, attrs)}
+    return {"type_size": ((*dims, "type"), sizes[0], attrs)}
 
 
 def _of_networks(study: Study) -> Coordinates:

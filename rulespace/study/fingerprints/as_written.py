@@ -9,7 +9,7 @@ not from the compiler's expression graph, which is simplified as it is built and
 """
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any, NoReturn
@@ -17,6 +17,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from rulespace.model.games.game import Game
+from rulespace.model.rules.chooser import Chooser
 from rulespace.model.rules.individual import SEEN, Peer, PlaysCOrD
 from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
@@ -31,19 +32,28 @@ class _NoDigest(BaseException):
 
 def of_rule(owner: Rule | RuleSpace) -> str | None:
     """The digest of what a defector and a cooperator compute, or None."""
+    return _digest(lambda: [_answer(owner, _Individual(side)) for side in (False, True)])
 
-    def answer(me: Any) -> Any:
-        values = {p.name: _Term("parameter", p.name) for p in owner.parameters}
-        if isinstance(owner, RuleSpace):
-            return _Term("situations", owner.chances(me, **values), owner.log)
-        return owner.log_switch(me, values)
 
-    return _digest(lambda: [answer(_Individual(cooperates)) for cooperates in (False, True)])
+def of_moves(
+    owner: Rule | RuleSpace, strategies: Sequence[str], moves: Sequence[tuple[int, int]]
+) -> str | None:
+    """The digest of what it computes for each of these moves, or None."""
+    sides = [(_Individual(len(strategies) == 2 and move[0] == 0), move) for move in moves]
+    return _digest(lambda: [_answer(owner, Chooser(me, strategies, *move)) for me, move in sides])
+
+
+def _answer(owner: Rule | RuleSpace, me: Any) -> Any:
+    values = {p.name: _Term("parameter", p.name) for p in owner.parameters}
+    if isinstance(owner, RuleSpace):
+        return _Term("situations", owner.chances(me, **values), owner.log)
+    return owner.log_switch(me, values)
 
 
 def of_game(game: Game) -> str | None:
     """The digest of a game's payoffs, or None."""
-    co_players = [] if game.players is None else [_Term("k")]
+    k = _Term("k") if len(game.strategies) == 2 else [_Term("k", s) for s in game.strategies]
+    co_players = [] if game.players is None else [k]
     values = {p.name: _Term("parameter", p.name) for p in game.with_group_sizes(False).parameters}
     return _digest(lambda: [game.payoffs(*co_players, **values), game.players])
 
@@ -124,7 +134,7 @@ class _Individual(PlaysCOrD):
 
     def __init__(self, cooperates: bool) -> None:
         self.cooperates, self._depth = cooperates, 0
-        vars(self).update({name: _Term("me", name) for name in SEEN})
+        vars(self).update({name: _Term("me", name) for name in (*SEEN, "share_own")})
 
     def weigh(self, beta: Any, gap: Any, tie: Any = 0.0) -> _Term:
         return _Term("weigh", beta, gap, tie)
@@ -138,11 +148,12 @@ class _Individual(PlaysCOrD):
         with_me: bool = False,
     ) -> _Term:
         self._depth += 1  # tells this average's peer from those of the averages around it
-        terms: Any = [_Term("peer", n, self._depth) for n in ("payoff", "peers", "interactions")]
-        payoff, peers, interactions = terms
+        names = ("payoff", "peers", "interactions", "plays")
+        terms: Any = [_Term("peer", name, self._depth) for name in names]
+        payoff, peers, games, plays = terms
         answers = [
-            function(Peer(plays_c, payoff, peers, interactions, plays_c != self.cooperates))
-            for plays_c in (False, True)
+            function(Peer(side, payoff, peers, games, side != self.cooperates, plays))
+            for side in (False, True)
         ]
         self._depth -= 1
         return _Term("average", answers, log, beta, with_me)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from rulespace.model.registry import REGISTRY
-from rulespace.study.fingerprints import as_written, real_sizes
+from rulespace.study.fingerprints import as_written, general, real_sizes
 from rulespace.study.fingerprints.probes import entry, is_probed, key_of, probe
 from rulespace.study.games import is_written
 from rulespace.study.study import Study
@@ -27,9 +27,13 @@ _ATTRIBUTES = ("probes", "fingerprints")
 
 def fingerprints(study: Study, like: Mapping[Any, Any] | None = None) -> dict[str, str]:
     """The attributes for a study's dataset, or only what is needed to compare it with ``like``."""
-    attrs = {"probes": json.dumps(probe(study))}
-    wanted = None if like is None else _entries(like, "fingerprints")
-    if found := _of_plugins(study, wanted):
+    if study.is_general or study.makeup.mutants:
+        probes, found = general.probes(study), general.digests(study)
+    else:
+        wanted = None if like is None else _entries(like, "fingerprints")
+        probes, found = probe(study), _of_plugins(study, wanted)
+    attrs = {"probes": json.dumps(probes)}
+    if found:
         attrs["fingerprints"] = json.dumps(found)
     return attrs
 

@@ -64,19 +64,31 @@ def probe(study: Study) -> dict[str, Any]:
         found[key_of(owner)] = entry(
             owner, np.hstack([summed(games[:_GAMES], one) for one in sums])
         )
-    for network in study.structures:
-        if network.needs_N:
-            found[key_of(network)] = entry(network, _sum_graphs(network, values))
+    return found | of_networks(study)
+
+
+def of_networks(study: Study) -> dict[str, Any]:
+    """The entries of the networks that build a graph."""
+    found = {}
+    for network in (network for network in study.structures if network.needs_N):
+        names = ["N", *(p.name for p in network.parameters)]
+        values = study.values(names, sample_grid(study), network)
+        found[key_of(network)] = entry(network, _sum_graphs(network, values))
     return found
 
 
-def sampled(study: Study) -> dict[str, Array]:
-    """Every parameter's values at a fixed sample of the study's points."""
+def sample_grid(study: Study, count: int = _SAMPLES) -> dict[str, Array]:
+    """What is swept, at a fixed sample of the study's points."""
     swept: dict[str, Array] = {}
     for k, (dim, columns) in enumerate(study.sweeps.items()):
-        rows = (np.arange(_SAMPLES) * (38 * k + 1) % _SAMPLES) * study.sizes[dim] // _SAMPLES
+        rows = (np.arange(count) * (38 * k + 1) % count) * study.sizes[dim] // count
         swept |= {name: column[rows] for name, column in columns.items()}
-    return study.values([*study.parameters, *inputs_of(study.games.values())], swept)
+    return swept
+
+
+def sampled(study: Study) -> dict[str, Array]:
+    """Every parameter's values at those points."""
+    return study.values([*study.parameters, *inputs_of(study.games.values())], sample_grid(study))
 
 
 def entry(owner: Any, answers: Array) -> dict[str, Any]:
@@ -121,21 +133,21 @@ def _answers(game: Game, values: Values, sum_up: Callable[[Points], Array]) -> A
     return answers
 
 
-def _weighted(values: Array) -> Array:
+def weighted(values: Array) -> Array:
     """The mean of each row, with weights that tell its columns apart."""
     return (values * np.sqrt(np.arange(2, values.shape[1] + 2))).mean(axis=1)
 
 
 def sum_payoffs(points: Points) -> Array:
     """One number for each point's payoffs."""
-    return _weighted(np.hstack(list(points.table)))
+    return weighted(np.hstack(list(points.table)))
 
 
 def sum_logs(logs: Any) -> Array:
     """One number for each point's log chances. Tiny chances count by their logarithms."""
     logs = np.hstack(logs)
     with np.errstate(under="ignore"):
-        return _weighted(np.exp(logs) + np.maximum(logs, -100) / 1000)
+        return weighted(np.exp(logs) + np.maximum(logs, -100) / 1000)
 
 
 def _sum_chances(owner: Rule | RuleSpace, points: Points) -> Array:

@@ -81,7 +81,7 @@ class Sample:
         for answers, setting, batches in zip(found, self._settings, self._batches, strict=True):
             for batch in batches:
                 ask = partial(self._sum_chances, owner, setting.unequal, batch)
-                for rows, sums in _where_it_answers(ask, np.arange(len(batch.rows))):
+                for rows, sums in where_it_answers(ask, np.arange(len(batch.rows))):
                     answers[batch.rows[rows]] = sums
         return found.ravel()
 
@@ -153,7 +153,7 @@ class Sample:
     @cached_property
     def _spread(self) -> Array:
         """Numbers in (0, 1) that choose the states: (use, point, state)."""
-        return _uniform("states", 7, self._count, 3 * _STATES)
+        return uniform("states", 7, self._count, 3 * _STATES)
 
     def _sum_chances(
         self, owner: Rule | RuleSpace, unequal: bool, batch: _Batch, rows: Array
@@ -167,24 +167,24 @@ class Sample:
         return sum_logs(logs)
 
 
-def _uniform(label: str, *shape: int) -> Array:
+def uniform(label: str, *shape: int) -> Array:
     """Numbers in (0, 1) that look random, and depend on nothing but the label."""
     data = hashlib.shake_128(label.encode()).digest(4 * math.prod(shape))
     return (np.frombuffer(data, "<u4").reshape(shape) + 0.5) / 2**32
 
 
 def _shuffled(label: str, count: int) -> Array:
-    return np.argsort(_uniform(label, count), kind="stable")
+    return np.argsort(uniform(label, count), kind="stable")
 
 
-def _where_it_answers(ask: Callable[[Array], Any], rows: Array) -> Iterator[tuple[Array, Any]]:
+def where_it_answers(ask: Callable[[Array], Any], rows: Array) -> Iterator[tuple[Array, Any]]:
     """Rows with ``ask(rows)``. Where it fails they are halved, and a single one is left out."""
     with suppress(*_FAULTS):
         yield rows, ask(rows)
         return
     if len(rows) > 1:
         for half in np.array_split(rows, 2):
-            yield from _where_it_answers(ask, half)
+            yield from where_it_answers(ask, half)
 
 
 def _payoffs(game: Game, setting: _Setting, rows: Array) -> Iterator[tuple[Array, Points]]:
@@ -193,7 +193,7 @@ def _payoffs(game: Game, setting: _Setting, rows: Array) -> Iterator[tuple[Array
     def ask(rows: Array) -> list[tuple[Any, Points]]:
         return list(by_group_size(game, {k: column[rows] for k, column in setting.values.items()}))
 
-    for answered, batches in _where_it_answers(ask, rows):
+    for answered, batches in where_it_answers(ask, rows):
         for inside, points in batches:
             yield answered[inside], points
 
@@ -201,14 +201,14 @@ def _payoffs(game: Game, setting: _Setting, rows: Array) -> Iterator[tuple[Array
 def _degrees(network: Network, values: dict[str, Array]) -> Array:
     """A node's degree at each point. No graph is built, so a plugin's real degrees are unknown."""
     N = values["N"]
-    choice = _uniform("degrees", len(N))
+    choice = uniform("degrees", len(N))
     if network.given:
         known = np.unique(network.given.degrees)
         some = known[np.rint(np.linspace(0, len(known) - 1, 2 * len(_DEGREES))).astype(int)]
         return some[(choice * len(some)).astype(int)]
     degrees = np.minimum(_DEGREES[(choice * len(_DEGREES)).astype(int)], N - 1)
     if REGISTRY.is_built_in(network):  # half of the points get its mean degree
-        for row in np.flatnonzero(_uniform("mean degree", len(N)) < 0.5):
+        for row in np.flatnonzero(uniform("mean degree", len(N)) < 0.5):
             nodes, edges = network.size({name: column[row] for name, column in values.items()})
             degrees[row] = max(1, round(2 * edges / nodes))
     return degrees
@@ -217,9 +217,9 @@ def _degrees(network: Network, values: dict[str, Array]) -> Array:
 def _shares(peers: float, spread: Array) -> Shares:
     """A third of the states are uniform, and a third lie near each end."""
     total = _INFINITE if math.isinf(peers) else peers
-    uniform, low, high = np.split(spread, 3, axis=1)
+    even, low, high = np.split(spread, 3, axis=1)
     few = np.floor(power(total + 1, np.hstack([low, high]))) - 1  # uniform in the logarithm
-    counts = [np.floor(uniform * (total + 1)), few[:, :_STATES], total - few[:, _STATES:]]
+    counts = [np.floor(even * (total + 1)), few[:, :_STATES], total - few[:, _STATES:]]
     others = np.hstack(counts)
     return (total - others) / total, others / total
 

@@ -4,6 +4,7 @@ import logging
 import math
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from difflib import get_close_matches
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
@@ -13,7 +14,6 @@ import numpy as np
 from rulespace.errors import InputError, unknown
 from rulespace.model.expressions.expression import Expression
 from rulespace.model.expressions.syntax import plain_name
-from rulespace.model.games.game import Game
 from rulespace.model.parameter import STANDARD, Parameter
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.schedule import SYNCHRONY
@@ -43,27 +43,38 @@ def names_in(written: Mapping[str, Any], later: Collection[str] = ()) -> set[str
 
 
 class Parameters:
-    """The descriptions of the parameters that the ``owners`` take, and then their values."""
+    """The descriptions of a study's parameters, and then their values."""
 
-    def __init__(self, owners: Iterable[Rule | Game | Network]) -> None:
+    def __init__(self, strategies: int = 2) -> None:
         self.described = {name: [parameter] for name, parameter in STANDARD.items()}
+        if strategies > 2:
+            meaning = "starting share of the first strategy"
+            self.described["x0"] = [
+                replace(STANDARD["x0"], default=1 / strategies, description=meaning)
+            ]
         #: Who needs each parameter.
         self.needed = {"x0": "the solver", "mu": "the solver"}
         self.values: dict[str, Any] = {}
         self._whole = {"N"}
         self._of_formulas: set[str] = set()
-        for owner in owners:
-            for parameter in owner.parameters:
-                self.needed.setdefault(parameter.name, f"{owner.name!r}")
-                if isinstance(owner, Rule) and owner.source.formula is not None:
-                    self._of_formulas.add(parameter.name)
-                if parameter not in self.described.setdefault(parameter.name, []):
-                    self.described[parameter.name].append(parameter)
-                if parameter.integer or parameter.name == getattr(owner, "players", None):
-                    self._whole.add(parameter.name)
+
+    def add(self, parameter: Parameter, owner: Any = None) -> None:
+        """Describe a parameter. If it has an ``owner``, an object or a phrase, it is needed."""
+        if owner is not None:
+            self.needed.setdefault(
+                parameter.name, owner if isinstance(owner, str) else repr(owner.name)
+            )
+        if isinstance(owner, Rule) and owner.source.formula is not None:
+            self._of_formulas.add(parameter.name)
+        if parameter not in self.described.setdefault(parameter.name, []):
+            self.described[parameter.name].append(parameter)
+        if parameter.integer or parameter.name.rpartition(".")[2] == getattr(
+            owner, "players", None
+        ):
+            self._whole.add(parameter.name)
 
     def read_axes(self, written: Mapping[str, Any]) -> None:
-        if len(written) > _MOST_PARAMETERS:
+        if sum("." not in str(key) for key in written) > _MOST_PARAMETERS:
             raise InputError(f"A study may have at most {_MOST_PARAMETERS} parameters.")
         for key, spec in written.items():
             # A plugin's own Greek name is kept as it is.
@@ -81,6 +92,14 @@ class Parameters:
                 "Warning: an expression uses the name `synchrony`, so it is a plain parameter, and "
                 'one individual updates at a time. For a schedule, sweep s and set synchrony = "s".'
             )
+
+    def sum_into(self, name: str, parts: Iterable[str]) -> None:
+        """Give a parameter the sum of these others, each a number or an expression."""
+        values = [self.values[part] for part in parts]
+        if any("N" in value.names for value in values if isinstance(value, Expression)):
+            return  # N is then missing, which `complete` says
+        texts = (f"({v.text})" if isinstance(v, Expression) else repr(v) for v in values)
+        self.values[name] = number_or_expression(" + ".join(texts), name)
 
     def is_scheduled(self, cases: Cases | None) -> bool:
         """Whether `synchrony` is given, and is no parameter of a rule, a game or an expression."""
