@@ -11,6 +11,7 @@ from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, Values
 from rulespace.model.populations import start, type_checks, types
 from rulespace.model.populations.graph import Graph
+from rulespace.model.populations.individuals import ALL_ALIKE
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.population import Population
@@ -47,10 +48,14 @@ class Model:
     def inputs_but_size(self) -> list[str]:
         """The `inputs` where the population's size is settled. N is one only if a game takes it."""
         names, structure = [], (self.network, self.population.schedule)
+        individuals = self.population.individuals or ALL_ALIKE
         for one in self.types:
             rules = [one.rule] if one.rule else [*self.rules, *self.mutants]
             used = inputs_of([*rules, one.game or self.game, *structure])
-            names += one.inputs(used) + one.size_inputs
+            for name in (*used, *individuals.adaptation_names):
+                is_personal = name in individuals.personal and name not in one.own
+                names += individuals.inputs(name) if is_personal else one.inputs([name])
+            names += one.size_inputs
             names += start.inputs(one, self.strategies, self.population.has_start)
         if self.selects:
             names.append("selection")
@@ -129,6 +134,8 @@ class Model:
 
         ``sizes`` has the `size_inputs`.
         """
+        if self.population.individuals:
+            self.population.individuals.check_size(sizes["N"])
         parents = self._parents()
         if parents and self.synchrony(sizes).any():
             raise InputError(

@@ -60,19 +60,24 @@ class _Header(NamedTuple):
 def read_cases(path: Path, parameters: Collection[str]) -> CaseTable:
     """The columns of a file that name ``parameters``, by their headings."""
     with Source(path, "cases file", LARGEST_DATA_FILE) as source:
-        if workbook.is_workbook(source):
-            tables = workbook.sheets(source)
-        elif npy.is_array(source):
-            tables = [npy.table_of(npy.read_array(source))]
-        else:
-            tables = [Table.of_text(source.lines, separator) for separator in SEPARATORS]
-        tables = list(map(with_marked_rows, tables))
-        if not (headers := [one for table in tables for one in _headers(table, parameters)]):
-            raise Fault(f"it has no header. {_LAYOUT}")
-        best = max(headers, key=lambda header: header.score)
-        others = [table.sheet for table in tables if table.sheet != best.table.sheet]
-        best.table.unused += [f"the sheet {brief(sheet)}" for sheet in others]
-        return _read(source, best, parameters)
+        return _read(source, best_header(source, parameters, _LAYOUT), parameters)
+
+
+def best_header(source: Source, parameters: Collection[str], layout: str) -> _Header:
+    """The row that most looks like a header. ``layout`` tells the user what is expected."""
+    if workbook.is_workbook(source):
+        tables = workbook.sheets(source)
+    elif npy.is_array(source):
+        tables = [npy.table_of(npy.read_array(source))]
+    else:
+        tables = [Table.of_text(source.lines, separator) for separator in SEPARATORS]
+    tables = list(map(with_marked_rows, tables))
+    if not (headers := [one for table in tables for one in _headers(table, parameters)]):
+        raise Fault(f"it has no header. {layout}")
+    best = max(headers, key=lambda header: header.score)
+    others = [table.sheet for table in tables if table.sheet != best.table.sheet]
+    best.table.unused += [f"the sheet {brief(sheet)}" for sheet in others]
+    return best
 
 
 def _headers(table: Table, parameters: Collection[str]) -> Iterator[_Header]:
@@ -138,7 +143,7 @@ def _columns(header: _Header, parameters: Collection[str]) -> _Columns:
     return _Columns(found, others, names_at)
 
 
-def _case_rows(header: _Header, used_width: int) -> Iterator[Row]:
+def rows_below(header: _Header, used_width: int, layout: str = _LAYOUT) -> Iterator[Row]:
     """The rows below the header, each as wide as the header. Footnotes are left out.
 
     Nothing uses the columns beyond ``used_width``.
@@ -159,7 +164,7 @@ def _case_rows(header: _Header, used_width: int) -> Iterator[Row]:
                 continue
             if footnotes:  # cases follow, so that was no footnote but a faulty case
                 line, (text,) = footnotes[0]
-                raise Fault(f"row {line} has only {brief(text)}. {_LAYOUT}")
+                raise Fault(f"row {line} has only {brief(text)}. {layout}")
             # A remark may hold the separator. A number there may have been pushed to the right.
             spare = cells[used_width:size]
             remark = spare and not is_quantity(spare[0]) and spare[0] not in MISSING
@@ -190,7 +195,7 @@ def _read(source: Source, header: _Header, parameters: Collection[str]) -> CaseT
     names: list[str] = []
     line_parts, total = [], 0
     used = [k for k, cell in enumerate(header.cells) if plain_name(cell) in parameters]
-    rows = _case_rows(header, used_width=max([*used, names_at or 0]) + 1)
+    rows = rows_below(header, used_width=max([*used, names_at or 0]) + 1)
     while batch := list(islice(rows, BATCH)):
         if (total := total + len(batch)) > MOST_CASES:
             raise Fault(f"it has more than {MOST_CASES:,} cases. Split it.")

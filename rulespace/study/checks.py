@@ -57,7 +57,8 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
             with suppress(*tolerated):
                 _check_payoffs(study, game, network)
     for one, game in study.played:
-        _warn_of_cautions(study, one, game)
+        if not study.has_personal_values(game):
+            _warn_of_cautions(study, one, game)
     one_of_each_size = {
         game.players: (label, game) for label, game in reversed(study.games.items())
     }

@@ -13,6 +13,7 @@ from rulespace.model.games.groups import compositions, count_compositions
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
 from rulespace.model.populations import start
+from rulespace.model.populations.individuals import PEERS
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.types import EVERYBODY, Type
 from rulespace.model.rules.among_unequals import typical_chooser
@@ -36,7 +37,11 @@ def check_general(study: Study, network: Network, keep_going: bool) -> None:
             _check_start(study, one, network)
     for one, game in study.played:
         with suppress(*(PluginError,) if keep_going else ()):
-            _check_payoffs(study, one, game, network)
+            if not study.has_personal_values(game):
+                _check_payoffs(study, one, game, network)
+    for name, draw in study.makeup.individuals.drawn.items() if study.makeup.individuals else ():
+        for values, _ in batches(study, draw.names, network) if PEERS not in draw.names else ():
+            draw.checked_arguments(name, values)
 
 
 def _check_start(study: Study, one: Type, network: Network) -> None:

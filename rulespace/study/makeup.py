@@ -15,12 +15,14 @@ from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import STANDARD, Parameter
 from rulespace.model.populations import start
+from rulespace.model.populations.individuals import ALL_ALIKE, Individuals
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.types import EVERYBODY, Type
 from rulespace.model.rules.rule import Rule
+from rulespace.study.adaptation import parse_adaptation
 from rulespace.study.games import definition, parse_games
 
-KEYS = ("types", "start", "mutants")
+KEYS = ("types", "start", "mutants", "individuals", "adaptation")
 MOST_TYPES = 32
 #: The name of the rule, or of the game, of a study in which every type has its own.
 BY_TYPE = "by type"
@@ -40,6 +42,7 @@ class Makeup:
     has_start: bool = False
     rare: bool = False
     mutants: tuple[Rule, ...] = ()
+    individuals: Individuals | None = None
     #: What the user wrote for each parameter with a dotted name.
     written: dict[str, Any] = field(default_factory=dict, compare=False)
 
@@ -82,11 +85,22 @@ class Makeup:
     def parameters(
         self, rules: Sequence[Rule], games: Sequence[Game], strategies: Sequence[str]
     ) -> Iterator[tuple[Any, Parameter]]:
-        """Each parameter that the study must give, under its name there, with whose it is."""
+        """Each parameter that the study must give, under its name there, with whose it is.
+
+        A personal one is nobody's: the study may give it, for an expression to use.
+        """
+        individuals = self.individuals or ALL_ALIKE
+        for name in sorted(individuals.personal):
+            for other in individuals.inputs(name):
+                yield f"[individuals] {name}", STANDARD.get(other, Parameter(other))
         for one in self.types or (EVERYBODY,):
-            for owner in _owners(one, [*rules, *self.mutants], games):
-                for parameter in owner.parameters:
-                    yield owner, _as_set_by(one, parameter)
+            owners = _owners(one, [*rules, *self.mutants], games)
+            taken = [(owner, parameter) for owner in owners for parameter in owner.parameters]
+            for name in individuals.adaptation_names:
+                taken.append(("[adaptation]", STANDARD.get(name, Parameter(name))))
+            for owner, parameter in taken:
+                is_personal = parameter.name in individuals.personal - {*one.own}
+                yield None if is_personal else owner, _as_set_by(one, parameter)
             # A type may set a standard parameter that its rule has no use for.
             for name in one.own:
                 yield one, _as_set_by(one, STANDARD.get(name, Parameter(name, infinite=True)))
@@ -101,6 +115,7 @@ class Makeup:
         for one in self.types:
             owners = [*_owners(one, rules, games), *rules, *games]
             known = [*(p.name for owner in owners for p in owner.parameters), *STANDARD]
+            known += (self.individuals or ALL_ALIKE).adaptation_names
             for name in one.own:
                 if name == "N" or (name == "synchrony" and name not in known):
                     raise InputError(
@@ -195,13 +210,14 @@ def parse_makeup(
     if "start" in spec:
         written |= _parse_start(spec["start"], strategies, None)
     mutants = tuple(find_rules(spec["mutants"])) if "mutants" in spec else ()
-    return Makeup(tuple(types), "start" in spec, _is_rare(spec), mutants, written)
+    adapting = parse_adaptation(spec, strategies)
+    return Makeup(tuple(types), "start" in spec, _is_rare(spec), mutants, adapting, written)
 
 
 def _are_listed(spec: Mapping[str, Any]) -> bool:
     """Whether `individuals` may say who is of which type, so that the types need no shares."""
-    listed = spec.get("individuals")
-    return isinstance(listed, Mapping) and bool({"type", "file"} & listed.keys())
+    listed = spec.get("individuals", {})
+    return not isinstance(listed, Mapping) or bool({"type", "file"} & listed.keys())
 
 
 def _is_rare(spec: Mapping[str, Any]) -> bool:

@@ -17,6 +17,7 @@ import numpy as np
 from rulespace.engines.settings import Simulation
 from rulespace.errors import InputError, unknown
 from rulespace.model.expressions.expression import Expression
+from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import STANDARD
 from rulespace.model.populations.network import Network
@@ -31,6 +32,7 @@ from rulespace.study.formula_trial import try_formulas
 from rulespace.study.formulas import TABLES, parse_formulas, written_rules
 from rulespace.study.games import GAME_KEYS, has_named_strategies, parameters_of
 from rulespace.study.general_checks import refuse_rules_for_two, try_rules
+from rulespace.study.individuals import refuse_given_twice
 from rulespace.study.networks import only_file, parse_networks, refuse_stray_options
 from rulespace.study.outputs import is_by_strategy, parse_outputs, refuse_clashes, refuse_reserved
 from rulespace.study.parameters.cases import Cases, parse_cases
@@ -126,6 +128,7 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
         wanted = players.parameters((), spec.get("outputs")).wanted
         refuse_stray_options(written, wanted.keys() | in_expressions, file)
     networks = parse_networks(spec, folder)
+    players = players.with_individuals(spec, folder, networks[0].values())
 
     parameters = players.parameters(networks[0].values(), spec.get("outputs"))
     known = parameters.wanted.keys() | in_expressions
@@ -136,6 +139,8 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     parameters.read_axes(players.axes(written))
     cases = parse_cases(spec["cases"], folder, parameters.wanted) if "cases" in spec else None
     parameters.refuse_faults(cases)
+    given = [*map(plain_name, map(str, written)), *(cases.columns if cases else ())]
+    refuse_given_twice(players.makeup, given, names_in(written, later=OPTIONS))
     properties = {key for rule in rules for key in rule.declared_properties}
     refuse_reserved(parameters.needed, properties)
     study = assemble(spec.get("title", ""), players, networks, parameters, cases)
@@ -206,9 +211,14 @@ def assemble(
     is_given = bool(networks[0]) and all(network.given for network in networks[0].values())
     if types and all(one.measure == "size" for one in types) and not (is_sized or is_given):
         parameters.sum_into("N", [one.key("size") for one in types])
+    elif (individuals := players.makeup.individuals) and not (is_sized or is_given):
+        if not individuals.count:
+            raise InputError("Individuals who differ or adapt need a population size. Add N.")
+        parameters.values["N"] = float(individuals.count)
     described = parameters.complete(cases, networks[0].values(), lenient)
     derived = parameters.of_kind(Expression)
     set_by_types = {name for one in types for name in one.own}
+    set_by_types |= players.makeup.individuals.personal if players.makeup.individuals else set()
     for game in (*players.games.values(), *players.makeup.games):
         if isinstance(game, WrittenGame):
             game.take_over({k: e for k, e in derived.items() if k not in {*set_by_types, "N"}})

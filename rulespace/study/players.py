@@ -3,7 +3,7 @@
 A new study and a stored one are read in the same way, but find a rule by its name differently.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from rulespace.model.populations.network import Network
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.rules.rule import Rule
 from rulespace.study.games import parse_games
+from rulespace.study.individuals import with_individuals
 from rulespace.study.makeup import (
     BY_TYPE,
     SELECTION,
@@ -52,6 +53,13 @@ class Players(NamedTuple):
             listed = outputs if isinstance(outputs, list | tuple) else [outputs]
             found.add(SELECTION, "the output 'takeover'" if "takeover" in listed else None)
         return found
+
+    def with_individuals(
+        self, spec: Mapping[str, Any], folder: Path, networks: Collection[Network]
+    ) -> "Players":
+        """With the study's `individuals`, whose order is that of these networks' nodes."""
+        owners = [*self.rules, *self.games.values(), *self.makeup.rules, *self.makeup.games]
+        return self._replace(makeup=with_individuals(self.makeup, spec, folder, owners, networks))
 
     def axes(self, written: Mapping[str, Any]) -> dict[str, Any]:
         """The study's axes, with the parameters that its types and its start give."""

@@ -84,6 +84,9 @@ def restore(
     for label, one in listed.items():
         network = find(Network, one) if isinstance(one, str) else held_graph(one["digest"])
         networks[label or network.name] = network
+    if "file" in spec.get("individuals", {}) or isinstance(spec.get("individuals"), str):
+        raise InputError("The dataset's attribute `study` was edited: it names a file.")
+    players = players.with_individuals(spec, Path(), networks.values())
     parameters = players.parameters(networks.values(), spec["outputs"])
     parameters.read_axes(players.axes(spec["axes"]))
     cases = None

@@ -24,7 +24,7 @@ from rulespace.model.populations.population import WELL_MIXED, Population
 from rulespace.model.populations.schedule import Schedule
 from rulespace.model.populations.types import EVERYBODY, Type
 from rulespace.model.rules.rule import Rule
-from rulespace.study import games, networks
+from rulespace.study import games, individuals, networks
 from rulespace.study.formulas import used_by
 from rulespace.study.makeup import Makeup
 from rulespace.study.parameters.axes import snap_to_whole
@@ -130,6 +130,7 @@ class Study:
             has_start=makeup.has_start,
             rare=makeup.rare,
             by_strategy=self.by_strategy,
+            individuals=makeup.individuals,
         )
         selects = bool(makeup.mutants) and "selection" in self.parameters
         return Model(rules or self.rules, game, population, makeup.mutants, selects)
@@ -145,6 +146,11 @@ class Study:
         games = list(self.games.values())
         types = self.makeup.types or (EVERYBODY,)
         return [(one, game) for one in types for game in ([one.game] if one.game else games)]
+
+    def has_personal_values(self, game: Game) -> bool:
+        """Whether a game's payoffs differ between individuals. The engines then check them."""
+        personal = self.makeup.individuals.personal if self.makeup.individuals else ()
+        return any(parameter.name in personal for parameter in game.parameters)
 
     @cached_property
     def engines(self) -> Engines:
@@ -319,6 +325,8 @@ class Study:
         """The types and the mutants, but for their numbers, which are parameters."""
         makeup = self.makeup
         tables = makeup.as_spec(self.strategies, dict.fromkeys(self.parameters, True))
+        if makeup.individuals:
+            tables["individuals"] = makeup.individuals.definition()
         in_order = [list(tables.get("types", ())), self.strategies, makeup.rare, self.is_general]
         return [tables, in_order, self._texts_of(makeup.rules), *map(games.identity, makeup.games)]
 
@@ -347,6 +355,8 @@ class Study:
             "axes": axes | {"mu": "rare"} if self.makeup.rare else axes,
             **self.makeup.as_spec(self.strategies, values),
         }
+        if self.makeup.individuals:
+            spec |= individuals.as_spec(self.makeup.individuals, self.makeup.types)
         for key, owner in (("rules", self.rules[0]), ("game", next(iter(self.games.values())))):
             if is_stand_in(owner):
                 del spec[key]

@@ -117,6 +117,9 @@ class _Placed:
         kinds = [self._model.types[position] for position in self.types]
         for name in individuals.personal if individuals else ():
             assert individuals is not None
+            if not set(individuals.inputs(name)) <= self._values.keys():
+                found[name] = np.array([self._values.get(k.key(name), math.nan) for k in kinds])
+                continue  # only the types that have their own use it
             own = [self._values.get(kind.key(name), math.nan) for kind in kinds]
             if name in individuals.listed or np.isnan(own).any():
                 given = individuals.values_of(name, self._values, peers)

@@ -81,6 +81,30 @@ class Individuals:
         source = self.drawn.get(name) or self.computed.get(name)
         return [other for other in source.names if other != PEERS] if source else []
 
+    def check_size(self, N: Array) -> None:
+        """Raise InputError unless every population has one individual for each listed entry."""
+        for size in N[self.count != N][:1] if self.count and np.isfinite(N).all() else ():
+            missing = f": the node {self.count} has no entry" if size > self.count else ""
+            raise InputError(
+                f"[individuals] lists {self.count:,} individuals, but the population has "
+                f"{size:,.0f}{missing}. Give one entry for each."
+            )
+
+    def examples(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """For points with these ``values``, a value of each personal parameter that somebody with
+        four peers might have. Stores hold plugins' answers to them, so they must never change."""
+        found, known = {}, {**values, PEERS: np.full(len(values["N"]), 4.0)}
+        for name in (n for n in self.personal if set(self.inputs(n)) <= values.keys()):
+            if name in self.listed:
+                found[name] = np.resize(self.listed[name], len(values["N"]))
+            elif name in self.computed:
+                found[name] = self.computed[name](known) + 0 * known[PEERS]
+            else:
+                first, second = (one(known) for one in self.drawn[name].arguments)
+                is_normal = self.drawn[name].distribution == "normal"
+                found[name] = (first if is_normal else (first + second) / 2) + 0 * known[PEERS]
+        return found
+
     def values_of(
         self, name: str, values: Mapping[str, float], peers: Array, random: Any = None
     ) -> Array:

@@ -90,7 +90,11 @@ class Formula:
         names = (name for tree in self._trees for name in tree.names())
         #: The names that are parameters.
         self.names = tuple(n for n in dict.fromkeys(names) if n not in BARE)
-        parts = (part for tree in self._trees for part in tree.walk())
+        parts = [part for tree in self._trees for part in tree.walk()]
+        #: What it reads of the individual and its peers.
+        self.reads = {part.value[1] for part in parts if part.op == "attribute"}
+        self.reads |= {part.value for part in parts if part.op == "name"} & set(BARE)
+        self.reads |= {"cooperates"} if isinstance(source, Mapping) else set()
         #: Whether it has a dot or an average, which release 2.0.0 cannot read.
         self.is_extended = any(part.op in ("attribute", "average") for part in parts)
 

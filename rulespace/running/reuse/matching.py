@@ -96,7 +96,7 @@ def _explain(new: Study, old: Study, lacking: Mapping[str, Array], notes: set[st
     if networks := [repr(labels[k]) for k in lacking["network"]]:
         why = ""
         if new.makeup_identity != old.makeup_identity:
-            why = " with these types, mutants, strategies and start"
+            why = " with these types, individuals, mutants, strategies and start"
         elif new.payoffs != old.payoffs:
             why = f' with payoffs = "{new.payoffs}"'
         elif old.networks and new.simulation != old.simulation:

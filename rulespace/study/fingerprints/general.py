@@ -49,6 +49,8 @@ def probes(study: Study) -> dict[str, Any]:
         for model, position in uses if not _is_built_in(owner) else ():
             size = {} if "N" in study.parameters else {"N": np.array(np.inf)}
             values = study.values(model.inputs, swept | size, model.network)
+            if individuals := model.population.individuals:
+                values |= individuals.examples(values)
             one, game = model.types[position], model.games[position]
             ask = _sum_payoffs if isinstance(owner, Game) else partial(_sum_chances, owner, model)
             answers.append(_at_each_point(partial(ask, game), one.values(values)))
