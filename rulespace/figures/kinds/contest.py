@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
@@ -29,8 +30,8 @@ from rulespace.figures.request import Request
 from rulespace.figures.wording import Label, escape, names_along, percent, space_prefix, space_title
 from rulespace.model.parameter import Array
 
-#: In inches: the least side of a cell, and the room beside a table for the stars and the bars.
-_CELL, _STARS, _BARS = 0.095, 0.13, 0.42
+#: In inches: the least side of a cell, and the room beside a table for the stars and the shares.
+_CELL, _STARS, _SHARES = 0.088, 0.13, 0.3
 _MOST_RULES, _MOST_PANELS = 32, 6
 #: Takeovers are coloured up to so many powers of ten from the neutral 1/N.
 _DECADES = 2
@@ -52,7 +53,7 @@ def draw(request: Request) -> Figure:
     panels = varied_groups(frame)
     options = request.options
     columns = min(len(panels), 3, max(1, int(((options.width or 7) - 0.95) / 1.95)))
-    beside = _STARS + (_BARS if "prevalence" in found else 0)
+    beside = _STARS + (_SHARES if "prevalence" in found else 0)
     width = options.width or min(7.0, 2.4 + 2.2 * columns)
     side = (width - 1.35) / columns - beside
     values, found = _kept(view, values, found, request.top or min(int(side / _CELL), _MOST_RULES))
@@ -83,7 +84,7 @@ def draw(request: Request) -> Figure:
     if np.isnan(colours.values).any():
         sheet.keys["no value"] = Patch(facecolor=NO_VALUE)
     if found.attrs.get("undetermined"):
-        sheet.notes.append("No bars: takeovers too rare for a float decide the prevalence.")
+        sheet.notes.append("No prevalence where takeovers too rare for a float decide it.")
     return caption.finish(sheet, view, frame, space_title(values))
 
 
@@ -134,12 +135,14 @@ def _colouring(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray, Scale,
     with np.errstate(divide="ignore"):
         odds = chances.copy(data=np.log10((chances / neutral).values))
     beyond = "both" if (np.abs(odds.values) > _DECADES).any() else "neither"
-    label = Label(r"$\log_{10}$ of $N$ times the chance of takeover", r"$\log_{10} N \rho$")
+    label = Label(
+        r"$\log_{10}$ of $N$ times the chance of takeover", r"$\log_{10}$ ($N \times$ chance)"
+    )
     return odds, chances > neutral + TOLERANCE, Scale("signed", -_DECADES, _DECADES, beyond), label
 
 
 def _draw_verdicts(sheet: Sheet, axes: Axes, found: xr.Dataset, left: int, cell: float) -> None:
-    """From ``left`` on: a star for each stable rule, and a bar for each rule's prevalence."""
+    """From ``left`` on: a star for each stable rule, and each rule's prevalence."""
     stable = np.flatnonzero(found["stable"].values.ravel().astype(bool))
     axes.plot(np.full(len(stable), left + 0.55 * _STARS / cell), stable + 0.5, **_STABLE)
     if len(stable):
@@ -147,10 +150,9 @@ def _draw_verdicts(sheet: Sheet, axes: Axes, found: xr.Dataset, left: int, cell:
     if "prevalence" not in found:
         return
     shares, start = np.nan_to_num(found["prevalence"].values.ravel()), left + _STARS / cell
-    heights, lengths = np.arange(len(shares)) + 0.5, shares * 0.95 * _BARS / cell
-    axes.barh(heights, lengths, 0.8, start, color=DISTINCT[5], linewidth=0)
-    for height, share in zip(heights, shares, strict=True):
-        if share >= 0.005:
-            text = f" {percent(share, 0)}"
-            axes.text(start, height, text, size=6, va="center_baseline", in_layout=False)
+    style: dict[str, Any] = {"size": 6, "ha": "center", "va": "center_baseline", "in_layout": False}
+    for row in np.flatnonzero(shares >= 0.005):
+        shade = to_rgba(DISTINCT[5], shares[row] ** 0.5)
+        axes.add_patch(Rectangle((start, row), _SHARES / cell, 1, color=shade, linewidth=0))
+        axes.text(start + _SHARES / cell / 2, row + 0.5, percent(shares[row], 0), **style)
     sheet.keys["prevalence"] = Patch(color=DISTINCT[5])

@@ -32,7 +32,9 @@ _FEW = 5
 _STRONG, _FAINT = "0.15", "0.78"
 _BEND = 0.14
 #: The discs lie on a circle of radius 1, and their names end within this.
-_REACH = 1.5
+_REACH = 1.42
+#: A panel's height over its width, where the number of strategies makes it flatter than a circle.
+_ASPECTS = {2: 0.3, 3: 0.8, 4: 0.78}
 
 
 def draw(request: Request) -> Figure:
@@ -47,7 +49,7 @@ def draw(request: Request) -> Figure:
     shares = view.read(measure(request.data, "share")) if "share" in request.data else None
     names = _shown(view, chances, shares)
     frame = chances.isel(strategy=0, invader=0, drop=True)
-    sheet, panels, subject = diagram_facets(request.options, frame, 0.9)
+    sheet, panels, subject = diagram_facets(request.options, frame, _ASPECTS.get(len(names), 0.86))
     colours = [DISTINCT[0]] * len(names)
     if len(names) <= _FEW:
         colours = strategy_colours(request.data, names)
@@ -93,8 +95,9 @@ def _draw_discs(
     sheet: Sheet, axes: Axes, names: list[str], shares: Array | None, colours: list[str]
 ) -> list[Circle]:
     """The strategies, clockwise on a circle, with their names and shares outside it."""
-    count, size = len(names), sheet.points - (len(names) > _FEW)
-    first = np.pi / 2 + (np.pi / count if count % 2 == 0 and count <= _FEW else 0)
+    count, few = len(names), len(names) <= _FEW
+    size = sheet.points - (not few)
+    first = np.pi / 2 + (np.pi / count if count % 2 == 0 and few else 0)
     angles = first - 2 * np.pi * np.arange(count) / count
     largest = min(0.3, 1.1 * np.sin(np.pi / count))
     areas = np.full(count, 1 / count) if shares is None else np.nan_to_num(shares)
@@ -103,15 +106,15 @@ def _draw_discs(
     for k, (x, y) in enumerate(zip(np.cos(angles), np.sin(angles), strict=True)):
         discs.append(Circle((x, y), radii[k], fc=colours[k], ec="white", lw=0.5, zorder=3))
         axes.add_patch(discs[-1])
-        text = fit(escape(names[k]), 0.2 * sheet.panel_width, size)
-        if shares is not None and (count <= _FEW or shares[k] >= 0.001):
-            text += f"\n{percent(shares[k])}"
+        text = fit(escape(names[k]), (0.4 if few else 0.2) * sheet.panel_width, size)
+        if shares is not None and (few or shares[k] >= 0.001):
+            text += (": " if few and len(text) < 6 else "\n") + percent(shares[k])
         style: dict[str, Any] = {"size": size, "ma": "center", "in_layout": False}
-        style["ha"] = "left" if x > 0.3 else "right" if x < -0.3 else "center"
-        style["va"] = "bottom" if y > 0.8 else "top" if y < -0.8 else "center"
-        axes.text(*np.array([x, y]) * (1.04 + radii[k]), text, **style)
-    heights = np.sin(angles)
-    room = np.where(np.abs(heights) > 0.8, radii + 0.27, np.maximum(radii, 0.15))
+        dx, dy = (0, 1 if y > 0.1 else -1) if few else (x, y)  # few have room for long names
+        style["ha"] = "left" if dx > 0.3 else "right" if dx < -0.3 else "center"
+        style["va"] = "bottom" if dy > 0.8 else "top" if dy < -0.8 else "center"
+        axes.text(x + dx * (radii[k] + 0.04), y + dy * (radii[k] + 0.04), text, **style)
+    heights, room = np.sin(angles), radii + 0.75 / (sheet.width / sheet.columns)
     axes.set(xlim=(-_REACH, _REACH), ylim=((heights - room).min(), (heights + room).max()))
     axes.set_aspect("equal")
     axes.set_axis_off()
@@ -134,9 +137,14 @@ def _draw_arrows(sheet: Sheet, axes: Axes, discs: list[Circle], odds: Array, N: 
     for tail, head in np.argwhere((odds > 1) & ~neutral):
         strong = few or likeliest[tail, head]
         width = (0.5 + 1.5 * np.log(odds[tail, head]) / np.log(N)) * (1 if few else 0.6)
-        # Two arrows between one pair bend apart, and so do two that would cross at their numbers.
-        bend = _BEND if odds[head, tail] > 1 or len(discs) > 3 else 0.0
         ends = np.array([discs[tail].center, discs[head].center])
+        bend = _BEND if odds[head, tail] > 1 else 0.0  # two arrows between one pair bend apart
+        if not few:  # inwards, clear of the discs between its ends; most so if it is short
+            shortness, is_clockwise = (
+                1 - np.hypot(*np.diff(ends.T)).item() / 2,
+                np.linalg.det(ends) < 0,
+            )
+            bend += (1 if is_clockwise else -1) * 0.7 * shortness**1.5
         arrow = FancyArrowPatch(
             *ends,
             patchA=discs[tail],
@@ -159,8 +167,9 @@ def _draw_arrows(sheet: Sheet, axes: Axes, discs: list[Circle], odds: Array, N: 
 
 
 def _write_odds(axes: Axes, ends: Array, bend: float, odds: float, points: float) -> None:
-    """Write a number on an arrow, short of its middle, where another may cross it."""
-    (dx, dy), t = ends[1] - ends[0], 0.38 if bend else 0.5
+    """Write a number on an arrow. On a diagonal it avoids the middle, where another may cross."""
+    dx, dy = ends[1] - ends[0]
+    t = 0.33 if np.hypot(dx, dy) > 1.8 and not bend else 0.5
     place = ends[0] + t * np.array([dx, dy]) + 2 * t * (1 - t) * bend * np.array([dy, -dx])
     texts = (f"{odds:.{digits}g}" for digits in range(3, 12))
     text = f"{odds:,.0f}" if odds >= 100 else next(text for text in texts if float(text) > 1)
