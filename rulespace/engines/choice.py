@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from rulespace.engines.engine import Engine
 from rulespace.engines.progress import portion
 from rulespace.engines.settings import Simulation
+from rulespace.engines.shared.pools import check_pools
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.model.model import Model
@@ -63,6 +65,8 @@ class Engines:
     def refusal(self, model: Model, output: str) -> str | None:
         """Why no engine gives this output for a model, or None if one does."""
         giving = [e for e in self.all if VARIABLES[output] in e.outputs and e.suits(model)]
+        if not giving and model.population.rare:
+            return 'does not exist with mu = "rare"'
         if not giving and model.is_general:
             return "exists only for one type of individual, with the strategies C and D"
         if not giving:
@@ -91,6 +95,20 @@ class Engines:
             scopes = (e.scope for e in self.taking(model) if VARIABLES[name] in e.outputs)
             start = f"The output {name!r} cannot be computed at N = {N[points].flat[0]:,.0f}."
             raise InputError(" ".join(filter(None, [start, *scopes])))
+
+    def check(
+        self,
+        model: Model,
+        outputs: Collection[str],
+        sizes: Values,
+        ignore: tuple[type[Exception], ...] = (),
+    ) -> None:
+        """Raise InputError if the model has no meaning at these sizes, or is past a limit."""
+        model.check(sizes)
+        check_pools(model, sizes)
+        for task in self.assign(model, outputs, sizes):
+            with suppress(*ignore):
+                task.engine.check(model, task.own(sizes), task.outputs)
 
     def solve(self, model: Model, values: Values, outputs: Collection[str]) -> dict[str, Array]:
         """Each output as (rule, point, its own dimensions...), from whichever engines give it."""

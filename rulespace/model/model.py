@@ -139,7 +139,7 @@ class Model:
             self._check_payoffs(game, one.values(sizes))
         if self.population.types:
             for rule in {isinstance(rule, BirthDeath): rule for rule in self.rules}.values():
-                type_checks.check(self.cast(rule), sizes, self.network.is_well_mixed)
+                type_checks.check(self.cast(rule), sizes)
         if self.network.given:
             self.check_graph(self.network.given)
 

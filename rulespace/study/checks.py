@@ -82,7 +82,7 @@ def check_mean_field(study: Study, keep_going: bool = False) -> None:
     if not (outputs := study.outputs_of(finite=False)):
         return
     for model in study.models:
-        _ask_engines(study, model, outputs, sizes_in_use(study, model, finite=False))
+        study.engines.check(model, outputs, sizes_in_use(study, model, finite=False))
     kinds = {tuple(inputs_of([model.game])): model for model in study.models}.values()
     for name in dict.fromkeys(name for model in kinds for name in model.inputs_but_size):
         if name in study.derived and study.uses_N([name]) and not name.endswith(".size"):
@@ -231,20 +231,6 @@ def _check_sizes(
                 f"{where(bad[0])}Game {label!r} has groups of {players[bad[0]]}, more than "
                 f"N = {N[bad[0]]:.0f}. {fix}"
             )
-        ask = partial(_ask_engines, study, model, study.outputs_of(finite=True), ignore=tolerated)
+        ask = partial(study.engines.check, model, study.outputs_of(finite=True), ignore=tolerated)
         if fault := _first_fault(ask, sizes):
             raise InputError(f"{where(fault[0])}{fault[1]}")
-
-
-def _ask_engines(
-    study: Study,
-    model: Model,
-    outputs: list[str],
-    sizes: Values,
-    ignore: tuple[type[Exception], ...] = (),
-) -> None:
-    """Have each engine check the points that it will get."""
-    model.check(sizes)
-    for task in study.engines.assign(model, outputs, sizes):
-        with suppress(*ignore):
-            task.engine.check(model, task.own(sizes), task.outputs)

@@ -24,7 +24,7 @@ KEYS = ("types", "start", "mutants")
 MOST_TYPES = 32
 #: The name of the rule, or of the game, of a study in which every type has its own.
 BY_TYPE = "by type"
-SELECTION = Parameter("selection", "intensity of selection among rules", low=0, infinite=True)
+SELECTION = Parameter("selection", "intensity of selection among rules", low=0)
 _TYPE_KEYS = ("share", "size", "rule", "game", "plays", "watches", "place", "start")
 _PLACES = ("hubs", "leaves")
 _NAME = re.compile(r"[^\s.]([^.\n]*[^\s.])?")
