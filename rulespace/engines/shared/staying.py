@@ -24,7 +24,7 @@ from rulespace.model.rules.well_mixed_individual import typical
 #: A chance of staying below the first is computed afresh. If that fails, floats serve down to the
 #: second, where they still have seven digits.
 _DOUBTED, _LOST = 1e-4, 1e-9
-_LOWEST_LOG = -1e285  # a sum of these over a population is still finite
+LOWEST_LOG = -1e285  # a sum of these over a population is still finite
 
 
 class _Opposite(Rule):
@@ -81,7 +81,7 @@ def in_one_step(
                     "or mu above 0."
                 ) from error
     switch, stay = (
-        np.where(log > -np.inf, np.maximum(log, _LOWEST_LOG), log)
+        np.where(log > -np.inf, np.maximum(log, LOWEST_LOG), log)
         for log in (log_switch + log_updates, log_stay)
     )
     return switch, stay

@@ -38,6 +38,15 @@ _PIVOTS = 64  # states removed between two reports of progress
 _LOWEST_LOG = -1e10
 
 
+def check_time_is_known(log_chance: float) -> None:
+    """Raise InputError if fixation, at this log chance, is too rare to have its time computed."""
+    if log_chance < _LOWEST_LOG:
+        raise InputError(
+            "The chance of fixation is below exp(-1e10), which is too small to find the time "
+            "that it takes. Lower beta, or leave fixation_time out."
+        )
+
+
 def no_moves(states: int) -> Scaled:
     """A matrix to fill: [i, j] is the chance of a move from i to j. The diagonal is ignored.
 
@@ -142,11 +151,7 @@ class MarkovChain:
         chance = self._arrives_for_good(state)
         if chance.m == 0:
             return math.nan
-        if chance.e * LOG_UP < _LOWEST_LOG:
-            raise InputError(
-                "The chance of fixation is below exp(-1e10), which is too small to find the time "
-                "that it takes. Lower beta, or leave fixation_time out."
-            )
+        check_time_is_known(chance.e * LOG_UP)
         ends = self._one_at(state)
         follow = compiled.follow.run if compiling() else _follow
         follow(m=self._m, e=self._e, root=self._root, ends=ends)
