@@ -1,6 +1,6 @@
 """One suite for every engine. A new engine is checked against the others without a new test."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -23,8 +23,9 @@ VALUES = {"A": 0.4, "rho": 0.3, "d": 3, "mu": 0.1, "x0": 0.5, "beta": np.array([
 
 
 def models(rules, game, synchrony):
-    for network in NETWORKS:
-        population = Population(REGISTRY.find("network", network), schedule=Schedule(synchrony > 0))
+    for name, is_general in product(NETWORKS, (False, True)):
+        network, schedule = REGISTRY.find("network", name), Schedule(synchrony > 0)
+        population = Population(network, schedule=schedule, by_strategy=is_general)
         yield Model(REGISTRY.rules(rules), REGISTRY.find("game", game), population)
 
 
