@@ -7,6 +7,7 @@ from pathlib import Path
 
 import cases
 import critical_ratio
+import fixation
 import growing
 import networks
 import parallel
@@ -37,6 +38,7 @@ SECTIONS = {
         networks.against_egttools,
         networks.million,
         networks.bundled_networks,
+        fixation.fixation,
         critical_ratio.critical_ratio,
         critical_ratio.large_ratio,
         solvers.vectors,

@@ -19,7 +19,11 @@ _RANGES = {
     "seed": (0, 10**40),
     "exact_up_to": (0, 10**12),
     "most_replicates": (2, 10**5),
+    "runs": (2, 10**9),
+    "most_generations": (1, 10**18),
 }
+#: The settings that only runs to fixation use.
+OF_FIXATION = ("runs", "most_generations")
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class Simulation:
     precision: float | None = None
     #: No point gets more runs than this.
     most_replicates: int | None = None
+    #: The runs to fixation at each point.
+    runs: int = 10_000
+    #: A run to fixation that is still going after this long is unfinished.
+    most_generations: int = 10**6
 
     @classmethod
     def from_spec(cls, spec: Mapping[str, Any] | None) -> "Simulation":
@@ -61,8 +69,16 @@ class Simulation:
         return cls(**given)
 
     def as_spec(self) -> dict[str, Any]:
-        """The table that `from_spec` reads back."""
-        return {key: value for key, value in asdict(self).items() if value is not None}
+        """The table that `from_spec` reads back.
+
+        A setting that release 2.0.0 lacked is left out at its default, which thus can never change.
+        """
+        implied = {key: getattr(Simulation, key) for key in OF_FIXATION}
+        return {key: value for key, value in asdict(self).items() if value != implied.get(key)}
+
+    def with_fixation_of(self, other: "Simulation") -> "Simulation":
+        """These settings, with another's for runs to fixation."""
+        return replace(self, **{key: getattr(other, key) for key in OF_FIXATION})
 
     def without_added_runs(self) -> "Simulation":
         """These settings, with every point held to its first runs."""

@@ -1,11 +1,14 @@
 """One rule, one game and one value of each parameter."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rulespace.engines.abilities import HasDistribution, HasFlow
+from rulespace.cores import usable_cores
+from rulespace.engines.spare_threads import lending
 from rulespace.errors import InputError, brief
 from rulespace.repeats import warning_once
 from rulespace.running.block import compute
@@ -58,7 +61,9 @@ def _engine_of_distribution(study: Study) -> HasDistribution | None:
 def solve_study(study: Study) -> "xr.Dataset":
     """What :func:`solve` gives, for a study of one point."""
     attrs = dict(zip(["game"], study.describe_games(), strict=False))
-    result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
+    spare = usable_cores() - 1 if study.runs_to_fixation else 0
+    with ThreadPoolExecutor(max(spare, 1)) as pool, lending(pool, spare):
+        result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
     (model,) = study.models
     if (chain := _engine_of_distribution(study)) is None:
         return result

@@ -138,6 +138,8 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     if not study.simulates:  # nothing depends on the runs, so the store needs no new format
         study = replace(study, simulation=simulation.without_added_runs())
     study = replace(study, outputs=parse_outputs(spec.get("outputs"), study))
+    if not study.runs_to_fixation:  # settings that it never uses are no part of what it is
+        study = replace(study, simulation=study.simulation.with_fixation_of(Simulation()))
     refuse_clashes(study, properties)
     warn_of_taken_names(rules)
     check_limits(study)

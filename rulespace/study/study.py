@@ -11,7 +11,7 @@ import numpy as np
 
 from rulespace.engines.choice import Engines
 from rulespace.engines.settings import Simulation
-from rulespace.engines.variables import VARIABLES
+from rulespace.engines.variables import UNFINISHED, VARIABLES
 from rulespace.errors import InputError, brief
 from rulespace.model.expressions.expression import Expression, with_dependencies
 from rulespace.model.expressions.limit import limit
@@ -108,6 +108,11 @@ class Study:
     @cached_property
     def engines(self) -> Engines:
         return Engines(self.simulation)
+
+    @property
+    def runs_to_fixation(self) -> bool:
+        """Whether fixation is simulated at any point."""
+        return UNFINISHED.name in self.outputs and self.simulates
 
     @cached_property
     def simulates(self) -> bool:

@@ -56,7 +56,7 @@ def _cuts(values: xr.DataArray, whole: list[str], cells: int = _CELLS) -> dict[s
 
 def may_be_undefined(name: object) -> bool:
     """Whether NaN is a value of this variable, and not a missing cell."""
-    return name == "fixation_time" or name not in VARIABLES
+    return name in ("fixation_time", "fixation_time_error") or name not in VARIABLES
 
 
 def stored(values: xr.DataArray, region: Mapping[str, Any], data: xr.Dataset) -> Array:

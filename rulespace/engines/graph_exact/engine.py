@@ -20,10 +20,6 @@ _BYTES_A_MOVE = 24
 class GraphExact(GraphEngine, HasReference):
     outputs = (*GraphEngine.outputs, *FIXATION)
     versions = MappingProxyType({"exact solver for graphs": "2"})
-    scope = (
-        "It is solved on a graph that is not random, of up to [simulation] exact_up_to nodes: 10 "
-        f"by default, and {_MOST_NODES} at most."
-    )
 
     def takes(self, model: Model, sizes: Values) -> Array:
         return np.logical_and(sizes["N"] <= self.simulation.exact_up_to, not model.network.random)

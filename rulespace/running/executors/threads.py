@@ -8,6 +8,7 @@ from typing import Any
 from dask.threaded import get
 
 from rulespace.engines.progress import listening
+from rulespace.engines.spare_threads import lending
 
 _WINDOW = 500  # tasks a worker in one graph: dask slows down on large graphs
 
@@ -37,7 +38,7 @@ def run_on_threads(
             if advance:
                 advance(block, share)
 
-        with listening(listen):
+        with listening(listen), lending(pool, workers - 1):
             result = compute(block)
         if not abandoned.is_set():
             keep(block, result)

@@ -49,6 +49,8 @@ class Source:
                 for k in ("replicates", "precision", "most_replicates")
             }
             old = replace(old, simulation=replace(old.simulation, **runs))
+        if not (old.runs_to_fixation and study.runs_to_fixation):
+            old = replace(old, simulation=old.simulation.with_fixation_of(study.simulation))
         if study.schedule != old.schedule:
             if any(
                 SYNCHRONY.name in one.parameters and not one.schedule.given for one in (study, old)

@@ -1,0 +1,1 @@
+"""The chance and the time of fixation, from seeded runs that go to their end."""
