@@ -29,8 +29,19 @@ selection = together(
     click.option("--partial", is_flag=True, help="Accept an unfinished store."),
 )
 levels = together(
-    click.option("--abundant", default=0.5, show_default=True, help="Abundant is above this."),
-    click.option("--near-full", default=0.95, show_default=True, help="Near-full is this or more."),
+    click.option(
+        "--abundant",
+        metavar="LEVEL",
+        help="Abundant is above this: a number, or an expression such as 1/N.  "
+        "[default: 0.5; x0 for fixation_probability]",
+    ),
+    click.option(
+        "--near-full",
+        default="0.95",
+        metavar="LEVEL",
+        show_default=True,
+        help="Near-full is this or more.",
+    ),
 )
 ranking = together(
     click.option("--sort", metavar="COLUMN", help="Rank by this, such as mean, largest first."),

@@ -104,7 +104,7 @@ def _print_comparison(result: Any) -> None:
     "--level",
     default="abundant",
     show_default=True,
-    help="Or near-full, extinct, full, a number, or a rule to overtake.",
+    help="Or near-full, extinct, full, a number, an expression such as 1/N, or a rule to overtake.",
 )
 @click.option("-o", "--output", metavar="FILE", help=f"Write the result: {_FILES}")
 @options.formats
@@ -128,14 +128,14 @@ def boundary(store: str, output: str | None, as_json: bool, as_csv: bool, **give
 @options.formats
 def trend(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Say whether cooperation rises or falls along an axis."""
-    from rulespace.analysis.text.verdict_text import MORE_RUNS
+    from rulespace.analysis.text.verdict_text import more_runs
 
     table = rs.trend(store, **given).reset_index()
     notes = ["The numbers are shares of the lines along the axis, on the swept grid only."]
     if "undecided" in table:
         notes.append("undecided: no two simulated values differ by more than their errors allow.")
         if table["undecided"].any():
-            notes.append(MORE_RUNS)
+            notes.append(more_runs(table.attrs.get("of", given["of"])))
     print_table(table, as_json, as_csv, notes, digits=3)
 
 

@@ -83,7 +83,7 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
         from rulespace.analysis.selection.select import MEASURES
         from rulespace.store.opening.lazy import dataset_of
 
-        if set(MEASURES) & set(study.outputs):
+        if {*MEASURES, "fixation_probability"} & set(study.outputs):
             print_summary(dataset_of(store, chunked=False), name)
         else:
             note("There is nothing to classify: the outputs do not include abundance.")

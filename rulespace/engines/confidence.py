@@ -17,6 +17,8 @@ from rulespace.model.parameter import Array
 ABUNDANT, NEAR_FULL = 0.5, 0.95
 #: The chance that anything which one query shows of simulated values is false.
 RISK = 0.01
+#: Fewer times of fixation say too little about their spread to give an error.
+FEWEST_TIMES = 8
 #: Most points stop at their first replicates, so those get most of the risk.
 _FIRST_SHARE = 0.8
 

@@ -9,7 +9,7 @@ import xarray as xr
 from rulespace.analysis.dataset.labels import groups_of
 from rulespace.analysis.dataset.solver import Solver
 from rulespace.analysis.selection.select import measure
-from rulespace.analysis.verdicts.levels import check_levels
+from rulespace.analysis.verdicts.levels import levels_of
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.figures.data import narrowing
@@ -33,8 +33,8 @@ class Request:
     of: str | None
     top: int | None
     trivial: bool
-    abundant: float
-    near_full: float
+    abundant: float | str | None
+    near_full: float | str
 
     @property
     def answer(self) -> str | None:
@@ -46,7 +46,7 @@ class Request:
         """The variable of a sweep that is to be drawn."""
         is_expansion = "a1" in self.data and "abundance" not in self.data
         source = measure(self.data, self.of or ("a1" if is_expansion else None))
-        check_levels(self.abundant, self.near_full, source.name)
+        levels_of(self.data, source, self.abundant, self.near_full)  # checks them
         return source
 
     def accept(self, *used: str) -> None:
@@ -63,7 +63,7 @@ class Request:
         return self.data[name]
 
     def content(self, view: View) -> Content:
-        return content_of(view, self.abundant, self.near_full)
+        return content_of(view, levels_of(view.data, view.source, self.abundant, self.near_full))
 
     def solver(self, ability: type) -> Solver:
         """The way back to the study, for a kind that needs one of the ``engines.abilities``."""

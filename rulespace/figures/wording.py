@@ -39,6 +39,7 @@ _VARIABLES = {
     "p_majority": Label("chance of a majority", "majority"),
     "settling_time": Label("settling time (generations)", "settling time"),
     "fixation_time": Label("fixation time (generations)", "fixation time"),
+    "fixation_probability": Label("chance of fixation", "fixation"),
     "mean_payoff": Label("mean payoff", "payoff"),
     "n_stable": Label("number of attractors", "attractors"),
 }

@@ -105,7 +105,9 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     if (payoffs := spec.get("payoffs", "average")) not in list(Payoffs):
         raise unknown("kind of payoffs", payoffs, map(str, Payoffs))
     games = parse_games(spec, folder, Payoffs(payoffs))
-    simulation = Simulation.from_spec(spec.get("simulation"))
+    if isinstance(settings := spec.get("simulation"), Mapping):
+        refuse_stray_options(settings, (), file)
+    simulation = Simulation.from_spec(settings)
     in_expressions = names_in(written, later=OPTIONS)
     if file:  # before it is read, since it may be refused for the lack of that very option
         wanted = Parameters([*rules, *games[0].values()]).wanted

@@ -27,14 +27,14 @@ from rulespace.analysis.selection.select import (
     measure,
     select,
 )
-from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, refuse_one_half
+from rulespace.analysis.verdicts.levels import NEAR_FULL, Level, default_level
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.errors import InputError, brief
+from rulespace.model.expressions.expression import Expression
 from rulespace.model.parameter import Array
 from rulespace.repeats import warning_once
 from rulespace.store.plan import Region
 
-_LEVELS = {"abundant": ABUNDANT, "near-full": NEAR_FULL}
 _MOST_LINES, _MOST_CELLS = 10**7, 2 * 10**7
 _BATCH = 200_000  # brackets that wait to be refined together
 _RESULTS = "status crossings crossing value low high direction"
@@ -64,8 +64,9 @@ def boundary(
 ) -> xr.Dataset:
     """The values of ``along`` at which cooperation meets a level, as a function of the other axes.
 
-    ``level`` is "abundant", "near-full", a number, or the name of a rule to overtake. ``data``,
-    ``of``, ``where`` and ``partial`` are as in :func:`classify`. Each crossing is bracketed on the
+    ``level`` is "abundant", "near-full", a number, an expression of the axes such as "1/N", or the
+    name of a rule to overtake. ``data``, ``of``, ``where`` and ``partial`` are as in
+    :func:`classify`, and "abundant" is its default level. Each crossing is bracketed on the
     grid and refined with the solver to 1e-8. Two crossings between neighbouring grid values go
     unseen, except on an integer axis: there the whole numbers between are solved too, and
     ``value`` is the first at or past the level.
@@ -88,7 +89,7 @@ def boundary(
     0.45
     """
     data = select(data, partial=partial)
-    height = _level(data, level, str(measure(data, of, levelled=True).name))
+    height = _level(data, level, measure(data, of, levelled=True))
     data = select(data, where, keep=[height] if isinstance(height, str) else [])
     if isinstance(height, str):
         others = [label for label in map(str, data["rule"].values) if label != height]
@@ -96,8 +97,6 @@ def boundary(
             raise InputError(f"No rule is selected besides {height}, which is the level.")
         data = data.sel(rule=[*others, height])
     values = measure(data, of, levelled=True)
-    if str(level).lower() == "abundant":
-        refuse_one_half(height, values)
     lines = Lines(data, values, along := axis(values, along), height)
     frame = make_room(lines.frame, _RESULTS)
     if frame.size > _MOST_LINES:
@@ -109,26 +108,33 @@ def boundary(
     described = values[along].attrs
     result["value"].attrs = {k: v for k, v in described.items() if k in ("symbol", "long_name")}
     attrs = {"along": along, "level": height, "of": values.name, "errors": lines.margins.factor}
+    if isinstance(height, Level):
+        attrs |= {"level": height.given} | ({"level_is": "an expression"} if height.names else {})
     if isinstance(height, Ending):
         attrs |= {"level": height.share, "ending": str(level).lower()}
     return result.assign_attrs(answer_attrs(data, "boundary", **attrs))
 
 
-def _level(data: xr.Dataset, level: str | float, of: str) -> float | str | Ending:
-    """The level as a number, an ending, or a rule's label, which goes before an ending's."""
-    if str(level).lower() in ENDINGS and level not in data["rule"].values.tolist():
+def _level(data: xr.Dataset, level: str | float, values: xr.DataArray) -> Level | str | Ending:
+    """A level as the user gave it. A rule's label goes before an ending or an expression."""
+    of, word = values.name, str(level).lower().replace("_", "-")
+    if word in ENDINGS and level not in data["rule"].values.tolist():
         if of not in ("abundance", "equilibrium"):
             raise InputError(f"The level {brief(level)} needs abundance or equilibrium, not {of}.")
-        return ENDINGS[str(level).lower()]
+        return ENDINGS[word]
     is_share = of in MEASURES
     others = "extinct, full, a number between 0 and 1" if is_share else "a number"
-    advice = f"Give abundant, near-full, {others}, or one rule."
+    advice = f"Give abundant, near-full, {others}, an expression of the axes, or one rule."
+    if word in ("abundant", "near-full"):
+        return Level(default_level(data, values) if word == "abundant" else NEAR_FULL, values)
     try:
-        height = _LEVELS.get(str(level).lower().replace("_", "-")) or float(level)
+        height = float(level)
     except (TypeError, ValueError):
         try:
             (label,) = rule_labels(data, [str(level)])
         except ValueError as error:
+            if _is_expression(str(level), values):
+                return Level(str(level), values, "level")
             if isinstance(error, InputError):
                 advice += f" {error}"
             raise InputError(f"The level {brief(level)} is not valid. {advice}") from None
@@ -138,7 +144,16 @@ def _level(data: xr.Dataset, level: str | float, of: str) -> float | str | Endin
         advice = f"A share cannot cross it. For where {who} die out, give the level {ending}."
     if not (0 < height < 1 if is_share else np.isfinite(height)):
         raise InputError(f"The level {brief(level)} is not valid. {advice}")
-    return height
+    return Level(height, values, "level")
+
+
+def _is_expression(text: str, values: xr.DataArray) -> bool:
+    """Whether a text is meant as arithmetic, and not as the mistyped name of a rule."""
+    try:
+        names = Expression(text, "The level").names
+    except InputError:
+        return False
+    return not names or bool({*values.coords, "N"} & set(names))
 
 
 def _regions(lines: Lines, along: str) -> Iterator[Region]:

@@ -15,6 +15,7 @@ from rulespace.analysis.dataset.regions import read, read_spread
 from rulespace.analysis.dataset.scope import Scope
 from rulespace.analysis.dataset.solver import Solver
 from rulespace.analysis.dataset.tiles import beside, slices_along
+from rulespace.analysis.verdicts.levels import Level, unit_at
 from rulespace.analysis.verdicts.noise import TOLERANCE, Margins
 from rulespace.engines.variables import VARIABLES
 from rulespace.model.parameter import Array
@@ -42,26 +43,27 @@ ENDINGS = {
 class Lines:
     """The lines of ``values`` along one axis, as distances from a level.
 
-    The level is a number, an ending, or the label of a rule, which must be the last of ``values``.
+    The level is a `Level`, an ending, or the label of a rule, which must be the last of ``values``.
     No value gets past an ending, so there the distance is only a sign: 1 on the side with more
     cooperation, and -1 on the other.
     """
 
     def __init__(
-        self, data: xr.Dataset, values: xr.DataArray, along: str, level: float | str | Ending
+        self, data: xr.Dataset, values: xr.DataArray, along: str, level: Level | str | Ending
     ):
         self._data, self._all, self._along, self._level = data, values, along, level
         self.values = values.isel(rule=slice(-1)) if isinstance(level, str) else values
         #: One cell a line.
         self.frame = self.values.isel({along: 0}, drop=True)
-        #: Distances are in this unit, since the accuracy of large values is relative.
-        self._unit = max(1.0, abs(level)) if isinstance(level, float) else 1.0
         self.margins = Margins(data, values)
         self._survivors = (
             beside(data, level.survivors, values) if isinstance(level, Ending) else None
         )
         self.groups, self._scope = Groups(self.values), Scope(data, self.values)
-        self._solver = solver = Solver(data) if values.name in VARIABLES else None
+        solver = Solver(data) if values.name in VARIABLES else None
+        if solver and isinstance(level, Level) and {*level.names} - {"N", *solver.study.parameters}:
+            solver = None  # the level is known only on the grid
+        self._solver = solver
         cheap, is_integer = np.zeros(self.groups.shape, bool), self.grid.dtype.kind == "i"
         if solver is not None:
             for group in np.ndindex(cheap.shape):
@@ -113,8 +115,12 @@ class Lines:
     def _distance(self, x: Array, other: Array | float | Ending) -> Array:
         if isinstance(other, Ending):
             return _side(other, x, np.abs(x - other.share) <= TOLERANCE)
-        with np.errstate(invalid="ignore"):
-            return np.where(x == other, 0.0, x - other) / self._unit
+        with np.errstate(invalid="ignore", over="ignore"):
+            return np.where(x == other, 0.0, x - other) / self._unit(other)
+
+    def _unit(self, height: Array | float) -> Array | float:
+        """Distances from a level are in this unit, since some accuracies are relative."""
+        return unit_at(height, self.values.name) if isinstance(self._level, Level) else 1.0
 
     def _stored(self, region: Region) -> Array:
         """A tile's distances and their margins, stacked."""
@@ -126,8 +132,12 @@ class Lines:
             side = np.where(margin > 0, _side(ending, x, gone), self._distance(x, ending))
             # The runs settle the side. A margin is left only to keep the solver from refining it.
             return np.stack([side, np.where(margin > 0, TOLERANCE, 0.0)])
-        if not isinstance(self._level, str):
-            return np.stack([self._distance(x, self._level), margin / self._unit])
+        if isinstance(self._level, Level):
+            height = self._level.over(self._all, region)
+            if (toward := self.margins.toward(height, x, region)) is not None:
+                margin = toward
+            with np.errstate(over="ignore"):
+                return np.stack([self._distance(x, height), margin / self._unit(height)])
         last = self._all.sizes["rule"]
         other, more = self.margins.with_values({**region, "rule": slice(last - 1, last)})
         return np.stack([self._distance(x, other), margin + more])
@@ -155,9 +165,14 @@ class Lines:
         """The distances of these rules in a group's game and network, as (rule, point)."""
         assert self._solver is not None
         name = str(self.values.name)
-        if not isinstance(self._level, str):
-            return self._distance(self._solver.solve(labels, name, axes, rules), self._level)
-        x = self._solver.solve(labels, name, axes, [*rules, self._level])
+        if not isinstance(level := self._level, str):
+            x = self._solver.solve(labels, name, axes, rules)
+            if isinstance(level, Ending):
+                return self._distance(x, level)
+            network = self._solver.model(labels).network
+            known = self._solver.study.values(level.names, axes, network) if level.names else {}
+            return self._distance(x, level.at(known))
+        x = self._solver.solve(labels, name, axes, [*rules, level])
         return self._distance(x[:-1], x[-1])
 
     def group_of(self, lines: Array) -> Array:

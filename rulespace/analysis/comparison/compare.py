@@ -24,7 +24,7 @@ from rulespace.analysis.selection.select import (
     measure,
     select,
 )
-from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels
+from rulespace.analysis.verdicts.levels import NEAR_FULL, levels_of
 from rulespace.analysis.verdicts.marks import trivial as trivial_rules
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.errors import InputError
@@ -44,8 +44,8 @@ def compare(
     where: Where = (),
     trivial: bool = True,
     partial: bool = False,
-    abundant: float = ABUNDANT,
-    near_full: float = NEAR_FULL,
+    abundant: float | str | None = None,
+    near_full: float | str = NEAR_FULL,
 ) -> xr.Dataset:
     """Which of the ``rules`` (default: all) gives the highest value at each point.
 
@@ -79,8 +79,6 @@ def compare(
         data, left_out = data.isel(rule=kept), left_out.isel(rule=kept)
         values = measure(data, of)
     has_verdicts = values.name not in NO_LEVELS
-    if values.name == "fixation_probability" and abundant == ABUNDANT:
-        has_verdicts = False  # its neutral level is x0
     networks = has_verdicts and "network" in groups_of(values) and values.sizes["network"] > 1
     if values.sizes["rule"] < (1 if networks else 2):
         message = "A comparison needs at least two different rules, or one rule on two networks."
@@ -92,9 +90,9 @@ def compare(
     result = contest.results() if values.sizes["rule"] > 1 else xr.Dataset(coords=values.coords)
     attrs = answer_attrs(data, "comparison", of=values.name, errors=contest.margins.factor)
     if networks:
-        check_levels(abundant, near_full, values.name)
-        result = result.assign(verdict_changes(data, values, abundant, near_full))
-        attrs |= {"abundant": abundant, "near_full": near_full}
+        levels = levels_of(data, values, abundant, near_full)
+        result = result.assign(verdict_changes(data, values, levels))
+        attrs |= levels.attrs
     return result.assign_attrs(attrs)
 
 

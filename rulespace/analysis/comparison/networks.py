@@ -4,14 +4,15 @@ import numpy as np
 import xarray as xr
 
 from rulespace.analysis.dataset.tiles import may_be_undefined
+from rulespace.analysis.verdicts.levels import Levels
 from rulespace.analysis.verdicts.tally import Tally, possible_verdicts, verdicts
 
 
 def verdict_changes(
-    data: xr.Dataset, values: xr.DataArray, abundant: float, near_full: float
+    data: xr.Dataset, values: xr.DataArray, levels: Levels
 ) -> dict[str, xr.Variable]:
     """The variables `abundant`, `near_full`, `changes` and `beyond_error` of `compare`."""
-    tally = Tally(data, values, abundant, near_full)
+    tally = Tally(data, values, levels)
     counts, dims = tally.counts, tally.groups.dims
     network = dims.index("network") - len(dims)  # from the end, since some arrays have an axis more
     missing = np.zeros_like(counts["points"])

@@ -23,9 +23,12 @@ Where: TypeAlias = str | Iterable[str] | Mapping[str, Any]
 #: The variables that are shares of cooperators, or chances of it.
 MEASURES = ("abundance", "equilibrium", "mode", "p_majority")
 #: Without ``of``, a query takes the first of these that the data has.
-_DEFAULTS = (*MEASURES, "mean_payoff", "fixation_time")
+_DEFAULTS = (*MEASURES, "mean_payoff", "fixation_probability", "fixation_time")
 #: These describe a simulation, and are exact whatever its noise.
-ABOUT_THE_RUNS: tuple[str, ...] = ("mean_payoff_error", *(count.name for count in RUN_COUNTS))
+ABOUT_THE_RUNS: tuple[str, ...] = (
+    *("mean_payoff_error", "fixation_probability_error", "fixation_time_error", "unfinished"),
+    *(count.name for count in RUN_COUNTS),
+)
 #: These say how the long run is reached or known. Any other variable can be held against a level.
 NO_LEVELS = {"spread", "unique", "settling_time", "n_stable", "abundance_error", "settled"}
 NO_LEVELS.update(ABOUT_THE_RUNS)

@@ -1,5 +1,8 @@
 """A comparison or a boundary as a table, with the notes that explain it."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,7 +11,8 @@ from rulespace.analysis.boundary.lines import ENDINGS
 from rulespace.analysis.dataset.labels import groups_of
 from rulespace.analysis.dataset.rows import frame_of, tidy
 from rulespace.analysis.selection.description import describe_selection
-from rulespace.analysis.text.verdict_text import MORE_RUNS, OPEN_VERDICTS, number
+from rulespace.analysis.text.verdict_text import OPEN_VERDICTS, more_runs, number
+from rulespace.analysis.verdicts.levels import in_words
 from rulespace.errors import InputError
 
 _MOST_ROWS = 2000
@@ -96,14 +100,20 @@ def changes_table(result: xr.Dataset) -> pd.DataFrame:
     if "unclear" in words:
         notes.append("unclear: that depends on undecided or missing points.")
     if given & OPEN_VERDICTS.keys():
-        notes.append(MORE_RUNS)
+        notes.append(more_runs(result.attrs["of"]))
     table.attrs["notes"] = notes
     return table
 
 
+def met_level(attrs: Mapping[Any, Any]) -> str:
+    """A boundary's level, as it follows "meets"."""
+    is_rule = isinstance(attrs["level"], str) and "level_is" not in attrs
+    return f"that of {attrs['level']}" if is_rule else in_words(attrs["level"])
+
+
 def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) -> pd.DataFrame:
     """A boundary with a row for each crossing, or line that has none, up to ``most`` rows."""
-    along, level = result.attrs["along"], result.attrs["level"]
+    along = result.attrs["along"]
     lines = result.drop_vars(
         [k for k, v in result.coords.items() if k not in result.dims and v.dims != ("case",)]
     )
@@ -113,7 +123,7 @@ def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) 
         if most is not None and (count := count + len(pieces[-1])) > most:
             break
     table = pd.concat(pieces).drop(columns="crossing").rename(columns={"value": along})
-    met = f"that of {level}" if isinstance(level, str) else f"{level:g}"
+    met = met_level(result.attrs)
     notes = [
         f"Where {result.attrs['of']} meets {met}, within the swept range. "
         "It rises there (direction 1) or falls (-1). If flat, it stays within 1e-9 of the level "
@@ -133,7 +143,7 @@ def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) 
             notes.append("Beside a value, low to high is the bracket that the data supports.")
         if (table["status"] == "undecided").any():
             notes.append("undecided: from low to high, the errors hide which side it is on.")
-            notes.append(MORE_RUNS)
+            notes.append(more_runs(result.attrs["of"]))
         if (table["status"] == "none").any():
             sides = "die out everywhere or nowhere" if ending else "stay on one side of the level"
             who = "they" if ending else "the values"

@@ -8,7 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from rulespace.analysis.dataset.labels import spaces_of
-from rulespace.analysis.verdicts.levels import VERDICTS, is_abundant, is_near_full
+from rulespace.analysis.verdicts.levels import (
+    CHANCES,
+    VERDICTS,
+    in_words,
+    is_abundant,
+    is_near_full,
+)
 from rulespace.analysis.verdicts.noise import TOLERANCE, no_error
 from rulespace.analysis.verdicts.ranking import ranked
 from rulespace.model.parameter import Array
@@ -27,11 +33,20 @@ OPEN_VERDICTS = {
     "open whether always.",
     "undecided": "no point is shown to be abundant (or near-full), and some may be.",
 }
-MORE_RUNS = (
+_MORE_RUNS = (
     "To decide more points, run the study with more runs: under [simulation], set a small "
     "`precision`, such as 0.01, or raise `replicates`."
 )
+_MORE_RUNS_TO_FIXATION = (
+    "To decide more points, raise `runs` under [simulation]; on a random network, `replicates` "
+    "too; and where runs are unfinished, `most_generations`."
+)
 _SHOWN_OF_MANY = 8
+
+
+def more_runs(of: str | None) -> str:
+    """How to decide more of a variable's points."""
+    return _MORE_RUNS_TO_FIXATION if str(of).startswith("fixation_") else _MORE_RUNS
 
 
 def for_reading(table: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
@@ -101,21 +116,25 @@ def number(value: float) -> str:
 def _value(value: float, attrs: Mapping[Any, Any]) -> str:
     """Four decimals, or as many as it takes not to round across a level."""
 
-    def sides(x: Any) -> tuple[Array, Array]:
-        return is_abundant(x, attrs["abundant"]), is_near_full(x, attrs["near_full"])
+    def sides(x: Any) -> list[Array]:
+        tests = (is_abundant, attrs["abundant"]), (is_near_full, attrs["near_full"])
+        return [test(x, at, of=attrs["of"]) for test, at in tests if not isinstance(at, str)]
 
     if np.isnan(value):
         return "-"
-    texts = (f"{value:.{k}{'f' if abs(value) < 1e5 else 'g'}}" for k in range(4, 18))
+    form = "f" if abs(value) < 1e5 and attrs["of"] not in CHANCES else "g"
+    texts = (f"{value:.{k}{form}}" for k in range(4, 18))
     return next((text for text in texts if sides(float(text)) == sides(value)), repr(value))
 
 
 def _best(row: Mapping[Any, Any], attrs: Mapping[Any, Any]) -> str:
-    """The best value, with its error if it was simulated."""
+    """The best value, with its error if it was simulated, and a mark if that point is undecided."""
     text, error = _value(row["best"], attrs), row.get("error_at_best", 0)
     if not (error and row["points"]):
         return text
-    return f"{text} ± {error:.1g}" if np.isfinite(error) else f"{text} ± ?"
+    if not np.isfinite(error):
+        return f"{text} ± ?"
+    return f"{text} ± {error:.1g}{' (?)' if row.get('undecided_at_best') else ''}"
 
 
 def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
@@ -125,8 +144,8 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
     notes = [
         f"Verdicts on {attrs['of']} hold for the {points} only "
         f"({attrs['cells'] - attrs['absent']:,} points). Shares are the percentages that are "
-        f"abundant (+, above {attrs['abundant']:g}), neutral (0), scarce (-) and near-full "
-        f"({attrs['near_full']:g} or more)."
+        f"abundant (+, above {in_words(attrs['abundant'])}), neutral (0), scarce (-) and near-full "
+        f"({in_words(attrs['near_full'])} or more)."
     ]
     if attrs["no_error"]:
         notes.append(f"?: undecided. {no_error(attrs['of'])}")
@@ -140,7 +159,7 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
     notes += [f"{word}: {meaning}" for word, meaning in OPEN_VERDICTS.items() if word in given]
     is_open = attrs["errors"] and (given & OPEN_VERDICTS.keys() or table["undecided_share"].any())
     if is_open and not (attrs["no_error"] or attrs.get("imprecise")):
-        notes.append(MORE_RUNS)
+        notes.append(more_runs(attrs["of"]))
     if attrs.get("imprecise"):
         notes.append(
             f"{attrs['imprecise']:,} of the points stopped short of `precision`. Raise "
@@ -232,7 +251,7 @@ def summary(table: pd.DataFrame, data: xr.Dataset) -> tuple[list[str], pd.DataFr
         if first in codes:
             notes.append(f"{first} in words: {spell(codes[first], situations)}")
     if table["abundant"].isin(OPEN_VERDICTS).any() and not table.attrs["no_error"]:
-        notes.append(MORE_RUNS)
+        notes.append(more_runs(table.attrs["of"]))
     if table.attrs["absent"]:
         notes.append(f"{table.attrs['absent']:,} points have no value, and are left out.")
     return lines, text, notes

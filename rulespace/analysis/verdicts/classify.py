@@ -19,7 +19,7 @@ from rulespace.analysis.dataset.tiles import may_be_undefined
 from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.selection.properties import with_property
 from rulespace.analysis.selection.select import Data, Where, measure, select
-from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels, refuse_one_half
+from rulespace.analysis.verdicts.levels import NEAR_FULL, levels_of
 from rulespace.analysis.verdicts.marks import Marks, is_finite
 from rulespace.analysis.verdicts.noise import settings_of
 from rulespace.analysis.verdicts.pooling import letter_effects, pools
@@ -37,8 +37,8 @@ def classify(
     *,
     of: str | None = None,
     where: Where = (),
-    abundant: float = ABUNDANT,
-    near_full: float = NEAR_FULL,
+    abundant: float | str | None = None,
+    near_full: float | str = NEAR_FULL,
     slow: float = SLOW,
     partial: bool = False,
     sort: str | None = None,
@@ -54,12 +54,14 @@ def classify(
 
     A point is abundant above the level ``abundant``, scarce below it, and neutral within 1e-9 of
     it. It is near-full at ``near_full`` or more. The verdicts (never, sometimes, always) hold for
-    the selected points only.
+    the selected points only. A level may be an expression of the axes, such as "1/N". By default
+    ``abundant`` is 0.5, and "x0" for fixation_probability.
 
     A simulated point must clear a level by more than its error allows. If not it is undecided, or
-    neutral if it is shown to be within 0.01 of ``abundant``. Where undecided points could change a
-    verdict, that is "somewhere" if some point is shown to be, and else "undecided". The chance
-    that noise makes any other verdict of the table false is at most 1%.
+    neutral if it is shown to be within 0.01 of ``abundant``, or less at a level near 0 or 1. Where
+    undecided points could change a verdict, that is "somewhere" if some point is shown to be, and
+    else "undecided". The chance that noise makes any other verdict of the table false is at most
+    1%.
 
     The other columns are each class's share, the ``mean``, the ``best`` value with its parameters
     (NaN for one that makes no difference), and the marks, which are None where they cannot be
@@ -87,8 +89,8 @@ def classify(
 def classification(
     data: xr.Dataset,
     of: str | None = None,
-    abundant: float = ABUNDANT,
-    near_full: float = NEAR_FULL,
+    abundant: float | str | None = None,
+    near_full: float | str = NEAR_FULL,
     slow: float = SLOW,
     trivial: bool = True,
     by: str | None = None,
@@ -96,15 +98,14 @@ def classification(
 ) -> pd.DataFrame:
     """The table for a selection. ``effort`` limits the solving that the marks may do."""
     values = measure(data, of, levelled=True)
-    check_levels(abundant, near_full, values.name)
-    refuse_one_half(abundant, values)
+    levels = levels_of(data, values, abundant, near_full)
     pooled = pools(with_property(data, by), by) if by is not None else None
     flags: dict[str, Any] = {"n_stable": lambda count: (count == 0) | (count > 1)}
     if is_finite(data, values):
         flags = {"unique": _is_false, "settled": _is_false, "settling_time": lambda t: t > slow}
     if precision := settings_of(data).precision:
         flags["abundance_error"] = lambda error: error > precision
-    tally = Tally(data, values, abundant, near_full, flags)
+    tally = Tally(data, values, levels, flags)
     tally.margins.warn()
     marks = Marks(data, values, tally, effort)
     kept = np.ones(tally.groups.shape, bool) if trivial else ~marks.trivial.astype(bool)
@@ -121,8 +122,7 @@ def classification(
         "answer": "classification",
         "title": data.attrs.get("title", ""),
         "of": values.name,
-        "abundant": abundant,
-        "near_full": near_full,
+        **levels.attrs,
         "slow": slow,
         "cells": int(tally.counts["cells"].sum()),
         "absent": absent,
@@ -189,8 +189,10 @@ def _of_rules(data: xr.Dataset, tally: Tally, marks: Marks) -> dict[str, Array]:
     if (error := tally.margins.error) is not None:
         columns["near_full_undecided_share"] = counts["maybe_full"] / points
         columns["error_at_best"] = found = np.empty(tally.groups.shape)
+        columns["undecided_at_best"] = is_open = np.empty(tally.groups.shape, bool)
         for group in np.ndindex(found.shape):
-            found[group] = read(error.variable, tally.best.region(group)).item()
+            found[group] = read(error.variable, cell := tally.best.region(group)).item()
+            is_open[group] = counts["undecided"][group] and tally.is_undecided_at(cell)
     return columns
 
 

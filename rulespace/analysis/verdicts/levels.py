@@ -1,61 +1,151 @@
 """The classes of a point: abundant above a level, scarce below it, and near-full from another.
 
-A value within the solvers' accuracy of the first level is neutral. A simulated value must also
-clear a level by its ``margin``, which `noise` gives.
+A level is a number, or an expression of the axes such as 1/N. A value within the solvers' accuracy
+of the first level is neutral. A simulated value must also clear a level by its ``margin``, which
+`noise` gives.
 """
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
 
+from rulespace.analysis.dataset.regions import read_spread
 from rulespace.analysis.selection.select import MEASURES
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.engines.confidence import ABUNDANT as ABUNDANT
 from rulespace.engines.confidence import NEAR_FULL as NEAR_FULL
-from rulespace.errors import InputError
+from rulespace.errors import InputError, brief
+from rulespace.model.expressions.expression import Expression
 from rulespace.model.parameter import Array, Parameter
+
+#: A level as a user gives it.
+Given: TypeAlias = float | str
 
 #: From the least to the most. `undecided` is never or more, and `somewhere` is sometimes or more.
 VERDICTS = ("unknown", "never", "undecided", "sometimes", "somewhere", "always")
 #: A simulated share that is shown to lie this close to the level, and not on one side, is neutral.
-NEUTRAL_BAND = 0.01
+#: The band is at most the second number times the level's distance from 0 or 1.
+NEUTRAL_BAND, _RELATIVE_BAND = 0.01, 0.05
+#: Chances that are right to a relative _RELATIVE_ACCURACY, however small they are.
+CHANCES = ("fixation_probability",)
+_RELATIVE_ACCURACY = 1e-6
 _ROUNDING = 1e-12  # a value of exactly 0.95 may be computed just below it
 
 
-def check_levels(abundant: float, near_full: float, of: object = "abundance") -> None:
-    """A share's levels lie in [0, 1]. Another variable's may be any number."""
-    low, high = (0, 1) if of in MEASURES else (-np.inf, np.inf)
-    Parameter("abundant", low=low, high=high).check(np.asarray(abundant))
-    Parameter("near_full", low=low, high=high).check(np.asarray(near_full))
+def default_level(data: xr.Dataset, values: xr.DataArray) -> Given:
+    """The level above which a variable is abundant, unless the user gives another."""
+    return "x0" if values.name == "fixation_probability" else ABUNDANT
 
 
-def refuse_one_half(level: object, values: xr.DataArray) -> None:
-    """A chance of fixation is neutral at x0, so the default level would give a false verdict."""
-    from_half = "x0" in values.coords and (values["x0"] == ABUNDANT).all()
-    if values.name == "fixation_probability" and level == ABUNDANT and not from_half:
-        raise InputError(
-            "A chance of fixation is neutral at x0, not at 1/2. Select one x0, and give it as the "
-            "level: for one cooperator among 100, --abundant 0.01 or --level 0.01."
-        )
+class Level:
+    """A level for the variable ``values``. ``role`` names it in messages."""
+
+    def __init__(self, given: Given, values: xr.DataArray, role: str = "abundant") -> None:
+        self._expression: Expression | None = None
+        if isinstance(given, str):
+            given = self._parse(given, role)
+        #: A number, or the text of an expression that has names.
+        self.given: Given = given
+        self.names = self._expression.names if self._expression else ()
+        for name in self.names:
+            if self._source(name, values) not in (known := _parameters(values)):
+                raise InputError(
+                    f"The level {brief(given)} needs {name}, on which {values.name} has no values "
+                    f"here. Give a number, or use: {', '.join(known) or 'no name'}."
+                )
+        found = np.asarray(self.over(values))
+        if self.names and not np.isfinite(found).all():
+            raise InputError(f"The level {brief(given)} is not a finite number at every point.")
+        low, high = (0, 1) if values.name in (*MEASURES, *CHANCES) else (-np.inf, np.inf)
+        Parameter(role, low=low, high=high).check(found)
+
+    def _parse(self, text: str, role: str) -> Given:
+        with suppress(ValueError):
+            return float(text)
+        expression = Expression(text, f"The level `{role}`")
+        if not expression.names:
+            return float(expression({}))
+        self._expression = expression
+        return text.strip()
+
+    @staticmethod
+    def _source(name: str, values: xr.DataArray) -> str:
+        """The coordinate that holds a name's values. A given graph has an N of its own."""
+        return "nodes" if name == "N" and "nodes" in values.coords else name
+
+    def over(self, values: xr.DataArray, region: Mapping[str, Any] = {}) -> Any:
+        """The level in a tile of ``values``, or over all of them, ready to broadcast."""
+        columns = (values.coords[self._source(name, values)].variable for name in self.names)
+        spread = (read_spread(column, region, list(values.dims)) for column in columns)
+        return self.at(dict(zip(self.names, spread, strict=True)))
+
+    def at(self, parameters: Mapping[str, Array]) -> Any:
+        return self._expression(parameters) if self._expression else self.given
+
+    def __str__(self) -> str:
+        return in_words(self.given)
 
 
-def is_abundant(values: Array, level: float, margin: Array | float = 0.0) -> Array:
-    return values > level + TOLERANCE * max(1, abs(level)) + margin
+class Levels(NamedTuple):
+    abundant: Level
+    near_full: Level
+
+    @property
+    def attrs(self) -> dict[str, Given]:
+        return {"abundant": self.abundant.given, "near_full": self.near_full.given}
 
 
-def is_scarce(values: Array, level: float, margin: Array | float = 0.0) -> Array:
-    return values < level - TOLERANCE * max(1, abs(level)) - margin
+def levels_of(
+    data: xr.Dataset,
+    values: xr.DataArray,
+    abundant: Given | None = None,
+    near_full: Given = NEAR_FULL,
+) -> Levels:
+    """A variable's two levels, checked. Those of a share or a chance lie in [0, 1]."""
+    abundant = default_level(data, values) if abundant is None else abundant
+    return Levels(Level(abundant, values), Level(near_full, values, "near_full"))
 
 
-def is_undecided(values: Array, level: float, margin: Array, of: object) -> Array:
+def in_words(level: Given) -> str:
+    return level if isinstance(level, str) else f"{level:g}"
+
+
+def _parameters(values: xr.DataArray) -> list[str]:
+    """The coordinates that a level may use."""
+    return [str(name) for name, column in values.coords.items() if column.dtype.kind in "fiu"]
+
+
+def unit_at(level: Any, of: object = None) -> Any:
+    """The size in which the variable ``of`` is right to TOLERANCE, near a level."""
+    if of in CHANCES:
+        return np.clip(level * _RELATIVE_ACCURACY / TOLERANCE, np.finfo(float).tiny, 1.0)
+    return np.maximum(1.0, np.abs(level))
+
+
+def is_abundant(values: Array, level: Any, margin: Array | float = 0.0, of: object = None) -> Array:
+    return values > level + TOLERANCE * unit_at(level, of) + margin
+
+
+def is_scarce(values: Array, level: Any, margin: Array | float = 0.0, of: object = None) -> Array:
+    return values < level - TOLERANCE * unit_at(level, of) - margin
+
+
+def is_undecided(values: Array, level: Any, margin: Array, of: object) -> Array:
     """Where a simulated value of the variable ``of`` is not shown to be in any class.
 
-    Only a share can be neutral, since another variable's units may be of any size.
+    Only a share or a chance can be neutral, since another variable's units may be of any size.
     """
-    decided = is_abundant(values, level, margin) | is_scarce(values, level, margin)
-    if of in MEASURES:
-        decided |= np.abs(values - level) + margin <= NEUTRAL_BAND
+    decided = is_abundant(values, level, margin, of) | is_scarce(values, level, margin, of)
+    if of in (*MEASURES, *CHANCES):
+        band = np.minimum(NEUTRAL_BAND, _RELATIVE_BAND * np.minimum(level, 1 - level))
+        decided |= np.abs(values - level) + margin <= band
     return (margin > 0) & ~decided & ~np.isnan(values)
 
 
-def is_near_full(values: Array, level: float, margin: Array | float = 0.0) -> Array:
-    return values >= level - _ROUNDING * max(1, abs(level)) + margin
+def is_near_full(
+    values: Array, level: Any, margin: Array | float = 0.0, of: object = None
+) -> Array:
+    return values >= level - _ROUNDING * unit_at(level, of) + margin

@@ -7,22 +7,25 @@ which holds however they are correlated. So margins widen as the selection grows
 
 import json
 import logging
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rulespace.analysis.dataset.labels import has_network
 from rulespace.analysis.dataset.regions import read
-from rulespace.analysis.dataset.tiles import beside, lazily, load, tiles
-from rulespace.engines.confidence import RISK, margin_factor
+from rulespace.analysis.dataset.tiles import beside, lazily, load, spread_like, tiles
+from rulespace.engines.confidence import FEWEST_TIMES, RISK, margin_factor
 from rulespace.engines.settings import FIRST_REPLICATES, Simulation
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
+from rulespace.model.registry import REGISTRY
 from rulespace.store.plan import Region
 
 #: Exact values this close count as equal: it is the solvers' stated accuracy.
 TOLERANCE = 1e-9
+_OF_FIXATION = ("fixation_probability", "fixation_time")
 
 
 def slack(x: Array) -> Array:
@@ -72,6 +75,16 @@ def no_error(name: str) -> str:
     )
 
 
+def _is_random(data: xr.Dataset, label: str) -> bool:
+    """Whether a network draws its graphs. One that is not known may."""
+    spec = json.loads(data.attrs.get("study", "{}"))
+    definition = spec.get("networks", {}).get(label, spec.get("network", label))
+    try:
+        return isinstance(definition, str) and REGISTRY.find("network", definition).random
+    except InputError:
+        return True
+
+
 def _all_well_mixed(data: xr.Dataset) -> bool:
     spec = json.loads(data.attrs.get("study", "{}"))
     labels = map(str, data["network"].values.flat)
@@ -90,11 +103,35 @@ class Margins:
         self.replicates = beside(data, "replicates", values)
         #: How many errors make the margin, for each number of runs that a point may have.
         self._factors: dict[int, float] = {}
+        self._unfinished: xr.DataArray | None = None
         if self.error is not None:
             settings, risk = settings_of(data), RISK / (points or values.size)
-            self._factors = {runs: margin_factor(settings, runs, risk) for runs in settings.stages}
+            if values.name in _OF_FIXATION:
+                self._prepare_for_fixation(settings, risk)
+            else:
+                self._factors = {n: margin_factor(settings, n, risk) for n in settings.stages}
         #: That of a point whose number of runs is not known. It is 0 if all values are exact.
         self.factor = max(self._factors.values(), default=0.0)
+
+    def _prepare_for_fixation(self, settings: Simulation, risk: float) -> None:
+        """Here ``replicates`` is the least number of independent terms behind an error.
+
+        That is the runs on a fixed graph, and the drawn graphs on a random network. A time has an
+        error only if enough runs fixed.
+        """
+        values = self._values
+        runs = settings.runs if values.name == "fixation_probability" else FEWEST_TIMES
+        terms = xr.DataArray(runs)
+        if "network" in values.coords:
+            is_random = np.vectorize(lambda label: _is_random(self._data, str(label)))
+            drawn = min(settings.stages[0], settings.runs, runs)
+            terms = values["network"].copy(data=np.where(is_random(values["network"]), drawn, runs))
+        self.replicates = spread_like(terms, values).transpose(*values.dims)
+        of_runs = margin_factor(Simulation(runs), runs, risk)
+        for count in np.unique(terms).tolist():
+            self._factors[count] = max(margin_factor(Simulation(count), count, risk), of_runs)
+        if values.name == "fixation_probability":
+            self._unfinished, self._runs = beside(self._data, "unfinished", values), settings.runs
 
     def warn(self) -> None:
         if self.unknown:
@@ -115,6 +152,20 @@ class Margins:
             return None
         runs = None if self.replicates is None else read(self.replicates.variable, region)
         return self.of(read(self.error.variable, region), runs)
+
+    def toward(self, level: Any, x: Array, region: Region) -> Array | None:
+        """The margins of a tile's values ``x`` on the side of a level.
+
+        Unfinished runs can only raise a chance of fixation, so they add nothing to its lower side.
+        """
+        if self.error is None or self._unfinished is None or self.replicates is None:
+            return self(region)
+        error, unfinished = (
+            read(self.error.variable, region),
+            read(self._unfinished.variable, region),
+        )
+        error = error - np.where(x > level, unfinished / self._runs, 0.0)
+        return self.of(error, read(self.replicates.variable, region))
 
     def with_values(self, region: Region) -> Array:
         """A tile's selected values and their margins, stacked."""

@@ -1,16 +1,20 @@
 """Count, in one pass over a variable, how many points of each group fall in each class."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rulespace.analysis.dataset.groups import Groups, Largest
-from rulespace.analysis.dataset.regions import inside
+from rulespace.analysis.dataset.regions import inside, read
 from rulespace.analysis.dataset.tiles import beside, each, stored, tiles
 from rulespace.analysis.verdicts.levels import (
     ABUNDANT,
     NEAR_FULL,
+    Level,
+    Levels,
     is_abundant,
     is_near_full,
     is_scarce,
@@ -35,12 +39,11 @@ class Tally:
         self,
         data: xr.Dataset,
         values: xr.DataArray,
-        abundant: float = ABUNDANT,
-        near_full: float = NEAR_FULL,
+        levels: Levels | None = None,
         flags: Mapping[str, Callable[[Array], Array]] = {},
     ) -> None:
         self._data, self._values = data, values
-        self._abundant, self._near_full = abundant, near_full
+        self.levels = levels or Levels(Level(ABUNDANT, values), Level(NEAR_FULL, values))
         found = {name: beside(data, name, values) for name in flags}
         self._flags = {k: (v, flags[k]) for k, v in found.items() if v is not None}
         self.groups = Groups(values)
@@ -77,31 +80,47 @@ class Tally:
             total = (x if complete else np.where(known, x, 0)).sum(axis=-1)
         found = {"cells": cells, "points": points, "sum": total}
 
-        margins = self.margins(region)
-        margin = 0.0 if margins is None else rows(margins)
-        for name, test, level in (
-            ("abundant", is_abundant, self._abundant),
-            ("scarce", is_scarce, self._abundant),
-            ("near_full", is_near_full, self._near_full),
+        is_exact = self.margins.error is None
+        abundant, margin = self._level_and_margin(self.levels.abundant, tile, region)
+        near_full, margin_of_full = self._level_and_margin(self.levels.near_full, tile, region)
+        for name, function, level, own_margin in (
+            ("abundant", is_abundant, abundant, margin),
+            ("scarce", is_scarce, abundant, margin),
+            ("near_full", is_near_full, near_full, margin_of_full),
         ):
-            if margins is not None or not complete or x.shape[-1] < _LONG_ROW:
-                found[name] = _count(test(x, level, margin))
+            test = partial(function, of=values.name)
+            if not (is_exact and complete) or np.ndim(level) or x.shape[-1] < _LONG_ROW:
+                found[name] = _count(test(x, level, own_margin))
                 continue
             # Most rows lie wholly on one side of a level, and their extremes tell.
             found[name] = test(low, level) * points
             for row in zip(*np.nonzero(test(low, level) != test(best[0], level)), strict=True):
                 found[name][row] = np.count_nonzero(test(x[row], level))
-        if margins is not None:
-            found["simulated"] = _count(known & (rows(margins) > 0))
-            found["undecided"] = _count(is_undecided(x, self._abundant, rows(margins), values.name))
-            may_be_full = is_near_full(x, self._near_full, -margin)
+        if not is_exact:
+            found["simulated"] = _count(known & (margin > 0))
+            found["undecided"] = _count(is_undecided(x, abundant, margin, values.name))
+            may_be_full = is_near_full(x, near_full, -margin_of_full, values.name)
             found["maybe_full"] = _count(may_be_full) - found["near_full"]
         for name, (flag, test_flag) in self._flags.items():
             passed = test_flag(rows(stored(flag, region, data)))
             if name == "settling_time":
-                passed = passed & is_abundant(x, self._abundant, margin)
+                passed = passed & is_abundant(x, abundant, margin, values.name)
             found[name] = _count(passed if complete else passed & known)
         return found, low, best
+
+    def _level_and_margin(self, level: Level, tile: Array, region: Region) -> tuple[Any, Any]:
+        """Each as a number, or as the tile's rows."""
+        height = level.over(self._values, region)
+        margin = self.margins.toward(height, tile, region)
+        if level.names:
+            height = self.groups.rows(np.broadcast_to(height, tile.shape))
+        return height, 0.0 if margin is None else self.groups.rows(margin)
+
+    def is_undecided_at(self, cell: Region) -> bool:
+        """Whether the point in one cell is shown to be in no class."""
+        x = read(self._values.variable, cell)
+        level, margin = self._level_and_margin(self.levels.abundant, x, cell)
+        return bool(is_undecided(self.groups.rows(x), level, margin, self._values.name).item())
 
 
 def _count(mask: Array) -> Array:

@@ -7,13 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rulespace.engines.confidence import widened_error
+from rulespace.engines.confidence import FEWEST_TIMES, widened_error
 from rulespace.model.parameter import Array
 
 #: How a run's ending is written where it is not the time at which cooperation won.
 LOST, UNFINISHED = -1.0, -2.0
-#: Fewer times of fixation say too little about their spread to give an error.
-_FEWEST_TIMES = 8
 
 
 class Tally(NamedTuple):
@@ -60,7 +58,7 @@ def summarise(by_graph: Sequence[Tally]) -> dict[str, float]:
         _between_graphs([(one.fixed, one.runs) for one in by_graph]),
     )
     time_error = math.inf if fixed else math.nan
-    if fixed >= _FEWEST_TIMES and not unfinished:
+    if fixed >= FEWEST_TIMES and not unfinished:
         # A few times may all be short. Times of fixation are seldom more spread than an
         # exponential distribution is, so one run at 0 and one at twice the mean are allowed for.
         deviations = max(float(squares - time**2 / fixed), 0.0)

@@ -11,12 +11,12 @@ from rulespace.compiler.codegen.kernel import Kernel
 from rulespace.engines.fixation import deciding, parents
 from rulespace.engines.fixation.copying import only_copies
 from rulespace.engines.fixation.loop import CYCLES, ENDED, KEPT, LACKS, Method
-from rulespace.engines.shared.graphs.fitness import own_log_fitness
 from rulespace.engines.graph_simulation.kernel import SLOT_SHIFT
 from rulespace.engines.graph_simulation.layouts import layout_for
 from rulespace.engines.progress import report_progress
 from rulespace.engines.shared.graphs.decision import Decision, graphs_of
 from rulespace.engines.shared.graphs.engine import GraphPoint
+from rulespace.engines.shared.graphs.fitness import own_log_fitness
 from rulespace.engines.shared.graphs.program import node_program
 from rulespace.engines.shared.staying import needs_the_reference, opposite
 from rulespace.errors import CannotCheck

@@ -63,7 +63,9 @@ class WellMixed:
         while (before := int(progress[_RUN])) < count:
             status, at = make_runs(), int(progress[_COUNT])
             if status:
-                is_lost = self._surely_swaps(at) if status == _CYCLES else not process.can_switch(at)
+                is_lost = (
+                    self._surely_swaps(at) if status == _CYCLES else not process.can_switch(at)
+                )
                 endings[progress[_RUN]] = LOST if is_lost else UNFINISHED
                 progress[_RUN], progress[_COUNT] = progress[_RUN] + 1, -1
             elif at >= 0:

@@ -19,7 +19,9 @@ def put(code: Code, trees: Sequence[Any], leaves: Any, i: Any, weights: Sequence
     with code.repeat_while(lambda: at.value > 0):
         for tree, total in zip(trees, sums.value, strict=True):
             tree[at.value] = total
-        sums.value = tuple(s + tree[at.value ^ 1] for tree, s in zip(trees, sums.value, strict=True))
+        sums.value = tuple(
+            s + tree[at.value ^ 1] for tree, s in zip(trees, sums.value, strict=True)
+        )
         at.value >>= 1
 
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from rulespace.analysis.verdicts.levels import unit_at
 from rulespace.analysis.verdicts.noise import TOLERANCE
 from rulespace.figures.data.axes import choose_axes
 from rulespace.figures.data.content import Content
@@ -19,7 +20,7 @@ from rulespace.figures.layout.field import UNDECIDED, UNSETTLED, Field
 from rulespace.figures.layout.game_plane import name_games, plane_of
 from rulespace.figures.layout.options import FigureOptions
 from rulespace.figures.request import Request
-from rulespace.figures.wording import NBSP
+from rulespace.figures.wording import NBSP, escape
 from rulespace.model.parameter import Array
 
 #: The colour and style of the contour at the first level, and at the second.
@@ -41,8 +42,10 @@ def phase_diagrams(options: FigureOptions, content: Content) -> Figure:
         x = field.take(values, at)
         mesh = field.paint(axes, scale.clip(x), cmap=scale.colours, norm=scale.norm)
         margin = 0.0 if content.margin is None else field.take(content.margin, at)
-        for k, level in enumerate(content.levels):
-            if field.is_grid and _contour(axes, field, x, margin, level, k):
+        for k in range(len(content.levels) if field.is_grid else 0):
+            level = field.take(content.heights(k), at)
+            gap = (x - level) / (unit := unit_at(level, values.name))
+            if _contour(axes, field, gap, margin / unit, k):
                 contoured.add(k)
         for name, mask, mark in (
             ("undecided", content.undecided, UNDECIDED),
@@ -54,8 +57,9 @@ def phase_diagrams(options: FigureOptions, content: Content) -> Figure:
     _set_ticks(bar, scale)
     for k in sorted(contoured):
         colour, style = _CONTOURS[k]
-        bar.ax.axhline(content.levels[k], color=colour, linestyle=style, linewidth=0.8)
-        sheet.notes.append(f"{style.title()} line:{NBSP}{content.levels[k]:g}.")
+        if (height := content.one_height(k)) is not None:
+            bar.ax.axhline(height, color=colour, linestyle=style, linewidth=0.8)
+        sheet.notes.append(f"{style.title()} line:{NBSP}{escape(content.levels[k])}.")
     if np.isnan(values.values).any():
         if field.is_grid:
             sheet.keys[content.why_empty] = Patch(facecolor=NO_VALUE)
@@ -65,17 +69,21 @@ def phase_diagrams(options: FigureOptions, content: Content) -> Figure:
     return caption.finish(sheet, view, values, content.subject or subject)
 
 
-def _contour(axes: Axes, field: Field, x: Array, margin: Any, level: float, k: int) -> bool:
-    """Draw level ``k`` between the points that are surely on either side. False if none are."""
-    sure = np.where((margin > 0) & (np.abs(x - level) <= margin), np.nan, x)
-    height = level + TOLERANCE if k == 0 else level  # a value on the first level is not above it
+def _contour(axes: Axes, field: Field, gap: Array, margin: Any, k: int) -> bool:
+    """Draw where the ``gap`` to level ``k`` is 0, between points that are surely on either side.
+
+    False if that draws nothing.
+    """
+    sure = np.where((margin > 0) & (np.abs(gap) <= margin), np.nan, gap)
+    height = TOLERANCE if k == 0 else 0.0  # a value on the first level is not above it
     # Fading into the level from one side is no crossing.
     if not ((sure < height - 2 * TOLERANCE).any() and (sure > height).any()):
         return False
     colour, style = _CONTOURS[k]
     pen: dict[str, Any] = {"colors": colour, "linestyles": style, "linewidths": 0.8}
-    axes.contour(field.x, field.y, np.ma.masked_invalid(sure), [height], corner_mask=False, **pen)
-    return True
+    known = np.ma.masked_invalid(sure)
+    drawn = axes.contour(field.x, field.y, known, [height], corner_mask=False, **pen)
+    return any(len(path.vertices) for path in drawn.get_paths())
 
 
 def _set_ticks(bar: Colorbar, scale: Scale) -> None:

@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 from rulespace.analysis.boundary.lines import ENDINGS
 from rulespace.analysis.dataset.labels import has_network
 from rulespace.analysis.selection.select import measure
+from rulespace.analysis.text.answer_tables import met_level
 from rulespace.figures.data import narrowing
 from rulespace.figures.data.axes import choose_axes, possible_axes, split_hue, swept_axes
 from rulespace.figures.data.scales import is_logarithmic
@@ -77,9 +78,7 @@ def draw(request: Request) -> Figure:
     side: Literal["x", "y"] = "y" if upright else "x"
     sheet.ticks(side, is_logarithmic(grid) and bool((shown > 0).any()), grid.dtype.kind == "i")
     sheet.labels[side] = label
-    level, of = answer.attrs["level"], variable_label(answer.attrs["of"]).long
-    meets = f"that of {escape(level)}" if isinstance(level, str) else f"{level:g}"
-    event = f"{of} meets {meets}"
+    event = f"{variable_label(answer.attrs['of']).long} meets {escape(met_level(answer.attrs))}"
     if ending := answer.attrs.get("ending"):
         event = f"{ENDINGS[ending].who} die out"
     subject = ", ".join(filter(None, [f"Where {event}", subject]))

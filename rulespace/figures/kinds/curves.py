@@ -17,7 +17,7 @@ from rulespace.figures.layout.series import (
 )
 from rulespace.figures.layout.sheet import Sheet
 from rulespace.figures.request import Request
-from rulespace.figures.wording import ERROR_BARS
+from rulespace.figures.wording import ERROR_BARS, NBSP, escape
 from rulespace.model.parameter import Array
 
 #: A line with up to so many points, for each two inches of width, shows their markers.
@@ -44,8 +44,16 @@ def curves(
         draw_infinite_limit(sheet, content, lines)
     sheet.axis("x", values, x)
     sheet.labels["y"] = content.label
+    is_expression = bool(content.levels and content.levels[0].names)
+    if is_expression:
+        for line in lines:
+            style = "-" if joined and len(values[x]) > 1 else "_"
+            heights = line.take(content.heights(0))
+            line.axes.plot(values[x].values, heights, style, color="0.7", lw=0.6, zorder=0)
+        sheet.notes.append(f"Grey:{NBSP}{escape(content.levels[0])}.")
     if scale.kind == "share":
-        share_axis(sheet, content.levels[0] if content.levels else 0.5)
+        level = content.one_height(0) if content.levels else 0.5
+        share_axis(sheet, None if is_expression else level)
     else:
         if scale.kind == "log":
             sheet.panels[0].set_ylim(scale.low / 1.3, scale.high * 1.3)
@@ -75,9 +83,10 @@ def _draw_line(sheet: Sheet, content: Content, line: Series, x: Array, joined: b
         rasterized=len(x) > 2000,
     )
     if content.error is not None and (error := line.take(content.error)).any():
+        ends = content.error_range(y, error)
         if few or not joined:
-            line.axes.vlines(x, y - error, y + error, color=line.colour, linewidth=0.7)
+            line.axes.vlines(x, *ends, color=line.colour, linewidth=0.7)
         else:
-            line.axes.fill_between(x, y - error, y + error, color=line.colour, alpha=0.3, lw=0)
+            line.axes.fill_between(x, *ends, color=line.colour, alpha=0.3, lw=0)
         sheet.notes.append(f"Bars and bands: {ERROR_BARS}")
     mark_uncertain(sheet, content, line, x, y, size)

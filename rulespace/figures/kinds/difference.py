@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from rulespace.analysis.comparison.winners import TIE, winners
 from rulespace.analysis.dataset.labels import rule_labels
 from rulespace.analysis.selection.select import selection_of
+from rulespace.analysis.verdicts.levels import Level
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.errors import InputError
 from rulespace.figures.data import narrowing
@@ -67,7 +68,14 @@ def _of_comparison(request: Request) -> Content:
 def _signed(view: View, gap: xr.DataArray, rules: list[str]) -> Content:
     of, scale = variable_label(gap.name), scale_of(gap.name, gap.values, signed=True)
     label = Label(f"difference in {of.long}", rf"$\Delta$ {of.short}")
-    return Content(view, gap, scale, label, (0.0,), subject=" − ".join(map(escape, rules)))
+    return Content(
+        view,
+        gap,
+        scale,
+        label,
+        (Level(0.0, gap.rename(None)),),
+        subject=" − ".join(map(escape, rules)),
+    )
 
 
 def _order(data: xr.Dataset) -> Array:

@@ -7,7 +7,7 @@ from rulespace.figures.layout import caption
 from rulespace.figures.layout.options import FigureOptions
 from rulespace.figures.layout.series import mark_uncertain, note_unseen, row_sheet
 from rulespace.figures.request import Request
-from rulespace.figures.wording import ERROR_BARS, space_title
+from rulespace.figures.wording import ERROR_BARS, NBSP, escape, space_title
 
 _SIZE = 3.2
 
@@ -26,11 +26,17 @@ def dots(options: FigureOptions, content: Content) -> Figure:
         axes.plot(x, y, color=line.colour, marker=line.marker, ms=_SIZE, linestyle="", mew=0)
         if content.error is not None:
             error = line.take(content.error)
-            axes.hlines(y, x - error, x + error, color=line.colour, linewidth=0.7)
+            axes.hlines(y, *content.error_range(x, error), color=line.colour, linewidth=0.7)
             sheet.notes.append(f"Bars: {ERROR_BARS}")
         mark_uncertain(sheet, content, line, x, y, _SIZE)
     if content.levels:
-        axes.axvline(content.levels[0], color="0.7", linewidth=0.6, zorder=0.5)
+        if (level := content.one_height(0)) is not None:
+            axes.axvline(level, color="0.7", linewidth=0.6, zorder=0.5)
+        else:
+            for line, y in zip(lines, heights, strict=True):
+                axes.plot(line.take(content.heights(0)), y, "|", color="0.7", zorder=0.5)
+        if content.levels[0].names:
+            sheet.notes.append(f"Grey:{NBSP}{escape(content.levels[0])}.")
     if scale.kind == "share":
         axes.set_xlim(-0.04, 1.04)
     elif scale.kind == "log":

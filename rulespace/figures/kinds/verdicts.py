@@ -12,6 +12,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from rulespace.analysis.verdicts.levels import in_words
 from rulespace.figures.data.view import View
 from rulespace.figures.layout import caption
 from rulespace.figures.layout.sheet import Sheet
@@ -48,8 +49,8 @@ def draw(request: Request) -> Figure:
     dims = [str(dim) for dim in tables[0].dims if dim != "rule"]
     columns = [at for at, _ in combinations(tables[0], dims)]
     titles = [
-        f"abundant (>{NBSP}{answer.attrs['abundant']:g})",
-        f"near-full (≥{NBSP}{answer.attrs['near_full']:g})",
+        f"abundant (>{NBSP}{escape(in_words(answer.attrs['abundant']))})",
+        f"near-full (≥{NBSP}{escape(in_words(answer.attrs['near_full']))})",
     ]
     width = options.width or min(7.0, 1.2 + 1.3 * len(columns))
     aspect = 2 * (0.13 * len(rows) + 0.6) / (width - 0.95)

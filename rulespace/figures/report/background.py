@@ -180,6 +180,11 @@ def population(data: xr.Dataset, study: Study | None) -> Html:
         f"{run.seed}). A generation is as many updates as there are individuals. Simulated "
         "values describe that window, which may be a long-lived state and not the final one."
     )
+    if "unfinished" in data:
+        text += (
+            f" Simulated fixation comes instead from {run.runs:,} runs, each followed to its end "
+            f"or for {run.most_generations:,} generations."
+        )
     rows = []
     for label in labels_of(data, "network"):
         network = study.networks.get(label) if study else None

@@ -3,7 +3,7 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const unpack = (Type, text) => new Type(Uint8Array.from(atob(text), (c) => c.charCodeAt(0)).buffer);
 const values = unpack(Float32Array, data.values), errors = unpack(Float32Array, data.errors);
 const flags = unpack(Uint8Array, data.flags);
-const ABUNDANT = 1, NEAR_FULL = 2, UNDECIDED = 4, UNSETTLED = 8;
+const ABUNDANT = 1, NEAR_FULL = 2, UNDECIDED = 4, UNSETTLED = 8, BELOW = 16;
 const none = { name: "", labels: [""], places: [0.5], ticks: [] };
 const [across = none, up = none] = data.axes;
 const WIDTH = 500, HEIGHT = up === none ? 170 : 400;
@@ -155,7 +155,7 @@ const redraws = data.rules.map((name, rule) => {
     paint(pen, (k) => colour(part[k]), (k) => flags[at + k]);
     if (data.isGrid && data.levels.length) {
       // Fading into the level from above is no crossing.
-      const below = (v, k) => (isLog ? 10 ** v : v) < data.levels[0] - 1e-6 || flags[at + k] & UNDECIDED;
+      const below = (_, k) => flags[at + k] & (BELOW | UNDECIDED);
       if (part.some(below)) outline(pen, at, ABUNDANT, "black");
       outline(pen, at, NEAR_FULL, "white");
     }

@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from rulespace.analysis.comparison.winners import NOBODY, TIE
 from rulespace.analysis.dataset.labels import is_text
-from rulespace.analysis.verdicts.levels import is_abundant, is_near_full
+from rulespace.analysis.verdicts.levels import is_abundant, is_near_full, unit_at
 from rulespace.figures.data.axes import (
     default_index,
     dims_behind,
@@ -32,6 +32,7 @@ from rulespace.figures.wording import number, rule_names, space_prefix
 from rulespace.model.parameter import Array
 
 _MOST_BYTES, _MOST_VALUES, _MOST_CASES = 4_500_000, 200, 4000
+_WELL_BELOW = 1e-6
 
 
 def thin(view: View, simulated: bool) -> str:
@@ -60,9 +61,7 @@ def thin(view: View, simulated: bool) -> str:
     return f"The maps have {', '.join(fewer)}. The verdicts use every point." if fewer else ""
 
 
-def payload(
-    content: Content, contest: Contest | None, levels: tuple[float, float]
-) -> dict[str, Any]:
+def payload(content: Content, contest: Contest | None) -> dict[str, Any]:
     """All that maps.js reads. Its arrays run over the controls, then the rules, then y, then x."""
     values, scale, view = content.values, content.scale, content.view
     shown = dims_behind(values, view.axes)[::-1]
@@ -74,11 +73,18 @@ def payload(
             return base64.b64encode(ordered.astype(dtype).tobytes()).decode()
 
     x, margin = values.values, 0.0 if content.margin is None else content.margin.values
-    # One bit each: abundant, near-full, undecided, still drifting.
+    # One bit each: abundant, near-full, undecided, still drifting, and well below the first level.
     masks = (content.undecided, content.unsettled)
-    flags = [is_abundant(x, levels[0], margin), is_near_full(x, levels[1], margin)]
-    flags = [flag & bool(content.levels) for flag in flags]
-    flags += [np.zeros(x.shape, bool) if mask is None else mask.values for mask in masks]
+    nowhere = np.zeros(x.shape, bool)
+    flags, is_below = [nowhere, nowhere], nowhere
+    if content.levels:
+        low, high = (level.over(values) for level in content.levels)
+        flags = [
+            is_abundant(x, low, margin, values.name),
+            is_near_full(x, high, margin, values.name),
+        ]
+        is_below = x < low - _WELL_BELOW * unit_at(low, values.name)
+    flags += [*(nowhere if mask is None else mask.values for mask in masks), is_below]
     with np.errstate(divide="ignore"):
         stored = np.log10(x) if scale.kind == "log" else x
     is_grid = all(name in values.dims for name in view.axes)
@@ -87,7 +93,7 @@ def payload(
     prefix = space_prefix(view.source)
     found = {
         "variable": short(values.name),
-        "levels": list(map(float, levels)) if content.levels else [],
+        "levels": [level.given for level in content.levels],
         "rules": list(map(short, rule_names(values, prefix))),
         "isGrid": is_grid,
         "points": frame.size,

@@ -18,7 +18,7 @@ from rulespace.analysis.dataset.labels import spaces_of
 from rulespace.analysis.export.output import checked_path, replacing
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.classify import classify
-from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL
+from rulespace.analysis.verdicts.levels import NEAR_FULL, levels_of
 from rulespace.figures.data import narrowing
 from rulespace.figures.data.axes import up_to_two_axes
 from rulespace.figures.data.content import content_of
@@ -41,8 +41,8 @@ def report(
     y: str | None = None,
     of: str | None = None,
     where: Where = (),
-    abundant: float = ABUNDANT,
-    near_full: float = NEAR_FULL,
+    abundant: float | str | None = None,
+    near_full: float | str = NEAR_FULL,
     partial: bool = False,
     top: int | None = None,
 ) -> Path:
@@ -75,7 +75,7 @@ def report(
     rivals = view.picks["rule"]
     narrowing.keep_best(view, top)
     thinned = maps.thin(view, simulated=bool(found.attrs["errors"]))
-    content = content_of(view, abundant, near_full, always_levels=True)
+    content = content_of(view, levels_of(data, source, abundant, near_full), always_levels=True)
     contest = None
     if len(rivals) > 1:  # all of them compete, though the atlas has only the best
         everyone = replace(view, picks={**view.picks, "rule": rivals})
@@ -85,7 +85,7 @@ def report(
     fixed = ", ".join(f"{k} = {v}" for k, v in fixed_parameters(data, values, on_a_control).items())
     notes = [f"Fixed: {fixed}." if fixed else "", *(n.replace(r"\$", "$") for n in view.notes)]
     study, spaces = study_behind(data), spaces_of(data)
-    numbers = json.dumps(maps.payload(content, contest, (abundant, near_full)), allow_nan=False)
+    numbers = json.dumps(maps.payload(content, contest), allow_nan=False)
     parts = {
         "title": join([short(data.attrs.get("title") or "rulespace report", 320)]),
         "summary": verdicts.summary(data, found),

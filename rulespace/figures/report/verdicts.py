@@ -14,7 +14,7 @@ from rulespace.analysis.dataset.labels import Spaces, groups_of
 from rulespace.analysis.selection.select import MEASURES
 from rulespace.analysis.text.answer_tables import changes_table
 from rulespace.analysis.text.verdict_text import OPEN_VERDICTS, contenders, for_reading
-from rulespace.analysis.verdicts.levels import VERDICTS
+from rulespace.analysis.verdicts.levels import VERDICTS, in_words
 from rulespace.analysis.verdicts.ranking import ranked
 from rulespace.engines.variables import VARIABLES
 from rulespace.figures.report.markup import Html, join, short, small_print, table, tag
@@ -40,7 +40,7 @@ def summary(data: xr.Dataset, found: pd.DataFrame) -> Html:
     if len(rest):
         lines.append(
             f"For {some.sum():,} of the {'other ' if trivial.any() else ''}{len(some):,}, {of} is "
-            f"above {level:g} at some point."
+            f"above {in_words(level)} at some point."
         )
     if undecided.any():
         lines.append(f"For {undecided.sum():,} more, the simulation leaves that undecided.")
@@ -64,11 +64,11 @@ def glossary(found: pd.DataFrame) -> Html:
         meaning = f"The {VARIABLES[of].long_name}{', in the long run' if of in MEASURES else ''}"
     terms = {
         short(of): f"{meaning}.",
-        "abundant": f"A point is abundant (+) where {of} is above {level:g}{majority}. It is "
+        "abundant": f"A point is abundant (+) where {of} is above {in_words(level)}{majority}. It is "
         "scarce (-) below that, and neutral (0) on it. A rule is abundant “always” if it has "
         "abundant points and no scarce one, “sometimes” if it has both, and “never” if it has no "
         "abundant point.",
-        "near-full": f"A point is near-full where {of} is {full:g} or more. A rule is near-full "
+        "near-full": f"A point is near-full where {of} is {in_words(full)} or more. A rule is near-full "
         "“always” (at every point), “sometimes” or “never”.",
         "mean, best": f"The mean of {of} over the points, and its highest value, with the "
         "parameters there.",

@@ -149,7 +149,9 @@ def test_a_rule_that_leaves_all_defection_goes_on_from_there():
 def test_a_cycle_is_lost_only_if_it_is_sure():
     """On an even ring, cooperators and defectors who alternate swap places at every step."""
     point = {"network": "ring", "degree": 2, "N": 6, "beta": 0, "synchrony": 1}
-    assert_agrees(simulated("death-birth", **point), rs.solve("death-birth", GAME, outputs=BOTH, **point))
+    assert_agrees(
+        simulated("death-birth", **point), rs.solve("death-birth", GAME, outputs=BOTH, **point)
+    )
     nearly = rs.Rule("nearly", lambda me, beta: me.share_other * np.exp(rs.log_sigmoid(beta + 60)))
     assert simulated(nearly, settings={"runs": 200}, **point)["unfinished"] > 50
 
