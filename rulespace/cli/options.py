@@ -28,6 +28,9 @@ selection = together(
     ),
     click.option("--partial", is_flag=True, help="Accept an unfinished store."),
 )
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Use the dask cluster at this address."
+)
 levels = together(
     click.option(
         "--abundant",

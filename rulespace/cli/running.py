@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from rulespace.cli.options import json_flag, study_and_store
+from rulespace.cli.options import json_flag, scheduler, study_and_store
 from rulespace.cli.output import counted, note, print_summary, printable
+from rulespace.cli.startup import xarray_without_dask
 from rulespace.cli.study_messages import grow_advice, show_games
 from rulespace.errors import RulespaceError
 
@@ -28,7 +29,7 @@ _LISTED_FAILURES = 20
 @click.option(
     "--workers", type=int, help="How many of this machine's cores to use.  [default: all usable]"
 )
-@click.option("--scheduler", metavar="ADDRESS", help="Use the dask cluster at this address.")
+@scheduler
 @click.option("--part", metavar="K/M", help="Compute share K of M, counting from 1.")
 @click.option("--overwrite", is_flag=True, help="Replace the store instead of resuming it.")
 @click.option("--dry-run", is_flag=True, help="Say what the run would do, and write nothing.")
@@ -80,11 +81,14 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
     if done < total and options.part is None:
         raise RulespaceError("The store changed during the run. Run the same command again.")
     if done == total and (computed or options.part is None):  # idle parts need not all read it
+        xarray_without_dask()
+        from rulespace.analysis.dataset.spreading import using_workers
         from rulespace.analysis.selection.select import MEASURES
         from rulespace.store.opening.lazy import dataset_of
 
         if {*MEASURES, "fixation_probability"} & set(study.outputs):
-            print_summary(dataset_of(store, chunked=False), name)
+            with using_workers(options.scheduler, required=False):
+                print_summary(dataset_of(store, chunked=False), name)
         else:
             note("There is nothing to classify: the outputs do not include abundance.")
 
@@ -93,11 +97,13 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
 def _collecting_garbage() -> Iterator[None]:
     """Undo the start-up's delay of the collector, since a plugin's cycles may hold large arrays."""
     delayed = gc.get_threshold()
+    gc.freeze()  # what was imported need not be searched
     gc.set_threshold(700)  # Python's own
     try:
         yield
     finally:
         gc.set_threshold(*delayed)
+        gc.unfreeze()
 
 
 def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
