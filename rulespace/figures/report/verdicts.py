@@ -57,18 +57,18 @@ def summary(data: xr.Dataset, found: pd.DataFrame) -> Html:
 
 def glossary(found: pd.DataFrame) -> Html:
     attrs = found.attrs
-    of, level, full = attrs["of"], attrs["abundant"], attrs["near_full"]
-    majority = ": cooperators are the majority" if of in MEASURES[:3] and level == 0.5 else ""
+    of, level, full = attrs["of"], in_words(attrs["abundant"]), in_words(attrs["near_full"])
+    majority = ": cooperators are the majority" if of in MEASURES[:3] and level == "0.5" else ""
     meaning = "A variable that the author added"
     if of in VARIABLES:
         meaning = f"The {VARIABLES[of].long_name}{', in the long run' if of in MEASURES else ''}"
     terms = {
         short(of): f"{meaning}.",
-        "abundant": f"A point is abundant (+) where {of} is above {in_words(level)}{majority}. It is "
+        "abundant": f"A point is abundant (+) where {of} is above {level}{majority}. It is "
         "scarce (-) below that, and neutral (0) on it. A rule is abundant “always” if it has "
         "abundant points and no scarce one, “sometimes” if it has both, and “never” if it has no "
         "abundant point.",
-        "near-full": f"A point is near-full where {of} is {in_words(full)} or more. A rule is near-full "
+        "near-full": f"A point is near-full where {of} is {full} or more. A rule is near-full "
         "“always” (at every point), “sometimes” or “never”.",
         "mean, best": f"The mean of {of} over the points, and its highest value, with the "
         "parameters there.",

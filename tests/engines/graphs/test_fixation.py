@@ -184,7 +184,7 @@ def test_the_error_covers_the_differences_between_drawn_networks():
         return nx.star_graph(int(N) - 1) if random.random() < 0.5 else nx.complete_graph(int(N))
 
     point = {"game": [[1, 1], [0, 0]], "beta": math.log(1.5), "N": 8, "x0": "1/N"}
-    network = rs.Network("either", star_or_clique)
+    network = rs.Network("either", star_or_clique, random=True)
     found = simulated("birth-death", network=network, settings={"replicates": 40}, **point)
     on_star, on_clique = 0.4590157586, (1 - 1 / 1.5) / (1 - 1.5**-8)
     error = found["fixation_probability_error"].item()
