@@ -28,11 +28,14 @@ STRATEGY_SHARES = ("share", "equilibrium_share")
 #: Every variable that lies from 0 to 1, and has 1/2 or 1/n as its natural level.
 SHARES = (*MEASURES, "type_abundance", "type_equilibrium", *STRATEGY_SHARES)
 #: Without ``of``, a query takes the first of these that the data has.
-_DEFAULTS = (*SHARES, "mean_payoff", "fixation_time", "type_payoff", "advantage", "takeover")
-_DEFAULTS += ("invasion",)
+_DEFAULTS = (*SHARES, "mean_payoff", "fixation_probability", "fixation_time", "type_payoff")
+_DEFAULTS += ("advantage", "takeover", "invasion")
 #: These describe a simulation, and are exact whatever its noise.
-ABOUT_THE_RUNS: tuple[str, ...] = ("mean_payoff_error", *(count.name for count in RUN_COUNTS))
-ABOUT_THE_RUNS += ("share_error", "type_abundance_error", "type_payoff_error")
+ABOUT_THE_RUNS: tuple[str, ...] = (
+    *("mean_payoff_error", "fixation_probability_error", "fixation_time_error", "unfinished"),
+    *("share_error", "type_abundance_error", "type_payoff_error"),
+    *(count.name for count in RUN_COUNTS),
+)
 #: These say how the long run is reached or known. Any other variable can be held against a level.
 NO_LEVELS = {"spread", "unique", "settling_time", "n_stable", "abundance_error", "settled"}
 NO_LEVELS.update(ABOUT_THE_RUNS)
