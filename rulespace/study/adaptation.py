@@ -21,7 +21,8 @@ def parse_adaptation(spec: Mapping[str, Any], strategies: Sequence[str]) -> Indi
         return None
     if not isinstance(table := spec["adaptation"], Mapping) or not table:
         raise InputError(
-            '[adaptation] needs a line for each value that adapts, such as A = "A + h * (payoff - A)".'
+            "[adaptation] needs a line for each value that adapts, such as "
+            'A = "A + h * (payoff - A)".'
         )
     formulas = {}
     for name, text in ((plain_name(str(key)), text) for key, text in table.items()):

@@ -89,7 +89,7 @@ def in_order(
         )
     if spare := sorted(row_of.keys() - set(nodes), key=row_of.__getitem__):
         logging.getLogger("rulespace").warning(
-            "Warning: %s has %s rows for nodes that the graph lacks, such as %s. They are not used.",
+            "Warning: %s has %s rows for nodes that the graph lacks, such as %s. They are unused.",
             *(source, f"{len(spare):,}", brief(spare[0])),
         )
     rows = [row_of[node] for node in nodes]

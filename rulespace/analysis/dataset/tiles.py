@@ -59,7 +59,7 @@ def why_undefined(name: object, data: xr.Dataset) -> str:
     """What NaN means in a study's own variable. It is "" if NaN can only be a missing cell."""
     own = VARIABLES[str(name)].own_dims if name in VARIABLES else ()
     reasons = {
-        "cooperation never wins": name == "fixation_time",
+        "cooperation never wins": name in ("fixation_time", "fixation_time_error"),
         "the type is absent": "type" in own,
         "the flow never rests": may_not_rest(name, data),
         "the invader is the resident": "invader" in own,

@@ -24,6 +24,7 @@ _BYTES_A_MOVE = 24
 
 
 class AgentExact(AgentEngine, HasReference):
+    title = "exact chain on the configurations"
     outputs = (*LONG_RUN, *FIXATION)
     versions = MappingProxyType({"exact solver for individuals": "1"})
     scope = (

@@ -24,6 +24,7 @@ _LEAST_SYNCHRONY = 1e-9
 
 
 class AgentSimulation(AgentEngine, SimulatedEngine):
+    title = "simulation of each individual"
     versions = MappingProxyType({**SimulatedEngine.versions, "simulation of individuals": "1"})
     has_nodes = True
 

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from rulespace.engines.progress import listening
+from rulespace.engines.spare_threads import lending
 
 
 class Abandoned(BaseException):
@@ -34,7 +35,7 @@ def run_on_threads(
             if advance:
                 advance(block, share)
 
-        with listening(listen):
+        with listening(listen), lending(pool, workers - 1):
             result = compute(block)
         if not abandoned.is_set():
             keep(block, result)
