@@ -23,13 +23,11 @@ def solve(
     outputs: Collection[str],
 ) -> dict[str, Array]:
     """Each state's "chance", `unique` and any output of fixation, for each rule at each point."""
-    of_rules = [
-        np.moveaxis(population.log_moves(rule, states.counts, points), 1, -1).reshape(
-            len(points), -1, len(states)
-        )
-        for rule in rules
-    ]
-    log_chances = np.concatenate(of_rules) if len(rules) > 1 else of_rules[0]
+    moves = len(states.sizes), states.strategies, states.strategies
+    by_rule = np.empty((len(rules), len(points), *moves, len(states)))
+    for rule, theirs in zip(rules, by_rule, strict=True):
+        theirs[:] = np.moveaxis(population.log_moves(rule, states.counts, points), 1, -1)
+    log_chances = by_rule.reshape(len(rules) * len(points), -1, len(states))
     wants_time = "fixation_time" in outputs
     with portion(1 / (1 + wants_time)):
         runs = long_runs(states.plan, log_chances, np.tile(log_start, (len(rules), 1)), wants_time)

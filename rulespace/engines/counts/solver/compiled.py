@@ -14,12 +14,13 @@ import numpy as np
 
 from rulespace.compiler.codegen.arguments import Floats, FloatTable, Int, Ints, IntTable, Truth
 from rulespace.compiler.codegen.elementary import power_of_two
-from rulespace.compiler.codegen.emit import Code, choose, each
+from rulespace.compiler.codegen.emit import Code, Memory, choose, each
 from rulespace.compiler.codegen.kernel import Kernel, kernel
 from rulespace.compiler.codegen.wide import Wide
 from rulespace.engines.counts.solver.dissection import Front
 from rulespace.engines.counts.solver.numbers import Cells, FloatNumbers, WideNumbers, on_scale
 
+#: How early a move's chances are fetched into the processor's cache.
 _MOVES_AHEAD = 24
 
 
@@ -78,7 +79,7 @@ def _solve(
 ) -> None:
     """Do the steps from ``first`` to before ``last``. A step is one front of one batch.
 
-    ``log_chances`` and ``log_start`` have a row for each batch, in which the lane varies fastest.
+    ``log_chances`` and ``log_start`` have a row for each chain. Spare lanes repeat the last.
     """
     fronts = plan.fronts.rows
     for step in code.range(first, last):
@@ -90,12 +91,13 @@ def _solve(
         failed = results.out_of_range.vector(chain) != 0
         with code.when((~failed).some()):
             matrix = matrices + front.matrix
-            _add_moves(code, numbers, plan, front, matrix, log_chances[batch], log_start[batch])
+            chains = [np.fmin(chain + lane, log_start.rows - 1) for lane in range(code.width)]
+            _add_moves(code, numbers, plan, front, matrix, [log_chances[k] for k in chains])
+            _add_start(code, numbers, plan, front, matrix, [log_start[k] for k in chains])
             _remove_pivots(code, numbers, plan, front, matrix, Cells(space.kept, wide), space)
             _hand_on(code, numbers, plan, front, matrix, matrices + front.parent_matrix)
             results.out_of_range[chain] = failed | numbers.out_of_range()
             with code.when(index == fronts - 1):
-                matrices[0] = numbers.zero
                 _finish(code, plan, space, results, chain, wide)
         for cell in code.range(front.matrix, front.matrix + front.size * front.size):
             matrices[cell] = numbers.zero
@@ -111,24 +113,33 @@ def _runs(code: Code, start: Any, stop: Any, length: int) -> Iterator[list[Any]]
         yield [first] + [np.fmin(first + k, stop - 1) for k in range(1, length)]
 
 
+def _gathered(code: Code, rows: list[Memory], index: Any) -> Any:
+    """The vector of one entry from each row."""
+    found = code.lanes(rows[0][index])
+    for lane in range(1, code.width):
+        order = [code.width + k if k == lane else k for k in range(code.width)]
+        found = found.shuffled(order, rows[lane][index])
+    return found
+
+
 def _add_moves(
-    code: Code,
-    numbers: Any,
-    plan: Layout,
-    front: Front,
-    matrix: Cells,
-    log_chances: Any,
-    log_start: Any,
+    code: Code, numbers: Any, plan: Layout, front: Front, matrix: Cells, log_chances: list[Memory]
 ) -> None:
     last = _front(plan, plan.fronts.rows - 1)
     for move in code.range(front.first_move, front.first_move + front.moves):
-        soon = np.fmin(move + _MOVES_AHEAD, last.first_move + last.moves - 1)
-        log_chances.prefetch(plan.move_source[soon] * code.width)
-        log_chance = log_chances.vector(plan.move_source[move] * code.width)
+        soon = plan.move_source[np.fmin(move + _MOVES_AHEAD, last.first_move + last.moves - 1)]
+        for row in log_chances:
+            row.prefetch(soon)
+        log_chance = _gathered(code, log_chances, plan.move_source[move])
         matrix[plan.move_cell[move]] += numbers.rate(log_chance, plan.move_weight[move])
+
+
+def _add_start(
+    code: Code, numbers: Any, plan: Layout, front: Front, matrix: Cells, log_start: list[Memory]
+) -> None:
     from_outside = matrix + (front.size - 1) * front.size
     for k in code.range(0, front.pivots):
-        log_chance = log_start.vector(plan.members[front.first_member + k] * code.width)
+        log_chance = _gathered(code, log_start, plan.members[front.first_member + k])
         with code.when((log_chance > -np.inf).some()):
             from_outside[k] += numbers.rate(log_chance, 1.0)
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rulespace.engines.progress import report_progress
 from rulespace.model.parameter import Array
 
 _LARGEST_UNCUT = 10
@@ -150,6 +151,7 @@ def _cut_repeatedly(targets: Array, levels: Array) -> _Tree:
         keys += [fronts[part[removed]] * stride + turns, fronts * stride + states]
         found.append((pivots, parents, np.full(len(sizes), len(found)), ends))
 
+        report_progress(0.0)
         numbered += len(sizes)
         waiting = waiting[~removed][np.argsort((3 * part + side)[~removed], kind="stable")]
         halves = np.stack([below, above], axis=1).ravel()

@@ -79,8 +79,8 @@ def in_kernel(
     )
     arguments = {
         "plan": compiled.Layout(*(getattr(plan, name) for name in compiled.Layout._fields)),
-        "log_chances": _in_lanes(log_chances, lanes),
-        "log_start": _in_lanes(log_start, lanes),
+        "log_chances": np.ascontiguousarray(log_chances).reshape(chains, -1),
+        "log_start": np.ascontiguousarray(log_start),
         "space": _space(plan, lanes, wide),
         "results": results,
     }
@@ -103,17 +103,6 @@ def in_kernel(
     failed = results.out_of_range[:chains] != 0
     classes = np.where(failed, 0, results.classes[:chains]).astype(np.int64)
     return LongRuns(results.chance[:chains], classes, log_visits), failed
-
-
-def _in_lanes(rows: Array, lanes: int) -> Array:
-    """(batch, entry and lane). Spare lanes repeat the last row."""
-    if lanes == 1:
-        return np.ascontiguousarray(rows).reshape(len(rows), -1)
-    batches = np.empty((-(-len(rows) // lanes), *rows.shape[1:], lanes))
-    for lane in range(lanes):
-        some = rows[lane::lanes]
-        batches[: len(some), ..., lane], batches[len(some) :, ..., lane] = some, rows[-1]
-    return batches.reshape(len(batches), -1)
 
 
 def _space(plan: Plan, lanes: int, wide: bool) -> compiled.Space:
