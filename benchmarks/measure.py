@@ -37,15 +37,18 @@ def seconds(function: Callable[[], Any], repeats: int = 3) -> float:
 _STOPWATCH = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+done = subprocess.run(sys.argv[2:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+assert done.returncode == int(sys.argv[1]), done
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(time.perf_counter() - start, used.ru_maxrss, used.ru_utime + used.ru_stime)
 """
 
 
-def process(command: list[Any], watch: Callable[[], bool] | None = None, **options: Any) -> Usage:
-    """The times and the peak memory of a process. ``watch`` is polled until it is true."""
-    arguments = [sys.executable, "-c", _STOPWATCH, *map(str, command)]
+def process(
+    command: list[Any], watch: Callable[[], bool] | None = None, code: int = 0, **options: Any
+) -> Usage:
+    """What a process uses, which must exit with ``code``. ``watch`` is polled until it is true."""
+    arguments = [sys.executable, "-c", _STOPWATCH, str(code), *map(str, command)]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, **options) as child:
         while watch and not watch() and child.poll() is None:
             time.sleep(0.02)

@@ -25,6 +25,7 @@ SECTIONS = {
         whole_runs.speed,
         whole_runs.startup,
         waiting.small_answers,
+        waiting.keep_going,
         whole_runs.billion,
         rules.other_rules,
         rules.per_point,

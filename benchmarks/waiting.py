@@ -4,9 +4,24 @@ import os
 import shutil
 import statistics
 import sys
+import time
+import warnings
 from pathlib import Path
+from typing import Any
 
-from measure import COMMAND, Usage, median_and_range, process, run, show
+import numpy as np
+from measure import COMMAND, Usage, median_and_range, process, run, show, write_study
+
+import rulespace as rs
+
+_RAISING_PLUGIN = """
+import numpy as np, rulespace as rs
+def fragile(me, k, limit):
+    if np.any(np.asarray(k) > limit):
+        raise ValueError("k is too large")
+    return k if me.cooperates else 0.2
+PLUGIN = rs.Rule("fragile", fragile)
+"""
 
 
 def small_answers(scratch: Path) -> None:
@@ -36,3 +51,39 @@ def small_answers(scratch: Path) -> None:
         show(name, text, f"<= {limit}", ratio <= limit)
         in_cpu = [used[k].cpu_seconds / unit.cpu_seconds for unit, used in rounds]
         show("   in CPU time", median_and_range(in_cpu)[1])
+
+
+def keep_going(scratch: Path) -> None:
+    """1,000 points at N = 100, of which a random half fail, against the same with none failing."""
+    (plugin := scratch / "plugin.py").write_text(_RAISING_PLUGIN)
+    exec(_RAISING_PLUGIN, loaded := {})
+    rs.register(loaded["PLUGIN"], replace=True)
+    k = np.random.default_rng(0).permutation(np.arange(1, 1001) / 1000).tolist()
+    kinds: dict[str, dict[str, Any]] = {
+        "a rule that raises": {"rules": "fragile"},
+        "a formula above 1": {"rules": "f", "formulas": {"f": "k / limit * sigmoid(payoff + 9)"}},
+    }
+
+    def both_ways(rules: dict[str, Any], limit: float) -> np.ndarray:
+        """The seconds of the command, and of `sweep` in a process that has run it before."""
+        study = {
+            "game": "donation",
+            "axes": {"k": k, "limit": limit, "rho": 0.1, "N": 100},
+            **rules,
+        }
+        command = [*COMMAND, "run", write_study(scratch / "s.toml", study), "--keep-going"]
+        command += ["-o", scratch / "store", "--overwrite", "--plugin", plugin]
+        whole = process(command, code=int(limit < 1)).seconds
+        start = time.perf_counter()
+        with warnings.catch_warnings(action="ignore"):
+            rs.sweep(game="donation", keep_going=True, progress=False, **rules, **study["axes"])
+        return np.array([whole, time.perf_counter() - start])
+
+    for name, rules in kinds.items():
+        both_ways(rules, 1)
+        whole, inside = np.transpose(
+            [both_ways(rules, 0.5) / both_ways(rules, 1) for _ in range(3)]
+        )
+        ratio, text = median_and_range(whole.tolist())
+        show(f"--keep-going, half failing: {name}", text, "<= 10", ratio <= 10)
+        show("   start-up aside", median_and_range(inside.tolist())[1])

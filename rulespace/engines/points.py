@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rulespace.compiler.ties import payoff_rounding
+from rulespace.engines.culprits import FAULTS, blame, failing
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, Values
 from rulespace.model.populations.payoffs import Payoffs
@@ -73,4 +74,16 @@ def by_group_size(
             batches = [where[k : k + step] for k in range(0, len(where), step)]
         for rows in batches:
             some = {name: v[rows] for name, v in values.items()}
-            yield rows, Points(game.table(some, len(some["x0"]), size), some)
+            yield rows, Points(_table(game, some, size), some)
+
+
+def _table(game: Game, values: Values, size: int) -> Array:
+    def at(rows: slice | Array) -> Array:
+        some = {name: column[rows] for name, column in values.items()}
+        return game.table(some, len(some["x0"]), size)
+
+    try:
+        return at(slice(None))
+    except FAULTS as error:
+        blame(error, values, failing(at, np.arange(len(values["x0"]))))
+        raise

@@ -6,7 +6,7 @@ others: `fermi` is solved once for all values of A.
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -15,7 +15,7 @@ import numpy as np
 from rulespace.engines.progress import portion
 from rulespace.engines.variables import VARIABLES
 from rulespace.model.model import Model, inputs_of
-from rulespace.model.parameter import Array
+from rulespace.model.parameter import Array, Values
 from rulespace.study.study import Selection, Study
 
 
@@ -35,10 +35,15 @@ class _Task(NamedTuple):
     rules: list[int]
 
 
-def compute(study: Study, region: Selection) -> dict[str, Array]:
+#: What solves one model's points: `solve_at`, or a function like it.
+Solver = Callable[[Study, Model, Mapping[str, Any], list[str]], dict[str, Array]]
+
+
+def compute(study: Study, region: Selection, solver: Solver | None = None) -> dict[str, Array]:
     """The outputs on a region, which has a slice or an array of indices for each dimension.
 
-    An output without the dimension N belongs to the regions that hold the first N.
+    An output without the dimension N belongs to the regions that hold the first N. A ``solver``
+    may give arrays besides the outputs, if all the outputs have the same dimensions in the sweep.
     """
     index = {dim: _indices(region.get(dim, slice(None)), n) for dim, n in study.sizes.items()}
     free = [dim for dim in study.sweeps if dim != "N"]
@@ -48,21 +53,25 @@ def compute(study: Study, region: Selection) -> dict[str, Array]:
     tasks = list(_tasks(study, region, index, free))
     work = sum(math.prod(task.shape) for task in tasks)
     result: dict[str, Array] = {}
+    like: dict[str, str] = {}  # the output whose dimensions each array has
     for task in tasks:
         with portion(math.prod(task.shape) / work):
-            found = solve_at(study, task.model, task.swept, task.outputs)
-        for name in task.outputs:
-            dims, own = study.sweep_dims(name), found[name].shape[2:]
+            found = (solver or solve_at)(study, task.model, task.swept, task.outputs)
+        for name in found:
+            like[name] = name if name in VARIABLES else task.outputs[0]
+            dims, own = study.sweep_dims(like[name]), found[name].shape[2:]
             shape = (*(len(index[dim]) if dim in dims else 1 for dim in order), *own)
             piece = found[name].reshape(*task.shape, *own)
             if shape == (1, 1, 1, *piece.shape):  # this task is the whole region, so do not copy
                 result[name] = piece.reshape(shape)
                 continue
             if name not in result:
-                result[name] = np.empty(shape, VARIABLES[name].dtype)
+                result[name] = np.empty(
+                    shape, VARIABLES[name].dtype if like[name] == name else object
+                )
             for size in task.sizes:
                 result[name][task.game, task.network, size, task.rules] = piece
-    return {name: _arranged(array, order, study.sweep_dims(name)) for name, array in result.items()}
+    return {k: _arranged(array, order, study.sweep_dims(like[k])) for k, array in result.items()}
 
 
 def solve_at(
@@ -73,9 +82,16 @@ def solve_at(
     ``swept`` has broadcastable values of every axis and every column of the cases. The
     ``outputs`` belong either all to a finite population, or all to an infinite one.
     """
+    return study.engines.solve(model, engine_inputs(study, model, swept, outputs), outputs)
+
+
+def engine_inputs(
+    study: Study, model: Model, swept: Mapping[str, Any], outputs: Collection[str]
+) -> Values:
+    """The parameters that `solve_at` gives to the engines."""
     if not any(VARIABLES[name].finite for name in outputs):
         swept = {**swept, "N": np.full(np.shape(swept.get("N", 0)), np.inf)}
-    return study.engines.solve(model, study.values(model.inputs, swept, model.network), outputs)
+    return study.values(model.inputs, swept, model.network)
 
 
 def _indices(chosen: slice | Array, size: int) -> Sequence[int]:

@@ -1,19 +1,24 @@
 """Go round the points at which a plugin fails, for `--keep-going`, and report them.
 
-A piece that fails is halved until the failing points stand alone. The others keep their values.
+A batch that fails is split, first by rule and then by point. The points that its error names
+(`engines.culprits`) are taken out at once. The others keep their values.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from rulespace.engines.culprits import FAULTS, culprits, listing_culprits, parts
 from rulespace.engines.progress import portion
 from rulespace.engines.variables import VARIABLES
-from rulespace.errors import InputError, PluginError
+from rulespace.model.model import Model
 from rulespace.model.parameter import Array
-from rulespace.running.pieces import Piece, by_dimensions, compute_piece, insert, unfilled
+from rulespace.running.block import engine_inputs, solve_at
+from rulespace.running.pieces import Piece, by_dimensions, compute_piece
 from rulespace.store.dataset.layout import coordinates
 from rulespace.study.study import Study
 
@@ -22,46 +27,70 @@ Failure: TypeAlias = dict[str, Any]
 #: A piece's arrays, and the points that were left out of them.
 Solved: TypeAlias = tuple[dict[str, Array], list[Failure]]
 
-_FAULTS = (PluginError, InputError)  # a rule may refuse a point with either
+#: Beside the outputs: each point's error message, or None.
+_MESSAGE = "error message"
 
 
 def solve(study: Study, piece: Piece, keep_going: bool) -> Solved:
     try:
         return compute_piece(study, piece), []
-    except _FAULTS:
+    except FAULTS:
         if not keep_going:
             raise
     arrays: dict[str, Array] = {}
     failed = []
     labels = coordinates(study)
     for outer in by_dimensions(study, piece):
-        arrays |= unfilled(study, outer)
-        for inner, found in _halve(study, outer):
-            if isinstance(found, dict):
-                insert(arrays, outer, found, inner)
-                continue
-            index = {dim: int(at[0]) for dim, at in inner.region.items()}
+        with portion(0):
+            arrays |= compute_piece(study, outer, _solve_the_rest)
+        messages, outputs = arrays.pop(_MESSAGE), list(outer.outputs)
+        for cell in np.argwhere(np.not_equal(messages, None)).tolist():  # type: ignore[call-overload]
+            index = {d: int(at[k]) for (d, at), k in zip(outer.region.items(), cell, strict=True)}
             point = {dim: _as_json(labels[dim][1].item(k)) for dim, k in index.items()}
-            outputs = list(outer.outputs)
-            failed.append({"index": index, "point": point, "variables": outputs, "message": found})
+            text = messages[tuple(cell)]
+            failed.append({"index": index, "point": point, "variables": outputs, "message": text})
     return arrays, failed
 
 
-def _halve(study: Study, piece: Piece) -> Iterator[tuple[Piece, dict[str, Array] | str]]:
-    """Parts of a piece with their values, and single points with their error messages."""
-    try:
-        with portion(0):
-            found = compute_piece(study, piece)
-    except _FAULTS as error:
-        message = str(error)
-    else:
-        yield piece, found
-        return
-    if (dim := next((d for d, index in piece.region.items() if len(index) > 1), None)) is None:
-        yield piece, message
-        return
-    for half in np.array_split(piece.region[dim], 2):
-        yield from _halve(study, Piece(piece.outputs, {**piece.region, dim: half}))
+def _solve_the_rest(
+    study: Study, model: Model, swept: Mapping[str, Any], outputs: list[str]
+) -> dict[str, Array]:
+    """What `solve_at` gives, with fill values and a message where a rule fails at a point."""
+    shape = np.broadcast_shapes(*map(np.shape, swept.values()))
+    columns = {name: np.broadcast_to(values, shape).ravel() for name, values in swept.items()}
+    cells = len(model.rules), math.prod(shape)
+    found = {
+        name: np.full([*cells, *study.own_shape(name)], VARIABLES[name].fill, VARIABLES[name].dtype)
+        for name in outputs
+    }
+    messages = np.full(cells, None)
+    waiting = [(np.arange(cells[0]), np.arange(cells[1]))]
+    while waiting:
+        rules, rows = waiting.pop()
+        some = replace(model, rules=[model.rules[k] for k in rules])
+        batch = study, some, {name: column[rows] for name, column in columns.items()}, outputs
+        try:
+            with listing_culprits(len(rules) == 1 and len(rows) > 1):
+                solved = solve_at(*batch)
+        except FAULTS as error:
+            if len(rules) > 1:
+                waiting += [(part, rows) for part in np.array_split(rules, 2)]
+                continue
+            named = (
+                culprits(error, partial(engine_inputs, *batch))
+                if rows.size > 1
+                else {0: str(error)}
+            )
+            messages[rules[0], rows[list(named)]] = list(named.values())
+            rest = np.delete(rows, list(named))
+            # Halves, even after culprits: an engine may name only those in its first few points.
+            if len(rest):
+                split = np.array_split(rest, min(2, len(rest))) if named else parts(rest)
+                waiting += [(rules, part) for part in split]
+        else:
+            for name in outputs:
+                found[name][np.ix_(rules, rows)] = solved[name]
+    return found | {_MESSAGE: messages}
 
 
 def _as_json(label: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rulespace.engines.variables import VARIABLES
 from rulespace.model.parameter import Array
-from rulespace.running.block import compute
+from rulespace.running.block import Solver, compute
 from rulespace.study.study import Study
 
 
@@ -55,7 +55,7 @@ def insert(
         arrays[name][where] = values
 
 
-def compute_piece(study: Study, piece: Piece) -> dict[str, Array]:
+def compute_piece(study: Study, piece: Piece, solver: Solver | None = None) -> dict[str, Array]:
     if piece.outputs != study.outputs:
         study = replace(study, outputs=piece.outputs)
-    return compute(study, dict(piece.region))
+    return compute(study, dict(piece.region), solver)

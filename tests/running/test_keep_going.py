@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rulespace as rs
+from rulespace.engines.choice import Engines
 
 PLUGIN = """
 import numpy as np, rulespace as rs
@@ -67,6 +68,39 @@ def test_the_mean_field_and_each_n_fail_apart(store, peers, finite, infinite):
     assert caught[0].filename == __file__
     assert int(ds["abundance"].isnull().sum()) == int(ds["unique"].isnull().sum()) == finite
     assert int(ds["equilibrium"].isnull().sum()) == int(ds["n_stable"].isnull().sum()) == infinite
+
+
+def brittle(k):
+    if np.any(k > 0.5):
+        raise ValueError(f"k is {k.max()}")
+    return [[1, -k], [1 + k, 0]]
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        {"rules": rs.Rule("r", lambda me, k: k + 0 * brittle(np.asarray(k))[0][1])},
+        {"rules": "f", "formulas": {"f": "2 * k * sigmoid(payoff + 50)"}},
+        {"rules": "fermi", "game": rs.Game("g", brittle), "beta": 1},
+    ],
+    ids=["a function", "a formula", "a game"],
+)
+def test_many_failing_points_take_few_calls_and_keep_their_own_messages(study, monkeypatch):
+    study = {"game": [[1, 0], [2, 0]], "N": 7, "keep_going": True} | study
+    k = np.random.default_rng(0).permutation(np.arange(40) / 40 + 0.0125)
+    calls, solve = [], Engines.solve
+    monkeypatch.setattr(Engines, "solve", lambda *given: calls.append(1) or solve(*given))
+    with pytest.warns(RuntimeWarning, match="^20 points failed"):
+        found = rs.sweep(k=k, store="all.zarr", **study).load()
+    assert 0 < len(calls) <= 8
+    assert_same_bits(found.isel(k=k < 0.5), rs.sweep(k=k[k < 0.5], **study).astype(float))
+    failed = rs.status("all.zarr")["failed"]
+    assert len(failed) == 40
+    for value in k[k > 0.5][[0, 7, -1]]:
+        with pytest.warns(RuntimeWarning):
+            rs.sweep(k=[value], store="one.zarr", overwrite=True, **study)
+        alone = [failure["message"] for failure in rs.status("one.zarr")["failed"]]
+        assert [f["message"] for f in failed if f["point"]["k"] == value] == alone
 
 
 def test_a_game_that_raises():

@@ -9,10 +9,10 @@ reference. So such a rule is refused only if the reference finds no chance eithe
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import reduce
-from itertools import compress
+from itertools import chain, compress, islice
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import Node
 from rulespace.compiler.operations import logaddexp
 from rulespace.compiler.tracing.trace import trace
+from rulespace.engines.culprits import FAULTS, blame, failing
 from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.expectation import Groups
 from rulespace.engines.shared.well_mixed.individual import ArrayIndividual
@@ -71,11 +72,7 @@ def log_switching(
         log_q = np.broadcast_to(log_q, shape)
         if doubt.any():
             log_q, doubt = log_q.copy(), np.broadcast_to(doubt, shape)
-            for row in np.flatnonzero(doubt.any(axis=1)).tolist():
-                x, rest = (np.broadcast_to(share, shape)[row] for share in shares)
-                log_q[row, doubt[row]] = _from_reference(
-                    rule, cooperates, points[row : row + 1], (x, rest), doubt[row], peers
-                )
+            _settle(log_q, doubt, rule, cooperates, points, shares, peers)
         return log_q
 
     return side(False), side(True)
@@ -157,6 +154,32 @@ def _from_graph(
     return logs, reduce(np.logical_or, [*map(np.isnan, logs), *(test == 0 for test in tests)])
 
 
+def _settle(
+    log_q: Array,
+    doubt: Array,
+    rule: Rule,
+    cooperates: bool,
+    points: Points,
+    shares: Shares,
+    peers: float,
+) -> None:
+    """Replace the log chances that are in doubt with the reference's."""
+    x, rest = (np.broadcast_to(share, doubt.shape) for share in shares)
+
+    def failures() -> Iterator[tuple[int, Exception]]:
+        for row in np.flatnonzero(doubt.any(axis=1)).tolist():
+            try:
+                log_q[row, doubt[row]] = _from_reference(
+                    rule, cooperates, points[row : row + 1], (x[row], rest[row]), doubt[row], peers
+                )
+            except FAULTS as error:
+                yield row, error
+
+    for row, error in (later := failures()):
+        blame(error, points.values, chain([(row, error)], later))
+        raise error
+
+
 def _from_reference(
     rule: Rule, cooperates: bool, point: Points, shares: Shares, doubted: Array, peers: float
 ) -> Array:
@@ -190,24 +213,23 @@ def _from_function(
             me.check_independence(answers)
         return answers
 
+    def ask_about(rows: Array) -> None:
+        c, d = (np.broadcast_to(share, (len(points), share.shape[1])) for share in shares)
+        ask(points[rows], (c[rows], d[rows]))
+
     try:
         return ask(points, shares)
-    except (PluginError, InputError) as error:
-        fault: Exception = error
-    # Halve the batch until one point is left to blame.
-    rows = np.arange(len(points))
-    c, d = (np.broadcast_to(share, (len(rows), share.shape[1])) for share in shares)
-    while len(rows) > 1:
-        half = rows[: len(rows) // 2]
+    except FAULTS as fault:
+        later = failing(ask_about, np.arange(len(points))) if len(points) > 1 else iter(())
+        alone = list(islice(later, 1))
+        row, cause = alone[0] if alone else (0, fault)  # some faults show only in a batch
+        error = _with_point(cause, owner, points, row, peers)
+        failures = ((k, _with_point(e, owner, points, k, peers)) for k, e in chain(alone, later))
+        blame(error, points.values, failures)
         try:
-            ask(points[half], (c[half], d[half]))
-            rows = rows[len(half) :]
-        except (PluginError, InputError) as error:
-            rows, fault = half, error
-    try:
-        raise _with_point(fault, owner, points, rows[0], peers) from fault
-    finally:
-        del fault  # its traceback has this frame, and such a cycle would keep the arrays alive
+            raise error from cause
+        finally:  # their tracebacks have this frame, and such a cycle would keep the arrays alive
+            del error, cause, alone, later, failures
 
 
 def _with_point(
