@@ -35,10 +35,11 @@ def test_solve_needs_neither_xarray_nor_pandas():
     assert not imported & (NEVER | {"pandas", "xarray", "numcodecs"})
 
 
-def test_a_small_run_and_its_queries_do_without_dask(cli):
+def test_a_small_run_and_its_queries_do_without_dask_arrays(cli):
     write("s.toml", STUDY)
     printed, imported = as_a_program("run s.toml")
-    assert printed == cli("classify", "s.zarr").out.split() and not imported & NEVER
+    assert printed == cli("classify", "s.zarr").out.split()
+    assert not imported & (NEVER - {"dask", "psutil"})  # dask's scheduler runs the blocks
     query = "classify s.zarr --where A+rho<1 --where rule=SDUC,CDCD"
     printed, imported = as_a_program(query)
     assert printed == cli(*query.split()).out.split()

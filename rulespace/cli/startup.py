@@ -1,7 +1,7 @@
-"""Keep dask out of a command that has no use for it.
+"""Keep dask's arrays out of a command that has no use for them.
 
-At its first array, xarray imports dask.array if that is installed, and so SciPy. That takes three
-quarters as long as importing xarray itself. xarray asks only once, so the `rulespace` program hides
+At its first array, xarray imports dask.array if that is installed, and so SciPy. That takes half
+as long as importing xarray itself. xarray asks only once, so the `rulespace` program hides
 dask while it asks. A process that merely calls `execute` is left alone.
 """
 
@@ -20,8 +20,9 @@ owns_process = False
 
 def xarray_without_dask() -> None:
     """Import xarray. Afterwards it may be unable to make dask arrays."""
-    if not owns_process or {"dask", "xarray"} & sys.modules.keys():
+    if not owns_process or {"dask.array", "distributed", "xarray"} & sys.modules.keys():
         return
+    dask = sys.modules.get("dask")
     sys.modules["dask"] = None  # type: ignore[assignment]
     gc.disable()  # an import makes many objects, and no garbage
     try:
@@ -30,6 +31,8 @@ def xarray_without_dask() -> None:
         xarray.Variable("x", [0]).compute()
     finally:
         del sys.modules["dask"]
+        if dask:
+            sys.modules["dask"] = dask
         gc.freeze()
         gc.enable()
 

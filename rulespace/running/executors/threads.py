@@ -1,13 +1,14 @@
-"""Run blocks on this machine's cores, on threads. The kernels release the GIL."""
+"""Run blocks on this machine's cores, with dask's threads. The kernels release the GIL."""
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from itertools import islice
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from rulespace.engines.progress import listening
 from rulespace.engines.spare_threads import lending
+
+_WINDOW = 500  # tasks a worker in one graph: dask slows down on large graphs
 
 
 class Abandoned(BaseException):
@@ -26,6 +27,8 @@ def run_on_threads(
     ``advance(block, share)`` hears each report of progress. After Ctrl-C, a block under way stops
     at its next report.
     """
+    from dask.threaded import get  # slow to import, and a query does without
+
     abandoned = threading.Event()
 
     def task(block: int) -> None:
@@ -41,16 +44,12 @@ def run_on_threads(
             keep(block, result)
 
     pool = ThreadPoolExecutor(workers, thread_name_prefix="rulespace")
-    waiting = iter(blocks)
-    running: set[Future[None]] = set()
     try:
-        while True:
-            running |= {pool.submit(task, b) for b in islice(waiting, workers - len(running))}
-            if not running:
-                return
-            done, running = wait(running, return_when=FIRST_COMPLETED)
-            for future in done:
-                future.result()
+        for first in range(0, len(blocks), _WINDOW * workers):
+            window = blocks[first : first + _WINDOW * workers]
+            # dask starts the key that sorts last first.
+            graph = {f"block-{len(window) - k:09}": (task, b) for k, b in enumerate(window)}
+            get(graph, list(graph), pool=pool)
     except Exception:
         pool.shutdown(cancel_futures=True)  # the blocks under way are worth keeping
         raise
