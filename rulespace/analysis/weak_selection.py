@@ -23,6 +23,7 @@ import xarray as xr
 
 from rulespace.analysis.selection.select import make_room
 from rulespace.errors import InputError, brief
+from rulespace.model.expressions.expression import with_dependencies
 from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
@@ -92,6 +93,8 @@ def _from_slope(study: Study, strengths: set[str]) -> xr.Dataset:
 def _extrapolated(study: Study, fault: str) -> xr.Dataset:
     """``fault`` says why `fixation_slope` does not serve, if it was tried."""
     finite = "abundance" in study.outputs
+    if study.models[0].is_general:
+        _check_general(study, finite)
     of, witness = ("abundance", "unique") if finite else ("equilibrium", "n_stable")
     if finite:
         _refuse_simulation(study, fault)
@@ -156,11 +159,27 @@ def _answer(of: str, like: xr.DataArray, terms: tuple[Array, Array, Array]) -> x
     return xr.Dataset({k: (rest.dims, v, {"long_name": n}) for (k, n), v in columns}, rest.coords)
 
 
+def _check_general(study: Study, finite: bool) -> None:
+    if not finite:
+        raise InputError("With several types or strategies, the expansion needs N.")
+    for one in study.models[0].types:
+        if "beta" in one.own and "beta" not in with_dependencies([one.key("beta")], study.derived):
+            raise InputError(
+                f"The type {one.name!r} has a beta of its own, which would not be weak. Write it "
+                'as a multiple, such as beta = "2 * beta".'
+            )
+
+
 def _refuse_simulation(study: Study, fault: str) -> None:
     for model in study.models:
         given = model.network.given
         sizes = representative_sizes(study, [given.nodes] if given else study.population_sizes)
         for engine, _, taken in study.engines.assign(model, ["abundance"], sizes):
+            if not engine.exact and model.is_general:
+                raise InputError(
+                    f"The expansion needs exact values, but N = {sizes['N'][taken][0]:.0f} would be "
+                    "simulated here. Use a smaller population, in which nothing is drawn."
+                )
             if not engine.exact:
                 raise InputError(
                     f"The expansion needs exact values, but {sizes['N'][taken][0]:.0f} nodes of "

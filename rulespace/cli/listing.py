@@ -7,6 +7,7 @@ import click
 
 from rulespace.cli import options
 from rulespace.cli.output import print_rows
+from rulespace.errors import InputError
 
 if TYPE_CHECKING:
     from rulespace.model.listing import Listing
@@ -21,15 +22,18 @@ def _show(listing: "Listing", as_json: bool) -> None:
 
 @click.command()
 @click.argument("family", required=False)
+@click.option("--game", metavar="NAME", help="List a space's rules in this game's strategies.")
 @options.json_flag
-def rules(family: str | None, as_json: bool) -> None:
+def rules(family: str | None, game: str | None, as_json: bool) -> None:
     """List the update rules and their families.
 
     The members of a large FAMILY are listed when you name it, or with --json.
     """
     from rulespace.model.listing import list_rules
 
-    _show(list_rules(family, every=as_json), as_json)
+    if game and not family:
+        raise InputError("--game needs a space or a pattern, as in `rulespace rules automata`.")
+    _show(list_rules(family, every=as_json, game=game), as_json)
 
 
 @click.command()

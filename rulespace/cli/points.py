@@ -1,8 +1,6 @@
 """The commands that take parameters and no store: single points, and weak selection."""
 
 import itertools
-import json
-import math
 import os
 import tomllib
 from dataclasses import replace
@@ -14,6 +12,7 @@ import click
 import rulespace as rs
 from rulespace.cli import options
 from rulespace.cli.output import answer_path, print_rows, print_table, write_answer
+from rulespace.cli.point_values import print_point
 from rulespace.cli.startup import xarray_without_dask
 from rulespace.errors import InputError, brief
 from rulespace.model.populations.payoffs import Payoffs
@@ -120,7 +119,7 @@ def _parameters(pairs: tuple[str, ...]) -> dict[str, Any]:
 
 @click.command(epilog=_GAME)
 @_point
-@click.option("--states", is_flag=True, help="Print the distribution, T+ and T- as CSV.")
+@click.option("--states", is_flag=True, help="Print each state's long-run chance as CSV.")
 @click.option(
     "--outputs",
     multiple=True,
@@ -148,7 +147,6 @@ def solve(
 
     Example: rulespace solve SDUC donation A=0.8 rho=0.1 beta=10 N=100
     """
-    from rulespace.engines.variables import VARIABLES
     from rulespace.running import point
     from rulespace.running.block import compute
 
@@ -165,17 +163,22 @@ def solve(
         simulation={key: value for key, value in settings.items() if value is not None} or None,
         **tables,
     )
-    if states and not point.has_distribution(study):
+    if states and not (point.has_distribution(study) or study.models[0].is_general):
         raise InputError(
             f"--states needs a well-mixed population and N, at most {point.LONGEST_DISTRIBUTION:,}."
         )
-    if point.has_distribution(study) and not (states or outputs):
+    if point.has_distribution(study) and not (states or outputs or mutants):
         finite, infinite = study.outputs_of(finite=True), study.outputs_of(finite=False)
         study = replace(study, outputs=(*finite, "settling_time", *infinite))
     # What a file was taken to mean is part of the answer, unless a program is to read that.
     from_file = isinstance(played, dict) and "file" in played
     for line in study.describe_games():
         click.echo(line, err=states or as_json or not from_file)
+    if states and study.models[0].is_general:
+        import pandas as pd
+
+        print_table(pd.DataFrame(point.states_of(study)), as_json, not as_json)
+        return
     if states:
         xarray_without_dask()
         result = point.solve_study(study)
@@ -183,25 +186,8 @@ def solve(
         print_table(rows.reset_index(), as_json, not as_json)
         return
     arrays = compute(study, {})
-    values = {name: arrays[name].item() for name in study.outputs}
-    columns = point.rests_of(study) if "equilibrium" in values else {}
-    rests = list(zip(*(column.tolist() for column in columns.values()), strict=True))
-    if as_json:
-        plain: dict[str, Any] = {
-            k: "inf" if v == math.inf else None if math.isnan(v) else v for k, v in values.items()
-        }
-        plain["equilibria"] = [dict(zip(columns, rest, strict=True)) for rest in rests]
-        click.echo(json.dumps(plain, indent=2))
-        return
-    meanings = (
-        (name, "none" if math.isnan(value) else value, VARIABLES[name].long_name)
-        for name, value in values.items()
-    )
-    print_rows(["variable", "value", "meaning"], meanings)
-    if columns:
-        click.echo()
-        places = [f"{a:.10g} to {b:.10g}" if b > a else f"{a:.10g}" for a, b, _ in rests]
-        print_rows(["rest point", "stability"], zip(places, columns["stability"], strict=True))
+    rests = point.rests_of(study) if "equilibrium" in study.outputs else {}
+    print_point({name: arrays[name] for name in study.outputs}, study.own_labels, rests, as_json)
 
 
 @click.command(epilog=_GAME)

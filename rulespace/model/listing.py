@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LARGEST_SHOWN = 20  # a family with more rules is one line, until it is named
+_MOST_STRATEGIES = 5
 
 
 class Listing(NamedTuple):
@@ -19,12 +20,21 @@ class Listing(NamedTuple):
 
     def rows(self) -> list[list[Any]]:
         cells = ([record.get(key, "") for key in self.columns] for record in self.records)
-        return [[", ".join(v) if isinstance(v, list) else v for v in row] for row in cells]
+        return [
+            [_joined(cell, key) for cell, key in zip(row, self.columns, strict=True)]
+            for row in cells
+        ]
 
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
 
         return pd.DataFrame(self.rows(), columns=self.columns).set_index("name")
+
+
+def _joined(cell: Any, key: str) -> Any:
+    if key == "strategies" and len(cell) > _MOST_STRATEGIES:
+        cell = [cell[0], "...", cell[-1]]
+    return ", ".join(cell) if isinstance(cell, list) else cell
 
 
 def _record(entry: Any) -> dict[str, Any]:
@@ -39,12 +49,14 @@ def _kind(entry: Any) -> str:
     if isinstance(entry, RuleSpace):
         return "family"
     if getattr(entry, "space", None):
-        return "automaton" if entry.aspiration_switches else "rule"
+        return "automaton" if getattr(entry, "aspiration_switches", None) else "rule"
     return type(entry).__name__.lower()
 
 
-def list_rules(family: Any = None, every: bool = False) -> Listing:
-    entries: Iterable[Any] = REGISTRY.rules(family) if family else REGISTRY.entries("rule")
+def list_rules(family: Any = None, every: bool = False, game: str | None = None) -> Listing:
+    """``game`` is a registered game, whose strategies the codes of a space then name."""
+    known = REGISTRY if game is None else REGISTRY.among(REGISTRY.find("game", game).strategies)
+    entries: Iterable[Any] = known.rules(family) if family else REGISTRY.entries("rule")
     members = {e.name: REGISTRY.rules(e) for e in entries if isinstance(e, Family | RuleSpace)}
     large = [] if every else [rules for rules in members.values() if len(rules) > _LARGEST_SHOWN]
     hidden = {id(rule) for rules in large for rule in rules}
@@ -59,8 +71,11 @@ def list_rules(family: Any = None, every: bool = False) -> Listing:
 
 
 def list_games() -> Listing:
-    records = [_record(game) | {"players": game.players or 2} for game in REGISTRY.entries("game")]
-    return Listing(records, ["name", "players", "parameters", "description"])
+    records = [
+        _record(game) | {"players": game.players or 2, "strategies": list(game.strategies)}
+        for game in REGISTRY.entries("game")
+    ]
+    return Listing(records, ["name", "players", "strategies", "parameters", "description"])
 
 
 def list_networks() -> Listing:

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rulespace.cores import usable_cores
-from rulespace.engines.abilities import HasDistribution, HasFlow
+from rulespace.engines.abilities import HasCountDistribution, HasDistribution, HasFlow, HasShareFlow
 from rulespace.engines.spare_threads import lending
 from rulespace.errors import InputError, brief
+from rulespace.model.model import Model
 from rulespace.model.parameter import Array
 from rulespace.repeats import warning_once
 from rulespace.running.block import compute
@@ -89,6 +90,9 @@ def equilibria(rule: Any, game: Any, **parameters: Any) -> "pd.DataFrame":
     Each row has ``x`` and a ``stability``: stable, unstable, semistable or neutral. Where a whole
     band is at rest it runs from ``x`` to ``x_end``; otherwise the two are equal.
 
+    With several types or strategies a row has each strategy's share within each type, and is
+    stable, unstable, saddle or neutral. Those rest points come from a search, which may miss some.
+
     >>> rs.equilibria("fermi", [[4, 0], [3, 3]], beta=1).round(6)
           x  x_end stability
     0  0.00   0.00    stable
@@ -103,6 +107,12 @@ def equilibria(rule: Any, game: Any, **parameters: Any) -> "pd.DataFrame":
 def rests_of(study: Study) -> dict[str, Array]:
     """The columns of :func:`equilibria`, for a study of one point that has an `equilibrium`."""
     (model,) = study.models
+    if model.is_general:
+        flow = study.engines.offering(HasShareFlow, model)
+        assert flow is not None
+        found = flow.share_rest_points(model, study.values(model.inputs, {"N": np.inf}))
+        stability = np.array(found.stability, dtype=object)
+        return _by_class(model, found.shares, "stability") | {"stability": stability}
     engine = study.engines.offering(HasFlow, model)
     assert engine is not None
     rests = engine.rest_points(model, study.values(model.inputs, {"N": np.inf}))
@@ -114,6 +124,30 @@ def rests_of(study: Study) -> dict[str, Array]:
         "unstable",
     )
     return {"x": rests.low, "x_end": rests.high, "stability": stability}
+
+
+def states_of(study: Study) -> dict[str, Array]:
+    """For several types or strategies: the counts in each state, and its long-run chance."""
+    (model,) = study.models
+    point = study.values(model.inputs, {}) if study.population_sizes else None
+    engine = study.engines.offering(HasCountDistribution, model, point) if point else None
+    if point is None or engine is None:
+        raise InputError(
+            "The states are listed only for a well-mixed population whose N is small enough to be "
+            "solved exactly, and whose mu is a number."
+        )
+    counts, chance = engine.count_distribution(model, point)
+    return _by_class(model, counts, "distribution") | {"distribution": chance}
+
+
+def _by_class(model: Model, amounts: Array, taken: str) -> dict[str, Array]:
+    """(row, type, strategy) amounts as columns, such as "L" or "buyers: C". None is ``taken``."""
+    bare = len(model.types) == 1 and taken not in model.strategies
+    return {
+        strategy if bare else f"{one}: {strategy}": amounts[:, t, s]
+        for t, one in enumerate(model.type_names)
+        for s, strategy in enumerate(model.strategies)
+    }
 
 
 def point_study(

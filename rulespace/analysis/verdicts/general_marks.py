@@ -3,13 +3,13 @@
 Each function gives an array over the groups of ``values``, of True, False and None (not known).
 """
 
-import re
+import json
 
 import numpy as np
 import xarray as xr
 
 from rulespace.analysis.dataset.groups import Groups, over_groups
-from rulespace.analysis.dataset.labels import letters_of, own_dims, spaces_of
+from rulespace.analysis.dataset.labels import is_general, letters_of, own_dims, spaces_of
 from rulespace.analysis.dataset.solver import Solver
 from rulespace.analysis.selection.select import measure
 from rulespace.analysis.verdicts.noise import TOLERANCE
@@ -19,10 +19,16 @@ from rulespace.model.rules.codes import never_left
 
 
 def _rates_of_exploration(data: xr.Dataset) -> Array:
-    """Every value of the study's mu, and of each type's own."""
-    names = [name for name in map(str, data.coords) if re.fullmatch(r"(types\..*\.)?mu", name)]
-    rates = [data[name].values.ravel() for name in names if data[name].dtype.kind in "fiu"]
-    return np.concatenate(rates) if rates else np.array([np.nan])
+    """Every value of the study's mu and of each type's own, and NaN for any that is not known."""
+    spec = json.loads(data.attrs.get("study", "{}")) if is_general(data) else {}
+    own = [one.get("mu", "mu") for one in spec.get("types", {}).values()] or ["mu"]
+    personal = (spec.get(key, {}) for key in ("individuals", "adaptation"))
+    rates = [[np.nan]] * any("mu" in str(table) for table in personal)
+    for given in own:
+        if isinstance(given, str):
+            given = data[given].values if given in data.coords else np.nan
+        rates.append(np.ravel(given).tolist())
+    return np.concatenate(rates)
 
 
 def all_explore(data: xr.Dataset) -> bool:
