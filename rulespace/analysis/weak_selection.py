@@ -30,7 +30,7 @@ from rulespace.model.registry import REGISTRY
 from rulespace.repeats import holding_back, warning_once
 from rulespace.running.options import Options
 from rulespace.running.run import in_memory
-from rulespace.study.grid_batches import representative_sizes
+from rulespace.study.grid_batches import sizes_in_use
 from rulespace.study.parse import study_from_call
 from rulespace.study.study import Study
 
@@ -172,13 +172,12 @@ def _check_general(study: Study, finite: bool) -> None:
 
 def _refuse_simulation(study: Study, fault: str) -> None:
     for model in study.models:
-        given = model.network.given
-        sizes = representative_sizes(study, [given.nodes] if given else study.population_sizes)
+        sizes = sizes_in_use(study, model, finite=True)
         for engine, _, taken in study.engines.assign(model, ["abundance"], sizes):
             if not engine.exact and model.is_general:
                 raise InputError(
-                    f"The expansion needs exact values, but N = {sizes['N'][taken][0]:.0f} would be "
-                    "simulated here. Use a smaller population, in which nothing is drawn."
+                    f"The expansion needs exact values, but N = {sizes['N'][taken][0]:.0f} would "
+                    "be simulated here. Use a smaller population, in which nothing is drawn."
                 )
             if not engine.exact:
                 raise InputError(

@@ -1,12 +1,51 @@
 """Say which points a selection holds."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import group_labels, has_cases, has_network
+from rulespace.analysis.dataset.labels import group_labels, has_cases, has_network, is_general
 from rulespace.analysis.selection.select import selection_of
+
+#: The keys of a study that say who there is.
+MAKEUP = ("types", "start", "individuals", "adaptation")
+
+
+def plain(value: Any) -> str:
+    """A value of the study file as text, without brackets or quotes around a table."""
+    if isinstance(value, dict):
+        return "; ".join(f"{key} = {plain(part)}" for key, part in value.items())
+    if isinstance(value, list):
+        return f"[{', '.join(map(plain, value))}]"
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def describe_makeup(data: xr.Dataset) -> list[tuple[str, str]]:
+    """What a study of several types or strategies says of who there is, as (key, text)."""
+    spec = json.loads(data.attrs.get("study", "{}")) if is_general(data) else {}
+    found = {key: plain(spec[key]).replace(";", ",") for key in MAKEUP if spec.get(key)}
+    if "types" in found:
+        found["types"] = ", ".join(
+            f"{name} ({plain(own).replace(';', ',')})" if own else name
+            for name, own in spec["types"].items()
+        )
+    return [(key, text if len(text) <= 300 else f"{text[:300]}…") for key, text in found.items()]
+
+
+def is_rare(data: xr.Dataset) -> bool:
+    """Whether the study is of the limit of rare exploration. Its coordinate mu is then 0."""
+    axes = json.loads(data.attrs.get("study", "{}")).get("axes", {})
+    return is_general(data) and axes.get("mu") == "rare" and "rare" not in axes
+
+
+def idle_coordinates(data: xr.Dataset) -> set[str]:
+    """The numbers that a description leaves out: they follow from others, or are not used."""
+    keys = dict(describe_makeup(data))
+    is_fixed = "x0" in data.coords and data["x0"].ndim == 0 and "x0" not in str(keys)
+    idle = {"type_size": "types" in keys, "x0": is_fixed and ("start" in keys or is_rare(data))}
+    return {name for name, holds in idle.items() if holds}
 
 
 def describe_selection(
@@ -15,13 +54,17 @@ def describe_selection(
     """Each parameter with its selected values, and then the conditions, as (name, text)."""
     found = []
     spec = json.loads(data.attrs.get("study", "{}"))
-    groups = group_labels(values)
+    groups, idle = group_labels(values), idle_coordinates(data)
     for name, coordinate in values.coords.items():
         if name in groups and name != "rule":
             labels = groups[str(name)]
             found.append(
                 (str(name), ", ".join([*labels[:6], "..."] if len(labels) > 6 else labels))
             )
+        elif name in idle:
+            continue
+        elif name == "mu" and is_rare(data):
+            found.append(("mu", "rare"))
         elif name == "case" and has_cases(values):
             found.append(("cases", f"{coordinate.size:,}"))
         elif "expression" in coordinate.attrs:
@@ -37,7 +80,7 @@ def describe_selection(
     if has_network(values) and isinstance(spec.get("payoffs"), str):
         found.append(("payoffs", spec["payoffs"]))
     found.sort(key=lambda pair: pair[0] not in groups)
-    return found + [("", condition) for condition in selection_of(data)]
+    return found + describe_makeup(data) + [("", condition) for condition in selection_of(data)]
 
 
 def selection_text(selection: list[tuple[str, str]]) -> str:

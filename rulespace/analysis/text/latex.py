@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from rulespace.analysis.selection.description import MAKEUP
 from rulespace.analysis.text.formats import one_line
 from rulespace.errors import InputError, brief
 
@@ -32,6 +33,7 @@ _LATEX |= {character: f"${command}$" for character, command in _COMMANDS.items()
 _OPERATORS = {">=": r"\geq ", "<=": r"\leq ", "!=": r"\neq ", "==": "=", "*": r"\cdot "}
 _NUMBER = r"\d+\.?\d*(?:e[+-]?\d+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]\w*|[<>!=]=|\*\*|.")
+_OWN_DIMS = ("type", "strategy", "invader", "mutant")
 _LINE = 105  # characters of small type that fit across a page
 _PAGE = 45  # rows; a float cannot break across pages
 
@@ -75,12 +77,14 @@ def _numbers(text: str) -> str:
 
 def selection(pairs: Sequence[tuple[str, str]], symbols: Mapping[str, str]) -> str:
     """The sentence of a caption that says what `describe_selection` found."""
-    parts = []
+    parts, own = [], "|".join(_OWN_DIMS)
     for name, text in pairs:
+        # In a study of one type, a parameter may be called `type` or `start`.
+        is_words = name not in (*_OWN_DIMS, *MAKEUP) or not re.match(r"[-\d]", text)
         if not name:
-            is_numeric = not re.match(r"\s*(rule|game|network|case)\s*[!=≠]", text)
+            is_numeric = not re.match(rf"\s*(rule|game|network|case|{own})\s*[!=≠]", text)
             parts.append("where " + (formula(text, symbols) if is_numeric else latex_text(text)))
-        elif name in ("game", "network", "cases", "payoffs"):
+        elif name in ("game", "network", "cases", "payoffs", *_OWN_DIMS, *MAKEUP) and is_words:
             parts.append(f"{name}: {latex_text(text)}")
         else:
             is_derived = not re.match(r"[-\d]|inf\b", text) or bool(re.search("[*/^]", text))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 
 from rulespace.analysis.dataset.labels import own_dims
 from rulespace.analysis.dataset.solver import Solver
@@ -59,7 +59,8 @@ class ChanceScale:
         )
         self._lowest = 0.0 if broad else _RANGE * top
         # The darkest colours are left out, so that black lines and dots show on every state.
-        pale = ListedColormap(colormaps["YlOrBr"](np.linspace(0, 0.72, 256)))
+        shades = ["white", *colormaps["YlOrBr"](np.linspace(0.15, 0.72, 5))]
+        pale = LinearSegmentedColormap.from_list("chance", shades)
         self.colours = ScalarMappable((Normalize if broad else LogNorm)(self._lowest, top), pale)
         self.beyond = "min" if any((c < self._lowest).any() for c in distributions) else "neither"
 

@@ -84,7 +84,7 @@ def simplex(request: Request, with_flow: bool) -> Figure:
 
 def _solver(request: Request) -> Solver:
     if (count := len(strategies_of(request.data))) != 3:
-        other = "gradient or distribution" if count == 2 else "curves with --of share"
+        other = "distribution" if count == 2 else "curves with --of share"
         raise InputError(f"A simplex shows three strategies, and this has {count}. Draw {other}.")
     solver = Solver(request.data)
     model = solver.study.models[0]

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from rulespace.analysis.dataset.labels import groups_of, has_cases, has_network, is_text
 from rulespace.analysis.dataset.regions import comparisons_of
+from rulespace.analysis.selection.description import describe_makeup, idle_coordinates, is_rare
 from rulespace.analysis.selection.select import selection_of
 from rulespace.engines.variables import VARIABLES
 from rulespace.figures.data.axes import varied_in_cases
@@ -32,7 +33,7 @@ def fixed_parameters(
     data: xr.Dataset, values: xr.DataArray, shown: Container[object]
 ) -> dict[str, str]:
     """Each parameter that matters here and is on no axis, with its value or its expression."""
-    hidden = unused_parameters(data, values)
+    hidden = unused_parameters(data, values) | idle_coordinates(data)
     if values.name in VARIABLES and not VARIABLES[str(values.name)].finite:
         hidden.add("N")
     if has_network(values):
@@ -42,7 +43,9 @@ def fixed_parameters(
     for name, coordinate in values.coords.items():
         if name in shown or name in hidden or coordinate.dtype.kind not in "fiu":
             continue
-        if "expression" in coordinate.attrs:
+        if name == "mu" and is_rare(data):
+            found["mu"] = "rare"
+        elif "expression" in coordinate.attrs:
             found[str(name)] = str(coordinate.attrs["expression"])
         elif coordinate.size == 1 and (name, coordinate.item()) != ("mu", 0):
             found[str(name)] = number(coordinate.item())
@@ -100,6 +103,7 @@ def finish(sheet: Sheet, view: View, values: xr.DataArray, subject: str = "") ->
     if varying := [n for n in varied_in_cases(values) if n not in view.axes]:
         names = ", ".join(symbol(values, name) for name in varying)
         notes.append(f"The cases also differ in {names}.")
+    notes += [f"{key.title()}: {escape(text)}." for key, text in describe_makeup(view.data)]
     if sizes := _own_sizes(values):
         notes.append(f"Whatever {symbol(values, 'N')} is, {some_of(sizes)}.")
     if view.data.attrs.get("partial"):

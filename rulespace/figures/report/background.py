@@ -22,11 +22,12 @@ from rulespace.analysis.dataset.labels import (
     letters_of,
     strategies_of,
 )
+from rulespace.analysis.selection.description import MAKEUP, plain
 from rulespace.analysis.verdicts.pooling import letter_effects
 from rulespace.engines.settings import Simulation
 from rulespace.figures.data.study_lookup import games_in, labels_of, networks_in
 from rulespace.figures.report import populations, verdicts
-from rulespace.figures.report.markup import Html, join, plain, short, table, tag
+from rulespace.figures.report.markup import Html, join, short, table, tag
 from rulespace.model.rules.codes import player_names, spell
 from rulespace.study.study import Study
 
@@ -230,7 +231,7 @@ def _span(values: Any) -> str:
 def parameters(data: xr.Dataset, found: pd.DataFrame) -> Html:
     rows = []
     for name, text in found.attrs["selection"]:
-        if name not in ("game", "network", "payoffs", "nodes"):
+        if name not in ("game", "network", "payoffs", "nodes", *MAKEUP):
             meaning = short(data[name].attrs.get("long_name", "")) if name in data.coords else ""
             rows.append([name or "only where", meaning, text])
     return table(["parameter", "meaning", "values"], rows, id="method")

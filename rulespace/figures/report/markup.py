@@ -15,15 +15,6 @@ def short(text: Any, most: int = 160) -> str:
     return str(text) if len(str(text)) <= most else f"{str(text)[:most]}…"
 
 
-def plain(value: Any) -> str:
-    """A value of the study file as text, without brackets or quotes around a table."""
-    if isinstance(value, dict):
-        return "; ".join(f"{key} = {plain(part)}" for key, part in value.items())
-    if isinstance(value, list):
-        return f"[{', '.join(map(plain, value))}]"
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
 def join(parts: Iterable[Any]) -> Html:
     """The parts in a row. Any that is not `Html` is escaped, and None is left out."""
     given = (part for part in parts if part is not None)

@@ -7,10 +7,11 @@ import xarray as xr
 
 from rulespace.analysis.contest import contest
 from rulespace.analysis.dataset.labels import is_general, strategies_of
+from rulespace.analysis.selection.description import plain
 from rulespace.analysis.text.contest_table import contest_table
 from rulespace.errors import InputError
 from rulespace.figures.data.study_lookup import games_in
-from rulespace.figures.report.markup import Html, join, plain, short, small_print, table, tag
+from rulespace.figures.report.markup import Html, join, short, small_print, table, tag
 from rulespace.figures.wording import some_of
 from rulespace.study.study import Study
 

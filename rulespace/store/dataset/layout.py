@@ -233,6 +233,11 @@ def coordinates(study: Study) -> Coordinates:
         }
         dtype = np.int64 if any(p.integer for p in described) else float
         coords[name] = (dims, np.array(values, dtype=dtype), {k: v for k, v in attrs.items() if v})
+    for one in study.makeup.types:
+        axis = study.makeup.written.get(one.key(one.measure)) if one.measure else None
+        if isinstance(axis, str) and axis in study.parameters and axis in coords:
+            meaning = "share" if one.measure == "share" else "number"
+            coords[axis][2].setdefault("long_name", f"{meaning} of {one.name}")
     if study.makeup.rare:
         coords["mu"][2]["long_name"] = "exploration rate, in its rare limit"
     return coords
