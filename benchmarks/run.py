@@ -9,6 +9,7 @@ import cases
 import critical_ratio
 import fixation
 import growing
+import individuals
 import networks
 import parallel
 import queries
@@ -41,6 +42,8 @@ SECTIONS = {
         networks.against_egttools,
         networks.million,
         networks.bundled_networks,
+        individuals.three_strategies,
+        individuals.personal_aspirations,
         fixation.fixation,
         critical_ratio.critical_ratio,
         critical_ratio.large_ratio,

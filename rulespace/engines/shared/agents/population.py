@@ -12,6 +12,7 @@ from rulespace.engines.shared.graphs.engine import check_groups
 from rulespace.errors import InputError
 from rulespace.model.parameter import STANDARD, Array, Parameter
 from rulespace.model.populations.graph import Graph
+from rulespace.model.populations.individuals import PEERS
 from rulespace.model.populations.payoffs import Payoffs
 
 
@@ -81,19 +82,25 @@ class Agents:
         found = np.full(self.nodes, np.nan)
         users = [position for position in self.present if self.described(position, name)]
         own = [k for k in users if name in point.types[k].own and name not in individuals.listed]
+        bounds = found[None]
         if users != own:
             found[:] = individuals.values_of(name, point.values, self.peers, random)
+            if (draw := individuals.drawn.get(name)) and draw.distribution == "uniform":
+                ends = draw.checked_arguments(name, {**point.values, PEERS: self.peers})
+                bounds = np.array([np.broadcast_to(end, self.nodes) for end in ends])
         for position in users:
             members = self.types == position
             if position in own:
                 found[members] = point.type_values[position][name]
             for parameter in self.described(position, name):
                 try:
-                    parameter.check(found[members])
+                    parameter.check((found[None] if position in own else bounds)[:, members])
                 except InputError as error:
                     advice = ""
                     if name in individuals.drawn:
-                        advice = " No draw is clipped: narrow the distribution, or use uniform."
+                        advice = (
+                            " No draw is clipped: use a distribution that stays within that range."
+                        )
                     raise InputError(f"[individuals]: somebody's {error}{advice}") from None
         return found + 0.0
 
