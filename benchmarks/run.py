@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import cases
+import counts
 import critical_ratio
 import fixation
 import growing
@@ -44,6 +45,9 @@ SECTIONS = {
         fixation.fixation,
         critical_ratio.critical_ratio,
         critical_ratio.large_ratio,
+        counts.three_strategies,
+        counts.two_types,
+        counts.largest_counts,
         solvers.vectors,
         solvers.population,
         solvers.general,
