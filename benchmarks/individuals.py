@@ -33,7 +33,7 @@ def _compare(what: str, most: float, plain: Any, general: Any) -> None:
     show(f"{what}: {after:.1f} against {before:.1f} ns", text, f"<= {most}", ratio <= most)
 
 
-def three_strategies(scratch: Path) -> None:
+def lattice_strategies(scratch: Path) -> None:
     show("an update with three strategies, over one with two", "")
     for rule, more in (("fermi", {}), ("aspiration", {"A": 0.5}), ("death-birth", {})):
         for N in (100**2, 500**2):

@@ -43,7 +43,7 @@ SECTIONS = {
         networks.against_egttools,
         networks.million,
         networks.bundled_networks,
-        individuals.three_strategies,
+        individuals.lattice_strategies,
         individuals.personal_aspirations,
         fixation.fixation,
         critical_ratio.critical_ratio,

@@ -1,4 +1,4 @@
-"""The tables `individuals` and `adaptation`: what they mean, what is refused, and what is stored."""
+"""The tables `individuals` and `adaptation`: their meaning, their faults, and their storage."""
 
 import signal
 import subprocess
@@ -153,10 +153,11 @@ def test_bad_input_is_refused_before_anything_is_written(changes, message, tmp_p
 @pytest.mark.slow
 def test_parts_and_a_kill_give_the_same_bits(folder):
     study = STUDY.replace("beta = [1, 3]", "beta = { start = 0, stop = 3, num = 24 }\nh = 0.1")
-    study += '[adaptation]\nA = "A + h * (payoff - A)"\n[simulation]\ngenerations = 20000\nreplicates = 4\n'
+    study += '[adaptation]\nA = "A + h * (payoff - A)"\n'
+    study += "[simulation]\ngenerations = 20000\nreplicates = 4\n"
     (folder / "study.toml").write_text(study)
     assert command("run", "study.toml", "-o", "whole.zarr").returncode == 0
-    run = ["run", "study.toml", "-o", "split.zarr", "--block", "2", "--workers", "1"]
+    run = ["run", "study.toml", "-o", "split.zarr", "--workers", "1"]
     with subprocess.Popen([sys.executable, "-m", "rulespace", *run, "--part", "1/2"]) as child:
         wait_for(lambda: records(folder / "split.zarr"))
         child.send_signal(signal.SIGKILL)

@@ -33,8 +33,6 @@ _SLOTS = 2**14  # of levels that Python gave, by payoff
 class Births:
     """A level is a payoff, or else the logarithm of the rule's own fitness."""
 
-    can_always_write = False
-
     def __init__(self, parents: Parents, earnings: Earnings) -> None:
         self.parents, self.earnings, self.layout = parents, earnings, earnings.layout
         has_own = parents.rule.fitness is not None

@@ -19,7 +19,7 @@ from rulespace.engines.agent_simulation.adaptation import Adaptation, values_at
 from rulespace.engines.agent_simulation.individual import MoverInKernel
 from rulespace.engines.agent_simulation.kernel import Loop
 from rulespace.engines.agent_simulation.layouts import Member, each_of
-from rulespace.engines.agent_simulation.memos import Hashed, NoMemo, Table
+from rulespace.engines.agent_simulation.memos import Hashed, NoMemo, Situation, Table
 from rulespace.engines.agent_simulation.payoffs import Earnings
 from rulespace.engines.shared.general_point import GeneralPoint
 from rulespace.engines.shared.moves import ALWAYS_MOVES, Program
@@ -98,7 +98,7 @@ class Choices:
     def _best_memo(self) -> NoMemo:
         rules, agents = self.rules, self.layout.agents
         if rules.compiled and Table.fits(self.earnings, rules.asks):
-            return Table(self.earnings, rules.asks)
+            return Table(self.earnings, rules.asks, rules.is_guarded)
         individuals = agents.point.individuals
         is_plain = agents.graph and not self.layout.is_weighted
         repeats = is_plain and agents.payoffs is not Payoffs.GROUPS and not individuals.adaptation
@@ -111,26 +111,25 @@ class Choices:
         answer = np.zeros(self.layout.strategies - 1, np.int64)
         return {**self.memo.place(plays), **self.adaptation.place(), "answer": answer}
 
-    def decide(self, loop: Loop, me: Member, random: Any) -> Any:
-        """The strategy that somebody takes, which may be its own. Its values adapt."""
+    def decide(self, loop: Loop, me: Member, random: Any) -> tuple[Any, Any]:
+        """The strategy that somebody takes, and whether that is a switch. Its values adapt."""
         code, f, layout, asked = loop.code, loop.f, self.layout, None
-        others = layout.strategies - 1
         if self.rules.asks == "one":
             peer, random = layout.choose_peer(code, f, me.node, random)
             asked = layout.member(f, peer)
-        limits, is_empty = self.memo.find(code, f, me, self.rules.asks, asked)
-        with code.when(is_empty):
+
+        def fill(limits: Memory) -> None:
             trusted = self._compute(code, f, me, asked, limits) if self.rules.compiled else False
             with code.when(~code.value(trusted)):
-                limits[0] = 0
+                limits[0] = 0  # it stays empty while Python is asked
                 loop.ask(me.node, asked.node if asked else -1)
-                for step in each_of(code, others):
+                for step in each_of(code, layout.strategies - 1):
                     limits[step] = f.answer[step]
-        steps = code.variable(1)
-        for step in each_of(code, others):
-            steps.value += ((random >> 2) + 1 >= limits[step]).whole()
+
+        situation = Situation(me, self.rules.asks, asked)
+        reached = self.memo.reached(code, f, situation, (random >> 2) + 1, fill)
         self.adaptation.apply(loop, me)
-        return self._after(me.plays, steps.value)
+        return self._after(me.plays, reached + 1), reached < layout.strategies - 1
 
     def switch(self, code: Code, f: Any, me: Member, new: Any) -> None:
         self.memo.switch(code, f, me, new)

@@ -22,6 +22,8 @@ from rulespace.model.populations.graph import Graph
 _WHOLE = 2.0**61  # a node's total weight, as a whole number
 #: Up to this degree, counting a node's neighbours is quicker than keeping their count.
 _FEW_NEIGHBOURS = 8
+_FEW_CLASSES = 6
+_LARGE = 2**15  # nodes
 _MOST_HELD = 2**26  # entries of all the nodes' tallies
 
 
@@ -47,12 +49,19 @@ class Layout(ABC):
             "strength": agents.strength,
             "interactions": agents.interactions,
         }
-        self.key = f"{type(self).__name__} {self.strategies} {self.types}"
+        #: Whether it outgrows the processor's nearer caches.
+        self.is_large = agents.nodes > _LARGE
+        self.key = f"{type(self).__name__} {self.strategies} {self.types} {self.is_large}"
 
     def place(self, plays: Array) -> dict[str, Array]:
         """A run's own arrays: each node's strategy, and the (type, strategy) counts."""
         plays = plays.astype(np.min_scalar_type(self.strategies))
         return {"plays": plays, "counts": Scene(self.agents, plays[None]).counts[0]}
+
+    def around(self, by_node: Array) -> Array:
+        """On a graph, each node's sum over its neighbours."""
+        graph: Any = self.agents.graph
+        return np.add.reduceat(by_node[graph.neighbours], graph.start[:-1])
 
     def member(self, f: Any, node: Any) -> Member:
         return Member(node, f.plays[node])
@@ -63,7 +72,15 @@ class Layout(ABC):
     def switch(self, code: Code, f: Any, me: Member, new: Any) -> None:
         """Give somebody a strategy, which may be the one that it has."""
         f.plays[me.node] = new
-        _move(f.counts + self.type_of(code, f, me.node) * self.strategies, me.plays, new, 1)
+        first, classes = (
+            self.type_of(code, f, me.node) * self.strategies,
+            self.types * self.strategies,
+        )
+        if classes > _FEW_CLASSES:
+            _move(f.counts + first, me.plays, new, 1)
+            return
+        for place in range(classes):  # the next update need not wait to learn these addresses
+            f.counts[place] += (first + new == place).whole() - (first + me.plays == place).whole()
 
     def _blank_tally(self, code: Code) -> Memory:
         tally = code.scratch(self.strategies, INTEGER)

@@ -6,7 +6,6 @@ the kernel's questions from NumPy. Once nobody can switch it is *frozen*, and th
 
 import time
 from collections.abc import Callable
-from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -34,8 +33,6 @@ _SECONDS = 0.04  # between two reports of progress
 #: After so many updates without a switch, and four generations at least, a run may be frozen.
 _QUIET = 2**13
 _NEVER = 2**62
-#: A run writes every update's result while more than this share of them are switches.
-_BUSY = 0.1
 
 
 class Processes:
@@ -82,7 +79,7 @@ class Process:
     def run(self, random: np.random.Generator, pure: Array | None = None) -> "Run":
         point, types = self.agents.point, self.agents.types
         plays = place_strategies(point, types, random) if pure is None else pure[types]
-        return Run(self.agents, copy(self.schedule), plays, random)
+        return Run(self.agents, self.schedule, plays, random)
 
 
 class Run:
@@ -166,7 +163,7 @@ class Run:
         task |= {"recorded": recorded, "earned": earned}
         progress[AT.record] = progress[AT.made] = 0
         while (first := int(progress[AT.record])) < records:
-            made, switches = int(progress[AT.made]), int(progress[AT.switches])
+            made = int(progress[AT.made])
             frame = self._frame | task | {"budget": self._budget, "patience": self._patience}
             if self._frozen:
                 self._stand_still(frame)
@@ -174,8 +171,6 @@ class Run:
                 self._work(frame)
             done = (due[first : progress[AT.record]].sum() + progress[AT.made] - made) * self._unit
             report_progress(float(done) / max(in_all, 1))
-            if self._schedule.can_always_write and done >= self._agents.nodes:
-                self._schedule.always_writes = bool(progress[AT.switches] - switches > _BUSY * done)
         with np.errstate(invalid="ignore"):
             return recorded, earned / sizes if with_payoff else None
 

@@ -9,7 +9,7 @@ from rulespace.compiler.codegen.arguments import Int
 from rulespace.compiler.codegen.emit import Code
 from rulespace.engines.agent_simulation.choices import Choices
 from rulespace.engines.agent_simulation.kernel import AT, Loop
-from rulespace.engines.agent_simulation.memos import Table
+from rulespace.engines.agent_simulation.memos import Situation
 from rulespace.engines.graph_simulation.random_numbers import (
     INCREMENT,
     fraction,
@@ -19,6 +19,7 @@ from rulespace.engines.graph_simulation.random_numbers import (
 from rulespace.model.parameter import Array
 
 LOOK_AHEAD = 256  # updates
+_AHEAD = 8  # updates between two stages of fetching
 _LONGEST_WAIT = 2.0**61  # turns
 
 
@@ -28,17 +29,10 @@ class OneAtATime:
     def __init__(self, choices: Choices) -> None:
         self.choices, self.earnings, self.layout = choices, choices.earnings, choices.layout
         self.frame: dict[str, Any] = choices.frame
-        #: Whether it writes the new strategy without asking whether that is the old one. That is
-        #: more work, but leaves the processor no branch to guess wrong.
-        self.always_writes = False
-
-    @property
-    def can_always_write(self) -> bool:
-        return bool(self.layout.degree) and isinstance(self.choices.memo, Table)
 
     @property
     def key(self) -> str:
-        parts = self.layout.key, self.earnings.key, self.choices.key, self.always_writes
+        parts = self.layout.key, self.earnings.key, self.choices.key
         return f"{type(self).__name__} {parts}"
 
     def place(self, plays: Array) -> dict[str, Array]:
@@ -53,14 +47,31 @@ class OneAtATime:
         last = np.fmin(due, state.made + state.budget)
         state.budget -= last - state.made
         with code.repeat_while(lambda: state.made < last):
+            if self.layout.is_large:
+                self._fetch_ahead(loop)
             node, rest = multiply(scramble(state.counter), f.nodes)
             me = self.layout.member(f, node)
-            new = self.choices.decide(loop, me, rest)
-            with code.when(self.always_writes or new != me.plays):
-                state.switches += (new != me.plays).whole()
+            new, switches = self.choices.decide(loop, me, rest)
+            # Writing an unchanged strategy leaves the processor no branch to guess wrong.
+            with code.when(self.choices.memo.sums_states or switches):
+                state.switches += switches.whole()
                 self.choices.switch(code, f, me, new)
             state.counter += INCREMENT
             state.made += 1
+
+    def _fetch_ahead(self, loop: Loop) -> None:
+        """Bring the coming nodes into the processor's cache, and a little later their neighbours."""
+        code, f, memo = loop.code, loop.f, self.choices.memo
+        later, sooner = (
+            multiply(scramble(loop.state.counter + code.value(INCREMENT) * updates), f.nodes)[0]
+            for updates in (2 * _AHEAD, _AHEAD)
+        )
+        f.plays.prefetch(later)
+        memo.fetch(f, later, is_chosen=True)
+        if degree := self.layout.degree:
+            f.near.prefetch(later * degree)
+            for neighbour in self.layout.watchers(code, f, sooner):
+                memo.fetch(f, neighbour, is_chosen=False)
 
 
 class InSteps(OneAtATime):
@@ -69,8 +80,6 @@ class InSteps(OneAtATime):
     The nodes take turns, step after step. The ``cursor`` is the turn of the next one who updates,
     counted from this step's first. The switches are listed, and made at the end of the step.
     """
-
-    can_always_write = False
 
     def __init__(self, choices: Choices, synchrony: float) -> None:
         super().__init__(choices)
@@ -101,9 +110,9 @@ class InSteps(OneAtATime):
     def _update(self, loop: Loop) -> None:
         code, f, state = loop.code, loop.f, loop.state
         me = self.layout.member(f, state.cursor)
-        new = self.choices.decide(loop, me, scramble(state.counter))
+        new, switches = self.choices.decide(loop, me, scramble(state.counter))
         f.switchers[state.listed], f.taken[state.listed] = me.node, new
-        state.listed += (new != me.plays).whole()
+        state.listed += switches.whole()
         with code.when(f.log_idle > -np.inf):  # those who do not update are geometrically many
             idle = np.log(1 - fraction(scramble(state.counter + INCREMENT))) / f.log_idle
             state.cursor += np.fmin(idle, _LONGEST_WAIT).whole()
@@ -117,7 +126,7 @@ def look_ahead(code: Code, *, schedule: OneAtATime, **frame: Any) -> Int:
     memo: Any = choices.memo
     for updates in code.range(0, LOOK_AHEAD):
         me = choices.layout.member(f, schedule.coming(f, updates))
-        key = memo.situation(code, f, me, choices.rules.asks, None)
+        key = memo.digest(code, f, Situation(me, choices.rules.asks))
         slot = memo.slot(f, key)
         with code.when((slot[0] != key) | (slot[1] == 0)):
             f.lacking[found.value], f.keys[found.value] = me.node, key

@@ -12,7 +12,7 @@ from helpers import assert_same_bits
 import rulespace as rs
 from rulespace.engines.agent_simulation import process
 
-RUNS = {"replicates": 16, "burn_in": 50, "generations": 1500, "exact_up_to": 0}
+RUNS = {"replicates": 16, "burn_in": 50, "generations": 5000, "exact_up_to": 0}
 RING = {"network": "ring", "degree": 2, "N": 4}
 STAR = rs.Network.of("star", nx.star_graph(9))  # its hub holds a tally
 HEAVY_STAR = rs.Network.of(
@@ -104,7 +104,7 @@ def test_a_simulation_is_within_its_errors_of_the_exact_answer(rule, case, monke
 
 @slow
 def test_errors_cover_runs_that_end_in_different_ways():
-    """Without exploration each run ends with one strategy, and a few runs easily miss a rare one."""
+    """Without exploration each run ends with one strategy, and few runs miss a rare one."""
     point = {"game": MATRIX, "network": LOLLIPOP, "beta": np.linspace(0, 3, 16), "x0": 0.1}
     exact = rs.sweep("fermi", **point)
     found = rs.sweep("fermi", simulation={**RUNS, "replicates": 8, "generations": 50}, **point)
@@ -116,7 +116,7 @@ def test_errors_cover_runs_that_end_in_different_ways():
 def plain_adaptation(neighbours, h, generations, seed):
     """The mean share of cooperators and payoff under SDUC in the donation game, by plain Python."""
     draw, N = random.Random(seed), len(neighbours)
-    plays, A = [draw.random() < 0.5 for _ in range(N)], [draw.uniform(-0.3, 1) for _ in range(N)]
+    plays, A = [draw.random() < 0.5 for _ in range(N)], [draw.uniform(1, 2) for _ in range(N)]
     total = 0
     for generation in range(generations):
         for _ in range(N):
@@ -136,14 +136,14 @@ def test_adaptation_agrees_with_a_plain_simulation(is_mixed):
         "SSUS",
         [[0.7, -0.3], [1, 0]],
         **({"N": 6} if is_mixed else {"network": graph}),
-        individuals={"A": {"uniform": [-0.3, 1]}},
+        individuals={"A": {"uniform": [1, 2]}},
         adaptation={"A": "A + h * (payoff + 0.1 - A) * (2 if payoff > A else 1)"},
-        h=[0.01, 0.4],
+        h=[0.004, 0.4],
         beta=8,
         simulation={"replicates": 48, "burn_in": 10, "generations": 150},
     ).isel(rule=0)
     assert abs(found["abundance"].diff("h")) > 0.04
-    for h in (0.01, 0.4):
+    for h in (0.004, 0.4):
         runs = [plain_adaptation([list(graph[i]) for i in graph], h, 160, s) for s in range(100)]
         error = math.hypot(np.std(runs) / 10, found["abundance_error"].sel(h=h))
         assert abs(found["abundance"].sel(h=h) - np.mean(runs)) < 4 * error < 0.04
@@ -266,6 +266,6 @@ def test_a_point_has_the_same_bits_in_any_study_and_a_store_grows(tmp_path, monk
 def test_a_value_that_adapts_out_of_its_range_is_an_error():
     point = {"rho": 0.1, "beta": 1, "N": 9, "network": "lattice"}
     with pytest.raises(
-        rs.InputError, match="adaptation.*beta must be at least 0.*Nothing is clipped"
+        rs.InputError, match=r"adaptation.*beta must be at least 0.*Nothing is clipped"
     ):
         rs.sweep("fermi", "donation", adaptation={"beta": "beta - 0.3"}, mu=0.1, **point)
