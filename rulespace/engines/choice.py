@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from rulespace.engines.engine import Engine
+from rulespace.engines.one_type import OneType, has_one_type
 from rulespace.engines.progress import portion
 from rulespace.engines.settings import Simulation
 from rulespace.engines.shared.pools import check_pools
@@ -51,7 +52,11 @@ class Engines:
 
     def taking(self, model: Model) -> list[Engine]:
         """The engines that can take some point of a model."""
-        return [engine for engine in self.all if engine.suits(model) and not engine.refusal(model)]
+        return [engine for engine in self._suited(model) if not engine.refusal(model)]
+
+    def _suited(self, model: Model) -> list[Engine]:
+        plain = map(OneType, self.all) if has_one_type(model) and not model.mutants else ()
+        return [engine for engine in (*plain, *self.all) if engine.suits(model)]
 
     def offering(
         self, ability: type[Ability], model: Model, sizes: Values | None = None
@@ -64,7 +69,7 @@ class Engines:
 
     def refusal(self, model: Model, output: str) -> str | None:
         """Why no engine gives this output for a model, or None if one does."""
-        giving = [e for e in self.all if VARIABLES[output] in e.outputs and e.suits(model)]
+        giving = [engine for engine in self._suited(model) if VARIABLES[output] in engine.outputs]
         if not giving and model.population.rare:
             return 'does not exist with mu = "rare"'
         if not giving and model.is_general:

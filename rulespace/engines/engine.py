@@ -38,6 +38,8 @@ def feature_release(version: str) -> str:
 class Engine(ABC):
     """One way of solving models. Its module names it ENGINE."""
 
+    #: A few words that tell a user how it solves.
+    title = "an engine of a plugin"
     outputs: tuple[Variable, ...]
     #: The version of each part whose code decides the bits of a result. Stores record these, so
     #: never rename a part. Raise its version with any change that may alter one bit.

@@ -1,11 +1,17 @@
-"""Whether each rule of a study is compiled or runs in Python, and how to say that to a user."""
+"""Which engines a study uses, whether each rule is compiled, and how to say that to a user."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
+from rulespace.compiler.switch import compiling
+from rulespace.compiler.tracing.moves import checked_trace
 from rulespace.engines.engine import Path
+from rulespace.model.model import Model
+from rulespace.model.parameter import Array
 from rulespace.model.rules.rule import Rule
 from rulespace.study.kinds import assignments, kinds_of
 from rulespace.study.study import Study
@@ -22,12 +28,27 @@ def paths(study: Study) -> list[dict[Path, str]]:
     """For each rule its paths, each with the first kind of game or network that takes it."""
     found: list[dict[Path, str]] = [{} for _ in study.rules]
     for kind in sorted(kinds_of(study), key=lambda kind: kind.players):
+        if kind.model.is_general:
+            path = _general_path(kind.model)
+            for position in np.flatnonzero(kind.rules):
+                found[position].setdefault(path, "in every game")
+            continue
         for engine, _, _ in assignments(study, kind.model, study.outputs):
             path = engine.path(kind.model.rules[0], kind.players)
             games = "in 2x2 games" if kind.players == 2 else "in group games"
             for position in np.flatnonzero(kind.rules):
                 found[position].setdefault(path, "on graphs" if engine.unequal_peers else games)
     return found
+
+
+def _general_path(model: Model) -> Path:
+    """Plain if any type's rule is, and then with that rule's reason."""
+    if not compiling():
+        return Path("plain", "NUMBA_DISABLE_JIT is set")
+    for one in model.cast(model.rules[0]):
+        if reason := checked_trace(one.rule.source, model.strategies, 0, 1).reason:
+            return Path("plain", f"{one.rule.name}: {reason}" if model.population.types else reason)
+    return Path("traced")
 
 
 def plain_rules(study: Study) -> list[bool]:
@@ -45,6 +66,36 @@ def describe_paths(study: Study) -> list[str]:
                 text += f". Not traced: {path.reason}"
             rules_by_text[text].append(rule)
     return [f"{name_rules(rules)}: {text}" for text, rules in rules_by_text.items()]
+
+
+def describe_engines(study: Study) -> list[str]:
+    """A line for each engine: which points it takes, and its share of the modelled time."""
+    taken: dict[str, list[tuple[float, float, Array, str]]] = defaultdict(list)
+    for kind, finite in product(kinds_of(study), (True, False)):
+        if not (outputs := study.outputs_of(finite)):
+            continue
+        _, sizes = study.sample_sizes(kind.model, finite)
+        # Each of the sampled sizes stands for so many points.
+        count = math.prod(study.sizes[dim] for dim in study.sweeps if finite or dim != "N")
+        each = count * kind.rules.sum() * kind.games.sum() / len(sizes["N"])
+        label = list(study.networks)[kind.network] if study.network_is_dimension else ""
+        for task in study.engines.assign(kind.model, outputs, sizes):
+            own = task.own(sizes)
+            seconds = task.engine.seconds(kind.model, own, kind.players, task.outputs)
+            seconds = np.broadcast_to(seconds, own["N"].shape)
+            taken[task.engine.title].append(
+                (each * len(seconds), each * seconds.sum(), own["N"], label)
+            )
+    total = sum(seconds for parts in taken.values() for _, seconds, _, _ in parts)
+    lines = []
+    for title, parts in taken.items():
+        points, seconds, sizes, labels = zip(*parts, strict=True)
+        low, high = min(map(np.min, sizes)), max(map(np.max, sizes))
+        where = f"N = {low:,.0f}" + (f" to {high:,.0f}" if high > low else "")
+        where += f", on {first_few(labels)}" if labels[0] else ""
+        share = f", about {sum(seconds) / total:.0%} of the time" if len(taken) > 1 else ""
+        lines.append(f"{title}: {sum(points):,.0f} points ({where}){share}")
+    return lines
 
 
 def name_rules(rules: Sequence[Rule]) -> str:

@@ -23,6 +23,17 @@ GAME_KEYS = ("R", "S", "T", "P", "C", "D", "players", "file")
 _NAMING = ("strategies", "cooperation")
 
 
+class AsymmetricGame(InputError):
+    """A file has a game that no one population can play. ``games`` has each player's."""
+
+    def __init__(self, path: Path, games: list[Game]) -> None:
+        super().__init__(
+            f"The game in {path} is asymmetric, so it makes two populations. Put it alone in its "
+            "file, and name that as the study's one `game`; or write each type's own matrix."
+        )
+        self.games = games
+
+
 def is_written(game: Game) -> bool:
     """Whether the study itself defines the game, and no plugin."""
     return isinstance(game, WrittenGame | FormulaGame)
@@ -223,7 +234,7 @@ def _of_matrix(
 
 
 def _from_file(
-    path: Path, label: str | None, where: str, naming: Mapping[str, Any]
+    path: Path, label: str | None, where: str, naming: dict[str, Any]
 ) -> dict[str, Game]:
     from rulespace.readers.payoffs.payoff_file import read_payoffs
 
@@ -232,7 +243,13 @@ def _from_file(
     for name, matrix in found.items():
         if label:
             name = label if len(found) == 1 else f"{label}: {name}"
-        games[name] = _of_matrix(name, matrix, where, str(path), **naming)
+        named = {"strategies": names} if (names := getattr(matrix, "strategies", None)) else {}
+        if columns := getattr(matrix, "column_player", None):
+            pair = [
+                _of_matrix(name, m, where, str(path), **named | naming) for m in (matrix, columns)
+            ]
+            raise AsymmetricGame(path, pair if len(found) == 1 else [])
+        games[name] = _of_matrix(name, matrix, where, str(path), **named | naming)
     return games
 
 

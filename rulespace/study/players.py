@@ -15,7 +15,7 @@ from rulespace.model.populations import start
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.rules.rule import Rule
-from rulespace.study.games import parse_games
+from rulespace.study.games import AsymmetricGame, parse_games
 from rulespace.study.makeup import (
     BY_TYPE,
     SELECTION,
@@ -26,6 +26,8 @@ from rulespace.study.makeup import (
     type_tables,
 )
 from rulespace.study.parameters.descriptions import Parameters
+
+_SIDES = ("row", "column")
 
 
 class Players(NamedTuple):
@@ -77,7 +79,12 @@ def parse_players(
     if all_have_games and not {"game", "games"} & spec.keys():
         games, is_dimension = {BY_TYPE: Game(BY_TYPE, _never_asked)}, False
     else:
-        games, is_dimension = parse_games(spec, folder, payoffs)
+        try:
+            games, is_dimension = parse_games(spec, folder, payoffs)
+        except AsymmetricGame as error:
+            if "games" in spec or not error.games:
+                raise InputError(str(error)) from None
+            return parse_players(_two_populations(spec, error.games), folder, payoffs, find_rules)
     if not all_have_games:
         played = {f"the game {label!r}": game for label, game in games.items()} | played
     strategies = shared_strategies(played)
@@ -93,6 +100,26 @@ def parse_players(
         )
     makeup = parse_makeup(spec, own_games, strategies, find)
     return Players(rules, games, is_dimension, strategies, makeup)
+
+
+def _two_populations(spec: Mapping[str, Any], games: list[Game]) -> dict[str, Any]:
+    """The study of an asymmetric game: two types that play each other, and copy their own kind.
+
+    The study's own tables for these two types have the last word.
+    """
+    given = type_tables(spec)
+    for name in given.keys() - set(_SIDES):
+        raise InputError(
+            f"The game is asymmetric, so the study's types are 'row' and 'column', and not {name!r}. "
+            "Rename it, or give each type its own matrix in place of the file."
+        )
+    types = {
+        name: {"game": game, "plays": [other], "watches": [name], **given.get(name, {})}
+        for name, other, game in zip(_SIDES, _SIDES[::-1], games, strict=True)
+    }
+    if not any({"share", "size"} & table.keys() for table in types.values()):
+        types["row"]["share"] = 0.5
+    return {key: value for key, value in spec.items() if key != "game"} | {"types": types}
 
 
 def is_stand_in(owner: Rule | Game) -> bool:

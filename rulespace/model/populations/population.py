@@ -23,6 +23,11 @@ class Population:
     by_strategy: bool = False
 
     @property
+    def is_uniform(self) -> bool:
+        """Whether everybody is alike."""
+        return not self.types
+
+    @property
     def is_general(self) -> bool:
         return bool(self.types) or self.has_start or self.rare or self.by_strategy
 

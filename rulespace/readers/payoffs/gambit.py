@@ -8,6 +8,7 @@ from typing import Any
 
 from rulespace.errors import brief
 from rulespace.readers.numbers import number
+from rulespace.readers.payoffs.square import in_order
 from rulespace.readers.payoffs.strategies import Matrix, Payoffs, arrange
 from rulespace.readers.source import Fault
 from rulespace.readers.tables.table import Table
@@ -26,18 +27,20 @@ def read_nfg(text: str, table: Table) -> Matrix:
         raise Fault(f"the players, their strategies or the payoffs are missing. {_AGAIN}")
     players, strategies, *body = rest
     sizes = [str(len(one)) if isinstance(one, list) else one for one in strategies]
-    if len(players) != 2 or sizes != ["2", "2"]:
+    count = int(sizes[0]) if len(sizes) == 2 and re.fullmatch(r"\d{1,3}", sizes[0]) else 0
+    if len(players) != 2 or count < 2 or sizes[0] != sizes[1]:
         raise Fault(
             f"it has {len(players)} players, with {brief(', '.join(sizes))} strategies. A file "
-            "must have two players with two strategies each. Write a group game in the study, "
-            "as { C = [...], D = [...] }."
+            "must have two players with equally many strategies. Write a group game in the "
+            "study, as { C = [...], D = [...] }."
         )
     if _is_text(body[0]):  # the game's comment
         body = body[1:]
     by_outcome = body and isinstance(body[0], list)
-    CC, DC, CD, DD = _from_outcomes(body[0], body[1:]) if by_outcome else _from_payoffs(body)
+    cells = _from_outcomes(body[0], body[1:], count) if by_outcome else _from_payoffs(body, count)
     down, across = (_labels(one) for one in strategies)
-    return arrange(table, [[CC, CD], [DC, DD]], down, across)
+    rows = [cells[row::count] for row in range(count)]
+    return (arrange if count == 2 else in_order)(table, rows, down, across)
 
 
 def _nested(text: str) -> list[Any]:
@@ -69,19 +72,23 @@ def _labels(strategies: Any) -> list[str] | None:
     return labels if any(labels) else None
 
 
-def _from_payoffs(body: list[Any]) -> list[Payoffs]:
-    if len(body) != 8:
-        raise Fault(f"it has {len(body)} payoffs, and a 2x2 game has 8. {_AGAIN}")
+def _from_payoffs(body: list[Any], count: int) -> list[Payoffs]:
+    if len(body) != (wanted := 2 * count**2):
+        raise Fault(
+            f"it has {len(body)} payoffs, and a {count}x{count} game has {wanted}. {_AGAIN}"
+        )
     values = [number(str(token), f"payoff {k}") for k, token in enumerate(body, start=1)]
     return list(zip(values[::2], values[1::2], strict=True))
 
 
-def _from_outcomes(listed: list[Any], chosen: list[Any]) -> list[Payoffs]:
+def _from_outcomes(listed: list[Any], chosen: list[Any], count: int) -> list[Payoffs]:
     outcomes: dict[str, Payoffs] = {"0": (0.0, 0.0)}  # the format's "no outcome"
     for k, outcome in enumerate(listed, start=1):
         if not isinstance(outcome, list) or len(outcome) != 3 or not _is_text(outcome[0]):
             raise Fault(f"outcome {k} must have a name and two payoffs. {_AGAIN}")
         outcomes[str(k)] = tuple(number(str(token), f"outcome {k}") for token in outcome[1:])
-    if len(chosen) != 4 or any(str(k) not in outcomes for k in chosen):
-        raise Fault(f"it must end with four outcome numbers, from 0 to {len(listed)}. {_AGAIN}")
+    if len(chosen) != count**2 or any(str(k) not in outcomes for k in chosen):
+        raise Fault(
+            f"it must end with {count**2} outcome numbers, from 0 to {len(listed)}. {_AGAIN}"
+        )
     return [outcomes[k] for k in chosen]

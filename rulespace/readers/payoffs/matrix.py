@@ -115,4 +115,6 @@ def _refuse_other_shapes(table: Table, above: list[Row], sizes: list[int]) -> No
     if sizes != [2, 2]:
         found = f"rows of {', '.join(map(str, sizes[:6]))} numbers" if sizes else "no numbers"
         hint = " If a column numbers the rows, remove it." if sizes[-2:] == [3, 3] else ""
-        raise Fault(f"it is not a 2x2 matrix: it has {found}. {LAYOUTS}{hint}")
+        raise Fault(
+            f"it is not a 2x2 matrix, nor a larger square one: it has {found}. {LAYOUTS}{hint}"
+        )

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rulespace.errors import brief
+from rulespace.model.games.strategies import MOST_STRATEGIES
 from rulespace.model.parameter import Array
 from rulespace.readers import matlab
 from rulespace.readers.numbers import PLAIN_SIGNS, NumberReader, is_number
@@ -20,6 +21,7 @@ from rulespace.readers.payoffs.labels import column_labels
 from rulespace.readers.payoffs.matrix import read_matrix
 from rulespace.readers.payoffs.pairs import is_payoff, protect_pairs
 from rulespace.readers.payoffs.parameter_names import are_parameters
+from rulespace.readers.payoffs.square import read_square
 from rulespace.readers.payoffs.strategies import Matrix
 from rulespace.readers.source import Fault, FinalFault, Source, log
 from rulespace.readers.tables import npy, workbook
@@ -32,7 +34,7 @@ _MOST_LINES = 10 * MOST_GAMES
 
 
 def read_payoffs(path: Path) -> Games:
-    """The games in a file, by name, each as [[R, S], [T, P]]."""
+    """The games in a file, by name, each as [[R, S], [T, P]] or as a larger square."""
     with Source(path, "payoff file") as source:
         stem = source.path.stem
         if workbook.is_workbook(source):
@@ -114,7 +116,7 @@ def _from_table(table: Table, stem: str) -> Games:
     for at, (_, cells) in enumerate(rows):
         if entry_columns(cells):
             return read_list(table, rows, at, stem)
-    return {stem: read_matrix(table, rows)}
+    return {stem: read_square(table, rows) or read_matrix(table, rows)}
 
 
 def _from_sheets(tables: list[Table], stem: str) -> Reading:
@@ -147,20 +149,24 @@ def _from_sheets(tables: list[Table], stem: str) -> Reading:
 
 def _from_matlab(matrices: dict[str, Any], stem: str) -> Games:
     """The one matrix in the file. Two might be two games, or the two players of one."""
-    if [matrix.shape for matrix in matrices.values()] != [(2, 2)]:
-        raise Fault(f"its square matrices are {brief(list(matrices))}. Save one 2x2 matrix alone.")
-    return _from_array(matrices.popitem()[1].toarray(), stem)[0]
+    if len(matrices) != 1:
+        raise Fault(f"its square matrices are {brief(list(matrices))}. Save one matrix alone.")
+    (matrix,) = matrices.values()
+    if matrix.shape[0] > MOST_STRATEGIES:
+        raise Fault(f"its matrix has more than {MOST_STRATEGIES:,} rows.")
+    return _from_array(matrix.toarray(), stem)[0]
 
 
 def _from_array(array: Array, stem: str) -> Reading:
     """One matrix, a stack of matrices, or records with the fields R, S, T and P."""
-    if array.size > 4 * MOST_GAMES:
+    is_square = array.ndim in (2, 3) and 2 <= array.shape[-1] == array.shape[-2] <= MOST_STRATEGIES
+    if array.size > 4 * MOST_GAMES and not (is_square and array.ndim == 2):
         raise Fault(f"it has more than {MOST_GAMES:,} games.")
-    if array.shape[1:] != (2, 2) or not array.size:
+    if not (is_square and array.ndim == 3 and array.size):
         table = npy.table_of(np.atleast_1d(array) if array.dtype.names else np.atleast_2d(array))
-        if array.dtype.kind in "biufc" and array.shape not in ((2, 2), (4,), (1, 4)):
+        if array.dtype.kind in "biufc" and not is_square and array.shape not in ((4,), (1, 4)):
             raise Fault(
-                f"it holds an array of shape {array.shape}. Save a 2x2 matrix, a stack of them, "
+                f"it holds an array of shape {array.shape}. Save a square matrix, a stack of them, "
                 "or records with the fields R, S, T and P."
             )
         return _from_table(table, stem), table.notes()
@@ -168,7 +174,7 @@ def _from_array(array: Array, stem: str) -> Reading:
     if len(array) == 2 and any(np.array_equal(one, other.T) for one, other in layouts):
         raise Fault(
             "it is ambiguous: it may be two games, or both players' payoffs in one. Save the row "
-            "player's 2x2 matrix alone, or each game in its own file."
+            "player's matrix alone, or each game in its own file."
         )
     games: Games = {}
     for k, matrix in enumerate(array, start=1):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 from typing import TypeAlias
 
 from rulespace.errors import brief
@@ -57,8 +58,7 @@ def arrange(
                 "them C and D to choose."
             )
     ordered = [[cells[row ^ i][column ^ j] for j in (0, 1)] for i in (0, 1)]
-    _refuse_asymmetry(ordered)
-    return [[cell[0] for cell in line] for line in ordered]
+    return of_both_players(table, ordered, None)
 
 
 def _position_of_c(labels: Sequence[str] | None, side: str) -> int | None:
@@ -93,13 +93,31 @@ def _in_reverse(down: Sequence[str] | None, across: Sequence[str] | None) -> boo
     return crossed > straight
 
 
-def _refuse_asymmetry(cells: list[list[Payoffs]]) -> None:
+def of_both_players(
+    table: Table, cells: Sequence[Sequence[Payoffs]], names: Sequence[str] | None
+) -> "GameMatrix":
+    """The game of a square of cells, each with the row player's payoff or with both players'."""
     if len({len(cell) for line in cells for cell in line}) > 1:
         raise Fault("some cells have a pair of payoffs, and some have one. Write them all alike.")
-    for i, j in ((0, 0), (0, 1), (1, 0), (1, 1)):
-        if len(cells[i][j]) == 2 and cells[i][j][0] != cells[j][i][1]:
-            raise Fault(
-                f"the game is asymmetric: {'CD'[i]} against {'CD'[j]} earns {cells[i][j][0]!r} as "
-                f"the row player, but {cells[j][i][1]!r} as the column player. Only symmetric "
-                "games can be solved. Check the payoffs, and the order of the strategies."
-            )
+    game = GameMatrix([cell[0] for cell in line] for line in cells)
+    game.strategies = list(names) if names else None
+    columns = [[cell[-1] for cell in line] for line in zip(*cells, strict=True)]
+    if len(cells[0][0]) == 2 and columns != game:
+        game.column_player = columns
+        places = product(range(len(game)), repeat=2)
+        i, j = next((i, j) for i, j in places if game[i][j] != columns[i][j])
+        labels = names or ("CD" if len(game) == 2 else range(1, len(game) + 1))
+        table.note(
+            f"The game is asymmetric: {labels[i]} against {labels[j]} earns {game[i][j]!r} as the "
+            f"row player, but {columns[i][j]!r} as the column player. So it has two populations."
+        )
+    return game
+
+
+class GameMatrix(Matrix):
+    """What the row player earns, with what else a file may say of a game."""
+
+    #: The names, if there are more than two strategies and the file has any.
+    strategies: list[str] | None = None
+    #: In an asymmetric game, what the column player earns, with a row for each of its strategies.
+    column_player: Matrix | None = None

@@ -1,0 +1,1 @@
+"""Contests between rules: what a few mutants who follow another rule earn."""

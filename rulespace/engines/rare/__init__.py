@@ -1,0 +1,1 @@
+"""The limit of rare exploration: a population that moves between its pure states."""
