@@ -7,6 +7,7 @@ from pathlib import Path
 
 import cases
 import critical_ratio
+import fixation
 import growing
 import networks
 import parallel
@@ -24,6 +25,7 @@ SECTIONS = {
         whole_runs.speed,
         whole_runs.startup,
         waiting.small_answers,
+        waiting.keep_going,
         whole_runs.billion,
         rules.other_rules,
         rules.per_point,
@@ -39,6 +41,7 @@ SECTIONS = {
         networks.against_egttools,
         networks.million,
         networks.bundled_networks,
+        fixation.fixation,
         critical_ratio.critical_ratio,
         critical_ratio.large_ratio,
         solvers.vectors,

@@ -86,7 +86,7 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
         from rulespace.analysis.selection.select import SHARES
         from rulespace.store.opening.lazy import dataset_of
 
-        if set(SHARES) & set(study.outputs):
+        if {*SHARES, "fixation_probability"} & set(study.outputs):
             with using_workers(options.scheduler, required=False):
                 print_summary(dataset_of(store, chunked=False), name)
         else:

@@ -1,11 +1,14 @@
 """One rule, one game and one value of each parameter."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rulespace.cores import usable_cores
 from rulespace.engines.abilities import HasDistribution, HasFlow
+from rulespace.engines.spare_threads import lending
 from rulespace.errors import InputError, brief
 from rulespace.model.parameter import Array
 from rulespace.repeats import warning_once
@@ -60,7 +63,9 @@ def solve_study(study: Study) -> "xr.Dataset":
     from rulespace.running.run import as_dataset  # the command does without
 
     attrs = dict(zip(["game"], study.describe_games(), strict=False))
-    result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
+    spare = usable_cores() - 1 if study.runs_to_fixation else 0
+    with ThreadPoolExecutor(max(spare, 1)) as pool, lending(pool, spare):
+        result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
     (model,) = study.models
     if (chain := _engine_of_distribution(study)) is None:
         return result

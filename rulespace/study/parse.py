@@ -118,7 +118,9 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     )
     rules, games = players.rules, list(players.games.values())
     players.makeup.refuse_unknown_parameters(rules, games)
-    simulation = Simulation.from_spec(spec.get("simulation"))
+    if isinstance(settings := spec.get("simulation"), Mapping):
+        refuse_stray_options(settings, (), file)
+    simulation = Simulation.from_spec(settings)
     in_expressions = names_in({**written, **players.makeup.written}, later=OPTIONS)
     if players.makeup.has_start and "x0" in written.keys() - in_expressions:
         raise InputError("`start` gives every strategy's share, so it cannot go with x0. Keep one.")
@@ -157,6 +159,8 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     if not study.simulates:  # nothing depends on the runs, so the store needs no new format
         study = replace(study, simulation=simulation.without_added_runs())
     study = replace(study, outputs=parse_outputs(spec.get("outputs"), study))
+    if not study.runs_to_fixation:  # settings that it never uses are no part of what it is
+        study = replace(study, simulation=study.simulation.with_fixation_of(Simulation()))
     refuse_clashes(study, properties)
     warn_of_taken_names(rules)
     check_limits(study)
