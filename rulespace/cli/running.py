@@ -114,7 +114,7 @@ def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
 
     from rulespace.running.estimate import estimate
     from rulespace.running.execute import missing_blocks, preview, uncompressed_bytes
-    from rulespace.running.paths import describe_paths
+    from rulespace.running.paths import describe_engines, describe_paths
     from rulespace.running.progress import duration
 
     def say(label: str, *lines: str) -> None:
@@ -128,6 +128,7 @@ def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
     say("points", f"{study.points:,} ({shape})")
     say("blocks", f"{job.plan.blocks:,}, of which {len(blocks):,} to compute")
     say("rules", *describe_paths(study))
+    say("engines", *describe_engines(study))
     guess = estimate(job, blocks)
     if job.reuse:
         share = f"{int(1000 * guess.reused / study.points) / 10:g}%"

@@ -16,7 +16,7 @@ from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array, Values, describe, distinct_points
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.types import Type
-from rulespace.study.general_checks import check_general, payoff_tables
+from rulespace.study.general_checks import check_games, check_starts, payoff_tables
 from rulespace.study.grid_batches import MOST_VISITED, batches, size_batches, sizes_in_use
 from rulespace.study.study import Study
 from rulespace.study.written_game import WrittenGame
@@ -43,6 +43,20 @@ def check_limits(study: Study) -> None:
                 raise InputError(f"{cases.place(fault[0], name)}: {fault[1]}")
 
 
+def check_makeup(study: Study) -> None:
+    """Check the starts and the types' numbers, on which the choice of engines and outputs rests."""
+    for network in study.structures:
+        check_starts(study, network)
+    check_limits(study)
+    for model in {(m.network, m.game.players): m for m in study.models}.values():
+        if "N" in study.parameters or model.network.given:
+            for name in study.derived.keys() & set(model.size_inputs):
+                _check_derived(study, name, model.network)
+            for sizes, where in size_batches(study, model):
+                if fault := _first_fault(model.check, sizes):
+                    raise InputError(f"{where(fault[0])}{fault[1]}")
+
+
 def check_grid(study: Study, keep_going: bool = False) -> None:
     """Check the expressions, payoffs and sizes wherever they vary. See `parse_study`."""
     tolerated = (PluginError,) if keep_going else ()
@@ -52,7 +66,7 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
             _check_derived(study, name, network)
         _check_exploration(study, network)
         if study.is_general:
-            check_general(study, network, keep_going)
+            check_games(study, network, keep_going)
         for game in _plain_games(study):
             with suppress(*tolerated):
                 _check_payoffs(study, game, network)
@@ -73,7 +87,7 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
 
 
 def _plain_games(study: Study) -> list[Game]:
-    """The games whose payoffs are checked here, and not by `check_general`."""
+    """The games whose payoffs are checked here, and not by `check_games`."""
     return [] if study.is_general else list(study.games.values())
 
 

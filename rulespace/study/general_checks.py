@@ -28,12 +28,16 @@ _MOST_PAYOFFS, _AT_ONCE = 2 * 10**7, 2 * 10**6
 _POINTS_TRIED = 8
 
 
-def check_general(study: Study, network: Network, keep_going: bool) -> None:
-    """Check each start, and the payoffs of each type's game, wherever they vary."""
+def check_starts(study: Study, network: Network) -> None:
+    """Check the study's `start`, and each type's own, wherever they vary."""
     types = study.makeup.types or (EVERYBODY,)
     for one in {one.has_start and one.name: one for one in types}.values():
         if one.has_start or study.makeup.has_start:
             _check_start(study, one, network)
+
+
+def check_games(study: Study, network: Network, keep_going: bool) -> None:
+    """Check the payoffs of each type's game wherever they vary."""
     for one, game in study.played:
         with suppress(*(PluginError,) if keep_going else ()):
             _check_payoffs(study, one, game, network)

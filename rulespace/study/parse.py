@@ -25,7 +25,7 @@ from rulespace.model.populations.schedule import Schedule
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.inferred import warn_of_taken_names
 from rulespace.study import makeup
-from rulespace.study.checks import check_grid, check_limits, check_mean_field
+from rulespace.study.checks import check_grid, check_limits, check_makeup, check_mean_field
 from rulespace.study.files import find_study, read_study
 from rulespace.study.formula_trial import try_formulas
 from rulespace.study.formulas import TABLES, parse_formulas, written_rules
@@ -149,8 +149,8 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
         by_strategy=is_by_strategy(players, spec.get("outputs")),
     )
     refuse_rules_for_two(study)
-    if study.is_general:  # the choice of outputs depends on sizes, which must be valid
-        check_limits(study)
+    if study.is_general or study.makeup.mutants:
+        check_makeup(study)
     for key in {"payoffs", "simulation"} & spec.keys() if not study.may_simulate else ():
         raise InputError(
             f'`{key}` applies to a network. Add one, such as network = "lattice" or '

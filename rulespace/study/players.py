@@ -110,8 +110,8 @@ def _two_populations(spec: Mapping[str, Any], games: list[Game]) -> dict[str, An
     given = type_tables(spec)
     for name in given.keys() - set(_SIDES):
         raise InputError(
-            f"The game is asymmetric, so the study's types are 'row' and 'column', and not {name!r}. "
-            "Rename it, or give each type its own matrix in place of the file."
+            f"The game is asymmetric, so the study's types are 'row' and 'column', and not "
+            f"{name!r}. Rename it, or give each type its own matrix in place of the file."
         )
     types = {
         name: {"game": game, "plays": [other], "watches": [name], **given.get(name, {})}

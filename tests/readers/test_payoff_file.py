@@ -206,12 +206,26 @@ def test_arrays():
     for array, message in [
         (np.array([MATRIX, np.transpose(MATRIX)]), "both players"),
         (np.arange(4), "ambiguous"),
-        (np.eye(3), r"shape \(3, 3\)"),
+        (np.eye(3, 2), r"shape \(3, 2\)"),
         (np.array([[1, np.nan], [0, 1]]), "'nan' is not a number"),
     ]:
         np.save("p.npy", array)
         with pytest.raises(rs.InputError, match=message):
             read_payoffs(Path("p.npy"))
+
+
+@pytest.mark.parametrize(
+    ("text", "rows", "columns"),
+    [
+        ('"(3, 3)","(0, 5)"\n"(4, 0)","(1, 1)"\n', [[3, 0], [4, 1]], [[3, 0], [5, 1]]),
+        (",D,C\nC,(0; 4),(3; 2)\nD,(1; 7),(5; 6)\n", [[3, 0], [5, 1]], [[2, 6], [4, 7]]),
+        ('NFG 1 R "" { "a" "b" } { 2 2 } 3 3 5 0 0 4 1 1', [[3, 0], [5, 1]], [[3, 0], [4, 1]]),
+    ],
+)
+def test_an_asymmetric_game_has_each_players_matrix(text, rows, columns, caplog):
+    Path("p.csv").write_text(text)
+    (game,) = read_payoffs(Path("p.csv")).values()
+    assert (game, game.column_player) == (rows, columns) and "asymmetric" in caplog.text
 
 
 def test_a_pickle_is_never_loaded():
@@ -256,7 +270,10 @@ def test_one_game_a_row_makes_a_dimension():
         ("3,0,5,1\n", "R,S,T,P and the order R,P,S,T"),
         ("3\n0\n5\n1\n", "ambiguous"),
         ("1,000;0\n5;1\n", "'1,000' is ambiguous"),
-        ("3,0,1\n5,1,1\n2,2,2\n", "not a 2x2"),
+        ("3,0,1\n5,1,1\n2,2\n", "not a 2x2"),
+        (",C,D,L\nC,3,0,1\nD,5,1,1\nP,2,2,2\n", "Give both the same labels"),
+        ("C,3,0,1\nD,5,1,1\nC,2,2,2\n", "are the same"),
+        ("3,0,1\n5,x,1\n2,2,2\n", "line 2: 'x' is not a number"),
         ("3,0\n5,1\n2,2\n", "not a 2x2"),
         ("3,x\n5,1\n", "line 1: 'x' is not a number"),
         ("3,0\n5,1/0\n", "not a finite"),
@@ -266,7 +283,7 @@ def test_one_game_a_row_makes_a_dimension():
         ("3,3 0,5\n5,0 1,1\n", "pairs of payoffs"),
         ("R=3\nS=0\nT=5\nP=1\n", "line 4 is not a row"),
         ("0,3,0\n1,5,1\n", "numbers the rows"),
-        ("9,0,1\n0,3,0\n1,5,1\n", "not a 2x2"),
+        ("9,0,1\n0,3,0\n1,5,1\n", "may number the strategies"),
         ("3,0\nnan,1\n", "line 2"),
         (",C,D\nC,3,0\nC,5,1\n", "one C and one D"),
         (",C,C\nC,3,0\nD,5,1\n", "one C and one D"),
@@ -287,14 +304,8 @@ def test_one_game_a_row_makes_a_dimension():
         ("3/3,0/5\n5/0,1/1\n", "pairs of payoffs, or fractions"),
         (",D,C\nC,1/4,3/3\nD,2/2,4/1\n", "pairs of payoffs"),
         ("3,3,0,5\n5,0,1,1\n", "in parentheses"),
-        (
-            '"(3, 3)","(0, 5)"\n"(4, 0)","(1, 1)"\n',
-            "asymmetric: C against D earns 0.0|D against C earns 4.0",
-        ),
-        ("(3, 2) (0, 0)\n(0, 0) (2, 3)\n", "asymmetric"),
         ("(3, 3) 0\n5 (1, 1)\n", "some have one"),
-        ('NFG 1 R "" { "a" "b" } { 2 2 } 3 3 5 0 0 4 1 1', "asymmetric"),
-        ('NFG 1 R "" { "a" "b" } { 3 2 } 1 1 1 1 1 1 1 1 1 1 1 1', "two strategies each"),
+        ('NFG 1 R "" { "a" "b" } { 3 2 } 1 1 1 1 1 1 1 1 1 1 1 1', "equally many strategies"),
         ('NFG 1 R "" { "a" "b" } { 2 2 } 3 3 5 0 0 5 1', "7 payoffs"),
         ('NFG 1 R "" { "a" "b" } { 2 2 ', "braces"),
         ('EFG 2 R "" { "a" "b" }', "game tree"),

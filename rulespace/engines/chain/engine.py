@@ -49,6 +49,7 @@ _MOST_EARNINGS = 2_000_000  # points times states, in one call of the kernels
 
 
 class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
+    title = "exact chain of two strategies"
     outputs = (
         variables.ABUNDANCE,
         variables.ABUNDANCE_ERROR,

@@ -38,6 +38,7 @@ _BYTES_A_PAIR, _BYTES_A_NODE, _BYTES_AN_EDGE = 100, 100, 150
 
 
 class Coalescence(Engine):
+    title = "meeting times of random walks"
     outputs = tuple(
         Variable(name, meaning, on_request=True, always_exact=True, without_exploration=True)
         for name, meaning in _OUTPUTS.items()

@@ -16,9 +16,10 @@ from functools import cached_property
 import numpy as np
 
 from rulespace.engines.choice import Engines
+from rulespace.engines.engine import Engine
 from rulespace.engines.general import GeneralEngine
 from rulespace.engines.progress import portion
-from rulespace.engines.variables import Variable
+from rulespace.engines.variables import TYPE_PAYOFF, Variable
 from rulespace.errors import InputError
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
@@ -39,7 +40,7 @@ TAKEOVER = Variable(
     on_request=True,
     always_exact=True,
 )
-_PAYOFFS = ["type_payoff"]
+_PAYOFFS = [TYPE_PAYOFF.name]
 _SECOND = Type("second", measure="size")
 _SIZE = _SECOND.key("size")
 
@@ -72,26 +73,28 @@ class Contest(GeneralEngine):
 
     def identity(self, model: Model, players: int, output: str) -> dict[str, str]:
         mixed, found = _mixed(model, model.rules, model.mutants[0]), dict(self.versions)
-        for engine in self._engines.taking(mixed):
-            if engine.exact and any(variable.name in _PAYOFFS for variable in engine.outputs):
-                found |= engine.identity(mixed, players, _PAYOFFS[0])
+        for engine in self._exact_engines(mixed):
+            found |= engine.identity(mixed, players, TYPE_PAYOFF.name)
         return found
+
+    def _exact_engines(self, mixed: Model) -> list[Engine]:
+        return [e for e in self._engines.taking(mixed) if e.exact and TYPE_PAYOFF in e.outputs]
 
     def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
         for rule in (*model.rules, *model.mutants):
             if isinstance(rule, BirthDeath):
                 raise InputError(
-                    f"The rule {rule.name!r} picks a parent from everybody, so it cannot live beside "
-                    "another in a contest. Use `moran`, in which each individual decides for itself."
+                    f"The rule {rule.name!r} picks a parent from everybody, so it cannot live "
+                    "beside another in a contest. Use `moran`, in which each decides for itself."
                 )
         mixed, largest = _mixed(model, model.rules, model.mutants[0]), _largest(sizes, outputs)
-        for engine, _, points in self._engines.assign(mixed, _PAYOFFS, largest):
-            if not engine.exact:
-                fix = ", or leave `takeover` out" if TAKEOVER.name in outputs else ""
-                raise InputError(
-                    f"A contest is solved exactly, and at N = {sizes['N'][points].min():,.0f} this "
-                    f"one has too many states for that. Lower N{fix}."
-                )
+        is_exact = np.any([e.takes(mixed, largest) for e in self._exact_engines(mixed)], axis=0)
+        if not is_exact.all():
+            fix = ", or leave `takeover` out" if TAKEOVER.name in outputs else ""
+            raise InputError(
+                f"A contest is solved exactly, and at N = {sizes['N'][~is_exact].min():,.0f} this "
+                f"one has too many states for that. Lower N{fix}."
+            )
         self._engines.check(mixed, _PAYOFFS, largest)
 
     def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:

@@ -18,6 +18,7 @@ from rulespace.model.parameter import Array, Values
 
 
 class Counts(GeneralEngine, HasCountDistribution):
+    title = "exact chain on the counts"
     outputs = (
         *(out.ABUNDANCE, out.ABUNDANCE_ERROR, out.SPREAD, out.P_MAJORITY, out.UNIQUE, out.SETTLED),
         *(out.MEAN_PAYOFF, out.MEAN_PAYOFF_ERROR, out.SHARE, out.SHARE_ERROR),

@@ -17,6 +17,7 @@ _A_SWITCH, _A_WELL_MIXED_STEP = 6e-8, 1e-7  # seconds
 
 
 class FixationRuns(GraphEngine):
+    title = "runs to fixation"
     outputs = FIXATION
     versions = MappingProxyType({"runs to fixation": "1", "numpy": feature_release(np.__version__)})
     exact = False

@@ -18,6 +18,7 @@ _BYTES_A_MOVE = 24
 
 
 class GraphExact(GraphEngine, HasReference):
+    title = "exact chain on a small graph"
     outputs = (*GraphEngine.outputs, *FIXATION)
     versions = MappingProxyType({"exact solver for graphs": "2"})
 

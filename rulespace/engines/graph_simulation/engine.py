@@ -22,6 +22,7 @@ _BYTES_A_LEAF = 150
 
 
 class GraphSimulation(GraphEngine, Simulates):
+    title = "simulation on a graph"
     versions = MappingProxyType(
         {"simulation on graphs": "1", _NEAR_TIES: "2", "numpy": feature_release(np.__version__)}
     )

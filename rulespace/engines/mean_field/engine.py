@@ -27,6 +27,7 @@ _LONGEST_FLOW = 450
 
 
 class MeanField(WellMixedEngine, HasFlow, HasReference):
+    title = "mean field"
     outputs = (
         EQUILIBRIUM,
         Variable(

@@ -26,6 +26,7 @@ _BYTES_A_MOVE = 24
 
 
 class Synchronous(Engine, HasDistribution, HasReference):
+    title = "exact chain of synchronous steps"
     outputs = Chain.outputs
     versions = MappingProxyType({"finite chain with synchrony": "1"})
     scope = f"With synchrony above 0, a well-mixed population may have up to {LARGEST_N:,}."

@@ -20,6 +20,7 @@ _BYTES_OF_BLOCKS = 2e8
 
 
 class SynchronousSimulation(GraphEngine, Simulates):
+    title = "simulation of synchronous steps"
     versions = MappingProxyType(
         {"well-mixed simulation with synchrony": "1", "numpy": feature_release(np.__version__)}
     )

@@ -43,6 +43,12 @@ def read_square(table: Table, rows: list[Row]) -> Matrix | None:
             return None
     elif widths != {count + 1} or not is_labelled:
         return None
+    top, side = body[0][1][1:], [cells[0] for _, cells in body[1:]]
+    if not (across or down) and top == side and _are_numbers(top):
+        raise FinalFault(
+            "it is ambiguous: its first row and column may be payoffs, or may number the "
+            "strategies. Add a header line that names them, or leave the corner cell empty."
+        )
     if across and not down and table.separator == " " and not _are_numbers(across):
         table.note(f"The words in {table.at(above[-1][0])} are read as the strategies' names.")
     if across and not down and are_parameters(across):
