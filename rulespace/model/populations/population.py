@@ -28,7 +28,7 @@ class Population:
     @property
     def is_uniform(self) -> bool:
         """Whether everybody is alike."""
-        return not self.types
+        return not (self.types or self.individuals)
 
     @property
     def is_general(self) -> bool:
