@@ -20,8 +20,8 @@ from rulespace.compiler.codegen.wide import Wide
 from rulespace.engines.counts.solver.dissection import Front
 from rulespace.engines.counts.solver.numbers import Cells, FloatNumbers, WideNumbers, on_scale
 
-#: How early a move's chances are fetched into the processor's cache.
-_MOVES_AHEAD = 24
+#: How early a move's chances and a kept rate are fetched into the processor's cache.
+_MOVES_AHEAD, _CELLS_AHEAD = 24, 64
 
 
 class Layout(NamedTuple):
@@ -152,7 +152,7 @@ def _with_detours(
     def factors(k: Any) -> list[tuple[Any, Any]]:
         return [((matrix + i * size)[k], (matrix + k * size)[j]) for i, j in pairs]
 
-    return numbers.add_products([matrix[i * size + j] for i, j in pairs], pivots, factors)
+    return numbers.add_products([(matrix + i * size)[j] for i, j in pairs], pivots, factors)
 
 
 def _remove_pivots(
@@ -168,7 +168,7 @@ def _remove_pivots(
             rates = _with_detours(numbers, matrix, size, pairs, k)
             for j, way_out, way_in in zip(run, rates, rates[len(run) :], strict=False):
                 row[j] = way_out
-                matrix[j * size + k] = column[j] = numbers.final(way_in)
+                (matrix + j * size)[k] = column[j] = numbers.final(way_in)
         for j in code.range(k + 1, size):
             ways_out.value += row[j]
         is_root = numbers.is_zero(ways_out.value)
@@ -187,14 +187,15 @@ def _hand_on(
     """Add the rates among the members that remain to the parent's front."""
     place, (height, length) = plan.row_in_parent + front.first_member, numbers.tile
     for rows in _runs(code, front.pivots, front.size, height):
+        into = [parent + place[i] * front.parent_size for i in rows]
         for columns in _runs(code, front.pivots, front.size, length):
             pairs = list(product(rows, columns))
             rates = _with_detours(numbers, matrix, front.size, pairs, front.pivots)
-            cells = [place[i] * front.parent_size + place[j] for i, j in pairs]
+            cells = [into[i] + place[j] for i, j in product(range(height), columns)]
             # All are read before any is written, since a run may repeat an index.
-            sums = [parent[cell] + rate for cell, rate in zip(cells, rates, strict=True)]
+            sums = [cell[0] + rate for cell, rate in zip(cells, rates, strict=True)]
             for cell, total in zip(cells, sums, strict=True):
-                parent[cell] = total
+                cell[0] = total
 
 
 @kernel
@@ -220,6 +221,7 @@ def _restore(
             column = Cells(space.kept, wide) + (front.first_kept + k * size - k * (k + 1) // 2)
             inflow = code.vectors(top=-np.inf, root=-1.0, total=0.0)
             for i in code.range(size - 1, k, -1):
+                column.prefetch(i - _CELLS_AHEAD)
                 terms[i] = term = near[i] * widened(column[i])
                 inflow.root = np.fmax(np.where(term.e > -np.inf, near_roots[i], -1.0), inflow.root)
                 inflow.top = np.fmax(term.e, inflow.top)

@@ -33,6 +33,9 @@ class Cells:
     def __add__(self, index: Any) -> "Cells":
         return Cells(self._memory + index * self._floats, self._wide)
 
+    def prefetch(self, index: Any) -> None:
+        self._memory.prefetch(index * self._floats)
+
     def __getitem__(self, index: Any) -> Any:
         at = self._memory + index * self._floats
         return Wide(at.vector(), at.vector(self._lanes)) if self._wide else at.vector()
