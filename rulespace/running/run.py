@@ -90,8 +90,9 @@ def sweep(
     ``storage_options`` are those of :func:`run`.
 
     So are the keywords ``reuse`` and ``keep_going``, while ``cases``, ``network``, ``payoffs``,
-    ``simulation``, ``formulas`` and ``spaces`` are those of a study file. Where a rule or game
-    has a parameter of one of these names, the keyword is that parameter.
+    ``simulation``, ``formulas``, ``spaces``, ``types``, ``individuals``, ``adaptation``,
+    ``mutants`` and ``start`` are those of a study file. Where a rule or game has a parameter of
+    one of these names, the keyword is that parameter.
 
     >>> ds = rs.sweep("SDUC", "donation", A=[0.2, 0.9], rho=0.4, beta=0, N=10)
     >>> ds.abundance.round(9).values.tolist()

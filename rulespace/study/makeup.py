@@ -7,6 +7,7 @@ The numbers in these tables become parameters of the study, under names with dot
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -190,7 +191,11 @@ def shared_strategies(games: Mapping[str, Game]) -> tuple[str, ...]:
 
 
 def parse_makeup(
-    spec: Mapping[str, Any], games: Mapping[str, Game], strategies: Sequence[str], find_rules: Any
+    spec: Mapping[str, Any],
+    study_games: Sequence[Game],
+    games: Mapping[str, Game],
+    strategies: Sequence[str],
+    find_rules: Any,
 ) -> Makeup:
     """``games`` has the types' own, and ``find_rules`` gives the rules that a name stands for."""
     tables, written = type_tables(spec), dict[str, Any]()
@@ -200,8 +205,11 @@ def parse_makeup(
             one, values = _parse_type(name, table, list(tables), strategies, find_rules)
         except InputError as error:
             raise InputError(f"Type {name!r}: {error}") from None
-        types.append(replace(one, game=games.get(name)))
-        written |= values
+        played = [games[name]] if name in games else study_games
+        taken = [*spec.get("axes", {}), *(p.name for game in played for p in game.parameters)]
+        unused = _unused_parameters(one, taken, len(strategies))
+        types.append(replace(one, game=games.get(name), own=tuple(sorted([*one.own, *unused]))))
+        written |= values | {one.key(name): value for name, value in unused.items()}
     if len(rest := [one.name for one in types if not one.measure]) > 1 and not _are_listed(spec):
         raise InputError(
             f"The types {rest[0]!r} and {rest[1]!r} both have no share or size, and only one can "
@@ -212,6 +220,19 @@ def parse_makeup(
     mutants = tuple(find_rules(spec["mutants"])) if "mutants" in spec else ()
     adapting = parse_adaptation(spec, strategies)
     return Makeup(tuple(types), "start" in spec, _is_rare(spec), mutants, adapting, written)
+
+
+def _unused_parameters(one: Type, taken: Sequence[str], strategies: int) -> dict[str, float]:
+    """Any valid value for what a zealot's rule takes but never looks at, if nothing gives it.
+
+    That spares a study an axis A for the sake of the automaton CCCC. ``taken`` has the study's
+    axes, and the parameters of the type's game.
+    """
+    moves = permutations(range(strategies), 2)
+    if not one.rule or not all(isinstance(one.rule.situations_of(*m), bool) for m in moves):
+        return {}
+    given = {*one.own, *(plain_name(str(name)) for name in taken)}
+    return {p.name: 0.0 for p in one.rule.parameters if p.name in STANDARD.keys() - given}
 
 
 def _are_listed(spec: Mapping[str, Any]) -> bool:

@@ -106,7 +106,7 @@ def parse_players(
             "The key `rules` is missing. Add it at the top, above any table, as in: "
             'rules = "automata".'
         )
-    makeup = parse_makeup(spec, own_games, strategies, find)
+    makeup = parse_makeup(spec, list(games.values()), own_games, strategies, find)
     return Players(rules, games, is_dimension, strategies, makeup)
 
 

@@ -62,6 +62,14 @@ def test_sizes_alone_give_N():
     assert data["abundance"].values == pytest.approx(alike.values, abs=1e-12)
 
 
+def test_zealots_need_no_aspiration():
+    types = {"a": {"A": 0.2}, "z": {"size": 2, "rule": "CCCC", "x0": 1}}
+    given = {"types": types, "rho": 0.3, "beta": 2, "N": 8}
+    data = rs.sweep("SDUC", "donation", store="s.zarr", **given)
+    assert (data["abundance"] == rs.sweep("SDUC", "donation", A=7, **given)["abundance"]).all()
+    assert rs.sweep("SDUC", "donation", reuse="s.zarr", **given).equals(data)
+
+
 def test_an_absent_type_is_nan():
     point = rs.solve("SDUC", "donation", types={"a": {}, "b": {"share": 0, "A": 9}}, **POINT)
     assert np.isnan(point["type_abundance"].sel(type="b")) and np.isnan(point["type_payoff"][1])
