@@ -60,7 +60,7 @@ class Counts(GeneralEngine, HasCountDistribution):
         return distribution(model, point)
 
     def try_rules(self, model: Model, values: Values) -> None:
-        from rulespace.engines.counts.sweep import try_rules  # loads the compiler
+        from rulespace.engines.shared.counts.population import try_rules  # loads the compiler
 
         try_rules(model, values)
 

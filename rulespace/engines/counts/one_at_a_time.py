@@ -23,11 +23,7 @@ def solve(
     outputs: Collection[str],
 ) -> dict[str, Array]:
     """Each state's "chance", `unique` and any output of fixation, for each rule at each point."""
-    moves = len(states.sizes), states.strategies, states.strategies
-    by_rule = np.empty((len(rules), len(points), *moves, len(states)))
-    for rule, theirs in zip(rules, by_rule, strict=True):
-        theirs[:] = np.moveaxis(population.log_moves(rule, states.counts, points), 1, -1)
-    log_chances = by_rule.reshape(len(rules) * len(points), -1, len(states))
+    log_chances = _log_chances(population, states, rules, points)
     wants_time = "fixation_time" in outputs
     with portion(1 / (1 + wants_time)):
         runs = long_runs(states.plan, log_chances, np.tile(log_start, (len(rules), 1)), wants_time)
@@ -42,6 +38,18 @@ def solve(
         with portion(0.5):
             found["fixation_time"] = _times(states.plan, log_chances, runs.log_visits, never_left)
     return found
+
+
+def _log_chances(
+    population: ClassPopulation, states: States, rules: Sequence[Rule], points: Array
+) -> Array:
+    """(rule and point, move, state)"""
+
+    def under(rule: Rule) -> Array:
+        found = np.moveaxis(population.log_moves(rule, states.counts, points), 1, -1)
+        return found.reshape(len(points), -1, len(states))
+
+    return np.concatenate(list(map(under, rules))) if len(rules) > 1 else under(rules[0])
 
 
 def _times(plan: Plan, log_chances: Array, log_visits: Array, never_left: Array) -> Array:

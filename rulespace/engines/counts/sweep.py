@@ -19,8 +19,6 @@ from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
 from rulespace.model.rules.rule import Rule
 
-_STATES_TRIED = 200
-
 
 class _Alike(NamedTuple):
     """Points that have the same states, and either all have synchrony or none."""
@@ -64,15 +62,6 @@ def distribution(model: Model, point: Values) -> CountDistribution:
     log_start = _Starts(model, point, alike.states).at(points)
     found = _long_runs(alike, model.rules[:1], points, log_start, ())
     return CountDistribution(alike.states.counts, found["chance"][0, 0])
-
-
-def try_rules(model: Model, values: Values) -> None:
-    """Ask for the moves in a fixed sample of the states, which raises any fault of the rules."""
-    for _, population, states, _ in _alike(model, values):
-        sample = np.random.default_rng(0).permutation(len(states))[:_STATES_TRIED]
-        counts = states.counts[np.union1d(sample, [0, len(states) - 1])]
-        for rule in model.rules:
-            population.log_moves(rule, counts)
 
 
 def _alike(model: Model, values: Values) -> Iterator[_Alike]:

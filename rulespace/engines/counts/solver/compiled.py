@@ -31,9 +31,19 @@ class Layout(NamedTuple):
     fronts: IntTable
     members: Ints
     row_in_parent: Ints
-    move_source: Ints
     move_cell: Ints
     move_weight: Floats
+
+
+class Chains(NamedTuple):
+    """What differs from chain to chain. Spare lanes repeat the last chain."""
+
+    #: The log chance of move m in chain c is at ``c * stride + move_source[m]``.
+    log_chances: Floats
+    stride: Int
+    move_source: Ints
+    #: (chain, state)
+    log_start: FloatTable
 
 
 class Space(NamedTuple):
@@ -68,8 +78,7 @@ def solver(lanes: int) -> Kernel:
 def _solve(
     code: Code,
     plan: Layout,
-    log_chances: FloatTable,
-    log_start: FloatTable,
+    chains: Chains,
     first: Int,
     last: Int,
     space: Space,
@@ -77,10 +86,7 @@ def _solve(
     *,
     wide: bool,
 ) -> None:
-    """Do the steps from ``first`` to before ``last``. A step is one front of one batch.
-
-    ``log_chances`` and ``log_start`` have a row for each chain. Spare lanes repeat the last.
-    """
+    """Do the steps from ``first`` to before ``last``. A step is one front of one batch."""
     fronts = plan.fronts.rows
     for step in code.range(first, last):
         batch = step // fronts
@@ -91,9 +97,9 @@ def _solve(
         failed = results.out_of_range.vector(chain) != 0
         with code.when((~failed).some()):
             matrix = matrices + front.matrix
-            chains = [np.fmin(chain + lane, log_start.rows - 1) for lane in range(code.width)]
-            _add_moves(code, numbers, plan, front, matrix, [log_chances[k] for k in chains])
-            _add_start(code, numbers, plan, front, matrix, [log_start[k] for k in chains])
+            lanes = [np.fmin(chain + lane, chains.log_start.rows - 1) for lane in range(code.width)]
+            _add_moves(code, numbers, plan, front, matrix, chains, lanes)
+            _add_start(code, numbers, plan, front, matrix, [chains.log_start[k] for k in lanes])
             _remove_pivots(code, numbers, plan, front, matrix, Cells(space.kept, wide), space)
             _hand_on(code, numbers, plan, front, matrix, matrices + front.parent_matrix)
             results.out_of_range[chain] = failed | numbers.out_of_range()
@@ -123,14 +129,21 @@ def _gathered(code: Code, rows: list[Memory], index: Any) -> Any:
 
 
 def _add_moves(
-    code: Code, numbers: Any, plan: Layout, front: Front, matrix: Cells, log_chances: list[Memory]
+    code: Code,
+    numbers: Any,
+    plan: Layout,
+    front: Front,
+    matrix: Cells,
+    chains: Chains,
+    lanes: list[Any],
 ) -> None:
+    log_chances = [chains.log_chances + chain * chains.stride for chain in lanes]
     last = _front(plan, plan.fronts.rows - 1)
     for move in code.range(front.first_move, front.first_move + front.moves):
-        soon = plan.move_source[np.fmin(move + _MOVES_AHEAD, last.first_move + last.moves - 1)]
+        soon = chains.move_source[np.fmin(move + _MOVES_AHEAD, last.first_move + last.moves - 1)]
         for row in log_chances:
             row.prefetch(soon)
-        log_chance = _gathered(code, log_chances, plan.move_source[move])
+        log_chance = _gathered(code, log_chances, chains.move_source[move])
         matrix[plan.move_cell[move]] += numbers.rate(log_chance, plan.move_weight[move])
 
 

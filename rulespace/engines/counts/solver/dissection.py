@@ -44,9 +44,10 @@ class Plan(NamedTuple):
     #: The states of each front in turn, and the row of each in the parent's front.
     members: Array
     row_in_parent: Array
-    #: The moves of each front in turn: the place among a chain's (move, state) chances, the place
-    #: in the front's matrix, and what the chance is multiplied by to give a rate.
-    move_source: Array
+    #: The moves of each front in turn: its column of the targets, the state that it leaves, its
+    #: place in the front's matrix, and what its chance is multiplied by to give a rate.
+    move_column: Array
+    move_state: Array
     move_cell: Array
     move_weight: Array
     #: How many numbers the work space holds, and the kept columns.
@@ -106,7 +107,8 @@ def dissect(targets: Array, weights: Array, levels: Array) -> Plan:
         fronts=np.stack(fronts, axis=1),
         members=np.append(np.argsort(tree.turn), states)[turn],
         row_in_parent=row_in_parent,
-        move_source=source % targets.shape[1] * states + source // targets.shape[1],
+        move_column=source % targets.shape[1],
+        move_state=source // targets.shape[1],
         move_cell=row(owner, leaves) * size[owner] + row(owner, enters),
         move_weight=weights.ravel()[source].astype(float),
         matrix_cells=1 + int(room.sum()),

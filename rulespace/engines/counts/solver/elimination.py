@@ -79,8 +79,7 @@ def in_kernel(
     )
     arguments = {
         "plan": compiled.Layout(*(getattr(plan, name) for name in compiled.Layout._fields)),
-        "log_chances": np.ascontiguousarray(log_chances).reshape(chains, -1),
-        "log_start": np.ascontiguousarray(log_start),
+        "chains": _chains(plan, log_chances, log_start),
         "space": _space(plan, lanes, wide),
         "results": results,
     }
@@ -103,6 +102,17 @@ def in_kernel(
     failed = results.out_of_range[:chains] != 0
     classes = np.where(failed, 0, results.classes[:chains]).astype(np.int64)
     return LongRuns(results.chance[:chains], classes, log_visits), failed
+
+
+def _chains(plan: Plan, log_chances: Array, log_start: Array) -> compiled.Chains:
+    """The chances are many, so they are read where they lie, in whatever order that is."""
+    if min(log_chances.strides) < 0:
+        log_chances = log_chances.copy()
+    steps = np.array(log_chances.strides) // log_chances.itemsize
+    span = 1 + steps @ np.subtract(log_chances.shape, 1)
+    flat = np.lib.stride_tricks.as_strided(log_chances, [span], [log_chances.itemsize])
+    sources = plan.move_column * steps[1] + plan.move_state * steps[2]
+    return compiled.Chains(flat, steps[0], sources, np.ascontiguousarray(log_start))
 
 
 def _space(plan: Plan, lanes: int, wide: bool) -> compiled.Space:

@@ -26,7 +26,7 @@ _Column = tuple[int, Array, Scaled]
 
 def solve(plan: Plan, log_chances: Array, log_start: Array) -> tuple[Array, Array, Array]:
     """The fields of `LongRuns`."""
-    columns, is_root = _remove_states(plan, log_chances.reshape(len(log_start), -1).T, log_start.T)
+    columns, is_root = _remove_states(plan, np.moveaxis(log_chances, 0, -1), log_start.T)
     outside = np.zeros_like(is_root)
     outside[-1] = True
     (weights, root), (visits, _) = _restore(columns, is_root), _restore(columns, outside)
@@ -56,7 +56,7 @@ def _remove_states(plan: Plan, log_chances: Array, log_start: Array) -> tuple[li
         matrix, pivots = matrix_at(front.matrix, front.size), front.pivots
         members = plan.members[front.first_member :][: front.size]
         moves = slice(front.first_move, front.first_move + front.moves)
-        m, e = from_log(log_chances[plan.move_source[moves]])
+        m, e = from_log(log_chances[plan.move_column[moves], plan.move_state[moves]])
         rates = Scaled(m * plan.move_weight[moves, None], e)
         _add(space, front.matrix + plan.move_cell[moves], rates)
         _add(matrix, np.s_[-1, :pivots], from_log(log_start[members[:pivots]]))

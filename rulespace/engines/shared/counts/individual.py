@@ -94,7 +94,7 @@ class ClassIndividual(NodeIndividual):
                     yield count, self._neighbour(self.cooperates, them)
 
     def _fold(self, how: Fold, function: Callable[[Any], Any]) -> Any:
-        found = self._loops.variables(top=-np.inf, total=0.0)
+        found = self._loops.variables(top=-np.inf, total=0.0, ratio=0.0)
         nothing = 0.0 if how == "mean" else -np.inf
         for count, peer in self._peers():
             value = function(peer)
@@ -105,7 +105,10 @@ class ClassIndividual(NodeIndividual):
                 found.total = found.total + count * value
                 continue
             if how == "log_mean":  # the total is counted in units of exp(top)
-                ratio = np.exp(np.where(value == found.top, 0.0, -np.abs(value - found.top)))
+                found.ratio = 0.0  # which spares the first class an exp
+                for _ in self._loops.only_if(self._loops.in_any_cell(found.top > -np.inf)):
+                    found.ratio = np.exp(-np.abs(value - found.top))
+                ratio = np.where(value == found.top, 1.0, found.ratio)
                 kept, added = found.total * ratio + count, found.total + count * ratio
                 found.total = np.where(value > found.top, kept, added)
             found.top = np.maximum(found.top, value)
