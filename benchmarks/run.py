@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import cases
+import contests
 import counts
 import critical_ratio
 import fixation
@@ -48,6 +49,8 @@ SECTIONS = {
         counts.three_strategies,
         counts.two_types,
         counts.largest_counts,
+        contests.rare_limit,
+        contests.advantage,
         solvers.vectors,
         solvers.population,
         solvers.general,
