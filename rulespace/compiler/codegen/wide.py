@@ -78,10 +78,23 @@ def widener(
     @cache
     def sigmoids(z: Node) -> tuple[Wide, Wide]:
         """sigmoid(z) and sigmoid(-z), from one exp."""
-        rare = Wide.exp(-np.abs(real(z)))
+        if has_logarithm(z):
+            odds = wide(z)
+            is_likely = odds.e >= 0
+            rare = choose(is_likely, Wide(1 / odds.m, -odds.e), odds)
+        else:
+            is_likely, rare = real(z) >= 0, Wide.exp(-np.abs(real(z)))
         usual = 1 / (1 + rare.real())
         pair = Wide(usual, 0.0), Wide(rare.m * usual, rare.e)
-        return choose(real(z) >= 0, *pair), choose(real(z) >= 0, *pair[::-1])
+        return choose(is_likely, *pair), choose(is_likely, *pair[::-1])
+
+    @cache
+    def has_logarithm(node: Node) -> bool:
+        """Whether it is a sum with a term whose exp needs no call of exp."""
+        op = "" if is_input(node) else node.op
+        if op in ("add", "sub", "neg", "add_log_weight", "snap"):
+            return any(map(has_logarithm, node.args))
+        return op in ("log", "log1p")
 
     @cache
     def wide(node: Node) -> Wide:
@@ -95,6 +108,10 @@ def widener(
                 return Wide(1 / wide(args[0]).m, -wide(args[0]).e)
             case "log":
                 return Wide.of(real(args[0]))
+            case "log1p":
+                return Wide.of(1 + real(args[0]))
+            case "snap" if has_logarithm(node):  # the ratio of two equal shares is exactly 1
+                return wide(args[0])
             case "log_sigmoid":
                 return sigmoids(args[0].args[0])[1] if args[0].op == "neg" else sigmoids(args[0])[0]
             case "logaddexp":

@@ -17,7 +17,7 @@ def by_state(points: Points, N: int) -> Array:
     return found
 
 
-def from_moments(points: Points, N: int, abundance: Array, spread: Array) -> Array:
+def from_moments(points: Points, N: int | Array, abundance: Array, spread: Array) -> Array:
     """Its long-run mean in a two-player game, where it is quadratic in the share of cooperators."""
     (S, R), (P, T) = points.table.transpose(0, 2, 1)
     mixed_pairs = (abundance * (1 - abundance) - spread * spread) * (N / (N - 1))

@@ -5,6 +5,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from rulespace.engines.points import Points
 from rulespace.engines.shared.well_mixed.engine import (
     Results,
     WellMixedEngine,
+    by_size,
     check_one_group,
     is_automaton,
     well_mixed_points,
@@ -104,7 +106,7 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         return sizes["N"].max() * (_BYTES_A_STATE + _BYTES_A_STATE_AND_PLAYER * players)
 
     def solve_automata(
-        self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]
+        self, rules: Sequence[Rule], points: Points, N: Any, outputs: Collection[str]
     ) -> Iterator[Results]:
         passages = [name for name in outputs if name in _PASSAGES]
         timed = self.solve_traced(rules, points, N, passages) if passages else [{} for _ in rules]
@@ -127,37 +129,24 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         )
 
     def run_kernels(
-        self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]
+        self, rules: Sequence[Rule], points: Points, N: Any, outputs: Collection[str]
     ) -> tuple[dict[str, Array], Array]:
         points, pace = as_ordinary_rule(rules[0], points, N)
-        found, doubt = self._run_ordinary(rules, points, N, outputs)
+        N = np.broadcast_to(N, len(points))
+        found = {name: np.empty((len(rules), len(points))) for name in outputs}
+        doubt = np.zeros((len(rules), len(points)), dtype=bool)
+        for solve, rows, names in _calls(rules[0], points, N, outputs):
+            some = slice(None) if len(rows) == len(points) else rows
+            results, doubted = solve(rules, points[some], N[some], names)
+            if "mean_payoff" in names and points.players == 2:
+                moments = results["abundance"], results["spread"]
+                results["mean_payoff"] = earnings.from_moments(points[some], N[some], *moments)
+            doubt[:, some] |= doubted
+            for name in names:
+                found[name][:, some] = results[name]
         if pace is not None:
             found |= {name: found[name] / pace for name in _TIMES if name in outputs}
         return found, doubt
-
-    def _run_ordinary(
-        self, rules: Sequence[Rule], points: Points, N: int, outputs: Collection[str]
-    ) -> tuple[dict[str, Array], Array]:
-        from rulespace.engines.chain.compiled.batch import solve_finite  # loads the compiler
-
-        written, switches = trace(rules[0].source).written, [rule.switching for rule in rules]
-        assert written
-        passages = [name for name in _PASSAGES if name in outputs]
-        if "mean_payoff" not in outputs or points.players == 2:
-            found, doubt = solve_finite(written, switches, points, N, None, passages)
-            if "mean_payoff" in outputs:
-                found["mean_payoff"] = earnings.from_moments(
-                    points, N, found["abundance"], found["spread"]
-                )
-            return found, doubt
-        # In a group game the kernels need what every state earns, so they get few points at once.
-        step = max(1, _MOST_EARNINGS // N)
-        pieces = [
-            solve_finite(written, switches, some, N, earnings.by_state(some, N), passages)
-            for some in (points[first : first + step] for first in range(0, len(points), step))
-        ]
-        joined = {name: np.hstack([found[name] for found, _ in pieces]) for name in outputs}
-        return joined, np.hstack([doubt for _, doubt in pieces])
 
     def run_numpy(self, rule: Rule, points: Points, N: int, outputs: Collection[str]) -> Results:
         up, down = log_transitions(rule, points, N)
@@ -214,6 +203,24 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
             return Trajectory(counts / N)
 
         return run
+
+
+def _calls(
+    rule: Rule, points: Points, N: Array, outputs: Collection[str]
+) -> Iterator[tuple[Callable[..., Any], Array, Collection[str]]]:
+    """Each call of the generated kernels: its function, its rows and its outputs."""
+    from rulespace.engines.chain.compiled.batch import solve_finite  # loads the compiler
+
+    if "mean_payoff" in outputs and points.players > 2:
+        # The kernel needs what every state earns, so it gets few points at once.
+        for size, rows in by_size(N, len(points)):
+            step = max(1, _MOST_EARNINGS // size)
+            for first in range(0, len(rows), step):
+                yield solve_finite, rows[first : first + step], outputs
+        return
+    for chosen in (N <= points.players, N > points.players):
+        if chosen.any():
+            yield solve_finite, np.flatnonzero(chosen), outputs
 
 
 def _needs_whole_chain(model: Model, players: int, outputs: Collection[str]) -> str | None:

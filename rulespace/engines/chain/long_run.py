@@ -20,7 +20,7 @@ from rulespace.model.parameter import Array
 MODE_TIE = 1e-9
 
 
-def split_start(x0: Array, N: int) -> tuple[Array, Array]:
+def split_start(x0: Array, N: int | Array) -> tuple[Array, Array]:
     """The count at or below ``x0 N``, and the chance of starting one above it."""
     count = x0 * N
     whole = np.round(count)

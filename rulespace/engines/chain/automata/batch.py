@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from rulespace.engines.shared.automata.batch import (
     who_leaves,
 )
 from rulespace.engines.shared.automata.drift import Automaton
+from rulespace.engines.shared.well_mixed.engine import sizes_at
 from rulespace.model.parameter import Array
 from rulespace.model.rules.rule import Rule
 
@@ -25,24 +27,33 @@ _OUTPUTS = ("abundance", "spread", "mode", "p_majority", "unique")
 _STEEP = 4000.0  # a slope at which the sigmoid goes from exactly 0 to 1 between two steps
 
 
-def solve_automata(rules: Sequence[Rule], points: Points, N: int) -> Iterator[dict[str, Array]]:
-    """For each rule: abundance, spread, mode, p_majority and unique."""
-    return solve_in_batches(
-        rules, points, lambda some: _Finite(rules, some, N), apart=_suits_dense(points, N)
-    )
+def solve_automata(rules: Sequence[Rule], points: Points, N: Any) -> Iterator[dict[str, Array]]:
+    """For each rule: abundance, spread, mode, p_majority and unique.
+
+    N is one size, or an array with one for each point. Sorted by it, the lanes of a vector take
+    walks of much the same length.
+    """
+    is_dense = _suits_dense(points, N)
+
+    def prepare(rows: slice | Array) -> _Finite:
+        sizes, suits = sizes_at(N, rows), is_dense[rows][0]
+        return _Finite(rules, points[rows], int(np.max(sizes)) if suits else sizes, suits)
+
+    return solve_in_batches(rules, points, prepare, is_dense * N, N if np.ndim(N) else None)
 
 
-def _suits_dense(points: Points, N: int) -> Array:
-    if N > dense.LARGEST_N:
+def _suits_dense(points: Points, N: Any) -> Array:
+    if np.min(N) > dense.LARGEST_N:
         return np.zeros(len(points), dtype=bool)
-    return (points.values["mu"] == 0) & (N * size_of_z(points) <= dense.LARGEST_SUM)
+    is_small = (N <= dense.LARGEST_N) & (N * size_of_z(points) <= dense.LARGEST_SUM)
+    return (points.values["mu"] == 0) & is_small
 
 
 class _Finite(Batch):
-    def __init__(self, rules: Sequence[Rule], points: Points, N: int) -> None:
+    def __init__(self, rules: Sequence[Rule], points: Points, N: Any, is_dense: bool) -> None:
         super().__init__(points, N - 1)
         self.N = N
-        self._solved = self._dense(rules) if _suits_dense(points[:1], N)[0] else {}
+        self._solved = self._dense(rules) if is_dense else {}
 
     def solve(self, rule: Rule) -> dict[str, Array]:
         automaton = automaton_of(rule)
@@ -52,7 +63,7 @@ class _Finite(Batch):
         elif self.is_sharp and not self.explores:
             rows = [*self._sharp(automaton)]
         elif self.explores or (d_leaves and c_leaves):
-            rows = [*self.run(peaks, 4, automaton, N=self.N), True]
+            rows = [*self.run(peaks, 4, automaton), True]
         elif d_leaves or c_leaves:
             end = float(d_leaves)
             rows = [end, 0.0, end, end, True]
@@ -97,7 +108,8 @@ class _Finite(Batch):
         start, above = split_start(self.points.values["x0"], self.N)
         out = np.empty((len(_OUTPUTS), len(self.points)))
         steps = np.array([*up, *down], dtype=float)
-        sharp.run(open_steps=steps, start=start, above=above, N=self.N, out=out)
+        sizes = np.full(len(start), self.N, dtype=float)
+        sharp.run(open_steps=steps, start=start, above=above, sizes=sizes, out=out)
         return out
 
     def _satisfied_steps(self, strategy: int) -> tuple[Array, Array]:

@@ -44,13 +44,14 @@ class _Terms(NamedTuple):
 
 
 @kernel_of_width(WIDTH)
-def peaks(code: Code, lines: Lines, rule: Automaton, N: Float, out: FloatTable) -> None:
+def peaks(code: Code, lines: Lines, rule: Automaton, out: FloatTable) -> None:
     """Fill the rows of ``out`` with abundance, spread, mode and p_majority."""
-    half = np.floor(N / 2)
     for at in code.range(0, out.columns, WIDTH):
+        N = lines.last.vector(at) + 1
+        half = np.floor(N / 2)
         chain = Chain(*players(lines, rule, at), N - 1, 1.0)
         roots = Roots(code, chain)
-        heights = _log_heights(code, lines, rule, N, at, roots)
+        heights = _log_heights(code, lines, rule, at, roots)
         sums = code.vectors(weight=0.0, mean=0.0, squares=0.0, majority=0.0, mode=-1.0)
         first = code.variable(code.lanes(0.0))  # the first state that belongs to the next peak
         for n in code.range(0, MOST_ROOTS, 2):
@@ -83,9 +84,7 @@ def peaks(code: Code, lines: Lines, rule: Automaton, N: Float, out: FloatTable) 
         out[3, at] = np.fmin(sums.majority / sums.weight, 1.0)
 
 
-def _log_heights(
-    code: Code, lines: Lines, rule: Automaton, N: Float, at: Int, roots: Roots
-) -> Table:
+def _log_heights(code: Code, lines: Lines, rule: Automaton, at: Int, roots: Roots) -> Table:
     """By root and lane, the log height of each peak relative to the highest. One lane at a time."""
     heights, counts = code.zeros(MOST_ROOTS, WIDTH), code.scratch(WIDTH)
     counts[0] = roots.count
@@ -93,7 +92,7 @@ def _log_heights(
         point, count, highest = at + lane, counts[lane].whole(), code.variable(0.0)
         for n in code.range(2, count, 2):
             defector, cooperator = players(lines, rule, point, vector=False)
-            a, b = roots.high[n - 2, lane], roots.high[n, lane]
+            a, b, N = roots.high[n - 2, lane], roots.high[n, lane], lines.last[point] + 1
             rise = log_binomial(code, N, b) - log_binomial(code, N, a)
             rise += sum_log_chance(code, *defector, a, b)
             rise -= sum_log_chance(code, *cooperator, a, b)

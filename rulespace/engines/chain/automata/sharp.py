@@ -37,7 +37,7 @@ class _Open(NamedTuple):
 
 @kernel
 def sharp(
-    code: Code, open_steps: FloatTable, start: Ints, above: Floats, N: Float, out: FloatTable
+    code: Code, open_steps: FloatTable, start: Ints, above: Floats, sizes: Floats, out: FloatTable
 ) -> None:
     """Fill the rows of ``out`` with abundance, spread, mode, p_majority and unique.
 
@@ -45,6 +45,7 @@ def sharp(
     """
     first, last, chances = (code.scratch(_ENDINGS) for _ in range(3))
     for point in code.range(0, out.columns):
+        N = sizes[point]
         steps = _Open(*(open_steps[row, point] for row in range(4)))
         for n in code.range(0, 2):
             state = np.fmin(N, start[point] + n)

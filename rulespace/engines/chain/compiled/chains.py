@@ -7,33 +7,29 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.compiler.codegen.arguments import (
-    Address,
-    Floats,
-    FloatTable,
-    Int,
-    Ints,
-    IntTable,
-    Truth,
-)
+from rulespace.compiler.codegen.arguments import Floats, FloatTable, Int, Ints, IntTable, Truth
 from rulespace.compiler.codegen.emit import Code
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.engines.chain.compiled import times
-from rulespace.engines.chain.compiled.chances import RUN, Steps, chances
+from rulespace.engines.chain.compiled.chances import (
+    RUN,
+    Strategy,
+    Stretch,
+    Switching,
+    peers_on,
+    whole_offsets,
+)
 from rulespace.engines.chain.compiled.classes import LongRun, long_run
-from rulespace.engines.chain.compiled.columns import MOST_GAPS, Chain, Column, Run, extend
+from rulespace.engines.chain.compiled.columns import MOST_GAPS, Chain, Column, extend
 
 #: The rows of the output. The last is 1 where the others cannot be trusted.
 RESULTS = (*LongRun._fields, "settling_time", "fixation_probability", "fixation_time", "doubt")
 
 
 class Side(NamedTuple):
-    """One strategy: how to get its chances, and the columns that are made of them."""
+    """One strategy, and the columns that are made of its chances."""
 
-    chances: Address
-    #: (point, number), as ``chances`` reads them.
-    numbers: FloatTable
-    steps: Steps
+    strategy: Strategy
     #: For each column, the situations in which it switches.
     masks: Ints
     columns: Int
@@ -48,6 +44,7 @@ class Side(NamedTuple):
 
 
 class ByPoint(NamedTuple):
+    N: Ints
     mu: Floats
     start: Ints
     above: Floats
@@ -62,8 +59,6 @@ def chains(
     code: Code,
     defector: Side,
     cooperator: Side,
-    N: Int,
-    situations: Int,
     keeps_chances: Truth,
     points: ByPoint,
     rules: IntTable,
@@ -75,21 +70,22 @@ def chains(
     """Fill ``out``, which is (result and rule, point). A row of ``rules`` names two columns."""
     fault = code.variable(False)
     for point in code.range(0, out.columns):
-        fresh = points.fresh[point] > 0
+        N, fresh = points.N[point], points.fresh[point] > 0
         fault.set_where(fresh, False)
         for cooperates, side in ((False, defector), (True, cooperator)):
             for k in code.range(0, side.columns):
                 side.column(k).clear()
+            situations = side.strategy.situations
             for first in code.range(0, N, RUN):
                 kept = side.kept + np.where(keeps_chances, 2 * situations * first, 0)
-                run = Run(kept, situations, first, np.fmin(N - first, RUN))
+                count = np.fmin(N - first, RUN)
                 with code.when(fresh):
-                    fault.value |= chances.call_at(
-                        code, side.chances, side.numbers[point], side.steps, first, run.count, kept
-                    )
+                    peers = peers_on(first, N, cooperates)
+                    stretch = Stretch(*peers, whole_offsets(code), count, count - 1)
+                    fault.value |= side.strategy.fill(point, stretch, kept)
                 for k in code.range(0, side.columns):
-                    mu = points.mu[point]
-                    extend(code, side.column(k), cooperates, side.masks[k], run, mu, N)
+                    switching = Switching(code, kept, situations, side.masks[k], points.mu[point])
+                    extend(side.column(k), cooperates, switching, first, count, N)
 
         for rule in code.range(0, rules.rows):
             up, down = defector.column(rules[rule, 0]), cooperator.column(rules[rule, 1])

@@ -1,80 +1,141 @@
-"""The kernel that gives one strategy's chance of each situation, on a run of steps of the chain.
+"""The kernel that gives one strategy's chance of each situation, on some steps of the chain.
 
 It is generated from the rule's program. Each lane takes one step. A *line*, a part of the rule
 that is linear in the payoffs, is the mean of its table over the groups that a player may be in.
+Their hypergeometric chances are polynomials in the numbers of peers. They are worked out on the
+spot, so no array grows with N, and a step need not be a whole number.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rulespace.compiler.algebra.products import SHARES
-from rulespace.compiler.codegen.arguments import Float, Floats, FloatTable, Int, Truth
+from rulespace.compiler.codegen.arguments import Address, Float, Floats, FloatTable, Int, Truth
 from rulespace.compiler.codegen.emit import WIDTH, Code, fma
 from rulespace.compiler.codegen.kernel import kernel
-from rulespace.compiler.expression_graph import Node, walk
+from rulespace.compiler.codegen.wide import Wide
+from rulespace.compiler.expression_graph import Node
 from rulespace.engines.shared.well_mixed.kernel_writer import Writer, snapped
-from rulespace.engines.shared.well_mixed.program import Program, is_of_shares
+from rulespace.engines.shared.well_mixed.program import Program
 
 #: How many steps a call covers at most. Their chances then stay in the fastest cache.
 RUN = 256
+#: A strategy that switches in every situation, in place of a mask of situations.
+ALWAYS = -1
 
 
-class Steps(NamedTuple):
-    """What one strategy meets on each step, whatever the point."""
+class Stretch(NamedTuple):
+    """Steps at some ``offsets`` from a first one. There are whole vectors of offsets."""
 
-    #: (node of ``of_shares``, step)
-    shares: FloatTable
-    #: (cooperating co-players, ``first_column`` + step): the chance of each group.
-    groups: FloatTable
-    first_column: Int
-    #: The first and last step on which the player is the only one of its strategy.
-    lone_from: Float
-    lone_to: Float
-    players: Int
+    #: The player's peers on the first step: of its own strategy, and of the other.
+    same: Float
+    other: Float
+    #: What a step adds to ``same``: 1 for a cooperator, and -1 for a defector.
+    way: Float
+    offsets: Floats
+    count: Int
+    #: Any larger offset counts as this one.
+    farthest: Float
 
 
-def of_shares(program: Program) -> list[Node]:
-    """The parts of a program that depend on the step alone."""
-    nodes = walk(program.logs + program.tests, is_of_shares)
-    return list(dict.fromkeys([*SHARES, *(node for node in nodes if is_of_shares(node))]))
+class Strategy(NamedTuple):
+    """How to get one strategy's chances."""
+
+    chances: Address
+    #: (point, number), as ``Numbers`` reads them.
+    numbers: FloatTable
+    #: One row, with C(players - 1, j) for each j up to players - 1.
+    ways: FloatTable
+    situations: Int
+
+    def fill(self, point: Any, stretch: Stretch, out: Floats) -> Any:
+        """Write a call of ``chances``."""
+        return chances.call_at(out.code, self.chances, self.numbers[point], self.ways, stretch, out)
+
+
+def peers_on(step: Any, N: Any, cooperates: bool) -> tuple[Any, Any, float]:
+    """The first three fields of a Stretch that starts on this step."""
+    return (step, N - 1 - step, 1.0) if cooperates else (N - 1 - step, step, -1.0)
+
+
+def whole_offsets(code: Code) -> Floats:
+    return code.constants("whole offsets", [float(k) for k in range(RUN)])
+
+
+class Numbers:
+    """One point, as one strategy sees it.
+
+    The array holds the number of peers, 1 if one of them is set aside as the partner (see
+    ``Groups``), and the program's fixed parts. Then for each line come its rounding, its table by
+    the number of co-players of the player's own strategy, and its value when there is no partner.
+    """
+
+    def __init__(self, numbers: Floats, ways: FloatTable, program: Program, pairs: bool) -> None:
+        self._code, self._ways, self._pairs = numbers.code, ways, pairs
+        self.players = 2 if pairs else ways.columns
+        self.peers, self.partner = numbers[0], numbers[1]
+        self.fixed: dict[Node, Any] = {node: numbers[2 + k] for k, node in enumerate(program.fixed)}
+        first = 3 + len(self.fixed)
+        #: Each line's table. Its rounding is entry -1.
+        self.tables = [
+            numbers + (first + k * (self.players + 2)) for k in range(len(program.lines))
+        ]
+        self._scale = 1 / (self.peers - self.partner)
+
+    def group_sums(self, same: Any, other: Any, entries: Sequence[Any]) -> tuple[list[Any], Any]:
+        """For each function ``entry(j)``, its sum over the groups with j co-players of the same
+        strategy, weighted in proportion to their chances; and the sum of those weights."""
+        code, other = self._code, other - self.partner
+        if self._pairs:
+            same, other = same * self._scale, other * self._scale
+            return [fma(entry(1), same, entry(0) * other) for entry in entries], 1.0
+        # Horner's rule, with falling powers in place of powers.
+        sums = [code.variable(code.lanes(0.0)) for _ in entries]
+        so_far = code.vectors(falling=1.0, total=0.0)
+        for j in code.range(0, self.players):
+            weight = so_far.falling * self._ways[0, j]
+            factor = np.fmax(other - (self.players - 1 - j), 0.0) * self._scale
+            for one, entry in zip(sums, entries, strict=True):
+                one.value = fma(entry(j), weight, one.value * factor)
+            so_far.total = fma(so_far.total, factor, weight)
+            so_far.falling *= np.fmax(same - j, 0.0) * self._scale
+        return [one.value for one in sums], so_far.total
+
+    def lines(self, same: Any, other: Any) -> list[Any]:
+        """Each line's value."""
+        entries = [table.__getitem__ for table in self.tables]
+        entries += [lambda j, t=table: np.where(t[j] == 0, 0.0, 1.0) for table in self.tables]
+        sums, total = self.group_sums(same, other, entries)
+        means, weights = sums[: len(self.tables)], sums[len(self.tables) :]
+        return [
+            np.where(other < self.partner, table[self.players], snapped(mean, w, table[-1]) / total)
+            for table, mean, w in zip(self.tables, means, weights, strict=True)
+        ]
 
 
 @kernel
 def chances(
     code: Code,
     numbers: Floats,
-    steps: Steps,
-    first: Int,
-    count: Int,
+    ways: FloatTable,
+    stretch: Stretch,
     out: Floats,
     *,
     program: Program,
     two_players: bool,
 ) -> Truth:
-    """Fill ``out`` for ``count`` steps from ``first``, and say whether a test fails on any.
+    """Fill ``out`` for a stretch of steps, and say whether a test fails on any of them.
 
-    ``numbers`` describes the point: its fixed parts, then for each line its rounding, its table,
-    and its value for a lone player. ``out`` is (situation, mantissa or exponent, RUN).
+    ``out`` is (situation, mantissa or exponent, RUN).
     """
-    players = 2 if two_players else steps.players
-    fixed = {node: numbers[k] for k, node in enumerate(program.fixed)}
-    found = code.vectors(fault=False)
-
-    def line_value(table: Any, step: Any) -> Any:
-        sums = code.vectors(mean=0.0, weight=0.0)
-        for j in range(2) if two_players else code.range(0, players):
-            chance = steps.groups[j].vector(steps.first_column + step)
-            sums.mean = fma(table[j], chance, sums.mean)
-            sums.weight = fma(np.where(table[j] == 0, 0.0, 1.0), chance, sums.weight)
-        lone = (code.counting(step) >= steps.lone_from) & (code.counting(step) <= steps.lone_to)
-        return np.where(lone, table[players], snapped(sums.mean, sums.weight, table[-1]))
-
-    for at in code.range(0, count, WIDTH):
-        step, known = first + at, dict(fixed)
-        for k, line in enumerate(program.lines):
-            known[line] = line_value(numbers + (len(fixed) + 1 + k * (players + 2)), step)
-        known |= {node: steps.shares[k].vector(step) for k, node in enumerate(of_shares(program))}
+    point, found = Numbers(numbers, ways, program, two_players), code.vectors(fault=False)
+    for at in code.range(0, stretch.count, WIDTH):
+        change = stretch.way * np.fmin(stretch.offsets.vector(at), stretch.farthest)
+        same, other = stretch.same + change, stretch.other - change
+        known = point.fixed | dict(zip(program.lines, point.lines(same, other), strict=True))
+        known |= zip(SHARES, (same / point.peers, other / point.peers), strict=True)
         writer = Writer(code, known.get)
         found.fault |= writer.faults(program.tests)
         for k, log in enumerate(program.logs):
@@ -82,3 +143,35 @@ def chances(
             out[2 * k * RUN + at], out[(2 * k + 1) * RUN + at] = m, e
             found.fault |= ~((m > 0) & (m < np.inf) & (e < np.inf))
     return found.fault.some()
+
+
+class Switching:
+    """A strategy's chance of switching, from the output of ``chances``, exploration included.
+
+    Bit k of ``mask`` says whether it switches in situation k.
+    """
+
+    def __init__(self, code: Code, chances: Floats, situations: Int, mask: Int, mu: Float) -> None:
+        self._code, self._chances, self._mask, self._mu = code, chances, mask, mu
+        self._by_rule, self._by_chance = Wide.of(1 - mu), Wide.of(mu / 2)
+        self._rows, chosen = code.scratch(8, mask.kind), code.variable(0)
+        for k in code.range(0, np.where(mask == ALWAYS, 0, situations)):
+            self._rows[chosen.value] = 2 * k * RUN
+            chosen.value += (mask >> k) & 1
+        self._count = chosen.value
+
+    def _situation(self, k: Any, at: Any) -> Wide:
+        row = self._chances + self._rows[k]
+        return Wide(row.vector(at), row.vector(RUN + at))
+
+    def __call__(self, at: Any) -> Wide:
+        """On the vector of steps that starts here."""
+        code = self._code
+        now = code.vectors(chance=Wide(1.0, np.where(self._mask == ALWAYS, 0.0, -np.inf)))
+        with code.when(self._count > 0):
+            now.chance = self._situation(0, at)
+            for k in code.range(1, self._count):
+                now.chance += self._situation(k, at)
+        with code.when(self._mu > 0):
+            now.chance = now.chance * self._by_rule + self._by_chance
+        return now.chance

@@ -13,14 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rulespace.compiler.codegen.arguments import Float, Floats, Int, Ints
-from rulespace.compiler.codegen.emit import INTEGER, WIDTH, Code
+from rulespace.compiler.codegen.emit import WIDTH
 from rulespace.compiler.codegen.wide import Wide
-from rulespace.engines.chain.compiled.chances import RUN
+from rulespace.engines.chain.compiled.chances import Switching
 
 #: The gaps that a column can list, and the entries past its last state that vectors may touch.
 MOST_GAPS, SPARE = 15, 2 * WIDTH
-#: A column that switches in every situation, in place of a mask of situations.
-ALWAYS = -1
 
 
 class Column(NamedTuple):
@@ -36,16 +34,20 @@ class Column(NamedTuple):
     def clear(self) -> None:
         self.m[0], self.e[0], self.gaps[0] = 1.0, 0.0, 0
 
+    def close(self, first: Any, last: Any) -> None:
+        """Add the steps from first to last to the gaps. They lie above all that are there."""
+        gaps, count = self.gaps, self.gaps[0]
+        is_new = (count == 0) | (gaps[2 * count] != first - 1)
+        with gaps.code.when(is_new & (count <= MOST_GAPS)):
+            gaps[0], gaps[2 * count + 1] = count + 1, first
+        gaps[2 * gaps[0]] = last
+
     def note_closed(self, flags: Any, first: Any) -> None:
         """Add closed steps to the gaps. Bit k of ``flags`` stands for step ``first + k``."""
-        code, gaps, all_closed = flags.code, self.gaps, flags == 2**WIDTH - 1
+        code, all_closed = flags.code, flags == 2**WIDTH - 1
         for lane in code.range(0, np.where(all_closed, 1, WIDTH)):
             with code.when((flags >> lane) & 1 == 1):
-                count, step = gaps[0], first + lane
-                is_new = (count == 0) | (gaps[2 * count] != step - 1)
-                with code.when(is_new & (count <= MOST_GAPS)):
-                    gaps[0], gaps[2 * count + 1] = count + 1, step
-                gaps[2 * gaps[0]] = np.where(all_closed, step + (WIDTH - 1), step)
+                self.close(first + lane, first + np.where(all_closed, WIDTH - 1, lane))
 
     def reach_up(self, state: Any, N: Any) -> Any:
         """The highest state that open steps join to this one."""
@@ -89,39 +91,15 @@ class Chain(NamedTuple):
         return ~(np.abs(self.up.e[self.N]) + np.abs(self.down.e[self.N]) < 2.0**50)
 
 
-class Run(NamedTuple):
-    """The output of ``chances`` for ``count`` steps from ``first``."""
-
-    chances: Floats
-    situations: Int
-    first: Int
-    count: Int
-
-
 def extend(
-    code: Code, column: Column, cooperates: bool, mask: Int, run: Run, mu: Float, N: Int
+    column: Column, cooperates: bool, switching: Switching, start: Int, count: Int, N: Int
 ) -> None:
-    """Extend a column over a run of steps. Bit k of ``mask`` says if it switches in situation k."""
-    by_rule, by_chance = Wide.of(1 - mu), Wide.of(mu / 2)
-    offsets, chosen = code.scratch(8, INTEGER), code.variable(0)
-    for k in code.range(0, np.where(mask == ALWAYS, 0, run.situations)):
-        offsets[chosen.value] = 2 * k * RUN
-        chosen.value += (mask >> k) & 1
-
-    def situation(k: Any, at: Any) -> Wide:
-        return Wide(run.chances.vector(offsets[k] + at), run.chances.vector(offsets[k] + RUN + at))
-
-    before = code.vectors(product=column(run.first))
-    for at in code.range(0, run.count, WIDTH):
-        now = code.vectors(chance=Wide(1.0, np.where(mask == ALWAYS, 0.0, -np.inf)))
-        with code.when(chosen.value > 0):
-            now.chance = situation(0, at)
-            for k in code.range(1, chosen.value):
-                now.chance += situation(k, at)
-        with code.when(mu > 0):
-            now.chance = now.chance * by_rule + by_chance
-        first = run.first + at
-        step, (m, e) = code.counting(first), now.chance
+    """Extend a column over ``count`` steps from ``start``."""
+    code = N.code
+    before = code.vectors(product=column(start))
+    for at in code.range(0, count, WIDTH):
+        first = start + at
+        step, (m, e) = code.counting(first), switching(at)
         m = 1 / (m * (step + 1)) if cooperates else m * np.fmax(N - step, 1.0)
         factor, closed = code.variable(Wide(m, e)), e == -np.inf
         with code.when(closed.some()):

@@ -23,7 +23,7 @@ _MOST_SAMPLED = 500  # points at once on the plain path
 
 def solve_automata(rules: Sequence[Rule], points: Points) -> Iterator[dict[str, Array]]:
     """For each rule, equilibrium and n_stable."""
-    return solve_in_batches(rules, points, lambda some: _Infinite(some, STEPS))
+    return solve_in_batches(rules, points, lambda rows: _Infinite(points[rows], STEPS))
 
 
 class _Infinite(Batch):

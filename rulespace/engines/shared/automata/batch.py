@@ -14,9 +14,12 @@ from rulespace.model.rules.rule import Rule
 
 
 class Batch:
-    """Points that agree on whether beta is inf and whether mu is 0, on steps 0 to ``last``."""
+    """Points that agree on whether beta is inf and whether mu is 0, on steps 0 to ``last``.
 
-    def __init__(self, points: Points, last: float) -> None:
+    That is one number, or an array with one for each point.
+    """
+
+    def __init__(self, points: Points, last: Any) -> None:
         self.points, self.last = points, last
         self.is_sharp = bool(np.isinf(points.values["beta"][0]))
         self.explores = bool(points.values["mu"][0] > 0)
@@ -35,7 +38,8 @@ class Batch:
     def lines(self) -> Lines:
         points, size = self.points, len(self.points)
         noise = EPS * (1 + (0.0 if self.is_sharp else size_of_z(points)))
-        rows = (*self.line(1), *self.line(0), points.values["mu"], noise, points.values["x0"])
+        mu, x0 = points.values["mu"], points.values["x0"]
+        rows = (*self.line(1), *self.line(0), mu, noise, x0, self.last)
         padded = np.empty((len(rows), -(-size // WIDTH) * WIDTH))
         for row, values in zip(padded, rows, strict=True):
             row[:size] = values
@@ -45,7 +49,8 @@ class Batch:
     def run(self, kernel: Kernel, outputs: int, rule: Automaton, **more: Any) -> Array:
         """The (output, point) array that a kernel fills."""
         columns, size = len(self.lines.mu), len(self.points)
-        if not self.explores and all(rule):  # everybody always switches, so one answer serves
+        if all(rule) and not (self.explores or np.ndim(self.last)):
+            # Everybody always switches, so one answer serves.
             columns, size = WIDTH, 1
         out = np.empty((outputs, columns))
         kernel.run(lines=self.lines, rule=rule, out=out, **more)
@@ -68,18 +73,26 @@ def size_of_z(points: Points) -> Array:
 
 
 def solve_in_batches(
-    rules: Sequence[Rule], points: Points, prepare: Callable[[Points], Batch], apart: Any = False
+    rules: Sequence[Rule],
+    points: Points,
+    prepare: Callable[[slice | Array], Batch],
+    apart: Any = 0,
+    by: Array | None = None,
 ) -> Iterator[dict[str, Array]]:
-    """Each rule's outputs. Points go in different batches if they differ in the mask ``apart``."""
+    """Each rule's outputs. ``prepare`` makes the batch of some rows, which are sorted ``by`` a key
+    if there is one. Points go in different batches if they differ in the whole number ``apart``."""
     kinds = 4 * apart + 2 * np.isinf(points.values["beta"]) + (points.values["mu"] > 0)
-    if (kinds == kinds[0]).all():
-        yield from map(prepare(points).solve, rules)
+    if by is None and (kinds == kinds[0]).all():
+        yield from map(prepare(slice(None)).solve, rules)
         return
-    groups = [np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
-    batches = [(rows, prepare(points[rows])) for rows in groups]
+    order = np.argsort(kinds, kind="stable") if by is None else np.lexsort((by, kinds))
+    groups = np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1)
+    batches = [(rows, prepare(rows)) for rows in groups]
     for rule in rules:
         result: dict[str, Array] = {}
         for rows, batch in batches:
             for name, values in batch.solve(rule).items():
-                result.setdefault(name, np.empty(len(points)))[rows] = values
+                if name not in result:
+                    result[name] = np.empty(len(points))
+                result[name][rows] = values
         yield result

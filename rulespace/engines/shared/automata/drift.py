@@ -24,6 +24,8 @@ class Lines(NamedTuple):
     #: The rounding error in z.
     noise: Floats
     x0: Floats
+    #: The number of the last step.
+    last: Floats
 
 
 class Automaton(NamedTuple):
@@ -49,7 +51,7 @@ class Chain(NamedTuple):
 
     defector: Player
     cooperator: Player
-    last: Float
+    last: Lanes
     own: Float
 
 

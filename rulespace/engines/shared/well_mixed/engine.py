@@ -15,7 +15,7 @@ import numpy as np
 from rulespace.compiler.switch import compiling
 from rulespace.engines.engine import Engine, Path
 from rulespace.engines.points import Points, by_group_size
-from rulespace.engines.progress import portion, report_progress
+from rulespace.engines.progress import report_progress
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.model.games.game import MOST_PLAYERS
@@ -39,6 +39,21 @@ def well_mixed_points(model: Model, values: Values) -> Iterator[tuple[slice | Ar
         yield rows, points
 
 
+def sizes_at(N: Any, rows: slice | Array) -> Any:
+    """The N of some of the points. See ``WellMixedEngine``."""
+    return N[rows] if np.ndim(N) else N
+
+
+def by_size(N: Any, count: int) -> Iterator[tuple[Any, Array]]:
+    """Each different N among ``count`` points, with its rows."""
+    if not np.ndim(N):
+        yield N, np.arange(count)
+        return
+    order = np.argsort(N, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(N[order])) + 1):
+        yield int(N[rows[0]]), rows
+
+
 def check_one_group(model: Model, sizes: Values) -> None:
     """Raise InputError if everybody plays in one group, and that is too large for a game."""
     if model.game.per_group and (N := sizes["N"].max()) > MOST_PLAYERS:
@@ -54,7 +69,8 @@ def is_automaton(rule: Rule, players: int) -> bool:
 
 
 class WellMixedEngine(Engine):
-    """In its methods, N is the one population size of the points, or None if that is infinite."""
+    """In its methods, N is None for an infinite population. Otherwise it is one size for all the
+    points, or an array with one for each. ``run_numpy`` never gets an array."""
 
     #: The names in ``versions`` of the automata's kernels, and of the other two paths.
     automata_part: str
@@ -77,23 +93,17 @@ class WellMixedEngine(Engine):
         sizes = values["N"]
         shape = (len(model.rules), len(sizes))
         result = {name: np.empty(shape, VARIABLES[name].dtype) for name in outputs}
-        if not (sizes == sizes[0]).all():
-            order = np.argsort(sizes, kind="stable")
-            for rows in np.split(order, np.flatnonzero(np.diff(sizes[order])) + 1):
-                with portion(len(rows) / len(sizes)):
-                    found = self.solve(model, {k: v[rows] for k, v in values.items()}, outputs)
-                for name in outputs:
-                    result[name][:, rows] = found[name]
-            return result
-        N = int(sizes[0]) if np.isfinite(sizes[0]) else None
+        N: Any = None
+        if np.isfinite(sizes[0]):
+            N = int(sizes[0]) if (sizes == sizes[0]).all() else sizes.astype(np.int64)
         for batch, points in well_mixed_points(model, values):
-            for index, found in self._by_rule(model.rules, points, N, outputs):
+            for index, found in self._by_rule(model.rules, points, sizes_at(N, batch), outputs):
                 for name in outputs:
                     result[name][index, batch] = found[name]
         return result
 
     def _by_rule(
-        self, rules: Sequence[Rule], points: Points, N: int | None, outputs: Collection[str]
+        self, rules: Sequence[Rule], points: Points, N: Any, outputs: Collection[str]
     ) -> Iterator[tuple[int, Results]]:
         """Each rule's position and results. The automata, and each space, are solved together."""
         families = defaultdict(list)
@@ -111,27 +121,27 @@ class WellMixedEngine(Engine):
             yield from zip(members, solved, strict=True)
 
     def solve_traced(
-        self, rules: Sequence[Rule], points: Points, N: int | None, outputs: Collection[str]
+        self, rules: Sequence[Rule], points: Points, N: Any, outputs: Collection[str]
     ) -> list[Results]:
         """Run the generated kernels, and solve the points that they doubt on the plain path."""
         found, doubt = self.run_kernels(rules, points, N, outputs)
         for index in np.flatnonzero(doubt.any(axis=1)).tolist():
             rows = np.flatnonzero(doubt[index])
-            for name, values in self.solve_plain(rules[index], points[rows], N, outputs).items():
+            again = self.solve_plain(rules[index], points[rows], sizes_at(N, rows), outputs)
+            for name, values in again.items():
                 found[name][index, rows] = values
         return [{name: found[name][index] for name in outputs} for index in range(len(rules))]
 
-    def solve_plain(
-        self, rule: Rule, points: Points, N: int | None, outputs: Collection[str]
-    ) -> Results:
+    def solve_plain(self, rule: Rule, points: Points, N: Any, outputs: Collection[str]) -> Results:
         """The plain path, a few points at a time."""
         result = {name: np.empty(len(points), VARIABLES[name].dtype) for name in outputs}
-        step = max(1, _STATES_IN_FLIGHT // (N or 50))
-        for first in range(0, len(points), step):
-            found = self.run_numpy(rule, points[first : first + step], N, outputs)
-            for name in outputs:
-                result[name][first : first + step] = found[name]
-            report_progress(0.0)
+        for size, rows in by_size(N, len(points)):
+            step = max(1, _STATES_IN_FLIGHT // (size or 50))
+            for some in (rows[first : first + step] for first in range(0, len(rows), step)):
+                found = self.run_numpy(rule, points[some], size, outputs)
+                for name in outputs:
+                    result[name][some] = found[name]
+                report_progress(0.0)
         return result
 
     @abstractmethod

@@ -6,6 +6,7 @@ hypergeometric in a finite population, and binomial in an infinite one.
 
 import math
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,6 @@ from rulespace.model.parameter import Array
 
 #: A gap that is no tie is never nearer to 0 than this, however rare the groups behind it.
 SMALLEST_GAP = 1e-200
-#: Spare columns after an array of steps, so that a kernel can read whole vectors.
-PADDING = 16
 
 
 def expect(table: Array, shares: tuple[Array, Array], peers: float) -> Array:
@@ -46,9 +45,9 @@ def binomial_mean(table: Array, shares: tuple[Array, Array]) -> Array:
 def hypergeometric(peers: int, draws: int) -> Array:
     """[j, 1 + k]: the chance of j cooperators in ``draws`` from ``peers``, of whom k cooperate.
 
-    The end columns repeat, once before and PADDING times after.
+    The end columns repeat once.
     """
-    k = np.clip(np.arange(-1.0, peers + 1 + PADDING), 0, peers)
+    k = np.clip(np.arange(-1.0, peers + 2), 0, peers)
     chance = np.empty((draws + 1, len(k)))
     falling = np.ones(len(k))
     for j in range(draws + 1):
@@ -68,21 +67,26 @@ class Groups:
     In a finite population, a peer of the other strategy has other peers than I have. So that the
     two payoffs can be subtracted entry by entry, the tables count the cooperators among the third
     parties, who are the same for both. One more entry serves the step with no such peer.
+
+    For ``payoffs`` alone, ``peers`` may be a (point, 1) array that agrees on ``has_third_parties``.
     """
 
     def __init__(
-        self, cooperates: bool, players: int, shares: tuple[Array, Array], peers: float
+        self, cooperates: bool, players: int, shares: tuple[Array, Array], peers: Any
     ) -> None:
         self.cooperates, self.players, self.shares, self.peers = cooperates, players, shares, peers
         #: Whether there are third parties to count. If not, everybody is in every group.
-        self.has_third_parties = players <= peers < math.inf
-        #: The step with no peer of the other strategy, if it has an entry of its own.
-        self.lone_step = int(peers) * cooperates if self.has_third_parties else -1
+        self.has_third_parties = bool(players <= np.min(peers) < math.inf)
+
+    @property
+    def lone_step(self) -> int:
+        """The step with no peer of the other strategy, if it has an entry of its own."""
+        return int(self.peers) * self.cooperates if self.has_third_parties else -1
 
     def payoffs(self, table: Array) -> dict[str, Array]:
         """The tables of what an individual sees, from the game's (strategy, point, entry) one."""
         own, other = table[:: 1 if self.cooperates else -1]
-        if math.isinf(self.peers):
+        if np.isinf(self.peers).all():
             return {"payoff": table[0], "payoff_if_switched": table[1]}
         if not self.has_third_parties:
             return {

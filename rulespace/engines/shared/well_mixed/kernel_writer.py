@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.compiler.algebra.products import SHARES
 from rulespace.compiler.codegen.emit import Code
 from rulespace.compiler.codegen.wide import widener
 from rulespace.compiler.evaluate import compute
@@ -28,12 +27,9 @@ class Writer:
         self._code, self._given = code, cache(given)
         self._kept: dict[Node, Any] = {}
         self._operations = {op: partial(self._in_lanes, op) for op in OPERATIONS}
-        self.wide = widener(lambda node: code.lanes(self.real(node)), self._is_plain_input)
-
-    def _is_plain_input(self, node: Node) -> bool:
-        """An input, but not the log of a share: that has the share itself as its exp."""
-        is_share = node.op == "log" and node.args[0] in SHARES
-        return not is_share and self._given(node) is not None
+        self.wide = widener(
+            lambda node: code.lanes(self.real(node)), lambda node: self._given(node) is not None
+        )
 
     def real(self, node: Node) -> Any:
         return compute([node], self._input, self._operations, self._kept)[0]

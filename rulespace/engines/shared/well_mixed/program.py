@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from rulespace.compiler.accuracy import BELOW_EXPLORATION, guard
-from rulespace.compiler.algebra.products import SHARES
 from rulespace.compiler.algebra.stable import nan_tests, stable_parts
 from rulespace.compiler.evaluate import compute
 from rulespace.compiler.expression_graph import (
@@ -47,7 +46,6 @@ _LONG = (
     "log_ndtr",
 )
 _SEEN = {name: leaf("seen", name) for name in SEEN}
-_SHARES = {("seen", share.value) for share in SHARES}
 #: In an infinite population both strategies are described as a cooperator would describe them.
 _AS_A_COOPERATOR = {"share_same": "share_other", "share_other": "share_same"}
 _AS_A_COOPERATOR |= {"payoff": "payoff_if_switched", "payoff_if_switched": "payoff"}
@@ -83,11 +81,6 @@ class Program:
         return " ".join(
             [*(node.key for node in self.logs), "|", *(node.key for node in self.tests)]
         )
-
-
-def is_of_shares(node: Node) -> bool:
-    """Whether it depends on the shares and N alone, and so is the same at every point."""
-    return bool(node.inputs & _SHARES) and node.inputs <= _SHARES | {("seen", "peers")}
 
 
 @cache
@@ -148,9 +141,12 @@ def bind(written: Node, cooperates: bool, infinite: bool) -> Node:
 
 
 def at_points(
-    nodes: Sequence[Node], points: Points, peers: float, payoffs: Mapping[str, Array] | None = None
+    nodes: Sequence[Node], points: Points, peers: Any, payoffs: Mapping[str, Array] | None = None
 ) -> list[Array]:
-    """The values of fixed nodes as (point, 1), or of linear ones on these tables of payoffs."""
+    """The values of fixed nodes as (point, 1), or of linear ones on these tables of payoffs.
+
+    ``peers`` is one number, or a (point, 1) array.
+    """
     seen = {"peers": np.float64(peers), "rounding": points.rounding[:, None], **(payoffs or {})}
     seen["interactions"] = np.float64(points.payoffs.interactions(peers))
 
@@ -164,7 +160,7 @@ def at_points(
 
 
 def line_tables(
-    program: Program, points: Points, peers: float, payoffs: Mapping[str, Array]
+    program: Program, points: Points, peers: Any, payoffs: Mapping[str, Array]
 ) -> list[tuple[Array, Array]]:
     """Each line's (point, entry) table, and its (point, 1) rounding error."""
     found = []

@@ -106,7 +106,7 @@ def log_transitions(rule: Rule, points: Points, N: int) -> tuple[Array, Array]:
     return d_switches + log_chosen[::-1], c_switches + log_chosen
 
 
-def as_ordinary_rule(rule: Rule, points: Points, N: int) -> tuple[Points, Array | None]:
+def as_ordinary_rule(rule: Rule, points: Points, N: Any) -> tuple[Points, Array | None]:
     """For a birth-death rule, the points at which an ordinary rule with its answers has the same
     chain, and how many times as fast the true chain moves. For any other rule, None.
 
