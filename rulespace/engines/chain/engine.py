@@ -1,6 +1,7 @@
 """The engine for a finite, well-mixed population: a birth-death chain on the number of cooperators.
 
-``long_run`` has the method in plain NumPy. ``automata`` and ``compiled`` are its two fast paths.
+``long_run`` has the method in plain NumPy. It has three fast paths: ``automata``, and for any
+other traced rule ``compiled``, which visits every state, and ``window``, which does not.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
@@ -30,22 +31,25 @@ from rulespace.engines.shared.well_mixed.engine import (
     is_automaton,
     well_mixed_points,
 )
-from rulespace.engines.shared.well_mixed.program import side_program
+from rulespace.engines.shared.well_mixed.expectation import has_rare_groups
+from rulespace.engines.shared.well_mixed.program import side_program, unguarded_program
 from rulespace.engines.shared.well_mixed.switching import as_ordinary_rule, log_transitions
 from rulespace.engines.variables import Variable
 from rulespace.errors import InputError
 from rulespace.model.model import Model
-from rulespace.model.parameter import Array, Values
+from rulespace.model.parameter import Array, Values, describe
 from rulespace.model.rules.rule import Rule
 
-#: Except for the automata, the whole chain is in memory: in a group game, N times the group size.
+#: The limits of the whole chain in memory: N, and N times the group size.
 _LARGEST_N, _LARGEST_TABLE = 10**7, 10**8
+#: From this N on, a window is quicker than the whole chain: for a single rule, and for a rule of a
+#: space, since those share the chances of the whole chain. The bits of results depend on both.
+_WINDOW_FROM, _WINDOW_OF_A_SPACE_FROM = 512, 4096
 _TIMES = ("settling_time", "fixation_time")
 #: Only the general kernels and the plain path give these.
 _PASSAGES = (*_TIMES, "fixation_probability")
-#: The outputs that have no closed form for the automata, or are limited like those.
-_NEED_THE_CHAIN = (*_PASSAGES, "mean_payoff")
 _BYTES_A_STATE, _BYTES_A_STATE_AND_PLAYER = 300, 16
+_BYTES_OF_A_WINDOW = 3e6
 _LONGEST_PROGRAM = 2000  # a longer one would take more than a few seconds to compile
 _MOST_EARNINGS = 2_000_000  # points times states, in one call of the kernels
 
@@ -79,31 +83,51 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
     def check(self, model: Model, sizes: Values, outputs: Collection[str]) -> None:
         check_one_group(model, sizes)
         N, players = int(sizes["N"].max()), int(model.game.sizes(sizes).max())
-        limit = min(_LARGEST_N, _LARGEST_TABLE // players)
-        if N > limit and (cause := _needs_whole_chain(model, players, outputs)):
+        limit = _limit(players)
+        if N > limit and (cause := self._needs_whole_chain(model, players, outputs)):
             raise InputError(
-                f"N = {N:,} is past the limit of {limit:,} for {cause}. Only the 16 automata on "
-                "2x2 games go higher. Lower N, or use `equilibrium`."
+                f"N = {N:,} is past the limit of {limit:,} for {cause}, which needs every state "
+                "in memory. Lower N, or use `equilibrium`."
             )
 
     def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
-        N = sizes["N"]
-        kind = self.path(model.rules[0], players).kind
-        passes = len(set(_PASSAGES) & set(outputs))
+        N, rule = sizes["N"], model.rules[0]
+        kind = self.path(rule, players).kind
+        passes = len(set(_TIMES) & set(outputs))
+        if kind == "plain" or not (kind == "automaton" or self.has_kernels(rule)):
+            return 2e-7 + (2e-8 + 1e-9 * players) * N + passes * (2e-7 + 3e-8 * N)
+        # The rules of a space share their chances.
+        whole = 1e-7 + (1e-9 + (5e-9 + 5e-10 * (players - 2)) / len(model.rules)) * N
+        window = (4e-7 + 3e-8 * (players - 2)) * np.log(N) + 1e-8 * np.sqrt(N)
+        traced = np.where(N >= _window_from(rule), window, whole)
         if kind == "automaton":
-            seconds = 6e-8 + 4e-9 * np.sqrt(N)
-            passes += "mean_payoff" in outputs
-        elif kind == "traced":  # the rules of a space share their chances
-            seconds = 1e-7 + (1e-9 + (5e-9 + 5e-10 * (players - 2)) / len(model.rules)) * N
-        else:
-            seconds = 2e-7 + (2e-8 + 1e-9 * players) * N
-        return seconds + passes * (2e-7 + 3e-8 * N)
+            traced = 6e-8 + 4e-9 * np.sqrt(N) + traced * ("fixation_probability" in outputs)
+        if _of_the_whole_chain(players, outputs):
+            return traced + whole + max(passes, 1) * (2e-7 + 3e-8 * N)
+        return traced
 
     def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:
-        players = int(model.game.sizes(sizes).max())
-        if not _needs_whole_chain(model, players, outputs):
-            return 0.0
-        return sizes["N"].max() * (_BYTES_A_STATE + _BYTES_A_STATE_AND_PLAYER * players)
+        N, players = sizes["N"].max(), int(model.game.sizes(sizes).max())
+        generated = [rule for rule in model.rules if not is_automaton(rule, players)]
+        if not self._needs_whole_chain(model, players, outputs):
+            if not (generated or "fixation_probability" in outputs):
+                return 0.0
+            if not (has_rare_groups(players, N) or any(map(_may_lose_digits, generated))):
+                N = min(N, _WINDOW_OF_A_SPACE_FROM)
+        states = min(N, _limit(players))
+        return _BYTES_OF_A_WINDOW + states * (_BYTES_A_STATE + _BYTES_A_STATE_AND_PLAYER * players)
+
+    def _needs_whole_chain(
+        self, model: Model, players: int, outputs: Collection[str]
+    ) -> str | None:
+        """What keeps a model from being solved in constant memory, if anything does."""
+        for rule in model.rules:
+            kind = self.path(rule, players).kind
+            if kind == "plain":
+                return f"the untraced rule {rule.name!r}"
+            if kind == "traced" and not self.has_kernels(rule):
+                return f"the long rule {rule.name!r}"
+        return next(iter(_of_the_whole_chain(players, outputs)), None)
 
     def solve_automata(
         self, rules: Sequence[Rule], points: Points, N: Any, outputs: Collection[str]
@@ -149,6 +173,12 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         return found, doubt
 
     def run_numpy(self, rule: Rule, points: Points, N: int, outputs: Collection[str]) -> Results:
+        if N > (limit := _limit(points.players)):
+            raise InputError(
+                f"The rule {rule.name!r} needs every state at {describe(points.values, 0)}, which "
+                f"limits N to {limit:,}. Its weight is spread over too many states, or floats "
+                "cannot give its chances there. Lower N, or use `equilibrium`."
+            )
         up, down = log_transitions(rule, points, N)
         x0 = points.values["x0"]
         psi, unique = long_run(up, down, x0)
@@ -205,31 +235,55 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         return run
 
 
+def _limit(players: int) -> int:
+    return min(_LARGEST_N, _LARGEST_TABLE // players)
+
+
+def _window_from(rule: Rule) -> int:
+    return _WINDOW_FROM if rule.source is rule else _WINDOW_OF_A_SPACE_FROM
+
+
+def _of_the_whole_chain(players: int, outputs: Collection[str]) -> list[str]:
+    """The outputs that no window gives."""
+    return [name for name in outputs if name in _TIMES or (name == "mean_payoff" and players > 2)]
+
+
+def _may_lose_digits(rule: Rule) -> bool:
+    """Whether a rule has error bounds, which may send a point to the plain path."""
+    sides = [(side, bool(c), False) for c, side in enumerate(trace(rule.source).written or ())]
+    return any(side_program(*side) != unguarded_program(*side) for side in sides)
+
+
 def _calls(
     rule: Rule, points: Points, N: Array, outputs: Collection[str]
 ) -> Iterator[tuple[Callable[..., Any], Array, Collection[str]]]:
-    """Each call of the generated kernels: its function, its rows and its outputs."""
+    """Each call of the generated kernels: its function, its rows and its outputs.
+
+    Which kernel gives an output depends on the rule and on N, and not on the other outputs.
+    """
     from rulespace.engines.chain.compiled.batch import solve_finite  # loads the compiler
 
-    if "mean_payoff" in outputs and points.players > 2:
-        # The kernel needs what every state earns, so it gets few points at once.
-        for size, rows in by_size(N, len(points)):
-            step = max(1, _MOST_EARNINGS // size)
-            for first in range(0, len(rows), step):
-                yield solve_finite, rows[first : first + step], outputs
-        return
-    for chosen in (N <= points.players, N > points.players):
-        if chosen.any():
-            yield solve_finite, np.flatnonzero(chosen), outputs
+    is_large, is_one_group = N >= _window_from(rule), N <= points.players
+    of_the_chain = _of_the_whole_chain(points.players, outputs)
+    parts = [
+        (is_one_group, outputs),
+        (~is_one_group & ~is_large, outputs),
+        (is_large, of_the_chain),
+    ]
+    for chosen, names in parts:
+        rows = np.flatnonzero(chosen)
+        if len(rows) and "mean_payoff" in of_the_chain:
+            # The kernel needs what every state earns, so it gets few points at once.
+            for size, alike in by_size(N[rows], len(rows)):
+                step = max(1, _MOST_EARNINGS // size)
+                for first in range(0, len(alike), step):
+                    yield solve_finite, rows[alike[first : first + step]], names
+        elif len(rows) and names:
+            yield solve_finite, rows, names
+    if is_large.any() and (names := [name for name in outputs if name not in of_the_chain]):
+        from rulespace.engines.chain.window.batch import solve_windows
 
-
-def _needs_whole_chain(model: Model, players: int, outputs: Collection[str]) -> str | None:
-    """What keeps a model off the automata's own kernels, if anything does."""
-    causes = [f"the rule {rule.name!r}" for rule in model.rules if not is_automaton(rule, 2)]
-    if players > 2:
-        causes.append(f"groups of {players}")
-    causes += [name for name in outputs if name in _NEED_THE_CHAIN]
-    return causes[0] if causes else None
+        yield solve_windows, np.flatnonzero(is_large), names
 
 
 ENGINE = Chain

@@ -8,16 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rulespace.compiler.codegen.arguments import Floats, FloatTable, Int, Ints, IntTable, Truth
-from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.codegen.emit import WIDTH, Code
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.engines.chain.compiled import times
 from rulespace.engines.chain.compiled.chances import (
     RUN,
     Strategy,
-    Stretch,
     Switching,
-    peers_on,
-    whole_offsets,
 )
 from rulespace.engines.chain.compiled.classes import LongRun, long_run
 from rulespace.engines.chain.compiled.columns import MOST_GAPS, Chain, Column, extend
@@ -68,7 +65,7 @@ def chains(
     fixation: bool,
 ) -> None:
     """Fill ``out``, which is (result and rule, point). A row of ``rules`` names two columns."""
-    fault = code.variable(False)
+    fault, of_c, of_d = code.variable(False), code.scratch(RUN), code.scratch(RUN)
     for point in code.range(0, out.columns):
         N, fresh = points.N[point], points.fresh[point] > 0
         fault.set_where(fresh, False)
@@ -80,9 +77,11 @@ def chains(
                 kept = side.kept + np.where(keeps_chances, 2 * situations * first, 0)
                 count = np.fmin(N - first, RUN)
                 with code.when(fresh):
-                    peers = peers_on(first, N, cooperates)
-                    stretch = Stretch(*peers, whole_offsets(code), count, count - 1)
-                    fault.value |= side.strategy.fill(point, stretch, kept)
+                    for at in code.range(0, count, WIDTH):
+                        of_c[at] = step = np.fmin(code.counting(first + at), N - 1)
+                        of_d[at] = N - 1 - step
+                    same, other = (of_c, of_d) if cooperates else (of_d, of_c)
+                    fault.value |= side.strategy.fill(point, same, other, count, kept)
                 for k in code.range(0, side.columns):
                     switching = Switching(code, kept, situations, side.masks[k], points.mu[point])
                     extend(side.column(k), cooperates, switching, first, count, N)

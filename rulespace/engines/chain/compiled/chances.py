@@ -26,20 +26,6 @@ RUN = 256
 ALWAYS = -1
 
 
-class Stretch(NamedTuple):
-    """Steps at some ``offsets`` from a first one. There are whole vectors of offsets."""
-
-    #: The player's peers on the first step: of its own strategy, and of the other.
-    same: Float
-    other: Float
-    #: What a step adds to ``same``: 1 for a cooperator, and -1 for a defector.
-    way: Float
-    offsets: Floats
-    count: Int
-    #: Any larger offset counts as this one.
-    farthest: Float
-
-
 class Strategy(NamedTuple):
     """How to get one strategy's chances."""
 
@@ -50,18 +36,10 @@ class Strategy(NamedTuple):
     ways: FloatTable
     situations: Int
 
-    def fill(self, point: Any, stretch: Stretch, out: Floats) -> Any:
+    def fill(self, point: Any, same: Floats, other: Floats, count: Any, out: Floats) -> Any:
         """Write a call of ``chances``."""
-        return chances.call_at(out.code, self.chances, self.numbers[point], self.ways, stretch, out)
-
-
-def peers_on(step: Any, N: Any, cooperates: bool) -> tuple[Any, Any, float]:
-    """The first three fields of a Stretch that starts on this step."""
-    return (step, N - 1 - step, 1.0) if cooperates else (N - 1 - step, step, -1.0)
-
-
-def whole_offsets(code: Code) -> Floats:
-    return code.constants("whole offsets", [float(k) for k in range(RUN)])
+        numbers = self.numbers[point]
+        return chances.call_at(out.code, self.chances, numbers, self.ways, same, other, count, out)
 
 
 class Numbers:
@@ -120,22 +98,24 @@ def chances(
     code: Code,
     numbers: Floats,
     ways: FloatTable,
-    stretch: Stretch,
+    same: Floats,
+    other: Floats,
+    count: Int,
     out: Floats,
     *,
     program: Program,
     two_players: bool,
 ) -> Truth:
-    """Fill ``out`` for a stretch of steps, and say whether a test fails on any of them.
+    """Fill ``out`` for ``count`` steps, and say whether a test fails on any of them.
 
+    ``same`` and ``other`` have the player's peers of each strategy on each step, in whole vectors.
     ``out`` is (situation, mantissa or exponent, RUN).
     """
     point, found = Numbers(numbers, ways, program, two_players), code.vectors(fault=False)
-    for at in code.range(0, stretch.count, WIDTH):
-        change = stretch.way * np.fmin(stretch.offsets.vector(at), stretch.farthest)
-        same, other = stretch.same + change, stretch.other - change
-        known = point.fixed | dict(zip(program.lines, point.lines(same, other), strict=True))
-        known |= zip(SHARES, (same / point.peers, other / point.peers), strict=True)
+    for at in code.range(0, count, WIDTH):
+        peers = same.vector(at), other.vector(at)
+        known = point.fixed | dict(zip(program.lines, point.lines(*peers), strict=True))
+        known |= zip(SHARES, (number / point.peers for number in peers), strict=True)
         writer = Writer(code, known.get)
         found.fault |= writer.faults(program.tests)
         for k, log in enumerate(program.logs):

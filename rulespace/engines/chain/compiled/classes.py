@@ -5,7 +5,7 @@ lists these endings with their chances, and mixes the moments of their stationar
 A state's *height* is the exponent of its weight: its logarithm to base 2, short by up to 2.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ class LongRun(NamedTuple):
     mean_payoff: Float
 
 
-class _Moments(NamedTuple):
+class Moments(NamedTuple):
     """Of the count of cooperators within one closed class."""
 
     mean: Float
@@ -63,7 +63,7 @@ def _first_where(code: Code, mask: Any, at: Any) -> Any:
 
 
 @kernel
-def _moments(code: Code, chain: Chain, a: Int, b: Int, earnings: Floats, earns: Truth) -> _Moments:
+def _moments(code: Code, chain: Chain, a: Int, b: Int, earnings: Floats, earns: Truth) -> Moments:
     """The moments of the closed class from state a to b."""
     up, down, N = chain.up, chain.down, chain.N
 
@@ -127,7 +127,7 @@ def _moments(code: Code, chain: Chain, a: Int, b: Int, earnings: Floats, earns: 
         # A height leaves out two mantissas, so on a gentle slope it wavers by up to 2.
         valley = (lowest.value.reduce(np.fmin) < -depth - 4) & (last - first >= 2 * WIDTH)
         doubt.value |= valley | (N < 4 * WIDTH)
-    return _Moments(
+    return Moments(
         mean=origin + offset,
         variance=np.fmax(sums.second.reduce(np.add) / total - offset * offset, 0.0),
         mode=mode,
@@ -179,8 +179,45 @@ class _Endings:
 @kernel
 def long_run(code: Code, chain: Chain, earnings: Floats, earns: Truth) -> tuple[LongRun, Truth]:
     """The results, and whether they are in doubt. ``earnings`` is by state, if ``earns``."""
+
+    def resistances(a: Any, state: Any, b: Any) -> tuple[Wide, Wide, Any]:
+        below, beyond = (
+            _resistance(code, chain, a - 1, state - 1),
+            _resistance(code, chain, state, b),
+        )
+        return Wide(*below), Wide(*beyond), chain.is_inexact()
+
+    def earned_in(state: Any) -> Any:
+        earned = code.variable(0.0)
+        with code.when(earns):
+            earned.value = earnings[state]
+        return earned.value
+
+    found, _, doubt = mix_endings(
+        code,
+        chain,
+        lambda a, b: _moments(code, chain, a, b, earnings, earns),
+        resistances,
+        earned_in,
+    )
+    return found, doubt
+
+
+def mix_endings(
+    code: Code,
+    chain: Chain,
+    moments_of: Callable[[Any, Any], Moments],
+    resistances: Callable[[Any, Any, Any], tuple[Wide, Wide, Any]],
+    earned_in: Callable[[Any], Any],
+) -> tuple[LongRun, Any, Any]:
+    """The results, the chance that all end up cooperating for good, and whether they are in doubt.
+
+    Of the chain it reads only the gaps and the start. ``moments_of(a, b)`` describes the closed
+    class from state a to b. For an open one, ``resistances(a, state, b)`` gives the totals below
+    and beyond a state in it, and whether they are in doubt.
+    """
     up, down, N = chain.up, chain.down, chain.N
-    endings, doubt = _Endings(code, chain), code.variable(False)
+    endings, doubt, fixation = _Endings(code, chain), code.variable(False), code.variable(0.0)
     unique = chain.class_first(up.reach_up(0, N)) == down.reach_down(N)
     with code.when(unique):
         endings.add(down.reach_down(N), 1.0)
@@ -191,10 +228,10 @@ def long_run(code: Code, chain: Chain, earnings: Floats, earns: Truth) -> tuple[
             falls, rises = lowest < a, highest > b
             leaves = code.variables(left=(~rises).real(), right=rises.real())
             with code.when(falls & rises):
-                below = Wide(*_resistance(code, chain, a - 1, state - 1))
-                left, right, _ = below.aligned(Wide(*_resistance(code, chain, state, b)))
+                below, beyond, is_doubted = resistances(a, state, b)
+                left, right, _ = below.aligned(beyond)
                 leaves.right, leaves.left = left / (left + right), right / (left + right)
-                doubt.value |= chain.is_inexact()
+                doubt.value |= is_doubted
             with code.when(falls | ~rises):
                 endings.add(lowest, chance * leaves.left)
             with code.when(rises):
@@ -204,13 +241,11 @@ def long_run(code: Code, chain: Chain, earnings: Floats, earns: Truth) -> tuple[
     mix = code.variables(total=0.0, mean=0.0, squares=0.0, majority=0.0, earned=0.0, peak=0.0)
     for k in code.range(0, endings.count.value):
         first, last, chance = endings.first[k], endings.last[k], endings.chance[k]
-        earned = code.variable(0.0)
-        with code.when(earns):
-            earned.value = earnings[first]
+        fixation.set_where(first == N, np.fmin(chance, 1.0))
         only, is_majority = first.real(), (2 * first > N).real()
-        moments = code.variable(_Moments(only, 0.0, only, 1.0, is_majority, earned.value, False))
+        moments = code.variable(Moments(only, 0.0, only, 1.0, is_majority, earned_in(first), False))
         with code.when(last > first):
-            moments.value = _moments(code, chain, first, last, earnings, earns)
+            moments.value = moments_of(first, last)
         one = moments.value
         doubt.value |= one.doubt
         modes[k], mode_chances[k] = one.mode, chance * one.mode_chance
@@ -233,4 +268,4 @@ def long_run(code: Code, chain: Chain, earnings: Floats, earns: Truth) -> tuple[
         unique=unique,
         mean_payoff=mix.earned,
     )
-    return found, doubt.value
+    return found, fixation.value, doubt.value

@@ -44,10 +44,11 @@ class Column(NamedTuple):
 
     def note_closed(self, flags: Any, first: Any) -> None:
         """Add closed steps to the gaps. Bit k of ``flags`` stands for step ``first + k``."""
-        code, all_closed = flags.code, flags == 2**WIDTH - 1
-        for lane in code.range(0, np.where(all_closed, 1, WIDTH)):
+        code = flags.code
+        all_closed = flags == 2**code.width - 1
+        for lane in code.range(0, np.where(all_closed, 1, code.width)):
             with code.when((flags >> lane) & 1 == 1):
-                self.close(first + lane, first + np.where(all_closed, WIDTH - 1, lane))
+                self.close(first + lane, first + np.where(all_closed, code.width - 1, lane))
 
     def reach_up(self, state: Any, N: Any) -> Any:
         """The highest state that open steps join to this one."""

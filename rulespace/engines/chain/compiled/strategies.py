@@ -8,8 +8,13 @@ import numpy as np
 from rulespace.compiler.tracing.trace import trace
 from rulespace.engines.chain.compiled.chances import ALWAYS, Strategy, chances
 from rulespace.engines.points import Points
-from rulespace.engines.shared.well_mixed.expectation import Groups
-from rulespace.engines.shared.well_mixed.program import at_points, line_tables, side_program
+from rulespace.engines.shared.well_mixed.expectation import Groups, has_rare_groups
+from rulespace.engines.shared.well_mixed.program import (
+    Program,
+    at_points,
+    line_tables,
+    side_program,
+)
 from rulespace.model.parameter import Array
 from rulespace.model.rules.rule import Rule
 
@@ -18,9 +23,8 @@ def prepare(rule: Rule, points: Points, N: Array) -> tuple[list[Strategy], Array
     """The defector and the cooperator, and the points where a line may rest on groups so rare
     that their chance underflows. N is above the group size at all the points, or at none."""
     strategies, players, peers = [], points.players, N[:, None] - 1.0
-    may_underflow, has_rare = np.zeros(len(points), dtype=bool), (players - 1) * np.log10(N) > 90
-    for cooperates, side in zip((False, True), trace(rule.source).written or (), strict=True):
-        program = side_program(side, cooperates, False)
+    may_underflow, has_rare = np.zeros(len(points), dtype=bool), has_rare_groups(players, N)
+    for cooperates, program in zip((False, True), programs(rule), strict=True):
         groups = Groups(cooperates, players, (np.empty(0), np.empty(0)), peers)
         numbers = [peers, np.full_like(peers, groups.has_third_parties)]
         numbers += at_points(program.fixed, points, peers)
@@ -31,8 +35,14 @@ def prepare(rule: Rule, points: Points, N: Array) -> tuple[list[Strategy], Array
                 may_underflow |= has_rare & table.any(axis=1) & ~table.all(axis=1)
         address = chances.address(program=program, two_players=players == 2)
         table = np.ascontiguousarray(np.hstack(numbers))
-        strategies.append(Strategy(address, table, _ways(players), len(side)))
+        strategies.append(Strategy(address, table, _ways(players), len(program.logs)))
     return strategies, may_underflow
+
+
+def programs(rule: Rule) -> list[Program]:
+    """The defector's and the cooperator's."""
+    sides = enumerate(trace(rule.source).written or ())
+    return [side_program(side, bool(cooperates), False) for cooperates, side in sides]
 
 
 def at_rows(strategy: Strategy, rows: slice | Array) -> Strategy:

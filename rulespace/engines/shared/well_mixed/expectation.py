@@ -27,6 +27,11 @@ def expect(table: Array, shares: tuple[Array, Array], peers: float) -> Array:
     return binomial_mean(table, shares)
 
 
+def has_rare_groups(players: int, N: Any) -> Any:
+    """Whether some group's chance may be too small for the kernels' floats."""
+    return (players - 1) * np.log10(N) > 90
+
+
 def binomial_mean(table: Array, shares: tuple[Array, Array]) -> Array:
     """The mean in an infinite population, by Horner's scheme in the rarer strategy's odds."""
     others = table.shape[1] - 1

@@ -1,0 +1,22 @@
+"""A traced rule in a large population, in about sqrt(N) time and constant memory.
+
+The *drift* on a step is the logarithm of the ratio of the weights of its two states. The steps are
+cut into *cells*. A cell is *smooth* if ``compiler.discs`` proves that the drift is analytic well
+beyond it. The rule is then evaluated at 16 places, however wide the cell is, and the polynomial
+through them has a proven error. It gives the sum of the drift across the cell, and a bound on
+every weight inside. Any other cell is *rough*, and the rule is evaluated on each of its steps. As
+a rule these are the few steps near the two ends, and near a kink or a jump.
+
+So the weight is known at the edge of every cell, even beyond a valley, and only the *window* is
+visited: the states that the bounds cannot prove negligible. The resistances that give a chance of
+fixation are summed in the same way, each side of the start to its own relative accuracy.
+
+- ``cells`` holds the cells, and evaluates the rule on their steps;
+- ``smoothness`` proves cells smooth, and is the only part besides ``chances`` that is generated;
+- ``polynomials`` fits and sums the polynomial of a smooth cell;
+- ``masses`` sums the weights within a cell, and ``sums`` over a range of cells;
+- ``windows`` is the kernel that calls all these, and ``batch`` prepares its arrays.
+
+A kernel takes one point and one rule at a time, so no result depends on the rest of the batch. It
+marks a point that it cannot answer, as ``chain.compiled`` does.
+"""

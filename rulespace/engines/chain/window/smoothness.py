@@ -1,0 +1,172 @@
+"""Cut a chain into cells, and prove as many as possible smooth.
+
+A cell's disc has the cell's centre, and REACH times its half-width. The drift has poles just past
+both ends of the chain, so the first cells grow geometrically from there. A cell whose proof fails
+is halved until it is narrow, or until the list is nearly full.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from rulespace.compiler.algebra.products import SHARES
+from rulespace.compiler.codegen.arguments import Floats, FloatTable, Int
+from rulespace.compiler.codegen.emit import WIDTH, Code, choose
+from rulespace.compiler.codegen.kernel import kernel
+from rulespace.compiler.discs import Disc, apply, enclose
+from rulespace.compiler.expression_graph import Node
+from rulespace.engines.chain.compiled.chances import ALWAYS, RUN, Numbers
+from rulespace.engines.chain.window.cells import (
+    MOST_CELLS,
+    NARROWEST,
+    NODES,
+    PENDING,
+    Case,
+    Player,
+)
+from rulespace.engines.chain.window.polynomials import REACH
+from rulespace.engines.shared.well_mixed.program import Program
+
+#: The steps at each end that are rough, at least.
+_END = 48.0
+#: A cell is at most this share as wide as it is far from the nearer end. Its disc then reaches at
+#: most 9/10 of the way to that end, so the log odds of picking a defector change by under 5 on it.
+_GROWTH, _ODDS_VARIATION = 0.82, 5.0
+
+
+@kernel
+def discs(
+    code: Code,
+    numbers: Floats,
+    ways: FloatTable,
+    same: Floats,
+    other: Floats,
+    radii: Floats,
+    count: Int,
+    out: Floats,
+    *,
+    program: Program,
+    two_players: bool,
+) -> None:
+    """As ``chances``, but ``out`` gets the Discs of the log chances, over discs of steps."""
+    point = Numbers(numbers, ways, program, two_players)
+
+    def unchanging(value: Any) -> Disc:
+        return Disc(code.lanes(value), code.lanes(0.0))
+
+    for at in code.range(0, count, WIDTH):
+        peers, radius = (same.vector(at), other.vector(at)), radii.vector(at)
+        known = {node: unchanging(value) for node, value in point.fixed.items()}
+        known |= zip(program.lines, _lines(point, *peers, radius), strict=True)
+        for share, number in zip(SHARES, peers, strict=True):
+            known[share] = Disc(number / point.peers, radius / point.peers)
+
+        def given(node: Node, known: dict[Node, Disc] = known) -> Disc | None:
+            return unchanging(float(node.value)) if node.op == "constant" else known.get(node)
+
+        for k, disc in enumerate(enclose(program.logs, given)):
+            out[2 * k * RUN + at], out[(2 * k + 1) * RUN + at] = disc
+
+
+def _lines(point: Numbers, same: Any, other: Any, radius: Any) -> list[Disc]:
+    """A group's chance is a product of positive factors, so it moves most if each grows by the
+    radius. The chances sum to 1, so only an entry's distance from the line's value counts."""
+    centres = point.lines(same, other)
+    entries = [
+        lambda j, t=table, c=centre: np.abs(t[j] - c) + np.where(t[j] == 0, 0.0, 2 * t[-1])
+        for table, centre in zip(point.tables, centres, strict=True)
+    ]
+    ties = [lambda j, t=table: np.where(t[j] == 0, 0.0, 2 * t[-1]) for table in point.tables]
+    near, total = point.group_sums(same, other, entries + ties)
+    far, _ = point.group_sums(same + radius, other + radius, entries)
+    return [
+        Disc(centre, (far[k] - near[k] + near[len(entries) + k]) / total)
+        for k, centre in enumerate(centres)
+    ]
+
+
+@kernel
+def survey(code: Code, case: Case) -> None:
+    """Fill the list of cells. Each is then smooth or rough."""
+    _lay_out(code, case)
+    status, waiting, radii = case.status, case.row("cell"), case.row("weight")
+    with code.loop() as leave_if:
+        known, at = status.cells, code.variables(cell=0.0, count=0)
+        with code.repeat_while(lambda: at.cell < known):
+            at.count = 0
+            with code.repeat_while(lambda: (at.cell < known) & (at.count < RUN)):
+                cell = case.cell(at.cell)
+                case.set_steps(at.count, cell.first, (cell.width - 1) / 2)
+                # One step more, since a resistance looks one step back.
+                waiting[at.count], radii[at.count] = at.cell, REACH * cell.width / 2 + 1
+                at.count += (cell.variation == PENDING).whole()
+                at.cell += 1
+            _prove(code, case, at.count)
+        leave_if(status.cells == known)
+
+
+def _lay_out(code: Code, case: Case) -> None:
+    """Start with cells that grow from both ends towards the middle."""
+    N, whole = case.N, case.cell(code.value(0))
+    whole.first, whole.stop, whole.variation, whole.measured = 0.0, N, np.inf, PENDING
+    case.status.cells = 1.0
+    end, half = np.fmax(case.defector.strategy.ways.columns + 2.0, _END), np.floor(N / 2)
+    with code.when(half >= end + NARROWEST):
+        case.split(whole, half, PENDING)
+        for is_left in (True, False):
+            number = code.variable(0.0 if is_left else 1.0)
+            distance = code.variable(half if is_left else N - half)
+            with code.repeat_while(lambda distance=distance: distance.value > end):  # type: ignore[misc]
+                nearer = np.ceil(distance.value / (1 + _GROWTH))
+                distance.value = np.fmax(nearer, end)
+                cell = case.cell(number.value)
+                case.split(cell, distance.value if is_left else N - distance.value, PENDING)
+                if not is_left:
+                    number.value = cell.next
+            case.cell(number.value).variation = np.inf
+
+
+def _prove(code: Code, case: Case, count: Int) -> None:
+    """Try the proof on the cells whose centres are set, and halve those where it fails."""
+    variation, same, other = case.row("m"), case.row("defectors"), case.row("cooperators")
+    for at in code.range(0, count, NODES):
+        variation[at] = code.lanes(_ODDS_VARIATION)
+    _add_variation(code, case, case.defector, same, other, count)
+    _add_variation(code, case, case.cooperator, other, same, count)
+    for k in code.range(0, count):
+        cell, is_proved = case.cell(case.row("cell")[k]), variation[k] < np.inf
+        with code.when(is_proved):
+            cell.variation = variation[k]
+        with code.when(~is_proved):
+            case.halve(cell, most=MOST_CELLS * 3 // 4)
+
+
+@kernel
+def _add_variation(
+    code: Code, case: Case, player: Player, same: Floats, other: Floats, count: Int
+) -> None:
+    """Add the radius of one strategy's log chance of switching to the row "m"."""
+    strategy, out, variation = player.strategy, case.row(), case.row("m")
+    numbers = strategy.numbers[case.point]
+    discs.call_at(
+        code, player.discs, numbers, strategy.ways, same, other, case.row("weight"), count, out
+    )
+    situations = np.where(player.mask == ALWAYS, 0, strategy.situations)
+    for at in code.range(0, count, NODES):
+        log = code.vectors(chance=Disc(np.where(player.mask == ALWAYS, 0.0, -np.inf), 0.0))
+        terms = code.variable(0)
+        for k in code.range(0, situations + (case.mu > 0).whole()):  # exploration comes last
+            explores = k == situations
+            with code.when(explores | ((player.mask >> k) & 1 == 1)):
+                row = out + 2 * np.where(explores, 0, k) * RUN
+                term = code.variable(Disc(row.vector(at), row.vector(RUN + at)))
+                with code.when(explores):  # the chance is divided by 1 - mu, which moves no radius
+                    odds = np.log(case.mu / 2 / (1 - case.mu))
+                    term.value = Disc(odds, 0.0)
+                first = terms.value == 0
+                log.chance = choose(first & ~explores, term.value, log.chance)
+                with code.when(~first):
+                    log.chance = apply("logaddexp", log.chance, term.value)
+                terms.value += 1
+        centre, radius = log.chance
+        variation[at] = variation.vector(at) + np.where(centre == centre, radius, np.inf)

@@ -1,0 +1,182 @@
+"""Sum the weights, or the resistances, over a range of open steps.
+
+Every cell in the range is measured, which gives the height of each edge. The cells that may hold
+weight are halved until their polynomials are accurate and their bounds are close. Those are then
+visited, and their masses are merged from left to right.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rulespace.compiler.codegen.arguments import Float, Int, Truth
+from rulespace.compiler.codegen.elementary import log_in_range
+from rulespace.compiler.codegen.emit import Code, choose
+from rulespace.compiler.codegen.kernel import kernel
+from rulespace.compiler.codegen.wide import Wide
+from rulespace.engines.chain.compiled.chances import RUN
+from rulespace.engines.chain.long_run import MODE_TIE
+from rulespace.engines.chain.window import polynomials
+from rulespace.engines.chain.window.cells import NODES, Case, Cell, cut, evaluate, ratios
+from rulespace.engines.chain.window.masses import NO_MASS, Mass, merged, visit
+from rulespace.engines.points import EPS
+
+#: All that is left out is below exp(-depth) of the highest term. A spread near 0 shows the root
+#: of that share, so weights need more depth than resistances.
+_WEIGHT_DEPTH, _RESISTANCE_DEPTH = 42.0, 28.0
+#: The most that a polynomial may be off, in the logarithm of a weight.
+_TOLERANCE = 1e-10
+#: A cell to be visited has bounds this close, so that few states are visited in vain; a drift this
+#: small, so that no weight underflows; and logarithms this small, so that they keep their digits.
+_MOST_SLACK, _STEEPEST, _LARGEST = 12.0, 200.0, 1e5
+#: Peaks count as separate if the log weight between them falls by this much.
+VALLEY = 25.0
+
+
+class Sum(NamedTuple):
+    """Relative to the term at the start of the range."""
+
+    mass: Mass
+    #: The last term.
+    end_m: Float
+    end_e: Float
+    #: How far the rounding of the inputs may move the logarithm of a term.
+    rounding: Float
+
+
+def levelled(earlier: Mass, later: Mass, rounding: Any) -> Mass:
+    """The later of two separate peaks. If only rounding tells their heights apart, they are equal
+    as typed, and it gets the height of the earlier."""
+    ratio = Wide(earlier.peak, earlier.e) / Wide(later.peak, later.e)
+    are_equal = np.abs(ratio.real() - 1) <= np.fmin(rounding, 1e-3)
+    return choose(are_equal, later.scaled(ratio), later)
+
+
+@kernel
+def sum_over(code: Code, case: Case, a: Float, b: Float, shift: Float, with_start: Truth) -> Sum:
+    """The terms after each of the steps from a up to b, and if ``with_start`` the one before.
+
+    ``shift`` says which terms: see ``evaluate``. The start does not count towards the highest
+    term. So a mean near 0, or the smaller side of a start, keeps its relative accuracy.
+    """
+    start = Mass(0.0, 1.0, a, 0.0, (2 * a > case.N).real(), 1.0, a, 1.0)
+    found = code.variable(Sum(choose(with_start, start, NO_MASS), 1.0, 0.0, 0.0))
+    with code.when((a < b) & ~case.has_failed):
+        head = cut(code, case, a)
+        cut(code, case, b)
+        case.status.summed += b - a
+        depth = np.where(shift == 0, _WEIGHT_DEPTH, _RESISTANCE_DEPTH) + log_in_range(b - a)
+        top, size = _refine(code, case, head, b, shift, depth)
+        with code.when(~(size < 2.0**49) & ~case.has_failed):
+            case.status.doubt = 1.0  # the exponents are no longer exact
+        with code.when(~case.has_failed):
+            rounding = EPS * (2 * (b - a) + 4 * size)
+            mass, end = _merge(code, case, head, b, top, depth, found.value.mass, rounding)
+            with code.when((shift == 0) & (mass.mode_weight < mass.peak * (1 - MODE_TIE))):
+                mode = _mode(code, case, head, b, mass)
+                found.value = Sum(mass._replace(mode=mode), *end, rounding)
+            with code.when((shift != 0) | ~(mass.mode_weight < mass.peak * (1 - MODE_TIE))):
+                found.value = Sum(mass, *end, rounding)
+    return found.value
+
+
+def _refine(code: Code, case: Case, head: Any, b: Any, shift: Any, depth: Any) -> tuple[Any, Any]:
+    """Measure and halve the cells. It gives a lower bound on the highest log term, and an upper
+    bound on the sum of the drift's size."""
+    so_far = code.variables(height=0.0, top=-np.inf, size=0.0, is_done=False)
+    with code.loop() as leave_if:
+        _measure(code, case, head, b, shift)
+        leave_if(case.has_failed)
+        so_far.height, so_far.top, so_far.size, so_far.is_done = 0.0, -np.inf, 0.0, True
+        for _, cell in case.cells(head, b):
+            cell.height = so_far.height
+            so_far.top = np.fmax(so_far.height + cell.lower, so_far.top)
+            so_far.height += cell.rise
+            so_far.size += cell.width * cell.steepness
+        for _, cell in case.cells(head, b):
+            may_count = cell.height + cell.upper >= so_far.top - depth
+            with code.when(
+                (cell.measured == shift) & cell.is_smooth & may_count & ~_is_ready(cell)
+            ):
+                case.halve(cell)
+                so_far.is_done = False
+        leave_if(so_far.is_done)
+    return so_far.top, so_far.size
+
+
+def _is_ready(cell: Cell) -> Any:
+    """Whether a smooth cell can be visited as it is."""
+    is_accurate = polynomials.partial_error(cell.variation, cell.width) <= _TOLERANCE
+    is_small = (cell.steepness <= _STEEPEST) & (cell.steepness * cell.width <= _LARGEST)
+    return is_accurate & is_small & (cell.slack <= _MOST_SLACK)
+
+
+@kernel
+def _measure(code: Code, case: Case, head: Float, b: Float, shift: Float) -> None:
+    """Give each cell that lacks them its rise and bounds. Smooth cells are evaluated together."""
+    waiting, count = case.row("cell"), code.variable(0)
+    for number, cell in case.cells(head, b):
+        with code.repeat_while(lambda cell=cell: _is_too_wide(cell)):  # type: ignore[misc]
+            case.halve(cell)
+        with code.when(cell.measured != shift):
+            cell.measured, cell.level = shift, np.where(cell.is_smooth, np.inf, -np.inf)
+            with code.when(~cell.is_smooth):
+                visit(code, case, number, -np.inf, -np.inf).stored_in(cell)
+            waiting[count.value] = number
+            count.value += cell.is_smooth.whole()
+        with code.when((count.value == RUN // NODES) | ((cell.stop >= b) & (count.value > 0))):
+            _fit_waiting(code, case, count.value, shift)
+            count.value = 0
+
+
+def _is_too_wide(cell: Cell) -> Any:
+    return cell.is_smooth & (polynomials.total_error(cell.variation, cell.width) > _TOLERANCE)
+
+
+def _fit_waiting(code: Code, case: Case, count: Int, shift: Any) -> None:
+    waiting, drifts = case.row("cell"), case.row("weight")
+    for k in code.range(0, count):
+        cell = case.cell(waiting[k])
+        case.set_steps(k * NODES, cell.first, polynomials.node_offsets(code, cell.width))
+    evaluate(code, case, count * NODES, shift)
+    for at in code.range(0, count * NODES, NODES):
+        ratio = ratios(case, at)
+        drifts[at] = log_in_range(ratio.m, -ratio.e)
+    for k in code.range(0, count):
+        polynomials.fit(code, case.cell(waiting[k]), drifts + k * NODES)
+
+
+def _merge(
+    code: Code, case: Case, head: Any, b: Any, top: Any, depth: Any, start: Mass, rounding: Any
+) -> tuple[Mass, Wide]:
+    """Visit the cells that may hold weight. It gives their Mass with ``start``, and the last term."""
+    so_far = code.variables(total=NO_MASS, hill=start, term=Wide(1.0, 0.0))
+
+    def with_hill() -> Mass:
+        return merged(code, so_far.total, levelled(so_far.total, so_far.hill, rounding), -np.inf)
+
+    for number, cell in case.cells(head, b):
+        level = top - depth - cell.height
+        with code.when(cell.upper >= level):
+            with code.when(level < cell.level):
+                cell.level = level - 1  # so that it serves the next starting state too
+                visit(code, case, number, cell.level, -np.inf).stored_in(cell)
+            with code.when(cell.height < top - VALLEY):
+                so_far.total, so_far.hill = with_hill(), NO_MASS
+            so_far.hill = merged(code, so_far.hill, Mass.of(cell).scaled(so_far.term), -np.inf)
+        so_far.term = (so_far.term * Wide(cell.end_m, cell.end_e)).normal()
+    return with_hill(), so_far.term
+
+
+def _mode(code: Code, case: Case, head: Any, b: Any, mass: Mass) -> Any:
+    """The first state that ties with the peak, where ``mass.mode`` has turned out too low."""
+    so_far = code.variables(term=Wide(1.0, 0.0), mode=mass.mode, is_found=False)
+    for number, cell in case.cells(head, b):
+        least = Wide(mass.peak * (1 - MODE_TIE), mass.e) / so_far.term
+        own, was_visited = Mass.of(cell), cell.level < np.inf
+        reaches = (Wide(own.peak, own.e) / least).real() >= 1
+        with code.when(was_visited & reaches & (cell.stop > mass.mode) & ~so_far.is_found):
+            tied = log_in_range(least.m, -least.e)
+            so_far.mode, so_far.is_found = visit(code, case, number, tied - 1, tied).mode, True
+        so_far.term = (so_far.term * Wide(cell.end_m, cell.end_e)).normal()
+    return so_far.mode
