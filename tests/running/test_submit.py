@@ -63,9 +63,11 @@ def test_the_default_memory_follows_the_study(options):
         return int(line.removeprefix("--mem=").removesuffix("M"))
 
     study = 'rules = "fermi"\ngame = "donation"\n{}\n[axes]\nrho = [0.1, 0.2]\nbeta = 1\nN = {}'
-    small, large = (megabytes(study.format("", N)) for N in (100, 10**7))
+    timed = 'outputs = ["settling_time"]'  # which needs the whole chain
+    small, large = (megabytes(study.format(timed, N)) for N in (100, 10**7))
+    assert megabytes(study.format("", 10**12)) < small + 100
     assert 1000 <= small <= 2500 and large > small + 800
-    assert megabytes(study.format("", 10**7), "--cores", 2) > large + 800
+    assert megabytes(study.format(timed, 10**7), "--cores", 2) > large + 800
     # 25 million edges, twice over, at 4 bytes each
     assert megabytes(study.format('network = "complete"', 7000)) > small + 200
 

@@ -52,7 +52,7 @@ def study(top=(), **changes):
         ({"N": "inf"}, "`equilibrium`"),
         ({"N": '[10, "inf"]'}, "`equilibrium`"),
         ({"N": "1e13"}, "N must be at most"),
-        ({"N": "1e8", "rules": '"fermi"'}, "past the limit"),
+        ({"N": "1e8", "outputs": '["settling_time"]'}, "past the limit"),
         ({"N": "true"}, "not a number"),
         ({"A": "nan"}, "A must be a number"),
         ({"A": "inf"}, "A must be finite"),

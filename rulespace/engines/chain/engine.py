@@ -201,6 +201,8 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         return recompute.finite_chain(model, point)
 
     def steps(self, model: Model, values: Values, N: int) -> tuple[Array, Array]:
+        if N > _LARGEST_N:
+            raise InputError(f"Listing every state needs N of at most {_LARGEST_N:,}. Lower N.")
         up, down = np.empty((2, len(values["N"]), N))
         for rows, points in well_mixed_points(model, values):
             up[rows], down[rows] = log_transitions(model.rules[0], points, N)

@@ -13,8 +13,8 @@ import numpy as np
 
 from rulespace.compiler.algebra.products import SHARES
 from rulespace.compiler.codegen.arguments import Address, Float, Floats, FloatTable, Int, Truth
-from rulespace.compiler.codegen.emit import WIDTH, Code, fma
-from rulespace.compiler.codegen.kernel import kernel
+from rulespace.compiler.codegen.emit import Code, fma
+from rulespace.compiler.codegen.kernel import kernel_of_width
 from rulespace.compiler.codegen.wide import Wide
 from rulespace.compiler.expression_graph import Node
 from rulespace.engines.shared.well_mixed.kernel_writer import Writer, snapped
@@ -22,6 +22,8 @@ from rulespace.engines.shared.well_mixed.program import Program
 
 #: How many steps a call covers at most. Their chances then stay in the fastest cache.
 RUN = 256
+#: Its arithmetic is one long chain, so several of the processor's vectors at once keep it busy.
+LANES = 16
 #: A strategy that switches in every situation, in place of a mask of situations.
 ALWAYS = -1
 
@@ -93,7 +95,7 @@ class Numbers:
         ]
 
 
-@kernel
+@kernel_of_width(LANES)
 def chances(
     code: Code,
     numbers: Floats,
@@ -111,8 +113,11 @@ def chances(
     ``same`` and ``other`` have the player's peers of each strategy on each step, in whole vectors.
     ``out`` is (situation, mantissa or exponent, RUN).
     """
-    point, found = Numbers(numbers, ways, program, two_players), code.vectors(fault=False)
-    for at in code.range(0, count, WIDTH):
+    point, found = (
+        Numbers(numbers, ways, program, two_players),
+        code.vectors(fault=False, least=1.0, sum=0.0),
+    )
+    for at in code.range(0, count, LANES):
         peers = same.vector(at), other.vector(at)
         known = point.fixed | dict(zip(program.lines, point.lines(*peers), strict=True))
         known |= zip(SHARES, (number / point.peers for number in peers), strict=True)
@@ -121,8 +126,9 @@ def chances(
         for k, log in enumerate(program.logs):
             m, e = map(code.lanes, writer.wide(log))
             out[2 * k * RUN + at], out[(2 * k + 1) * RUN + at] = m, e
-            found.fault |= ~((m > 0) & (m < np.inf) & (e < np.inf))
-    return found.fault.some()
+            found.least = np.fmin(m, found.least)
+            found.sum += m + np.fmax(0.0, e)  # it keeps any NaN or +inf
+    return (found.fault | ~((found.least > 0) & (found.sum < np.inf))).some()
 
 
 class Switching:

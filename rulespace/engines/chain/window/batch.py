@@ -15,8 +15,8 @@ from rulespace.engines.progress import report_progress
 from rulespace.model.parameter import Array
 from rulespace.model.rules.rule import Rule
 
-#: The most work for one point, in states of a smooth cell: some ten seconds.
-_BUDGET = 4e9
+#: The most work for one point, in states of a smooth cell: a few seconds.
+_BUDGET = 1e9
 
 
 def solve_windows(

@@ -13,10 +13,10 @@ from rulespace.compiler.codegen.arguments import Address, Float, Floats, Int
 from rulespace.compiler.codegen.emit import Code, choose
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.codegen.wide import Wide
-from rulespace.engines.chain.compiled.chances import RUN, Strategy, Switching
+from rulespace.engines.chain.compiled.chances import LANES, RUN, Strategy, Switching
 
 #: The lanes of these kernels, and the places at which a smooth cell is evaluated.
-NODES = 16
+NODES = LANES
 #: A narrower cell is rough, since a polynomial would save nothing.
 NARROWEST = 32
 #: Halving stops before the list is full, which leaves room for every ``cut``.
@@ -58,6 +58,8 @@ class Cell(Record):
         *("bulge", "slack"),
         # A bound on the size of the drift.
         "steepness",
+        # The logarithm of a bound on the relative error of ``polynomials.quadrature`` for its mass.
+        "quadrature_error",
         # The first weight's logarithm, over that at the start of the range being summed.
         "height",
         # The log weight, over the first, down to which ``mass`` has the states.
@@ -169,10 +171,12 @@ class Case(NamedTuple):
         with code.when(~can_halve):
             cell.variation, cell.measured = np.inf, PENDING
 
+    def doubt_if(self, test: Any) -> None:
+        self.status.doubt = np.where(test, 1.0, self.status.doubt)
+
     def spend(self, work: Any) -> None:
-        status = self.status
-        status.work += work
-        status.doubt = np.where(status.work > self.budget, 1.0, status.doubt)
+        self.status.work += work
+        self.doubt_if(self.status.work > self.budget)
 
     def set_steps(self, at: Any, first: Any, offsets: Any) -> None:
         """Set a vector of the steps to evaluate. Counted from both ends, they keep their digits."""
@@ -216,8 +220,7 @@ def evaluate(code: Code, case: Case, count: Int, shift: Float) -> None:
     chances, count = case.row(), (count + (NODES - 1)) // NODES * NODES
 
     def switching(player: Player, same: Floats, other: Floats) -> Switching:
-        with code.when(player.strategy.fill(case.point, same, other, count, chances)):
-            case.status.doubt = 1.0
+        case.doubt_if(player.strategy.fill(case.point, same, other, count, chances))
         return Switching(code, chances, player.strategy.situations, player.mask, case.mu)
 
     defector = switching(case.defector, defectors, cooperators)

@@ -38,6 +38,11 @@ class Mass(NamedTuple):
         scaled = {name: getattr(self, name) * factor.m for name in names}
         return self._replace(e=self.e + factor.e, **scaled)
 
+    def normal(self) -> "Mass":
+        """The same, with a peak from 1 to 2."""
+        size = exponent(self.peak)
+        return self.scaled(Wide(power_of_two(-size), size))
+
     def stored_in(self, cell: Cell) -> None:
         for k, value in enumerate(self):
             cell.mass[k] = value
@@ -58,8 +63,10 @@ def merged(code: Code, a: Mass, b: Mass, tied: Float) -> Mass:
     a, b = (one.scaled(Wide(power_of_two(one.e - e), 0.0)) for one in (a, b))
     weight, gap = a.weight + b.weight, b.mean - a.mean
     share_a, share_b = (np.where(weight > 0, one.weight / weight, 0.0) for one in (a, b))
-    least = np.fmax(b.peak * (1 - MODE_TIE), np.where(tied > -np.inf, np.exp(tied - e * _LN2), 0.0))
-    mode = choose(a.peak < least, (b.mode, b.mode_weight), (a.mode, a.mode_weight))
+    least = code.variable(b.peak * (1 - MODE_TIE))
+    with code.when(tied > -np.inf):
+        least.value = np.fmax(np.exp(tied - e * _LN2), least.value)
+    mode = choose(a.peak < least.value, (b.mode, b.mode_weight), (a.mode, a.mode_weight))
     mean = np.where(share_b < 0.5, a.mean + share_b * gap, b.mean - share_a * gap)
     squares = a.squares + b.squares + a.weight * share_b * gap * gap
     return Mass(e, weight, mean, squares, a.majority + b.majority, np.fmax(a.peak, b.peak), *mode)
@@ -99,9 +106,7 @@ def _run_mass(
     with code.repeat_while(lambda: weights[at.value] < least.value):
         at.value += 1
     mean, mode = first + origin + offset, first + at.value
-    found = Mass(e, weight, mean, squares, majority.value, peak, mode, weights[at.value])
-    size = exponent(peak)
-    return found.scaled(Wide(power_of_two(-size), size))
+    return Mass(e, weight, mean, squares, majority.value, peak, mode, weights[at.value]).normal()
 
 
 @kernel
@@ -125,11 +130,32 @@ def visit(code: Code, case: Case, number: Float, level: Float, tied: Float) -> M
     return found.value
 
 
+@kernel
+def integrate(code: Code, case: Case, number: Float) -> Mass:
+    """The Mass of a smooth cell, from its weights at the nodes. Its peak is only the highest of
+    those. The cell lies on one side of N / 2, as all do."""
+    cell = case.cell(number)
+    width, e = cell.width, np.ceil(cell.upper / _LN2)
+    steps, base = polynomials.node_offsets(code, width) + 1, _base(code, cell, e)
+    heights = clipped_exp(polynomials.log_weights(cell, steps * (2 / width) - 1) - base)
+    weights, peak = heights * polynomials.quadrature(code, width), heights.reduce(np.fmax)
+    weight = weights.reduce(np.add)
+    offset = (weights * steps).reduce(np.add) / weight
+    squares = (weights * (steps - offset) ** 2).reduce(np.add)
+    mean, majority = cell.first + offset, np.where(2 * cell.first + 2 > case.N, weight, 0.0)
+    return Mass(e, weight, mean, squares, majority, peak, np.rint(mean), peak).normal()
+
+
+def _base(code: Code, cell: Cell, e: Any) -> Any:
+    """What to take from ``log_weights``, to get weights in units of 2**e."""
+    return polynomials.log_weights(cell, code.value(-1.0)) + e * _LN2
+
+
 def _visit_smooth(code: Code, case: Case, cell: Cell, level: Any, add: Any) -> None:
     least, most = polynomials.steps_above(cell, level)
     case.spend(most - least + 1)
     e, half = np.ceil(cell.upper / _LN2), cell.width / 2
-    base, scale = polynomials.log_weights(cell, code.value(-1.0)) + e * _LN2, 1 / half
+    base, scale = _base(code, cell, e), 1 / half
     first, weights = code.variable(least), case.row("weight")
     with code.repeat_while(lambda: (first.value <= most) & ~case.has_failed):
         count = np.fmin(most - first.value + 1, float(RUN)).whole()

@@ -12,6 +12,7 @@ below. Half a cell has a REACH of nearly 5 within the same disc, which divides t
 """
 
 import math
+from collections.abc import Callable, Sequence
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from functools import cache
@@ -20,11 +21,14 @@ from typing import Any
 import numpy as np
 
 from rulespace.compiler.codegen.arguments import Floats
+from rulespace.compiler.codegen.elementary import exponent
 from rulespace.compiler.codegen.emit import Code, fma
 from rulespace.compiler.codegen.wide import Wide
-from rulespace.engines.chain.window.cells import NODES, Cell
+from rulespace.engines.chain.window.cells import NARROWEST, NODES, Cell
+from rulespace.engines.points import EPS
 
 REACH = 3
+_LN2 = math.log(2)
 
 
 def drift_error(variation: Any) -> Any:
@@ -55,8 +59,8 @@ def _legendre() -> list[list[Fraction]]:
 
 
 @cache
-def _gauss() -> tuple[list[float], list[float]]:
-    """The nodes, and (node, n): what a value there adds to the n-th Legendre coefficient.
+def _gauss() -> tuple[list[Decimal], list[list[Decimal]]]:
+    """The nodes, and [node][n]: what a value there adds to the n-th Legendre coefficient.
 
     They are worked out in decimals, so that every machine gets the same floats.
     """
@@ -74,14 +78,14 @@ def _gauss() -> tuple[list[float], list[float]]:
                 slope = NODES * (value(NODES - 1, x) - x * value(NODES, x)) / (1 - x * x)
                 x -= value(NODES, x) / slope
             half_weight = 1 / ((1 - x * x) * slope * slope)
-            nodes.append(float(x))
-            transform += [float((2 * n + 1) * half_weight * value(n, x)) for n in range(NODES)]
+            nodes.append(x)
+            transform.append([(2 * n + 1) * half_weight * value(n, x) for n in range(NODES)])
     return nodes, transform
 
 
 @cache
-def _euler_maclaurin() -> list[float]:
-    """(m, i - 1): what the term of degree i + 2m - 1 adds to S's of degree i, over (2/h)**(2m - 1).
+def _euler_maclaurin() -> list[list[Fraction]]:
+    """[m][i - 1]: what the term of degree i + 2m - 1 adds to S's of degree i, over (2/h)**(2m - 1).
 
     The factors are the Taylor coefficients of (z/2) / sinh(z/2).
     """
@@ -90,15 +94,51 @@ def _euler_maclaurin() -> list[float]:
         terms = (factors[m - k] / (4**k * math.factorial(2 * k + 1)) for k in range(1, m + 1))
         factors.append(-sum(terms, Fraction(0)))
     return [
-        float(factor * math.factorial(i + 2 * m - 1) / math.factorial(i))
+        [factor * math.factorial(i + 2 * m - 1) / math.factorial(i) for i in range(1, NODES + 1)]
         for m, factor in enumerate(factors)
-        for i in range(1, NODES + 1)
     ]
+
+
+@cache
+def _weights() -> list[list[Decimal]]:
+    """[m][node]: what a value there adds to the sum across a cell, over (2/h)**(2m - 1)."""
+    found = []
+    with localcontext(prec=50):
+        for m, factors in enumerate(_euler_maclaurin()):
+            odd = range(1, NODES + 1 - 2 * m, 2)
+            sums = [
+                sum(2 * factors[i - 1] * row[i + 2 * m - 1] for i in odd) for row in _legendre()
+            ]
+            found.append(
+                [
+                    sum((a * b.numerator / b.denominator for a, b in zip(node, sums)), Decimal(0))  # noqa: B905
+                    for node in _gauss()[1]
+                ]
+            )
+    return found
+
+
+def _table(code: Code, name: str, rows: Sequence[Sequence[Any]]) -> Floats:
+    return code.constants(name, [float(entry) for row in rows[:NODES] for entry in row[:NODES]])
+
+
+def _in_powers_of_the_step(code: Code, width: Any, term: Callable[[int], Any]) -> Any:
+    """The sum of ``term(m) (2/h)**(2m - 1)``."""
+    square, total = 4 / (width * width), term(NODES // 2 - 1)
+    for m in reversed(range(NODES // 2 - 1)):
+        total = fma(total, square, term(m))
+    return total * (width / 2)
 
 
 def node_offsets(code: Code, width: Any) -> Any:
     """How far each node is from the cell's first step."""
-    return fma(code.constants("nodes", _gauss()[0]).vector(), width / 2, (width - 1) / 2)
+    return fma(_table(code, "nodes", [_gauss()[0]]).vector(), width / 2, (width - 1) / 2)
+
+
+def quadrature(code: Code, width: Any) -> Any:
+    """The weight of each node, in the sum of a function over a cell's steps."""
+    table = _table(code, "weights", _weights())
+    return _in_powers_of_the_step(code, width, lambda m: table.vector(m * NODES))
 
 
 def _times(matrix: Floats, entries: Floats) -> Any:
@@ -114,22 +154,31 @@ def _times(matrix: Floats, entries: Floats) -> Any:
 def fit(code: Code, cell: Cell, drifts: Floats) -> None:
     """Set a smooth cell's polynomial, rise and bounds, from the drift at its nodes."""
     width, series, powers = cell.width, code.scratch(NODES), code.scratch(2 * NODES)
-    series[0] = by_degree = _times(code.constants("transform", _gauss()[1]), drifts)
-    in_powers = [float(c) for row in _legendre()[:NODES] for c in row[:NODES]]
+    by_degree, degree = _times(_table(code, "transform", _gauss()[1]), drifts), code.counting(0.0)
+    # A term that is mere rounding noise would loosen every bound on a wide cell.
+    is_noise = (degree > 1) & (np.abs(by_degree) < 4 * EPS * (1 + np.abs(drifts[0])))
+    series[0] = by_degree = np.where(is_noise, 0.0, by_degree)
     powers[0], powers[NODES] = (
-        _times(code.constants("legendre", in_powers), series),
+        _times(_table(code, "legendre", _legendre()), series),
         code.lanes(0.0),
     )
-    factors, step, total = code.constants("summation", _euler_maclaurin()), 2 / width, 0.0
-    for m in reversed(range(NODES // 2)):
-        total = fma(total, step * step, factors.vector(m * NODES) * powers.vector(2 * m))
-    cell.polynomial[0] = total = total * (width / 2)
-    degree = code.counting(1.0)
-    cell.rise = rise = 2 * np.where(np.floor(degree / 2) * 2 < degree, total, 0.0).reduce(np.add)  # type: ignore[attr-defined]
+    factors = _table(code, "summation", _euler_maclaurin())
+    cell.polynomial[0] = total = _in_powers_of_the_step(
+        code, width, lambda m: factors.vector(m * NODES) * powers.vector(2 * m)
+    )
+    odd = _table(code, "odd", [[i % 2 for i in range(1, NODES + 1)]]).vector()
+    cell.rise = rise = 2 * (odd * total).reduce(np.add)
     cell.end_m, cell.end_e = Wide.exp(rise)
 
+    # The weights are exp(S), which is analytic too. On the disc about the cell's states, one step
+    # further on, they exceed the least on the cell by at most exp(growth). The squared distance
+    # from the centre adds a factor of REACH**2, and a mean of the weights is wanted, not their sum.
+    reach = _table(code, "reach", [[(REACH + 1 / NARROWEST) ** i + 1 for i in range(1, NODES + 1)]])
+    growth = (np.abs(total) * reach.vector()).reduce(np.add)
+    cell.quadrature_error = growth + _LN2 * (1 + exponent(total_error(2 * REACH**2, width) / width))
+
     # The drift is within `departure` of a straight line, whose sums are a parabola.
-    curved: Any = np.where(degree > 2, np.abs(by_degree), 0.0)
+    curved: Any = np.where(degree > 1, np.abs(by_degree), 0.0)
     mean, slope = series[0], series[1]
     departure = curved.reduce(np.add) + drift_error(cell.variation)
     departure += np.abs(rise / width - mean)  # the parabola is drawn through the true ends

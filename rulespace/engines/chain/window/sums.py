@@ -1,8 +1,9 @@
 """Sum the weights, or the resistances, over a range of open steps.
 
 Every cell in the range is measured, which gives the height of each edge. The cells that may hold
-weight are halved until their polynomials are accurate and their bounds are close. Those are then
-visited, and their masses are merged from left to right.
+weight are halved until their polynomials are accurate and their bounds are close. Each is then
+summed by quadrature, where that has a proven error and the cell cannot hold the mode, and is else
+visited state by state. Their masses are merged from left to right.
 """
 
 from typing import Any, NamedTuple
@@ -10,15 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rulespace.compiler.codegen.arguments import Float, Int, Truth
-from rulespace.compiler.codegen.elementary import log_in_range
+from rulespace.compiler.codegen.elementary import exponent, log_in_range
 from rulespace.compiler.codegen.emit import Code, choose
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.codegen.wide import Wide
 from rulespace.engines.chain.compiled.chances import RUN
 from rulespace.engines.chain.long_run import MODE_TIE
 from rulespace.engines.chain.window import polynomials
-from rulespace.engines.chain.window.cells import NODES, Case, Cell, cut, evaluate, ratios
-from rulespace.engines.chain.window.masses import NO_MASS, Mass, merged, visit
+from rulespace.engines.chain.window.cells import (
+    MOST_CELLS,
+    NODES,
+    Case,
+    Cell,
+    cut,
+    evaluate,
+    ratios,
+)
+from rulespace.engines.chain.window.masses import NO_MASS, Mass, integrate, merged, visit
 from rulespace.engines.points import EPS
 
 #: All that is left out is below exp(-depth) of the highest term. A spread near 0 shows the root
@@ -31,6 +40,34 @@ _TOLERANCE = 1e-10
 _MOST_SLACK, _STEEPEST, _LARGEST = 12.0, 200.0, 1e5
 #: Peaks count as separate if the log weight between them falls by this much.
 VALLEY = 25.0
+#: Halving a cell until quadrature serves is quicker than a visit to this many states.
+_MANY_STATES = 2000.0
+#: The error of a share or a chance, beyond which a point is not answered.
+ACCURACY = 1e-9
+
+
+class _Range(NamedTuple):
+    """The cells from number ``head`` up to the step ``stop``, and what is known of their terms."""
+
+    head: Float
+    stop: Float
+    shift: Float
+    #: A lower bound on the highest log term, and the log term below which none counts.
+    top: Float
+    floor: Float
+    #: See ``Sum``.
+    rounding: Float
+
+    def may_count(self, cell: Cell) -> Any:
+        return cell.height + cell.upper >= self.floor
+
+    def suits_quadrature(self, cell: Cell) -> Any:
+        """A spread shows the error of a cell's mass times the root of its share of the whole."""
+        below = self.top - cell.height - cell.upper
+        has_no_mode = (self.shift != 0) | (below > self.rounding + 10 * MODE_TIE)
+        log_share = np.log(2) * (1 + exponent(cell.width)) - below
+        allowed = np.log(_TOLERANCE / 10) + np.fmin(np.fmax(-log_share / 2, 0.0), 20.0)
+        return has_no_mode & (cell.quadrature_error <= allowed)
 
 
 class Sum(NamedTuple):
@@ -40,7 +77,7 @@ class Sum(NamedTuple):
     #: The last term.
     end_m: Float
     end_e: Float
-    #: How far the rounding of the inputs may move the logarithm of a term.
+    #: Log terms that are closer than this may differ only by the rounding of the inputs.
     rounding: Float
 
 
@@ -48,7 +85,7 @@ def levelled(earlier: Mass, later: Mass, rounding: Any) -> Mass:
     """The later of two separate peaks. If only rounding tells their heights apart, they are equal
     as typed, and it gets the height of the earlier."""
     ratio = Wide(earlier.peak, earlier.e) / Wide(later.peak, later.e)
-    are_equal = np.abs(ratio.real() - 1) <= np.fmin(rounding, 1e-3)
+    are_equal = np.abs(ratio.real() - 1) <= rounding
     return choose(are_equal, later.scaled(ratio), later)
 
 
@@ -65,25 +102,25 @@ def sum_over(code: Code, case: Case, a: Float, b: Float, shift: Float, with_star
         head = cut(code, case, a)
         cut(code, case, b)
         case.status.summed += b - a
-        depth = np.where(shift == 0, _WEIGHT_DEPTH, _RESISTANCE_DEPTH) + log_in_range(b - a)
-        top, size = _refine(code, case, head, b, shift, depth)
-        with code.when(~(size < 2.0**49) & ~case.has_failed):
-            case.status.doubt = 1.0  # the exponents are no longer exact
+        cells = _refine(code, case, head, a, b, shift)
         with code.when(~case.has_failed):
-            rounding = EPS * (2 * (b - a) + 4 * size)
-            mass, end = _merge(code, case, head, b, top, depth, found.value.mass, rounding)
+            mass, end = _merge(code, case, cells, found.value.mass)
+            mode = code.variable(mass.mode)
             with code.when((shift == 0) & (mass.mode_weight < mass.peak * (1 - MODE_TIE))):
-                mode = _mode(code, case, head, b, mass)
-                found.value = Sum(mass._replace(mode=mode), *end, rounding)
-            with code.when((shift != 0) | ~(mass.mode_weight < mass.peak * (1 - MODE_TIE))):
-                found.value = Sum(mass, *end, rounding)
+                mode.value = _mode(code, case, cells, mass)
+            found.value = Sum(mass._replace(mode=mode.value), *end, cells.rounding)
     return found.value
 
 
-def _refine(code: Code, case: Case, head: Any, b: Any, shift: Any, depth: Any) -> tuple[Any, Any]:
-    """Measure and halve the cells. It gives a lower bound on the highest log term, and an upper
-    bound on the sum of the drift's size."""
+def _refine(code: Code, case: Case, head: Any, a: Any, b: Any, shift: Any) -> _Range:
+    """Measure and halve the cells, until each that may count is ready to be summed."""
+    depth = np.where(shift == 0, _WEIGHT_DEPTH, _RESISTANCE_DEPTH) + log_in_range(b - a)
     so_far = code.variables(height=0.0, top=-np.inf, size=0.0, is_done=False)
+
+    def known() -> _Range:
+        rounding = np.fmin(EPS * (2 * (b - a) + 4 * so_far.size), 1e-3)
+        return _Range(head, b, shift, so_far.top, so_far.top - depth, rounding)
+
     with code.loop() as leave_if:
         _measure(code, case, head, b, shift)
         leave_if(case.has_failed)
@@ -93,15 +130,28 @@ def _refine(code: Code, case: Case, head: Any, b: Any, shift: Any, depth: Any) -
             so_far.top = np.fmax(so_far.height + cell.lower, so_far.top)
             so_far.height += cell.rise
             so_far.size += cell.width * cell.steepness
+        case.doubt_if(~(so_far.size < 2.0**49))  # the exponents are no longer exact
+        cells = known()
         for _, cell in case.cells(head, b):
-            may_count = cell.height + cell.upper >= so_far.top - depth
-            with code.when(
-                (cell.measured == shift) & cell.is_smooth & may_count & ~_is_ready(cell)
-            ):
+            must_halve = code.variable(False)
+            with code.when((cell.measured == shift) & cell.is_smooth & cells.may_count(cell)):
+                must_halve.value = ~_is_ready(cell) | _is_worth_halving(code, case, cells, cell)
+            with code.when(must_halve.value):
                 case.halve(cell)
                 so_far.is_done = False
         leave_if(so_far.is_done)
-    return so_far.top, so_far.size
+    return known()
+
+
+def _is_worth_halving(code: Code, case: Case, cells: _Range, cell: Cell) -> Any:
+    """Whether a visit would be long, and quadrature may serve some part of the cell."""
+    found = code.variable(False)
+    with code.when((cell.width > _MANY_STATES) & (case.status.cells < MOST_CELLS // 2)):
+        least, most = polynomials.steps_above(cell, cells.floor - cell.height)
+        lowest = cell.height + np.fmin(cell.rise, 0.0) - cell.slack
+        may_all_tie = (cells.shift == 0) & (lowest >= cells.top - cells.rounding - 10 * MODE_TIE)
+        found.value = (most - least > _MANY_STATES) & ~may_all_tie & ~cells.suits_quadrature(cell)
+    return found.value
 
 
 def _is_ready(cell: Cell) -> Any:
@@ -146,32 +196,46 @@ def _fit_waiting(code: Code, case: Case, count: Int, shift: Any) -> None:
         polynomials.fit(code, case.cell(waiting[k]), drifts + k * NODES)
 
 
-def _merge(
-    code: Code, case: Case, head: Any, b: Any, top: Any, depth: Any, start: Mass, rounding: Any
-) -> tuple[Mass, Wide]:
-    """Visit the cells that may hold weight. It gives their Mass with ``start``, and the last term."""
+def _merge(code: Code, case: Case, cells: _Range, start: Mass) -> tuple[Mass, Wide]:
+    """Sum the cells that may count. It gives their Mass with ``start``, and the last term."""
     so_far = code.variables(total=NO_MASS, hill=start, term=Wide(1.0, 0.0))
 
     def with_hill() -> Mass:
-        return merged(code, so_far.total, levelled(so_far.total, so_far.hill, rounding), -np.inf)
+        hill = levelled(so_far.total, so_far.hill, cells.rounding)
+        with code.when((cells.shift == 0) & (hill.e * np.log(2) > cells.top - VALLEY)):
+            case.doubt_if(_tilt(hill, case.N) > ACCURACY)
+        return merged(code, so_far.total, hill, -np.inf)
 
-    for number, cell in case.cells(head, b):
-        level = top - depth - cell.height
-        with code.when(cell.upper >= level):
+    for number, cell in case.cells(cells.head, cells.stop):
+        with code.when(cells.may_count(cell)):
+            level = cells.floor - cell.height
             with code.when(level < cell.level):
                 cell.level = level - 1  # so that it serves the next starting state too
-                visit(code, case, number, cell.level, -np.inf).stored_in(cell)
-            with code.when(cell.height < top - VALLEY):
+                by_quadrature = cells.suits_quadrature(cell)
+                with code.when(by_quadrature):
+                    integrate(code, case, number).stored_in(cell)
+                with code.when(~by_quadrature):
+                    visit(code, case, number, cell.level, -np.inf).stored_in(cell)
+            with code.when(cell.height < cells.top - VALLEY):
                 so_far.total, so_far.hill = with_hill(), NO_MASS
             so_far.hill = merged(code, so_far.hill, Mass.of(cell).scaled(so_far.term), -np.inf)
         so_far.term = (so_far.term * Wide(cell.end_m, cell.end_e)).normal()
     return with_hill(), so_far.term
 
 
-def _mode(code: Code, case: Case, head: Any, b: Any, mass: Mass) -> Any:
+def _tilt(hill: Mass, N: Any) -> Any:
+    """How far one rounding error in every step's drift moves the abundance or p_majority.
+
+    It matters only where some 1e7 states share the weight.
+    """
+    variance, majority = hill.squares / hill.weight, hill.majority / hill.weight
+    return EPS * np.fmax(np.sqrt(variance * majority * (1 - majority)), variance / N)
+
+
+def _mode(code: Code, case: Case, cells: _Range, mass: Mass) -> Any:
     """The first state that ties with the peak, where ``mass.mode`` has turned out too low."""
     so_far = code.variables(term=Wide(1.0, 0.0), mode=mass.mode, is_found=False)
-    for number, cell in case.cells(head, b):
+    for number, cell in case.cells(cells.head, cells.stop):
         least = Wide(mass.peak * (1 - MODE_TIE), mass.e) / so_far.term
         own, was_visited = Mass.of(cell), cell.level < np.inf
         reaches = (Wide(own.peak, own.e) / least).real() >= 1

@@ -18,7 +18,8 @@ from rulespace.engines.chain.compiled.columns import MOST_GAPS, Chain, Column
 from rulespace.engines.chain.window import polynomials
 from rulespace.engines.chain.window.cells import NODES, PENDING, Case, Player, evaluate
 from rulespace.engines.chain.window.smoothness import survey
-from rulespace.engines.chain.window.sums import VALLEY, levelled, sum_over
+from rulespace.engines.chain.window.sums import ACCURACY, VALLEY, levelled, sum_over
+from rulespace.engines.points import EPS
 
 #: The rows of the output. "work" is in states, and "doubt" is 1 where the others mean nothing.
 RESULTS = (
@@ -27,6 +28,8 @@ RESULTS = (
 )
 #: The kernel returns after this much work, so that progress can be reported.
 _MOST_WORK = 2.0**26
+#: That of a tiny chance of fixation.
+_RELATIVE_ACCURACY = 1e-6
 
 
 class ByPoint(NamedTuple):
@@ -80,14 +83,7 @@ def _solve(code: Code, case: Case, chain: Chain, out: FloatTable, column: Int) -
         )
 
     def resistances(a: Any, state: Any, b: Any) -> tuple[Wide, Wide, bool]:
-        left = sum_over(code, case, a, state, 1.0, True)
-        right = sum_over(code, case, state, b + 1, 1.0, False)
-        below, between = left.mass, Wide(left.end_m, left.end_e)
-        beyond = right.mass.scaled(between)
-        are_separate = between.e < below.e - VALLEY / np.log(2)
-        equal = levelled(below, beyond, left.rounding + right.rounding)
-        beyond = choose(are_separate, equal, beyond)
-        return Wide(below.weight, below.e), Wide(beyond.weight, beyond.e), False
+        return *_resistances(code, case, a, state, b), False
 
     with code.loop() as leave_if:
         chain.up.gaps[0], chain.down.gaps[0], status.met_closed, status.summed = 0, 0, 0.0, 0.0
@@ -95,8 +91,7 @@ def _solve(code: Code, case: Case, chain: Chain, out: FloatTable, column: Int) -
             _find_gaps(code, case, chain)
         with code.when(~is_thorough.value & (case.mu == 0)):
             _look_at_the_ends(code, case, chain)
-        with code.when(np.fmax(chain.up.gaps[0], chain.down.gaps[0]) > MOST_GAPS):
-            status.doubt = 1.0
+        case.doubt_if(np.fmax(chain.up.gaps[0], chain.down.gaps[0]) > MOST_GAPS)
         leave_if(status.doubt > 0)
         found, fixation, _ = mix_endings(code, chain, moments, resistances, lambda state: 0.0)
         for k, value in enumerate([*found[:5], fixation]):
@@ -106,6 +101,27 @@ def _solve(code: Code, case: Case, chain: Chain, out: FloatTable, column: Int) -
         is_thorough.value = True
     out[RESULTS.index("work"), column] = status.work
     out[RESULTS.index("doubt"), column] = case.has_failed
+
+
+def _resistances(code: Code, case: Case, a: Any, state: Any, b: Any) -> tuple[Wide, Wide]:
+    """The total resistance below and beyond a state, in the open class from a to b."""
+    left = sum_over(code, case, a, state, 1.0, True)
+    right = sum_over(code, case, state, b + 1, 1.0, False)
+    between = Wide(left.end_m, left.end_e)
+    below, beyond = (m._replace(peak=m.weight) for m in (left.mass, right.mass.scaled(between)))
+    are_separate = between.e < np.fmin(below.e, beyond.e) - VALLEY / np.log(2)
+    equal = levelled(below, beyond, np.fmin(left.rounding + right.rounding, 1e-3))
+    beyond = choose(are_separate, equal, beyond)
+
+    # One rounding error in every step's drift moves the log odds of the two sides by `tilt`. Two
+    # separate peaks are allowed that, since the rounding of the inputs does as much to them.
+    totals = Wide(below.weight, below.e), Wide(beyond.weight, beyond.e)
+    low, high, _ = totals[0].aligned(totals[1])
+    chance, tilt = low / (low + high), EPS * (beyond.mean - below.mean)
+    is_inexact = ~are_separate & (tilt * chance * (1 - chance) > ACCURACY)
+    is_tiny = (chance > 0) & (chance < 0.01)
+    case.doubt_if(~case.has_failed & (is_inexact | (is_tiny & (tilt > _RELATIVE_ACCURACY))))
+    return totals
 
 
 def _closed(case: Case, chain: Chain, at: Any) -> list[tuple[Column, Any]]:
@@ -133,7 +149,7 @@ def _find_gaps(code: Code, case: Case, chain: Chain) -> None:
             for column, closed in _closed(case, chain, 0):
                 with code.when(closed.some()):
                     column.close(cell.first.whole(), cell.stop.whole() - 1)
-                    case.status.doubt = np.where((~closed).some(), 1.0, case.status.doubt)
+                    case.doubt_if((~closed).some())
         with code.when(~cell.is_smooth):
             for first, count in case.runs(cell):
                 evaluate(code, case, count, 0.0)
