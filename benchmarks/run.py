@@ -7,12 +7,14 @@ from pathlib import Path
 
 import cases
 import critical_ratio
+import fixation
 import growing
 import networks
 import parallel
 import queries
 import rules
 import solvers
+import waiting
 import whole_runs
 
 from rulespace.cores import usable_cores
@@ -22,6 +24,8 @@ SECTIONS = {
     for section in (
         whole_runs.speed,
         whole_runs.startup,
+        waiting.small_answers,
+        waiting.keep_going,
         whole_runs.billion,
         rules.other_rules,
         rules.per_point,
@@ -37,6 +41,7 @@ SECTIONS = {
         networks.against_egttools,
         networks.million,
         networks.bundled_networks,
+        fixation.fixation,
         critical_ratio.critical_ratio,
         critical_ratio.large_ratio,
         solvers.vectors,

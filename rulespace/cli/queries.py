@@ -14,6 +14,7 @@ from rulespace.cli.output import (
     printable,
     write_answer,
 )
+from rulespace.cli.startup import data_of
 from rulespace.errors import InputError, RulespaceError
 
 _LONGEST_TABLE, _LONGEST_COMPARISON = 2000, 100
@@ -25,10 +26,12 @@ _FILES = ".csv, .nc, .png, .pdf or .svg."
 @options.levels
 @options.ranking
 @click.option("--slow", default=1e6, show_default=True, help="Generations that count as too long.")
+@options.scheduler
 @options.formats
 def classify(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Say which rules permit abundant or near-full cooperation."""
-    table = rs.classify(store, **given)
+    data = data_of(store)
+    table = rs.classify(data, **given)
     if as_json or as_csv:
         print_table(table.reset_index(), as_json, as_csv)
     else:
@@ -42,6 +45,7 @@ def classify(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
 @click.option("--infinite", is_flag=True, help="Compare each N with the infinite population.")
 @click.option("-o", "--output", metavar="FILE", help=f"Write each point's winner: {_FILES}")
 @options.levels
+@options.scheduler
 @options.formats
 def compare(
     store: str,
@@ -63,7 +67,9 @@ def compare(
         if output or given["of"] or not given["trivial"]:
             raise InputError("--infinite does not go with -o, --of or --no-trivial.")
         where = [*given["where"], *([f"rule={','.join(rules)}"] if rules else [])]
-        table = rs.finite_size(store, where=where, partial=given["partial"])
+        table = rs.finite_size(
+            store, where=where, partial=given["partial"], scheduler=given["scheduler"]
+        )
         legend = "A gap is abundance minus equilibrium. `above` and `below` are shares of the grid."
         print_table(table.reset_index(), as_json, as_csv, [legend], digits=4)
         return
@@ -104,19 +110,21 @@ def _print_comparison(result: Any) -> None:
     "--level",
     default="abundant",
     show_default=True,
-    help="Or near-full, extinct, full, a number, or a rule to overtake.",
+    help="Or near-full, extinct, full, a number, an expression such as 1/N, or a rule to overtake.",
 )
 @click.option("-o", "--output", metavar="FILE", help=f"Write the result: {_FILES}")
+@options.scheduler
 @options.formats
 def boundary(store: str, output: str | None, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Find where a rule becomes abundant, or overtakes another."""
-    from rulespace.analysis.text.answer_tables import boundary_table
-
     path = answer_path(output) if output else None
-    result = rs.boundary(store, **given)
+    data = store if path else data_of(store)
+    result = rs.boundary(data, **given)
     if path:
         click.echo(write_answer(result, path))
         return
+    from rulespace.analysis.text.answer_tables import boundary_table
+
     readable = not (as_json or as_csv)
     table = boundary_table(result, readable, _LONGEST_TABLE if readable else None)
     print_table(table, as_json, as_csv, table.attrs["notes"], digits=10)
@@ -125,17 +133,19 @@ def boundary(store: str, output: str | None, as_json: bool, as_csv: bool, **give
 @click.command()
 @options.selection
 @click.option("--along", required=True, metavar="AXIS", help="The parameter that varies.")
+@options.scheduler
 @options.formats
 def trend(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Say whether cooperation rises or falls along an axis."""
-    from rulespace.analysis.text.verdict_text import MORE_RUNS
+    data = data_of(store)
+    from rulespace.analysis.text.verdict_text import more_runs
 
-    table = rs.trend(store, **given).reset_index()
+    table = rs.trend(data, **given).reset_index()
     notes = ["The numbers are shares of the lines along the axis, on the swept grid only."]
     if "undecided" in table:
         notes.append("undecided: no two simulated values differ by more than their errors allow.")
         if table["undecided"].any():
-            notes.append(MORE_RUNS)
+            notes.append(more_runs(table.attrs.get("of", given["of"])))
     print_table(table, as_json, as_csv, notes, digits=3)
 
 
@@ -143,15 +153,19 @@ def trend(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
 @options.selection
 @click.option("--points", default=50, show_default=True, help="How many points to check.")
 @click.option("--seed", default=0, show_default=True, help="Decides which points are drawn.")
+@options.scheduler
 @options.formats
-def audit(store: str, as_json: bool, as_csv: bool, **given: Any) -> None:
+def audit(store: str, scheduler: str | None, as_json: bool, as_csv: bool, **given: Any) -> None:
     """Recompute some exact points, with the rules exactly as written.
 
     Every variable is checked, unless --of names one. It exits 1 if a point differs.
     """
+    data = data_of(store)
     from rulespace.analysis.audit import audit_table
+    from rulespace.analysis.dataset.spreading import using_workers
 
-    table = audit_table(store, **given)
+    with using_workers(scheduler):
+        table = audit_table(data, **given)
     summary, warnings = table.attrs["summary"], table.attrs["warnings"]
     agrees = table["agrees"].all()
     print_table(table, as_json, as_csv, [summary, *warnings] if agrees else warnings, digits=10)

@@ -8,7 +8,9 @@ from rulespace.engines.choice import add_engine
 
 add_engine("rulespace.engines.chain.engine")
 add_engine("rulespace.engines.synchronous.engine")
+add_engine("rulespace.engines.synchronous_simulation.engine")
 add_engine("rulespace.engines.mean_field.engine")
 add_engine("rulespace.engines.graph_exact.engine")
 add_engine("rulespace.engines.graph_simulation.engine")
+add_engine("rulespace.engines.fixation.engine")
 add_engine("rulespace.engines.coalescence.engine")

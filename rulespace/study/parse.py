@@ -105,7 +105,9 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     if (payoffs := spec.get("payoffs", "average")) not in list(Payoffs):
         raise unknown("kind of payoffs", payoffs, map(str, Payoffs))
     games = parse_games(spec, folder, Payoffs(payoffs))
-    simulation = Simulation.from_spec(spec.get("simulation"))
+    if isinstance(settings := spec.get("simulation"), Mapping):
+        refuse_stray_options(settings, (), file)
+    simulation = Simulation.from_spec(settings)
     in_expressions = names_in(written, later=OPTIONS)
     if file:  # before it is read, since it may be refused for the lack of that very option
         wanted = Parameters([*rules, *games[0].values()]).wanted
@@ -138,6 +140,8 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     if not study.simulates:  # nothing depends on the runs, so the store needs no new format
         study = replace(study, simulation=simulation.without_added_runs())
     study = replace(study, outputs=parse_outputs(spec.get("outputs"), study))
+    if not study.runs_to_fixation:  # settings that it never uses are no part of what it is
+        study = replace(study, simulation=study.simulation.with_fixation_of(Simulation()))
     refuse_clashes(study, properties)
     warn_of_taken_names(rules)
     check_limits(study)

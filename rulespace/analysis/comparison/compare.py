@@ -14,6 +14,7 @@ from rulespace.analysis.comparison.winners import contenders, winners
 from rulespace.analysis.dataset.groups import Groups, Largest
 from rulespace.analysis.dataset.labels import axes_of, groups_of, is_text, places_of, rule_labels
 from rulespace.analysis.dataset.regions import read
+from rulespace.analysis.dataset.spreading import on_workers
 from rulespace.analysis.dataset.tiles import each, lazily, load, tiles
 from rulespace.analysis.selection.select import (
     NO_LEVELS,
@@ -24,7 +25,7 @@ from rulespace.analysis.selection.select import (
     measure,
     select,
 )
-from rulespace.analysis.verdicts.levels import ABUNDANT, NEAR_FULL, check_levels
+from rulespace.analysis.verdicts.levels import NEAR_FULL, levels_of
 from rulespace.analysis.verdicts.marks import trivial as trivial_rules
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.errors import InputError
@@ -37,6 +38,7 @@ POINTWISE = ("winner", "lead", "gap", "gap_error")
 
 
 @warning_once()
+@on_workers
 def compare(
     data: Data,
     *rules: str | Sequence[str],
@@ -44,16 +46,18 @@ def compare(
     where: Where = (),
     trivial: bool = True,
     partial: bool = False,
-    abundant: float = ABUNDANT,
-    near_full: float = NEAR_FULL,
+    abundant: float | str | None = None,
+    near_full: float | str = NEAR_FULL,
+    scheduler: str | None = None,
 ) -> xr.Dataset:
     """Which of the ``rules`` (default: all) gives the highest value at each point.
 
-    ``data``, ``of``, ``where`` and ``partial`` are as in :func:`classify`, and ``trivial=False``
-    leaves out the rules that it marks as trivial. Over the axes, and lazy for a store, the result
-    has the ``winner``, its ``lead`` over the next rule and, for two rules, the ``gap``: the first
-    minus the second. The winner is "tie" within 1e-9, or within what the errors of simulated
-    values allow, and "" where there is no value.
+    ``data``, ``of``, ``where``, ``partial`` and ``scheduler`` are as in :func:`classify`, and
+    ``trivial=False`` leaves out the rules that it marks as trivial.
+
+    Over the axes, and lazy for a store, the result has the ``winner``, its ``lead`` over the next
+    rule and, for two rules, the ``gap``: the first minus the second. The winner is "tie" within
+    1e-9, or within what the errors of simulated values allow, and "" where there is no value.
 
     For each rule it has the share of points where it is ``ahead`` or ``tied`` for first, its
     ``mean_lead`` there, its ``largest_lead`` with the place ``largest_at``, and the bounds
@@ -79,8 +83,6 @@ def compare(
         data, left_out = data.isel(rule=kept), left_out.isel(rule=kept)
         values = measure(data, of)
     has_verdicts = values.name not in NO_LEVELS
-    if values.name == "fixation_probability" and abundant == ABUNDANT:
-        has_verdicts = False  # its neutral level is x0
     networks = has_verdicts and "network" in groups_of(values) and values.sizes["network"] > 1
     if values.sizes["rule"] < (1 if networks else 2):
         message = "A comparison needs at least two different rules, or one rule on two networks."
@@ -92,9 +94,9 @@ def compare(
     result = contest.results() if values.sizes["rule"] > 1 else xr.Dataset(coords=values.coords)
     attrs = answer_attrs(data, "comparison", of=values.name, errors=contest.margins.factor)
     if networks:
-        check_levels(abundant, near_full, values.name)
-        result = result.assign(verdict_changes(data, values, abundant, near_full))
-        attrs |= {"abundant": abundant, "near_full": near_full}
+        levels = levels_of(data, values, abundant, near_full)
+        result = result.assign(verdict_changes(data, values, levels))
+        attrs |= levels.attrs
     return result.assign_attrs(attrs)
 
 

@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from dask.threaded import get
-
 from rulespace.engines.progress import listening
+from rulespace.engines.spare_threads import lending
 
 _WINDOW = 500  # tasks a worker in one graph: dask slows down on large graphs
 
@@ -28,6 +27,8 @@ def run_on_threads(
     ``advance(block, share)`` hears each report of progress. After Ctrl-C, a block under way stops
     at its next report.
     """
+    from dask.threaded import get  # slow to import, and a query does without
+
     abandoned = threading.Event()
 
     def task(block: int) -> None:
@@ -37,7 +38,7 @@ def run_on_threads(
             if advance:
                 advance(block, share)
 
-        with listening(listen):
+        with listening(listen), lending(pool, workers - 1):
             result = compute(block)
         if not abandoned.is_set():
             keep(block, result)
