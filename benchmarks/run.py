@@ -13,6 +13,7 @@ import networks
 import parallel
 import queries
 import rules
+import sizes
 import solvers
 import waiting
 import whole_runs
@@ -30,6 +31,8 @@ SECTIONS = {
         rules.other_rules,
         rules.per_point,
         rules.compiling,
+        sizes.traced_sizes,
+        sizes.own_sizes,
         cases.cases,
         cases.bundled,
         growing.growing,

@@ -191,9 +191,9 @@ def test_random_formulas_and_games(seeds):
 
 @pytest.mark.parametrize("width", [1e-2, 1e-3, 1e-4])
 def test_a_narrow_feature_between_the_nodes_is_not_missed(width):
-    """Players are slow to switch only near one share, which changes the weights beyond it."""
-    rule = rs.Rule.from_formula("dip", f"sigmoid(((share_same - 0.4917) / {width}) ** 2 - 2)")
-    points = matrix_points(*DILEMMA, 0, 1)
+    """Players are slow to switch only near one payoff, which changes the weights beyond it."""
+    rule = rs.Rule.from_formula("dip", f"sigmoid(((payoff - A) / {width}) ** 2 - 2)")
+    points = matrix_points(*DILEMMA, 0.2947, 1)
     found, doubt = windowed(rule, points, 20_000)
     assert not doubt.any()
     assert_close(found, solve_general(rule, points, 20_000, OUTPUTS))
