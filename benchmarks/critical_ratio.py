@@ -40,9 +40,10 @@ def critical_ratio(folder: Path) -> None:
         assert math.isclose(found["critical_ratio"], expected, rel_tol=1e-6)
         pairs = [(process(plain, env=env).seconds, process(_ours(file)).seconds) for _ in range(3)]
         ratio, text = median_and_range([theirs / ours for theirs, ours in pairs])
-        least = 1 if name == "scale-free" else 5
+        least, goal = (1, 5) if name == "scale-free" else (5, 20)
         show(f"critical ratio, 1,000 nodes, {name}", f"{min(ours for _, ours in pairs):.2f} s")
         show("  times as fast as conjugate gradients", text, f">= {least}", ratio >= least)
+        show("   the goal", text, f">= {goal}", ratio >= goal)
 
 
 def large_ratio(folder: Path) -> None:

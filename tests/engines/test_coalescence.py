@@ -398,3 +398,11 @@ def test_a_sweep_is_refused_before_anything_is_written(change, reason, tmp_path)
     with pytest.raises(rs.InputError, match=reason):
         rs.sweep(**study | change, outputs=["sigma"], store="s.zarr")
     assert not (tmp_path / "s.zarr").exists()
+
+
+def test_threads_that_share_a_solution_change_no_bit(monkeypatch):
+    monkeypatch.delattr("rulespace.engines.coalescence.refinement.Spectral")
+    graph = nx.Graph((k, other) for k in range(1, 820) for other in (k // 2, 7919 % k, k * 5 // 7))
+    alone, shared = (rs.critical_ratio("death-birth", graph, workers=k) for k in (1, 3))
+    assert alone["critical_ratio"].item() == shared["critical_ratio"].item()
+    assert alone["critical_ratio"].item() == pytest.approx(6.112382800, rel=1e-8)  # by plain SciPy

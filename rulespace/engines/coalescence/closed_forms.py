@@ -70,7 +70,7 @@ def rivals_gain_alike(graph: Graph, contest: Contest, summed: bool) -> bool:
         return False
     start, neighbours = graph.start, graph.neighbours
     one = neighbours[: start[1]]
-    other = np.setdiff1d(np.arange(graph.nodes), one)
+    other = np.delete(np.arange(graph.nodes), one)
     if (graph.degrees[one] != len(other)).any() or (graph.degrees[other] != len(one)).any():
         return False
     sides = [start[a, None] + np.arange(len(b)) for a, b in ((one, other), (other, one))]

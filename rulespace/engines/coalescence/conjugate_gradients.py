@@ -6,7 +6,8 @@ proportion to nodes times arcs, and the steps are few where a walk mixes quickly
 
 Arrays over pairs are padded with zeros to whole strips. Memory sets the speed, so the kernels hold
 them as *strips* of one vector's columns, each of which fits the cache. A step keeps the solution
-and the residual only in the square tiles on and above the diagonal.
+and the residual only in the square tiles on and above the diagonal. Each pass is cut into
+parts by the size alone, so spare threads can share it without changing a bit.
 """
 
 import math
@@ -17,14 +18,16 @@ import numpy as np
 
 from rulespace.compiler.codegen.arguments import Float, Floats, Int, Ints, Type
 from rulespace.compiler.codegen.emit import WIDTH, Code
-from rulespace.compiler.codegen.kernel import kernel
+from rulespace.compiler.codegen.kernel import Kernel, kernel
 from rulespace.compiler.switch import compiling
 from rulespace.engines.coalescence.walk import Walk, node_sums, tails_of
+from rulespace.engines.spare_threads import share_out
 from rulespace.model.parameter import Array
 
 #: The columns that one pass over the arcs serves. No power of 2, whose strides would share a few
 #: sets of the cache.
 _COLUMNS = 5 * WIDTH
+_NODES_A_PART, _MOST_PARTS = 400, 16
 
 
 class _Arrays(NamedTuple):
@@ -36,6 +39,14 @@ class _Arrays(NamedTuple):
     rates: Floats
     leaving: Floats
     mass: Floats
+
+
+class _Part(NamedTuple):
+    """The columns from ``first`` up to ``stop``, and room for what a kernel sums over them."""
+
+    first: Int
+    stop: Int
+    sums: Floats
 
 
 class PairEquations:
@@ -53,12 +64,29 @@ class PairEquations:
             np.pad(walk.leaving, padding, constant_values=1),
             np.pad(walk.mass, padding),
         )
+        # Where the parts begin and end: of all columns, and of a triangle in equal areas.
+        shares = np.linspace(0, 1, 1 + min(max(self.size // _NODES_A_PART, 1), _MOST_PARTS))
+        self._columns, self._triangle = (
+            (np.rint(cuts * self.size / _COLUMNS).astype(int) * _COLUMNS).tolist()
+            for cuts in (shares, np.sqrt(shares))
+        )
+
+    def _in_parts(self, function: Kernel, cuts: list[int], **arguments: Any) -> Array:
+        """Run a kernel on the columns of each part. It fills that part's row of the result."""
+        sums = np.zeros((len(cuts) - 1, 3))
+
+        def run(k: int) -> None:
+            part = _Part(cuts[k], cuts[k + 1], sums[k])
+            function.run(walk=self._arrays, part=part, **arguments)
+
+        share_out(run, len(sums))
+        return sums
 
     def apply(self, x: Array) -> Array:
         """Differences are taken first, so its rounding is like that of the rates themselves."""
         if compiling():
             moves = _zero_strips(self.size)
-            _first_walker.run(walk=self._arrays, x=_to_strips(x), out=moves)
+            self._in_parts(_first_walker, self._columns, x=_to_strips(x), out=moves)
             moves = _from_strips(moves)
         else:
             moves = np.zeros_like(x)
@@ -76,23 +104,24 @@ class PairEquations:
 
         ``watch`` gets the largest residual after each step.
         """
-        walk, residual, sums = self._arrays, _to_strips(right), np.empty(3)
+        residual, upper = _to_strips(right), self._triangle
         x, direction, moves = (_zero_strips(self.size) for _ in range(3))
         # The inner product of a constant 1 with its image, which is the rate of meeting.
         meeting = 2 * (self.walk.mass**2 @ self.walk.leaving)
         length, norm = 0.0, math.inf
         for _ in range(steps):
-            _advance.run(walk=walk, residual=residual, moves=moves, length=length, sums=sums)
-            squares, mean, largest = sums
+            sums = self._in_parts(_advance, upper, residual=residual, moves=moves, length=length)
+            squares, mean, largest = sums[:, 0].sum(), sums[:, 1].sum(), sums[:, 2].max()
             old_norm, norm = norm, squares + mean**2 / meeting
             turn = {"length": length, "keep": norm / old_norm, "constant": mean / meeting}
-            _turn.run(walk=walk, x=x, residual=residual, direction=direction, **turn)
+            self._in_parts(_turn, upper, x=x, residual=residual, direction=direction, **turn)
             if largest <= tolerance:
                 del residual, direction, moves
                 x = np.triu(_from_strips(x))
                 return x + x.T
             watch(largest)
-            length = norm / _first_walker.run(walk=walk, x=direction, out=moves)
+            sums = self._in_parts(_first_walker, self._columns, x=direction, out=moves)
+            length = norm / sums[:, 0].sum()
             if not 0 < length < math.inf:
                 break
         return None
@@ -133,13 +162,13 @@ def mixes_within(walk: Walk, steps: int) -> bool:
 
 
 @kernel
-def _first_walker(code: Code, walk: _Arrays, x: Floats, out: Floats) -> Float:
+def _first_walker(code: Code, walk: _Arrays, part: _Part, x: Floats, out: Floats) -> None:
     """Set ``out`` to the first walker's half of the image of x. The other half is its transpose.
 
-    Gives the inner product of x with its whole image.
+    Its sum is the inner product of x with its whole image.
     """
     total = code.variable(code.lanes(0.0))
-    for first in code.range(0, walk.size, _COLUMNS):
+    for first in code.range(part.first, part.stop, _COLUMNS):
         strips = [first + offset for offset in range(0, _COLUMNS, WIDTH)]
         for i in code.range(0, walk.size):
             own = [x.vector(_at(walk, i, j)) for j in strips]
@@ -152,21 +181,21 @@ def _first_walker(code: Code, walk: _Arrays, x: Floats, out: Floats) -> Float:
                 out[_at(walk, i, j)] = moves[k].value
                 total.value += walk.mass[i] * walk.mass.vector(j) * own[k] * moves[k].value
                 x.prefetch(_at(walk, i, j + _COLUMNS))  # neighbours are read in no order
-    for i in code.range(0, walk.size):
+    for i in code.range(part.first, part.stop):
         out[_at(walk, i, i & -WIDTH) + (i & (WIDTH - 1))] = 0.0
-    return 2 * total.value.reduce(np.add)
+    part.sums[0] = 2 * total.value.reduce(np.add)
 
 
 @kernel
 def _advance(
-    code: Code, walk: _Arrays, residual: Floats, moves: Floats, length: Float, sums: Floats
+    code: Code, walk: _Arrays, part: _Part, residual: Floats, moves: Floats, length: Float
 ) -> None:
     """Take ``length`` times the direction's image off the residual.
 
-    ``sums`` gets its weighted squares over the diagonal, its weighted sum, and its largest entry.
+    The sums are its weighted squares over the diagonal, its weighted sum, and its largest entry.
     """
     found = code.vectors(squares=0.0, mean=0.0, largest=0.0)
-    for i, j in _upper_tiles(code, walk, moves):
+    for i, j in _upper_tiles(code, walk, part, moves):
         second = _transposed([moves.vector(_at(walk, j + k, i)) for k in range(WIDTH)])
         masses = np.where(i == j, 1.0, 2.0) * walk.mass.vector(j)
         for k in range(WIDTH):
@@ -176,14 +205,15 @@ def _advance(
             found.squares += weighted * left / (walk.leaving[i + k] + walk.leaving.vector(j))
             found.mean += weighted
             found.largest = np.maximum(abs(left), found.largest)
-    sums[0], sums[1] = found.squares.reduce(np.add), found.mean.reduce(np.add)
-    sums[2] = found.largest.reduce(np.maximum)
+    part.sums[0], part.sums[1] = found.squares.reduce(np.add), found.mean.reduce(np.add)
+    part.sums[2] = found.largest.reduce(np.maximum)
 
 
 @kernel
 def _turn(
     code: Code,
     walk: _Arrays,
+    part: _Part,
     x: Floats,
     residual: Floats,
     direction: Floats,
@@ -192,7 +222,7 @@ def _turn(
     constant: Float,
 ) -> None:
     """Move x by ``length`` along the direction. Then set the next one, which keeps some of it."""
-    for i, j in _upper_tiles(code, walk, direction):
+    for i, j in _upper_tiles(code, walk, part, direction):
         tile = []
         for k in range(WIDTH):
             at = _at(walk, i + k, j)
@@ -209,12 +239,14 @@ def _at(walk: _Arrays, i: Any, j: Any) -> Any:
     return j * walk.size + i * WIDTH
 
 
-def _upper_tiles(code: Code, walk: _Arrays, mirrored: Any) -> Iterator[tuple[Any, Any]]:
+def _upper_tiles(
+    code: Code, walk: _Arrays, part: _Part, mirrored: Any
+) -> Iterator[tuple[Any, Any]]:
     """Write a loop over the first row and column of each tile on or above the diagonal.
 
     The tiles of ``mirrored`` below the diagonal lie far apart, so they are fetched ahead.
     """
-    for j in code.range(0, walk.size, WIDTH):
+    for j in code.range(part.first, part.stop, WIDTH):
         for i in code.range(0, j + 1, WIDTH):
             for k in range(WIDTH):
                 mirrored.prefetch(_at(walk, j + k, i + 3 * WIDTH))

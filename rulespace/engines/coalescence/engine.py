@@ -22,6 +22,7 @@ from rulespace.engines.variables import Variable
 from rulespace.errors import InputError, PluginError
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values, describe, distinct_points
+from rulespace.model.populations.components import components_of
 from rulespace.model.populations.graph import Graph
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.payoffs import Payoffs
@@ -178,9 +179,6 @@ def _place(network: Network, at: Mapping[str, float]) -> str:
 
 def _check_graph(graph: Graph, place: str) -> None:
     """Raise InputError unless the graph is undirected, connected, and regular if it is huge."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
     from rulespace.engines.coalescence.closed_forms import Regular
 
     if graph.directed:
@@ -188,9 +186,7 @@ def _check_graph(graph: Graph, place: str) -> None:
             f"{place} is directed, and meeting times are solved only where an edge counts alike "
             "both ways. Read it as undirected: put symmetrize = true for directed = true."
         )
-    arcs = (np.ones(len(graph.neighbours), np.int8), graph.neighbours, graph.start)
-    matrix = csr_array(arcs, (graph.nodes,) * 2)
-    if (components := connected_components(matrix, connection="strong")[0]) > 1:
+    if (components := np.count_nonzero(np.bincount(components_of(graph)))) > 1:
         raise InputError(
             f"{place} has {components:,} components, so one cooperator can never fix. Of a given "
             "graph, keep one with largest = true. For a random network, raise the degree or "

@@ -11,6 +11,7 @@ import numpy as np
 
 from rulespace.errors import InputError, brief
 from rulespace.model.parameter import LARGEST, Array
+from rulespace.model.populations.components import components_of
 from rulespace.model.populations.graph import Graph, check_size, node_names
 
 #: Whether to use the given weights; or "count", for how often each edge is listed.
@@ -206,24 +207,19 @@ def accept(
 
     In a component of a directed graph, each node can reach every other along the arcs.
     """
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
     check_directions(symmetrize, directed, reverse)
     edges = _as_arcs(edges, reverse) if directed else edges
     graph, dropped = simple_graph(edges, what, weights, symmetrize, directed)
     if not graph.edges:
         raise InputError(f"{what} has no edge between two different nodes.")
-    links = (np.ones(len(graph.neighbours), dtype=np.int8), graph.neighbours, graph.start)
-    # An undirected edge is there in both directions, so the strong components are the components.
-    _, component = connected_components(csr_array(links, (graph.nodes,) * 2), connection="strong")
+    component = components_of(graph)
     sizes = np.bincount(component)
     keep = graph.degrees > 0
     if directed:
         keep[graph.neighbours] = True
         if not (largest and sizes.max() > 1):
             _refuse_dead_ends(edges, keep & (graph.degrees == 0), int(sizes.max()), what)
-    components, notes = len(np.unique(component[keep])), list(edges.notes)
+    components, notes = np.count_nonzero(np.bincount(component[keep])), list(edges.notes)
     if lone := int((~keep).sum()):
         dropped.append(count(lone, "node", "with no neighbour"))
     if largest and components > 1:
