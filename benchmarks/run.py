@@ -42,6 +42,7 @@ SECTIONS = {
         networks.million,
         networks.bundled_networks,
         fixation.fixation,
+        fixation.skip_idle,
         critical_ratio.critical_ratio,
         critical_ratio.large_ratio,
         solvers.vectors,

@@ -112,6 +112,7 @@ def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
 
     from rulespace.running.estimate import estimate
     from rulespace.running.execute import missing_blocks, preview, uncompressed_bytes
+    from rulespace.running.idle_updates import describe_skipping
     from rulespace.running.paths import describe_paths
     from rulespace.running.progress import duration
 
@@ -139,6 +140,7 @@ def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
         f"about {duration(seconds)} on {options.cores} of this machine's cores "
         f"({guess.core_seconds / 3600:.2g} core-hours), estimated from sample blocks",
     )
+    say("faster", *describe_skipping(study))
 
 
 @click.command()

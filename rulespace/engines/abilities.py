@@ -83,6 +83,14 @@ class Trajectory(NamedTuple):
     graph: Graph | None = None
 
 
+class SkipsIdle:
+    """Its windows can pass over the updates that change nothing, with the setting `skip_idle`."""
+
+    def gain_from_skipping(self, model: Model, point: Mapping[str, float]) -> float:
+        """Roughly how many times as fast that would make a point."""
+        raise NotImplementedError
+
+
 class Simulates:
     """The update process itself can be run."""
 

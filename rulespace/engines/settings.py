@@ -5,6 +5,8 @@ from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from rulespace.errors import InputError, brief, unknown
 
 #: Where `replicates` is left out, every point begins with this many runs.
@@ -47,6 +49,8 @@ class Simulation:
     runs: int = 10_000
     #: A run to fixation that is still going after this long is unfinished.
     most_generations: int = 10**6
+    #: Whether windows pass over the updates that change nothing. That makes other runs of a seed.
+    skip_idle: bool = False
 
     @classmethod
     def from_spec(cls, spec: Mapping[str, Any] | None) -> "Simulation":
@@ -73,7 +77,7 @@ class Simulation:
 
         A setting that release 2.0.0 lacked is left out at its default, which thus can never change.
         """
-        implied = {key: getattr(Simulation, key) for key in OF_FIXATION}
+        implied = {key: getattr(Simulation, key) for key in (*OF_FIXATION, "skip_idle")}
         return {key: value for key, value in asdict(self).items() if value != implied.get(key)}
 
     def with_fixation_of(self, other: "Simulation") -> "Simulation":
@@ -107,8 +111,14 @@ def _checked(key: str, value: Any) -> Any:
             "The simulation setting precision is a standard error of abundance. It must be a "
             f"number between 0 and 1, such as 0.002, not {brief(value)}."
         )
+    if key == "skip_idle":
+        if isinstance(value, bool | np.bool_):
+            return bool(value)
+        raise InputError(
+            f"The simulation setting skip_idle must be true or false, not {brief(value)}."
+        )
     if key not in _RANGES:
-        raise unknown("simulation setting", key, [*_RANGES, "precision"])
+        raise unknown("simulation setting", key, [*_RANGES, "precision", "skip_idle"])
     low, high = _RANGES[key]
     if is_number and low <= number <= high and number == int(number):
         return int(number)

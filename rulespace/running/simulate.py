@@ -144,11 +144,13 @@ def _settings(arguments: Mapping[str, Any], simulation: Any) -> Simulation:
         if not isinstance(value, _Default) and value != settings[name]:
             raise InputError(f"{name} is given twice, once in `simulation`. Keep one.")
     low = {"generations": 1, "replicates": 1}
+    skip_idle = bool(settings.pop("skip_idle", False))
     return Simulation(
+        skip_idle=skip_idle,
         **{
             name: whole_number(name, value, low.get(name, 0), 1e40 if name == "seed" else 1e15)
             for name, value in settings.items()
-        }
+        },
     )
 
 

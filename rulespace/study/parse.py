@@ -142,6 +142,8 @@ def parse_study(spec: Mapping[str, Any], folder: Path = Path(), keep_going: bool
     study = replace(study, outputs=parse_outputs(spec.get("outputs"), study))
     if not study.runs_to_fixation:  # settings that it never uses are no part of what it is
         study = replace(study, simulation=study.simulation.with_fixation_of(Simulation()))
+    if not (study.simulates and "abundance" in study.outputs):
+        study = replace(study, simulation=replace(study.simulation, skip_idle=False))
     refuse_clashes(study, properties)
     warn_of_taken_names(rules)
     check_limits(study)

@@ -10,7 +10,7 @@ from rulespace.compiler.codegen.arguments import type_of
 from rulespace.compiler.codegen.kernel import Kernel
 from rulespace.engines.fixation import deciding, parents
 from rulespace.engines.fixation.copying import only_copies
-from rulespace.engines.fixation.loop import CYCLES, ENDED, KEPT, LACKS, Method
+from rulespace.engines.fixation.loop import CYCLES, ENDED, KEPT, LACKS, NEW, Method
 from rulespace.engines.graph_simulation.kernel import SLOT_SHIFT
 from rulespace.engines.graph_simulation.layouts import layout_for
 from rulespace.engines.progress import report_progress
@@ -124,12 +124,14 @@ class OnGraph:
         frame |= {"first": first, "runs": count, "endings": np.empty(count)}
         write = parents.make_runs if self._is_birth else deciding.make_runs
         kernel = Kernel(write, types={name: type_of(value) for name, value in frame.items()})
-        make_runs, done = kernel.bind(layout=self._layout, method=self._method, **frame), 0
-        while done < count:
+        make_runs, done = kernel.bind(layout=self._layout, method=self._method, **frame), 0.0
+        progress = frame["progress"]
+        while progress[_RUN] < count:
             if status := make_runs():
                 with self._lock:
                     {LACKS: self._supply, CYCLES: self._end_cycle}[status](frame)
-            before, done = done, int(frame["progress"][_RUN])
+            under_way = min(frame["clock"][0] / frame["most"], 1.0) * (progress[_PHASE] != NEW)
+            before, done = done, float(progress[_RUN] + under_way)
             report_progress((done - before) / count)
         return frame["endings"]
 

@@ -7,7 +7,7 @@ from types import MappingProxyType
 import numpy as np
 
 from rulespace.compiler.tracing.trace import trace
-from rulespace.engines.abilities import Simulates, Trajectory
+from rulespace.engines.abilities import Simulates, SkipsIdle, Trajectory
 from rulespace.engines.engine import feature_release
 from rulespace.engines.shared.graphs.decision import graphs_of
 from rulespace.engines.shared.graphs.engine import GraphEngine, GraphPoint
@@ -18,12 +18,18 @@ from rulespace.model.rules.birth_death import BirthDeath
 
 #: The part that only rules with error bounds use. In 2.0.0, rounding decided their ties.
 _NEAR_TIES = "near ties in a simulation"
+_SKIPPING = "skipping idle updates"
 _BYTES_A_LEAF = 150
 
 
-class GraphSimulation(GraphEngine, Simulates):
+class GraphSimulation(GraphEngine, Simulates, SkipsIdle):
     versions = MappingProxyType(
-        {"simulation on graphs": "1", _NEAR_TIES: "2", "numpy": feature_release(np.__version__)}
+        {
+            "simulation on graphs": "1",
+            _NEAR_TIES: "2",
+            _SKIPPING: "1",
+            "numpy": feature_release(np.__version__),
+        }
     )
     exact = False
     has_nodes = True
@@ -35,6 +41,8 @@ class GraphSimulation(GraphEngine, Simulates):
         situations = (pair for written in traces for pair in zip(*written, strict=True))
         if not any(node_program(pair, players > 2).is_guarded for pair in situations):
             del versions[_NEAR_TIES]
+        if not self.simulation.skip_idle:
+            del versions[_SKIPPING]
         return versions | libraries
 
     def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
@@ -52,6 +60,7 @@ class GraphSimulation(GraphEngine, Simulates):
 
     def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:
         has_tree = any(isinstance(rule, BirthDeath) for rule in model.rules)
+        has_tree |= self.simulation.skip_idle
         tree = _BYTES_A_LEAF * float(sizes["N"].max()) if has_tree else 0.0
         return super().memory(model, sizes, outputs) + tree
 
@@ -69,9 +78,15 @@ class GraphSimulation(GraphEngine, Simulates):
         def run(replicate: int) -> Trajectory:
             own = GraphPoint(model, graphs_of(model.rules[0]), point, {})
             with own.named_in_errors():
-                return trajectory(own, self.simulation.seed, replicate, generations, every)
+                return trajectory(own, self.simulation, replicate, generations, every)
 
         return run
+
+    def gain_from_skipping(self, model: Model, point: Mapping[str, float]) -> float:
+        from rulespace.engines.graph_simulation import replicates  # loads the compiler
+
+        own = GraphPoint(model, graphs_of(model.rules[0]), point, {})
+        return replicates.gain_from_skipping(own, self.simulation)
 
 
 ENGINE = GraphSimulation

@@ -139,10 +139,7 @@ class Writer:
             leave_if((record.value == f.records) | (budget.value <= 0))
             due = f.updates[record.value] - made.value
             left.value = updates = np.fmin(due, budget.value)
-            with code.loop() as stop_if:
-                stop_if(left.value == 0)
-                self._update(counter, count, switched, stop_if)
-                left.value -= 1
+            self._updates(left, counter, count, switched)
             made.value += updates - left.value
             leave_if((left.value != 0) | (updates < due))
             budget.value -= updates
@@ -151,6 +148,13 @@ class Writer:
         for k, variable in enumerate(kept):
             f.progress[k] = variable.value
         return (left.value != 0).whole()
+
+    def _updates(self, left: Any, counter: Any, count: Any, switched: Any) -> None:
+        """Write the updates that are ``left``. Some stay left if a chance is lacking."""
+        with self.code.loop() as stop_if:
+            stop_if(left.value == 0)
+            self._update(counter, count, switched, stop_if)
+            left.value -= 1
 
     def _update(self, counter: Any, count: Any, switched: Any, stop_if: StopIf) -> None:
         """Write one update. Where it stops, the same call later takes it up again."""
@@ -221,13 +225,23 @@ class Writer:
 
     def _switches(self, i: Any, arc: Any, random: Any, rest: Any, stop_if: StopIf) -> Any:
         """1 if node i switches. ``rest`` is what is left of the update's ``random`` number."""
+        if self.method.tabled:
+            return below(rest, self.f.table[self._entry(i, arc)])
+        chance = self.chance(i, arc, random, stop_if)
+        return np.where(fraction(rest) < chance, 1, 0)
+
+    def _entry(self, i: Any, arc: Any) -> Any:
+        """Where the table has node i, with the neighbour that it asks if any."""
+        code, f, layout = self.code, self.f, self.layout
+        entry = layout.kind(code, f, i)
+        if arc is None:
+            return entry
+        kinds = len(layout.population.kinds.payoff) if layout.degree else f.kinds
+        return entry * kinds + layout.kind(code, f, f.near[arc])
+
+    def chance(self, i: Any, arc: Any, random: Any, stop_if: StopIf) -> Any:
+        """Node i's chance, where no table has it. ``random`` tells this question from others."""
         code, f, layout, method = self.code, self.f, self.layout, self.method
-        if method.tabled:
-            entry = layout.kind(code, f, i)
-            if arc is not None:
-                entry = entry * (len(layout.population.kinds.payoff) if layout.degree else f.kinds)
-                entry = entry + layout.kind(code, f, f.near[arc])
-            return below(rest, f.table[entry])
 
         def computed() -> Any:
             """The chance from the rule's graphs. Where they give none, the loop stops to ask."""
@@ -248,10 +262,8 @@ class Writer:
             with code.when(f.memo[slot] != key):
                 f.memo[slot + 1] = computed().bits()
                 f.memo[slot] = key
-            chance = f.memo[slot + 1].bits()
-        else:
-            chance = computed()
-        return np.where(fraction(rest) < chance, 1, 0)
+            return f.memo[slot + 1].bits()
+        return computed()
 
     def key(self, i: Any, arc: Any) -> tuple[Any, Any]:
         """A 64-bit digest of all that the rule asks about, and its place in the memo."""

@@ -146,6 +146,8 @@ class Run:
         self._question = np.zeros(kernel.ANSWER + 1, np.int64)
         self._budget = 1 + 2**20 * self.nodes // len(process.population.graph.neighbours) // 8
         self._frozen = process.never_switches
+        #: How many switches it has made.
+        self.switches = 0
 
     @property
     def count(self) -> int:
@@ -227,6 +229,7 @@ class Run:
                     pace = _SECONDS / max(time.perf_counter() - began, _SECONDS / 8)
                     self._budget = 1 + int(min(self._budget * pace, 2**24))
             done = int(updates[first : progress[RECORD]].sum() + progress[MADE]) - made
+            self.switches += int(progress[SWITCHES])
             report_progress(done / max(in_all, 1))
             if self._frozen or self.is_absorbed():
                 continue
@@ -274,7 +277,7 @@ class Run:
         """Answer for an update at which floats could not give the compiled rule's chance."""
         process, question, node = self.process, self._question, int(self._progress[NODE])
         lookup = self._layout.lookup(self._arrays)
-        asked = int(question[kernel.NEIGHBOUR]) if process.method.asks == "one" else None
+        asked = None if question[kernel.NEIGHBOUR] < 0 else int(question[kernel.NEIGHBOUR])
         chance = np.exp(process.decision.exactly(process.population, lookup, node, asked))
         question[kernel.ANSWERED_AT] = question[kernel.ASKED_AT]
         question[kernel.ANSWER] = chance.view(np.int64)

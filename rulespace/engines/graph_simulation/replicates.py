@@ -5,6 +5,7 @@ so the runs that are added leave the earlier ones as they were.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count
 from typing import Any, Protocol, TypeAlias
 
@@ -12,7 +13,9 @@ import numpy as np
 
 from rulespace.engines.abilities import Trajectory
 from rulespace.engines.graph_simulation.estimates import Sample, summarise
+from rulespace.engines.graph_simulation.process import Process
 from rulespace.engines.graph_simulation.record import Record
+from rulespace.engines.graph_simulation.schedules import skipping
 from rulespace.engines.graph_simulation.schedules.choice import process_of
 from rulespace.engines.graph_simulation.seeds import FROM_ALL_C, FROM_ALL_D, stream_of
 from rulespace.engines.graph_simulation.stopping import needs_more_runs
@@ -22,6 +25,8 @@ from rulespace.engines.shared.graphs.engine import GraphPoint
 from rulespace.model.parameter import Array
 
 _GENERATIONS_IN_MEMORY = 2**14
+#: A run's start, which is not skipped, limits what skipping can gain.
+_TRIAL_UPDATES, _MOST_GAIN = 10**7, 30.0
 
 
 class AnyRun(Protocol):
@@ -56,10 +61,11 @@ ProcessMaker: TypeAlias = Callable[[GraphPoint, Any], AnyProcess]
 
 
 def estimate(
-    point: GraphPoint, simulation: Simulation, with_payoff: bool, make: ProcessMaker = process_of
+    point: GraphPoint, simulation: Simulation, with_payoff: bool, make: ProcessMaker | None = None
 ) -> dict[str, float]:
     """A point's outputs, from its replicates and from one run that starts at each end."""
     sample, first = Sample(point.x0), simulation.stages[0]
+    make = make or partial(process_of, skip_idle=simulation.skip_idle)
     runs = _runs(point, simulation.seed, make)
     for stage in simulation.stages:
         # Nobody can know how many runs will be added, so those count for no progress.
@@ -94,12 +100,29 @@ def _runs(point: GraphPoint, seed: int, make: ProcessMaker) -> Iterator[tuple[An
 
 
 def trajectory(
-    point: GraphPoint, seed: int, replicate: int, generations: int, every: int
+    point: GraphPoint, simulation: Simulation, replicate: int, generations: int, every: int
 ) -> Trajectory:
     """The very run that `estimate` makes for this seed and replicate, recorded as it goes."""
-    random = stream_of(point, seed, replicate)
-    run = process_of(point, random).start(point.x0, random)
+    random = stream_of(point, simulation.seed, replicate)
+    run = process_of(point, random, simulation.skip_idle).start(point.x0, random)
     return Trajectory(shares(run, generations, every), run.state, run.process.population.graph)
+
+
+def gain_from_skipping(point: GraphPoint, simulation: Simulation) -> float:
+    """How many times as fast `skip_idle` would be, by the second half of one short run."""
+    random, N = stream_of(point, simulation.seed, 0), point.nodes
+    process = process_of(point, random)
+    if type(process) is not Process:
+        return 1.0
+    half = np.array([min((simulation.burn_in + simulation.generations) * N // 2, _TRIAL_UPDATES)])
+    run = process.start(point.x0, random)
+    run.advance(half, 0)
+    before = run.switches
+    run.advance(half, 0)
+    if run.is_frozen():  # that costs nothing as it is
+        return 1.0
+    gain = half.item() / (run.switches - before + 1) / skipping.cost_of_a_switch(process)
+    return min(gain, _MOST_GAIN)
 
 
 def shares(run: AnyRun, generations: int, every: int) -> Array:

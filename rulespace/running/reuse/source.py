@@ -46,7 +46,7 @@ class Source:
         if not (old.simulates and study.simulates):  # the number of runs changes no exact value
             runs = {
                 k: getattr(study.simulation, k)
-                for k in ("replicates", "precision", "most_replicates")
+                for k in ("replicates", "precision", "most_replicates", "skip_idle")
             }
             old = replace(old, simulation=replace(old.simulation, **runs))
         if not (old.runs_to_fixation and study.runs_to_fixation):

@@ -54,6 +54,7 @@ def format_of(study: Study) -> int:
     new_population = directed or study.schedule.given or study.payoffs not in ("average", "sum")
     if (
         adds_runs
+        or study.simulation.skip_idle
         or new_population
         or _has_new_formulas(study)
         or set(study.outputs) - _FORMAT_2_OUTPUTS

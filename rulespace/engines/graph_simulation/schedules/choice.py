@@ -4,16 +4,19 @@ import numpy as np
 
 from rulespace.engines.graph_simulation.process import Process
 from rulespace.engines.graph_simulation.schedules.births import BirthProcess
+from rulespace.engines.graph_simulation.schedules.skipping import SkippingProcess
 from rulespace.engines.graph_simulation.schedules.steps import StepProcess
 from rulespace.engines.shared.graphs.engine import GraphPoint
 from rulespace.model.rules.birth_death import BirthDeath
 
 
-def process_of(point: GraphPoint, random: np.random.Generator | None) -> Process:
+def process_of(
+    point: GraphPoint, random: np.random.Generator | None, skip_idle: bool = False
+) -> Process:
     """The point's process on its graph. A random network draws a new graph from ``random``."""
     population = point.payoffs(random)
     if isinstance(point.decision.rule, BirthDeath):
         return BirthProcess(population, point.decision)
     if synchrony := float(point.model.synchrony(point.values)):
         return StepProcess(population, point.decision, synchrony)
-    return Process(population, point.decision)
+    return (SkippingProcess if skip_idle else Process)(population, point.decision)
