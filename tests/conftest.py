@@ -14,8 +14,6 @@ hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=60
 )
 hypothesis.settings.load_profile("seeded")
-# A shell's background job ignores Ctrl-C, and the tests that send it would then never end.
-signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_collection_modifyitems(config, items):
@@ -29,6 +27,8 @@ def pytest_collection_modifyitems(config, items):
 def isolated(tmp_path, monkeypatch):
     """Each test runs in its own folder, and what it registers is forgotten."""
     monkeypatch.chdir(tmp_path)
+    # A shell's background job ignores Ctrl-C, and importing dask_jobqueue makes it exit instead.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     REGISTRY.load()
     monkeypatch.setattr(REGISTRY, "_entries", dict(REGISTRY._entries))
     monkeypatch.setattr(REGISTRY, "_sources", dict(REGISTRY._sources))

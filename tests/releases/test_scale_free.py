@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pytest
 from helpers import DATA, contents
 
@@ -33,9 +34,11 @@ def test_it_is_not_resumed_and_only_the_other_networks_are_reused(cli, caplog):
     refusal = cli("run", STUDY, code=2).err
     assert "'scale-free' was version 1, and is 2" in refusal and "--reuse" in refusal
     assert contents("scale-free.zarr") == before
-    assert (
-        "Reused 8 points" in cli("run", STUDY, "-o", "new.zarr", "--reuse", "scale-free.zarr").err
-    )
+    said = cli("run", STUDY, "-o", "new.zarr", "--reuse", "scale-free.zarr").err
+    if np.__version__.startswith("2.4."):  # which wrote the store
+        assert "Reused 8 points" in said
+    else:  # its random streams may differ, so only the exact points are copied
+        assert "Reused 4 points" in said and "with another numpy" in said
     caplog.clear()
     new = rs.open("new.zarr")["abundance"]
     assert not caplog.text
