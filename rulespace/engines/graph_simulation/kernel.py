@@ -17,7 +17,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rulespace.compiler.codegen.arguments import Float, Int, type_of
-from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.codegen.emit import WIDTH, Code
 from rulespace.compiler.codegen.kernel import Kernel
 from rulespace.compiler.evaluate import evaluate
 from rulespace.compiler.expression_graph import Node
@@ -73,7 +73,8 @@ def bind(
 ) -> Callable[[], Any]:
     """One of the three kernels below, compiled and ready to run on this frame."""
     types = {name: type_of(value) for name, value in frame.items()}
-    return Kernel(write, types=types).bind(**constants, **frame)
+    width = constants.get("writer", Writer).width
+    return Kernel(write, width, types).bind(**constants, **frame)
 
 
 def advance(code: Code, *, writer: type, layout: Counted, method: Method, **frame: Any) -> Int:
@@ -126,6 +127,9 @@ def rule_values(f: Any) -> dict[str, Any]:
 
 class Writer:
     """Writes the kernels of one update at a time. Other schedules replace its loops."""
+
+    #: The lanes of its vectors.
+    width = WIDTH
 
     def __init__(self, code: Code, frame: Any, layout: Counted, method: Method) -> None:
         self.code, self.f, self.layout, self.method = code, frame, layout, method

@@ -252,7 +252,7 @@ class Run:
     def _supplier(self, frame: dict[str, Any]) -> Callable[[], bool]:
         """A function that finds what the kernel lacks. False if that calls for another kernel."""
         method = self.process.method
-        if method.remembered and not method.graphs:
+        if method and method.remembered and not method.graphs:
             return partial(self._fill_memo, self._bind(kernel.look_ahead, frame))
         return self._ask_the_reference
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import rulespace as rs
 from rulespace.engines.graph_simulation import process
-from rulespace.engines.graph_simulation.schedules import births
+from rulespace.engines.graph_simulation.schedules import births, choice
 
 LONG = {"exact_up_to": 0, "burn_in": 50, "generations": 5000, "replicates": 8}
 OUTPUTS = ["abundance", "spread", "p_majority", "mean_payoff", "unique"]
@@ -250,3 +250,24 @@ def test_pauses_and_records_change_no_run(rule, more, monkeypatch):
     monkeypatch.setattr(process, "_CALM", 2)
     monkeypatch.setattr(process, "_SECONDS", 1e-6)
     assert run(25) == usual
+
+
+@pytest.mark.parametrize(
+    ("network", "side", "payoffs"),
+    [
+        ("moore-lattice", 37, "sum-with-self"),
+        ("moore-lattice", 3, "sum"),
+        ("lattice", 64, "average"),
+    ],
+)
+def test_rows_of_a_lattice_make_the_same_run_as_single_nodes(network, side, payoffs, monkeypatch):
+    """At b = 1.5 and 2, cooperators and defectors tie for the best pay."""
+    point = {"network": network, "N": side**2, "payoffs": payoffs, "synchrony": 1, "x0": 0.8}
+    point |= {"b": [1.35, 1.5, 1.85, 2], "outputs": OUTPUTS}
+    game, served, make = {"R": 1, "S": 0, "T": "b", "P": 0}, [], choice.LatticeProcess
+    monkeypatch.setattr(choice, "LatticeProcess", lambda *a: served.append(a) or make(*a))
+    point["simulation"] = BRIEF | {"exact_up_to": 0}
+    by_rows = rs.sweep("imitate-best", game, **point)
+    monkeypatch.setattr(choice, "keys_of_kinds", lambda *_: None)
+    assert_same_bits(rs.sweep("imitate-best", game, **point), by_rows)
+    assert len(served) == 4

@@ -4,6 +4,7 @@ import numpy as np
 
 from rulespace.engines.graph_simulation.process import Process
 from rulespace.engines.graph_simulation.schedules.births import BirthProcess
+from rulespace.engines.graph_simulation.schedules.lattice_steps import LatticeProcess, keys_of_kinds
 from rulespace.engines.graph_simulation.schedules.skipping import SkippingProcess
 from rulespace.engines.graph_simulation.schedules.steps import StepProcess
 from rulespace.engines.shared.graphs.engine import GraphPoint
@@ -17,6 +18,9 @@ def process_of(
     population = point.payoffs(random)
     if isinstance(point.decision.rule, BirthDeath):
         return BirthProcess(population, point.decision)
-    if synchrony := float(point.model.synchrony(point.values)):
+    synchrony = float(point.model.synchrony(point.values))
+    if synchrony == 1 and (keys := keys_of_kinds(population, point.decision)) is not None:
+        return LatticeProcess(population, point.decision, keys)
+    if synchrony:
         return StepProcess(population, point.decision, synchrony)
     return (SkippingProcess if skip_idle else Process)(population, point.decision)

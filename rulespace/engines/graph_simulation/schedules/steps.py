@@ -8,7 +8,7 @@ updates, however many steps hold none.
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class StepProcess(Process):
     def __init__(self, population: GraphPayoffs, decision: Decision, synchrony: float) -> None:
         super().__init__(population, decision)
         self.synchrony = max(synchrony, LEAST_SYNCHRONY)
-        self.writer = _Everybody if synchrony == 1 else _Some
+        self.writer = Everybody if synchrony == 1 else _Some
         #: Times an exponential random number, and rounded down, it gives the nodes passed over.
         self.spacing = 0.0 if synchrony == 1 else -1 / math.log1p(-self.synchrony)
         self.frame["spacing"] = self.spacing
@@ -66,6 +66,17 @@ class StepRun(Run):
         return {"due": due, "position": self._position, "listed": self._listed}
 
 
+class StepState(NamedTuple):
+    """The kernel's variables that a step changes: those of ``progress``, then of ``position``."""
+
+    counter: Any
+    count: Any
+    switched: Any
+    step: Any
+    place: Any
+    listed: Any
+
+
 class _Some(Writer):
     """Writes the kernels for synchrony below 1."""
 
@@ -83,23 +94,30 @@ class _Some(Writer):
                 made.value = 0
                 self._record(record, count.value, budget, leave_if)
             with code.when(~is_due):
-                lacks.value, updates = 1, code.variable(0)
-                with code.repeat_while(lambda: place.value < f.nodes):
-                    self._list_if_switching(self._node(place.value), counter, listed, leave_if)
-                    self._move_on(place, counter)
-                    updates.value += 1
+                lacks.value = 1  # if it leaves in the middle of the step
+                at = StepState(counter, count, switched, step, place, listed)
+                updates = self._step(at, leave_if)
                 lacks.value = 0
-                for k in code.range(0, listed.value):
-                    self.layout.switch(code, f, f.listed[k], code.value(1), count, switched)
-                listed.value = 0
-                step.value += self._wrap(place, counter)
-                budget.value -= updates.value + 1
-                made.value = np.fmin(made.value + updates.value, f.updates[record.value])
+                budget.value -= updates + 1
+                made.value = np.fmin(made.value + updates, f.updates[record.value])
         for k, variable in enumerate(kept):
             f.progress[k] = variable.value
         for k, variable in enumerate((step, place, listed)):
             f.position[k] = variable.value
         return lacks.value
+
+    def _step(self, at: StepState, stop_if: StopIf) -> Any:
+        """Finish the step under way, and go to the next that has an update. Give the updates."""
+        code, f, updates = self.code, self.f, self.code.variable(0)
+        with code.repeat_while(lambda: at.place.value < f.nodes):
+            self._list_if_switching(self._node(at.place.value), at.counter, at.listed, stop_if)
+            self._move_on(at.place, at.counter)
+            updates.value += 1
+        for k in code.range(0, at.listed.value):
+            self.layout.switch(code, f, f.listed[k], code.value(1), at.count, at.switched)
+        at.listed.value = 0
+        at.step.value += self._wrap(at.place, at.counter)
+        return updates.value
 
     def _list_if_switching(self, i: Any, counter: Any, listed: Any, stop_if: StopIf) -> None:
         random = scramble(counter.value)
@@ -142,7 +160,7 @@ class _Some(Writer):
         return steps
 
 
-class _Everybody(_Some):
+class Everybody(_Some):
     """Writes the kernels for synchrony = 1, where a place is the next node."""
 
     def _first_place(self) -> Any:

@@ -63,6 +63,7 @@ class Decision:
         self.asks_neighbours = bool(program and program.asks_neighbours)
         self.asks_one_neighbour = bool(program and self.graphs and program.asks_one_neighbour)
         self.copies = bool(program and self.asks_one_neighbour and program.only_copies)
+        self.asks_best_paid = bool(program and self.graphs and program.asks_best_paid)
         self.never_switches = bool(program and program.never_switches and not self.mu)
         self._asks_degree = False
         self._exact: ExactDecision | None = None

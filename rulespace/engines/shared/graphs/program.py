@@ -4,6 +4,7 @@ The less that is, the more of its chances the simulator can keep in a table. Eac
 chance, or NaN where floats cannot be trusted and the reference must be asked.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
@@ -33,6 +34,8 @@ class NodeProgram(NamedTuple):
     #: Whether, in such a mean, each neighbour of the same strategy adds nothing.
     only_copies: bool
     never_switches: bool
+    #: Whether it is a plain mean of chances over the best-paid neighbours alone.
+    asks_best_paid: bool
 
 
 @cache
@@ -61,6 +64,7 @@ def node_program(written: tuple[Node, ...], has_tails: bool) -> NodeProgram:
         only_copies=asks_one
         and all(log.op == "average" and log.args[own] is NEVER for own, log in enumerate(logs)),
         never_switches=logs == [NEVER, NEVER],
+        asks_best_paid=all(map(_is_mean_over_best_paid, logs)),
     )
 
 
@@ -79,6 +83,11 @@ def _is_mean_of_chances(log: Node) -> bool:
     is_plain = log.value[:2] == (True, False) and log.args[2] is ZERO
     are_chances = all(map(is_at_most_zero, bodies)) and not any(map(_asks_all, walk(bodies)))
     return is_plain and are_chances and not _asks_neighbours(bodies)
+
+
+def _is_mean_over_best_paid(log: Node) -> bool:
+    is_mean = log.op == "average" and log.value[:2] == (True, False)
+    return is_mean and log.args[2] is constant(math.inf) and not _asks_neighbours(log.args[:2])
 
 
 def _asks_all(node: Node) -> bool:
