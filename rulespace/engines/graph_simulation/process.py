@@ -183,8 +183,10 @@ class Run:
         if process.decision.mu:
             return True
         lookup, first = self._layout.lookup(self._arrays), 0
-        while first < self.nodes:  # one of the first few can usually switch
-            nodes = np.arange(first, first := min(256 + 16 * first, first + 2**16, self.nodes))
+        is_regular = not (process.population.weighted or np.ptp(process.population.degrees))
+        distinct = 1 if is_regular and self.count in (0, self.nodes) else self.nodes
+        while first < distinct:  # one of the first few can usually switch
+            nodes = np.arange(first, first := min(256 + 16 * first, first + 2**16, distinct))
             if process.decision.at_nodes(process.population, lookup, nodes).max() > -np.inf:
                 return True
             report_progress(0.0)
