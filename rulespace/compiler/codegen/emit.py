@@ -38,6 +38,14 @@ def choose(test: Any, a: Any, b: Any) -> Any:
     return each(lambda x, y: np.where(test, x, y), a, b)
 
 
+def without_branch(test: Any, a: Any, b: Any) -> Any:
+    """``np.where`` for a test that the processor cannot guess. LLVM might else write a branch."""
+    found = np.where(test, a, b)
+    if isinstance(test, Value):
+        found.raw.set_metadata("unpredictable", test.code.module.add_metadata([]))
+    return found
+
+
 class Value(np.lib.mixins.NDArrayOperatorsMixin):
     """A float, integer or truth value of the kernel, or a vector of them."""
 

@@ -16,11 +16,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from rulespace.compiler.algebra.products import is_at_most_zero
 from rulespace.compiler.codegen.arguments import Float, Int, type_of
-from rulespace.compiler.codegen.emit import WIDTH, Code
+from rulespace.compiler.codegen.emit import WIDTH, Code, without_branch
 from rulespace.compiler.codegen.kernel import Kernel
 from rulespace.compiler.evaluate import evaluate
-from rulespace.compiler.expression_graph import Node
+from rulespace.compiler.expression_graph import Node, walk
 from rulespace.engines.graph_simulation.layouts import Counted
 from rulespace.engines.graph_simulation.random_numbers import (
     INCREMENT,
@@ -60,8 +61,11 @@ class Method:
     #: The rule, where the kernel computes it. With none, it stops at a chance that it lacks.
     graphs: tuple[Node, ...] | None = None
     has_tails: bool = False
-    #: Whether the one neighbour that is asked changes nothing if it plays the same way.
+    #: Whether the neighbours that are asked change nothing if they all play the node's way.
     copies: bool = False
+    #: Those of `payoff_other` and `payoff_same` that the rule reads, if that is all it asks of its
+    #: neighbours. Neighbourhoods with the same sums of payoffs then share a key of the memo.
+    mean_payoffs: tuple[str, ...] = ()
 
     @property
     def key(self) -> str:
@@ -116,8 +120,15 @@ def log_chance(
     for cooperates, graph in enumerate(graphs):
         with code.when(own.cooperates if cooperates else ~own.cooperates):
             me = _NodeInKernel(code, f, layout, has_tails, bool(cooperates), i, arc)
+            me.gives_the_chance = _is_one_mean_of_chances(graph)
             found.value = evaluate(graph, me, rule_values(f) | {"mu": f.mu})
     return found.value
+
+
+def _is_one_mean_of_chances(graph: Node) -> bool:
+    if graph.op != "average" or any(node.op == "average" for node in walk(graph.args)):
+        return False
+    return all(map(is_at_most_zero, graph.args[:2]))
 
 
 def rule_values(f: Any) -> dict[str, Any]:
@@ -155,16 +166,26 @@ class Writer:
 
     def _updates(self, left: Any, counter: Any, count: Any, switched: Any) -> None:
         """Write the updates that are ``left``. Some stay left if a chance is lacking."""
+        self._begin(counter.value)
         with self.code.loop() as stop_if:
             stop_if(left.value == 0)
             self._update(counter, count, switched, stop_if)
             left.value -= 1
 
+    def _begin(self, counter: Any) -> None:
+        """Write what comes before the first update."""
+        self._next = self.code.variable(self._choose(counter))
+
     def _update(self, counter: Any, count: Any, switched: Any, stop_if: StopIf) -> None:
         """Write one update. Where it stops, the same call later takes it up again."""
         if self.layout.is_large:
             self._fetch_ahead(counter.value)
-        i, switches = self._decide(scramble(counter.value), stop_if)
+        # The next update's node is found now, so that a wrong guess about this one does not undo it.
+        random, i, arc, rest = self._next.value
+        self._next.value = self._choose(counter.value + INCREMENT)
+        switches = self._switches(
+            i, arc if self.method.asks == "one" else None, random, rest, stop_if
+        )
         self.layout.switch(self.code, self.f, i, switches, count, switched)
         counter.value += INCREMENT
 
@@ -219,13 +240,13 @@ class Writer:
             for place in range(min(layout.degree or 4, 4)):  # a loop would be mispredicted
                 layout.fetch(f, f.near[first + np.minimum(code.value(place), degree - 1)])
 
-    def _decide(self, random: Any, stop_if: StopIf) -> tuple[Any, Any]:
-        """The chosen node, and 1 if it switches."""
+    def _choose(self, counter: Any) -> tuple[Any, Any, Any, Any]:
+        """An update's random number, its node, the arc that it asks if any, and the rest."""
+        random = scramble(counter)
         if self.method.asks == "one":
-            i, arc, rest = self.layout.choose_arc(self.code, self.f, random)
-        else:
-            (i, rest), arc = multiply(random, self.f.nodes), None
-        return i, self._switches(i, arc, random, rest, stop_if)
+            return random, *self.layout.choose_arc(self.code, self.f, random)
+        i, rest = multiply(random, self.f.nodes)
+        return random, i, 0, rest
 
     def _switches(self, i: Any, arc: Any, random: Any, rest: Any, stop_if: StopIf) -> Any:
         """1 if node i switches. ``rest`` is what is left of the update's ``random`` number."""
@@ -261,30 +282,55 @@ class Writer:
                 chance.value = f.question[ANSWER].bits()
             return chance.value
 
-        if method.remembered:
+        def remembered() -> Any:
             key, slot = self.key(i, arc)
             with code.when(f.memo[slot] != key):
                 f.memo[slot + 1] = computed().bits()
                 f.memo[slot] = key
             return f.memo[slot + 1].bits()
-        return computed()
+
+        find = remembered if method.remembered else computed
+        if method.copies and arc is None and not layout.degree:  # spares a loop of unknown length
+            found = code.variable(f.mu / 2)
+            with code.when(layout.own(code, f, i).share_other > 0):
+                found.value = find()
+            return found.value
+        return find()
 
     def key(self, i: Any, arc: Any) -> tuple[Any, Any]:
         """A 64-bit digest of all that the rule asks about, and its place in the memo."""
         code, f, layout = self.code, self.f, self.layout
         key = code.variable(layout.salt(code, f, i) * _OWN)
-        if self.method.asks == "all":
-            for one in layout.arcs(code, f, i):
-                key.value += layout.salt(code, f, f.near[one])
+        if self.method.mean_payoffs:
+            for k, total in enumerate(self._summed_payoffs(i)):
+                key.value += scramble(total + f.salts[k])
+        elif self.method.asks == "all":
+            for one, is_own in layout.arcs_in_blocks(code, f, i):
+                key.value += without_branch(is_own, layout.salt(code, f, f.near[one]), 0)
         elif arc is not None:
             key.value += layout.salt(code, f, f.near[arc])
-        if self.method.copies:  # all pairs of one strategy share an entry
-            key.set_where((f.cells[i] ^ f.cells[f.near[arc]]) & 1 == 0, 1)
+        if self.method.copies and arc is not None:  # all pairs of one strategy share an entry
+            key.value = without_branch((f.cells[i] ^ f.cells[f.near[arc]]) & 1 == 0, 1, key.value)
         return key.value, 2 * ((key.value >> SLOT_SHIFT) & (f.slots - 1))
+
+    def _summed_payoffs(self, i: Any) -> list[Any]:
+        """For each of the method's ``mean_payoffs``, the sum of the payoffs behind it."""
+        code, f, layout = self.code, self.f, self.layout
+        totals = {name: code.variable(0) for name in self.method.mean_payoffs}
+        for arc, is_own in layout.arcs_in_blocks(code, f, i):
+            kind = layout.kind(code, f, f.near[arc])
+            for name, total in totals.items():
+                strategy = (f.cells[i] & 1) ^ int(name == "payoff_other")
+                total.value += without_branch(is_own, f.whole_payoffs[2 * kind + strategy], 0)
+        return [total.value for total in totals.values()]
 
 
 class _NodeInKernel(NodeIndividual):
     """Node i. If an ``arc`` was chosen, the neighbour at its end stands for all."""
+
+    #: Whether its one average is the chance itself. That needs no logarithms, since a run cannot
+    #: tell a chance that underflows from 0.
+    gives_the_chance = False
 
     def __init__(
         self,
@@ -301,16 +347,20 @@ class _NodeInKernel(NodeIndividual):
         super().__init__(cooperates, own, self._f.rounding, has_tails)
         self._i, self._arc, self.peers = i, arc, own.peers
 
+    def average(self, function: Callable[[Any], Any], *, log: bool = False, **how: Any) -> Any:
+        if log and self.gives_the_chance and self._arc is None:
+            return np.log(super().average(lambda peer: np.exp(function(peer)), **how))
+        return super().average(function, log=log, **how)
+
     def _fold(self, how: Fold, function: Callable[[Neighbour], Any]) -> Any:
         """The weighted mean, the log of the mean of exp, or the highest, over the neighbours."""
         code, f, layout = self._code, self._f, self._layout
 
         def value_at(arc: Any) -> Any:
-            them, found = layout.own(code, f, f.near[arc]), code.variable(0.0)
-            for cooperates in (False, True):
-                with code.when(them.cooperates if cooperates else ~them.cooperates):
-                    found.value = function(self._neighbour(cooperates, them))
-            return found.value
+            """Both strategies' values are computed, which is quicker than a wrong guess."""
+            them = layout.own(code, f, f.near[arc])
+            of_d, of_c = (function(self._neighbour(plays, them)) for plays in (False, True))
+            return without_branch(them.cooperates, of_c, of_d).real()
 
         if self._arc is not None:
             return value_at(self._arc)

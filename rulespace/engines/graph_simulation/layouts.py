@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.compiler.codegen.emit import Code
+from rulespace.compiler.codegen.emit import Code, without_branch
 from rulespace.engines.graph_simulation.random_numbers import fraction, multiply, scramble
 from rulespace.engines.shared.graphs.groups import GroupPayoffs
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs, NodeState, StateLookup, pairwise
 from rulespace.model.parameter import Array
 
 _LARGE = 2**15  # nodes
+_BLOCK = 4  # arcs
 _WHOLE = 2.0**61  # a node's total weight, as a whole number
 
 
@@ -46,7 +47,7 @@ class Counted:
         self.frame: dict[str, Any] = {
             "nodes": graph.nodes,
             "start": np.ascontiguousarray(graph.start),
-            "near": np.ascontiguousarray(graph.neighbours, index),
+            "near": np.pad(graph.neighbours.astype(index, copy=False), (0, _BLOCK)),
             "games_a_weight": float(population.summed),
             "other_games": float(population.payoffs.interactions(0)),
         }
@@ -84,6 +85,23 @@ class Counted:
         if self.degree and unroll:
             return (first + place for place in range(degree))
         return code.range(first, first + degree)
+
+    def arcs_in_blocks(self, code: Code, f: Any, i: Any) -> Iterator[tuple[Any, Any]]:
+        """Write a loop over a node's arcs and a few more, each with whether it is the node's own.
+
+        Most nodes then need one round, so the processor seldom guesses the loop's end wrong.
+        """
+        first, degree = self.bounds(f, i)
+        if self.degree:
+            yield from ((arc, True) for arc in self.arcs(code, f, i))
+            return
+        block = code.variable(first)
+        with code.loop() as leave_if:
+            yield block.value, True
+            for place in range(1, _BLOCK):
+                yield block.value + place, block.value + place < first + degree
+            block.value += _BLOCK
+            leave_if(block.value >= first + degree)
 
     def watchers(self, code: Code, f: Any, i: Any) -> Iterator[tuple[Any, Any]]:
         """Write a loop over the nodes that see node i, each after its arc of the reversed graph."""
@@ -157,8 +175,13 @@ class Counted:
 
     def _tell_others(self, code: Code, f: Any, i: Any, change: Any) -> None:
         """Update what other nodes hold, once node i has added ``change`` to the cooperators."""
-        for _, j in self.watchers(code, f, i):
-            f.cells[j] += 2 * change
+        if self.population.graph.directed:
+            for _, j in self.watchers(code, f, i):
+                f.cells[j] += 2 * change
+            return
+        for arc, is_own in self.arcs_in_blocks(code, f, i):
+            j = f.near[arc]
+            f.cells[j] += without_branch(is_own, 2 * change, 0)
 
 
 class OnDemandCounts(Counted):

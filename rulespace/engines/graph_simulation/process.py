@@ -44,6 +44,18 @@ def scatter(nodes: int, x0: float, random: np.random.Generator) -> Array:
     return state
 
 
+def _whole_payoffs(population: GraphPayoffs) -> Array:
+    """As (kind, strategy): the kind's payoff as a whole number if it plays that way, and else 0.
+
+    The unit is the last bit of the largest payoff, or as much more as keeps a hub's sum in range.
+    """
+    kinds = population.kinds
+    bits = min(53, 63 - int(population.degrees.max()).bit_length())
+    _, exponent = np.frexp(np.abs(kinds.payoff).max())
+    whole = np.rint(np.ldexp(kinds.payoff, bits - exponent)).astype(np.int64)
+    return whole[:, None] * (kinds.cooperates[:, None] == [False, True])
+
+
 class Process:
     """At each update one node is chosen at random, and switches with the rule's chance."""
 
@@ -108,6 +120,9 @@ class Process:
             slots = 2**15 if decision.graphs else 2**20
             salts = np.random.default_rng(0).bit_generator.random_raw(self.layout.salts_needed())
             self.frame |= {"slots": slots, "memo": np.zeros(2 * slots, np.int64), "salts": salts}
+            if decision.mean_payoffs and population.has_kinds and not has_tails:
+                self.method = replace(self.method, mean_payoffs=decision.mean_payoffs)
+                self.frame["whole_payoffs"] = _whole_payoffs(population)
 
     def _table(self, asks: str) -> Array | None:
         """The log chance in every situation that a node can be in, if they are few enough."""

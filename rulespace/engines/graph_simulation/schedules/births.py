@@ -160,6 +160,9 @@ def _traced_fitness(rule: BirthDeath) -> Node | None:
 
 
 class _Births(Writer):
+    def _begin(self, counter: Any) -> None:
+        """A parent cannot be chosen in advance."""
+
     def _update(self, counter: Any, count: Any, switched: Any, stop_if: StopIf) -> None:
         code, f, layout = self.code, self.f, self.layout
         self._refresh(stop_if)

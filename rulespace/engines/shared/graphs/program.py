@@ -18,6 +18,7 @@ from rulespace.engines.shared.graphs.lines import spelt_out
 
 #: No run is long enough to tell a chance below exp of this from another.
 _UNSEEN_IN_A_RUN = constant(-45)
+_MEAN_PAYOFFS = ("payoff_other", "payoff_same")
 
 
 class NodeProgram(NamedTuple):
@@ -31,9 +32,11 @@ class NodeProgram(NamedTuple):
     asks_neighbours: bool
     #: Whether it is a plain mean of chances, so that one random neighbour can decide.
     asks_one_neighbour: bool
-    #: Whether, in such a mean, each neighbour of the same strategy adds nothing.
+    #: Whether it is a mean, with any weights, to which a neighbour of one's strategy adds nothing.
     only_copies: bool
     never_switches: bool
+    #: Those of `payoff_other` and `payoff_same` that it reads, if it asks its neighbours no more.
+    mean_payoffs: tuple[str, ...]
     #: Whether it is a plain mean of chances over the best-paid neighbours alone.
     asks_best_paid: bool
 
@@ -61,8 +64,11 @@ def node_program(written: tuple[Node, ...], has_tails: bool) -> NodeProgram:
         is_guarded=any(map(nan_tests, written)) or not all(map(is_accurate, marked)),
         asks_neighbours=_asks_neighbours(logs),
         asks_one_neighbour=asks_one,
-        only_copies=asks_one
-        and all(log.op == "average" and log.args[own] is NEVER for own, log in enumerate(logs)),
+        only_copies=all(
+            log.op == "average" and log.value[0] and log.args[own] is NEVER
+            for own, log in enumerate(logs)
+        ),
+        mean_payoffs=_mean_payoffs(logs),
         never_switches=logs == [NEVER, NEVER],
         asks_best_paid=all(map(_is_mean_over_best_paid, logs)),
     )
@@ -70,10 +76,17 @@ def node_program(written: tuple[Node, ...], has_tails: bool) -> NodeProgram:
 
 def _asks_neighbours(roots: Sequence[Node]) -> bool:
     return any(
-        node.op == "average"
-        or (node.op == "seen" and node.value in ("payoff_other", "payoff_same"))
+        node.op == "average" or (node.op == "seen" and node.value in _MEAN_PAYOFFS)
         for node in walk(roots)
     )
+
+
+def _mean_payoffs(roots: Sequence[Node]) -> tuple[str, ...]:
+    nodes = list(walk(roots))
+    if any(node.op == "average" for node in nodes):
+        return ()
+    seen = {node.value for node in nodes if node.op == "seen"}
+    return tuple(name for name in _MEAN_PAYOFFS if name in seen)
 
 
 def _is_mean_of_chances(log: Node) -> bool:
