@@ -89,7 +89,7 @@ class _Deciding(Loop):
 
     def _key(self, i: Any) -> tuple[Any, Any]:
         method = kernel.Method("all" if self.method.asks_neighbours else "none")
-        return kernel.Writer(self.code, self.f, self.layout, method).key(i, None)
+        return kernel.Writer(self.code, self.f, self.layout, method).memo_key(i, None)
 
     def _chance(self, i: Any, leave_if: Callable[[Any], None]) -> Any:
         """Node i's entry in the memo. The loop is left if there is none yet."""

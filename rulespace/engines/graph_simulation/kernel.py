@@ -180,7 +180,7 @@ class Writer:
         """Write one update. Where it stops, the same call later takes it up again."""
         if self.layout.is_large:
             self._fetch_ahead(counter.value)
-        # The next update's node is found now, so that a wrong guess about this one does not undo it.
+        # The next update's node is found now, so a wrong guess about this one does not undo it.
         random, i, arc, rest = self._next.value
         self._next.value = self._choose(counter.value + INCREMENT)
         switches = self._switches(
@@ -207,7 +207,7 @@ class Writer:
     def look_ahead(self) -> Any:
         code, f, found = self.code, self.f, self.code.variable(0)
         for i in self._coming_nodes():
-            key, slot = self.key(i, None)
+            key, slot = self.memo_key(i, None)
             with code.when(f.memo[slot] != key):
                 f.lacking[found.value], f.keys[found.value] = i, key
                 found.value += 1
@@ -283,7 +283,7 @@ class Writer:
             return chance.value
 
         def remembered() -> Any:
-            key, slot = self.key(i, arc)
+            key, slot = self.memo_key(i, arc)
             with code.when(f.memo[slot] != key):
                 f.memo[slot + 1] = computed().bits()
                 f.memo[slot] = key
@@ -297,7 +297,7 @@ class Writer:
             return found.value
         return find()
 
-    def key(self, i: Any, arc: Any) -> tuple[Any, Any]:
+    def memo_key(self, i: Any, arc: Any) -> tuple[Any, Any]:
         """A 64-bit digest of all that the rule asks about, and its place in the memo."""
         code, f, layout = self.code, self.f, self.layout
         key = code.variable(layout.salt(code, f, i) * _OWN)
