@@ -26,6 +26,7 @@ SECTIONS = {
         whole_runs.startup,
         waiting.small_answers,
         waiting.keep_going,
+        waiting.preparing,
         whole_runs.billion,
         rules.other_rules,
         rules.per_point,

@@ -10,9 +10,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import COMMAND, Usage, median_and_range, process, run, show, write_study
+from measure import COMMAND, Usage, median_and_range, process, run, show, speed_study, write_study
 
 import rulespace as rs
+from rulespace.running.execute import missing_blocks
+from rulespace.store.backends.locate import files_at
+from rulespace.store.create import prepare_store
+from rulespace.study.parse import load_study
 
 _RAISING_PLUGIN = """
 import numpy as np, rulespace as rs
@@ -87,3 +91,48 @@ def keep_going(scratch: Path) -> None:
         ratio, text = median_and_range(whole.tolist())
         show(f"--keep-going, half failing: {name}", text, "<= 10", ratio <= 10)
         show("   start-up aside", median_and_range(inside.tolist())[1])
+
+
+def preparing(scratch: Path) -> None:
+    """CPU time to read and check a study, plan its blocks and make its store; and dry runs."""
+    axes = {"A": [0.2, 0.5], "beta": [1, 5], "N": 20}
+
+    def study(formulas: int, games: int) -> dict[str, Any]:
+        random = np.random.default_rng([formulas, games])  # a formula is traced once a process
+        texts = {
+            f"f{k}": f"sigmoid(beta * (A - payoff + {random.random()})) * {random.random()}"
+            for k in range(formulas)
+        }
+        rules = {"rules": list(texts), "formulas": texts} if formulas else {"rules": "automata"}
+        matrices = {f"g{k}": random.random((2, 2)).tolist() for k in range(games)}
+        return {**rules, "games": matrices, "axes": axes}
+
+    def prepare(formulas: int, games: int) -> float:
+        path = write_study(scratch / "s.toml", study(formulas, games))
+        start = time.process_time()
+        store, plan = prepare_store(load_study(path), files_at(scratch / "store"), overwrite=True)
+        missing_blocks(plan, store)
+        return time.process_time() - start
+
+    prepare(1, 1)
+    for name, usual, tenfold in (
+        ("100 formulas", (100, 1), (1000, 1)),
+        ("3,000 games", (0, 3000), (0, 30000)),
+    ):
+        small, large = prepare(*usual), prepare(*tenfold)
+        show(f"preparing {name}", f"{small:.1f} s")
+        show(
+            "   ten times as many, as a ratio", f"{large / small:.1f}", "<= 15", large <= 15 * small
+        )
+    show("preparing 100 formulas in 3,000 games", f"{prepare(100, 3000):.1f} s")
+
+    dry_runs = {"100 formulas": study(100, 1)}
+    for name, count in (("1e12 points", 2000), ("1e13 points", 19800)):
+        dry_runs[name] = huge = speed_study()
+        for axis, length in (("A", count), ("rho", 3000), ("beta", 3500)):
+            huge["axes"][axis]["num"] = length
+    for name, given in dry_runs.items():
+        path = write_study(scratch / "s.toml", given)
+        used = process([*COMMAND, "run", path, "-o", scratch / "unused", "--dry-run"])
+        figure = f"{used.cpu_seconds:.1f} s of CPU, {used.megabytes:.0f} MB"
+        show(f"a dry run of {name}", figure, "< 1000 MB", used.megabytes < 1000)

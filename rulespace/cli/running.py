@@ -1,18 +1,15 @@
 """The commands that compute a store here and inspect it: run and status."""
 
-import gc
 import json
 import shlex
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from rulespace.cli.options import json_flag, scheduler, study_and_store
 from rulespace.cli.output import counted, note, print_summary, printable
-from rulespace.cli.startup import xarray_without_dask
+from rulespace.cli.startup import collecting_garbage, xarray_without_dask
 from rulespace.cli.study_messages import grow_advice, show_games
 from rulespace.errors import RulespaceError
 
@@ -22,6 +19,7 @@ if TYPE_CHECKING:
     from rulespace.study.study import Study
 
 _LISTED_FAILURES = 20
+_NOTICEABLE_SECONDS = 5
 
 
 @click.command()
@@ -44,9 +42,10 @@ def run(study: str, store: str | None, dry_run: bool, **given: Any) -> None:
     from rulespace.study.parse import load_study
 
     options = Options(progress=True, **given)
-    loaded = load_study(study, keep_going=options.keep_going)
+    with collecting_garbage():
+        loaded = load_study(study, keep_going=options.keep_going)
     store = f"{find_study(study).stem}.zarr" if store is None else store
-    with grow_advice(store):
+    with grow_advice(loaded, store):
         if dry_run:
             _dry_run(loaded, files_at(store), options)
         else:
@@ -62,7 +61,7 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
 
     show_games(study, err=True)
     start = time.perf_counter()
-    with _collecting_garbage():
+    with collecting_garbage():
         summary = into_store(study, files, options)
     store, computed = Store(files), summary.blocks
     done, total = int(store.done().sum()), store.grid.blocks
@@ -93,24 +92,11 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
             note("There is nothing to classify: the outputs do not include abundance.")
 
 
-@contextmanager
-def _collecting_garbage() -> Iterator[None]:
-    """Undo the start-up's delay of the collector, since a plugin's cycles may hold large arrays."""
-    delayed = gc.get_threshold()
-    gc.freeze()  # what was imported need not be searched
-    gc.set_threshold(700)  # Python's own
-    try:
-        yield
-    finally:
-        gc.set_threshold(*delayed)
-        gc.unfreeze()
-
-
 def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
     """Print the size of the run, what it would reuse, and estimates of disk and time."""
     from rich.filesize import decimal
 
-    from rulespace.running.estimate import estimate
+    from rulespace.running.estimate import compiling_seconds, estimate
     from rulespace.running.execute import missing_blocks, preview, uncompressed_bytes
     from rulespace.running.idle_updates import describe_skipping
     from rulespace.running.paths import describe_paths
@@ -127,7 +113,8 @@ def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
     say("points", f"{study.points:,} ({shape})")
     say("blocks", f"{job.plan.blocks:,}, of which {len(blocks):,} to compute")
     say("rules", *describe_paths(study))
-    guess = estimate(job, blocks)
+    with collecting_garbage():
+        guess = estimate(job, blocks)
     if job.reuse:
         share = f"{int(1000 * guess.reused / study.points) / 10:g}%"
         count = f"{'' if guess.counted else 'about '}{guess.reused:,} of {study.points:,}"
@@ -141,6 +128,8 @@ def _dry_run(study: "Study", files: "Files", options: "Options") -> None:
         f"({guess.core_seconds / 3600:.2g} core-hours), estimated from sample blocks",
     )
     say("faster", *describe_skipping(study))
+    if blocks and (compiling := compiling_seconds(study)) >= _NOTICEABLE_SECONDS:
+        say("compile", f"about {compiling:,.0f} s more, for rules that this machine has not run")
 
 
 @click.command()

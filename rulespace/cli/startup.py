@@ -1,4 +1,4 @@
-"""Keep dask's arrays out of a command that has no use for them.
+"""Keep the start of a command short: delay the garbage collector, and do without dask's arrays.
 
 At its first array, xarray imports dask.array if that is installed, and so SciPy. That takes half
 as long as importing xarray itself. xarray asks only once, so the `rulespace` program hides
@@ -8,6 +8,8 @@ dask while it asks. A process that merely calls `execute` is left alone.
 import gc
 import math
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -16,6 +18,19 @@ if TYPE_CHECKING:
 _SMALL_STORE = 2**24  # points: a query may load a whole variable that is not a dask array
 #: Whether this process ends with the command. `main` sets it.
 owns_process = False
+
+
+@contextmanager
+def collecting_garbage() -> Iterator[None]:
+    """Undo the start-up's delay of the collector, for work whose cycles may hold large arrays."""
+    delayed = gc.get_threshold()
+    gc.freeze()  # what was imported need not be searched
+    gc.set_threshold(700)  # Python's own
+    try:
+        yield
+    finally:
+        gc.set_threshold(*delayed)
+        gc.unfreeze()
 
 
 def xarray_without_dask() -> None:

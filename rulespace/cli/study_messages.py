@@ -25,14 +25,18 @@ def show_games(study: "Study", err: bool) -> None:
 
 
 @contextmanager
-def grow_advice(store: str) -> Iterator[None]:
-    """Add to the error about a changed study the command that grows the store."""
+def grow_advice(study: "Study", store: str) -> Iterator[None]:
+    """Add to the error about a changed study the command that grows the store, if it can."""
+    from rulespace.running.reuse.copying import may_reuse
     from rulespace.running.run import grown_name
+    from rulespace.store.backends.locate import files_at
     from rulespace.store.differences import DifferentStudy
 
     try:
         yield
     except DifferentStudy as error:
+        if not may_reuse(study, files_at(store)):
+            raise
         context = click.get_current_context()
         given = {**context.params, "store": grown_name(store), "plugin": plugins()}
         given["reuse"] = dict.fromkeys([store, *given["reuse"]])

@@ -8,6 +8,7 @@ import click
 
 from rulespace.cli import options
 from rulespace.cli.output import counted, note
+from rulespace.cli.startup import collecting_garbage
 from rulespace.cli.study_messages import grow_advice, plugins, show_games
 from rulespace.errors import InputError
 
@@ -56,10 +57,11 @@ def submit(
     from rulespace.study.parse import load_study
 
     request = script.Request(**asked)
-    loaded, path = load_study(study, keep_going=keep_going), find_study(study).absolute()
+    with collecting_garbage():
+        loaded, path = load_study(study, keep_going=keep_going), find_study(study).absolute()
     store = f"{path.stem}.zarr" if store is None else store
     files = files_at(store)
-    with grow_advice(store):
+    with grow_advice(loaded, store):
         job = preview(loaded, files, Options(reuse=reuse, keep_going=keep_going))
     loaded = job.plan.study
     unfinished = set(job.plan.parts(request.parts)[missing_blocks(job.plan, job.store)].tolist())

@@ -12,6 +12,7 @@ from rulespace.model.parameter import Array
 from rulespace.running.execute import Summary, into_arrays, into_store
 from rulespace.running.failure_isolation import count_points, describe_failures
 from rulespace.running.options import Options
+from rulespace.running.reuse.copying import may_reuse
 from rulespace.store.backends.locate import Location, files_at
 from rulespace.store.dataset.layout import attributes, coordinates
 from rulespace.store.differences import DifferentStudy
@@ -119,6 +120,8 @@ def _run(study: Study, store: Location | None, options: Options) -> "xr.Dataset"
     try:
         summary = into_store(study, files_at(store, options.storage_options), options)
     except DifferentStudy as error:
+        if not may_reuse(study, files_at(store, options.storage_options)):
+            raise InputError(str(error)) from None
         old = os.fspath(store)
         raise InputError(
             f"{error} To keep any points that are unchanged, and compute the rest, pass "

@@ -6,13 +6,14 @@ to a version. Reuse copies a value only if all the parts behind it are unchanged
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from itertools import product
 from typing import Any
 
 from rulespace.engines.engine import feature_release
 from rulespace.errors import InputError
 from rulespace.model.parameter import Array
-from rulespace.study.kinds import LIMITS, versions_in_use
+from rulespace.study.kinds import LIMITS, kinds_of, versions, versions_in_use
 from rulespace.study.study import Study
 
 # Releases 1.0.0 and 2.0.0 kept no such attribute. This is what they would have written, so it
@@ -49,6 +50,13 @@ def changed_since(attrs: Mapping[str, Any], needed: Mapping[str, str]) -> dict[s
     return {part: recorded.get(part) for part, now in needed.items() if recorded.get(part) != now}
 
 
+def _has_unchanged_values(study: Study, changed: Collection[str]) -> bool:
+    """Whether some output of some rule rests on none of the ``changed`` parts."""
+    kinds = product(kinds_of(study), study.outputs)
+    parts = (versions(study, kind.model, kind.players, [output]) for kind, output in kinds)
+    return any(behind and behind.keys().isdisjoint(changed) for behind in parts)
+
+
 def check_resuming(study: Study, attrs: Mapping[str, Any], url: str, done: Array) -> None:
     """Refuse to add today's values to blocks that other versions computed.
 
@@ -63,7 +71,9 @@ def check_resuming(study: Study, attrs: Mapping[str, Any], url: str, done: Array
         for part, then in changed.items()
     )
     cause = f"rulespace {release_of(attrs)} began {url}, and since then these changed: {listed}."
-    remedy = "run the study into a new store, and name this one with --reuse"
+    remedy = "run the study into a new store"
+    if done.any() and _has_unchanged_values(study, changed):
+        remedy += ", and name this one with --reuse"
     if "engines" in attrs and not done.all():
         raise InputError(
             f"{cause} Going on would mix old values with new ones, so none were added. Finish "

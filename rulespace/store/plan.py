@@ -171,6 +171,15 @@ class Plan(Grid):
             costs[tuple(place)] += term.seconds * reduce(np.multiply.outer, factors)
         return costs.ravel()
 
+    @cached_property
+    def rule_costs(self) -> Array:
+        """The modelled seconds of each rule, over the whole study."""
+        costs = np.full(self.sizes["rule"], CELL * self.study.points / self.sizes["rule"])
+        for term in self._terms:
+            others = (v.sum() for d, v in self._by_block(term, self.chunks).items() if d != "rule")
+            costs += term.seconds * math.prod(others) * term.factors["rule"]
+        return costs
+
     def parts(self, count: int) -> Array:
         """For each block, its part from 1 to ``count``: dearest first, to the lightest part."""
         loads = [(0.0, part) for part in range(1, min(count, self.blocks) + 1)]

@@ -11,7 +11,7 @@ from rulespace.engines.points import by_group_size
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
-from rulespace.model.games.game import Game
+from rulespace.model.games.game import LARGEST, Game
 from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array, Values, describe, distinct_points
 from rulespace.model.populations.network import Network
@@ -21,6 +21,7 @@ from rulespace.study.study import Study
 
 MOST_POINTS = 10**13
 MOST_AXES = 20
+_FEWEST_VISITED = 1000  # for each of many games, which share the points that are checked
 
 
 def check_limits(study: Study) -> None:
@@ -168,19 +169,22 @@ def _check_payoffs(study: Study, game: Game, network: Network, players: int = 0)
 
     Groups have the game's own size, unless ``players`` is given.
     """
+    most = int(np.clip(2 * MOST_VISITED // len(study.games), _FEWEST_VISITED, MOST_VISITED))
     if isinstance(game, WrittenGame):
+        if all(isinstance(e, float) and abs(e) <= LARGEST for e in game.entries.values()):
+            return
         # One entry depends on fewer axes than the whole game, so more of it gets a full check.
         for key, entry in game.entries.items():
             if not isinstance(entry, Expression):
                 continue
-            for values, where in batches(study, entry.names, network):
+            for values, where in batches(study, entry.names, network, most=most):
                 if len(bad := np.flatnonzero(~np.isfinite(entry(values)))):
                     raise InputError(
                         f'{where(bad[0])}Game {game.name!r}: {key} = "{entry.text}" is not finite '
                         f"at {describe(values, bad[0])}. Change the expression or the axes."
                     )
     checked = 0
-    for values, _ in batches(study, [p.name for p in game.parameters], network):
+    for values, _ in batches(study, [p.name for p in game.parameters], network, most=most):
         size = max((len(v) for v in values.values()), default=1)
         sizes = np.array(players) if players else None
         for _, points in by_group_size(game, {"x0": np.zeros(size), **values}, sizes):

@@ -4,8 +4,8 @@ Mending a formula makes another study. So a fault that only the run found would 
 the way of the mended one.
 """
 
+import math
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from rulespace.study.fingerprints.probes import sampled
 from rulespace.study.study import Study
 
 _STATES = 100_000  # of all the sample's chains together
+_TRIALS, _FEWEST_GAMES = 256, 4  # pairs of a rule and a game; and the games of each rule
 
 
 def try_formulas(study: Study) -> None:
@@ -29,9 +30,12 @@ def try_formulas(study: Study) -> None:
     N = int(sample["N"].min())
     rows = np.flatnonzero(sample["N"] == N)[: _STATES // N]
     values = {name: column[rows] for name, column in sample.items()}
-    for rule, model in product(rules, study.models):
-        chain = study.engines.offering(CountsCooperators, model)
-        if chain and len(rows):
+    offers = ((model, study.engines.offering(CountsCooperators, model)) for model in study.models)
+    chains = [(model, chain) for model, chain in offers if chain and len(rows)]
+    # Where there are many of both, each rule is tried in a few games, and each in others.
+    stride = math.ceil(len(chains) / max(_TRIALS // len(rules), _FEWEST_GAMES))
+    for k, rule in enumerate(rules if chains else ()):
+        for model, chain in chains[k % stride :: stride]:
             try:
                 chain.payoff_range(model, values)
             except PluginError:

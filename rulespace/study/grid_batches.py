@@ -30,17 +30,24 @@ class Batch(NamedTuple):
 
 
 def batches(
-    study: Study, names: Iterable[str], network: Network | None = None, infinite: bool = False
+    study: Study,
+    names: Iterable[str],
+    network: Network | None = None,
+    infinite: bool = False,
+    most: int = MOST_VISITED,
 ) -> Iterator[Batch]:
-    """The values of these parameters on a ``network``, or in an ``infinite`` population."""
+    """The values of these parameters on a ``network``, or in an ``infinite`` population.
+
+    Of more than ``most`` points, a random sample is given.
+    """
     names = list(names)
     dims = [dim for dim in study.axes_behind(names, network) if not (infinite and dim == "N")]
     shape = [study.sizes[dim] for dim in dims]
     total = math.prod(shape)
-    for first in range(0, min(total, MOST_VISITED), _BATCH):
+    for first in range(0, min(total, most), _BATCH):
         flat = np.arange(first, min(first + _BATCH, total))
-        if total > MOST_VISITED:
-            flat = np.random.default_rng(first).integers(total, size=_BATCH // 4)
+        if total > most:
+            flat = np.random.default_rng(first).integers(total, size=min(most, _BATCH // 4))
         index = dict(zip(dims, np.unravel_index(flat, shape) if dims else (), strict=True))
         swept = {name: v[k] for dim, k in index.items() for name, v in study.sweeps[dim].items()}
         values = study.values(names, swept | ({"N": np.inf} if infinite else {}), network)

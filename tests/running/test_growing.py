@@ -264,6 +264,28 @@ def test_the_error_for_a_changed_study_gives_the_command(cli):
         rs.run("my s.toml", "my s.zarr")
 
 
+@pytest.mark.parametrize(
+    ("change", "advised"),
+    [
+        ({"A": [0.2, 0.9]}, True),
+        ({"outputs": ["abundance", "mean_payoff"]}, True),
+        ({"A": [0.3, 0.9]}, False),
+        ({"beta": 2}, False),
+        ({"rules": "fermi"}, False),
+        ({"outputs": ["mean_payoff"]}, False),
+    ],
+)
+def test_reuse_is_advised_only_where_it_would_give_something(change, advised):
+    study = {"rules": "SDUC", "game": "donation", "A": [0.2], "rho": 0.1, "beta": 1, "N": 5}
+    rs.sweep(**study, store="s.zarr")
+    study = {
+        k: v for k, v in (study | change).items() if (k, change.get("rules")) != ("A", "fermi")
+    }
+    with pytest.raises(rs.InputError, match="holds a different study") as refusal:
+        rs.sweep(**study, store="s.zarr")
+    assert ("reuse=" in str(refusal.value)) == advised
+
+
 @pytest.mark.parametrize("new", ["old.zarr", "./old.zarr/", "link", "old.zarr/inner.zarr"])
 def test_the_old_store_is_never_the_new_one(cli, new):
     rs.sweep("SDUC", "donation", **BASE, store="old.zarr")

@@ -12,7 +12,9 @@ from helpers import write
 
 import rulespace as rs
 from rulespace.cli import cli as commands
+from rulespace.engines.chain.engine import Chain
 from rulespace.running import progress
+from rulespace.running.job import Job
 
 #: One point that would take days.
 ENDLESS = {"A": 0.5, "rho": 0.1, "beta": 1, "N": 400, "network": "lattice"}
@@ -48,6 +50,23 @@ def test_a_dry_run_shows_the_payoffs_and_each_rules_path(cli):
     assert re.search(r"table: plain NumPy.*line 5.*float\(np.ravel", out)
     write("s.toml", 'rules = "fermi"\ngame = { file = "game.csv" }\n[axes]\nbeta = 1\nN = 5')
     assert "[[3, 0], [5, 1]]" in cli("run", "s.toml").err
+
+
+def test_many_formulas_are_tried_in_few_games_and_few_are_timed(cli, monkeypatch):
+    formulas = "".join(f'f{k} = "sigmoid({k} - payoff)"\n' for k in range(12))
+    games = "".join(f"g{k} = [[1, 0], [{k}, 0]]\n" for k in range(200))
+    rules = [f"f{k}" for k in range(12)]
+    write("s.toml", f"rules = {rules}\n[formulas]\n{formulas}[games]\n{games}[axes]\nN = 5")
+    tried, timed = [], set()
+
+    def solve(job, piece):
+        timed.update(piece.region["rule"].tolist())
+        return {}, []
+
+    monkeypatch.setattr(Chain, "steps", lambda _, model, *__: tried.append(model.game.name))
+    monkeypatch.setattr(Job, "solve", solve)
+    assert "compile: about 6 s more" in cli("run", "s.toml", "--dry-run").out
+    assert len(set(tried)) == 200 and len(tried) <= 256 and len(timed) == 4
 
 
 def test_a_dry_run_projects_a_long_point(cli):

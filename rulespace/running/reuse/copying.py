@@ -1,20 +1,24 @@
 """Fill a block from the old stores, and say what is left to compute."""
 
+import math
 import os
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from rulespace.errors import InputError
+from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
 from rulespace.running.options import Options
-from rulespace.running.pieces import Piece, by_dimensions, unfilled
+from rulespace.running.pieces import Piece, by_dimensions, unfilled, whole_block
 from rulespace.running.reuse.point_lookup import cover
 from rulespace.running.reuse.source import Source
 from rulespace.store.backends.locate import Files, files_at
+from rulespace.store.plan import Plan
 from rulespace.store.store import Store
 from rulespace.study.study import Study
+
+_MOST_SEARCHED = 10**7
 
 
 class Copied(NamedTuple):
@@ -89,6 +93,19 @@ def open_reuse(study: Study, options: Options, target: Files | None = None) -> R
             )
         sources.append(Source(study, Store(files)))
     return Reuse(study, sources) if sources else None
+
+
+def may_reuse(study: Study, files: Files) -> bool:
+    """False if a store is shown to have no value for a study. A large study is not searched."""
+    try:
+        reuse = Reuse(study, [Source(study, Store(files))])
+        if not reuse.sources[0].variables or study.points > _MOST_SEARCHED:
+            return bool(reuse.sources[0].variables)
+        plan = Plan(study)
+        blocks = (whole_block(study, plan.region(block)) for block in range(plan.blocks))
+        return any(reuse.copy(block, math.inf).left < 1 for block in blocks)
+    except RulespaceError:
+        return False
 
 
 def _overlap(*urls: str) -> bool:
