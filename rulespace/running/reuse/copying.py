@@ -103,7 +103,8 @@ def may_reuse(study: Study, files: Files) -> bool:
             return bool(reuse.sources[0].variables)
         plan = Plan(study)
         blocks = (whole_block(study, plan.region(block)) for block in range(plan.blocks))
-        return any(reuse.copy(block, math.inf).left < 1 for block in blocks)
+        copies = (reuse.copy(block, math.inf) for block in blocks)
+        return any(copied.points or copied.left < 1 for copied in copies)
     except RulespaceError:
         return False
 
