@@ -119,7 +119,7 @@ def test_only_the_new_points_are_solved_and_each_old_block_is_read_once(monkeypa
     monkeypatch.setattr(
         pieces,
         "compute",
-        lambda s, region: solved.update(region["A"]) or compute(s, region),
+        lambda s, region, *rest: solved.update(region["A"]) or compute(s, region, *rest),
     )
     monkeypatch.setattr(Store, "read_block", lambda s, b: read.update([b]) or read_block(s, b))
     axes = {**dict(reversed(rest.items())), "A": A, "workers": 1}
