@@ -127,7 +127,9 @@ class _Auditor:
 
     def __init__(self, data: xr.Dataset, of: str | None) -> None:
         # An error or a flag of convergence says nothing at an exact point.
-        self.names = [n for n, v in VARIABLES.items() if n in data and v.when_exact is None]
+        self.names = [
+            n for n, v in VARIABLES.items() if n in data.data_vars and v.when_exact is None
+        ]
         if not self.names:
             raise InputError("The data has no results to check. Give it a sweep's own variables.")
         if of is not None and of not in self.names:

@@ -4,20 +4,26 @@ Its state is how many of each type play each strategy. ``states`` lists those, `
 chances and solves them, by ``solver`` for updates one at a time and else by ``synchronous``.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from types import MappingProxyType
 
 import numpy as np
 
 from rulespace.engines import variables as out
-from rulespace.engines.abilities import CountDistribution, HasCountDistribution
+from rulespace.engines.abilities import (
+    CountDistribution,
+    HasCountDistribution,
+    HasReference,
+    Recomputed,
+)
 from rulespace.engines.counts.costs import Cost, cost
 from rulespace.engines.general import GeneralEngine
+from rulespace.engines.shared.counts import VERSIONS
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
 
 
-class Counts(GeneralEngine, HasCountDistribution):
+class Counts(GeneralEngine, HasCountDistribution, HasReference):
     title = "exact chain on the counts"
     outputs = (
         *(out.ABUNDANCE, out.ABUNDANCE_ERROR, out.SPREAD, out.P_MAJORITY, out.UNIQUE, out.SETTLED),
@@ -26,7 +32,7 @@ class Counts(GeneralEngine, HasCountDistribution):
         *out.FIXATION,
         *out.RUN_COUNTS,
     )
-    versions = MappingProxyType({"chain on counts": "1", "moves of classes": "1"})
+    versions = MappingProxyType({"chain on counts": "1", **VERSIONS})
     scope = (
         "A well-mixed population is solved exactly up to about N = 1,000 with two types, 500 with "
         "three strategies and 50 with four, and with synchrony up to 1,000 states."
@@ -53,6 +59,13 @@ class Counts(GeneralEngine, HasCountDistribution):
         from rulespace.engines.counts.sweep import solve_points  # loads the compiler
 
         return solve_points(model, values, outputs)
+
+    def recompute(
+        self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
+    ) -> dict[str, Recomputed]:
+        from rulespace.engines.reference import recompute  # loads mpmath
+
+        return recompute.chain_on_counts(model, point)
 
     def count_distribution(self, model: Model, point: Values) -> CountDistribution:
         from rulespace.engines.counts.sweep import distribution  # loads the compiler

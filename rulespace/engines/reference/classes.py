@@ -7,11 +7,12 @@ in an infinite population its share of the whole.
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from rulespace.engines.reference import functions
 from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.individual import Alike, View
 from rulespace.engines.reference.point import ExactPoint, wide
@@ -127,3 +128,17 @@ class ExactClasses:
         share = sum(w for s, w in weights if s == other) / sum(w for _, w in weights)
         pace = Fraction(int(self.N), int(self.N) - 1) if math.isfinite(self.N) else Fraction(1)
         return share * wide(pace * (1 - point.mu)) + wide(point.mu / len(self.strategies))
+
+    def in_one_step(
+        self, counts: Counts, kind: int, own: int, synchrony: Fraction
+    ) -> dict[int, Any]:
+        """A member's chance of playing each strategy after a step, where that is not 0."""
+        point, others = self.points[kind], [s for s in range(len(self.strategies)) if s != own]
+
+        def chances() -> dict[int, Any]:
+            answers = (point.switching(self.view(counts, kind, own, other)) for other in others)
+            moves: list[Any] = [functions.multiply(synchrony, answer) for answer in answers]
+            stays = functions.maximum(reduce(functions.subtract, moves, Fraction(1)), Fraction(0))
+            return dict(zip([*others, own], map(wide, [*moves, stays]), strict=True))
+
+        return {strategy: chance for strategy, chance in point.certain(chances).items() if chance}

@@ -5,17 +5,22 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
+
 from rulespace.engines.abilities import Recomputed
-from rulespace.engines.reference import chain, mean_field
+from rulespace.engines.reference import chain, class_chain, class_flow, mean_field
 from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.graph import OnGraph
 from rulespace.engines.reference.point import ExactPoint
 from rulespace.errors import CannotCheck
+from rulespace.model.games.groups import count_compositions
 from rulespace.model.model import Model
 
 #: At these limits a point takes some ten seconds.
 MOST_STATES, MOST_NODES = 10_000, 10
 _MOST_STATES_AT_ONCE, _MOST_NODES_AT_ONCE = 200, 8  # with synchrony above 0
+#: Of a chain on counts, by its dimensions: one or two, and more. Then with synchrony.
+MOST_COUNTS, MOST_COUNTS_IN_SPACE, _MOST_COUNTS_AT_ONCE = 1500, 600, 100
 _ABSOLUTE, _RELATIVE, _UNDERFLOW = 1e-9, 1e-6, 1e-300
 #: Where the flow has a double or a triple root, floats can place it only this well.
 _BY_ORDER_OF_ROOT = {2: 1e-7, 3: 1e-4}
@@ -40,6 +45,30 @@ def small_graph(model: Model, values: Mapping[str, float]) -> dict[str, Recomput
     point, graph = ExactPoint(model.rules[0], model.game, values), model.network.graph(values)
     on_graph = OnGraph(point, graph, model.population.payoffs)
     return with_tolerances(on_graph.solve(synchrony), on_graph.largest_payoff, values)
+
+
+def chain_on_counts(model: Model, values: Mapping[str, float]) -> dict[str, Recomputed]:
+    arrays, n = {name: np.array([value]) for name, value in values.items()}, len(model.strategies)
+    sizes = [size for size in model.type_sizes(arrays)[0].tolist() if size]
+    most = MOST_COUNTS if len(sizes) * (n - 1) <= 2 else MOST_COUNTS_IN_SPACE
+    most = _MOST_COUNTS_AT_ONCE if model.synchrony(values) else most
+    if math.prod(count_compositions(n, size) for size in sizes) > most:
+        raise CannotCheck(f"Such a chain of over {most:,} states is too slow in exact arithmetic.")
+    solved, largest_payoff = class_chain.solve(model, values)
+    found = with_tolerances(solved, largest_payoff, values)
+    return found | {
+        "type_payoff": Recomputed(solved["type_payoff"], found["mean_payoff"].tolerance)
+    }
+
+
+def flow_of_shares(
+    model: Model, values: Mapping[str, float], stored: Mapping[str, Any]
+) -> dict[str, Recomputed]:
+    if all(np.isnan(value).all() for value in stored.values()):
+        raise CannotCheck("The flow was not found to come to rest, so there is no value to check.")
+    return {
+        name: Recomputed(end, _RELATIVE) for name, end in class_flow.solve(model, values).items()
+    }
 
 
 def with_tolerances(

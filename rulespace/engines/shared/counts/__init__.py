@@ -3,3 +3,6 @@
 A *class* is a type and a strategy, and *counts* are how many individuals each class has. In an
 infinite population they are shares of the whole. ``population.ClassPopulation`` is the way in.
 """
+
+#: The version of this arithmetic, for the `versions` of each engine that uses it.
+VERSIONS = {"moves of classes": "1"}

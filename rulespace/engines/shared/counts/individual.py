@@ -13,6 +13,7 @@ import numpy as np
 
 from rulespace.engines.shared.counts.earnings import Cells, Layout, among
 from rulespace.engines.shared.counts.loops import Loops
+from rulespace.engines.shared.counts.ramps import ramped
 from rulespace.engines.shared.graphs.individual import Fold, Neighbour, NodeIndividual
 from rulespace.errors import InputError
 
@@ -35,6 +36,9 @@ class Sides(NamedTuple):
 
 class ClassIndividual(NodeIndividual):
     """An individual in each of these ``cells``, whose payoffs must have been filled in."""
+
+    #: The width of the ramp that stands for a step of infinite intensity, if any does.
+    ramp: Any = None
 
     def __init__(self, loops: Loops, layout: Layout, cells: Cells, move: Move, sides: Sides):
         self._loops, self._layout, self._cells, self._move = loops, layout, cells, move
@@ -126,6 +130,12 @@ class ClassIndividual(NodeIndividual):
             step = (getattr(them, name) - found.mean) * (count / found.count)
             found.mean = found.mean + np.where(count > 0, step, 0.0)
         return np.where(found.count > 0, found.mean, if_none)
+
+    def weigh(self, beta: Any, gap: Any, tie: Any = 0.0) -> Any:
+        step = super().weigh(beta, gap, tie)
+        return (
+            step if self.ramp is None else ramped(step, beta, gap, tie, self.ramp * self.rounding)
+        )
 
     def average(self, function: Callable[[Any], Any], *, with_me: bool = False, **how: Any) -> Any:
         return super().average(function, with_me=with_me and not self._sides.is_infinite, **how)

@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.compiler.codegen.arguments import Float, Floats, FloatTable, Int, IntTable
+from rulespace.compiler.codegen.arguments import Address, Float, Floats, FloatTable, Int, IntTable
 from rulespace.compiler.codegen.emit import Code
 from rulespace.compiler.codegen.kernel import Kernel, kernel
 from rulespace.compiler.evaluate import evaluate
 from rulespace.compiler.operations import logaddexp
+from rulespace.engines.shared.counts import ramps
 from rulespace.engines.shared.counts.batch import Batch
 from rulespace.engines.shared.counts.earnings import Cells, Layout, earn, spare_rows
 from rulespace.engines.shared.counts.individual import ClassIndividual, Move
@@ -40,6 +41,15 @@ class Inputs(NamedTuple):
     #: 1 if each vector of numbers goes with one of counts, and 0 if it goes with every one.
     paired: Int
     work: Floats
+
+
+class Call(NamedTuple):
+    """How another kernel calls ``log_moves``: ``log_moves.call_at(code, *call, out)``."""
+
+    address: Address
+    inputs: Inputs
+    moves: IntTable
+    pace: Float
 
 
 def numbers_of(batch: Batch, names: tuple[str, ...]) -> Array:
@@ -121,6 +131,7 @@ def _log_chance(
         with code.when(row[QUESTION] == number):
             move = Move(row[0], row[1], row[2])
             me = ClassIndividual(WrittenLoops(code), layout, cells, move, sides)
+            me.ramp = values.get(ramps.WIDTH)
             for situation, graph in enumerate(graphs or ()):
                 with code.when(row[SITUATIONS] & (1 << situation) != 0):
                     found.one = evaluate(graph, me, values)

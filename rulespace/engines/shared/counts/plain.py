@@ -9,6 +9,7 @@ import numpy as np
 from rulespace.compiler.evaluate import evaluate
 from rulespace.compiler.operations import logaddexp
 from rulespace.compiler.tracing.trace import answers_of
+from rulespace.engines.shared.counts import ramps
 from rulespace.engines.shared.counts.batch import Batch
 from rulespace.engines.shared.counts.earnings import Cells, earn, spare_rows
 from rulespace.engines.shared.counts.individual import CalledIndividual, ClassIndividual, Move
@@ -70,6 +71,7 @@ class PlainCells:
             if asked.graphs:
                 some, values = self._at(cells, move.kind, program.questions.names)
                 me = ClassIndividual(Loops(), self._batch.layout, some, move, asked.sides)
+                me.ramp = values.get(ramps.WIDTH)
                 found = [evaluate(graph, me, values) for graph in asked.graphs]
             else:
                 found = self._called_or_blamed(program, move, asked, cells)
@@ -92,6 +94,7 @@ class PlainCells:
         layout = self._batch.layout
         some, values = self._at(cells, move.kind, program.questions.names)
         me = CalledIndividual(layout, some, move, asked.sides)
+        me.ramp = values.get(ramps.WIDTH)
         own, other = layout.positions[[move.own, move.other]].tolist()
         answers = answers_of(program.rules[move.kind].source)
         found = answers(Chooser(me, program.strategies, own, other), values)

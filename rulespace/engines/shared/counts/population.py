@@ -14,7 +14,7 @@ import numpy as np
 
 from rulespace.compiler.codegen.emit import WIDTH
 from rulespace.compiler.switch import compiling
-from rulespace.engines.shared.counts import kernel
+from rulespace.engines.shared.counts import kernel, ramps
 from rulespace.engines.shared.counts.batch import Batch, by_sizes
 from rulespace.engines.shared.counts.individual import Move
 from rulespace.engines.shared.counts.plain import PlainCells
@@ -24,8 +24,6 @@ from rulespace.model.parameter import Array, Values
 from rulespace.model.rules.birth_death import BirthDeath
 from rulespace.model.rules.rule import Rule
 
-#: The version of this arithmetic, for the `versions` of each engine that uses it.
-VERSIONS = {"moves of classes": "1"}
 _TRIED = 32  # states
 
 
@@ -35,11 +33,14 @@ class ClassPopulation:
     ``counts`` is (state, type, strategy) if the points share their states, and else (point, state,
     type, strategy). ``points`` picks some of the batch's points, which may repeat. The results are
     views: in memory, the states come last. One thread at a time may use it.
+
+    If the ``values`` have ``ramps.WIDTH``, each step of an infinite intensity becomes a ramp.
     """
 
     def __init__(self, model: Model, values: Values) -> None:
         self.model, self.values, self.batch = model, values, Batch.of(model, values)
-        self._traces = Traces(model.strategies, self.batch.in_groups, self.batch.is_infinite)
+        how = self.batch.in_groups, self.batch.is_infinite, ramps.WIDTH in values
+        self._traces = Traces(model.strategies, *how)
         self._programs: dict[Rule, Program] = {}
         self._numbers: dict[tuple[str, ...], Array] = {}
         self._plain: tuple[Array, Array, PlainCells] | None = None
@@ -49,7 +50,7 @@ class ClassPopulation:
         """[point, state, type, strategy]. That of an empty class has no meaning, and is 0."""
         points, classes = self._chosen(points), counts.shape[-2:]
         if compiling():
-            inputs, shape = _inputs(self.batch, self._numbers_of(())[:, points], counts)
+            inputs, shape = _inputs(self.batch, self.numbers(())[:, points], counts)
             out = np.empty((np.prod(classes), np.prod(shape)))
             kernel.payoffs.run(inputs=inputs, out=out, in_groups=self.batch.in_groups)
             found = _by_cell(out, shape, len(points), counts, classes)
@@ -68,7 +69,7 @@ class ClassPopulation:
         found, has_doubts = self._in_floats(
             self.batch,
             program,
-            lambda: self._numbers_of(program.questions.names)[:, points],
+            lambda: self.numbers(program.questions.names)[:, points],
             lambda: self._plain_cells(points, counts),
             len(points),
             counts,
@@ -155,7 +156,8 @@ class ClassPopulation:
     def _chosen(self, points: Array | None) -> Array:
         return np.arange(len(self.batch)) if points is None else np.asarray(points)
 
-    def _numbers_of(self, names: tuple[str, ...]) -> Array:
+    def numbers(self, names: tuple[str, ...]) -> Array:
+        """A kernel's ``Inputs.numbers``, for the parameters with these names."""
         if names not in self._numbers:
             self._numbers[names] = kernel.numbers_of(self.batch, names)
         return self._numbers[names]

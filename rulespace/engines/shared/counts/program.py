@@ -12,6 +12,7 @@ import numpy as np
 
 from rulespace.compiler.expression_graph import Node, walk
 from rulespace.compiler.tracing.moves import trace_move, treats_moves_alike
+from rulespace.engines.shared.counts import ramps
 from rulespace.engines.shared.counts.individual import Move, Sides
 from rulespace.engines.shared.graphs.program import node_program
 from rulespace.model.parameter import Array
@@ -55,7 +56,10 @@ class Questions(NamedTuple):
 class Traces:
     """The graphs of the moves among these ``strategies``, each traced once."""
 
-    def __init__(self, strategies: Sequence[str], in_groups: bool, is_infinite: bool) -> None:
+    def __init__(
+        self, strategies: Sequence[str], in_groups: bool, is_infinite: bool, has_ramps: bool
+    ) -> None:
+        self.has_ramps = has_ramps
         self.strategies, self.in_groups, self._is_infinite = strategies, in_groups, is_infinite
         self._are_alike: dict[Any, bool] = {}
         self._questions: dict[tuple[Any, int, int], Question] = {}
@@ -73,6 +77,8 @@ class Traces:
             graphs = written and tuple(
                 node_program((w,), self.in_groups).graphs[0] for w in written
             )
+            if graphs and self.has_ramps:
+                graphs = ramps.with_ramps(graphs)
             cooperates = len(self.strategies) == 2 and own == 0
             sides = Sides(cooperates, self.in_groups, self._is_infinite)
             self._questions[key] = Question(sides, graphs)
@@ -107,6 +113,7 @@ class Program:
         #: [move, column]
         self.moves: Array = np.array(rows, dtype=np.int64)
         names = sorted({parameter.name for rule in rules for parameter in rule.parameters})
+        names += [ramps.WIDTH] * traces.has_ramps
         self.questions = Questions(tuple(numbers), ("mu", *names), traces.in_groups)
 
         self.has_kernel = _can_be_compiled(self.questions)

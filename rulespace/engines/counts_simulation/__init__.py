@@ -1,0 +1,1 @@
+"""A well-mixed population of several types or strategies, simulated on its counts."""
