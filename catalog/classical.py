@@ -124,8 +124,8 @@ MORAN_LINEAR = Rule(
     description="be replaced by a parent chosen in proportion to 1 - w + w payoff",
     properties={"dynamics": "fixating"},
 )
-FERMI.copying = Copying(Contest.PAIR)
-MORAN.copying = Copying(Contest.NEIGHBOURS_AND_SELF)
+FERMI.copying = Copying(Contest.PAIR, has_exponential_odds=True)
+MORAN.copying = Copying(Contest.NEIGHBOURS_AND_SELF, has_exponential_odds=True)
 DEATH_BIRTH.copying = Copying(Contest.NEIGHBOURS)
 MORAN_LINEAR.copying = Copying(Contest.NEIGHBOURS_AND_SELF, strength="w")
 IMITATE_BEST = Rule(

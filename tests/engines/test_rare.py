@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import rulespace as rs
+from rulespace.engines.rare import invasion
 
 RARE = {"mu": "rare"}
 
@@ -95,3 +96,24 @@ def test_what_has_no_such_limit_is_refused(rule, keywords, message):
 def test_rare_stays_the_name_of_an_axis():
     named = rs.sweep("fermi", "donation", rho=0.1, beta=1, N=10, mu="rare", rare=[0.1])
     assert named["mu"].item() == 0.1 and "share" not in named
+
+
+@pytest.mark.parametrize("name", ["fermi", "moran", "birth-death"])
+def test_the_closed_form_is_the_rules_own_chain(name, monkeypatch):
+    game = np.random.default_rng(3).uniform(-1, 2, (5, 5)).round(2)
+    given = {"N": [2, 3, 40], "beta": [0, 0.3, 30], **RARE}
+    with monkeypatch.context() as patch:
+        patch.setattr(invasion, "_from_moves", None)  # so only the closed form can answer
+        closed = rs.sweep(name, game, **given)
+    monkeypatch.setattr(invasion, "_MILD", -1)
+    asked = rs.sweep(name, game, **given)
+    for output in ("invasion", "share"):
+        assert closed[output].values == pytest.approx(asked[output].values, rel=1e-9, abs=1e-300)
+
+
+def test_the_plain_path_agrees(monkeypatch):
+    given = {"win": 1, "loss": [0.5, 2], "N": 9, "beta": 2, **RARE}
+    compiled = rs.sweep("death-birth", [[0, "-loss", "win"], [2, 0, -1], [-1, 1, 0]], **given)
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    plain = rs.sweep("death-birth", [[0, "-loss", "win"], [2, 0, -1], [-1, 1, 0]], **given)
+    assert plain["share"].values == pytest.approx(compiled["share"].values, rel=1e-10)

@@ -15,11 +15,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from rulespace.engines.progress import portion, report_progress
+from rulespace.engines.progress import portion
+from rulespace.engines.rare.invasion import log_invasions
 from rulespace.engines.shared.counts import population as classes
 from rulespace.engines.shared.counts.batch import by_sizes
 from rulespace.engines.shared.counts.population import ClassPopulation
-from rulespace.engines.shared.markov.elimination import MarkovChain, no_moves
+from rulespace.engines.shared.markov.elimination import MarkovChain, no_moves, unique_long_runs
 from rulespace.engines.shared.markov.scaled import from_log
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
@@ -27,7 +28,7 @@ from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values, describe
 from rulespace.model.rules.rule import Rule
 
-_STEPS_AT_ONCE = 200_000
+_STEPS_AT_ONCE = 4_000_000
 #: Among so many strategies, a rule is tested for taking up one that nobody plays.
 _TESTED = 24
 
@@ -42,7 +43,7 @@ def solve(model: Model, values: Values, outputs: Collection[str]) -> dict[str, A
         for name in outputs
     }
     for alike, some in by_sizes(model, values):
-        step = max(1, _STEPS_AT_ONCE // (count**2 * int(some["N"][0])))
+        step = max(1, _STEPS_AT_ONCE // (count**2 * max(int(some["N"][0]), 2 * _TESTED)))
         for first in range(0, len(alike), step):
             rows = alike[first : first + step]
             population = ClassPopulation(model, {k: v[rows] for k, v in values.items()})
@@ -65,15 +66,12 @@ def try_rules(model: Model, values: Values) -> None:
 def _solve_rule(population: ClassPopulation, rule: Rule, outputs: Collection[str]) -> Values:
     model, values = population.model, population.values
     _refuse_invention(population, rule)
-    log_invasion, may_coexist = _log_invasions(population, rule)
+    log_invasion, may_coexist = log_invasions(population, rule)
     found = {"invasion": np.exp(log_invasion)}
     if set(outputs) == {"invasion"}:
         return found
     (start,) = model.starts(values)
-    share, unique = np.full(start.shares.shape, np.nan), np.zeros(len(may_coexist), dtype=bool)
-    with portion(0.0):
-        for point in np.flatnonzero(~may_coexist):
-            share[point], unique[point] = _long_run(log_invasion[point], start.shares[point])
+    share, unique = _long_runs(log_invasion, may_coexist, start.shares)
     if np.isnan(share).any():
         logging.getLogger("rulespace").warning(
             'Warning: with mu = "rare" the rule %r has no limit at some points, which are NaN: two '
@@ -109,57 +107,17 @@ def _refuse_invention(population: ClassPopulation, rule: Rule) -> None:
         )
 
 
-def _log_invasions(population: ClassPopulation, rule: Rule) -> tuple[Array, Array]:
-    """The log chance of a takeover as (point, resident, invader), which is neutral on the diagonal;
-    and for each point, whether some invader can come to stay beside its resident."""
-    count, N = len(population.model.strategies), int(population.values["N"][0])
-    points = len(population.batch)
-    found, may_coexist = np.full((points, count, count), -np.log(N)), np.zeros(points, dtype=bool)
-    pairs = np.transpose(np.triu_indices(count, 1))
-    invaders = np.arange(1, N)
-    log_odds = np.log(invaders) - np.log(N - invaders)
-    step = max(1, _STEPS_AT_ONCE // (2 * points * N))
-    for some in np.array_split(pairs, -(-len(pairs) // step)):
-        both = np.vstack([some, some[:, ::-1]])
-        gains = population.log_pair_moves(rule, both)
-        losses = np.roll(gains, len(some), axis=1)[:, :, ::-1]
-        found[:, both[:, 0], both[:, 1]], trapped = _log_takeover(gains, losses, log_odds)
-        may_coexist |= trapped.any(axis=1)
-        report_progress(len(some) / len(pairs))
-    return found, may_coexist
-
-
-def _log_takeover(gains: Array, losses: Array, log_odds: Array) -> tuple[Array, Array]:
-    """One invader's log chance of taking over, and whether it may instead neither win nor die out.
-
-    With k invaders, ``gains[..., k - 1]`` is the log chance that a resident joins them, and
-    ``losses`` that one of them leaves. ``log_odds`` is the log of k / (N - k).
-    """
-    with np.errstate(invalid="ignore", under="ignore"):
-        log_products = np.cumsum(losses - gains + log_odds, axis=-1)
-        top = np.maximum(log_products.max(axis=-1), 0.0)
-        total = np.exp(-top) + np.exp(log_products - top[..., None]).sum(axis=-1)
-    found, trapped = -top - np.log(total), np.zeros(top.shape, dtype=bool)
-    # Only a step that the invaders cannot take gives NaN. They then get no further than that.
-    blocked = np.nonzero(np.isnan(found))
-    farthest = np.isneginf(gains[blocked]).argmax(axis=-1)
-    reached = np.arange(len(log_odds)) <= farthest[:, None]
-    found[blocked], trapped[blocked] = (
-        -np.inf,
-        (np.isneginf(losses[blocked]) & reached).any(axis=-1),
-    )
-    return found, trapped
-
-
-def _long_run(log_invasion: Array, start: Array) -> tuple[Array, bool]:
-    """The share of time in each pure state, and whether that is so from every start."""
-    count = len(start)
-    moves = no_moves(count)
-    moves.m[:count, :count], moves.e[:count, :count] = from_log(log_invasion)
-    is_pure = np.count_nonzero(start) == 1
-    chain = MarkovChain(moves, start / start.sum())
-    unique = len(chain.roots) == 1
-    return (chain.long_run() if unique or is_pure else np.full(count, np.nan)), unique
+def _long_runs(log_invasion: Array, may_coexist: Array, starts: Array) -> tuple[Array, Array]:
+    """The (point, strategy) shares of time, and whether they are the same from every start."""
+    share, count = unique_long_runs(log_invasion), starts.shape[1]
+    share[may_coexist] = np.nan
+    unique = ~np.isnan(share[:, 0])
+    for point in np.flatnonzero(~unique & ~may_coexist & (np.count_nonzero(starts, axis=1) == 1)):
+        moves = no_moves(count)
+        moves.m[:count, :count], moves.e[:count, :count] = from_log(log_invasion[point])
+        with portion(0.0):
+            share[point] = MarkovChain(moves, starts[point]).long_run()
+    return share, unique
 
 
 def _pure_payoffs(population: ClassPopulation) -> Array:

@@ -47,7 +47,7 @@ class BirthDeath(Rule):
         if fitness is not None:
             own = declared(f"Rule {name!r}", fitness, parameters, skip=1)
         else:
-            self.copying = Copying(Contest.EVERYBODY)
+            self.copying = Copying(Contest.EVERYBODY, has_exponential_odds=True)
         keywords["properties"] = {"dynamics": "fixating", **(keywords.get("properties") or {})}
         super().__init__(name, self._share_of_fitness, log=True, parameters=own, **keywords)
 

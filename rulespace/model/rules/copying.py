@@ -27,3 +27,6 @@ class Copying(NamedTuple):
     contest: Contest
     #: The name of the parameter that is the strength of selection.
     strength: str = "beta"
+    #: Whether, well mixed and at any strength, the odds that a strategy gains a player and does not
+    #: lose one are exactly exp(strength * its lead in payoff).
+    has_exponential_odds: bool = False

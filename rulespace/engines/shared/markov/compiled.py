@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rulespace.compiler.codegen.arguments import FloatTable, Int, Ints
-from rulespace.compiler.codegen.emit import WIDTH, Code
+from rulespace.compiler.codegen.arguments import FloatTable, Int, Ints, IntTable
+from rulespace.compiler.codegen.emit import WIDTH, Code, Table
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.engines.shared.markov.scaled import DOWN, UP, ZERO, Scaled, over, plus, times
 
@@ -83,3 +83,22 @@ def follow(code: Code, m: FloatTable, e: FloatTable, root: Ints, ends: FloatTabl
                     way = times(Scaled(ends[0, j], ends[1, j]), Scaled(m[k, j], e[k, j]))
                     total.value = plus(total.value, way)
             ends[0, k], ends[1, k] = tidy(code, over(total.value, Scaled(m[k, k], e[k, k])))
+
+
+@kernel
+def weigh_each(
+    code: Code, m: FloatTable, e: FloatTable, roots: IntTable, reached: Ints, weights: FloatTable
+) -> None:
+    """Eliminate and restore many chains of one size, whose tables lie one below another.
+
+    A row of ``roots``, and two of ``weights``, belong to each. Each root is given the weight 1.
+    """
+    rows = roots.columns
+    for chain in code.range(0, roots.rows):
+        own_m, own_e = (Table(table[chain * rows], rows, table.columns) for table in (m, e))
+        root, weight = roots[chain], Table(weights[2 * chain], 2, rows)
+        eliminate(code, own_m, own_e, 0, rows - 1, root, reached)
+        for k in code.range(0, rows):
+            weight[0, k] = np.where(root[k] == k, 1.0, 0.0)
+            weight[1, k] = np.where(root[k] == k, 0.0, ZERO.e)
+        restore(code, own_m, own_e, root, weight)

@@ -168,6 +168,34 @@ class MarkovChain:
             return float(np.exp(np.log(steps.m) + steps.e * LOG_UP + math.log(self._duration)))
 
 
+def unique_long_runs(log_moves: Array) -> Array:
+    """The long runs of many small chains, from (chain, from, to) log chances.
+
+    A chain with several closed classes gets NaN. The diagonals are ignored.
+    """
+    chains, states, _ = log_moves.shape
+    m, e = (np.tile(part, (chains, 1, 1)) for part in no_moves(states))
+    m[:, :states, :states], e[:, :states, :states] = from_log(log_moves)
+    roots, weights = np.full((chains, states + 1), -1, np.int64), np.empty((chains, 2, states + 1))
+    if compiling():
+        compiled.weigh_each.run(
+            m=m.reshape(-1, m.shape[2]),
+            e=e.reshape(-1, e.shape[2]),
+            roots=roots,
+            reached=np.empty(states, np.int64),
+            weights=weights.reshape(-1, states + 1),
+        )
+    else:
+        for own_m, own_e, root, weight in zip(m, e, roots, weights, strict=True):
+            _eliminate(own_m, own_e, 0, states, root)
+            weight[:] = np.where(root >= 0, [[1.0], [0.0]], [[0.0], [ZERO.e]])
+            _restore(own_m, own_e, root, weight)
+    mantissas, exponents = weights[:, 0, :states], weights[:, 1, :states]
+    share = to_float(mantissas, exponents - exponents.max(axis=1, keepdims=True))
+    is_unique = (roots == np.arange(states + 1)).sum(axis=1, keepdims=True) == 1
+    return np.where(is_unique, share / share.sum(axis=1, keepdims=True), np.nan)
+
+
 def _ways_out(m: Array, root: Array, k: int) -> Array:
     """The states that k leads to at its turn: roots before it, and any after it."""
     targets = np.flatnonzero(m[k])
