@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import cases
+import contests
 import counts
 import critical_ratio
 import fixation
@@ -15,6 +16,7 @@ import networks
 import parallel
 import queries
 import rules
+import sizes
 import solvers
 import waiting
 import whole_runs
@@ -28,10 +30,13 @@ SECTIONS = {
         whole_runs.startup,
         waiting.small_answers,
         waiting.keep_going,
+        waiting.preparing,
         whole_runs.billion,
         rules.other_rules,
         rules.per_point,
         rules.compiling,
+        sizes.traced_sizes,
+        sizes.own_sizes,
         cases.cases,
         cases.bundled,
         growing.growing,
@@ -46,11 +51,14 @@ SECTIONS = {
         individuals.lattice_strategies,
         individuals.personal_aspirations,
         fixation.fixation,
+        fixation.skip_idle,
         critical_ratio.critical_ratio,
         critical_ratio.large_ratio,
         counts.three_strategies,
         counts.two_types,
         counts.largest_counts,
+        contests.rare_limit,
+        contests.advantage,
         solvers.vectors,
         solvers.population,
         solvers.general,

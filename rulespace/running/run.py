@@ -12,6 +12,7 @@ from rulespace.model.parameter import Array
 from rulespace.running.execute import Summary, into_arrays, into_store
 from rulespace.running.failure_isolation import count_points, describe_failures
 from rulespace.running.options import Options
+from rulespace.running.reuse.copying import may_reuse
 from rulespace.store.backends.locate import Location, files_at
 from rulespace.store.dataset.layout import attributes, coordinates
 from rulespace.store.differences import DifferentStudy
@@ -90,8 +91,9 @@ def sweep(
     ``storage_options`` are those of :func:`run`.
 
     So are the keywords ``reuse`` and ``keep_going``, while ``cases``, ``network``, ``payoffs``,
-    ``simulation``, ``formulas`` and ``spaces`` are those of a study file. Where a rule or game
-    has a parameter of one of these names, the keyword is that parameter.
+    ``simulation``, ``formulas``, ``spaces``, ``types``, ``individuals``, ``adaptation``,
+    ``mutants`` and ``start`` are those of a study file. Where a rule or game has a parameter of
+    one of these names, the keyword is that parameter.
 
     >>> ds = rs.sweep("SDUC", "donation", A=[0.2, 0.9], rho=0.4, beta=0, N=10)
     >>> ds.abundance.round(9).values.tolist()
@@ -119,6 +121,8 @@ def _run(study: Study, store: Location | None, options: Options) -> "xr.Dataset"
     try:
         summary = into_store(study, files_at(store, options.storage_options), options)
     except DifferentStudy as error:
+        if not may_reuse(study, files_at(store, options.storage_options)):
+            raise InputError(str(error)) from None
         old = os.fspath(store)
         raise InputError(
             f"{error} To keep any points that are unchanged, and compute the rest, pass "

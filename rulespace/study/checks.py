@@ -11,18 +11,19 @@ from rulespace.engines.points import by_group_size
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError, PluginError
 from rulespace.model.expressions.expression import Expression
-from rulespace.model.games.game import Game
+from rulespace.model.games.game import LARGEST, Game
 from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array, Values, describe, distinct_points
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.types import Type
-from rulespace.study.general_checks import check_general, payoff_tables
+from rulespace.study.general_checks import check_games, check_starts, payoff_tables
 from rulespace.study.grid_batches import MOST_VISITED, batches, size_batches, sizes_in_use
 from rulespace.study.study import Study
 from rulespace.study.written_game import WrittenGame
 
 MOST_POINTS = 10**13
 MOST_AXES = 20
+_FEWEST_VISITED = 1000  # for each of many games, which share the points that are checked
 
 
 def check_limits(study: Study) -> None:
@@ -43,6 +44,20 @@ def check_limits(study: Study) -> None:
                 raise InputError(f"{cases.place(fault[0], name)}: {fault[1]}")
 
 
+def check_makeup(study: Study) -> None:
+    """Check the starts and the types' numbers, on which the choice of engines and outputs rests."""
+    for network in study.structures:
+        check_starts(study, network)
+    check_limits(study)
+    for model in {(m.network, m.game.players): m for m in study.models}.values():
+        if "N" in study.parameters or model.network.given:
+            for name in study.derived.keys() & set(model.size_inputs):
+                _check_derived(study, name, model.network)
+            for sizes, where in size_batches(study, model):
+                if fault := _first_fault(model.check, sizes):
+                    raise InputError(f"{where(fault[0])}{fault[1]}")
+
+
 def check_grid(study: Study, keep_going: bool = False) -> None:
     """Check the expressions, payoffs and sizes wherever they vary. See `parse_study`."""
     tolerated = (PluginError,) if keep_going else ()
@@ -52,7 +67,7 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
             _check_derived(study, name, network)
         _check_exploration(study, network)
         if study.is_general:
-            check_general(study, network, keep_going)
+            check_games(study, network, keep_going)
         for game in _plain_games(study):
             with suppress(*tolerated):
                 _check_payoffs(study, game, network)
@@ -74,7 +89,7 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
 
 
 def _plain_games(study: Study) -> list[Game]:
-    """The games whose payoffs are checked here, and not by `check_general`."""
+    """The games whose payoffs are checked here, and not by `check_games`."""
     return [] if study.is_general else list(study.games.values())
 
 
@@ -176,19 +191,22 @@ def _check_payoffs(study: Study, game: Game, network: Network, players: int = 0)
 
     Groups have the game's own size, unless ``players`` is given.
     """
+    most = int(np.clip(2 * MOST_VISITED // len(study.games), _FEWEST_VISITED, MOST_VISITED))
     if isinstance(game, WrittenGame):
+        if all(isinstance(e, float) and abs(e) <= LARGEST for e in game.entries.values()):
+            return
         # One entry depends on fewer axes than the whole game, so more of it gets a full check.
         for key, entry in game.entries.items():
             if not isinstance(entry, Expression):
                 continue
-            for values, where in batches(study, entry.names, network):
+            for values, where in batches(study, entry.names, network, most=most):
                 if len(bad := np.flatnonzero(~np.isfinite(entry(values)))):
                     raise InputError(
                         f'{where(bad[0])}Game {game.name!r}: {key} = "{entry.text}" is not finite '
                         f"at {describe(values, bad[0])}. Change the expression or the axes."
                     )
     checked = 0
-    for values, _ in batches(study, [p.name for p in game.parameters], network):
+    for values, _ in batches(study, [p.name for p in game.parameters], network, most=most):
         size = max((len(v) for v in values.values()), default=1)
         sizes = np.array(players) if players else None
         for _, points in by_group_size(game, {"x0": np.zeros(size), **values}, sizes):

@@ -44,6 +44,18 @@ def scatter(nodes: int, x0: float, random: np.random.Generator) -> Array:
     return state
 
 
+def _whole_payoffs(population: GraphPayoffs) -> Array:
+    """As (kind, strategy): the kind's payoff as a whole number if it plays that way, and else 0.
+
+    The unit is the last bit of the largest payoff, or as much more as keeps a hub's sum in range.
+    """
+    kinds = population.kinds
+    bits = min(53, 63 - int(population.degrees.max()).bit_length())
+    _, exponent = np.frexp(np.abs(kinds.payoff).max())
+    whole = np.rint(np.ldexp(kinds.payoff, bits - exponent)).astype(np.int64)
+    return whole[:, None] * (kinds.cooperates[:, None] == [False, True])
+
+
 class Process:
     """At each update one node is chosen at random, and switches with the rule's chance."""
 
@@ -108,6 +120,9 @@ class Process:
             slots = 2**15 if decision.graphs else 2**20
             salts = np.random.default_rng(0).bit_generator.random_raw(self.layout.salts_needed())
             self.frame |= {"slots": slots, "memo": np.zeros(2 * slots, np.int64), "salts": salts}
+            if decision.mean_payoffs and population.has_kinds and not has_tails:
+                self.method = replace(self.method, mean_payoffs=decision.mean_payoffs)
+                self.frame["whole_payoffs"] = _whole_payoffs(population)
 
     def _table(self, asks: str) -> Array | None:
         """The log chance in every situation that a node can be in, if they are few enough."""
@@ -146,6 +161,8 @@ class Run:
         self._question = np.zeros(kernel.ANSWER + 1, np.int64)
         self._budget = 1 + 2**20 * self.nodes // len(process.population.graph.neighbours) // 8
         self._frozen = process.never_switches
+        #: How many switches it has made.
+        self.switches = 0
 
     @property
     def count(self) -> int:
@@ -181,8 +198,10 @@ class Run:
         if process.decision.mu:
             return True
         lookup, first = self._layout.lookup(self._arrays), 0
-        while first < self.nodes:  # one of the first few can usually switch
-            nodes = np.arange(first, first := min(256 + 16 * first, first + 2**16, self.nodes))
+        is_regular = not (process.population.weighted or np.ptp(process.population.degrees))
+        distinct = 1 if is_regular and self.count in (0, self.nodes) else self.nodes
+        while first < distinct:  # one of the first few can usually switch
+            nodes = np.arange(first, first := min(256 + 16 * first, first + 2**16, distinct))
             if process.decision.at_nodes(process.population, lookup, nodes).max() > -np.inf:
                 return True
             report_progress(0.0)
@@ -227,6 +246,7 @@ class Run:
                     pace = _SECONDS / max(time.perf_counter() - began, _SECONDS / 8)
                     self._budget = 1 + int(min(self._budget * pace, 2**24))
             done = int(updates[first : progress[RECORD]].sum() + progress[MADE]) - made
+            self.switches += int(progress[SWITCHES])
             report_progress(done / max(in_all, 1))
             if self._frozen or self.is_absorbed():
                 continue
@@ -249,7 +269,7 @@ class Run:
     def _supplier(self, frame: dict[str, Any]) -> Callable[[], bool]:
         """A function that finds what the kernel lacks. False if that calls for another kernel."""
         method = self.process.method
-        if method.remembered and not method.graphs:
+        if method and method.remembered and not method.graphs:
             return partial(self._fill_memo, self._bind(kernel.look_ahead, frame))
         return self._ask_the_reference
 
@@ -274,7 +294,7 @@ class Run:
         """Answer for an update at which floats could not give the compiled rule's chance."""
         process, question, node = self.process, self._question, int(self._progress[NODE])
         lookup = self._layout.lookup(self._arrays)
-        asked = int(question[kernel.NEIGHBOUR]) if process.method.asks == "one" else None
+        asked = None if question[kernel.NEIGHBOUR] < 0 else int(question[kernel.NEIGHBOUR])
         chance = np.exp(process.decision.exactly(process.population, lookup, node, asked))
         question[kernel.ANSWERED_AT] = question[kernel.ASKED_AT]
         question[kernel.ANSWER] = chance.view(np.int64)

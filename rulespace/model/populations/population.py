@@ -26,6 +26,11 @@ class Population:
     individuals: Individuals | None = None
 
     @property
+    def is_uniform(self) -> bool:
+        """Whether everybody is alike."""
+        return not (self.types or self.individuals)
+
+    @property
     def is_general(self) -> bool:
         return (
             bool(self.types or self.individuals) or self.has_start or self.rare or self.by_strategy

@@ -20,8 +20,8 @@ from rulespace.compiler.codegen.wide import Wide
 from rulespace.engines.counts.solver.dissection import Front
 from rulespace.engines.counts.solver.numbers import Cells, FloatNumbers, WideNumbers, on_scale
 
-#: How early a move's chances are fetched into the processor's cache.
-_MOVES_AHEAD = 24
+#: How early a move's chances and a kept rate are fetched into the processor's cache.
+_MOVES_AHEAD, _CELLS_AHEAD = 24, 64
 
 
 class Layout(NamedTuple):
@@ -31,9 +31,19 @@ class Layout(NamedTuple):
     fronts: IntTable
     members: Ints
     row_in_parent: Ints
-    move_source: Ints
     move_cell: Ints
     move_weight: Floats
+
+
+class Chains(NamedTuple):
+    """What differs from chain to chain. Spare lanes repeat the last chain."""
+
+    #: The log chance of move m in chain c is at ``c * stride + move_source[m]``.
+    log_chances: Floats
+    stride: Int
+    move_source: Ints
+    #: (chain, state)
+    log_start: FloatTable
 
 
 class Space(NamedTuple):
@@ -68,8 +78,7 @@ def solver(lanes: int) -> Kernel:
 def _solve(
     code: Code,
     plan: Layout,
-    log_chances: FloatTable,
-    log_start: FloatTable,
+    chains: Chains,
     first: Int,
     last: Int,
     space: Space,
@@ -77,10 +86,7 @@ def _solve(
     *,
     wide: bool,
 ) -> None:
-    """Do the steps from ``first`` to before ``last``. A step is one front of one batch.
-
-    ``log_chances`` and ``log_start`` have a row for each chain. Spare lanes repeat the last.
-    """
+    """Do the steps from ``first`` to before ``last``. A step is one front of one batch."""
     fronts = plan.fronts.rows
     for step in code.range(first, last):
         batch = step // fronts
@@ -91,9 +97,9 @@ def _solve(
         failed = results.out_of_range.vector(chain) != 0
         with code.when((~failed).some()):
             matrix = matrices + front.matrix
-            chains = [np.fmin(chain + lane, log_start.rows - 1) for lane in range(code.width)]
-            _add_moves(code, numbers, plan, front, matrix, [log_chances[k] for k in chains])
-            _add_start(code, numbers, plan, front, matrix, [log_start[k] for k in chains])
+            lanes = [np.fmin(chain + lane, chains.log_start.rows - 1) for lane in range(code.width)]
+            _add_moves(code, numbers, plan, front, matrix, chains, lanes)
+            _add_start(code, numbers, plan, front, matrix, [chains.log_start[k] for k in lanes])
             _remove_pivots(code, numbers, plan, front, matrix, Cells(space.kept, wide), space)
             _hand_on(code, numbers, plan, front, matrix, matrices + front.parent_matrix)
             results.out_of_range[chain] = failed | numbers.out_of_range()
@@ -123,14 +129,21 @@ def _gathered(code: Code, rows: list[Memory], index: Any) -> Any:
 
 
 def _add_moves(
-    code: Code, numbers: Any, plan: Layout, front: Front, matrix: Cells, log_chances: list[Memory]
+    code: Code,
+    numbers: Any,
+    plan: Layout,
+    front: Front,
+    matrix: Cells,
+    chains: Chains,
+    lanes: list[Any],
 ) -> None:
+    log_chances = [chains.log_chances + chain * chains.stride for chain in lanes]
     last = _front(plan, plan.fronts.rows - 1)
     for move in code.range(front.first_move, front.first_move + front.moves):
-        soon = plan.move_source[np.fmin(move + _MOVES_AHEAD, last.first_move + last.moves - 1)]
+        soon = chains.move_source[np.fmin(move + _MOVES_AHEAD, last.first_move + last.moves - 1)]
         for row in log_chances:
             row.prefetch(soon)
-        log_chance = _gathered(code, log_chances, plan.move_source[move])
+        log_chance = _gathered(code, log_chances, chains.move_source[move])
         matrix[plan.move_cell[move]] += numbers.rate(log_chance, plan.move_weight[move])
 
 
@@ -152,7 +165,7 @@ def _with_detours(
     def factors(k: Any) -> list[tuple[Any, Any]]:
         return [((matrix + i * size)[k], (matrix + k * size)[j]) for i, j in pairs]
 
-    return numbers.add_products([matrix[i * size + j] for i, j in pairs], pivots, factors)
+    return numbers.add_products([(matrix + i * size)[j] for i, j in pairs], pivots, factors)
 
 
 def _remove_pivots(
@@ -168,7 +181,7 @@ def _remove_pivots(
             rates = _with_detours(numbers, matrix, size, pairs, k)
             for j, way_out, way_in in zip(run, rates, rates[len(run) :], strict=False):
                 row[j] = way_out
-                matrix[j * size + k] = column[j] = numbers.final(way_in)
+                (matrix + j * size)[k] = column[j] = numbers.final(way_in)
         for j in code.range(k + 1, size):
             ways_out.value += row[j]
         is_root = numbers.is_zero(ways_out.value)
@@ -187,14 +200,15 @@ def _hand_on(
     """Add the rates among the members that remain to the parent's front."""
     place, (height, length) = plan.row_in_parent + front.first_member, numbers.tile
     for rows in _runs(code, front.pivots, front.size, height):
+        into = [parent + place[i] * front.parent_size for i in rows]
         for columns in _runs(code, front.pivots, front.size, length):
             pairs = list(product(rows, columns))
             rates = _with_detours(numbers, matrix, front.size, pairs, front.pivots)
-            cells = [place[i] * front.parent_size + place[j] for i, j in pairs]
+            cells = [into[i] + place[j] for i, j in product(range(height), columns)]
             # All are read before any is written, since a run may repeat an index.
-            sums = [parent[cell] + rate for cell, rate in zip(cells, rates, strict=True)]
+            sums = [cell[0] + rate for cell, rate in zip(cells, rates, strict=True)]
             for cell, total in zip(cells, sums, strict=True):
-                parent[cell] = total
+                cell[0] = total
 
 
 @kernel
@@ -220,6 +234,7 @@ def _restore(
             column = Cells(space.kept, wide) + (front.first_kept + k * size - k * (k + 1) // 2)
             inflow = code.vectors(top=-np.inf, root=-1.0, total=0.0)
             for i in code.range(size - 1, k, -1):
+                column.prefetch(i - _CELLS_AHEAD)
                 terms[i] = term = near[i] * widened(column[i])
                 inflow.root = np.fmax(np.where(term.e > -np.inf, near_roots[i], -1.0), inflow.root)
                 inflow.top = np.fmax(term.e, inflow.top)

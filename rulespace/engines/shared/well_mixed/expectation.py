@@ -6,6 +6,7 @@ hypergeometric in a finite population, and binomial in an infinite one.
 
 import math
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,6 @@ from rulespace.model.parameter import Array
 
 #: A gap that is no tie is never nearer to 0 than this, however rare the groups behind it.
 SMALLEST_GAP = 1e-200
-#: Spare columns after an array of steps, so that a kernel can read whole vectors.
-PADDING = 16
 
 
 def expect(table: Array, shares: tuple[Array, Array], peers: float) -> Array:
@@ -25,6 +24,11 @@ def expect(table: Array, shares: tuple[Array, Array], peers: float) -> Array:
     if math.isfinite(peers):
         return np.einsum("pj,jk->pk", table, _at_steps(int(peers), others, 1, shares, peers))
     return binomial_mean(table, shares)
+
+
+def has_rare_groups(players: int, N: Any) -> Any:
+    """Whether some group's chance may be too small for the kernels' floats."""
+    return (players - 1) * np.log10(N) > 90
 
 
 def binomial_mean(table: Array, shares: tuple[Array, Array]) -> Array:
@@ -72,9 +76,9 @@ def _of_counts(peers: int, draws: int, k: Array) -> Array:
 def hypergeometric(peers: int, draws: int) -> Array:
     """[j, 1 + k]: the chance of j cooperators in ``draws`` from ``peers``, of whom k cooperate.
 
-    The end columns repeat, once before and PADDING times after.
+    The end columns repeat once.
     """
-    k = np.clip(np.arange(-1.0, peers + 1 + PADDING), 0, peers)
+    k = np.clip(np.arange(-1.0, peers + 2), 0, peers)
     return _of_counts(peers, draws, k)
 
 
@@ -84,21 +88,21 @@ class Groups:
     In a finite population, a peer of the other strategy has other peers than I have. So that the
     two payoffs can be subtracted entry by entry, the tables count the cooperators among the third
     parties, who are the same for both. One more entry serves the step with no such peer.
+
+    For ``payoffs`` alone, ``peers`` may be a (point, 1) array that agrees on ``has_third_parties``.
     """
 
     def __init__(
-        self, cooperates: bool, players: int, shares: tuple[Array, Array], peers: float
+        self, cooperates: bool, players: int, shares: tuple[Array, Array], peers: Any
     ) -> None:
         self.cooperates, self.players, self.shares, self.peers = cooperates, players, shares, peers
         #: Whether there are third parties to count. If not, everybody is in every group.
-        self.has_third_parties = players <= peers < math.inf
-        #: The step with no peer of the other strategy, if it has an entry of its own.
-        self.lone_step = int(peers) * cooperates if self.has_third_parties else -1
+        self.has_third_parties = bool(players <= np.min(peers) < math.inf)
 
     def payoffs(self, table: Array) -> dict[str, Array]:
         """The tables of what an individual sees, from the game's (strategy, point, entry) one."""
         own, other = table[:: 1 if self.cooperates else -1]
-        if math.isinf(self.peers):
+        if np.isinf(self.peers).all():
             return {"payoff": table[0], "payoff_if_switched": table[1]}
         if not self.has_third_parties:
             return {
@@ -128,15 +132,8 @@ class Groups:
         return np.hstack(parts)
 
     @cached_property
-    def chances(self) -> tuple[Array, int]:
-        """At finite N, an (entry, column) array of chances, and the first step's column."""
-        pool = int(self.peers) - self.has_third_parties
-        first_column = int(self.cooperates or not self.has_third_parties)
-        return hypergeometric(pool, self.players - 1), first_column
-
-    @cached_property
     def _is_lone(self) -> Array:
-        """Where the shares are those of the `lone_step`."""
+        """Where the shares are those of the step with no peer of the other strategy."""
         return (self.shares[self.cooperates] == 0) & self.has_third_parties
 
     def mean(self, table: Array) -> Array:
