@@ -60,7 +60,7 @@ class OneAtATime:
             state.made += 1
 
     def _fetch_ahead(self, loop: Loop) -> None:
-        """Bring the coming nodes into the processor's cache, and a little later their neighbours."""
+        """Bring the coming nodes into the cache, and a little later their neighbours."""
         code, f, memo = loop.code, loop.f, self.choices.memo
         later, sooner = (
             multiply(scramble(loop.state.counter + code.value(INCREMENT) * updates), f.nodes)[0]

@@ -85,9 +85,9 @@ class Moves:
         and those that any one peer gives sum to at most 1."""
         if not self.asks_neighbours:
             return self.is_traced
-        if len(self.program_of) == 2:
-            return self.chosen.shape[2] == 1 and all(s.asks_one_neighbour for s in self._situations)
-        return self.chosen.shape[2] == 1 and all(one.only_copies for one in self._situations)
+        if self.chosen.shape[2] > 1 or not all(s.asks_one_neighbour for s in self._situations):
+            return False
+        return len(self.program_of) == 2 or all(one.only_copies for one in self._situations)
 
 
 def _program(cooperates: bool, written: tuple[Node, ...]) -> Program:

@@ -33,7 +33,7 @@ def untraced(me, beta):
 
 def cancels(me, beta):
     """Floats lose its difference, so the reference must be asked."""
-    return 1e12 * (np.exp(1e-12 * me.share_other) - np.exp(1e-13 * me.share_other))
+    return 1e13 * (np.sqrt(1 + 1e-13 * me.share_other) - 1)
 
 
 CASES = [
