@@ -202,6 +202,8 @@ def _span(values: Any, near: float | None = None) -> str:
     """The values that a name takes, for an error message."""
     values = np.unique(values)
     if len(values) <= 8 or values.dtype.kind not in "fiu":
-        return ", ".join(f"{v:g}" if isinstance(v, np.number) else str(v) for v in values[:20])
+        return ", ".join(
+            f"{v:g}" if isinstance(v, np.number) else str(v) or "unknown" for v in values[:20]
+        )
     nearest = f" (nearest: {values[np.argmin(np.abs(values - near))]:g})" if near else ""
     return f"from {values[0]:g} to {values[-1]:g}{nearest}"
