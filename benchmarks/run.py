@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import cases
+import contests
 import counts
 import critical_ratio
 import fixation
@@ -14,6 +15,7 @@ import networks
 import parallel
 import queries
 import rules
+import sizes
 import solvers
 import waiting
 import whole_runs
@@ -27,10 +29,13 @@ SECTIONS = {
         whole_runs.startup,
         waiting.small_answers,
         waiting.keep_going,
+        waiting.preparing,
         whole_runs.billion,
         rules.other_rules,
         rules.per_point,
         rules.compiling,
+        sizes.traced_sizes,
+        sizes.own_sizes,
         cases.cases,
         cases.bundled,
         growing.growing,
@@ -43,11 +48,14 @@ SECTIONS = {
         networks.million,
         networks.bundled_networks,
         fixation.fixation,
+        fixation.skip_idle,
         critical_ratio.critical_ratio,
         critical_ratio.large_ratio,
         counts.three_strategies,
         counts.two_types,
         counts.largest_counts,
+        contests.rare_limit,
+        contests.advantage,
         solvers.vectors,
         solvers.population,
         solvers.general,

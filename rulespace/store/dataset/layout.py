@@ -57,6 +57,7 @@ def format_of(study: Study) -> int:
     new_population |= study.is_general or any(isinstance(g, KeptGame) for g in study.games.values())
     if (
         adds_runs
+        or study.simulation.skip_idle
         or new_population
         or _has_new_formulas(study)
         or set(study.outputs) - _FORMAT_2_OUTPUTS
