@@ -90,9 +90,16 @@ class Plan(Grid):
         by_memory = (_CELLS_OF_A_HUGE_STUDY if study.points > 10**10 else _CELLS) / width
         by_time = max(_LONGEST / cost, min(sizes["rule"], _LONGEST_FOR_A_SPACE / cost))
         for_many_blocks = max(total / _FEWEST_BLOCKS / cost, shortest / cost, whole)
-        cells = min(by_memory, by_time, for_many_blocks)
+        for_a_contest = _CALL * self._calls_of_a_contest() / cost
+        cells = min(by_memory, max(min(by_time, for_many_blocks), for_a_contest))
         room = max(cells, study.points / _MOST_BLOCKS)
         return self._widened(dict.fromkeys(sizes, 1), room, ["rule", *ignored, *axes, "game", "N"])
+
+    def _calls_of_a_contest(self) -> float:
+        """A block solves each pair of rules apart, and for `takeover` each number of mutants."""
+        study = self.study
+        numbers = max(study.population_sizes, default=0) if "takeover" in study.outputs else 1
+        return len(study.rules) * len(study.makeup.mutants) * numbers
 
     def _chunks_of_single_points(self) -> dict[str, int]:
         """Where points are dear, a block starts as one point, and grows only if that is short."""

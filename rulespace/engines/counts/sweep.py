@@ -66,11 +66,14 @@ def distribution(model: Model, point: Values) -> CountDistribution:
 
 def _alike(model: Model, values: Values) -> Iterator[_Alike]:
     has_synchrony = np.broadcast_to(model.synchrony(values) > 0, values["N"].shape)
+    first = None
     for schedule in np.unique(has_synchrony).tolist():
         rows = np.flatnonzero(has_synchrony == schedule)
         for some, theirs in by_sizes(model, {name: values[name][rows] for name in values}):
             states = states_of(model.type_sizes(theirs)[0].tolist(), len(model.strategies))
-            yield _Alike(rows[some], ClassPopulation(model, theirs), states, schedule)
+            population = ClassPopulation(model, theirs)
+            population.share_traces_of(first := first or population)
+            yield _Alike(rows[some], population, states, schedule)
 
 
 def _chains_at_once(alike: _Alike) -> int:

@@ -46,6 +46,11 @@ class ClassPopulation:
         self._plain: tuple[Array, Array, PlainCells] | None = None
         self._references: dict[tuple[Rule, int], Any] = {}
 
+    def share_traces_of(self, other: "ClassPopulation") -> None:
+        """Do not trace again what the same model has traced at other finite sizes."""
+        if other.model is self.model and other.batch.in_groups == self.batch.in_groups:
+            self._traces, self._programs = other._traces, other._programs
+
     def payoffs(self, counts: Array, points: Array | None = None) -> Array:
         """[point, state, type, strategy]. That of an empty class has no meaning, and is 0."""
         points, classes = self._chosen(points), counts.shape[-2:]
