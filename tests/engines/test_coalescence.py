@@ -400,6 +400,7 @@ def test_a_sweep_is_refused_before_anything_is_written(change, reason, tmp_path)
     assert not (tmp_path / "s.zarr").exists()
 
 
+@pytest.mark.slow
 def test_threads_that_share_a_solution_change_no_bit(monkeypatch):
     monkeypatch.delattr("rulespace.engines.coalescence.refinement.Spectral")
     graph = nx.Graph((k, other) for k in range(1, 820) for other in (k // 2, 7919 % k, k * 5 // 7))
