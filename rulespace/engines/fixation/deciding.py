@@ -1,8 +1,9 @@
 """The kernel for rules under which a node decides for itself, one at a time or with synchrony.
 
-Updates are drawn only among the listed nodes, and every node that can switch is listed. A switch
-lists the node and those who see it. A node leaves the list when it is drawn and found *idle*:
-unable to switch until it or a neighbour does.
+Updates are drawn only among the listed nodes, and every node that can switch is listed. Under
+a rule that only copies, the list holds just the nodes with a neighbour of the other strategy. Under
+any other, a switch lists the node and those who see it, and a node leaves the list when it is drawn
+and found *idle*: unable to switch until it or a neighbour does.
 
 Once the draws have long been in vain, a *survey* finds every listed node's chance, and draws the
 next switch directly. It costs no more than those draws did. So a run with rare switches still moves
@@ -37,16 +38,14 @@ _PATIENCE = 24
 _UNSEEN = 1e-30
 
 
-def entry(log: Any, share_other: Any, method: Method, reach: int) -> Any:
+def entry(log: Any, method: Method, reach: int) -> Any:
     """What the memo holds for a log chance, on arrays or in a kernel.
 
     A payoff depends on the strategies up to ``reach`` edges away.
     """
     when_stuck: Any = 0.0
-    if not method.asks_neighbours and reach == 1:
+    if not (method.asks_neighbours or method.only_copies) and reach == 1:
         when_stuck = IDLE
-    elif method.only_copies:
-        when_stuck = np.where(share_other == 0, IDLE, 0.0)
     return np.where(log == -np.inf, when_stuck, np.fmax(np.exp(np.fmin(log, 0.0)), LEAST))
 
 
@@ -67,9 +66,25 @@ class _Deciding(Loop):
             self.list_everybody()
 
     def switched(self, i: Any) -> None:
-        self.add_to_list(i)
+        note = self._list_if_mixed if self.method.only_copies else self.add_to_list
+        note(i)
         for _, watcher in self.layout.watchers(self.code, self.f, i):
-            self.add_to_list(watcher)
+            note(watcher)
+
+    def _list_if_mixed(self, i: Any) -> None:
+        """List a node if it has a neighbour of the other strategy, and else drop it.
+
+        There is no branch, since the processor could not guess it.
+        """
+        f, s = self.f, self.state
+        was, is_mixed = f.is_listed[i], self.layout.own(self.code, f, i).share_other.bits() != 0
+        place = np.where(was != 0, f.places[i], s.size)
+        s.size += is_mixed.whole() - was
+        f.nodes_listed[place] = mover = np.where(is_mixed, i, f.nodes_listed[s.size])
+        f.places[np.where(is_mixed | (was != 0), mover, i)], f.is_listed[i] = (
+            place,
+            is_mixed.whole(),
+        )
 
     def advance(self) -> None:
         code, s = self.code, self.state
@@ -107,8 +122,8 @@ class _Deciding(Loop):
         self.state.budget -= 8 * layout.bounds(f, i)[1]
         with code.when(log <= ROUNDING):
             key, slot = self._key(i)
-            share_other, reach = layout.own(code, f, i).share_other, layout.population.payoffs.reach
-            f.memo[slot], f.memo[slot + 1] = key, entry(log, share_other, method, reach).bits()
+            reach = layout.population.payoffs.reach
+            f.memo[slot], f.memo[slot + 1] = key, entry(log, method, reach).bits()
         with code.when(~(log <= ROUNDING)):
             self.ask_python(i, self._key)
 
@@ -163,8 +178,9 @@ class _OneAtATime(_Deciding):
                 s.misses = 0
                 self.switch(i)
                 leave_if(self.has_ended() | (s.budget <= 0))
-            with code.when(chance < 0):
-                self._drop(place)
+            if not self.method.only_copies:
+                with code.when(chance == IDLE):
+                    self._drop(place)
         with code.when(self._needs_survey() & ~self.has_ended()):
             s.phase, s.cursor = SURVEYING, 0
 

@@ -99,12 +99,13 @@ class OnGraph:
             only_copies=bool(written and only_copies(written)),
             schedule={0.0: "one", 1.0: "all"}.get(synchrony, "some"),
         )
-        when_alone = deciding.entry(np.array(-np.inf), 0.0, method, population.payoffs.reach)
+        when_stuck = deciding.entry(np.array(-np.inf), method, population.payoffs.reach)
+        is_local = method.only_copies or when_stuck == deciding.IDLE
         self._frame |= {
             **{f"value {name}": value for name, value in decision.values.items()},
             **{"mu": 0.0, "rounding": population.rounding, "synchrony": synchrony},
             "log_rests": float(np.log1p(-synchrony)) if synchrony < 1 else 0.0,
-            "starts_idle": int(self.absorbs[0] and when_alone == deciding.IDLE),
+            "starts_idle": int(self.absorbs[0] and is_local),
             "salts": np.random.default_rng(0).bit_generator.random_raw(self._layout.salts_needed()),
         }
 
@@ -148,7 +149,8 @@ class OnGraph:
             "keys": np.zeros(_MOST_LACKING, np.int64),
         }
         if not self._is_birth:
-            return arrays | {"chances": np.zeros(nodes), "switching": np.zeros(nodes + 1, np.int32)}
+            lists = {name: np.zeros(nodes + 1, np.int32) for name in ("places", "switching")}
+            return arrays | lists | {"chances": np.zeros(nodes)}
         trees = {name: np.zeros(2 * self._frame["leaves"]) for name in ("fitness", "changing")}
         by_node = {name: np.zeros(nodes) for name in ("scores", "tails")}
         return arrays | trees | by_node | {"standard": np.full(2, np.nan)}
@@ -175,8 +177,7 @@ class OnGraph:
             logs = np.array([decision.exactly(population, lookup, int(nodes[0]))])
         else:
             logs = decision.at_nodes(population, lookup, nodes)
-        share_other = lookup(nodes).share_other
-        return deciding.entry(logs, share_other, self._method, population.payoffs.reach)
+        return deciding.entry(logs, self._method, population.payoffs.reach)
 
     def _end_cycle(self, frame: dict[str, Any]) -> None:
         """End a run that has come round by steps that floats call sure.
