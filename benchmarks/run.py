@@ -13,6 +13,7 @@ import networks
 import parallel
 import queries
 import rules
+import sizes
 import solvers
 import waiting
 import whole_runs
@@ -26,10 +27,13 @@ SECTIONS = {
         whole_runs.startup,
         waiting.small_answers,
         waiting.keep_going,
+        waiting.preparing,
         whole_runs.billion,
         rules.other_rules,
         rules.per_point,
         rules.compiling,
+        sizes.traced_sizes,
+        sizes.own_sizes,
         cases.cases,
         cases.bundled,
         growing.growing,
