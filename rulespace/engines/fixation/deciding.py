@@ -118,7 +118,9 @@ class _Deciding(Loop):
         code, f, layout, method = self.code, self.f, self.layout, self.method
         if not method.graphs:
             return self.ask_python(i, self._key)
-        log = kernel.log_chance(code, f, layout, method.graphs, method.has_tails, i)
+        log = kernel.log_chance(
+            code, f, layout, method.graphs, method.has_tails, i, may_underflow=False
+        )
         self.state.budget -= 8 * layout.bounds(f, i)[1]
         with code.when(log <= ROUNDING):
             key, slot = self._key(i)

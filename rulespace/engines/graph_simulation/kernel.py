@@ -110,17 +110,18 @@ def log_chance(
     has_tails: bool,
     i: Any,
     arc: Any = None,
+    may_underflow: bool = True,
 ) -> Any:
     """Write a rule's log chance at node i, without exploration; NaN where floats cannot give it.
 
     If an ``arc`` is given, the neighbour at its end stands for all. The frame has `mu`, `rounding`
-    and the rule's parameters as `value NAME`.
+    and the rule's parameters as `value NAME`. With ``may_underflow``, a tiny chance may come as 0.
     """
     own, found = layout.own(code, f, i), code.variable(0.0)
     for cooperates, graph in enumerate(graphs):
         with code.when(own.cooperates if cooperates else ~own.cooperates):
             me = _NodeInKernel(code, f, layout, has_tails, bool(cooperates), i, arc)
-            me.gives_the_chance = _is_one_mean_of_chances(graph)
+            me.gives_the_chance = may_underflow and _is_one_mean_of_chances(graph)
             found.value = evaluate(graph, me, rule_values(f) | {"mu": f.mu})
     return found.value
 

@@ -170,6 +170,12 @@ def test_unfinished_runs_widen_the_errors():
 def test_a_tiny_chance_is_not_taken_for_none():
     slow = rs.Rule("slow", lambda me: np.log(me.share_other) - 2000, log=True)
     assert simulated(slow, settings={"runs": 50}, **RING)["unfinished"] == 50
+    # At any finite beta cooperation is all but sure to win, though some starts wait for ages.
+    point = {"game": [[2, 1], [1, 2]], "network": LOLLIPOP, "x0": 0.9}
+    assert simulated("death-birth", beta=np.inf, **point)["unfinished"] == 0
+    found = simulated("death-birth", beta=1e4, **point)
+    assert found["fixation_probability"] + found["unfinished"] / 10_000 == pytest.approx(1)
+    assert found["unfinished"] > 300
 
 
 def test_no_fixation_in_any_run_has_an_error():
