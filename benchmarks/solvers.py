@@ -39,7 +39,7 @@ def population(scratch: Path) -> None:
 
     sizes = [10**k for k in range(1, 10)]
     compiled = [cost("automata", N, max(16, int(1e5 / (N + 1e3) ** 0.5))) / 16 for N in sizes]
-    general = [cost(_PLUGIN, N, max(1, 500_000 // (N + 30))) for N in sizes[:7]]
+    general = [cost(_PLUGIN, N, max(16, 50_000 // (N + 30))) for N in sizes]
     slope = np.polyfit(np.log(sizes[3:]), np.log(compiled[3:]), 1)[0]
     show(
         "exponent of N in the cost, from 1e4 to 1e9",
@@ -60,7 +60,7 @@ def population(scratch: Path) -> None:
 
     figure = Figure(figsize=(6, 3.8), layout="constrained")
     axes = figure.subplots()
-    axes.loglog(sizes[:7], general, "s-", color="#D55E00", label="a traced plugin rule")
+    axes.loglog(sizes, general, "s-", color="#D55E00", label="a traced plugin rule")
     axes.loglog(sizes, compiled, "o-", color="#0072B2", label="mean of the 16 automata")
     guide = compiled[3] * np.sqrt(np.array(sizes[3:]) / 1e4) / 3
     axes.loglog(sizes[3:], guide, ":", color="0.4", label=r"slope of $\sqrt{N}$")

@@ -19,7 +19,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from formula_grammar import draw_formula, draw_game, draw_graph, draw_point, with_limits
+from formula_grammar import draw_formula, draw_game, draw_graph, draw_point
 
 import rulespace as rs
 from rulespace.engines.reference import mean_field, recompute
@@ -130,7 +130,7 @@ def try_formula(text, trial):
         except CannotCheck as error:
             outcomes.append(Outcome("cannot check", alone, str(error)))
         except rs.PluginError:
-            outcomes.append(judge_undefined(text, rule, alone, values))
+            outcomes.append(judge_undefined(rule, alone, values))
     answers = by_rulespace(rule, trial, [values for values, *_ in valid]) if valid else []
     for (values, alone, right), found in zip(valid, answers, strict=True):
         outcomes.append(judge(rule, alone, values, found, right))
@@ -147,20 +147,13 @@ def judge(rule, trial, values, found, right):
     return Outcome("wrong value" if wrong else "agrees", trial, wrong)
 
 
-def judge_undefined(text, rule, trial, values):
-    """A formula that is no chance as written must be refused, or else given its limit."""
+def judge_undefined(rule, trial, values):
+    """A formula that is no chance as written must be refused."""
     (found,) = by_rulespace(rule, trial, [values])
-    if isinstance(found, Exception):
-        kind = "rightly refused" if isinstance(found, rs.RulespaceError) else "crash"
-        return Outcome(kind, trial, repr(found))
-    limit = rs.Rule.from_formula("drawn", with_limits(text))
-    try:
-        outcome = judge(limit, trial, values, found, by_reference(limit, trial, values))
-    except CannotCheck as error:
-        return Outcome("cannot check", trial, str(error))
-    except rs.PluginError as error:
-        return Outcome("wrong value", trial, f"{found}, though {error}")
-    return outcome._replace(kind="agrees with its limit") if outcome.kind == "agrees" else outcome
+    if not isinstance(found, Exception):
+        return Outcome("wrong value", trial, f"{found}, though the reference finds no chance")
+    kind = "rightly refused" if isinstance(found, rs.RulespaceError) else "crash"
+    return Outcome(kind, trial, repr(found))
 
 
 def try_seed(seed, populations=tuple(POINTS)):
@@ -215,7 +208,7 @@ def main():
                 if outcome.kind in FAULTS:
                     shown = shrink(formula, outcome) if options.shrink else (formula, outcome)
                     print(f"seed {seed}: {report(*shown)}", flush=True)
-                elif options.all and not outcome.kind.startswith("agrees"):
+                elif options.all and outcome.kind != "agrees":
                     print(f"seed {seed}: {report(formula, outcome)}", flush=True)
     print(f"{len(done)} formulas, {len(set(done))} different: {time.process_time():.0f} s of CPU")
     for (population, kind), count in sorted(counts.items()):

@@ -30,8 +30,8 @@ _STEEP = 4000.0  # a slope at which the sigmoid goes from exactly 0 to 1 between
 def solve_automata(rules: Sequence[Rule], points: Points, N: Any) -> Iterator[dict[str, Array]]:
     """For each rule: abundance, spread, mode, p_majority and unique.
 
-    N is one size, or an array with one for each point. Sorted by it, the lanes of a vector take
-    walks of much the same length.
+    N is one size, or an array with one for each point. Sorted by it and by beta, the lanes of a
+    vector take much the same steps.
     """
     is_dense = _suits_dense(points, N)
 
@@ -39,7 +39,10 @@ def solve_automata(rules: Sequence[Rule], points: Points, N: Any) -> Iterator[di
         sizes, suits = sizes_at(N, rows), is_dense[rows][0]
         return _Finite(rules, points[rows], int(np.max(sizes)) if suits else sizes, suits)
 
-    return solve_in_batches(rules, points, prepare, is_dense * N, N if np.ndim(N) else None)
+    keys = [] if is_dense.all() else [points.values["beta"]]
+    if np.ndim(N):
+        keys.append(N)
+    return solve_in_batches(rules, points, prepare, is_dense * N, keys)
 
 
 def _suits_dense(points: Points, N: Any) -> Array:

@@ -89,8 +89,9 @@ class Numbers:
         entries += [lambda j, t=table: np.where(t[j] == 0, 0.0, 1.0) for table in self.tables]
         sums, total = self.group_sums(same, other, entries)
         means, weights = sums[: len(self.tables)], sums[len(self.tables) :]
+        is_alone = other < self.partner / 4
         return [
-            np.where(other < self.partner, table[self.players], snapped(mean, w, table[-1]) / total)
+            np.where(is_alone, table[self.players], snapped(mean, w, table[-1]) / total)
             for table, mean, w in zip(self.tables, means, weights, strict=True)
         ]
 

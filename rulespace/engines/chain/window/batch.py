@@ -8,7 +8,7 @@ from rulespace.engines.chain.compiled.chances import RUN
 from rulespace.engines.chain.compiled.strategies import mask_of, prepare, programs
 from rulespace.engines.chain.long_run import split_start
 from rulespace.engines.chain.window.cells import MOST_CELLS, ROWS, Cell, Player
-from rulespace.engines.chain.window.smoothness import discs
+from rulespace.engines.chain.window.smoothness import discs, only_copies
 from rulespace.engines.chain.window.windows import RESULTS, ByPoint, windows
 from rulespace.engines.points import Points
 from rulespace.engines.progress import report_progress
@@ -28,6 +28,7 @@ def solve_windows(
         Player(strategy, discs.address(program=program, two_players=points.players == 2), 0)
         for strategy, program in zip(strategies, programs(rules[0]), strict=True)
     )
+    copies = points.players == 2 and all(map(only_copies, programs(rules[0])))
     mu = np.ascontiguousarray(points.values["mu"], dtype=float)
     by_point = ByPoint(np.ascontiguousarray(N), mu, *split_start(points.values["x0"], N))
     masks = np.array([list(map(mask_of, rule.switching)) for rule in rules], np.int64)
@@ -41,6 +42,7 @@ def solve_windows(
             points=by_point,
             masks=masks,
             first=done,
+            copies=copies,
             budget=_BUDGET,
             records=records,
             scratch=scratch,

@@ -3,18 +3,22 @@
 A cell's disc has the cell's centre, and REACH times its half-width. The drift has poles just past
 both ends of the chain, so the first cells grow geometrically from there. A cell whose proof fails
 is halved until it is narrow, or until the list is nearly full.
+
+A rule that only copies has no such poles in its resistances. Its chances have the other strategy's
+share as a factor, which cancels against the chance of picking the player. The proof then leaves
+out both, and starts from the two halves of the chain.
 """
 
 from typing import Any
 
 import numpy as np
 
-from rulespace.compiler.algebra.products import SHARES
-from rulespace.compiler.codegen.arguments import Floats, FloatTable, Int
+from rulespace.compiler.algebra.products import LOG_SHARES, SHARES
+from rulespace.compiler.codegen.arguments import Floats, FloatTable, Int, Truth
 from rulespace.compiler.codegen.emit import WIDTH, Code, choose
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.discs import Disc, apply, enclose
-from rulespace.compiler.expression_graph import Node
+from rulespace.compiler.expression_graph import Node, walk
 from rulespace.engines.chain.compiled.chances import ALWAYS, RUN, Numbers
 from rulespace.engines.chain.window.cells import (
     MOST_CELLS,
@@ -34,6 +38,14 @@ _END = 48.0
 _GROWTH, _ODDS_VARIATION = 0.82, 5.0
 
 
+def only_copies(program: Program) -> bool:
+    """Whether it has one chance, which is the other strategy's share times some other factor."""
+    log, share = program.logs[0], LOG_SHARES[1]
+    uses = sum(node.args.count(share) for node in walk([log]))
+    is_factor = log.op == "add" and share in log.args and uses == 1
+    return is_factor and len(program.logs) == 1 and not program.tests
+
+
 @kernel
 def discs(
     code: Code,
@@ -42,13 +54,17 @@ def discs(
     same: Floats,
     other: Floats,
     radii: Floats,
+    cancels: Truth,
     count: Int,
     out: Floats,
     *,
     program: Program,
     two_players: bool,
 ) -> None:
-    """As ``chances``, but ``out`` gets the Discs of the log chances, over discs of steps."""
+    """As ``chances``, but ``out`` gets the Discs of the log chances, over discs of steps.
+
+    If it ``cancels``, the share that a rule which only copies has as a factor is left out.
+    """
     point = Numbers(numbers, ways, program, two_players)
 
     def unchanging(value: Any) -> Disc:
@@ -60,6 +76,9 @@ def discs(
         known |= zip(program.lines, _lines(point, *peers, radius), strict=True)
         for share, number in zip(SHARES, peers, strict=True):
             known[share] = Disc(number / point.peers, radius / point.peers)
+        if only_copies(program):
+            factor = apply("log", known[SHARES[1]])
+            known[LOG_SHARES[1]] = choose(cancels, unchanging(0.0), factor)
 
         def given(node: Node, known: dict[Node, Disc] = known) -> Disc | None:
             return unchanging(float(node.value)) if node.op == "constant" else known.get(node)
@@ -86,9 +105,12 @@ def _lines(point: Numbers, same: Any, other: Any, radius: Any) -> list[Disc]:
 
 
 @kernel
-def survey(code: Code, case: Case) -> None:
-    """Fill the list of cells. Each is then smooth or rough."""
-    _lay_out(code, case)
+def survey(code: Code, case: Case, cancels: Truth) -> None:
+    """Fill the list of cells. Each is then smooth or rough.
+
+    If the share ``cancels``, the proofs hold for the resistances alone.
+    """
+    _lay_out(code, case, cancels)
     status, waiting, radii = case.status, case.row("cell"), case.row("weight")
     with code.loop() as leave_if:
         known, at = status.cells, code.variables(cell=0.0, count=0)
@@ -101,24 +123,27 @@ def survey(code: Code, case: Case) -> None:
                 waiting[at.count], radii[at.count] = at.cell, REACH * cell.width / 2 + 1
                 at.count += (cell.variation == PENDING).whole()
                 at.cell += 1
-            _prove(code, case, at.count)
+            _prove(code, case, at.count, cancels)
         leave_if(status.cells == known)
 
 
-def _lay_out(code: Code, case: Case) -> None:
+def _lay_out(code: Code, case: Case, cancels: Truth) -> None:
     """Start with cells that grow from both ends towards the middle."""
     N, whole = case.N, case.cell(code.value(0))
     whole.first, whole.stop, whole.variation, whole.measured = 0.0, N, np.inf, PENDING
     case.status.cells = 1.0
     end, half = np.fmax(case.defector.strategy.ways.columns + 2.0, _END), np.floor(N / 2)
-    with code.when(half >= end + NARROWEST):
+    with code.when(cancels):
+        case.split(whole, half, PENDING)
+        case.split(whole, 1.0, PENDING)
+    with code.when(~cancels & (half >= end + NARROWEST)):
         case.split(whole, half, PENDING)
         for is_left in (True, False):
             number = code.variable(0.0 if is_left else 1.0)
             distance = code.variable(half if is_left else N - half)
-            with code.repeat_while(lambda distance=distance: distance.value > end):  # type: ignore[misc]
-                nearer = np.ceil(distance.value / (1 + _GROWTH))
-                distance.value = np.fmax(nearer, end)
+            with code.loop() as leave_if:
+                leave_if(distance.value <= end)
+                distance.value = np.fmax(np.ceil(distance.value / (1 + _GROWTH)), end)
                 cell = case.cell(number.value)
                 case.split(cell, distance.value if is_left else N - distance.value, PENDING)
                 if not is_left:
@@ -126,13 +151,13 @@ def _lay_out(code: Code, case: Case) -> None:
             case.cell(number.value).variation = np.inf
 
 
-def _prove(code: Code, case: Case, count: Int) -> None:
+def _prove(code: Code, case: Case, count: Int, cancels: Truth) -> None:
     """Try the proof on the cells whose centres are set, and halve those where it fails."""
     variation, same, other = case.row("m"), case.row("defectors"), case.row("cooperators")
     for at in code.range(0, count, NODES):
-        variation[at] = code.lanes(_ODDS_VARIATION)
-    _add_variation(code, case, case.defector, same, other, count)
-    _add_variation(code, case, case.cooperator, other, same, count)
+        variation[at] = code.lanes(np.where(cancels, 0.0, _ODDS_VARIATION))
+    _add_variation(code, case, case.defector, same, other, count, cancels)
+    _add_variation(code, case, case.cooperator, other, same, count, cancels)
     for k in code.range(0, count):
         cell, is_proved = case.cell(case.row("cell")[k]), variation[k] < np.inf
         with code.when(is_proved):
@@ -143,13 +168,22 @@ def _prove(code: Code, case: Case, count: Int) -> None:
 
 @kernel
 def _add_variation(
-    code: Code, case: Case, player: Player, same: Floats, other: Floats, count: Int
+    code: Code, case: Case, player: Player, same: Floats, other: Floats, count: Int, cancels: Truth
 ) -> None:
     """Add the radius of one strategy's log chance of switching to the row "m"."""
     strategy, out, variation = player.strategy, case.row(), case.row("m")
     numbers = strategy.numbers[case.point]
     discs.call_at(
-        code, player.discs, numbers, strategy.ways, same, other, case.row("weight"), count, out
+        code,
+        player.discs,
+        numbers,
+        strategy.ways,
+        same,
+        other,
+        case.row("weight"),
+        cancels,
+        count,
+        out,
     )
     situations = np.where(player.mask == ALWAYS, 0, strategy.situations)
     for at in code.range(0, count, NODES):

@@ -41,7 +41,7 @@ _MOST_SLACK, _STEEPEST, _LARGEST = 12.0, 200.0, 1e5
 #: Peaks count as separate if the log weight between them falls by this much.
 VALLEY = 25.0
 #: Halving a cell until quadrature serves is quicker than a visit to this many states.
-_MANY_STATES = 2000.0
+_MANY_STATES = 800.0
 #: The error of a share or a chance, beyond which a point is not answered.
 ACCURACY = 1e-9
 
@@ -166,7 +166,8 @@ def _measure(code: Code, case: Case, head: Float, b: Float, shift: Float) -> Non
     """Give each cell that lacks them its rise and bounds. Smooth cells are evaluated together."""
     waiting, count = case.row("cell"), code.variable(0)
     for number, cell in case.cells(head, b):
-        with code.repeat_while(lambda cell=cell: _is_too_wide(cell)):  # type: ignore[misc]
+        with code.loop() as leave_if:
+            leave_if(~_is_too_wide(cell))
             case.halve(cell)
         with code.when(cell.measured != shift):
             cell.measured, cell.level = shift, np.where(cell.is_smooth, np.inf, -np.inf)

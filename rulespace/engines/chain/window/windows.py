@@ -9,14 +9,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.compiler.codegen.arguments import Float, Floats, FloatTable, Int, Ints, IntTable
+from rulespace.compiler.codegen.arguments import (
+    Float,
+    Floats,
+    FloatTable,
+    Int,
+    Ints,
+    IntTable,
+    Truth,
+)
 from rulespace.compiler.codegen.emit import INTEGER, Code, choose
 from rulespace.compiler.codegen.kernel import kernel_of_width
 from rulespace.compiler.codegen.wide import Wide
 from rulespace.engines.chain.compiled.classes import Moments, mix_endings
 from rulespace.engines.chain.compiled.columns import MOST_GAPS, Chain, Column
 from rulespace.engines.chain.window import polynomials
-from rulespace.engines.chain.window.cells import NODES, PENDING, Case, Player, evaluate
+from rulespace.engines.chain.window.cells import NODES, Case, Player, evaluate
 from rulespace.engines.chain.window.smoothness import survey
 from rulespace.engines.chain.window.sums import ACCURACY, VALLEY, levelled, sum_over
 from rulespace.engines.points import EPS
@@ -47,13 +55,17 @@ def windows(
     points: ByPoint,
     masks: IntTable,
     first: Int,
+    copies: Truth,
     budget: Float,
     records: Floats,
     scratch: Floats,
     out: FloatTable,
 ) -> Int:
     """Fill ``out``, which is (result, rule and point), from the column ``first``. It gives the
-    column at which it stopped. A row of ``masks`` has those of one rule's two players."""
+    column at which it stopped. A row of ``masks`` has those of one rule's two players.
+
+    ``copies`` says that the game is for two, and that both players pass ``only_copies``.
+    """
     at, count = code.variables(column=first, work=0.0), out.columns // masks.rows
     gaps = [code.scratch(2 * MOST_GAPS + 4, INTEGER) for _ in range(2)]
     with code.repeat_while(lambda: (at.column < out.columns) & (at.work < _MOST_WORK)):
@@ -64,16 +76,17 @@ def windows(
         case = Case(*players, point, N.real(), mu, budget, records, scratch)
         up, down = (Column(scratch, scratch, one) for one in gaps)  # only their gaps are used
         chain = Chain(up, down, N, points.start[point], points.above[point])
-        _solve(code, case, chain, out, at.column)
+        _solve(code, case, chain, copies, out, at.column)
         at.work += case.status.work + 100 * case.status.cells
         at.column += 1
     return at.column
 
 
-def _solve(code: Code, case: Case, chain: Chain, out: FloatTable, column: Int) -> None:
+def _solve(
+    code: Code, case: Case, chain: Chain, copies: Truth, out: FloatTable, column: Int
+) -> None:
     status, is_thorough = case.status, code.variable(False)
     status.doubt, status.work = 0.0, 0.0
-    survey(code, case)
 
     def moments(first: Any, last: Any) -> Moments:
         mass = sum_over(code, case, first, last, 0.0, True).mass
@@ -87,10 +100,12 @@ def _solve(code: Code, case: Case, chain: Chain, out: FloatTable, column: Int) -
 
     with code.loop() as leave_if:
         chain.up.gaps[0], chain.down.gaps[0], status.met_closed, status.summed = 0, 0, 0.0, 0.0
-        with code.when(is_thorough.value):
-            _find_gaps(code, case, chain)
         with code.when(~is_thorough.value & (case.mu == 0)):
             _look_at_the_ends(code, case, chain)
+        # With both ends absorbing, and until a step proves closed, only resistances are summed.
+        survey(code, case, copies & (chain.up.gaps[0] > 0))
+        with code.when(is_thorough.value):
+            _find_gaps(code, case, chain)
         case.doubt_if(np.fmax(chain.up.gaps[0], chain.down.gaps[0]) > MOST_GAPS)
         leave_if(status.doubt > 0)
         found, fixation, _ = mix_endings(code, chain, moments, resistances, lambda state: 0.0)
@@ -142,7 +157,6 @@ def _look_at_the_ends(code: Code, case: Case, chain: Chain) -> None:
 def _find_gaps(code: Code, case: Case, chain: Chain) -> None:
     """List every closed step. On a smooth cell, a chance is 0 everywhere or nowhere."""
     for _, cell in case.cells(0, case.N):
-        cell.measured = PENDING
         with code.when(cell.is_smooth):
             case.set_steps(0, cell.first, polynomials.node_offsets(code, cell.width))
             evaluate(code, case, NODES, 0.0)

@@ -77,22 +77,29 @@ def solve_in_batches(
     points: Points,
     prepare: Callable[[slice | Array], Batch],
     apart: Any = 0,
-    by: Array | None = None,
+    by: Sequence[Array] = (),
 ) -> Iterator[dict[str, Array]]:
-    """Each rule's outputs. ``prepare`` makes the batch of some rows, which are sorted ``by`` a key
-    if there is one. Points go in different batches if they differ in the whole number ``apart``."""
+    """Each rule's outputs. ``prepare`` makes the batch of some rows.
+
+    Points go in different batches if they differ in the whole number ``apart``. Within one they
+    are sorted ``by`` any keys, the last key first.
+    """
     kinds = 4 * apart + 2 * np.isinf(points.values["beta"]) + (points.values["mu"] > 0)
-    if by is None and (kinds == kinds[0]).all():
+    if not by and (kinds == kinds[0]).all():
         yield from map(prepare(slice(None)).solve, rules)
         return
-    order = np.argsort(kinds, kind="stable") if by is None else np.lexsort((by, kinds))
+    order = np.lexsort((*by, kinds))
     groups = np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1)
-    batches = [(rows, prepare(rows)) for rows in groups]
+    batches = list(map(prepare, groups))
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+
+    def joined(parts: list[Array]) -> Array:
+        if len(parts) == 1:
+            return parts[0] if parts[0].size == 1 else parts[0][places]
+        sized = (np.broadcast_to(part, len(rows)) for part, rows in zip(parts, groups, strict=True))
+        return np.concatenate(list(sized))[places]
+
     for rule in rules:
-        result: dict[str, Array] = {}
-        for rows, batch in batches:
-            for name, values in batch.solve(rule).items():
-                if name not in result:
-                    result[name] = np.empty(len(points))
-                result[name][rows] = values
-        yield result
+        found = [batch.solve(rule) for batch in batches]
+        yield {name: joined([one[name] for one in found]) for name in found[0]}
