@@ -63,8 +63,8 @@ class Method:
     has_tails: bool = False
     #: Whether the neighbours that are asked change nothing if they all play the node's way.
     copies: bool = False
-    #: Those of `payoff_other` and `payoff_same` that the rule reads, if that is all it asks of its
-    #: neighbours. Neighbourhoods with the same sums of payoffs then share a key of the memo.
+    #: Whether the frame has the tables of ``memo_keys``, and then the rule's ``Reads.mean_payoffs``.
+    shared_keys: bool = False
     mean_payoffs: tuple[str, ...] = ()
 
     @property
@@ -301,10 +301,13 @@ class Writer:
     def memo_key(self, i: Any, arc: Any) -> tuple[Any, Any]:
         """A 64-bit digest of all that the rule asks about, and its place in the memo."""
         code, f, layout = self.code, self.f, self.layout
-        key = code.variable(layout.salt(code, f, i) * _OWN)
+        if self.method.shared_keys:
+            key = code.variable(f.own_salts[layout.kind(code, f, i)] * _OWN)
+        else:
+            key = code.variable(layout.salt(code, f, i) * _OWN)
         if self.method.mean_payoffs:
             for k, total in enumerate(self._summed_payoffs(i)):
-                key.value += scramble(total + f.salts[k])
+                key.value += scramble(total + code.value(INCREMENT) * (k + 1))
         elif self.method.asks == "all":
             for one, is_own in layout.arcs_in_blocks(code, f, i):
                 key.value += without_branch(is_own, layout.salt(code, f, f.near[one]), 0)

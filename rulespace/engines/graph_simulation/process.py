@@ -18,6 +18,7 @@ from rulespace.engines.chain.long_run import split_start
 from rulespace.engines.graph_simulation import kernel
 from rulespace.engines.graph_simulation.kernel import COUNT, MADE, NODE, RECORD, SWITCHES, Method
 from rulespace.engines.graph_simulation.layouts import Counted, OnDemandCounts, layout_for
+from rulespace.engines.graph_simulation.memo_keys import key_tables
 from rulespace.engines.progress import report_progress
 from rulespace.engines.shared.graphs.decision import Decision
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs
@@ -42,18 +43,6 @@ def scatter(nodes: int, x0: float, random: np.random.Generator) -> Array:
     state = (np.arange(nodes) < starting_count(nodes, x0, random)).astype(np.uint8)
     random.shuffle(state)
     return state
-
-
-def _whole_payoffs(population: GraphPayoffs) -> Array:
-    """As (kind, strategy): the kind's payoff as a whole number if it plays that way, and else 0.
-
-    The unit is the last bit of the largest payoff, or as much more as keeps a hub's sum in range.
-    """
-    kinds = population.kinds
-    bits = min(53, 63 - int(population.degrees.max()).bit_length())
-    _, exponent = np.frexp(np.abs(kinds.payoff).max())
-    whole = np.rint(np.ldexp(kinds.payoff, bits - exponent)).astype(np.int64)
-    return whole[:, None] * (kinds.cooperates[:, None] == [False, True])
 
 
 class Process:
@@ -120,9 +109,11 @@ class Process:
             slots = 2**15 if decision.graphs else 2**20
             salts = np.random.default_rng(0).bit_generator.random_raw(self.layout.salts_needed())
             self.frame |= {"slots": slots, "memo": np.zeros(2 * slots, np.int64), "salts": salts}
-            if decision.mean_payoffs and population.has_kinds and not has_tails:
-                self.method = replace(self.method, mean_payoffs=decision.mean_payoffs)
-                self.frame["whole_payoffs"] = _whole_payoffs(population)
+            # The reference, and tails, tell apart some payoffs that are equal as floats.
+            if decision.reads and population.has_kinds and not (decision.is_guarded or has_tails):
+                means = decision.reads.mean_payoffs
+                self.method = replace(self.method, shared_keys=True, mean_payoffs=means)
+                self.frame |= key_tables(population, decision.reads, salts)
 
     def _table(self, asks: str) -> Array | None:
         """The log chance in every situation that a node can be in, if they are few enough."""

@@ -63,7 +63,7 @@ class Decision:
         self.asks_neighbours = bool(program and program.asks_neighbours)
         self.asks_one_neighbour = bool(program and self.graphs and program.asks_one_neighbour)
         self.copies = bool(program and self.graphs and program.only_copies)
-        self.mean_payoffs = program.mean_payoffs if program and self.graphs else ()
+        self.reads = program.reads if program and self.graphs else None
         self.asks_best_paid = bool(program and self.graphs and program.asks_best_paid)
         self.never_switches = bool(program and program.never_switches and not self.mu)
         self._asks_degree = False

@@ -12,13 +12,23 @@ from typing import NamedTuple
 from rulespace.compiler.accuracy import BELOW_EXPLORATION, guard, is_accurate
 from rulespace.compiler.algebra.products import is_at_most_zero
 from rulespace.compiler.algebra.stable import nan_tests, requiring, stable
-from rulespace.compiler.expression_graph import NEVER, ZERO, Node, constant, walk
+from rulespace.compiler.expression_graph import NEVER, OF_A_PEER, ZERO, Node, constant, walk
 from rulespace.compiler.ties import line_tests, with_ties
 from rulespace.engines.shared.graphs.lines import spelt_out
+from rulespace.engines.shared.graphs.payoffs import NodeState
 
 #: No run is long enough to tell a chance below exp of this from another.
 _UNSEEN_IN_A_RUN = constant(-45)
 _MEAN_PAYOFFS = ("payoff_other", "payoff_same")
+
+
+class Reads(NamedTuple):
+    """What a chance depends on besides strategies, by the names of ``NodeState``."""
+
+    own: frozenset[str]
+    of_peers: frozenset[str]
+    #: Those of `payoff_other` and `payoff_same` that it reads, if it asks its neighbours no more.
+    mean_payoffs: tuple[str, ...]
 
 
 class NodeProgram(NamedTuple):
@@ -35,8 +45,7 @@ class NodeProgram(NamedTuple):
     #: Whether it is a mean, with any weights, to which a neighbour of one's strategy adds nothing.
     only_copies: bool
     never_switches: bool
-    #: Those of `payoff_other` and `payoff_same` that it reads, if it asks its neighbours no more.
-    mean_payoffs: tuple[str, ...]
+    reads: Reads
     #: Whether it is a plain mean of chances over the best-paid neighbours alone.
     asks_best_paid: bool
 
@@ -57,10 +66,11 @@ def node_program(written: tuple[Node, ...], has_tails: bool) -> NodeProgram:
             for log, own in zip(marked, tests, strict=True)
         )
 
+    for_runs = checked(_UNSEEN_IN_A_RUN)
     asks_one = all(map(_is_mean_of_chances, logs))
     return NodeProgram(
         graphs=checked(BELOW_EXPLORATION),
-        for_runs=checked(_UNSEEN_IN_A_RUN),
+        for_runs=for_runs,
         is_guarded=any(map(nan_tests, written)) or not all(map(is_accurate, marked)),
         asks_neighbours=_asks_neighbours(logs),
         asks_one_neighbour=asks_one,
@@ -68,7 +78,7 @@ def node_program(written: tuple[Node, ...], has_tails: bool) -> NodeProgram:
             log.op == "average" and log.value[0] and log.args[own] is NEVER
             for own, log in enumerate(logs)
         ),
-        mean_payoffs=_mean_payoffs(logs),
+        reads=_reads([*logs, *for_runs]),
         never_switches=logs == [NEVER, NEVER],
         asks_best_paid=all(map(_is_mean_over_best_paid, logs)),
     )
@@ -81,12 +91,18 @@ def _asks_neighbours(roots: Sequence[Node]) -> bool:
     )
 
 
-def _mean_payoffs(roots: Sequence[Node]) -> tuple[str, ...]:
+def _reads(roots: Sequence[Node]) -> Reads:
     nodes = list(walk(roots))
-    if any(node.op == "average" for node in nodes):
-        return ()
     seen = {node.value for node in nodes if node.op == "seen"}
-    return tuple(name for name in _MEAN_PAYOFFS if name in seen)
+    averages = [node for node in nodes if node.op == "average"]
+    means = tuple(name for name in _MEAN_PAYOFFS if name in seen)
+    of_peers = {"payoff", *(OF_A_PEER[node.op] for node in nodes if node.op in OF_A_PEER)}
+    own = seen & {*NodeState._fields}
+    if means:
+        own |= {"peers", "share_same", "payoff", "payoff_if_switched"}
+    if any(with_me for _, with_me, _ in (node.value for node in averages)):
+        own |= of_peers
+    return Reads(frozenset(own), frozenset(of_peers), () if averages else means)
 
 
 def _is_mean_of_chances(log: Node) -> bool:
