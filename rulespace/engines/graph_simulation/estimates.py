@@ -106,7 +106,7 @@ def _unseen(sample: Sample, spread: float) -> _Unseen:
         ends, traps = _other_outcomes(sample, spread)
     changes = sum(run.changes for run in runs)
     rare = 1 / (count * runs[0].generations * (1 + changes / 8))
-    if _are_stuck(runs) and not all(run.frozen for run in runs):
+    if are_stuck(runs) and not all(run.frozen or run.only_cycles for run in runs):
         mean = float(np.mean([run.mean for run in runs]))
         rare = max(rare, _longest_detour([*runs, *sample.ends], mean) / count)
     return _Unseen(ends, traps, max(min(rare, 0.5 / math.sqrt(count)), cut_cycle(runs)))
@@ -123,14 +123,14 @@ def _other_outcomes(sample: Sample, spread: float) -> tuple[list[Record], Array]
     if not (died_out or (took_a_side and wavering >= _WAVERING * away.max())):
         ends = [end for end, distance in zip(ends, away, strict=True) if distance <= _NEAR * spread]
     # Runs that wandered widely, and then stuck in one mixed state, may have passed other traps.
-    trapped = _are_stuck(runs) and any(2 * run.alone < run.generations for run in runs)
+    trapped = are_stuck(runs) and any(2 * run.alone < run.generations for run in runs)
     wavering = max(wavering, 1 / runs[0].nodes)
     if trapped and wavering >= max(_WAVERING, 2 * spread):
         return ends, np.clip(mean + np.array([-2, 2]) * wavering, 0, 1)
     return ends, np.empty(0)
 
 
-def _are_stuck(runs: Sequence[Record]) -> bool:
+def are_stuck(runs: Sequence[Record]) -> bool:
     return sum(run.changes for run in runs) < _STUCK * len(runs) * runs[0].generations
 
 

@@ -63,8 +63,9 @@ class Method:
     has_tails: bool = False
     #: Whether the neighbours that are asked change nothing if they all play the node's way.
     copies: bool = False
-    #: Whether the frame has the tables of ``memo_keys``, and then the rule's ``Reads.mean_payoffs``.
+    #: Whether the frame has the tables of ``memo_keys``.
     shared_keys: bool = False
+    #: With those: the mean payoffs that are all that the rule asks of its neighbours, if any.
     mean_payoffs: tuple[str, ...] = ()
 
     @property

@@ -184,6 +184,10 @@ class Run:
         """Whether one strategy is alone for good."""
         return self.count in self.process.absorbs and self.is_frozen()
 
+    def has_rare_events(self) -> bool:
+        """Whether a run that is not frozen, but does nothing new, might yet."""
+        return True
+
     def _can_switch(self) -> bool:
         process = self.process
         if process.decision.mu:

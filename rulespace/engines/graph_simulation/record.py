@@ -32,6 +32,8 @@ class Record:
     #: repeats such a cycle is no change.
     may_cycle: bool = False
     latest: Array = field(init=False)
+    #: Whether it ended in a cycle that no rare event can break.
+    only_cycles: bool = False
     #: The sum of the counts over all generations, measured or not.
     total: int = 0
     #: Measured generations that changed the count, that ended with one strategy alone, and that

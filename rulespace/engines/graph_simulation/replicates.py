@@ -12,7 +12,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from rulespace.engines.abilities import Trajectory
-from rulespace.engines.graph_simulation.estimates import Sample, summarise
+from rulespace.engines.graph_simulation.estimates import Sample, are_stuck, summarise
 from rulespace.engines.graph_simulation.process import Process
 from rulespace.engines.graph_simulation.record import Record
 from rulespace.engines.graph_simulation.schedules import skipping
@@ -39,6 +39,7 @@ class AnyRun(Protocol):
     def count(self) -> int: ...
     def is_frozen(self) -> bool: ...
     def is_absorbed(self) -> bool: ...
+    def has_rare_events(self) -> bool: ...
     def looks(self, generations: Array) -> Array: ...
     def advance(
         self, updates: Array, in_all: int, with_payoff: bool = False
@@ -146,4 +147,6 @@ def _measure(run: AnyRun, simulation: Simulation, with_payoff: bool) -> Record:
             time = np.arange(done, min(done + _GENERATIONS_IN_MEMORY, last))
             record.add(done, *run.advance(run.looks(time), total * N, measured))
     record.frozen = run.is_frozen()
+    if not record.frozen and are_stuck([record]):
+        record.only_cycles = not run.has_rare_events()
     return record

@@ -126,6 +126,9 @@ class CountRun:
     def is_absorbed(self) -> bool:
         return self.count in (0, self.nodes) and self.is_frozen()
 
+    def has_rare_events(self) -> bool:
+        return True
+
     def looks(self, generations: Array) -> Array:
         return self._clock.looks(generations)
 

@@ -271,3 +271,13 @@ def test_rows_of_a_lattice_make_the_same_run_as_single_nodes(network, side, payo
     monkeypatch.setattr(choice, "keys_of_kinds", lambda *_: None)
     assert_same_bits(rs.sweep("imitate-best", game, **point), by_rows)
     assert len(served) == 4
+
+
+def test_a_cycle_has_a_wide_error_only_if_a_rare_event_could_break_it():
+    """At b = 1.22 a few defectors blink among many cooperators. The extra runs end at 0 and 1."""
+    point = {"network": "moore-lattice", "N": 2500, "payoffs": "sum-with-self", "x0": 0.9}
+    point |= {"synchrony": 1, "simulation": {"burn_in": 60, "generations": 60, "replicates": 8}}
+    game = [[1, 0], [1.22, 0]]
+    assert 0 < rs.solve("imitate-best", game, **point)["abundance_error"] < 0.01
+    point["synchrony"] = 1 - 1e-12
+    assert rs.solve("imitate-best", game, **point)["abundance_error"] > 0.05

@@ -20,7 +20,12 @@ from rulespace.compiler.codegen.emit import Code, Memory, Value
 from rulespace.engines.graph_simulation.kernel import StopIf
 from rulespace.engines.graph_simulation.layouts import OnDemandCounts
 from rulespace.engines.graph_simulation.random_numbers import INCREMENT, fraction, scramble
-from rulespace.engines.graph_simulation.schedules.steps import Everybody, StepProcess, StepState
+from rulespace.engines.graph_simulation.schedules.steps import (
+    Everybody,
+    StepProcess,
+    StepRun,
+    StepState,
+)
 from rulespace.engines.shared.graphs.decision import Decision
 from rulespace.engines.shared.graphs.payoffs import GraphPayoffs
 from rulespace.model.parameter import Array
@@ -78,6 +83,21 @@ class LatticeProcess(StepProcess):
 
     def widen(self) -> bool:
         return False
+
+    def run(self, state: Array, random: np.random.Generator) -> StepRun:
+        return _LatticeRun(self, state, random)
+
+
+class _LatticeRun(StepRun):
+    def has_rare_events(self) -> bool:
+        return False
+
+    def _can_switch(self) -> bool:
+        population = self.process.population
+        keys = self.process.frame["keys_of_kinds"][population.kind_of(self.state)]
+        theirs = keys[population.graph.neighbours.reshape(self.nodes, -1).T]
+        best_of_the_others = ((theirs.max(axis=0) & ~np.uint8(1)) | (~keys & 1)) == theirs
+        return bool((best_of_the_others & (theirs > (keys | 1))).any())
 
 
 class _Rows(OnDemandCounts):

@@ -31,6 +31,8 @@ from rulespace.model.parameter import Array
 _STEP, _PLACE, _LISTED = range(3)
 #: Floats lose the last digits of a place beyond this. Its node is then as good as uniform.
 _FAR = 2.0**44
+#: A chance of switching, or of staying, below this is a rare event.
+_RARE = 0.05
 
 
 class StepProcess(Process):
@@ -50,6 +52,7 @@ class StepProcess(Process):
 
 class StepRun(Run):
     may_cycle = True
+    process: StepProcess
 
     def __init__(self, process: StepProcess, state: Array, random: np.random.Generator) -> None:
         super().__init__(process, state, random)
@@ -60,6 +63,15 @@ class StepRun(Run):
 
     def looks(self, generations: Array) -> Array:
         return self._clock.looks(generations)
+
+    def has_rare_events(self) -> bool:
+        process = self.process
+        if process.synchrony < 1 or process.decision.mu:
+            return True
+        lookup = self._layout.lookup(self._arrays)
+        logs = process.decision.at_nodes(process.population, lookup, np.arange(self.nodes))
+        unsure = np.exp(logs[(logs > -np.inf) & (logs < 0)])
+        return bool((np.minimum(unsure, 1 - unsure) < _RARE).any())
 
     def _own_frame(self, updates: Array) -> dict[str, Any]:
         due = self._clock.steps_due(updates)

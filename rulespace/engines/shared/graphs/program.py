@@ -110,8 +110,16 @@ def _is_mean_of_chances(log: Node) -> bool:
         return not _asks_neighbours([log])
     bodies = log.args[:2]
     is_plain = log.value[:2] == (True, False) and log.args[2] is ZERO
-    are_chances = all(map(is_at_most_zero, bodies)) and not any(map(_asks_all, walk(bodies)))
-    return is_plain and are_chances and not _asks_neighbours(bodies)
+    nodes = list(walk(bodies))
+    keeps_old_runs = any(map(_asks_all, nodes)) and not any(map(_is_new_in_release_3, nodes))
+    are_chances = all(map(is_at_most_zero, bodies))
+    return is_plain and are_chances and not (keeps_old_runs or _asks_neighbours(bodies))
+
+
+def _is_new_in_release_3(node: Node) -> bool:
+    """Whether it is an input that no rule could read in release 2.0.0."""
+    is_own = node.op == "seen" and node.value == "interactions"
+    return is_own or OF_A_PEER.get(node.op) in ("peers", "interactions")
 
 
 def _is_mean_over_best_paid(log: Node) -> bool:
