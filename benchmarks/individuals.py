@@ -17,7 +17,7 @@ _LATTICE = {"network": "lattice", "rho": 0.1, "mu": 0.01}
 def _nanoseconds(rule: str, game: str, N: int, **point: Any) -> float:
     """The processor's time for an update. Two lengths of run take out the cost of starting."""
     simulate = partial(rs.simulate, rule, game, N=N, **_LATTICE, **point)
-    generations, times = max(_UPDATES // N, 20), []
+    generations, times = max(_UPDATES // N, 100), []
     for length in (generations, 3 * generations):
         start = time.process_time()
         simulate(generations=length)
@@ -36,7 +36,7 @@ def _compare(what: str, most: float, plain: Any, general: Any) -> None:
 def lattice_strategies(scratch: Path) -> None:
     show("an update with three strategies, over one with two", "")
     for rule, more in (("fermi", {}), ("aspiration", {"A": 0.5}), ("death-birth", {})):
-        for N in (100**2, 500**2):
+        for N in (100**2, 500**2) if rule == "fermi" else (100**2,):
             two = partial(_nanoseconds, rule, "donation", N, beta=5, **more)
             three = partial(_nanoseconds, rule, "optional-donation", N, beta=5, sigma=0.3, **more)
             _compare(f"   {rule}, N = {N:,}", 3, two, three)

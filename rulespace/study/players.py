@@ -60,7 +60,7 @@ class Players(NamedTuple):
         self, spec: Mapping[str, Any], folder: Path, networks: Collection[Network]
     ) -> "Players":
         """With the study's `individuals`, whose order is that of these networks' nodes."""
-        owners = [*self.rules, *self.games.values(), *self.makeup.rules, *self.makeup.games]
+        owners: Any = [*self.rules, *self.games.values(), *self.makeup.rules, *self.makeup.games]
         return self._replace(makeup=with_individuals(self.makeup, spec, folder, owners, networks))
 
     def axes(self, written: Mapping[str, Any]) -> dict[str, Any]:
@@ -70,6 +70,8 @@ class Players(NamedTuple):
             found = {k: v for k, v in found.items() if plain_name(str(k)) != "mu"} | {"mu": 0}
         if self.makeup.has_start:
             found.setdefault("x0", found[start.keys(self.strategies)[0]])
+        if self.makeup.individuals and "x0" in self.makeup.individuals.listed:
+            found.setdefault("x0", float(self.makeup.individuals.listed["x0"].mean()))
         return found
 
 

@@ -88,6 +88,7 @@ def test_long_lists_come_back_from_a_dataset_bit_for_bit():
     people["type"] = random.choice(["a", "b"], 1600)
     runs = {"replicates": 2, "burn_in": 0, "generations": 1}
     data = sweep(network="lattice", types={"a": {}, "b": {}}, individuals=people, simulation=runs)
+    assert data["x0"] == people["x0"].mean()
     back = study_of(data).makeup.individuals
     assert (back.listed["A"] == people["A"].ravel()).all() and (
         back.listed["x0"] == people["x0"]

@@ -65,7 +65,12 @@ class Rules:
             for position, program in enumerate(moves.programs):
                 program_of[kind][moves.program_of == position] = self.programs.index(program)
             chosen[kind, :, :, : moves.chosen.shape[2]] = moves.chosen
-        self.frame = {"program_of": program_of, "chosen": chosen, "situations": situations}
+        self.frame: dict[str, Any] = {
+            "program_of": program_of,
+            "chosen": chosen,
+            "situations": situations,
+        }
+        self.frame["successor"] = np.arange(1, 2 * count) % count
         self.slots = Hashed.empty_slots(count, is_dear=not self.compiled or self.is_guarded)
 
     @property
@@ -129,15 +134,11 @@ class Choices:
         situation = Situation(me, self.rules.asks, asked)
         reached = self.memo.reached(code, f, situation, (random >> 2) + 1, fill)
         self.adaptation.apply(loop, me)
-        return self._after(me.plays, reached + 1), reached < layout.strategies - 1
+        return f.successor[me.plays + reached], reached < layout.strategies - 1
 
     def switch(self, code: Code, f: Any, me: Member, new: Any) -> None:
         self.memo.switch(code, f, me, new)
         self.layout.switch(code, f, me, new)
-
-    def _after(self, strategy: Any, steps: Any) -> Any:
-        count = self.layout.strategies
-        return strategy + steps - np.where(strategy + steps >= count, count, 0)
 
     def _compute(self, code: Code, f: Any, me: Member, asked: Member | None, limits: Memory) -> Any:
         """Fill in the limits from the expression graphs. It gives whether they can be trusted."""
@@ -146,7 +147,7 @@ class Choices:
         mu, sums = values["mu"], code.variables(chance=0.0, trusted=True)
         first_move = (layout.type_of(code, f, me.node) * count + me.plays) * count
         for step in code.range(1, count):
-            other = self._after(me.plays, step)
+            other = f.successor[me.plays + step - 1]
             move = first_move + other
             sums.chance += (f.program_of[move] == ALWAYS_MOVES).real()
             for position, program in enumerate(self.rules.programs):

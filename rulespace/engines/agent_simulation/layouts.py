@@ -49,6 +49,9 @@ class Layout(ABC):
             "strength": agents.strength,
             "interactions": agents.interactions,
         }
+        if (classes := self.types * self.strategies) <= _FEW_CLASSES:
+            units = np.eye(classes, classes + classes % 2, dtype=np.uint32)
+            self.frame["units"] = units.view(np.int64)
         #: Whether it outgrows the processor's nearer caches.
         self.is_large = agents.nodes > _LARGE
         self.key = f"{type(self).__name__} {self.strategies} {self.types} {self.is_large}"
@@ -56,7 +59,10 @@ class Layout(ABC):
     def place(self, plays: Array) -> dict[str, Array]:
         """A run's own arrays: each node's strategy, and the (type, strategy) counts."""
         plays = plays.astype(np.min_scalar_type(self.strategies))
-        return {"plays": plays, "counts": Scene(self.agents, plays[None]).counts[0]}
+        classes = self.types * self.strategies
+        counts = np.zeros(classes + classes % 2, np.uint32)
+        counts[:classes] = Scene(self.agents, plays[None]).counts.ravel()
+        return {"plays": plays, "counts": counts[:classes], "count_pairs": counts.view(np.int64)}
 
     def around(self, by_node: Array) -> Array:
         """On a graph, each node's sum over its neighbours."""
@@ -79,8 +85,11 @@ class Layout(ABC):
         if classes > _FEW_CLASSES:
             _move(f.counts + first, me.plays, new, 1)
             return
-        for place in range(classes):  # the next update need not wait to learn these addresses
-            f.counts[place] += (first + new == place).whole() - (first + me.plays == place).whole()
+        # Two counts share a word, and the next update need not wait to learn these addresses.
+        words = (classes + 1) // 2
+        gains, losses = (f.units + (first + strategy) * words for strategy in (new, me.plays))
+        for word in range(words):
+            f.count_pairs[word] += gains[word] - losses[word]
 
     def _blank_tally(self, code: Code) -> Memory:
         tally = code.scratch(self.strategies, INTEGER)
@@ -131,7 +140,7 @@ class OnGraph(Layout):
         for side, rows in {"": graph, self._back: seen_by}.items():
             self.frame[f"{side}start"] = np.ascontiguousarray(rows.start)
             self.frame[f"{side}near"] = np.ascontiguousarray(rows.neighbours, size)
-        if graph.weights is not None:
+        if graph.weights is not None and seen_by.weights is not None:
             # An arc's weight as a share of the strength of the node that sees along it.
             share = graph.weights / np.repeat(agents.strength, degrees)
             takes, gives = (

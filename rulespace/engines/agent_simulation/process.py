@@ -18,7 +18,8 @@ from rulespace.engines.agent_simulation.choices import Choices, Rules, limits_of
 from rulespace.engines.agent_simulation.kernel import AT
 from rulespace.engines.agent_simulation.layouts import layout_of
 from rulespace.engines.agent_simulation.payoffs import Earnings
-from rulespace.engines.agent_simulation.schedules import LOOK_AHEAD, InSteps, OneAtATime, look_ahead
+from rulespace.engines.agent_simulation.schedules import InSteps, OneAtATime, look_ahead
+from rulespace.engines.graph_simulation.random_numbers import INCREMENT
 from rulespace.engines.graph_simulation.schedules.clock import Clock
 from rulespace.engines.progress import report_progress
 from rulespace.engines.shared.agents.decision import Decision
@@ -33,6 +34,8 @@ _SECONDS = 0.04  # between two reports of progress
 #: After so many updates without a switch, and four generations at least, a run may be frozen.
 _QUIET = 2**13
 _NEVER = 2**62
+#: How many coming updates are looked at, when Python is asked about a rule.
+_FEWEST_AHEAD, _MOST_AHEAD = 4, 256
 
 
 class Processes:
@@ -104,7 +107,7 @@ class Run:
         values = {
             name: self._frame.get(f"value {name}", own) for name, own in agents.values.items()
         }
-        self._decision = Decision(agents, values)
+        self._decision, self._asked_at = Decision(agents, values), 0
         #: The updates in a unit of the kernel's time, and the synchronous steps asked for so far.
         self._unit, self._steps = agents.nodes * synchrony or 1, 0.0
         self._clock = Clock(agents.nodes, synchrony, random)
@@ -117,7 +120,7 @@ class Run:
 
     @property
     def counts(self) -> Array:
-        return self._frame["counts"]
+        return self._frame["counts"].astype(np.int64).reshape(len(self._point.types), -1)
 
     def _scene(self) -> Scene:
         return Scene(self._agents, self._frame["plays"][None])
@@ -177,7 +180,8 @@ class Run:
     def _work(self, frame: dict[str, Any]) -> None:
         """Run the kernel for a moment."""
         progress, began = self._progress, time.perf_counter()
-        advance, looks_ahead = kernel.bind(kernel.advance, self._schedule, frame), []
+        advance = kernel.bind(kernel.advance, self._schedule, frame)
+        looks_ahead: list[Callable[[], int]] = []
         while (status := advance()) == kernel.ASKS:
             if not self._answer(frame, looks_ahead) or time.perf_counter() > began + _SECONDS:
                 return
@@ -221,10 +225,14 @@ class Run:
             return True
         # A call of a rule costs the same for many individuals, so the coming ones are asked too.
         if not looks_ahead:
-            lists = {name: np.empty(LOOK_AHEAD, np.int64) for name in ("lacking", "keys")}
+            lists = {name: np.empty(_MOST_AHEAD, np.int64) for name in ("lacking", "keys")}
             frame |= lists
             looks_ahead.append(kernel.bind(look_ahead, schedule, self._frame | lists))
-        count = looks_ahead[0]()
+        # Each switch spoils some answers, so it looks a few times as far as the last ones lasted.
+        counter = int(progress[AT.counter])
+        lasted = (counter - self._asked_at) * pow(INCREMENT, -1, 2**64) % 2**64
+        progress[AT.detail] = min(max(4 * lasted, _FEWEST_AHEAD), _MOST_AHEAD)
+        count, self._asked_at = looks_ahead[0](), counter
         members = scene.members(np.zeros(count, np.int64), frame["lacking"][:count])
         log_moves = self._decision.log_moves(scene, members)
         if rules.asks == "none" and self._decision.asked_neighbours:

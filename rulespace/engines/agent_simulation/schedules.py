@@ -18,7 +18,6 @@ from rulespace.engines.graph_simulation.random_numbers import (
 )
 from rulespace.model.parameter import Array
 
-LOOK_AHEAD = 256  # updates
 _AHEAD = 8  # updates between two stages of fetching
 _LONGEST_WAIT = 2.0**61  # turns
 
@@ -121,10 +120,13 @@ class InSteps(OneAtATime):
 
 
 def look_ahead(code: Code, *, schedule: OneAtATime, **frame: Any) -> Int:
-    """Of the coming nodes, list those whose situations a hashed memo lacks, and count them."""
+    """Of the coming nodes, list those whose situations a hashed memo lacks, and count them.
+
+    The run's ``detail`` says how many to look at.
+    """
     f, choices, found = SimpleNamespace(**frame), schedule.choices, code.variable(0)
     memo: Any = choices.memo
-    for updates in code.range(0, LOOK_AHEAD):
+    for updates in code.range(0, f.progress[AT.detail]):
         me = choices.layout.member(f, schedule.coming(f, updates))
         key = memo.digest(code, f, Situation(me, choices.rules.asks))
         slot = memo.slot(f, key)

@@ -146,8 +146,9 @@ def _sample(
     point, measure = measures.point, measures.all[position]
     records, ends = ([history.records[position] for history in some] for some in (runs, corners))
     stands = point.never_switches | ~measure.types
-    if all(record.began_frozen for record in records) and point.repeats_its_start:
-        stands[:] = True
+    began_alone = point.only_copies and np.count_nonzero(runs[0].first.any(axis=0)) == 1
+    if all(record.began_frozen for record in records) and (began_alone or point.repeats_its_start):
+        stands |= point.starts_pure[point.sizes > 0].all()
     is_certain = bool((stands & (point.starts_pure | ~measure.types)).all())
     is_constant = not np.ptp(measure.weights[measure.types], axis=1).any()
     sample = Sample(0.0 if is_certain or is_constant else 0.5, records, ends)

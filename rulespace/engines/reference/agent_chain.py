@@ -21,6 +21,7 @@ from rulespace.errors import CannotCheck
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array
 from rulespace.model.populations.graph import Graph
+from rulespace.model.populations.individuals import ALL_ALIKE
 from rulespace.model.populations.start import count_chances
 from rulespace.model.rules.birth_death import BirthDeath
 
@@ -54,11 +55,9 @@ def _placements(model: Model, sizes: Array, graph: Graph | None) -> Iterator[Arr
     elif model.network.is_well_mixed and not (individuals and individuals.listed):
         yield np.repeat(np.arange(len(sizes)), sizes)
     else:
-        places = [kind.place for kind in model.types]
-        ranks = [
-            {"hubs": -len(places) + k, "leaves": len(places) - k}.get(p, 0)
-            for k, p in enumerate(places)
-        ]  # type: ignore[arg-type]
+        # Hubs come first and leaves last, and among either the earlier type has the extreme.
+        side = [(kind.place == "leaves") - (kind.place == "hubs") for kind in model.types]
+        ranks = [one * (len(side) - position) for position, one in enumerate(side)]
         degrees = graph.degrees if graph else np.zeros(N)
         outranks = degrees[:, None] > degrees
         for types in map(np.array, _arrangements(Counter(dict(enumerate(sizes.tolist()))), N)):
@@ -113,18 +112,15 @@ class _Placed:
 
     def _columns(self, peers: Array) -> dict[str, Array]:
         """Each node's personal values."""
-        individuals, found = self._model.population.individuals, {}
+        individuals, found = self._model.population.individuals or ALL_ALIKE, {}
         kinds = [self._model.types[position] for position in self.types]
-        for name in individuals.personal if individuals else ():
-            assert individuals is not None
-            if not set(individuals.inputs(name)) <= self._values.keys():
-                found[name] = np.array([self._values.get(k.key(name), math.nan) for k in kinds])
-                continue  # only the types that have their own use it
-            own = [self._values.get(kind.key(name), math.nan) for kind in kinds]
-            if name in individuals.listed or np.isnan(own).any():
+        for name in individuals.personal:
+            found[name] = np.array([self._values.get(kind.key(name), math.nan) for kind in kinds])
+            if name in individuals.listed:
+                found[name] = individuals.listed[name]
+            elif set(individuals.inputs(name)) <= self._values.keys():  # or else nobody needs it
                 given = individuals.values_of(name, self._values, peers)
-                own = given if name in individuals.listed else np.where(np.isnan(own), given, own)
-            found[name] = np.array(own)
+                found[name] = np.where(np.isnan(found[name]), given, found[name])
         return found
 
     def _chances(self, plays: Sequence[int], synchrony: Fraction) -> list[dict[int, Any]]:

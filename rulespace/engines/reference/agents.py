@@ -117,7 +117,7 @@ class ExactAgents:
         is_pairwise = sum(next(iter(table))) == 1
         ways = pool if is_pairwise else [math.prod(map(math.comb, pool, group)) for group in table]
         entries = [row[strategy] for row in table.values()]
-        found = sum(a * b for a, b in zip(ways, entries, strict=True)) / sum(ways)
+        found: Any = sum(a * b for a, b in zip(ways, entries, strict=True)) / sum(ways)
         found *= sum(pool) if self._payoffs.summed else 1
         return found + entries[strategy] if self._payoffs is Payoffs.SUM_WITH_SELF else found
 

@@ -81,8 +81,11 @@ class GeneralPoint:
 
     @property
     def repeats_its_start(self) -> bool:
-        """Whether replicates that start with the same counts are sure to be in the same state."""
-        return self.model.network.is_well_mixed and self.individuals is ALL_ALIKE
+        """Whether replicates whose types each start as `starts_pure` says are in the same state."""
+        network, individuals = self.model.network, self.individuals
+        is_exchangeable = network.is_well_mixed and not individuals.listed
+        is_placed = individuals.types is not None or np.count_nonzero(self.sizes) == 1
+        return not (network.random or individuals.drawn) and (is_exchangeable or is_placed)
 
     def pure_payoffs(self, position: int) -> Array:
         """What a type earns with each strategy beside co-players who all play one, if that is

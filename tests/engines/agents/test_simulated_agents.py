@@ -113,6 +113,48 @@ def test_errors_cover_runs_that_end_in_different_ways():
     assert not found["unique"].any()
 
 
+PUNISHMENT = {"game": "punishment", "r": 3, "sigma": 1, "fine": 1, "cost": 0.3}
+HUBS = {"network": "scale-free", "degree": 6, "N": 40}
+DRAWN = {"individuals": {"A": {"normal": [0.5, 0.3]}}, "network": "lattice"}
+
+
+@pytest.mark.parametrize(
+    ("rule", "case"),
+    [
+        ("SDUC", {"game": "donation", "rho": 0.2, **DRAWN, "N": 35**2}),
+        ("moran", {**PUNISHMENT, **HUBS, "d": 3, "types": {"a": {"share": 0.3, "d": 2}, "b": {}}}),
+        *(
+            pytest.param(*case, marks=slow)
+            for case in [
+                ("automata:CDDLLC", {**LONERS, "d": 4, **DRAWN, "N": 182**2, "synchrony": 0.7}),
+                ("automata:CDDLLC", {**LONERS, "d": 4, **DRAWN, "N": 182**2}),
+                ("introspection", {**PUNISHMENT, **HUBS, "payoffs": "groups"}),
+                ("imitate-best", {"game": (np.arange(36).reshape(6, 6) * 7 % 11).tolist(), **HUBS}),
+                (
+                    "death-birth",
+                    {
+                        **LONERS,
+                        "d": 3,
+                        "N": 60,
+                        "types": {"a": {"share": 0.4, "watches": "a"}, "b": {}},
+                    }
+                    | {"individuals": {"r": {"uniform": [2, "r"]}}, "payoffs": "sum"}
+                    | {"adaptation": {"beta": "abs(payoff_same - payoff) + share_same"}},
+                ),
+            ]
+        ),
+    ],
+)
+def test_the_kernel_s_chances_make_the_run_that_numpy_s_make(rule, case, monkeypatch):
+    point = {"beta": 1.3, "mu": 0.02, "generations": 1 if case["N"] > 10**4 else 4, **case}
+    with monkeypatch.context() as patch:
+        patch.setattr(process.Run, "_answer", None)
+        compiled = rs.simulate(rule, **point)
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert_same_bits(rs.simulate(rule, **point), compiled)
+    assert np.ptp(compiled["x"].values) > 0
+
+
 def plain_adaptation(neighbours, h, generations, seed):
     """The mean share of cooperators and payoff under SDUC in the donation game, by plain Python."""
     draw, N = random.Random(seed), len(neighbours)
@@ -193,6 +235,18 @@ def test_those_who_never_switch_have_no_error_and_an_absent_type_no_value():
     assert found["type_payoff_error"][0, 0] > 0 and found["type_abundance_error"][0, 2] > 0
     assert found["type_abundance"][0, 1].isnull() and found["type_payoff"][0, 1].isnull()
     assert not found["unique"]
+
+
+def test_imitators_who_all_start_alike_have_no_error():
+    point = {
+        "beta": 1,
+        "x0": 1,
+        "N": 16,
+        "network": "lattice",
+        "types": {"a": {"size": 3}, "b": {}},
+    }
+    found = rs.sweep("fermi", MATRIX, **point)
+    assert found["abundance"] == 1 and not found["share_error"].any() and found["replicates"] == 8
 
 
 def test_a_frozen_run_stops_early_and_runs_are_added_until_its_ending_is_decided(monkeypatch):

@@ -14,6 +14,8 @@ from rulespace.model.populations.payoffs import Payoffs
 
 #: What a node takes besides the graph: its values, and at most a table of its own chances.
 _BYTES_A_NODE, _BYTES_OF_MEMOS = 400, 5e7
+#: A larger population is slow to build, so its rules are tried at one point only.
+_MANY_NODES = 10**5
 
 
 class AgentEngine(GeneralEngine):
@@ -57,3 +59,5 @@ class AgentEngine(GeneralEngine):
                 point = GeneralPoint(alone, at)
                 with point.named_in_errors():
                     try_point(point)
+                if point.nodes > _MANY_NODES:
+                    break

@@ -122,7 +122,7 @@ class Agents:
         self.tables: dict[int, GameTable] = {}
         self.row_of = np.zeros(self.nodes, np.int64)
         #: The number of each node's game, and one node for each game.
-        self.game_of, first_nodes = np.zeros(self.nodes, np.int64), []
+        self.game_of, first_nodes = np.zeros(self.nodes, np.int64), list[Array]()
         for position in self.present:
             kind, members = self.point.types[position], np.flatnonzero(self.types == position)
             own = [p.name for p in kind.game.parameters if p.name in self.personal]
