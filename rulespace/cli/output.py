@@ -19,10 +19,13 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from rulespace.study.study import Study
+
 _COLOURS = {"always": "bold cyan", "somewhere": "cyan", "sometimes": "cyan", "never": "dim"}
 _COLOURS["undecided"] = "yellow"
 _DATA, _PICTURES = (".csv", ".nc"), (".png", ".pdf", ".svg")
 _MOST_RULES, _MOST_ROWS = 80, 199  # past these, a run ends with a summary
+_MOST_CONTEST_POINTS = 10**5
 _EFFORT = 3e7  # states that the marks may solve again at the end of a run
 
 
@@ -133,6 +136,19 @@ def print_summary(data: "xr.Dataset", store: str = "STORE") -> None:
         flags += " --where unconditional=false"
     notes.append(f"More: rulespace classify {store} {flags}, or --by letter")
     print_rows(list(text.columns), text.to_numpy(), table.attrs["title"], notes, [*lines, ""])
+
+
+def is_short_contest(study: "Study") -> bool:
+    """Whether a contest's table is quick to make, and short enough to end a run."""
+    rows = len(study.rules) * len(study.games) * max(len(study.networks), 1)
+    return rows <= _MOST_ROWS and study.points <= _MOST_CONTEST_POINTS
+
+
+def print_contest(answer: "xr.Dataset", title: str = "") -> None:
+    from rulespace.analysis.text.contest_table import contest_table
+
+    table = contest_table(answer).round({"stable_share": 4, "prevalence": 4})
+    print_rows(list(table.columns), table.itertuples(index=False), title, table.attrs["notes"])
 
 
 def answer_path(path: str) -> Path:

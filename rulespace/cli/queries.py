@@ -10,6 +10,7 @@ from rulespace.cli.output import (
     answer_path,
     note,
     print_classification,
+    print_contest,
     print_table,
     printable,
     write_answer,
@@ -162,15 +163,13 @@ def contest(store: str, output: str | None, as_json: bool, as_csv: bool, **given
     import pandas as pd
 
     from rulespace.analysis.dataset.rows import tidy
-    from rulespace.analysis.text.contest_table import contest_table
 
     path = answer_path(output) if output else None
     result = rs.contest(store, **given)
     if as_json or as_csv:
         print_table(pd.concat(tidy(result)), as_json, as_csv)
     else:
-        table = contest_table(result).round({"stable_share": 4, "prevalence": 4})
-        print_table(table, notes=table.attrs["notes"])
+        print_contest(result)
     if path:
         write_answer(result, path)
 

@@ -7,8 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+import rulespace as rs
 from rulespace.cli.options import json_flag, scheduler, study_and_store
-from rulespace.cli.output import counted, note, print_summary, printable
+from rulespace.cli.output import (
+    counted,
+    is_short_contest,
+    note,
+    print_contest,
+    print_summary,
+    printable,
+)
 from rulespace.cli.startup import collecting_garbage, xarray_without_dask
 from rulespace.cli.study_messages import grow_advice, show_games
 from rulespace.errors import RulespaceError
@@ -85,10 +93,14 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
         from rulespace.analysis.selection.select import SHARES
         from rulespace.store.opening.lazy import dataset_of
 
+        is_contest = "advantage" in study.outputs and len(study.makeup.mutants) > 1
+        if is_contest and is_short_contest(study):
+            print_contest(rs.contest(dataset_of(store, chunked=False)), study.title)
+            return
         if {*SHARES, "fixation_probability"} & set(study.outputs):
             with using_workers(options.scheduler, required=False):
                 print_summary(dataset_of(store, chunked=False), name)
-        else:
+        elif "advantage" not in study.outputs:
             note("There is nothing to classify: the outputs do not include abundance.")
         if "advantage" in study.outputs:
             click.echo(f"Who invades whom: rulespace contest {shlex.quote(name)}")

@@ -38,7 +38,7 @@ def contest_table(answer: xr.Dataset) -> pd.DataFrame:
     merit = table.get("prevalence", table["stable_share"]).fillna(-1).to_numpy()
     game = np.arange(len(table)) % (len(table) // groups.shape[0])
     table = table.iloc[np.lexsort((-merit, game))].reset_index(drop=True)
-    table.attrs["notes"] = _notes(answer, int(selected[0].sum()), bool(is_open.any()))
+    table.attrs["notes"] = _notes(answer, int(selected.sum(axis=-1).max()), bool(is_open.any()))
     return table
 
 
@@ -57,7 +57,7 @@ def _notes(answer: xr.Dataset, points: int, is_open: bool) -> list[str]:
     notes = [
         f"A rule is stable where no other of the {answer.attrs['mutants']:,} mutants has an "
         f"advantage above 1e-9. That is for the {points:,} selected point{'s' * (points != 1)} "
-        "only. `invader` is the mutant that most often has the largest."
+        f"{'of each game ' if 'game' in answer.dims else ''}only. `invader` is the mutant that most often has the largest."
     ]
     if "prevalence" in answer:
         notes.append(

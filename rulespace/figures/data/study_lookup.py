@@ -54,7 +54,7 @@ def unused_parameters(data: xr.Dataset, values: xr.DataArray | xr.Dataset) -> se
     owners: list[Any] = [r for r in study.rules if r.name in wanted]
     owners += [*games_in(study, values), *networks]
     used = {p.name for owner in owners for p in owner.parameters} | {"x0", "mu"}
-    for model in study.models if is_general(data) or "mutant" in data.coords else ():
+    for model in study.models if is_general(data) or study.makeup.mutants else ():
         used |= {*model.inputs, "selection"}
     if not networks or any(network.given is None for network in networks):
         used.add("N")

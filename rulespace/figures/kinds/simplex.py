@@ -51,7 +51,7 @@ def simplex(request: Request, with_flow: bool) -> Figure:
     solver = _solver(request)
     view = request.view_of_points(request.source)
     frame, points = points_of(view)
-    sheet, panels, subject = diagram_facets(request.options, frame, 0.98, bar="N" in frame.coords)
+    sheet, panels, subject = diagram_facets(request.options, frame, 0.86, bar="N" in frame.coords)
     placed = [
         (axes, *solver.place(points.isel(at)))
         for axes, at in zip(sheet.panels, panels, strict=True)
@@ -73,7 +73,7 @@ def simplex(request: Request, with_flow: bool) -> Figure:
             _draw_flow(sheet, axes, flow, model, values)
             _draw_rests(sheet, axes, *flow.share_rest_points(model, values))
     if any(one is not None for one in found):
-        sheet.colour_bar(scale.colours, scale.label, scale.beyond)
+        sheet.colour_bar(scale.colours, scale.label, scale.beyond, shrink=0.8)
     if with_flow:
         sheet.notes.append(
             "Lines and dots: the flow of the infinite population, and where it rests. A wider "
@@ -105,7 +105,8 @@ def _draw_triangle(sheet: Sheet, axes: Axes, names: list[str]) -> None:
         across = ("left", "right", "center")[k] if len(text) > 4 else "center"
         style: dict[str, Any] = {"ha": across, "va": side, "size": sheet.points}
         axes.annotate(text, _CORNERS[k], offset, textcoords="offset points", **style)
-    axes.set(xlim=(-0.04, 1.04), ylim=(-0.03, _HEIGHT + 0.03), aspect="equal")
+    line = 0.19 / sheet.panel_width  # room for the names
+    axes.set(xlim=(-0.04, 1.04), ylim=(-line, _HEIGHT + line), aspect="equal")
     axes.set_axis_off()
 
 

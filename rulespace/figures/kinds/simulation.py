@@ -60,6 +60,8 @@ def draw(request: Request) -> Figure:
         _draw_final(
             sheet, sheet.panels[1], graph, answer["final"].isel(replicate=0).values, colours
         )
+    if "others" in sheet.keys:  # it goes last
+        sheet.keys["others"] = sheet.keys.pop("others")
     (rule,) = rule_names(answer.expand_dims("rule"))
     return caption.finish(sheet, view, x, escape(rule))
 

@@ -114,10 +114,14 @@ class Sheet:
             bins = min(max(round(room), 2), 6)
             line.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], integer=whole))
 
-    def colour_bar(self, colours: ScalarMappable, label: Label, extend: str) -> Colorbar:
+    def colour_bar(
+        self, colours: ScalarMappable, label: Label, extend: str, shrink: float = 1.0
+    ) -> Colorbar:
         height = self.options.height - 0.9 if self.options.height else self._panels_height()
         aspect, pad = max(height / 0.11, 8), 0.04 if self._row_names else 0.015
-        bar = self.figure.colorbar(colours, ax=self.panels, aspect=aspect, pad=pad, extend=extend)
+        bar = self.figure.colorbar(
+            colours, ax=self.panels, aspect=aspect * shrink, pad=pad, extend=extend, shrink=shrink
+        )
         self.style(bar.ax)
         self._bar = bar, label
         return bar
