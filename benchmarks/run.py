@@ -11,6 +11,7 @@ import counts
 import critical_ratio
 import fixation
 import growing
+import individuals
 import networks
 import parallel
 import queries
@@ -47,6 +48,8 @@ SECTIONS = {
         networks.against_egttools,
         networks.million,
         networks.bundled_networks,
+        individuals.lattice_strategies,
+        individuals.personal_aspirations,
         fixation.fixation,
         fixation.skip_idle,
         critical_ratio.critical_ratio,
