@@ -139,9 +139,11 @@ def test_a_table_has_a_row_for_each_type_and_strategy():
     types = {"=a": {"size": 1}, "b_1": {"size": 2, "A": 1}}
     axes = {key: value for key, value in OPTIONAL.items() if key != "N"}
     data = rs.sweep("aspiration", "optional-donation", types=types, **axes)
-    rows = pd.read_csv(rs.export(data, "all.csv")).set_index(["type", "strategy"])
+    rows = pd.read_csv(rs.export(data, "all.csv"), float_precision="round_trip").set_index(
+        ["type", "strategy"]
+    )
     assert len(rows) == 6 and rows.loc["'=a", "share"].sum() == pytest.approx(1)
-    assert rows.loc["b_1", "type_payoff"].tolist() == pytest.approx([data["type_payoff"][0, 1]] * 3)
+    assert rows.loc["b_1", "type_payoff"].tolist() == [data["type_payoff"].values[0, 1]] * 3
     text = rs.export(data, "t.tex", of="type_abundance").read_text()
     assert r"type: =a, b\_1" in text and r"b\_1 (size = 2, A = 1)" in text
 

@@ -54,10 +54,12 @@ def _most_often(names: Array) -> str:
 
 
 def _notes(answer: xr.Dataset, points: int, is_open: bool) -> list[str]:
+    where = "the selected point" if points == 1 else f"the {points:,} selected points"
+    where += " of each game" if "game" in answer.dims else ""
     notes = [
         f"A rule is stable where no other of the {answer.attrs['mutants']:,} mutants has an "
-        f"advantage above 1e-9. That is for the {points:,} selected point{'s' * (points != 1)} "
-        f"{'of each game ' if 'game' in answer.dims else ''}only. `invader` is the mutant that most often has the largest."
+        f"advantage above 1e-9. That is for {where} only. `invader` is the mutant that most often "
+        "has the largest."
     ]
     if "prevalence" in answer:
         notes.append(
