@@ -1,9 +1,11 @@
 """The long run, and fixation, where individuals update one at a time."""
 
 from collections.abc import Collection, Sequence
+from functools import partial
 
 import numpy as np
 
+from rulespace.engines.counts.rounding import careful_long_run
 from rulespace.engines.counts.solver.dissection import Plan
 from rulespace.engines.counts.solver.elimination import long_runs
 from rulespace.engines.counts.states import States
@@ -25,8 +27,14 @@ def solve(
     """Each state's "chance", `unique` and any output of fixation, for each rule at each point."""
     log_chances = _log_chances(population, states, rules, points)
     wants_time = "fixation_time" in outputs
+    log_start = np.tile(log_start, (len(rules), 1))
     with portion(1 / (1 + wants_time)):
-        runs = long_runs(states.plan, log_chances, np.tile(log_start, (len(rules), 1)), wants_time)
+        runs = long_runs(states.plan, log_chances, log_start, wants_time)
+    for chain in np.flatnonzero(runs.is_wide).tolist():
+        again = partial(_long_run, states.plan, log_start[chain])
+        better = careful_long_run(rules[chain // len(points)].name, log_chances[chain], again)
+        if better is not None:
+            runs.chance[chain] = better
     never_left = (log_chances[:, :, 0] == -np.inf).all(axis=1)
     found = {
         "chance": runs.chance,
@@ -38,6 +46,10 @@ def solve(
         with portion(0.5):
             found["fixation_time"] = _times(states.plan, log_chances, runs.log_visits, never_left)
     return found
+
+
+def _long_run(plan: Plan, log_start: Array, log_chances: Array) -> Array:
+    return long_runs(plan, log_chances[None], log_start[None]).chance[0]
 
 
 def _log_chances(

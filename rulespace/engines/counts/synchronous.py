@@ -6,9 +6,11 @@ elimination solves that full matrix.
 """
 
 from collections.abc import Collection, Sequence
+from functools import partial
 
 import numpy as np
 
+from rulespace.engines.counts.rounding import careful_long_run
 from rulespace.engines.counts.states import States, number_of
 from rulespace.engines.counts.staying import log_steps
 from rulespace.engines.progress import portion, report_progress
@@ -33,19 +35,30 @@ def solve(
     for rule in rules:
         chains = zip(log_steps(population, rule, states.counts, points), log_start, strict=True)
         for (steps, start), duration in zip(chains, synchrony.tolist(), strict=True):
-            moves, count = no_moves(len(states)), len(states)
-            moves.m[:count, :count], moves.e[:count, :count] = from_log(_log_matrix(states, steps))
             with portion(1 / len(rules) / len(points)):
-                chain = MarkovChain(moves, np.exp(start), duration)
+                chain = _chain(states, start, steps, duration)
+            better = careful_long_run(rule.name, steps, partial(_long_run, states, start))
+            chance = chain.long_run() if better is None else better
+            never_left = (steps[0, :, 0, 1:] == -np.inf).all()
             found = {
-                "chance": chain.long_run(),
+                "chance": chance,
                 "unique": len(chain.roots) == 1,
-                "fixation_probability": chain.chance_of_absorption(0),
+                "fixation_probability": min(chance[0], 1.0) * never_left,
             }
             if "fixation_time" in outputs:
                 found["fixation_time"] = chain.time_to_absorption(0)
             solved.append(found)
     return {name: np.array([one[name] for one in solved]) for name in solved[0]}
+
+
+def _chain(states: States, log_start: Array, steps: Array, duration: float = 1.0) -> MarkovChain:
+    moves, count = no_moves(len(states)), len(states)
+    moves.m[:count, :count], moves.e[:count, :count] = from_log(_log_matrix(states, steps))
+    return MarkovChain(moves, np.exp(log_start), duration)
+
+
+def _long_run(states: States, log_start: Array, steps: Array) -> Array:
+    return _chain(states, log_start, steps).long_run()
 
 
 def _log_matrix(states: States, steps: Array) -> Array:

@@ -206,3 +206,23 @@ def test_the_promised_sizes_are_exact_and_huge_ones_are_not():
 def test_a_chance_of_staying_that_cannot_be_found_is_refused():
     with pytest.raises(rs.PluginError, match="keep synchrony below 1"):
         rs.solve("moran", CYCLE, beta=1e7, N=6, synchrony=1)
+
+
+@pytest.mark.parametrize("synchrony", [0, 0.5])
+@pytest.mark.parametrize("beta", [1e13, 1e50])
+def test_a_huge_beta_is_refused_only_where_rounding_would_decide(beta, synchrony):
+    values = {"beta": beta, "N": 8, "types": HALVES, "synchrony": synchrony}
+    found = rs.solve("introspection", [[1.1, 0], [0, 1]], **values)
+    assert float(found["abundance"]) == pytest.approx(1)
+    with pytest.raises(rs.InputError, match="rounding would decide"):
+        rs.solve("introspection", [[1, 0], [0, 1]], **values)
+
+
+@pytest.mark.parametrize(("rule", "A"), [("DCCC", 0.5), ("DCCD", 0.5), ("DCDC", 0.35)])
+def test_ordinary_chances_keep_their_weight_beside_tiny_ones(rule, A):
+    """At A = 0.5 some payoffs tie with it, and are then as likely to satisfy at any beta."""
+    fixed = {"A": A, "N": 13, "outputs": ["abundance"]}
+    expected = float(rs.solve(rule, [[1, 0], [0, 1]], beta=1e4, **fixed)["abundance"])
+    betas = [1e13, 1e17, 1e50]
+    found = rs.sweep(rule, [[1, 0], [0, 1]], beta=betas, types=HALVES, progress=False, **fixed)
+    assert found["abundance"].values.ravel() == pytest.approx([expected] * 3, abs=1e-9)

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import logsumexp
 
 from rulespace.engines.counts.solver import elimination, plain
-from rulespace.engines.counts.solver.elimination import in_kernel, long_runs
+from rulespace.engines.counts.solver.elimination import long_runs
 from rulespace.engines.counts.states import states_of
 from rulespace.engines.progress import listening
 from rulespace.engines.shared.markov.elimination import MarkovChain, no_moves
@@ -49,7 +49,7 @@ def test_kernel_and_twin_agree_with_the_dense_elimination(shape, scale, blocked)
     chains = [dense(states, *one) for one in zip(log_chances, log_start, strict=True)]
     twin = plain.solve(states.plan, log_chances, log_start)
     compiled = long_runs(states.plan, log_chances, log_start, visits=True)
-    for chance, classes, _ in (compiled, twin):
+    for chance, classes, _ in (compiled[:3], twin):
         assert classes.tolist() == [len(chain.roots) for chain in chains]
         np.testing.assert_allclose(chance, [c.long_run() for c in chains], rtol=1e-8, atol=1e-300)
     np.testing.assert_allclose(compiled.log_visits, twin[2], rtol=1e-12, atol=1e-8)
@@ -59,8 +59,7 @@ def test_floats_answer_where_they_can_and_only_there():
     states = states_of((12,), 3)
     for scale, expected in [(10, False), (600, True)]:
         log_chances, log_start = random_chains(states, scale, 0.2)
-        _, failed = in_kernel(states.plan, log_chances, log_start, False, wide=False)
-        assert (failed == expected).all()
+        assert (long_runs(states.plan, log_chances, log_start).is_wide == expected).all()
 
 
 def test_bits_depend_on_neither_the_batch_nor_the_lanes(monkeypatch):

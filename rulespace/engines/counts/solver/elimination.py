@@ -38,20 +38,22 @@ class LongRuns(NamedTuple):
     #: (chain, state), on request. For a transient state, the log of the mean time spent there. For
     #: a state that is never left, the log chance of arriving.
     log_visits: Array | None
+    #: Whether each chain was solved in more than the range of floats.
+    is_wide: Array
 
 
 def long_runs(plan: Plan, log_chances: Array, log_start: Array, visits: bool = False) -> LongRuns:
     """``log_chances`` is (chain, move, state), and ``log_start`` is (chain, state)."""
     if not compiling():
-        return LongRuns(*plain.solve(plan, log_chances, log_start))
+        return LongRuns(*plain.solve(plan, log_chances, log_start), np.ones(len(log_start), bool))
     with portion(0.5):
-        found, out_of_range = in_kernel(plan, log_chances, log_start, visits, wide=False)
-    again = np.flatnonzero(out_of_range)
+        found = in_kernel(plan, log_chances, log_start, visits, wide=False)
+    again = np.flatnonzero(found.is_wide)
     if not len(again):
         report_progress(0.5)
         return found
     with portion(0.5):
-        redone, _ = in_kernel(plan, log_chances[again], log_start[again], visits, wide=True)
+        redone = in_kernel(plan, log_chances[again], log_start[again], visits, wide=True)
     for whole, part in zip(found, redone, strict=True):
         if whole is not None:
             whole[again] = part
@@ -66,8 +68,8 @@ def lanes_for(plan: Plan, wide: bool = False) -> int:
 
 def in_kernel(
     plan: Plan, log_chances: Array, log_start: Array, visits: bool, wide: bool
-) -> tuple[LongRuns, Array]:
-    """The long runs in one kind of number, and which chains left its range."""
+) -> LongRuns:
+    """The long runs in one kind of number. In floats, they mean nothing where ``is_wide``."""
     chains, states = log_start.shape
     lanes = lanes_for(plan, wide)
     batches = -(-chains // lanes)
@@ -101,7 +103,7 @@ def in_kernel(
             log_visits = np.log(m) + e * math.log(2)
     failed = results.out_of_range[:chains] != 0
     classes = np.where(failed, 0, results.classes[:chains]).astype(np.int64)
-    return LongRuns(results.chance[:chains], classes, log_visits), failed
+    return LongRuns(results.chance[:chains], classes, log_visits, failed | wide)
 
 
 def _chains(plan: Plan, log_chances: Array, log_start: Array) -> compiled.Chains:

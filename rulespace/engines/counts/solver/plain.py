@@ -25,7 +25,7 @@ _Column = tuple[int, Array, Scaled]
 
 
 def solve(plan: Plan, log_chances: Array, log_start: Array) -> tuple[Array, Array, Array]:
-    """The fields of `LongRuns`."""
+    """The first three fields of `LongRuns`."""
     columns, is_root = _remove_states(plan, np.moveaxis(log_chances, 0, -1), log_start.T)
     outside = np.zeros_like(is_root)
     outside[-1] = True
