@@ -6,7 +6,7 @@ any N, and a point goes to the same engine on every machine.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rulespace.model.games.groups import count_compositions
 
@@ -21,11 +21,11 @@ CHANCES_AT_ONCE = 1_500_000
 
 
 class Cost(NamedTuple):
-    """Of one chain, on one core."""
+    """Of one chain, on one core. The fields may be arrays over several points."""
 
-    is_exact: bool
-    seconds: float
-    bytes: float
+    is_exact: Any
+    seconds: Any
+    bytes: Any
 
 
 _TOO_MUCH = Cost(False, math.inf, math.inf)

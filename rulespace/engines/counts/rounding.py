@@ -33,6 +33,7 @@ def careful_long_run(
     lowest = log_chances.min(where=is_possible, initial=0.0)
     if lowest > _HUGE:
         return None
+    shift: Array | float
     shift, allowed = _ROUNDING * _MAGNIFIED, _LARGEST_ERROR * _MAGNIFIED
     if lowest < _LOWEST:
         is_huge, scaled = log_chances < _ORDINARY, log_chances * (_LOWEST / lowest)

@@ -43,8 +43,8 @@ def _log_staying(
         types[kind] = replace(types[kind], rule=other)
         changed = replace(model, population=replace(model.population, types=tuple(types)))
         moves = ClassPopulation(changed, population.values).log_moves(rule, counts, points)
-        own = np.arange(n)
-        return moves[:, :, kind][..., own, (own + 1) % n][wanted]
+        each = np.arange(n)
+        return moves[:, :, kind][..., each, (each + 1) % n][wanted]
     from rulespace.engines.reference.classes import ExactClasses  # loads mpmath
 
     found = []

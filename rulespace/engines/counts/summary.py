@@ -1,6 +1,7 @@
 """The outputs that follow from the long-run chance of each state."""
 
 from collections.abc import Collection
+from functools import reduce
 
 import numpy as np
 
@@ -39,13 +40,17 @@ def summarise(
         "abundance": np.minimum(cooperators.sum(axis=-1) / N, 1.0),
     }
     if "spread" in outputs or "p_majority" in outputs:
-        x = sum(cooperation[:, k, s, None] * counts[k, s] for k, s in np.ndindex(types, n)) / N
+        by_class = (cooperation[:, k, s, None] * counts[k, s] for k, s in np.ndindex(types, n))
+        x = reduce(np.add, by_class) / N
         # About the likeliest state, so that rounding the mean does not hide a tiny spread.
         offset = x - x[np.arange(len(x)), chance.argmax(axis=-1)][..., None]
         found["spread"] = np.sqrt(mean((offset - mean(offset)[..., None]) ** 2))
         found["p_majority"] = np.minimum(mean(x > _HALF), 1.0)
     if payoffs is not None:
-        earned = (sum(payoffs[..., k, s] * counts[k, s] for s in range(n)) for k in range(types))
+        earned = (
+            reduce(np.add, (payoffs[..., k, s] * counts[k, s] for s in range(n)))
+            for k in range(types)
+        )
         totals = np.stack([mean(by_state) for by_state in earned], axis=-1)
         found |= {"type_payoff": totals / sizes, "mean_payoff": totals.sum(axis=-1) / N}
     return found

@@ -135,7 +135,8 @@ def _cut_repeatedly(targets: Array, levels: Array) -> _Tree:
     # The states that have no turn yet, sorted by part; and each part's size, last turn and parent.
     waiting, sizes = np.arange(states), np.array([states])
     ends, parents = np.array([states]), np.array([0])
-    found, keys, numbered = [], [], 0
+    found: list[tuple[Array, ...]] = []
+    keys, numbered = [], 0
     while len(waiting):
         parts = np.arange(len(sizes))
         part, fronts = np.repeat(parts, sizes), numbered + parts

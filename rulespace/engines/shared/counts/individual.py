@@ -87,10 +87,6 @@ class ClassIndividual(NodeIndividual):
                 them.payoff = np.where(count > 0, them.payoff, self.payoff)
                 yield np.maximum(count, 0.0), them
 
-    def weigh(self, beta: Any, gap: Any, tie: Any = 0.0) -> Any:
-        """A huge beta must not magnify the rounding of a tie."""
-        return super().weigh(beta, np.where(np.abs(gap) <= self.rounding, 0.0, gap), tie)
-
     def _peers(self) -> Iterator[tuple[Any, Any]]:
         """A loop over all the classes of its peers: their count, and a peer."""
         loops, other = self._loops, self._move.other
@@ -136,6 +132,8 @@ class ClassIndividual(NodeIndividual):
         return np.where(found.count > 0, found.mean, if_none)
 
     def weigh(self, beta: Any, gap: Any, tie: Any = 0.0) -> Any:
+        if not self._sides.is_infinite:  # a huge beta must not magnify the rounding of a tie
+            gap = np.where(np.abs(gap) <= self.rounding, 0.0, gap)
         step = super().weigh(beta, gap, tie)
         return (
             step if self.ramp is None else ramped(step, beta, gap, tie, self.ramp * self.rounding)
