@@ -45,6 +45,11 @@ def load(key: str, write: Callable[[Any], None], symbol: str) -> int:
     return _LOADED[key][0]
 
 
+def register_lanes() -> int:
+    """How many floats a loop should take at once, to keep each variable in one register."""
+    return 8 if llvm.get_host_cpu_features().get("avx512f") else 4
+
+
 @cache
 def _build_name() -> str:
     machine = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()

@@ -93,9 +93,14 @@ class Kernel:
 
     def __call__(self, code: Code, *arguments: Any, **constants: Any) -> Any:
         """Write a call from another kernel, whose width it takes."""
-        name = f"{self._name} {_key(constants)}"
+        return self.call_with_width(code, code.width, *arguments, **constants)
+
+    def call_with_width(self, code: Code, width: int, *arguments: Any, **constants: Any) -> Any:
+        """Write a call to a version with vectors of this width. If the caller has another width,
+        vectors can pass between them only through memory."""
+        name = f"{self._name} {width} {_key(constants)}"
         if name not in code.module.globals:
-            self._define(code.module, name, code.width, constants).linkage = "internal"
+            self._define(code.module, name, width, constants).linkage = "internal"
         return self._call(code, code.module.globals[name], arguments)
 
     def call_at(self, code: Code, address: Value, *arguments: Any) -> Any:

@@ -2,8 +2,8 @@
 
 ``shared.automata`` has the notation, and finds the peaks of the stationary distribution. Then:
 
-- ``peaks`` walks down both sides of each peak until the weights stop mattering, about eight
-  standard deviations. Going downhill no ratio exceeds 1, so nothing overflows at any beta.
+- ``peaks`` has ``walk`` go down both sides of each peak until the weights stop mattering, about
+  eight standard deviations. Going downhill no ratio exceeds 1, so nothing overflows at any beta.
 - ``peak_weights`` gives the relative height of two peaks in closed form, without visiting the
   states between them.
 
