@@ -68,6 +68,13 @@ class Field:
         self.type_shares = population.model.type_shares(population.values)
         self.types, self.strategies = self.type_shares.shape[1], len(population.model.strategies)
 
+    def has_steps(self) -> bool:
+        """Whether its first point has an infinite parameter, or a rule compares payoffs."""
+        values, asked = self.population.values, self.population.program(self.rule).questions.asked
+        is_sharp = any(np.isinf(column[0]) for name, column in values.items() if name != "N")
+        graphs = (graph for question in asked for graph in question.graphs or ())
+        return is_sharp or any(map(ramps.has_fixed_steps, graphs))
+
     def with_ramps(self, points: Array, width: Array | float) -> "Field":
         """The field of some points, with ramps of this width relative to the largest payoff."""
         population = self.population

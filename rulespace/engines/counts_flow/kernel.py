@@ -26,7 +26,7 @@ from rulespace.engines.shared.counts.loops import Rows
 _QUIET, _LOG_TINY, _GROWING = 3e-8, -18.0, 1e-3
 #: The steps between two pauses: the fewest if they are long, the fewest if not, and the most.
 _FEWEST, _FEWEST_SHORT, _MOST = 2, 24, 500
-_LISTS, _MATRICES = 17, 3
+_LISTS, _MATRICES = 18, 3
 
 
 class Frame(NamedTuple):
@@ -53,7 +53,7 @@ class _Work:
         self.trial, *_ = (next(lists) for _ in range(4))
         self.changes, self.flow, self.first, self.up = (next(lists) for _ in range(4))
         self.is_free, self.best, self.error, self.last, self.seen = (next(lists) for _ in range(5))
-        first = next(lists)
+        self.early, first = next(lists), next(lists)
         matrices = (first + k * classes * classes * WIDTH for k in range(_MATRICES + 1))
         self.jacobian, self.matrix, self.solver, self.moves = matrices
 
@@ -260,23 +260,28 @@ class _Step:
     def extrapolate(self, length: Any) -> tuple[Any, Any]:
         """Step as ``steps.step`` does. Give the error, and whether a class begins to fill."""
         code, work = self.code, self.work
-        best, error, last = map(_rows, (work.best, work.error, work.last))
+        best, error, early, last = map(_rows, (work.best, work.error, work.early, work.last))
         weights = code.constants("extrapolation", [*BEST.ravel(), *ERROR.ravel()])
         for k in self.each():
             best[k] = error[k] = last[k] = 0.0
+            early[k] = self.first[k]
         for parts in code.range(1, len(PARTS) + 1):
             self._invert(parts.real() / length)
+            in_best, in_error = weights[parts - 1], weights[len(PARTS) + parts - 1]
             for k in self.each():
                 self.changes[k], self.flow[k] = 0.0, self.first[k]
             for made in code.range(0, parts):
                 with code.when(made > 0):
                     self._evaluate()
+                with code.when(made == 1):
+                    for k in self.each():
+                        early[k] = early[k] - (in_best - in_error) * self.flow[k]
                 for k in self.each():
                     self.changes[k] = self.changes[k] + self._solved(self.flow, k)
             for k in self.each():
-                best[k] = best[k] + weights[parts - 1] * self.changes[k]
-                error[k] = error[k] + weights[len(PARTS) + parts - 1] * self.changes[k]
-                last[k] = last[k] + weights[parts - 1] * self.flow[k]
+                best[k] = best[k] + in_best * self.changes[k]
+                error[k] = error[k] + in_error * self.changes[k]
+                last[k] = last[k] + in_best * self.flow[k]
         for k in self.each():
             self.changes[k] = best[k]
         self._evaluate()
@@ -285,7 +290,8 @@ class _Step:
             last[k] = self.flow[k] - last[k]
             found.begins |= (self.trial.log_flux[k] > -np.inf) & (self.trial.logs[k] == -np.inf)
         for k in self.each():
-            own = np.maximum(np.abs(error[k]), SURPRISE * np.abs(self._solved(last, k)))
+            surprise = np.maximum(*(np.abs(self._solved(one, k)) for one in (early, last)))
+            own = np.maximum(np.abs(error[k]), SURPRISE * surprise)
             own = np.where(found.begins, np.maximum(own, np.abs(best[k])), own)
             size = 1 + np.abs(np.fmax(self.here.logs[k], self.trial.logs[k]))
             found.error = np.maximum(found.error, own / size)

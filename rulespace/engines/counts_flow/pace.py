@@ -8,8 +8,8 @@ import numpy as np
 from rulespace.engines.counts_flow.field import LOG_FLOOR
 
 MOST_STEPS = 4000
-#: A run is stuck once so many steps have failed while its length grew by less than this.
-_MOST_FAILURES, _HEADWAY = 80, 1e-3
+#: A run is stuck once so many steps in a row are together shorter than this.
+_MOST_WITHOUT_HEADWAY, _HEADWAY = 200, 0.1
 #: The longest step; and the longest beside a share that is shown to the rule as larger than it is.
 _LONGEST, _LONGEST_AT_THE_FLOOR = 1e280, math.exp(-LOG_FLOOR - 35)
 #: The bounds on the change in a log share from which a derivative is taken.
@@ -22,13 +22,13 @@ class Pace(NamedTuple):
     length: Any
     nudge: Any
     steps: Any
-    #: The steps that have failed since it last made headway, and the length of those that have not.
-    failures: Any
+    #: The steps that it has tried since it last made headway, and how far they took it.
+    tries: Any
     headway: Any
 
     @property
     def is_stuck(self) -> Any:
-        return self.failures > _MOST_FAILURES
+        return self.tries > _MOST_WITHOUT_HEADWAY
 
     def goes_on(self, is_at_the_floor: Any) -> Any:
         longest = np.where(is_at_the_floor, _LONGEST_AT_THE_FLOOR, _LONGEST)
@@ -44,11 +44,10 @@ class Pace(NamedTuple):
         factor = np.minimum(factor, np.where(self.length > 1e4, 1e3, 5.0))
         factor = np.where(excess < 1e5, factor, 0.1) * np.where(is_good, rescaling, 1.0)
         headway = self.headway + np.where(is_good, self.length, 0.0)
-        failures = self.failures + np.where(is_good, 0.0, 1.0)
         nudge = np.where(steepest > 0, np.maximum(1e-4 / steepest, _SMALLEST_NUDGE), largest_nudge)
         return Pace(
             self.length * factor,
             np.minimum(nudge, largest_nudge),
             self.steps + 1,
-            *(np.where(headway > _HEADWAY, 0.0, one) for one in (failures, headway)),
+            *(np.where(headway > _HEADWAY, 0.0, one) for one in (self.tries + 1, headway)),
         )

@@ -22,8 +22,7 @@ def path(field: Field, generations: Array) -> Array:
     and for a type that is absent."""
     values = field.population.values
     start = starting_shares(field.population.model, values)
-    is_sharp = any(np.isinf(column).any() for name, column in values.items() if name != "N")
-    followed = field.with_ramps(np.zeros(1, int), _RAMP) if is_sharp else field
+    followed = field.with_ramps(np.zeros(1, int), _RAMP) if field.has_steps() else field
 
     def slope(time: float, state: Array) -> Array:
         return followed.velocity(np.maximum(state, 0.0).reshape(start.shape)).ravel()

@@ -34,11 +34,11 @@ def rest_points(field: Field) -> ShareRestPoints:
             f"Rest points are listed for up to {max(_PARTS)} independent shares, and this flow has "
             f"{size}. `equilibrium` gives the one that a start leads to."
         )
-    values, nudge = field.population.values, LARGEST_NUDGE
+    nudge = LARGEST_NUDGE
     with np.errstate(all="ignore"):
         starts = np.log(_starts(field, _PARTS[size]))
         logs, last = _roots(field, starts, nudge), field
-        if any(np.isinf(column).any() for name, column in values.items() if name != "N"):
+        if field.has_steps():
             for width in _RAMPS.tolist():
                 last, nudge = field.with_ramps(np.zeros(1, int), width), min(nudge, width / 1e3)
                 starts = _distinct(_roots(last, starts, nudge), width / 100)

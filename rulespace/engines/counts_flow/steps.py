@@ -19,7 +19,7 @@ from rulespace.engines.counts_flow.slopes import Slopes
 from rulespace.model.parameter import Array
 
 PARTS = np.arange(1, 7)
-#: How much of the flow's unforeseen change at the end of a step counts as its error.
+#: How much of the flow's unforeseen change at either end of a step counts as its error.
 SURPRISE = 0.3
 #: The logs of the total gross rates that are not extreme, and of the most that one may grow by.
 _ORDINARY, MOST_GROWTH = (-14.0, 4.0), 5.0
@@ -58,13 +58,16 @@ def step(chart: Chart, slopes: Slopes, length: Array) -> tuple[Array, Array, Arr
     changes, last = times(solvers, here), here.repeat(len(PARTS), axis=1)
     for made in range(1, len(PARTS)):
         last[:, made:] = flow(chart.rates_after(changes[:, made:]))
+        if made == 1:
+            at_start = here[:, 0] - total((BEST - ERROR) * last, axis=1)
         changes[:, made:] += times(solvers[:, made:], last[:, made:])
     change = total(BEST * changes, axis=1)
     logs, is_valid = chart.moved(change[:, None])
     rates = chart.field.rates(logs, chart.points)
-    # No part sees the flow at the step's end, where it may have jumped.
-    surprise = times(solvers[:, -1], flow(rates)[:, 0] - total(BEST * last, axis=1))
-    error = np.maximum(np.abs(total(ERROR * changes, axis=1)), SURPRISE * np.abs(surprise))
+    # A jump just after the start, or just before the end, would leave the results in agreement.
+    at_end = flow(rates)[:, 0] - total(BEST * last, axis=1)
+    surprise = np.maximum(*(np.abs(times(solvers[:, -1], one)) for one in (at_start, at_end)))
+    error = np.maximum(np.abs(total(ERROR * changes, axis=1)), SURPRISE * surprise)
     # Nor does any see that an empty class has begun to fill.
     begins = (rates.is_fed[:, 0] & ~chart.all_rates.is_fed).any(axis=1, keepdims=True)
     error = np.where(begins, np.maximum(error, np.abs(change)), error)

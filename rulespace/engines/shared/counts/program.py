@@ -74,15 +74,16 @@ class Traces:
         key = (source, 0, 1) if self.are_alike(source) else (source, own, other)
         if key not in self._questions:
             written = trace_move(source, self.strategies, *key[1:])
-            graphs = written and tuple(
-                node_program((w,), self.in_groups).graphs[0] for w in written
-            )
-            if graphs and self.has_ramps:
-                graphs = ramps.with_ramps(graphs)
+            graphs = written and tuple(map(self._graph, written))
             cooperates = len(self.strategies) == 2 and own == 0
             sides = Sides(cooperates, self.in_groups, self._is_infinite)
             self._questions[key] = Question(sides, graphs)
         return self._questions[key]
+
+    def _graph(self, written: Node) -> Node:
+        program = node_program((written,), self.in_groups)
+        (graph,) = program.graphs
+        return ramps.with_ramps(graph, not program.is_guarded) if self.has_ramps else graph
 
 
 class Program:
