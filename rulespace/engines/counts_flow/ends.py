@@ -52,21 +52,23 @@ def ends(field: Field, start: Array) -> Array:
         logs, found = np.log(start).reshape(len(start), -1), start.copy()
         rates = field.rates_at(logs, points)
         points = points[~starts_at_rest(Chart(field, points, logs, rates))]
-        found[points] = _end(field, points, logs[points], _TOLERANCE, _WIDTH)
+        found[points] = end_of_runs(field, points, logs[points])
         points = points[~np.isnan(found[points, 0, 0])]
         # A direction that no symmetry of a game is likely to share.
         aside = _ASIDE * np.cos(1 + 2.4 * np.arange(logs.shape[1]) ** 1.5).reshape(start.shape[1:])
         shares = np.concatenate([start[points] * (1 + aside), start[points] * (1 - aside)])
         logs = np.log(shares / total(shares)[..., None]).reshape(-1, logs.shape[1])
         both = np.tile(points, 2)
-        others = _end(field, both, logs, _CONFIRMING_TOLERANCE, _CONFIRMING_WIDTH)
+        others = end_of_runs(field, both, logs, _CONFIRMING_TOLERANCE, _CONFIRMING_WIDTH)
     is_there = (field.type_shares[both] > 0)[..., None]
     agrees = (np.abs(others - found[both]) * is_there <= _AGREEMENT).all(axis=(1, 2))
     found[both[~agrees]] = np.nan
     return found
 
 
-def _end(field: Field, points: Array, logs: Array, tolerance: float, width: float) -> Array:
+def end_of_runs(
+    field: Field, points: Array, logs: Array, tolerance: float = _TOLERANCE, width: float = _WIDTH
+) -> Array:
     """The shares at the end of one run from each of these log shares, or NaN."""
     logs, outcome = Runs(field, points, logs, tolerance).follow()
     rows = np.flatnonzero(outcome == Outcome.STUCK)
