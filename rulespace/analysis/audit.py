@@ -235,12 +235,17 @@ class _Auditor:
     def _comparison(self, name: str, held: Any, right: Recomputed) -> _Comparison:
         """Of a variable with dimensions of its own, the first entry that differs, or the first."""
         own, labels = VARIABLES[name].own_dims, self._solver.study.own_labels
-        whole = xr.DataArray(right.value, {dim: labels[dim] for dim in own}, own)
-        if own:
-            whole = whole.sel({dim: self._data[dim].values for dim in own})
-            whole = whole.transpose(*(dim for dim in self._data[name].dims if dim in own))
-        ours, theirs = (np.ravel(one).astype(float) for one in (held, whole.values))
-        close = np.isclose(ours, theirs, rtol=0, atol=right.tolerance, equal_nan=True)
+
+        def as_held(entries: Any) -> Any:
+            entries = np.broadcast_to(entries, np.shape(right.value))
+            whole = xr.DataArray(entries, {dim: labels[dim] for dim in own}, own)
+            if own:
+                whole = whole.sel({dim: self._data[dim].values for dim in own})
+                whole = whole.transpose(*(dim for dim in self._data[name].dims if dim in own))
+            return np.ravel(whole.values).astype(float)
+
+        ours, theirs = np.ravel(held).astype(float), as_held(right.value)
+        close = np.isclose(ours, theirs, rtol=0, atol=as_held(right.tolerance), equal_nan=True)
         shown = close.argmin()
         return _Comparison(name, ours[shown], theirs[shown], bool(close.all()))
 

@@ -151,7 +151,8 @@ class Recomputed(NamedTuple):
     """An output's true value, and how far from it the engine's own may be."""
 
     value: Any
-    tolerance: float
+    #: A number, or an array like the value.
+    tolerance: Any
 
 
 class HasReference:

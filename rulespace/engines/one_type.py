@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from rulespace.engines.abilities import HasReference, Recomputed
 from rulespace.engines.engine import Engine
 from rulespace.engines.variables import VARIABLES
+from rulespace.errors import CannotCheck
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
 
@@ -35,7 +37,7 @@ def without_types(model: Model) -> Model:
     return Model(rules, one.game or model.game, replace(model.population, types=()))
 
 
-class OneType(Engine):
+class OneType(Engine, HasReference):
     """The engine ``inner``, for models that `has_one_type`."""
 
     def __init__(self, inner: Engine) -> None:
@@ -75,6 +77,19 @@ class OneType(Engine):
             array = found[_OF_THE_WHOLE[name]][..., None] if name in _OF_THE_WHOLE else found[name]
             result[name] = np.repeat(array, len(model.rules) // len(array), axis=0)
         return result
+
+    def recompute(
+        self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
+    ) -> dict[str, Recomputed]:
+        if not isinstance(self._inner, HasReference):
+            raise CannotCheck("There is no reference for their way of solving.")
+        own: Any = model.types[0].values(point)  # type: ignore[arg-type]
+        held = {name: value for name, value in stored.items() if name not in _OF_THE_WHOLE}
+        found = self._inner.recompute(without_types(model), own, held)
+        for name in stored.keys() & _OF_THE_WHOLE.keys():
+            value, tolerance = found[_OF_THE_WHOLE[name]]
+            found[name] = Recomputed([value], tolerance)
+        return found
 
     def labels(self, model: Model) -> dict[str, list[str]]:
         return self._inner.labels(without_types(model)) | {"type": model.type_names}

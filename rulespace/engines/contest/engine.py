@@ -9,12 +9,13 @@ the order of their names, so that a value is the same whichever side asked for i
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from rulespace.engines.abilities import HasReference, Recomputed
 from rulespace.engines.choice import Engines
 from rulespace.engines.engine import Engine
 from rulespace.engines.general import GeneralEngine
@@ -45,7 +46,7 @@ _SECOND = Type("second", measure="size")
 _SIZE = _SECOND.key("size")
 
 
-class Contest(GeneralEngine):
+class Contest(GeneralEngine, HasReference):
     title = "exact contests on the counts"
     outputs = (ADVANTAGE, TAKEOVER)
     versions = {"contest": "1"}  # noqa: RUF012
@@ -114,6 +115,13 @@ class Contest(GeneralEngine):
         from rulespace.engines.shared.counts.population import try_rules
 
         try_rules(replace(model, rules=[*model.rules, *model.mutants]), values)
+
+    def recompute(
+        self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
+    ) -> dict[str, Recomputed]:
+        from rulespace.engines.reference import recompute  # loads mpmath
+
+        return recompute.contest(model, point, stored)
 
     def solve(self, model: Model, values: Values, outputs: Collection[str]) -> dict[str, Array]:
         sizes = values["N"].astype(np.int64)

@@ -1,9 +1,10 @@
 """The engine for mu = "rare". `limit` has the method."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from rulespace.engines.abilities import HasReference, Recomputed
 from rulespace.engines.general import GeneralEngine
 from rulespace.engines.variables import (
     ABUNDANCE,
@@ -32,7 +33,7 @@ LARGEST_N = 10**6
 MOST_STEPS = 2 * 10**9
 
 
-class RareLimit(GeneralEngine):
+class RareLimit(GeneralEngine, HasReference):
     title = "the limit of rare exploration"
     outputs = (
         *(ABUNDANCE, SPREAD, P_MAJORITY, UNIQUE, MEAN_PAYOFF, SHARE, INVASION),
@@ -80,6 +81,13 @@ class RareLimit(GeneralEngine):
         from rulespace.engines.rare.limit import try_rules
 
         try_rules(model, values)
+
+    def recompute(
+        self, model: Model, point: Mapping[str, float], stored: Mapping[str, Array]
+    ) -> dict[str, Recomputed]:
+        from rulespace.engines.reference import recompute  # loads mpmath
+
+        return recompute.rare_limit(model, point)
 
     def solve(self, model: Model, values: Values, outputs: Collection[str]) -> dict[str, Array]:
         from rulespace.engines.rare.limit import solve

@@ -1,14 +1,14 @@
 """One point of a model by the reference, with the accuracy that each engine promises there."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from rulespace.engines.abilities import Recomputed
-from rulespace.engines.reference import chain, class_chain, class_flow, mean_field
+from rulespace.engines.reference import chain, class_chain, class_flow, invasions, mean_field
 from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.graph import OnGraph
 from rulespace.engines.reference.point import ExactPoint
@@ -21,6 +21,8 @@ MOST_STATES, MOST_NODES = 10_000, 10
 _MOST_STATES_AT_ONCE, _MOST_NODES_AT_ONCE = 200, 8  # with synchrony above 0
 #: Of a chain on counts, by its dimensions: one or two, and more. Then with synchrony.
 MOST_COUNTS, MOST_COUNTS_IN_SPACE, _MOST_COUNTS_AT_ONCE = 1500, 600, 100
+#: The moves between all pairs of strategies, and the states of all the chains of a contest.
+_MOST_MOVES, _MOST_IN_A_CONTEST = 25_000, 6000
 _ABSOLUTE, _RELATIVE, _UNDERFLOW = 1e-9, 1e-6, 1e-300
 #: Where the flow has a double or a triple root, floats can place it only this well.
 _BY_ORDER_OF_ROOT = {2: 1e-7, 3: 1e-4}
@@ -61,6 +63,31 @@ def chain_on_counts(model: Model, values: Mapping[str, float]) -> dict[str, Reco
     }
 
 
+def rare_limit(model: Model, values: Mapping[str, float]) -> dict[str, Recomputed]:
+    if math.perm(len(model.strategies), 2) * (values["N"] - 1) > _MOST_MOVES:
+        raise CannotCheck(
+            f"Invasions of over {_MOST_MOVES:,} steps in all are too slow in exact arithmetic."
+        )
+    return with_tolerances(*invasions.rare_limit(model, values), values)
+
+
+def contest(
+    model: Model, values: Mapping[str, float], outputs: Collection[str]
+) -> dict[str, Recomputed]:
+    N, n = int(values["N"]), len(model.strategies)
+    most = N - 1 if "takeover" in outputs else 1
+    states = [count_compositions(n, k) * count_compositions(n, N - k) for k in range(1, most + 1)]
+    in_one = _MOST_COUNTS_AT_ONCE if model.synchrony(values) else MOST_COUNTS_IN_SPACE
+    if sum(states) * len(model.mutants) > _MOST_IN_A_CONTEST or max(states) > in_one:
+        raise CannotCheck("This contest has too many states for exact arithmetic.")
+    found, largest_payoff = invasions.contest(model, values, most)
+    tolerance = with_tolerances({"mean_payoff": 0.0}, largest_payoff, values)[
+        "mean_payoff"
+    ].tolerance
+    spread = {"advantage": 2.0, "takeover": 2 * N * abs(values.get("selection", 0.0)) + 1}
+    return {name: Recomputed(found[name], tolerance * spread[name]) for name in outputs}
+
+
 def flow_of_shares(
     model: Model, values: Mapping[str, float], stored: Mapping[str, Any]
 ) -> dict[str, Recomputed]:
@@ -78,11 +105,14 @@ def with_tolerances(
     beta, largest = values.get("beta", 0.0), max(largest_payoff, abs(values.get("A", 0.0)))
     conditioning = 2e-16 * values["N"] * beta * largest if beta < math.inf else 0.0
     absolute = _ABSOLUTE + min(conditioning, _RELATIVE)
-    tolerances = dict.fromkeys(found, absolute)
+    tolerances: dict[str, Any] = dict.fromkeys(found, absolute)
     tolerances["mean_payoff"] = absolute * max(largest_payoff, 1.0)
     for name in found.keys() & {"settling_time", "fixation_time"}:
         tolerances[name] = _RELATIVE * found[name] if math.isfinite(found[name]) else 0.0
-    tolerances["fixation_probability"] = _RELATIVE * found["fixation_probability"] + _UNDERFLOW
+    for name in found.keys() & {"fixation_probability", "invasion"}:
+        tolerances[name] = _RELATIVE * found[name] + _UNDERFLOW
+    if "share" in found:  # a tiny share keeps its digits
+        tolerances["share"] = np.fmin(absolute, _RELATIVE * found["share"] + _UNDERFLOW)
     return {name: Recomputed(value, tolerances[name]) for name, value in found.items()}
 
 

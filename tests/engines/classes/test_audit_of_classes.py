@@ -62,3 +62,23 @@ def test_an_audit_says_what_it_cannot_check():
     data = rs.sweep("fermi", "rock-paper-scissors", win=1, loss=1, beta=1, x0=0.5)
     with pytest.raises(InputError, match="not found to come to rest"):
         rs.audit(data)
+
+
+def test_an_audit_checks_the_rare_limit_to_its_tiny_shares():
+    game, outputs = [[2, 0, 0], [0, 3, 0], [0, 0, 2.5]], ["share", "invasion", "mean_payoff"]
+    data = rs.sweep("fermi", game, N=30, beta=4, mu="rare", outputs=outputs)
+    assert rs.audit(data)["agrees"].all()
+    assert float(data["share"][0, 0]) < 1e-20
+    data["share"][0, 0] *= 1.001
+    assert not rs.audit(data)["agrees"].any()
+
+
+def test_an_audit_checks_a_contest_and_a_single_type():
+    own = {"A": 0.4, "rho": 0.3, "beta": 3, "N": 4}
+    contest = {"mutants": ["SSUS", "SDUC"], "selection": 5, "outputs": ["advantage", "takeover"]}
+    data = rs.sweep("SDUC", "donation", **contest, **own)
+    assert rs.audit(data)["agrees"].all()
+    data["takeover"] += 1e-6
+    assert not rs.audit(data)["agrees"].any()
+    data = rs.sweep("SDUC", "donation", types={"only": {"mu": 0.1}}, **own)
+    assert rs.audit(data, of="type_abundance")["agrees"].all()
