@@ -10,6 +10,7 @@ import contests
 import counts
 import critical_ratio
 import fixation
+import flows
 import growing
 import individuals
 import networks
@@ -57,6 +58,8 @@ SECTIONS = {
         counts.three_strategies,
         counts.two_types,
         counts.largest_counts,
+        flows.flow_of_shares,
+        flows.simulated_counts,
         contests.rare_limit,
         contests.advantage,
         solvers.vectors,

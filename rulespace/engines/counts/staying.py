@@ -45,7 +45,7 @@ def _log_staying(
         moves = ClassPopulation(changed, population.values).log_moves(rule, counts, points)
         each = np.arange(n)
         return moves[:, :, kind][..., each, (each + 1) % n][wanted]
-    from rulespace.engines.reference.classes import ExactClasses  # loads mpmath
+    from rulespace.engines.reference.counts.classes import ExactClasses  # loads mpmath
 
     found = []
     for row in np.flatnonzero(wanted.any(axis=(1, 2))):

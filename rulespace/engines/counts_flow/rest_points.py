@@ -76,7 +76,7 @@ def _fewest_first(logs: Array) -> Array:
 
 
 def _from_weaker_selection(field: Field, starts: Array) -> Array:
-    """Guesses at the rest points of a large finite beta, whose flow is flat between steep layers."""
+    """Guesses for a large finite beta, at which the flow is flat between steep layers."""
     population = field.population
     names = [name for name in population.values if name.rpartition(".")[2] == "beta"]
     finite = [abs(beta) for name in names if np.isfinite(beta := population.values[name][0])]

@@ -8,7 +8,10 @@ from typing import Any
 import numpy as np
 
 from rulespace.engines.abilities import Recomputed
-from rulespace.engines.reference import chain, class_chain, class_flow, invasions, mean_field
+from rulespace.engines.reference import chain, mean_field
+from rulespace.engines.reference.counts import chain as class_chain
+from rulespace.engines.reference.counts import flow as class_flow
+from rulespace.engines.reference.counts import invasions
 from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.graph import OnGraph
 from rulespace.engines.reference.point import ExactPoint

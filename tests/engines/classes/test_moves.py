@@ -8,7 +8,7 @@ from class_models import model_at
 from scipy.special import expit
 
 import rulespace as rs
-from rulespace.engines.reference.classes import ExactClasses
+from rulespace.engines.reference.counts.classes import ExactClasses
 from rulespace.engines.reference.point import log_size
 from rulespace.engines.shared.counts import handover, population, program
 from rulespace.engines.shared.counts.population import ClassPopulation

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from rulespace.engines.reference.arithmetic import fastest_numbers
-from rulespace.engines.reference.classes import ExactClasses
+from rulespace.engines.reference.counts.classes import ExactClasses
 from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.markov import Chain, Weights
 from rulespace.engines.reference.outputs import fixation

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.integrate import LSODA
 
-from rulespace.engines.reference.classes import ExactClasses
+from rulespace.engines.reference.counts.classes import ExactClasses
 from rulespace.engines.reference.decimals import fraction
 from rulespace.errors import CannotCheck
 from rulespace.model.model import Model

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.engines.reference import class_chain
-from rulespace.engines.reference.classes import ExactClasses
+from rulespace.engines.reference.counts import chain
+from rulespace.engines.reference.counts.classes import ExactClasses
 from rulespace.engines.reference.markov import Chain
 from rulespace.engines.reference.point import WIDE, wide
 from rulespace.errors import CannotCheck
@@ -74,7 +74,7 @@ def contest(model: Model, values: Mapping[str, float], most: int) -> tuple[dict[
         population = replace(model.population, types=(Type("residents"), mutants))
         mixed = Model(model.rules, model.game, population)
         for k in range(1, most + 1):
-            found, largest = class_chain.solve(mixed, {**values, mutants.key("size"): float(k)})
+            found, largest = chain.solve(mixed, {**values, mutants.key("size"): float(k)})
             row[k - 1] = found["type_payoff"][1] - found["type_payoff"][0]
     found = {"advantage": leads[:, 0]}
     if "selection" in values:

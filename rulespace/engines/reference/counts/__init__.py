@@ -1,0 +1,1 @@
+"""The reference for a well-mixed population of several types and strategies."""
