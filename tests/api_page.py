@@ -10,7 +10,7 @@ import rulespace as rs
 PATH = Path(__file__).parents[1] / "docs" / "api.md"
 SECTIONS = {
     "Solving": "sweep run open status solve equilibria simulate weak_selection critical_ratio",
-    "Asking": "classify compare boundary trend finite_size audit plot report export",
+    "Asking": "classify compare boundary trend contest finite_size audit plot report export",
     "Listing": "rules games networks studies",
     "Extending": "register Rule BirthDeath Rule.from_formula RuleSpace RuleSpace.from_formulas "
     "Individual Individual.weigh Individual.average Individual.require log_sigmoid Parameter Game "

@@ -46,6 +46,11 @@ def contest(
     population follows each rule, when mutants are rare and uniform. ``abundance``, over the axes
     alone, weights the rules' own abundances by it. Both are NaN where a value is missing, and,
     with a warning, where takeovers too rare for a float would decide them.
+
+    >>> rules = ["SDUC", "DDDD"]
+    >>> data = rs.sweep(rules, "donation", mutants=rules, A=0.8, rho=0.1, beta=10, N=20)
+    >>> rs.contest(data)["invader"].values.tolist()
+    ['DDDD', '']
     """
     data = select(data, where, partial)
     advantage = make_room(pairwise(data, "advantage"), "stable invader prevalence")

@@ -102,6 +102,9 @@ def _run(study: "Study", name: str, files: "Files", options: "Options") -> None:
                 print_summary(dataset_of(store, chunked=False), name)
         elif "advantage" not in study.outputs:
             note("There is nothing to classify: the outputs do not include abundance.")
+        for each, variable in (("strategy", "share"), ("type", "type_abundance")):
+            if variable in study.outputs and len(study.own_labels[each]) > 1:
+                click.echo(f"Each {each}: rulespace classify {shlex.quote(name)} --of {variable}")
         if "advantage" in study.outputs:
             click.echo(f"Who invades whom: rulespace contest {shlex.quote(name)}")
 

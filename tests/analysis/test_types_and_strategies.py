@@ -169,3 +169,10 @@ def test_weak_selection_among_three_strategies():
     assert [terms["a0"].item(), terms["a1"].item()] == pytest.approx([1 / 3, 2 / 3], abs=1e-8)
     with pytest.raises(rs.InputError, match="beta of its own"):
         rs.weak_selection("introspection", matrix, types={"a": {"size": 2, "beta": 1}})
+
+
+def test_a_point_without_a_rare_limit_is_not_missing():
+    """At beta = inf, the two strategies of a snowdrift game live together for good."""
+    game = {"strategies": ["a", "b"], "matrix": [[0, 1], [1, 0]]}
+    table = rs.classify(rs.sweep("fermi", game, beta=[1, np.inf], N=6, mu="rare"))
+    assert table["points"].item() == 1 and "rare limit" in table.attrs["why_undefined"]

@@ -107,3 +107,54 @@ def test_networks():
     # Where nearly everybody is satisfied, or nobody is, the graph matters little.
     sduc = found["abundance"].sel(rule="DCDC")
     assert (sduc.isel(A=0) < 0.25).all() and (sduc.isel(A=1) > 0.9).all()
+
+
+def narrowed(name, **axes):
+    """A bundled study at a few of its points."""
+    study = load_study(name)
+    chosen = {key: np.array(values, dtype=float) for key, values in axes.items()}
+    return in_memory(replace(study, axes={**study.axes, **chosen}))
+
+
+@pytest.mark.slow
+def test_imitators():
+    found = narrowed("imitators", f=[0, 0.5, 1], A=[0.8])
+    for point in (found["abundance"].isel(rule=0, A=0, rho=0, f=k) for k in (0, 2)):
+        at = {name: value.item() for name, value in point.coords.items()}
+        expected = abundance(at | {"rule": "fermi" if at["f"] else "DCDC"})
+        assert point.item() == pytest.approx(expected, abs=1e-9)
+    # Whoever defects more earns more, and imitators defect more.
+    assert (found["type_payoff"].sel(f=0.5).diff("type") > 0).all()
+
+
+@pytest.mark.slow
+def test_contest():
+    study = load_study("contest")
+    assert len(study.rules) == len(study.makeup.mutants) == 16
+    few = [rule for rule in study.rules if rule.name in ("CCCC", "DCDC", "DDDD")]
+    axes = {**study.axes, "A": np.array([0.8]), "rho": np.array([0.3])}
+    makeup = replace(study.makeup, mutants=tuple(few))
+    found = rs.contest(in_memory(replace(study, rules=few, makeup=makeup, axes=axes))).squeeze()
+    stable = found["stable"].sel(rule=["CCCC", "DDDD"]).transpose("game", "rule")
+    assert stable.values.tolist() == [[False, True], [False, False], [True, True]]
+    assert found["abundance"].sel(game="donation") < 0.05
+
+
+@pytest.mark.slow
+def test_optional_automata():
+    found = narrowed("optional-automata", A=[0.5], rho=[0.1], sigma=[0.3]).squeeze()
+    assert found.sizes["rule"] == 729
+    # Whatever happens, all go to C, unless they explore.
+    expected = [0.99 + 0.01 / 3, 0.01 / 3, 0.01 / 3]
+    assert found["share"].sel(rule="automata:CCCCCC").values == pytest.approx(expected)
+    assert found["share"].sel(rule="automata:DDLLCC").values == pytest.approx(1 / 3)
+
+
+@pytest.mark.slow
+def test_the_well_known_results():
+    loners = narrowed("loners", r=[1.5, 3], sigma=[1])["share"].squeeze()
+    assert loners.sel(r=1.5, strategy="L") > 0.9 and (loners.sel(r=3) > 0.1).all()
+    punishment = narrowed("punishment", beta=[1], sigma=[1])["share"].squeeze()
+    assert punishment.sel(strategy="P") > 0.8
+    memory = narrowed("memory-one", rho=[0.2, 0.8], beta=[1], error=[0.01])["share"].squeeze()
+    assert memory.idxmax("strategy").values.tolist() == ["WSLS", "ALLD"]

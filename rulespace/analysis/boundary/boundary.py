@@ -21,9 +21,9 @@ from rulespace.analysis.dataset.spreading import on_workers
 from rulespace.analysis.dataset.tiles import (
     each,
     may_be_undefined,
-    may_not_rest,
     selected_cells,
     tiles,
+    why_no_long_run,
 )
 from rulespace.analysis.selection.select import (
     MEASURES,
@@ -210,7 +210,9 @@ def _search(data: xr.Dataset, lines: Lines, along: str) -> tuple[_Crossings, Arr
             if not np.isclose(solved, exact.gap_after, rtol=1e-6, atol=1e-6).all():
                 raise InputError(EDITED)
             refined = refine(exact, seen, gap)
-            if may_not_rest(values.name, data):  # the search may have ended where there is no value
+            if why_no_long_run(
+                values.name, data
+            ):  # the search may have ended where there is no value
                 middle = refined[1:].mean(axis=0).astype(seen.dtype)
                 has_value = ~np.isnan(gap(np.arange(len(rows)), middle))
                 refined = np.where(has_value, refined, result[:, rows])

@@ -17,9 +17,9 @@ from rulespace.analysis.dataset.solver import Solver
 from rulespace.analysis.dataset.tiles import (
     anywhere_positive,
     beside,
-    may_not_rest,
     selected_cells,
     slices_along,
+    why_no_long_run,
 )
 from rulespace.analysis.verdicts.levels import Level, unit_at
 from rulespace.analysis.verdicts.noise import TOLERANCE, Margins
@@ -129,9 +129,9 @@ class Lines:
         return unit_at(height, self.values.name) if isinstance(self._level, Level) else 1.0
 
     def _stored(self, region: Region) -> Array:
-        """A tile's distances and their margins, stacked. A flow that never rests is on no side."""
+        """A tile's distances and their margins, stacked. What has no long run is on no side."""
         found = self._distances(region)
-        if may_not_rest(self._all.name, self._data) and not self._data.attrs.get("partial"):
+        if why_no_long_run(self._all.name, self._data) and not self._data.attrs.get("partial"):
             restless = np.isnan(found[0]) & selected_cells(self._data, region, self._all)
             found[0][restless], found[1][restless] = 0.0, np.inf
         return found

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.tiles import may_not_rest
+from rulespace.analysis.dataset.tiles import why_no_long_run
 from rulespace.analysis.verdicts.noise import slack
 from rulespace.model.parameter import Array
 
@@ -12,8 +12,10 @@ TIE, NOBODY = -2, -1
 
 
 def gaps_hide_the_winner(name: object, data: xr.Dataset) -> bool:
-    """Whether a rule with no value might have won: it is missing, or its flow never rests."""
-    return may_not_rest(name, data) or ("partial" in data.attrs and name != "fixation_time")
+    """Whether a rule with no value might have won: it is missing, or has no long run."""
+    return bool(why_no_long_run(name, data)) or (
+        "partial" in data.attrs and name != "fixation_time"
+    )
 
 
 def contenders(x: Array, margin: Array | None = None, partial: bool = False) -> tuple[Array, Array]:

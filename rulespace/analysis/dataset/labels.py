@@ -57,6 +57,12 @@ def is_general(data: xr.Dataset) -> bool:
     return "strategies" in data.attrs
 
 
+def is_rare(data: xr.Dataset) -> bool:
+    """Whether the study is of the limit of rare exploration. Its coordinate mu is then 0."""
+    axes = json.loads(data.attrs.get("study", "{}")).get("axes", {})
+    return is_general(data) and axes.get("mu") == "rare" and "rare" not in axes
+
+
 def strategies_of(data: xr.Dataset) -> list[str]:
     """The names of all the study's strategies, selected or not."""
     return list(json.loads(data.attrs.get("strategies", '["C", "D"]')))

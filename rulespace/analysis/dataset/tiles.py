@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import is_general
+from rulespace.analysis.dataset.labels import is_general, is_rare
 from rulespace.analysis.dataset.regions import inside, read
 from rulespace.analysis.dataset.spreading import each as each
 from rulespace.engines.variables import VARIABLES
@@ -50,9 +50,13 @@ def _cuts(values: xr.DataArray, whole: list[str], cells: int = _CELLS) -> dict[s
     return dict(reversed(cuts.items()))
 
 
-def may_not_rest(name: object, data: xr.Dataset) -> bool:
-    """Whether a variable is where a flow ends that may go on for ever, as on a cycle."""
-    return is_general(data) and name in VARIABLES and not VARIABLES[str(name)].finite
+def why_no_long_run(name: object, data: xr.Dataset) -> str:
+    """Why a variable may lack a value that would otherwise be high or low; else ""."""
+    if not is_general(data) or name not in VARIABLES:
+        return ""
+    if is_rare(data):
+        return "the rare limit does not apply"
+    return "" if VARIABLES[str(name)].finite else "the flow never rests"
 
 
 def why_undefined(name: object, data: xr.Dataset) -> str:
@@ -61,11 +65,10 @@ def why_undefined(name: object, data: xr.Dataset) -> str:
     reasons = {
         "cooperation never wins": name in ("fixation_time", "fixation_time_error"),
         "the type is absent": "type" in own,
-        "the flow never rests": may_not_rest(name, data),
-        "the invader is the resident": "invader" in own,
         "the prevalence is not known": data.attrs.get("answer") == "contest",
     }
-    return " or ".join(reason for reason, holds in reasons.items() if holds)
+    found = [reason for reason, holds in reasons.items() if holds]
+    return " or ".join(filter(None, [*found, why_no_long_run(name, data)]))
 
 
 def may_be_undefined(name: object, data: xr.Dataset) -> bool:

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import group_labels, has_cases, has_network, is_general
+from rulespace.analysis.dataset.labels import (
+    group_labels,
+    has_cases,
+    has_network,
+    is_general,
+    is_rare,
+)
 from rulespace.analysis.selection.select import selection_of
 
 #: The keys of a study that say who there is.
@@ -32,12 +38,6 @@ def describe_makeup(data: xr.Dataset) -> list[tuple[str, str]]:
             for name, own in spec["types"].items()
         )
     return [(key, text if len(text) <= 300 else f"{text[:300]}…") for key, text in found.items()]
-
-
-def is_rare(data: xr.Dataset) -> bool:
-    """Whether the study is of the limit of rare exploration. Its coordinate mu is then 0."""
-    axes = json.loads(data.attrs.get("study", "{}")).get("axes", {})
-    return is_general(data) and axes.get("mu") == "rare" and "rare" not in axes
 
 
 def idle_coordinates(data: xr.Dataset) -> set[str]:

@@ -10,7 +10,7 @@ import xarray as xr
 from rulespace.analysis.boundary.lines import ENDINGS
 from rulespace.analysis.dataset.labels import groups_of
 from rulespace.analysis.dataset.rows import frame_of, tidy
-from rulespace.analysis.dataset.tiles import may_not_rest
+from rulespace.analysis.dataset.tiles import why_no_long_run
 from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.text.contest_table import contest_table
 from rulespace.analysis.text.verdict_text import OPEN_VERDICTS, more_runs, number
@@ -76,8 +76,8 @@ def ahead_table(result: xr.Dataset, readable: bool) -> pd.DataFrame:
     )
     if result.attrs.get("errors"):
         note += " Simulated values tie unless they differ by more than their errors allow."
-    if may_not_rest(result.attrs["of"], result):
-        note += " Points where some rule's flow never rests are left out."
+    if why := why_no_long_run(result.attrs["of"], result):
+        note += f" A point is left out if, for some rule, {why}."
     table.attrs["notes"] = [note]
     return table
 
@@ -148,8 +148,8 @@ def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) 
         if (table[along].notna() & (table["low"] < table["high"])).any():
             notes.append("Beside a value, low to high is the bracket that the data supports.")
         if (table["status"] == "undecided").any():
-            if may_not_rest(result.attrs["of"], result):
-                notes.append("undecided: between low and high the flow never rests.")
+            if why := why_no_long_run(result.attrs["of"], result):
+                notes.append(f"undecided: somewhere from low to high, {why}.")
             else:
                 notes.append("undecided: from low to high, the errors hide which side it is on.")
                 notes.append(more_runs(result.attrs["of"]))

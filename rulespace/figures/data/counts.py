@@ -19,8 +19,8 @@ from rulespace.model.parameter import Array
 
 #: A logarithmic scale reaches so far below the largest chance.
 _RANGE = 1e-4
-#: Colours are linear if half of the chance lies on states above this part of the largest.
-_BROAD = 0.25
+#: Colours are linear if that shows nearly all the chance: those above _VISIBLE times the largest.
+_VISIBLE, _NEARLY_ALL = 0.02, 0.95
 
 
 def points_of(view: View) -> tuple[xr.DataArray, xr.DataArray]:
@@ -47,16 +47,13 @@ def count_distribution(
 
 
 class ChanceScale:
-    """One scale for several distributions. It is logarithmic if a few states would fill it."""
+    """One scale for several distributions. It is logarithmic if much would be too pale."""
 
     label = Label("long-run chance of each state", "chance")
 
     def __init__(self, distributions: Sequence[Array]) -> None:
         top = max((chances.max() for chances in distributions), default=1.0)
-        broad = all(
-            chances[chances >= _BROAD * top].sum() >= 0.5 and (chances >= _BROAD * top).sum() > 6
-            for chances in distributions
-        )
+        broad = all(c[c >= _VISIBLE * top].sum() >= _NEARLY_ALL for c in distributions)
         self._lowest = 0.0 if broad else _RANGE * top
         # The darkest colours are left out, so that black lines and dots show on every state.
         shades = ["white", *colormaps["YlOrBr"](np.linspace(0.15, 0.72, 5))]

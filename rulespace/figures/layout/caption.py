@@ -11,9 +11,9 @@ from collections.abc import Container
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rulespace.analysis.dataset.labels import groups_of, has_cases, has_network, is_text
+from rulespace.analysis.dataset.labels import groups_of, has_cases, has_network, is_rare, is_text
 from rulespace.analysis.dataset.regions import comparisons_of
-from rulespace.analysis.selection.description import describe_makeup, idle_coordinates, is_rare
+from rulespace.analysis.selection.description import describe_makeup, idle_coordinates
 from rulespace.analysis.selection.select import selection_of
 from rulespace.engines.variables import VARIABLES
 from rulespace.figures.data.axes import varied_in_cases

@@ -131,7 +131,8 @@ class Sheet:
         figure, room = self.figure, self.width - 4 * _EDGE
         notes = list(dict.fromkeys([*self.notes, *notes]))
         lone = list(self._titles) if len(self.panels) == 1 else []
-        sentences = (part.rstrip(".") + "." for part in [*heading, *lone, *notes] if part)
+        parts = (part.rstrip(".") for part in [*heading, *lone, *notes] if part)
+        sentences = (part if part.endswith(("?", "!")) else f"{part}." for part in parts)
         figure.caption = " ".join(sentences)  # type: ignore[attr-defined]
         if self.options.bare:
             heading, notes, self._titles = [], [], [""] if lone else self._titles
