@@ -43,9 +43,9 @@ def _log_staying(
         types[kind] = replace(types[kind], rule=other)
         changed = replace(model, population=replace(model.population, types=tuple(types)))
         moves = ClassPopulation(changed, population.values).log_moves(rule, counts, points)
-        own = np.arange(n)
-        return moves[:, :, kind][..., own, (own + 1) % n][wanted]
-    from rulespace.engines.reference.classes import ExactClasses  # loads mpmath
+        each = np.arange(n)
+        return moves[:, :, kind][..., each, (each + 1) % n][wanted]
+    from rulespace.engines.reference.counts.classes import ExactClasses  # loads mpmath
 
     found = []
     for row in np.flatnonzero(wanted.any(axis=(1, 2))):
