@@ -7,7 +7,7 @@ import sys
 import networkx as nx
 import numpy as np
 import pytest
-from helpers import assert_same_bits, command, records, wait_for
+from helpers import assert_same_bits, records, wait_for
 
 import rulespace as rs
 from rulespace.store.dataset.layout import study_of
@@ -67,14 +67,13 @@ def test_the_most_specific_value_holds():
         )
 
 
-def test_a_store_needs_no_file_and_a_changed_file_is_another_study(folder):
-    assert command("run", "study.toml", "-o", "s.zarr").returncode == 0
+def test_a_store_needs_no_file_and_a_changed_file_is_another_study(folder, cli):
+    cli("run", "study.toml", "-o", "s.zarr")
     types = {"plain": {}, "zealot": {"rule": "CCDD"}}
     people = {"type": ["zealot", *["plain"] * 3], "x0": [1, 1, 0, 0], "A": [0.1, 0.2, 0.3, 0.4]}
     expected = sweep(types=types, individuals=people, beta=[1, 3])
     (folder / "people.csv").write_text(PEOPLE.replace("0.4", "0.41"))
-    refused = command("run", "study.toml", "-o", "s.zarr")
-    assert refused.returncode == 2 and "individuals.A was" in refused.stderr
+    assert "individuals.A was" in cli("run", "study.toml", "-o", "s.zarr", code=2).err
     (folder / "people.csv").unlink()
     data = rs.open("s.zarr")
     np.testing.assert_array_equal(data["type_abundance"], expected["type_abundance"])
@@ -152,16 +151,16 @@ def test_bad_input_is_refused_before_anything_is_written(changes, message, tmp_p
 
 
 @pytest.mark.slow
-def test_parts_and_a_kill_give_the_same_bits(folder):
+def test_parts_and_a_kill_give_the_same_bits(folder, cli):
     study = STUDY.replace("beta = [1, 3]", "beta = { start = 0, stop = 3, num = 24 }\nh = 0.1")
     study += '[adaptation]\nA = "A + h * (payoff - A)"\n'
     study += "[simulation]\ngenerations = 20000\nreplicates = 4\n"
     (folder / "study.toml").write_text(study)
-    assert command("run", "study.toml", "-o", "whole.zarr").returncode == 0
+    cli("run", "study.toml", "-o", "whole.zarr")
     run = ["run", "study.toml", "-o", "split.zarr", "--workers", "1"]
     with subprocess.Popen([sys.executable, "-m", "rulespace", *run, "--part", "1/2"]) as child:
         wait_for(lambda: records(folder / "split.zarr"))
         child.send_signal(signal.SIGKILL)
     for part in ("2/2", "1/2"):
-        assert command(*run, "--part", part).returncode == 0
+        cli(*run, "--part", part)
     assert_same_bits(rs.open("split.zarr"), rs.open("whole.zarr"))

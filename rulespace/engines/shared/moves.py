@@ -32,7 +32,7 @@ class Moves:
 
     def __init__(self, rule: Rule, strategies: Sequence[str]) -> None:
         self.rule, count = rule, len(strategies)
-        situations = len(getattr(rule.source, "situations", "1"))
+        situations = 1 if rule.source is rule else len(rule.source.situations)
         #: As (own, other): the position of the move's program. Of an untraced rule it is 0.
         self.program_of = np.full((count, count), NEVER_MOVES)
         #: As (own, other, situation): whether the move is made there.

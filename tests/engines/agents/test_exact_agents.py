@@ -138,6 +138,7 @@ def test_a_chosen_node_fixes_with_its_share_of_the_degrees_under_neutral_drift()
         ),
     ],
 )
+@pytest.mark.slow
 def test_the_audit_agrees(rule, more):
     more = {"outputs": [*OUTPUTS, "fixation_probability", "fixation_time"], **more}
     more["outputs"] += ["type_abundance", "type_payoff"] if "types" in more else ["share"]

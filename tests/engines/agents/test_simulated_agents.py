@@ -171,7 +171,7 @@ def plain_adaptation(neighbours, h, generations, seed):
     return total / N / (generations - 10)
 
 
-@pytest.mark.parametrize("is_mixed", [False, True])
+@pytest.mark.parametrize("is_mixed", [False, pytest.param(True, marks=slow)])
 def test_adaptation_agrees_with_a_plain_simulation(is_mixed):
     graph = nx.complete_graph(6) if is_mixed else nx.lollipop_graph(3, 3)
     found = rs.sweep(
@@ -249,6 +249,7 @@ def test_imitators_who_all_start_alike_have_no_error():
     assert found["abundance"] == 1 and not found["share_error"].any() and found["replicates"] == 8
 
 
+@slow
 def test_a_frozen_run_stops_early_and_runs_are_added_until_its_ending_is_decided(monkeypatch):
     calls = []
     work = process.Run._work
@@ -262,6 +263,7 @@ def test_a_frozen_run_stops_early_and_runs_are_added_until_its_ending_is_decided
     assert len(calls) < 20 * found["replicates"]
 
 
+@slow
 def test_a_cycle_of_three_is_seen_in_every_phase():
     """Everybody moves on at each update, so the state has the period 3."""
     runs = {**RUNS, "replicates": 4, "generations": 900}
