@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -36,9 +37,18 @@ def critical_ratio(folder: Path) -> None:
         (found,) = json.loads(
             subprocess.check_output([*_ours(file), "--json"], stderr=subprocess.DEVNULL)
         )
+        start = time.perf_counter()
         expected = float(subprocess.check_output(plain, env=env))
+        slow = time.perf_counter() - start
         assert math.isclose(found["critical_ratio"], expected, rel_tol=1e-6)
-        pairs = [(process(plain, env=env).seconds, process(_ours(file)).seconds) for _ in range(3)]
+        # On the rings the baseline takes so long that one timing of it must do.
+        pairs = [
+            (
+                slow if "ring" in name else process(plain, env=env).seconds,
+                process(_ours(file)).seconds,
+            )
+            for _ in range(3)
+        ]
         ratio, text = median_and_range([theirs / ours for theirs, ours in pairs])
         least, goal = (1, 5) if name == "scale-free" else (5, 20)
         show(f"critical ratio, 1,000 nodes, {name}", f"{min(ours for _, ours in pairs):.2f} s")

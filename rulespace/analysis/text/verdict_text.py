@@ -182,7 +182,10 @@ def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:
         for k, text in meanings.items()
         if any(_is_marked(r, k) for r in rows)
     ]
-    for name, what in {"trivial": "is trivial", "start_dependent": "depends on x0"}.items():
+    doubts = {"trivial": "is trivial", "start_dependent": "depends on x0"}
+    if str(attrs["of"]).startswith("fixation_"):  # these are defined from a start
+        del doubts["start_dependent"]
+    for name, what in doubts.items():
         if name in table and (unknown := int(table[name].isna().sum())):
             cause = "`rulespace classify` finds out" if attrs["hurried"] else "the data cannot tell"
             count = "1 row" if unknown == 1 else f"{unknown:,} rows"
