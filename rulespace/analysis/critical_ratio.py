@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from rulespace.errors import InputError, brief
 from rulespace.model.expressions.syntax import plain_name
+from rulespace.model.parameter import Array
 from rulespace.model.registry import REGISTRY
-from rulespace.running.execute import into_arrays
-from rulespace.running.options import Options
-from rulespace.running.run import as_dataset
+from rulespace.running.point import compute_point
 from rulespace.study.parse import study_from_call
 from rulespace.study.study import Study
 
@@ -44,11 +43,23 @@ def critical_ratio(
     >>> found["critical_ratio"].round(4).values.tolist()
     [2.6667, -9.0]
     """
+    from rulespace.running.run import as_dataset  # the command does without
+
     study = threshold_study(rules, network, payoffs, seed, axes)
-    arrays, _ = into_arrays(study, Options(workers=workers, progress=progress))
+    arrays = thresholds(study, workers, progress)
     data = as_dataset(study, arrays, {"payoffs": str(study.payoffs), "seed": str(seed)})
     unused = ["game", "x0", "mu", *(p.name for rule in study.rules for p in rule.parameters)]
     return data.drop_vars([name for name in unused if not data[name].dims])
+
+
+def thresholds(study: Study, workers: int | None, progress: bool) -> dict[str, Array]:
+    """The outputs of a `threshold_study`. One point needs none of what runs a sweep."""
+    if study.points == 1:
+        return compute_point(study, workers, progress)
+    from rulespace.running.execute import into_arrays
+    from rulespace.running.options import Options
+
+    return into_arrays(study, Options(workers=workers, progress=progress))[0]
 
 
 def threshold_study(

@@ -108,7 +108,6 @@ def solve(
     """
     from rulespace.engines.variables import VARIABLES
     from rulespace.running import point
-    from rulespace.running.block import compute
 
     played = _as_in_study("game", game)
     study = point.point_study(
@@ -137,7 +136,7 @@ def solve(
         rows = result[["distribution", "t_plus", "t_minus"]].reset_coords(drop=True).to_dataframe()
         print_table(rows.reset_index(), as_json, not as_json)
         return
-    arrays = compute(study, {})
+    arrays = point.compute_point(study, progress=study.runs_to_fixation)
     values = {name: arrays[name].item() for name in study.outputs}
     columns = point.rests_of(study) if "equilibrium" in values else {}
     rests = list(zip(*(column.tolist() for column in columns.values()), strict=True))
@@ -268,9 +267,7 @@ def critical_ratio(
 
     Example: rulespace critical-ratio death-birth --network ring N=100 degree=2,4
     """
-    from rulespace.analysis.critical_ratio import OUTPUTS, threshold_study
-    from rulespace.running.execute import into_arrays
-    from rulespace.running.options import Options
+    from rulespace.analysis.critical_ratio import OUTPUTS, threshold_study, thresholds
     from rulespace.store.dataset.layout import coordinates
 
     given = [_as_in_study("network", network) for network in networks] or [None]
@@ -281,7 +278,7 @@ def critical_ratio(
         seed or 0,
         _parameters(parameters),
     )
-    arrays, _ = into_arrays(study, Options(workers=workers, progress=True))
+    arrays = thresholds(study, workers, progress=True)
     # Loading xarray and pandas would take as long as solving a thousand nodes.
     coords, header = coordinates(study), [*study.sizes, *OUTPUTS]
     labels = itertools.product(*(coords[dim][1].tolist() for dim in study.sizes))

@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rulespace.cores import usable_cores
 from rulespace.engines.abilities import HasDistribution, HasFlow
+from rulespace.engines.progress import listening
 from rulespace.engines.spare_threads import lending
 from rulespace.errors import InputError, brief
 from rulespace.model.parameter import Array
 from rulespace.repeats import warning_once
 from rulespace.running.block import compute
+from rulespace.running.options import worker_count
+from rulespace.running.progress import showing
 from rulespace.study.parse import study_from_call
 from rulespace.study.study import Study
 
@@ -58,14 +61,23 @@ def _engine_of_distribution(study: Study) -> HasDistribution | None:
     return study.engines.offering(HasDistribution, model, study.values(model.inputs, {}))
 
 
+def compute_point(
+    study: Study, workers: int | None = None, progress: bool = False
+) -> dict[str, Array]:
+    """The outputs of a study of one point. It has no blocks, but an engine may use the cores."""
+    spare = worker_count(workers) - 1
+    with ThreadPoolExecutor(max(spare, 1)) as pool, lending(pool, spare), ExitStack() as shown:
+        if progress:
+            shown.enter_context(listening(shown.enter_context(showing("Solving", True))))
+        return compute(study, {})
+
+
 def solve_study(study: Study) -> "xr.Dataset":
     """What :func:`solve` gives, for a study of one point."""
     from rulespace.running.run import as_dataset  # the command does without
 
     attrs = dict(zip(["game"], study.describe_games(), strict=False))
-    spare = usable_cores() - 1 if study.runs_to_fixation else 0
-    with ThreadPoolExecutor(max(spare, 1)) as pool, lending(pool, spare):
-        result = as_dataset(study, compute(study, {}), attrs).isel(rule=0)
+    result = as_dataset(study, compute_point(study), attrs).isel(rule=0)
     (model,) = study.models
     if (chain := _engine_of_distribution(study)) is None:
         return result

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rulespace.engines.coalescence import elimination, refinement
+from rulespace.engines.coalescence import elimination
 from rulespace.engines.coalescence.closed_forms import Regular, rivals_gain_alike
 from rulespace.engines.coalescence.walk import Walk, tails_of
 from rulespace.engines.progress import portion
@@ -132,6 +132,8 @@ def _in_floats(graph: Graph, contest: Contest, summed: bool) -> Effects | None:
         return None
     (walk, unit), found = scaled, None
     if graph.nodes > _FEW_NODES:
+        from rulespace.engines.coalescence import refinement  # loads the compiler
+
         with np.errstate(all="ignore"):  # a method that breaks down leaves a large residual
             for times, residual in refinement.meeting_times(walk):
                 found = _from_times(walk, times, summed, ROUNDING + Fraction(residual))

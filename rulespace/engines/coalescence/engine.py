@@ -120,7 +120,7 @@ class Coalescence(Engine):
         outputs: Collection[str],
     ) -> dict[str, Any]:
         """The outputs of one of a model's rules, at points that share the graph ``at``."""
-        # These load the compiler.
+        # Every command imports this module, and few need these.
         from rulespace.engines.coalescence import closed_forms, effects, resources, slope
 
         rule, network, N = model.rules[index], model.network, int(at["N"])
