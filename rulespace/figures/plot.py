@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from rulespace.analysis.export.output import checked_path, replacing
 from rulespace.analysis.selection.select import Data, Where, select
-from rulespace.analysis.verdicts.levels import NEAR_FULL
+from rulespace.analysis.verdicts.levels import NEAR_FULL, USUAL
 from rulespace.errors import InputError, unknown
 from rulespace.figures.data.axes import possible_axes, swept_axes, varied_in_cases
 from rulespace.figures.kinds import KINDS
@@ -30,7 +30,7 @@ def plot(
     hue: str | None = None,
     of: str | None = None,
     where: Where = (),
-    abundant: float | str | None = None,
+    abundant: float | str | None = USUAL,
     near_full: float | str = NEAR_FULL,
     partial: bool = False,
     top: int | None = None,

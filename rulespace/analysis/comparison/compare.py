@@ -25,7 +25,7 @@ from rulespace.analysis.selection.select import (
     measure,
     select,
 )
-from rulespace.analysis.verdicts.levels import NEAR_FULL, levels_of
+from rulespace.analysis.verdicts.levels import NEAR_FULL, USUAL, levels_of
 from rulespace.analysis.verdicts.marks import trivial as trivial_rules
 from rulespace.analysis.verdicts.noise import Margins
 from rulespace.errors import InputError
@@ -46,7 +46,7 @@ def compare(
     where: Where = (),
     trivial: bool = True,
     partial: bool = False,
-    abundant: float | str | None = None,
+    abundant: float | str | None = USUAL,
     near_full: float | str = NEAR_FULL,
     scheduler: str | None = None,
 ) -> xr.Dataset:

@@ -27,7 +27,7 @@ from rulespace.analysis.text.answer_tables import answer_table
 from rulespace.analysis.text.formats import as_csv, as_markdown
 from rulespace.analysis.text.verdict_text import for_reading
 from rulespace.analysis.verdicts.classify import classify
-from rulespace.analysis.verdicts.levels import NEAR_FULL
+from rulespace.analysis.verdicts.levels import NEAR_FULL, USUAL
 from rulespace.engines.variables import VARIABLES
 from rulespace.errors import InputError
 from rulespace.repeats import warning_once
@@ -44,7 +44,7 @@ def export(
     variables: Sequence[str] = (),
     of: str | None = None,
     where: Where = (),
-    abundant: float | str | None = None,
+    abundant: float | str | None = USUAL,
     near_full: float | str = NEAR_FULL,
     partial: bool = False,
     sort: str | None = None,

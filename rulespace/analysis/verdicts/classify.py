@@ -20,7 +20,7 @@ from rulespace.analysis.dataset.tiles import may_be_undefined
 from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.selection.properties import with_property
 from rulespace.analysis.selection.select import Data, Where, measure, select
-from rulespace.analysis.verdicts.levels import NEAR_FULL, levels_of
+from rulespace.analysis.verdicts.levels import NEAR_FULL, USUAL, levels_of
 from rulespace.analysis.verdicts.marks import Marks, is_finite
 from rulespace.analysis.verdicts.noise import settings_of
 from rulespace.analysis.verdicts.pooling import letter_effects, pools
@@ -39,7 +39,7 @@ def classify(
     *,
     of: str | None = None,
     where: Where = (),
-    abundant: float | str | None = None,
+    abundant: float | str | None = USUAL,
     near_full: float | str = NEAR_FULL,
     slow: float = SLOW,
     partial: bool = False,
@@ -93,7 +93,7 @@ def classify(
 def classification(
     data: xr.Dataset,
     of: str | None = None,
-    abundant: float | str | None = None,
+    abundant: float | str | None = USUAL,
     near_full: float | str = NEAR_FULL,
     slow: float = SLOW,
     trivial: bool = True,

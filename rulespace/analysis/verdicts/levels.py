@@ -45,11 +45,12 @@ class Level:
 
     def __init__(self, given: Given, values: xr.DataArray, role: str = "abundant") -> None:
         self._expression: Expression | None = None
+        #: The parameters that it depends on.
+        self.names: tuple[str, ...] = ()
         if isinstance(given, str):
             given = self._parse(given, role)
         #: A number, or the text of an expression that has names.
         self.given: Given = given
-        self.names = self._expression.names if self._expression else ()
         for name in self.names:
             if self._source(name, values) not in (known := _parameters(values)):
                 raise InputError(
@@ -68,7 +69,7 @@ class Level:
         expression = Expression(text, f"The level `{role}`")
         if not expression.names:
             return float(expression({}))
-        self._expression = expression
+        self._expression, self.names = expression, expression.names
         return text.strip()
 
     @staticmethod
@@ -89,6 +90,13 @@ class Level:
         return in_words(self.given)
 
 
+class _Usual(float):
+    """The level of a caller who gave none. It reads as a share's, but means `default_level`."""
+
+
+USUAL = _Usual(ABUNDANT)
+
+
 class Levels(NamedTuple):
     abundant: Level
     near_full: Level
@@ -105,7 +113,8 @@ def levels_of(
     near_full: Given = NEAR_FULL,
 ) -> Levels:
     """A variable's two levels, checked. Those of a share or a chance lie in [0, 1]."""
-    abundant = default_level(data, values) if abundant is None else abundant
+    if abundant is None or isinstance(abundant, _Usual):
+        abundant = default_level(data, values)
     return Levels(Level(abundant, values), Level(near_full, values, "near_full"))
 
 

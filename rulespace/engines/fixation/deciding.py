@@ -77,7 +77,7 @@ class _Deciding(Loop):
         There is no branch, since the processor could not guess it.
         """
         f, s = self.f, self.state
-        was, is_mixed = f.is_listed[i], self.layout.own(self.code, f, i).share_other.bits() != 0
+        was, is_mixed = f.is_listed[i], self.layout.own(self.code, f, i).share_other != 0
         place = np.where(was != 0, f.places[i], s.size)
         s.size += is_mixed.whole() - was
         f.nodes_listed[place] = mover = np.where(is_mixed, i, f.nodes_listed[s.size])
@@ -239,7 +239,7 @@ class _InSteps(_Deciding):
         """The cursor has passed the end of one or more steps in which nobody switched."""
         f, s = self.f, self.state
         needs_survey, size = self._needs_survey(), np.fmax(s.size, 1)
-        steps = np.where(needs_survey, 1, s.cursor // size)
+        steps: Any = np.where(needs_survey, 1, s.cursor // size)
         s.time += f.synchrony * steps.real()
         s.cursor -= steps * size
         s.set_where(needs_survey, phase=SURVEYING, cursor=0)

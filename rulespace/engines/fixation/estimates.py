@@ -1,6 +1,7 @@
 """From the endings of runs to the chance and the time of fixation, with their errors."""
 
 import math
+import operator
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
@@ -31,7 +32,7 @@ class Tally(NamedTuple):
         return cls(len(endings), len(times), int(np.count_nonzero(endings == UNFINISHED)), *sums)
 
     def joined(self, other: "Tally") -> "Tally":
-        return self._make(a + b for a, b in zip(self, other, strict=True))
+        return Tally(*map(operator.add, self, other))
 
 
 def known(fixes: bool) -> dict[str, float]:

@@ -61,7 +61,7 @@ class _Parents(Loop):
 
     def _key(self, i: Any) -> tuple[Any, Any]:
         """A plugin's log fitness is kept in the memo by the payoff's bits."""
-        bits = self.layout.own(self.code, self.f, i).payoff.bits()
+        bits = self.code.value(self.layout.own(self.code, self.f, i).payoff).bits()
         key = scramble(scramble(bits + INCREMENT) ^ bits)
         return key, 2 * ((key >> SLOT_SHIFT) & (self.f.slots - 1))
 

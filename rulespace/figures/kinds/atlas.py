@@ -83,7 +83,7 @@ def _contour(axes: Axes, field: Field, gap: Array, margin: Any, k: int) -> bool:
     pen: dict[str, Any] = {"colors": colour, "linestyles": style, "linewidths": 0.8}
     known = np.ma.masked_invalid(sure)
     drawn = axes.contour(field.x, field.y, known, [height], corner_mask=False, **pen)
-    return any(len(path.vertices) for path in drawn.get_paths())
+    return any(np.size(path.vertices) for path in drawn.get_paths())
 
 
 def _set_ticks(bar: Colorbar, scale: Scale) -> None:

@@ -85,8 +85,9 @@ def row_sheet(
 
 def share_axis(sheet: Sheet, level: float | None = 0.5) -> None:
     """Make y run from 0 to 1, with a faint line at ``level``, if any."""
-    for axes in sheet.panels if level is not None else ():
-        axes.axhline(level, color="0.8", linewidth=0.6, zorder=0)
+    if level is not None:
+        for axes in sheet.panels:
+            axes.axhline(level, color="0.8", linewidth=0.6, zorder=0)
     sheet.panels[0].set_ylim(-0.04, 1.04)
     sheet.panels[0].set_yticks([0, 0.5, 1], ["0", "0.5", "1"])
 

@@ -18,7 +18,7 @@ from rulespace.analysis.dataset.labels import spaces_of
 from rulespace.analysis.export.output import checked_path, replacing
 from rulespace.analysis.selection.select import Data, Where, measure, select
 from rulespace.analysis.verdicts.classify import classify
-from rulespace.analysis.verdicts.levels import NEAR_FULL, levels_of
+from rulespace.analysis.verdicts.levels import NEAR_FULL, USUAL, levels_of
 from rulespace.figures.data import narrowing
 from rulespace.figures.data.axes import up_to_two_axes
 from rulespace.figures.data.content import content_of
@@ -41,7 +41,7 @@ def report(
     y: str | None = None,
     of: str | None = None,
     where: Where = (),
-    abundant: float | str | None = None,
+    abundant: float | str | None = USUAL,
     near_full: float | str = NEAR_FULL,
     partial: bool = False,
     top: int | None = None,

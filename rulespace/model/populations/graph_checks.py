@@ -219,7 +219,7 @@ def accept(
         keep[graph.neighbours] = True
         if not (largest and sizes.max() > 1):
             _refuse_dead_ends(edges, keep & (graph.degrees == 0), int(sizes.max()), what)
-    components, notes = np.count_nonzero(np.bincount(component[keep])), list(edges.notes)
+    components, notes = int(np.count_nonzero(np.bincount(component[keep]))), list(edges.notes)
     if lone := int((~keep).sum()):
         dropped.append(count(lone, "node", "with no neighbour"))
     if largest and components > 1:

@@ -135,8 +135,8 @@ class _Skipping(Writer):
         with code.when(~is_busy):
             with code.when(f.pace[_WAIT] < 0):
                 wait = np.log1p(-fraction(draw(counter))) / np.log1p(-chance)
-                f.pace[_WAIT] = np.where(
-                    chance > 0, np.fmin(wait, _LONGEST_WAIT), _LONGEST_WAIT
+                f.pace[_WAIT] = code.value(
+                    np.where(chance > 0, np.fmin(wait, _LONGEST_WAIT), _LONGEST_WAIT)
                 ).whole()
             passed = np.fmin(f.pace[_WAIT] + 1, left.value)
             left.value -= passed
