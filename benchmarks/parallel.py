@@ -4,9 +4,12 @@ import shutil
 import sys
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from measure import HERE, median_and_range, process, seconds, show
@@ -32,24 +35,82 @@ def _computing(store: Path, workers: int | None = None) -> float:
     return seconds(lambda: into_store(study, files, Options(workers=workers)), 1)
 
 
-def _on_a_cluster(store: Path, count: int) -> float:
+@contextmanager
+def _cluster(count: int) -> Iterator[Any]:
+    """The active client of so many worker processes, on loopback."""
     from distributed import Client, LocalCluster
 
     options: dict[str, Any] = {"host": "127.0.0.1", "dashboard_address": None}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=count, threads_per_worker=1, **options) as cluster, Client(cluster):
+    with (
+        LocalCluster(n_workers=count, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+def _on_a_cluster(store: Path, count: int) -> float:
+    with _cluster(count):
         rs.run("automata", progress=False)  # the workers load the kernels
         return _computing(store)
 
 
+def queries_on_workers(scratch: Path) -> None:
+    """The CPU time of queries on speed.toml's store: alone, and on the workers and the client."""
+    data = rs.run(_STUDY, store := scratch / "store", progress=False)
+    queries = {
+        "classify": lambda: rs.classify(store),
+        "compare": lambda: rs.compare(store),
+        "trend": lambda: rs.trend(store, "A"),
+    }
+
+    def cpu(query: Callable[[], Any]) -> float:
+        start = time.process_time()
+        query()
+        return time.process_time() - start
+
+    alone = {name: min(cpu(query), cpu(query)) for name, query in queries.items()}
+    with _without_monitors(), _cluster(2) as client:
+        rs.classify(store)  # the workers import what they need
+        for name, query in queries.items():
+            before = sum(client.run(time.process_time).values())
+            here = cpu(query)
+            there = sum(client.run(time.process_time).values()) - before
+            each = f"{1e9 * there / data['abundance'].size:.0f} ns a point"
+            show(
+                f"{name}: the workers' CPU time, over one machine's",
+                f"{there / alone[name]:.2f}, {each}",
+            )
+            show("   the client's and scheduler's", f"{here / alone[name]:.2f}")
+
+        # What the client does for each block shows only where the blocks are many and small.
+        axes = {"A": np.linspace(0, 1, 100), "rho": np.linspace(0, 1, 50), "beta": 1, "N": 10}
+        with patch("rulespace.store.plan._CELLS", 16):
+            rs.sweep(
+                "automata",
+                "donation",
+                outputs=["abundance"],
+                store=scratch / "many",
+                progress=False,
+                **axes,
+            )
+        blocks = rs.status(scratch / "many")["blocks_total"]
+        here = cpu(lambda: rs.classify(scratch / "many"))
+        show(f"classify of {blocks:,} blocks: the client, a block", f"{1e3 * here / blocks:.2f} ms")
+
+
 def _unwatched(store: Path, count: int) -> float:
+    with _without_monitors():
+        return _on_a_cluster(store, count)
+
+
+def _without_monitors() -> Any:
     """dask's profiler and monitors take about a tenth of a core, which one worker can spare."""
     import dask
 
     quiet = {"worker.profile.enabled": False, "admin.tick.interval": "500ms"}
     quiet["admin.system-monitor.interval"] = "5s"
-    with dask.config.set({f"distributed.{key}": value for key, value in quiet.items()}):
-        return _on_a_cluster(store, count)
+    return dask.config.set({f"distributed.{key}": value for key, value in quiet.items()})
 
 
 def workers(scratch: Path) -> None:

@@ -54,6 +54,7 @@ SECTIONS = {
         solvers.general,
         solvers.egttools,
         parallel.workers,
+        parallel.queries_on_workers,
         parallel.stages,
     )
 }

@@ -1,5 +1,8 @@
+import gc
 import os
 import signal
+import tempfile
+from pathlib import Path
 
 import hypothesis
 import pytest
@@ -16,11 +19,21 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection would search the modules and the thousands of tests
+
+
 def pytest_collection_modifyitems(config, items):
     """Leave the slow tests to CI, unless `-m` chooses the tests."""
     if not (os.environ.get("RULESPACE_ALL_TESTS") or config.option.markexpr):
         config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("slow")])
         items[:] = [item for item in items if not item.get_closest_marker("slow")]
+
+
+@pytest.fixture
+def tmp_path(tmp_path_factory):
+    """pytest's own numbers its folders, and so lists thousands of them for each test."""
+    return Path(tempfile.mkdtemp(dir=tmp_path_factory.getbasetemp()))
 
 
 @pytest.fixture(autouse=True)

@@ -89,7 +89,8 @@ def audit_table(
     """The table of :func:`audit`. Its attributes ``summary`` and ``warnings`` are for people."""
     points, seed = whole_number("points", points, 1), whole_number("seed", seed, 0)
     auditor = _Auditor(select(data, where, partial), of)
-    rows, draws, compared = {}, 0, set()
+    rows, draws = {}, 0
+    compared: set[str] = set()
     unchecked: Counter[_Omission] = Counter()
     sample = auditor.sample(max(_DRAWS_A_POINT * points, _FEWEST_DRAWS), seed)
     for position, (comparisons, omissions) in each(auditor.compare, sample, may_stop=True):
@@ -175,7 +176,8 @@ class _Auditor:
                 }
                 found = np.argwhere(selected_cells(self._data, tile, frame))
                 found += [tile[str(dim)].start for dim in frame.dims]
-                yield np.ravel_multi_index(tuple(found.T), shape), random.random(len(found))
+                numbers = np.asarray(np.ravel_multi_index(tuple(found.T), shape))
+                yield numbers, random.random(len(found))
 
         parts = each(lambda part: lowest(keyed(part)), tiles(frame, cells=_CELLS_A_STREAM))
         return lowest(found for _, found in parts)[0]

@@ -67,7 +67,7 @@ def _solve_the_rest(
     waiting = [(np.arange(cells[0]), np.arange(cells[1]))]
     while waiting:
         rules, rows = waiting.pop()
-        some = replace(model, rules=[model.rules[k] for k in rules])
+        some = replace(model, rules=[model.rules[k] for k in rules.tolist()])
         batch = study, some, {name: column[rows] for name, column in columns.items()}, outputs
         try:
             with listing_culprits(len(rules) == 1 and len(rows) > 1):

@@ -22,7 +22,7 @@ def varies(data: xr.Dataset, values: xr.DataArray, dim: str, by: float) -> Array
         low = high = np.array(np.nan)
         for x in slices_along(values, dim, region, lambda at: load(values, at, data)):
             low, high = np.fmin(low, x), np.fmax(high, x)
-        return groups.rows(high > low + by).any(axis=-1)
+        return np.asarray(groups.rows(high > low + by).any(axis=-1))
 
     regions = tiles(values, whole=[dim]) if dim in values.dims else ()
     for region, moves in each(survey, (at for at in regions if not found[groups.at(at)].all())):
