@@ -64,10 +64,10 @@ def queries_on_workers(scratch: Path) -> None:
         "trend": lambda: rs.trend(store, "A"),
     }
 
-    def cpu(query: Callable[[], Any]) -> float:
-        start = time.process_time()
+    def cpu(query: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> float:
+        start = clock()
         query()
-        return time.process_time() - start
+        return clock() - start
 
     alone = {name: min(cpu(query), cpu(query)) for name, query in queries.items()}
     with _without_monitors(), _cluster(2) as client:
@@ -95,8 +95,11 @@ def queries_on_workers(scratch: Path) -> None:
                 **axes,
             )
         blocks = rs.status(scratch / "many")["blocks_total"]
-        here = cpu(lambda: rs.classify(scratch / "many"))
-        show(f"classify of {blocks:,} blocks: the client, a block", f"{1e3 * here / blocks:.2f} ms")
+        here = cpu(lambda: rs.classify(scratch / "many"), time.thread_time)
+        show(
+            f"classify of {blocks:,} blocks: the client's thread, a block",
+            f"{1e3 * here / blocks:.2f} ms",
+        )
 
 
 def _unwatched(store: Path, count: int) -> float:
