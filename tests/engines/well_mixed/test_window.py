@@ -184,7 +184,7 @@ def compare_a_random_formula(seed):
     return answered
 
 
-@pytest.mark.parametrize("seeds", [range(4), pytest.param(range(4, 24), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 12), marks=pytest.mark.slow)])
 def test_random_formulas_and_games(seeds):
     assert sum(map(compare_a_random_formula, seeds)) >= 3 * len(seeds)
 

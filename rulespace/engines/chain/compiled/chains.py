@@ -12,7 +12,6 @@ from rulespace.compiler.codegen.emit import WIDTH, Code
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.engines.chain.compiled import times
 from rulespace.engines.chain.compiled.chances import (
-    LANES,
     RUN,
     Strategy,
     Switching,
@@ -78,7 +77,7 @@ def chains(
                 kept = side.kept + np.where(keeps_chances, 2 * situations * first, 0)
                 count = np.fmin(N - first, RUN)
                 with code.when(fresh):
-                    for at in code.range(0, (count + LANES - 1) // LANES * LANES, WIDTH):
+                    for at in code.range(0, count, WIDTH):
                         of_c[at] = step = np.fmin(code.counting(first + at), N - 1)
                         of_d[at] = N - 1 - step
                     same, other = (of_c, of_d) if cooperates else (of_d, of_c)

@@ -13,8 +13,8 @@ import numpy as np
 
 from rulespace.compiler.algebra.products import SHARES
 from rulespace.compiler.codegen.arguments import Address, Float, Floats, FloatTable, Int, Truth
-from rulespace.compiler.codegen.emit import Code, fma
-from rulespace.compiler.codegen.kernel import kernel_of_width
+from rulespace.compiler.codegen.emit import WIDTH, Code, fma
+from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.codegen.wide import Wide
 from rulespace.compiler.expression_graph import Node
 from rulespace.engines.shared.well_mixed.kernel_writer import Writer, snapped
@@ -22,8 +22,6 @@ from rulespace.engines.shared.well_mixed.program import Program
 
 #: How many steps a call covers at most. Their chances then stay in the fastest cache.
 RUN = 256
-#: Its arithmetic is one long chain, so several of the processor's vectors at once keep it busy.
-LANES = 16
 #: A strategy that switches in every situation, in place of a mask of situations.
 ALWAYS = -1
 
@@ -96,7 +94,7 @@ class Numbers:
         ]
 
 
-@kernel_of_width(LANES)
+@kernel
 def chances(
     code: Code,
     numbers: Floats,
@@ -118,7 +116,7 @@ def chances(
         Numbers(numbers, ways, program, two_players),
         code.vectors(fault=False, least=1.0, sum=0.0),
     )
-    for at in code.range(0, count, LANES):
+    for at in code.range(0, count, WIDTH):
         peers = same.vector(at), other.vector(at)
         known = point.fixed | dict(zip(program.lines, point.lines(*peers), strict=True))
         known |= zip(SHARES, (number / point.peers for number in peers), strict=True)

@@ -13,10 +13,10 @@ from rulespace.compiler.codegen.arguments import Address, Float, Floats, Int
 from rulespace.compiler.codegen.emit import Code, choose
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.codegen.wide import Wide
-from rulespace.engines.chain.compiled.chances import LANES, RUN, Strategy, Switching
+from rulespace.engines.chain.compiled.chances import RUN, Strategy, Switching
 
 #: The lanes of these kernels, and the places at which a smooth cell is evaluated.
-NODES = LANES
+NODES = 16
 #: A narrower cell is rough, since a polynomial would save nothing.
 NARROWEST = 32
 #: Halving stops before the list is full, which leaves room for every ``cut``.
