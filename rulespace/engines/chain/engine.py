@@ -98,7 +98,7 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
             return 2e-7 + (2e-8 + 1e-9 * players) * N + passes * (2e-7 + 3e-8 * N)
         # The rules of a space share their chances.
         whole = 1e-7 + (1e-9 + (5e-9 + 5e-10 * (players - 2)) / len(model.rules)) * N
-        window = (4e-7 + 3e-8 * (players - 2)) * np.log(N) + 1e-8 * np.sqrt(N)
+        window = (5e-8 + 3e-9 * (players - 2)) * np.log(N) ** 2
         traced = np.where(N >= _window_from(rule), window, whole)
         if kind == "automaton":
             traced = 6e-8 + 4e-9 * np.sqrt(N) + traced * ("fixation_probability" in outputs)

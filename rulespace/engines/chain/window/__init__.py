@@ -1,4 +1,4 @@
-"""A traced rule in a large population, in about sqrt(N) time and constant memory.
+"""A traced rule in a large population, in constant memory and at most about sqrt(N) time.
 
 The *drift* on a step is the logarithm of the ratio of the weights of its two states. The steps are
 cut into *cells*. A cell is *smooth* if ``compiler.discs`` proves that the drift is analytic well
@@ -8,8 +8,9 @@ every weight inside. Any other cell is *rough*, and the rule is evaluated on eac
 a rule these are the few steps near the two ends, and near a kink or a jump.
 
 So the weight is known at the edge of every cell, even beyond a valley, and only the *window* is
-visited: the states that the bounds cannot prove negligible. The resistances that give a chance of
-fixation are summed in the same way, each side of the start to its own relative accuracy.
+summed: the states that the bounds cannot prove negligible. Its wide cells are summed by quadrature,
+so the time mostly grows like log N. The resistances that give a chance of fixation are summed in
+the same way, each side of the start to its own relative accuracy.
 
 - ``cells`` holds the cells, and evaluates the rule on their steps;
 - ``smoothness`` proves cells smooth, and is the only part besides ``chances`` that is generated;
