@@ -148,7 +148,6 @@ def solve(
     Example: rulespace solve SDUC donation A=0.8 rho=0.1 beta=10 N=100
     """
     from rulespace.running import point
-    from rulespace.running.block import compute
 
     played, tables = _as_in_study("game", game), _take_tables(settings)
     if mutants is not None:
@@ -185,7 +184,7 @@ def solve(
         rows = result[["distribution", "t_plus", "t_minus"]].reset_coords(drop=True).to_dataframe()
         print_table(rows.reset_index(), as_json, not as_json)
         return
-    arrays = compute(study, {})
+    arrays = point.compute_point(study, progress=study.runs_to_fixation)
     rests = point.rests_of(study) if "equilibrium" in study.outputs else {}
     print_point({name: arrays[name] for name in study.outputs}, study.own_labels, rests, as_json)
 
@@ -303,9 +302,7 @@ def critical_ratio(
 
     Example: rulespace critical-ratio death-birth --network ring N=100 degree=2,4
     """
-    from rulespace.analysis.critical_ratio import OUTPUTS, threshold_study
-    from rulespace.running.execute import into_arrays
-    from rulespace.running.options import Options
+    from rulespace.analysis.critical_ratio import OUTPUTS, threshold_study, thresholds
     from rulespace.store.dataset.layout import coordinates
 
     given = [_as_in_study("network", network) for network in networks] or [None]
@@ -316,7 +313,7 @@ def critical_ratio(
         seed or 0,
         _parameters(parameters),
     )
-    arrays, _ = into_arrays(study, Options(workers=workers, progress=True))
+    arrays = thresholds(study, workers, progress=True)
     # Loading xarray and pandas would take as long as solving a thousand nodes.
     coords, header = coordinates(study), [*study.sizes, *OUTPUTS]
     labels = itertools.product(*(coords[dim][1].tolist() for dim in study.sizes))
