@@ -43,6 +43,7 @@ def test_a_level_moves_with_the_axis_between_the_grids_values(exact):
     assert rs.boundary(exact, "N", level="2/N", where="s=0.1")["value"].item() == first
 
 
+@pytest.mark.slow
 def test_a_tiny_level_is_told_from_a_tiny_chance():
     data = rs.sweep("moran", CONSTANT, s=[-1e-7, 0, 1e-7], beta=1, N=10**5, x0="1/N", outputs=[OF])
     smaller = data.assign({OF: data[OF] / 1e4})

@@ -110,6 +110,7 @@ def test_wright_fisher_past_the_exact_limit():
     assert abs(found["fixation_probability"] - (1 - lost)) < 4 * found["fixation_probability_error"]
 
 
+@SLOW
 def test_death_birth_on_a_ring_of_100():
     game = {"R": "b - 1", "S": -1, "T": "b", "P": 0}
     point = {"network": "ring", "degree": 4, "N": 100, "payoffs": "sum", "beta": 0.01, "x0": "1/N"}
@@ -198,6 +199,7 @@ def test_the_error_covers_the_differences_between_drawn_networks():
     assert abs(found["fixation_probability"] - (on_star + on_clique) / 2) < 3 * error
 
 
+@SLOW
 def test_any_split_pause_or_growth_gives_the_same_bits(monkeypatch):
     networks = {"hubs": "scale-free", "club": nx.karate_club_graph()}
     fixed = {"N": 30, "degree": 4, "x0": 0.1, "outputs": BOTH, "simulation": {"runs": 500}}
