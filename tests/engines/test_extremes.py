@@ -23,3 +23,15 @@ def test_the_smallest_mu_counts_and_a_smaller_one_is_refused():
     assert found["abundance"].item() == pytest.approx(32 / 63, abs=1e-9)
     with pytest.raises(rs.InputError, match="mu must be 0, or at least 1e-307"):
         rs.solve("SSUS", "snowdrift", mu=5e-324, **point)
+
+
+@pytest.mark.parametrize("rule", ["DCCC", "SDUC", "CDCD"])
+def test_a_huge_beta_keeps_a_tie_with_the_aspiration(rule):
+    """Beside six of twelve both earn A. Every other gap is decided from beta = 1e4 on."""
+    data = rs.sweep(
+        rule, [[1, 0], [0, 1]], A=0.5, N=[13, 25], beta=[1e4, 1e10, 1e17, 1e30], mu=[0, 0.01]
+    )
+    if rule == "DCCC":
+        assert data["abundance"].sel(N=13, mu=0).values == pytest.approx(0.5865966895438, abs=1e-12)
+    exploring = data["abundance"].sel(mu=0.01)
+    assert abs(exploring - exploring.isel(beta=0)).max() < 1e-10

@@ -29,6 +29,7 @@ from rulespace.engines.shared.well_mixed.engine import (
     by_size,
     check_one_group,
     is_automaton,
+    sizes_at,
     well_mixed_points,
 )
 from rulespace.engines.shared.well_mixed.expectation import has_rare_groups
@@ -138,9 +139,17 @@ class Chain(WellMixedEngine, CountsCooperators, Simulates, HasReference):
         if len(passages) == len(outputs):
             yield from timed
             return
-        from rulespace.engines.chain.automata.batch import solve_automata  # loads the compiler
+        from rulespace.engines.chain.automata import batch  # loads the compiler
 
-        for found, more in zip(solve_automata(rules, points, N), timed, strict=True):
+        tied = np.flatnonzero(batch.magnifies_a_tie(points, N) & (N <= _LARGEST_N))
+        exact: list[Results] = [{} for _ in rules]
+        if len(tied):
+            exact = self.solve_traced(rules, points[tied], sizes_at(N, tied), batch.OUTPUTS)
+        solved = batch.solve_automata(rules, points, N)
+        for found, at_ties, more in zip(solved, exact, timed, strict=True):
+            for name, values in at_ties.items():
+                found[name] = np.array(np.broadcast_to(found[name], len(points)))
+                found[name][tied] = values
             if "mean_payoff" in outputs:
                 found["mean_payoff"] = earnings.from_moments(
                     points, N, found["abundance"], found["spread"]

@@ -23,8 +23,10 @@ from rulespace.engines.shared.well_mixed.engine import sizes_at
 from rulespace.model.parameter import Array
 from rulespace.model.rules.rule import Rule
 
-_OUTPUTS = ("abundance", "spread", "mode", "p_majority", "unique")
+OUTPUTS = ("abundance", "spread", "mode", "p_majority", "unique")
 _STEEP = 4000.0  # a slope at which the sigmoid goes from exactly 0 to 1 between two steps
+#: From this size of z on, its rounding error could move a result by 1e-10.
+_ROUNDING_SHOWS = 1e6
 
 
 def solve_automata(rules: Sequence[Rule], points: Points, N: Any) -> Iterator[dict[str, Array]]:
@@ -43,6 +45,22 @@ def solve_automata(rules: Sequence[Rule], points: Points, N: Any) -> Iterator[di
     if np.ndim(N):
         keys.append(N)
     return solve_in_batches(rules, points, prepare, is_dense * N, keys)
+
+
+def magnifies_a_tie(points: Points, N: Any) -> Array:
+    """Where a payoff equals A on some step, and a finite beta would turn its rounding into a gap.
+
+    The kernels do not look for ties, so such a point is for the general path.
+    """
+    size = size_of_z(points)
+    is_steep = np.isfinite(size) & (size > _ROUNDING_SHOWS)
+    if not is_steep.any():
+        return is_steep
+    A, (alone, among_c) = points.values["A"], points.table.transpose(2, 0, 1)
+    slope = (among_c - alone) / (N - 1)
+    with np.errstate(all="ignore"):
+        nearest = np.clip(np.nan_to_num(np.rint((A - alone) / slope)), 0, N - 1)
+    return is_steep & (np.abs(alone + nearest * slope - A) <= points.rounding).any(axis=0)
 
 
 def _suits_dense(points: Points, N: Any) -> Array:
@@ -72,7 +90,7 @@ class _Finite(Batch):
             rows = [end, 0.0, end, end, True]
         else:
             rows = self._frozen()
-        return dict(zip(_OUTPUTS, map(np.asarray, rows), strict=True))
+        return dict(zip(OUTPUTS, map(np.asarray, rows), strict=True))
 
     def line(self, strategy: int) -> tuple[Array, Array]:
         if not self.is_sharp:
@@ -109,7 +127,7 @@ class _Finite(Batch):
         up = self._open_steps(1, rule.d_satisfied, rule.d_unsatisfied)
         down = self._open_steps(0, rule.c_satisfied, rule.c_unsatisfied)
         start, above = split_start(self.points.values["x0"], self.N)
-        out = np.empty((len(_OUTPUTS), len(self.points)))
+        out = np.empty((len(OUTPUTS), len(self.points)))
         steps = np.array([*up, *down], dtype=float)
         sizes = np.full(len(start), self.N, dtype=float)
         sharp.run(open_steps=steps, start=start, above=above, sizes=sizes, out=out)
