@@ -51,7 +51,8 @@ def ends(field: Field, start: Array) -> Array:
     with np.errstate(all="ignore"):
         logs, found = np.log(start).reshape(len(start), -1), start.copy()
         rates = field.rates_at(logs, points)
-        points = points[~starts_at_rest(Chart(field, points, logs, rates))]
+        stays, creeps = starts_at_rest(Chart(field, points, logs, rates))
+        found[creeps], points = np.nan, points[~stays]
         found[points] = end_of_runs(field, points, logs[points])
         points = points[~np.isnan(found[points, 0, 0])]
         # A direction that no symmetry of a game is likely to share.
@@ -59,25 +60,26 @@ def ends(field: Field, start: Array) -> Array:
         shares = np.concatenate([start[points] * (1 + aside), start[points] * (1 - aside)])
         logs = np.log(shares / total(shares)[..., None]).reshape(-1, logs.shape[1])
         both = np.tile(points, 2)
-        others = end_of_runs(field, both, logs, _CONFIRMING_TOLERANCE, _CONFIRMING_WIDTH)
+        others = end_of_runs(field, both, logs, only_confirms=True)
     is_there = (field.type_shares[both] > 0)[..., None]
     agrees = (np.abs(others - found[both]) * is_there <= _AGREEMENT).all(axis=(1, 2))
     found[both[~agrees]] = np.nan
     return found
 
 
-def end_of_runs(
-    field: Field, points: Array, logs: Array, tolerance: float = _TOLERANCE, width: float = _WIDTH
-) -> Array:
+def end_of_runs(field: Field, points: Array, logs: Array, only_confirms: bool = False) -> Array:
     """The shares at the end of one run from each of these log shares, or NaN."""
-    logs, outcome = Runs(field, points, logs, tolerance).follow()
+    tolerance = _CONFIRMING_TOLERANCE if only_confirms else _TOLERANCE
+    width = _CONFIRMING_WIDTH if only_confirms else _WIDTH
+    logs, outcome = Runs(field, points, logs, tolerance).follow(not only_confirms)
     rows = np.flatnonzero(outcome == Outcome.STUCK)
     for narrowing in range(_NARROWINGS + 1):
         if not len(rows):
             break
         ramped = field.with_ramps(points[rows], width / 10**narrowing)
         nudge = min(LARGEST_NUDGE, width / 10 ** (narrowing + 3))
-        after, how = Runs(ramped, np.arange(len(rows)), logs[rows], tolerance, nudge).follow()
+        runs = Runs(ramped, np.arange(len(rows)), logs[rows], tolerance, nudge)
+        after, how = runs.follow(asks_the_reference=False)  # it knows no ramps
         change = np.abs(np.exp(after) - np.exp(logs[rows])).max(axis=1)
         is_final = (how == Outcome.RESTS) & (change < 2e-6) & (narrowing > 1)
         logs[rows], outcome[rows[is_final]] = after, Outcome.RESTS

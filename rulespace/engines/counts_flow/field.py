@@ -149,7 +149,7 @@ class Chart:
         """
         free = self.origin[:, None] + changes
         taken = total(np.exp(free).reshape(*free.shape[:2], self.field.types, -1))
-        is_valid = (taken < 1).all(axis=2)
+        is_valid: Array = np.asarray((taken < 1).all(axis=2))
         logs = np.concatenate([free, np.log1p(-taken)], axis=2)
         logs = np.take_along_axis(logs, self._places[:, None], 2)
         return np.where(is_valid[..., None], logs, self.logs[:, None]), is_valid

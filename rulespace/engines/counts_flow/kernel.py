@@ -327,7 +327,8 @@ def advance(
         log_total, in_doubt = _rates(code, own, work.here)
         first = Pace(*(own_pace[k] for k in range(len(Pace._fields))))
         run = code.vectors(pace=first, log_total=log_total, in_doubt=in_doubt, goes=~in_doubt)
-        with code.repeat_while(lambda run=run: run.goes.some()):
+        with code.loop() as leave_if:
+            leave_if(~run.goes.some())
             step = _Step(code, own, run.log_total)
             step.differentiate(run.pace.nudge)
             error, begins = step.extrapolate(run.pace.length)

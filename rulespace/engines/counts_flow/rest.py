@@ -9,32 +9,46 @@ no rest, and neither is a tiny share that grows.
 import numpy as np
 
 from rulespace.engines.counts_flow.field import Chart, inverse, times, total
+from rulespace.engines.counts_flow.flat import FLAT, LOST, rests_exactly, rests_further_on
+from rulespace.engines.counts_flow.pace import LARGEST_NUDGE
 from rulespace.engines.counts_flow.slopes import Slopes
 from rulespace.model.parameter import Array
 
 #: How near the end must be, as a change in the log shares; and the log of a share that is tiny.
 _NEAR, _LOG_TINY = 1e-7, np.log(1e-8)
+#: The log of a share that no result shows.
+_LOG_UNSEEN = np.log(5e-7)
 #: Newton's method is damped by this, so that it also finds one of a line of rest points.
 _DAMPING = 1e-6
-#: A slope below the first is flat. A bias below the second is lost among the rounding errors.
-_FLAT, _LOST = 5e-7, 1e-12
-#: How far a flat direction is followed, to see that the flow stays at rest along it.
-_FAR = 1e-3
 
 
-def starts_at_rest(chart: Chart) -> Array:
-    """Whether the flow is 0, to rounding. It then stays, whether that is stable or not."""
+def starts_at_rest(chart: Chart) -> tuple[Array, Array]:
+    """Whether the flow is 0 to rounding, so that it stays, whether that is stable or not; and
+    whether it is in truth moving, too slowly for floats to follow.
+
+    The reference is asked about that where the flow is flat too, as it is at a tiny beta.
+    """
     rates = chart.all_rates
-    return ((np.abs(rates.bias) <= rates.noise) & ~rates.is_fed).all(axis=1)
+    is_zero = np.asarray(((np.abs(rates.bias) <= rates.noise) & ~rates.is_fed).all(axis=1))
+    creeps = np.zeros(len(is_zero), bool)
+    if len(rows := np.flatnonzero(is_zero & (rates.log_gross > -np.inf).any(axis=1))):
+        slopes = Slopes(chart[rows], np.full(len(rows), LARGEST_NUDGE)).of_net
+        moving = chart.rates.log_gross[rows] > -np.inf
+        block = _among(moving, np.nan_to_num(slopes, nan=0.0))
+        if (is_flat := _is_flat(block, moving)).any():
+            rows, none = rows[is_flat], np.zeros_like(moving[is_flat])
+            creeps[rows] = ~rests_exactly(chart[rows], none, block[is_flat])
+    return is_zero, creeps
 
 
-def has_come_to_rest(chart: Chart, slopes: Slopes) -> Array:
-    rates, net = chart.rates, slopes.of_net
+def has_come_to_rest(chart: Chart, slopes: Slopes, asks_the_reference: bool) -> tuple[Array, Array]:
+    """Whether it has; and whether it only seems so, and is drifting too slowly to be followed."""
+    rates, net, creeps = chart.rates, slopes.of_net, np.zeros(len(chart.points), bool)
     vanishing = (chart.origin < _LOG_TINY) & (rates.bias < -rates.noise)
     moving = rates.log_gross > -np.inf
     is_driven, reverses = _look_ahead(chart, vanishing, moving)
     balanced = moving & ~vanishing & ~is_driven
-    block = np.where(balanced[:, :, None] & balanced[:, None], net, 0.0)
+    block = _among(balanced, net)
     matrix = np.where(balanced, _DAMPING, 1.0)[:, None] * np.eye(net.shape[1]) - block
     solver = inverse(matrix)
     to_root = times(solver, rates.bias * balanced)
@@ -46,10 +60,26 @@ def has_come_to_rest(chart: Chart, slopes: Slopes) -> Array:
             & (np.linalg.slogdet(matrix[rows])[0] > 0)
             & _nothing_grows(near, block[rows])
         )
-        flat = np.linalg.svd(block[rows] + ~own[:, None] * np.eye(own.shape[1]), compute_uv=False)
-        if len(rows := rows[found[rows] & (flat[:, -1] < _FLAT)]):
-            found[rows] = _rests_further_on(chart[rows], balanced[rows], block[rows])
-    return (found | reverses) & ~chart.all_rates.is_fed.any(axis=1)
+        if len(rows := rows[found[rows] & _is_flat(block[rows], own)]):
+            creeps[rows] = ~rests_further_on(chart[rows], balanced[rows], block[rows])
+        if asks_the_reference and len(rows := rows[~creeps[rows]]):
+            # A tiny share that is flat has been seen not to grow.
+            fades = (
+                balanced & (chart.origin < _LOG_UNSEEN) & (np.abs(block).max(axis=2) < 100 * FLAT)
+            )
+            creeps[rows] = ~rests_exactly(chart[rows], (vanishing | fades)[rows], block[rows])
+    return (found | reverses) & ~creeps & ~chart.all_rates.is_fed.any(axis=1), creeps
+
+
+def _among(shares: Array, slopes: Array) -> Array:
+    """The slopes within a mask of the shares, and 0 elsewhere."""
+    return np.where(shares[:, :, None] & shares[:, None], slopes, 0.0)
+
+
+def _is_flat(block: Array, shares: Array) -> Array:
+    """Whether the flow of these shares is flat in some direction."""
+    whole = block + ~shares[:, None] * np.eye(shares.shape[1])
+    return np.linalg.svd(whole, compute_uv=False)[:, -1] < FLAT
 
 
 def _look_ahead(chart: Chart, vanishing: Array, moving: Array) -> tuple[Array, Array]:
@@ -59,7 +89,7 @@ def _look_ahead(chart: Chart, vanishing: Array, moving: Array) -> tuple[Array, A
     changes = np.stack([np.where(vanishing, -np.inf, 0.0), 2 * _NEAR * np.sign(rates.bias)], axis=1)
     after = chart.rates_after(changes)
     gone, ahead = (after.of(chart.free).at(np.s_[:, k]) for k in range(2))
-    is_fed = after.is_fed.any(axis=2)
+    is_fed = np.asarray(after.is_fed.any(axis=2))
     log_speed = rates.log_gross + np.log(np.abs(rates.bias))
     slowest = np.where(vanishing, log_speed, np.inf).min(axis=1, keepdims=True)
     freezes = (gone.log_gross == -np.inf) & ~is_fed[:, :1] & vanishing.any(axis=1, keepdims=True)
@@ -88,7 +118,7 @@ def _turns_back(chart: Chart, balanced: Array, solver: Array, to_root: Array) ->
     size = np.abs(to_root).max(axis=1, keepdims=True)
     beyond = np.where(size > 0, to_root * np.maximum(2.0, 1e-13 / size), 0.0)
     back = times(solver, chart.net(chart.rates_after(beyond[:, None]))[:, 0] * balanced)
-    is_lost = (np.abs(chart.rates.bias * balanced) <= np.maximum(chart.rates.noise, _LOST)).all(
+    is_lost = (np.abs(chart.rates.bias * balanced) <= np.maximum(chart.rates.noise, LOST)).all(
         axis=1
     )
     return is_lost | (total(back * to_root) <= 0.05 * total(to_root * to_root))
@@ -99,37 +129,4 @@ def _nothing_grows(chart: Chart, block: Array) -> Array:
     log_gross = np.where(block.any(axis=2), chart.rates.log_gross, -1e300)
     gross = np.exp(log_gross - log_gross.max(axis=1, keepdims=True))
     eigenvalues = np.linalg.eigvals(gross[..., None] * block).astype(complex)
-    return (eigenvalues.real <= _FLAT * (1 + np.abs(eigenvalues))).all(axis=1)
-
-
-def _rests_further_on(chart: Chart, balanced: Array, block: Array) -> Array:
-    """Where the flow is flat, whether it is one of many rest points, and no slow drift.
-
-    Each share is pushed a little either way, and what is not flat is left to settle. A tiny share
-    is raised instead, and must then not grow. No flux may be too small to show beside the others.
-    """
-    size = balanced.shape[1]
-    is_tiny = balanced & (chart.origin < np.log(_FAR / 100))
-    up = np.where(is_tiny, np.log(_FAR / 10) - chart.origin, _FAR / 2) * balanced
-    changes = np.hstack(
-        [up[:, None] * np.eye(size), -_FAR * (balanced & ~is_tiny)[:, None] * np.eye(size)]
-    )
-    left, values, right = np.linalg.svd(block)
-    is_steep = values > 100 * _FLAT
-    settle = right.swapaxes(1, 2) * np.where(is_steep, 1 / values, 0.0)[:, None]
-    for _ in range(6):
-        net = chart.net(chart.rates_after(changes)) * balanced[:, None]
-        changes = changes - times(settle[:, None], times(left.swapaxes(1, 2)[:, None], net))
-    rests = np.where(is_tiny[:, None], net, np.abs(net)) <= _LOST
-    upwards, downwards = np.split(rests.all(axis=2), 2, axis=1)
-    return (upwards | (downwards & ~is_tiny)).all(axis=1) & ~_hides_a_flux(chart)
-
-
-def _hides_a_flux(chart: Chart) -> Array:
-    """Whether two sizeable classes exchange too few to show in the balance of either."""
-    fluxes = chart.field.log_fluxes(chart.logs[:, None], chart.points)[:, 0]
-    shape = fluxes.shape[:3]
-    own = np.where(chart.logs > _LOG_TINY, chart.all_rates.log_flux, -np.inf).reshape(shape)
-    fluxes = np.maximum(fluxes, fluxes.swapaxes(2, 3))
-    smaller = np.minimum(own[..., None], own[:, :, None])
-    return ((fluxes > -np.inf) & (fluxes < smaller + np.log(_LOST))).any(axis=(1, 2, 3))
+    return (eigenvalues.real <= FLAT * (1 + np.abs(eigenvalues))).all(axis=1)

@@ -41,7 +41,7 @@ class Runs:
         self._tolerance, self._largest_nudge = tolerance, nudge
         self._paces = np.tile(Pace(1e4 * nudge, nudge, 0.0, 0.0, 0.0), (len(points), 1))
 
-    def follow(self) -> tuple[Array, Array]:
+    def follow(self, asks_the_reference: bool) -> tuple[Array, Array]:
         """The log shares at which each run stopped, and its Outcome."""
         outcome, rows = np.full(len(self.points), Outcome.UNDECIDED), np.arange(len(self.points))
         program = self.field.population.program(self.field.rule)
@@ -51,9 +51,10 @@ class Runs:
             chart, pace = self._chart(rows), Pace(*self._paces[rows].T)
             slopes = Slopes(chart, pace.nudge)
             outcome[rows[pace.is_stuck]] = Outcome.STUCK
-            outcome[rows[rests := has_come_to_rest(chart, slopes)]] = Outcome.RESTS
+            rests, creeps = has_come_to_rest(chart, slopes, asks_the_reference)
+            outcome[rows[rests]] = Outcome.RESTS
             is_at_the_floor = ((chart.logs < LOG_FLOOR) & (chart.logs > -np.inf)).any(axis=1)
-            goes_on = pace.goes_on(is_at_the_floor) & ~rests
+            goes_on = pace.goes_on(is_at_the_floor) & ~rests & ~creeps
             if not is_compiled:
                 self._step(rows, chart, slopes, goes_on)
             elif goes_on.any() and len(doubted := self._advance(rows[goes_on])):

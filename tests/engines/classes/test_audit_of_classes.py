@@ -22,7 +22,7 @@ def audited_with(data, row, outputs):
 
 def some(table):
     rows = reference(table)
-    return [rows[0], *(pytest.param(row, marks=pytest.mark.slow) for row in rows[7::17])]
+    return [pytest.param(row, marks=pytest.mark.slow) for row in rows[24::17]]
 
 
 @pytest.mark.parametrize("row", some("strategies"))

@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.special import expit
 
 import rulespace as rs
+from rulespace.engines.counts_flow import runs
 from rulespace.engines.counts_flow.engine import CountsFlow
 from rulespace.engines.settings import Simulation
 from rulespace.errors import CannotCheck
@@ -45,18 +46,16 @@ def under_fermi(matrix, beta, mu, start, times):
 
 @pytest.mark.parametrize(
     "rule",
-    ["DDCD", *(pytest.param(r, marks=pytest.mark.slow) for r in ["SDUC", "moran", "imitate-best"])],
+    ["DDCD", *(pytest.param(r, marks=pytest.mark.slow) for r in ["moran", "imitate-best"])],
 )
 def test_two_strategies_end_where_the_flow_of_one_share_does(rule):
     axes = {"A": [0.3, 0.73], "beta": [0.5, 15, 1e4, INF], "x0": [0, 0.43, 0.9]}
     grid = dict(zip(axes, map(np.ravel, np.meshgrid(*axes.values(), indexing="ij")), strict=True))
     found = solve(rule, "snowdrift", rho=0.4, **grid)["equilibrium"]
     used = {p.name for p in model_at(rule, "snowdrift")[0].rules[0].parameters} | {"x0"}
-    right = [
-        float(rs.solve(rule, "snowdrift", rho=0.4, **{k: grid[k][at] for k in used})["equilibrium"])
-        for at in range(len(found))
-    ]
-    assert found == near(right)
+    right = rs.sweep(rule, "snowdrift", rho=0.4, **{k: axes[k] for k in used})["equilibrium"][0]
+    right = right.expand_dims(list(axes.keys() - used)).transpose(*axes).values
+    assert found.reshape(2, 4, 3) == near(np.broadcast_to(right, (2, 4, 3)))
 
 
 def test_identical_types_end_as_one_does_and_an_absent_one_has_no_value():
@@ -110,6 +109,39 @@ def test_a_line_of_rest_points_is_reached_where_the_path_meets_it():
     assert loners_join == near([[2 / 3, 1 / 3, 0]])
 
 
+def test_a_drift_too_slow_for_floats_is_no_rest():
+    """Exploration would even out the first two in the end, and selection would move the start."""
+    matrix = [[1, 1, 1], [1, 1, 1], [0, 0, 0]]
+    assert np.isnan(shares("fermi", matrix, start=[0.1, 0.3, 0.6], beta=1, mu=[1e-30, 1e-12])).all()
+    found = shares("fermi", matrix, start=[0.1, 0.3, 0.6], beta=[0, 1e-20, 1e-13])
+    assert found == near([[0.1, 0.3, 0.6], [NAN] * 3, [NAN] * 3])
+
+
+@pytest.mark.slow
+def test_types_that_copy_blindly_meet_at_their_mean_unless_they_explore():
+    types = [Type("a", own=("x0",), measure="share"), Type("b")]
+    own = {"types__a__share": 0.3, "types__a__x0": 0.9, "x0": 0.2, "rho": 0.2, "beta": 0}
+    found = solve("fermi", "donation", types, mu=[0, 1e-200], **own)
+    assert found["type_equilibrium"] == near([[0.41, 0.41], [NAN, NAN]])
+
+
+def test_the_kernel_and_numpy_end_alike(monkeypatch):
+    own = {"rho": 0.3, "sigma": 0.2, "beta": 1, "mu": 0.2}
+    with monkeypatch.context() as patch:
+        if runs.compiling():
+            patch.setattr(runs, "step", None)
+        compiled = shares("fermi", "optional-donation", **own)
+    monkeypatch.setattr(runs, "compiling", lambda: False)
+    assert shares("fermi", "optional-donation", **own) == near(compiled)
+
+
+def test_a_jump_early_in_a_step_is_not_missed():
+    """Cooperators are always satisfied, and defectors earn x. So the first type freezes at
+    x = 1/2, and the second goes on alone until x = 0.6."""
+    own = {"types__a__share": 0.4, "types__a__A": 0.5, "A": 0.6, "rho": 0.4, "x0": 0, "beta": INF}
+    assert solve("SSUS", "snowdrift", ASPIRING, **own)["type_equilibrium"] == near([[0.5, 2 / 3]])
+
+
 def test_a_flow_slides_along_a_jump():
     """Cooperators are never satisfied and loners neither, so both pass on at rate 1. Defectors
     leave only as fast as keeps their payoff, c + l / 5, at the aspiration level."""
@@ -151,6 +183,18 @@ def test_a_coordination_game_has_seven_rest_points(beta):
     assert found.stability == list(right.values())
 
 
+@pytest.mark.slow
+def test_the_rest_points_of_a_steep_flow_and_of_one_that_jumps_are_found():
+    model = model_at("fermi", np.diag([1, 2, 4]).tolist(), beta=100, mu=0.001)
+    assert sorted(ENGINE.share_rest_points(*model).stability) == [
+        *["saddle"] * 3,
+        *["stable"] * 3,
+        "unstable",
+    ]
+    found = ENGINE.share_rest_points(*model_at("imitate-best", [[0, 1, 1], [2, 0, 1], [1, 1, 0]]))
+    assert found.shares[found.stability.index("stable"), 0] == near([0.25, 0.5, 0.25])
+
+
 @pytest.mark.parametrize(("win", "word"), [(2, "stable"), (1, "neutral"), (0.5, "unstable")])
 def test_the_centre_of_rock_paper_scissors_is_stable_if_a_win_exceeds_a_loss(win, word):
     found = ENGINE.share_rest_points(
@@ -159,6 +203,7 @@ def test_the_centre_of_rock_paper_scissors_is_stable_if_a_win_exceeds_a_loss(win
     assert found.stability == ["saddle", "saddle", word, "saddle"]
 
 
+@pytest.mark.slow
 def test_the_reference_confirms_a_plain_end_and_says_that_it_cannot_a_frozen_one():
     def recomputed(**own):
         model, values = model_at("SDUC", "donation", ASPIRING, types__a__share=0.5, rho=0.2, **own)

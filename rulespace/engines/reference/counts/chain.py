@@ -11,7 +11,7 @@ import numpy as np
 from rulespace.engines.reference.arithmetic import fastest_numbers
 from rulespace.engines.reference.counts.classes import ExactClasses
 from rulespace.engines.reference.decimals import fraction
-from rulespace.engines.reference.markov import Chain, Weights
+from rulespace.engines.reference.markov import Chain
 from rulespace.engines.reference.outputs import fixation
 from rulespace.engines.reference.point import wide
 from rulespace.model.model import Model
@@ -123,7 +123,10 @@ def _dealt(counts: Sequence[int], sizes: Sequence[int]) -> Iterator[tuple[State,
 
 
 def _means(
-    classes: ExactClasses, long_run: Weights | Any, sizes: Sequence[int], cooperation: Any
+    classes: ExactClasses,
+    long_run: Mapping[State, Fraction],
+    sizes: Sequence[int],
+    cooperation: Any,
 ) -> dict[str, Any]:
     N, states = sum(sizes), [state for state, chance in long_run.items() if chance]
     chance = np.array([long_run[state] for state in states], dtype=object)

@@ -7,7 +7,8 @@ in an infinite population its share of the whole.
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
+from itertools import permutations
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +16,8 @@ import numpy as np
 from rulespace.engines.reference import functions
 from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.individual import Alike, View
-from rulespace.engines.reference.point import ExactPoint, wide
+from rulespace.engines.reference.point import WIDE, ExactPoint, wide
+from rulespace.engines.reference.precision import BITS, Undecided
 from rulespace.model.games.groups import compositions
 from rulespace.model.model import Model
 from rulespace.model.populations.payoffs import Payoffs
@@ -23,6 +25,7 @@ from rulespace.model.rules.birth_death import BirthDeath
 from rulespace.model.rules.rule import Rule
 
 Counts: TypeAlias = Sequence[Sequence[Any]]
+_BITS_OF_EQUALS = 1024
 
 
 class ExactClasses:
@@ -111,9 +114,9 @@ class ExactClasses:
                 side, payoff = cooperates != (s == other), self.payoff(counts, u, s)
                 kinds.append(Alike(side, payoff, share, None if sizes == mine else sizes, s))
         pool = self._pool(counts, kind, own)
-        earned = (self._earned(kind, pool, played) for played in (own, other))
+        earned, if_moved = (self._earned(kind, pool, played) for played in (own, other))
         move = self.strategies, own, other
-        return View(cooperates, *earned, mine[0], tuple(kinds), None, mine[1], move)
+        return View(cooperates, earned, if_moved, mine[0], tuple(kinds), None, mine[1], move)
 
     def chance(self, counts: Counts, kind: int, own: int, other: int) -> Any:
         """As a WIDE float: N times the chance that an update makes one given member move."""
@@ -138,7 +141,38 @@ class ExactClasses:
         def chances() -> dict[int, Any]:
             answers = (point.switching(self.view(counts, kind, own, other)) for other in others)
             moves: list[Any] = [functions.multiply(synchrony, answer) for answer in answers]
-            stays = functions.maximum(reduce(functions.subtract, moves, Fraction(1)), Fraction(0))
+            left: Any = reduce(functions.subtract, [Fraction(1), *moves])
+            stays: Any = functions.maximum(left, Fraction(0))
             return dict(zip([*others, own], map(wide, [*moves, stays]), strict=True))
 
         return {strategy: chance for strategy, chance in point.certain(chances).items() if chance}
+
+    def biases(self, counts: Counts) -> list[list[Any]]:
+        """For each class, those who come less those who go, over their sum, as a WIDE float.
+
+        Two numbers that cannot be told apart in a thousand bits are taken to be equal.
+        """
+        n = len(self.strategies)
+
+        def of_type(kind: int) -> list[Any]:
+            coming: list[Any] = [Fraction(0)] * n
+            going = coming.copy()
+            for own, other in permutations(range(n), 2):
+                if count := counts[kind][own]:
+                    chance = self.points[kind].switching(self.view(counts, kind, own, other))
+                    flux = functions.multiply(Fraction(count), chance)
+                    coming[other] = functions.add(coming[other], flux)
+                    going[own] = functions.add(going[own], flux)
+            return [_bias(*pair) for pair in zip(coming, going, strict=True)]
+
+        return [point.certain(partial(of_type, kind)) for kind, point in enumerate(self.points)]
+
+
+def _bias(coming: Any, going: Any) -> Any:
+    try:
+        net = wide(functions.subtract(coming, going))  # type: ignore[arg-type]
+    except Undecided:
+        if BITS.get() < _BITS_OF_EQUALS:
+            raise
+        return WIDE.zero
+    return net and net / (wide(coming) + wide(going))

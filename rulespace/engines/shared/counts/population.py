@@ -25,6 +25,7 @@ from rulespace.model.rules.birth_death import BirthDeath
 from rulespace.model.rules.rule import Rule
 
 _TRIED = 32  # states
+_REFERENCES_KEPT = 64
 
 
 class ClassPopulation:
@@ -82,7 +83,7 @@ class ClassPopulation:
         if has_doubts:
             states = np.broadcast_to(counts, found.shape[:4])
             for row, state, kind, own in np.argwhere(np.isnan(found).any(axis=4)).tolist():
-                reference = self._reference(rule, int(points[row]))
+                reference = self.reference(rule, int(points[row]))
                 reference.settle(found[row, state, kind, own], states[row, state], kind, own)
         return found
 
@@ -111,7 +112,7 @@ class ClassPopulation:
         for point, pair, state in np.argwhere(np.isnan(found)).tolist():
             (own, other), whole = pairs[pair].tolist(), np.zeros((1, len(strategies)))
             whole[0, [own, other]] = counts[state, 0]
-            found[point, pair, state] = self._reference(rule, point).log_move(whole, 0, own, other)
+            found[point, pair, state] = self.reference(rule, point).log_move(whole, 0, own, other)
         return found
 
     def program(self, rule: Rule) -> Program:
@@ -175,10 +176,13 @@ class ClassPopulation:
         self._plain = last
         return last[2]
 
-    def _reference(self, rule: Rule, point: int) -> Any:
+    def reference(self, rule: Rule, point: int) -> Any:
+        """The ``handover.ExactMoves`` of one point."""
         from rulespace.engines.shared.counts.handover import ExactMoves  # loads mpmath
 
         if (rule, point) not in self._references:
+            if len(self._references) == _REFERENCES_KEPT:
+                self._references.clear()
             values = {name: float(column[point]) for name, column in self.values.items()}
             self._references[rule, point] = ExactMoves(self.model, rule, values)
         return self._references[rule, point]
@@ -191,7 +195,7 @@ def try_rules(model: Model, values: Values) -> None:
     mixtures = np.vstack([corners, random.dirichlet(np.ones(n), _TRIED - len(corners))])[:, None]
     for _, some in by_sizes(model, values):
         if np.isfinite(some["N"][0]):
-            counts = random.multinomial(model.type_sizes(some)[0], mixtures)
+            counts: Array = random.multinomial(model.type_sizes(some)[0], mixtures)
         else:
             counts = model.type_shares(some)[:, None, :, None] * mixtures
         population = ClassPopulation(model, some)
