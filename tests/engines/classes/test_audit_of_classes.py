@@ -55,6 +55,7 @@ def test_an_audit_agrees_and_finds_a_changed_share(rule, own):
     assert not rs.audit(data)["agrees"].any()
 
 
+@pytest.mark.slow
 def test_an_audit_says_what_it_cannot_check():
     data = rs.sweep("fermi", "optional-donation", N=60, mu=0.1, outputs=["share"], **OWN)
     with pytest.raises(InputError, match="over 1,500 states is too slow"):
@@ -73,6 +74,7 @@ def test_an_audit_checks_the_rare_limit_to_its_tiny_shares():
     assert not rs.audit(data)["agrees"].any()
 
 
+@pytest.mark.slow
 def test_an_audit_checks_a_contest_and_a_single_type():
     own = {"A": 0.4, "rho": 0.3, "beta": 3, "N": 4}
     contest = {"mutants": ["SSUS", "SDUC"], "selection": 5, "outputs": ["advantage", "takeover"]}

@@ -96,6 +96,7 @@ def test_cycles_have_no_end_and_a_spiral_has():
     assert found == near([[1 / 3] * 3, *[[NAN] * 3] * 3])
 
 
+@pytest.mark.slow
 def test_loners_win_though_they_are_approached_ever_more_slowly():
     found = shares("fermi", "optional-donation", rho=0.3, sigma=0.2, beta=[1, INF])
     assert found == near([[0, 0, 1]] * 2)
@@ -149,6 +150,7 @@ def test_a_flow_slides_along_a_jump():
     assert found == near([[0.25, 0.5, 0.25]])
 
 
+@pytest.mark.slow
 def test_a_frozen_type_stays_at_infinite_intensity_and_drifts_at_a_large_one():
     own = {"types__a__share": 0.5, "types__a__A": 0.5, "A": -5, "rho": 0.2, "x0": 0.62}
     # The type b is always satisfied, and so defects. Then a's defectors are not, and cooperate.
@@ -161,6 +163,7 @@ def test_a_frozen_type_stays_at_infinite_intensity_and_drifts_at_a_large_one():
     )
 
 
+@pytest.mark.slow
 def test_no_bit_depends_on_the_other_points():
     own = {"sigma": 0.2, "beta": 3, "mu": 0.05}
     together = shares("moran", "optional-donation", rho=np.linspace(0.1, 0.5, 11), **own)

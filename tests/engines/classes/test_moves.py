@@ -92,7 +92,13 @@ def test_fermi_among_three_strategies_is_as_by_hand(path, in_floats):
     assert found == pytest.approx(payoff * (k > 0), abs=1e-14)
 
 
-@pytest.mark.parametrize("rule", ["fermi", "birth-death", "peer-aware:CCCDDDCD"])
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "fermi",
+        *(pytest.param(r, marks=pytest.mark.slow) for r in ["birth-death", "peer-aware:CCCDDDCD"]),
+    ],
+)
 @pytest.mark.parametrize(
     ("game", "payoffs", "own"),
     [
@@ -141,7 +147,9 @@ def test_types_that_play_and_watch_apart_move_as_written(rule, path, in_floats):
     assert_as_written(model, values, states([2, 3], 3), step=13)
 
 
-@pytest.mark.parametrize("rule", ["birth-death", rs.Rule("untraced", untraced)])
+@pytest.mark.parametrize(
+    "rule", [pytest.param("birth-death", marks=pytest.mark.slow), rs.Rule("untraced", untraced)]
+)
 @pytest.mark.parametrize("N", [7, np.inf])
 def test_groups_of_four_strategies_move_as_written(rule, N, in_floats):
     game = {"d": 4, "r": 3, "sigma": 1, "fine": 1, "cost": 0.3}
@@ -170,7 +178,9 @@ def test_a_parent_has_one_fitness_for_all_types():
 
 
 @pytest.mark.parametrize("rule", ["moran", "automata:CDDLLC", rs.Rule("untraced", untraced)])
-@pytest.mark.parametrize("game", ["optional-donation", "optional-public-goods"])
+@pytest.mark.parametrize(
+    "game", ["optional-donation", pytest.param("optional-public-goods", marks=pytest.mark.slow)]
+)
 def test_pairs_move_as_they_do_in_the_whole_simplex(rule, game):
     own = {"rho": 0.3, "sigma": 0.2, "d": 3, "r": 2.5, "A": 0.3}
     model, values = model_at(rule, game, N=11, beta=[1, 3], **own)

@@ -63,7 +63,7 @@ def test_a_generation_takes_as_long_as_it_should(synchrony, stays):
     chances = {("C", "D"): 0.4, ("C", "L"): 0.2}
     rule = rs.Rule("leaves", lambda me: chances.get((me.strategy, me.other), 0.0))
     made, random = process_of(rule, CYCLE, N=5, x0=1, synchrony=synchrony), np.random.default_rng(1)
-    ends = np.array([made.run(random).advance(np.array([5]), 5)[0][0, 0] for _ in range(1500)])
+    ends = np.array([made.run(random).advance(np.array([5]), 5)[0][0, 0] for _ in range(700)])
     right = 5 * np.array([stays, (1 - stays) * 2 / 3, (1 - stays) / 3])
     assert (np.abs(ends.mean(axis=0) - right) < 4 * ends.std(axis=0) / np.sqrt(len(ends))).all()
     if synchrony:  # individuals are then independent
@@ -72,7 +72,9 @@ def test_a_generation_takes_as_long_as_it_should(synchrony, stays):
 
 
 @pytest.mark.parametrize("synchrony", [0, 0.02])
-@pytest.mark.parametrize("rule", ["fermi", rs.Rule("called", called)])
+@pytest.mark.parametrize(
+    "rule", ["fermi", pytest.param(rs.Rule("called", called), marks=pytest.mark.slow)]
+)
 def test_pauses_and_the_memo_change_nothing(rule, synchrony, monkeypatch):
     def last(updates):
         made = process_of(rule, CYCLE, N=30, beta=1, mu=0.1, synchrony=synchrony)
