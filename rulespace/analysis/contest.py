@@ -116,7 +116,7 @@ def _stability(data: xr.Dataset, advantage: xr.DataArray) -> dict[str, Array]:
     def survey(region: Region) -> tuple[Array, Array]:
         gains = np.where(is_own[region["rule"]], -np.inf, load(advantage, region, data))
         invaded, unknown = (gains > TOLERANCE).any(axis=1), np.isnan(gains).any(axis=1)
-        stable = np.where(unknown & ~invaded, None, ~invaded)
+        stable = np.where(unknown & ~invaded, np.array(None), ~invaded)
         return stable, mutants[np.where(invaded & ~unknown, gains.argmax(axis=1), -1)]
 
     stable, invader = np.empty((2, len(is_own), *advantage.shape[2:]), dtype=object)

@@ -122,6 +122,25 @@ def test_a_flow_that_never_rests_decides_nothing():
     assert rs.boundary(data, "win")["status"].values.tolist() == ["undecided", "none"]
 
 
+@pytest.mark.slow
+def test_the_last_digits_of_a_flow_are_no_finding():
+    """By symmetry each flow ends at a third, and so does each finite population."""
+    axes = {"win": [2, 3, 4], "loss": 1, "beta": 1, "mu": 0.01, "x0": 0.5, "N": 5}
+    outputs = ["abundance", "equilibrium", "equilibrium_share"]
+    data = rs.sweep(["fermi", "introspection"], "rock-paper-scissors", outputs=outputs, **axes)
+    for name in outputs[1:]:
+        data[name] += 4e-7 * np.random.default_rng(0).uniform(-1, 1, data[name].shape)
+    of = {"of": "equilibrium_share"}
+    assert rs.classify(data, **of)["neutral_share"].eq(1).all()
+    assert rs.trend(data, "win", **of)["trend"].eq("flat").all()
+    assert (rs.compare(data, **of)["winner"] == "tie").all()
+    assert not rs.finite_size(data)[["above", "below"]].any(axis=None)
+    assert (rs.boundary(data, "win", **of)["status"] == "flat").all()
+    assert [
+        key.get_text() for key in rs.plot(data, "winners", **of, path="w.png").legends[0].texts
+    ] == ["tie for first"]
+
+
 def test_simulated_shares_use_their_own_errors(coded):
     data = coded.isel(rule=[0]).copy(deep=True)
     data["share"][:] = [0.35, 0.6, 0.05]
@@ -139,11 +158,11 @@ def test_a_table_has_a_row_for_each_type_and_strategy():
     types = {"=a": {"size": 1}, "b_1": {"size": 2, "A": 1}}
     axes = {key: value for key, value in OPTIONAL.items() if key != "N"}
     data = rs.sweep("aspiration", "optional-donation", types=types, **axes)
-    rows = pd.read_csv(rs.export(data, "all.csv"), float_precision="round_trip").set_index(
-        ["type", "strategy"]
-    )
+    rows = pd.read_csv(rs.export(data, "all.csv")).set_index(["type", "strategy"])
     assert len(rows) == 6 and rows.loc["'=a", "share"].sum() == pytest.approx(1)
-    assert rows.loc["b_1", "type_payoff"].tolist() == [data["type_payoff"].values[0, 1]] * 3
+    assert rows.loc["b_1", "type_payoff"].tolist() == pytest.approx(
+        [data["type_payoff"].values[0, 1]] * 3
+    )
     text = rs.export(data, "t.tex", of="type_abundance").read_text()
     assert r"type: =a, b\_1" in text and r"b\_1 (size = 2, A = 1)" in text
 

@@ -120,12 +120,14 @@ class Lines:
 
     def _distance(self, x: Array, other: Array | float | Ending) -> Array:
         if isinstance(other, Ending):
-            return _side(other, x, np.abs(x - other.share) <= TOLERANCE)
+            return _side(other, x, np.abs(x - other.share) <= TOLERANCE + self.margins.inaccuracy)
         with np.errstate(invalid="ignore", over="ignore"):
             return np.where(x == other, 0.0, x - other) / self._unit(other)
 
     def _unit(self, height: Array | float) -> Array | float:
         """Distances from a level are in this unit, since some accuracies are relative."""
+        if self.margins.inaccuracy:
+            return self.margins.inaccuracy / TOLERANCE
         return unit_at(height, self.values.name) if isinstance(self._level, Level) else 1.0
 
     def _stored(self, region: Region) -> Array:

@@ -125,7 +125,7 @@ class _Contest:
         labels = np.array([*map(str, values["rule"].values), "tie", ""], dtype=object)
 
         def winner(region: Region) -> Array:
-            return labels[winners(self._entries(region), self.margins(region))[0]]
+            return labels[winners(self._entries(region), self.margins.between_rules(region))[0]]
 
         def gap(region: Region) -> Array:
             first, second = self._entries(region)
@@ -147,7 +147,7 @@ class _Contest:
     def _of_tile(self, region: Region) -> tuple[Array, Array, tuple[Array, Array]]:
         """A tile's totals for `_summary`, where each rule is ahead, and its largest lead."""
         values, rows, x = self._values, self._groups.rows, self._entries(region)
-        first, lead = contenders(x, self.margins(region))
+        first, lead = contenders(x, self.margins.between_rules(region))
         count = first.sum(axis=0)
         ahead = first & (count == 1)
         leads = ahead & ~np.isnan(lead)  # it is ahead of a rival, not alone

@@ -10,7 +10,7 @@ from rulespace.analysis.dataset.groups import Groups, Largest
 from rulespace.analysis.dataset.spreading import on_workers
 from rulespace.analysis.dataset.tiles import each, load, tiles
 from rulespace.analysis.selection.select import Data, Where, measure, select
-from rulespace.analysis.verdicts.noise import TOLERANCE
+from rulespace.analysis.verdicts.noise import TOLERANCE, Margins, inaccuracy
 from rulespace.errors import InputError
 from rulespace.repeats import warning_once
 from rulespace.store.plan import Region
@@ -30,7 +30,8 @@ def finite_size(
     """How far ``abundance`` is from ``equilibrium``, for each rule (and game) and N.
 
     The columns are the shares of points where the finite population is ``above`` and ``below``
-    by more than 1e-9, the ``mean_gap`` in size, and the signed ``largest_gap`` with its place.
+    by more than 1e-9, or than a simulated value's margin; the ``mean_gap`` in size; and the signed
+    ``largest_gap`` with its place.
     ``data``, ``where``, ``partial`` and ``scheduler`` are as in :func:`classify`.
 
     >>> data = rs.sweep("SDUC", "donation", A=[0.6, 0.8], rho=0.1, beta=10, N=[10, 1000])
@@ -63,10 +64,13 @@ def _gaps(data: xr.Dataset) -> pd.DataFrame:
     finite = measure(data, "abundance")
     infinite = data["equilibrium"].transpose(*finite.dims)
     groups, over, under = Groups(finite), Largest(finite), Largest(finite)
+    margins = Margins(data, finite)
 
     def survey(region: Region) -> tuple[Any, ...]:
         gap = groups.rows(load(finite, region, data) - load(infinite, region, data))
-        sums = ~np.isnan(gap), gap > TOLERANCE, gap < -TOLERANCE, np.fmax(np.abs(gap), 0)
+        least, margin = TOLERANCE + inaccuracy("equilibrium", data), margins(region)
+        beyond = np.abs(gap) > least + (0 if margin is None else groups.rows(margin))
+        sums = ~np.isnan(gap), beyond & (gap > 0), beyond & (gap < 0), np.fmax(np.abs(gap), 0)
         extremes = (over.find(region, np.fmax(side, -np.inf)) for side in (gap, -gap))
         return np.array([s.sum(axis=-1) for s in sums]), *extremes
 

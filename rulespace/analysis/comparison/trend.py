@@ -60,7 +60,7 @@ def trend(
         for x, margin in slices_along(values, along, region, margins.with_values):
             known = ~np.isnan(x)
             with np.errstate(invalid="ignore"):
-                low, high = x - margin, x + margin
+                low, high = x - margin - margins.inaccuracy, x + margin + margins.inaccuracy
             rises = rises | (low > ceiling + slack(ceiling))
             falls = falls | (high < floor - slack(floor))
             ceiling, floor = np.fmin(ceiling, high), np.fmax(floor, low)

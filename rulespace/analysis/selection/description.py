@@ -22,7 +22,8 @@ MAKEUP = ("types", "start", "individuals", "adaptation")
 def plain(value: Any) -> str:
     """A value of the study file as text, without brackets or quotes around a table."""
     if isinstance(value, dict):
-        return "; ".join(f"{key} = {plain(part)}" for key, part in value.items())
+        parts = {k: f"({plain(v)})" if isinstance(v, dict) else plain(v) for k, v in value.items()}
+        return "; ".join(f"{key} = {part}" for key, part in parts.items())
     if isinstance(value, list):
         return f"[{', '.join(map(plain, value))}]"
     return f"{value:.12g}" if isinstance(value, float) else str(value)

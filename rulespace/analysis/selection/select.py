@@ -28,8 +28,10 @@ STRATEGY_SHARES = ("share", "equilibrium_share")
 #: Every variable that lies from 0 to 1, and has 1/2 or 1/n as its natural level.
 SHARES = (*MEASURES, "type_abundance", "type_equilibrium", *STRATEGY_SHARES)
 #: Without ``of``, a query takes the first of these that the data has.
-_DEFAULTS = (*SHARES, "mean_payoff", "fixation_probability", "fixation_time", "type_payoff")
-_DEFAULTS += ("advantage", "takeover", "invasion")
+_DEFAULTS = (
+    *(*SHARES, "mean_payoff", "fixation_probability", "fixation_time"),
+    *("type_payoff", "advantage", "takeover", "invasion"),
+)
 #: These describe a simulation, and are exact whatever its noise.
 ABOUT_THE_RUNS: tuple[str, ...] = (
     *("mean_payoff_error", "fixation_probability_error", "fixation_time_error", "unfinished"),

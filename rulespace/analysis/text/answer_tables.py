@@ -15,6 +15,7 @@ from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.text.contest_table import contest_table
 from rulespace.analysis.text.verdict_text import OPEN_VERDICTS, more_runs, number
 from rulespace.analysis.verdicts.levels import in_words
+from rulespace.analysis.verdicts.noise import inaccuracy
 from rulespace.errors import InputError
 
 _MOST_ROWS = 2000
@@ -135,6 +136,8 @@ def boundary_table(result: xr.Dataset, readable: bool, most: int | None = None) 
         "It rises there (direction 1) or falls (-1). If flat, it stays within 1e-9 of the level "
         "from low to high."
     ]
+    if inaccuracy(result.attrs["of"], result):
+        notes[0] = notes[0].replace("1e-9", "1e-6")
     if ending := result.attrs.get("ending"):
         notes = [
             f"Where {ENDINGS[ending].who} die out, within the swept range. Cooperation rises there "

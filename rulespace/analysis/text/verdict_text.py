@@ -252,8 +252,8 @@ def summary(table: pd.DataFrame, data: xr.Dataset) -> tuple[list[str], pd.DataFr
             if shared.strip("."):
                 notes[0] += f" Their codes share {space}:{shared} (a dot varies)."
         if first in codes:
-            words = spell(codes[first], situations, strategies_of(data), letters_of(data))
-            notes.append(f"{first} in words: {words}")
+            spelled = spell(codes[first], situations, strategies_of(data), letters_of(data))
+            notes.append(f"{first} in words: {spelled}")
     if table["abundant"].isin(OPEN_VERDICTS).any() and not table.attrs["no_error"]:
         notes.append(more_runs(table.attrs["of"]))
     if table.attrs["absent"]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import has_network
+from rulespace.analysis.dataset.labels import has_network, is_general
 from rulespace.analysis.dataset.regions import read
 from rulespace.analysis.dataset.tiles import anywhere_positive, beside, lazily, load, spread_like
 from rulespace.engines.confidence import FEWEST_TIMES, RISK, margin_factor
@@ -25,12 +25,20 @@ from rulespace.store.plan import Region
 
 #: Exact values this close count as equal: it is the solvers' stated accuracy.
 TOLERANCE = 1e-9
+#: That of the mean field of several types or strategies.
+_OF_A_FLOW = 1e-6
 _OF_FIXATION = ("fixation_probability", "fixation_time")
 
 
 def slack(x: Array) -> Array:
     """The solvers' accuracy at these values. It is relative above 1, as for times and payoffs."""
     return TOLERANCE * np.clip(np.abs(x), 1, 1e300)
+
+
+def inaccuracy(name: object, data: xr.Dataset) -> float:
+    """How far a variable that is not simulated may be off, if that is beyond TOLERANCE; else 0."""
+    is_flow = name in VARIABLES and not VARIABLES[str(name)].finite
+    return _OF_A_FLOW if is_flow and is_general(data) else 0.0
 
 
 def settings_of(data: xr.Dataset) -> Simulation:
@@ -98,6 +106,7 @@ class Margins:
     def __init__(self, data: xr.Dataset, values: xr.DataArray, points: int | None = None) -> None:
         self._data, self._values = data, values
         self.error = _error_of(data, values)
+        self.inaccuracy = inaccuracy(values.name, data)
         #: Whether the simulated points have no error at all.
         self.unknown = self.error is not None and f"{values.name}_error" != self.error.name
         #: The number of runs at each point, if the data has it.
@@ -153,6 +162,10 @@ class Margins:
             return None
         runs = None if self.replicates is None else read(self.replicates.variable, region)
         return self.of(read(self.error.variable, region), runs)
+
+    def between_rules(self, region: Region) -> Array | None:
+        """The margins by which a tile's values must differ, of a solver's inaccuracy too."""
+        return np.array(self.inaccuracy) if self.inaccuracy else self(region)
 
     def toward(self, level: Any, x: Array, region: Region) -> Array | None:
         """The margins of a tile's values ``x`` on the side of a level.

@@ -83,13 +83,16 @@ class Tally:
         is_exact = self.margins.error is None
         abundant, margin = self._level_and_margin(self.levels.abundant, tile, region)
         near_full, margin_of_full = self._level_and_margin(self.levels.near_full, tile, region)
+        if self.margins.inaccuracy:
+            margin = self.margins.inaccuracy
+        has_margin = not is_exact or bool(self.margins.inaccuracy)
         for name, function, level, own_margin in (
             ("abundant", is_abundant, abundant, margin),
             ("scarce", is_scarce, abundant, margin),
             ("near_full", is_near_full, near_full, margin_of_full),
         ):
             test = partial(function, of=values.name)
-            if not (is_exact and complete) or np.ndim(level) or x.shape[-1] < _LONG_ROW:
+            if has_margin or not complete or np.ndim(level) or x.shape[-1] < _LONG_ROW:
                 found[name] = _count(test(x, level, own_margin))
                 continue
             # Most rows lie wholly on one side of a level, and their extremes tell.

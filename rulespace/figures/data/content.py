@@ -111,7 +111,11 @@ def content_of(view: View, given: Levels, always_levels: bool = False) -> Conten
     content = Content(view, values, scale, label, levels)
     if values.name in ("abundance_error", "settled", "unique", *ABOUT_THE_RUNS):
         return content
-    if uncertainty := view.uncertainty(Margins(view.data, view.source)):
+    margins = Margins(view.data, view.source)
+    if margins.inaccuracy:  # so that no contour follows the solver's noise
+        content.margin = xr.full_like(values, margins.inaccuracy)
+        return content
+    if uncertainty := view.uncertainty(margins):
         content.add_uncertainty(uncertainty)
     if content.margin is not None and levels:
         undecided = is_undecided(

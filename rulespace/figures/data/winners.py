@@ -45,10 +45,12 @@ def find_winners(view: View, absent: xr.DataArray | None = None) -> Winners:
             here = absent.sel({dim: values[dim].values for dim in absent.dims})
             x = np.where(here.variable.set_dims(values.sizes).values, np.nan, x)
         index = batch.picks["rule"].reshape(-1, *[1] * (x.ndim - 1))
-        entrants = np.broadcast_arrays(x, uncertainty.margin.values if uncertainty else 0.0, index)
+        entrants = np.broadcast_arrays(
+            x, uncertainty.margin.values if uncertainty else margins.inaccuracy, index
+        )
         finalists = [_keep_three(np.concatenate([*finalists, np.array(entrants)], axis=1))]
     x, margin, index = finalists[0]
-    first = winners(x, margin if simulated else None)[0]
+    first = winners(x, margin if simulated or margins.inaccuracy else None)[0]
     winner = np.where(first < 0, first, np.take_along_axis(index, first.clip(0)[None], 0)[0])
     if gaps_hide_the_winner(view.source.name, view.data):
         winner = np.where(gaps, NOBODY, winner)  # a missing value might have won

@@ -100,7 +100,7 @@ def _kept(
             merit, which = found["prevalence"], "most prevalent"
         view.notes.append(f"The {most} of {values.sizes['rule']:,} rules that are {which}.")
         kept = _largest(merit, "rule", most)
-        values, found, gains = (part.isel(rule=kept) for part in (values, found, gains))
+        values, found, gains = values.isel(rule=kept), found.isel(rule=kept), gains.isel(rule=kept)
     if has_both:
         return values.sel(mutant=values["rule"].values), found
     if values.sizes["mutant"] > most:
@@ -151,7 +151,7 @@ def _draw_verdicts(sheet: Sheet, axes: Axes, found: xr.Dataset, left: int, cell:
         return
     shares, start = np.nan_to_num(found["prevalence"].values.ravel()), left + _STARS / cell
     style: dict[str, Any] = {"size": 6, "ha": "center", "va": "center_baseline", "in_layout": False}
-    for row in np.flatnonzero(shares >= 0.005):
+    for row in np.flatnonzero(shares >= 0.005).tolist():
         shade = to_rgba(DISTINCT[5], shares[row] ** 0.5)
         axes.add_patch(Rectangle((start, row), _SHARES / cell, 1, color=shade, linewidth=0))
         axes.text(start + _SHARES / cell / 2, row + 0.5, percent(shares[row], 0), **style)

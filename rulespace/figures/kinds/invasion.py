@@ -170,8 +170,8 @@ def _write_odds(axes: Axes, ends: Array, bend: float, odds: float, points: float
     """Write a number on an arrow. On a diagonal it avoids the middle, where another may cross."""
     dx, dy = ends[1] - ends[0]
     t = 0.33 if np.hypot(dx, dy) > 1.8 and not bend else 0.5
-    place = ends[0] + t * np.array([dx, dy]) + 2 * t * (1 - t) * bend * np.array([dy, -dx])
+    x, y = ends[0] + t * np.array([dx, dy]) + 2 * t * (1 - t) * bend * np.array([dy, -dx])
     texts = (f"{odds:.{digits}g}" for digits in range(3, 12))
     text = f"{odds:,.0f}" if odds >= 100 else next(text for text in texts if float(text) > 1)
     box = {"facecolor": "white", "linewidth": 0, "pad": 1.0}
-    axes.text(*place, text, ha="center", va="center", size=points, bbox=box, zorder=4)
+    axes.text(x, y, text, ha="center", va="center", size=points, bbox=box, zorder=4)

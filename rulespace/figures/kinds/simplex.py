@@ -15,7 +15,7 @@ from matplotlib.patches import Polygon
 
 from rulespace.analysis.dataset.labels import strategies_of
 from rulespace.analysis.dataset.solver import Solver
-from rulespace.engines.abilities import HasShareFlow
+from rulespace.engines.abilities import HasShareFlow, ShareRestPoints
 from rulespace.errors import InputError
 from rulespace.figures.data.counts import ChanceScale, count_distribution, points_of
 from rulespace.figures.layout import caption
@@ -71,7 +71,7 @@ def simplex(request: Request, with_flow: bool) -> Figure:
             assert flow is not None
             values = solver.values(model, {**at, "N": np.array([np.inf])})
             _draw_flow(sheet, axes, flow, model, values)
-            _draw_rests(sheet, axes, *flow.share_rest_points(model, values))
+            _draw_rests(sheet, axes, flow.share_rest_points(model, values))
     if any(one is not None for one in found):
         sheet.colour_bar(scale.colours, scale.label, scale.beyond, shrink=0.8)
     if with_flow:
@@ -116,7 +116,7 @@ def _draw_cells(axes: Axes, counts: Array, chance: Array, scale: ChanceScale) ->
     turns = np.pi / 6 + np.arange(6) * np.pi / 3
     hexagon = np.c_[np.cos(turns), np.sin(turns)] / (3**0.5 * N)
     cells = PolyCollection(
-        (counts / N @ _CORNERS)[:, None] + hexagon,  # type: ignore[arg-type]
+        (counts / N @ _CORNERS)[:, None] + hexagon,
         facecolors=scale.colours.to_rgba(scale.clip(chance)),
         linewidths=0,
         antialiaseds=False,
@@ -139,10 +139,12 @@ def _draw_flow(sheet: Sheet, axes: Axes, flow: HasShareFlow, model: Model, point
         return
     velocity[speed < 1e-12 * fastest] = np.nan  # only rounding would give these a direction
     size = min(1.0, 0.4 + sheet.panel_width / 4)
+    across, up = np.moveaxis(np.ma.masked_invalid(velocity / fastest), -1, 0)
     axes.streamplot(
         x,
         y,
-        *np.moveaxis(np.ma.masked_invalid(velocity / fastest), -1, 0),
+        across,
+        up,
         color=_FLOW,
         linewidth=size * (0.25 + 0.6 * np.sqrt(np.nan_to_num(speed) / fastest)),
         density=0.95 * size,
@@ -152,10 +154,10 @@ def _draw_flow(sheet: Sheet, axes: Axes, flow: HasShareFlow, model: Model, point
     )
 
 
-def _draw_rests(sheet: Sheet, axes: Axes, shares: Array, stability: Array) -> None:
-    places, kinds = shares[:, 0] @ _CORNERS, np.asarray(stability)
+def _draw_rests(sheet: Sheet, axes: Axes, rests: ShareRestPoints) -> None:
+    places, kinds = rests.shares[:, 0] @ _CORNERS, np.asarray(rests.stability)
     for kind in (kind for kind in dict.fromkeys([*_RESTS, *kinds]) if kind in kinds):
-        style = {"marker": "o", "mec": "black", "mew": 0.7, "ls": ""}
+        style: dict[str, Any] = {"marker": "o", "mec": "black", "mew": 0.7, "ls": ""}
         style |= _RESTS.get(kind, _OTHER_RESTS)
         size = 5 if (kinds == kind).sum() <= _MOST_RESTS else 2.5
         axes.plot(*places[kinds == kind].T, ms=size, zorder=4, clip_on=False, **style)

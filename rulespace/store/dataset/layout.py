@@ -239,6 +239,8 @@ def coordinates(study: Study) -> Coordinates:
         if isinstance(axis, str) and axis in study.parameters and axis in coords:
             meaning = "share" if one.measure == "share" else "number"
             coords[axis][2].setdefault("long_name", f"{meaning} of {one.name}")
+            if len(axis) == 1:
+                coords[axis][2].setdefault("symbol", axis)
     if study.makeup.rare:
         coords["mu"][2]["long_name"] = "exploration rate, in its rare limit"
     return coords
