@@ -13,7 +13,7 @@ from numpy.polynomial import Chebyshev, Legendre
 from scipy.optimize import brentq
 
 import rulespace as rs
-from rulespace.engines.chain.window import batch, polynomials
+from rulespace.engines.chain.window import batch, polynomials, quadrature
 from rulespace.engines.points import by_group_size
 from rulespace.model.registry import REGISTRY
 
@@ -248,3 +248,18 @@ def test_asking_for_a_time_changes_no_other_bit():
         "fermi", "public-goods", outputs=[*OUTPUTS, "fixation_time", "mean_payoff"], **point
     )
     assert_same_bits(few, more[OUTPUTS])
+
+
+@pytest.mark.parametrize("width", [64, 65, 77, 100, 333, 20_000])
+def test_a_block_sums_polynomials_up_to_degree_31(width):
+    series = np.array(quadrature._series(), dtype=float)
+    nodes, weights = np.split(np.polyval(series[::-1], (2 / width) ** 2), 2)
+    x = (2 * np.arange(width) + 1) / width - 1
+    errors = [abs(weights @ t(nodes) / 2 - t(x).mean()) for t in map(Chebyshev.basis, range(33))]
+    assert weights.min() > 0 and max(errors[:32]) < 1e-13 and errors[32] > 0.1
+
+
+@pytest.mark.parametrize(("rule", "mu"), [("fermi", 0), ("fermi", 0.01), ("introspection", 0)])
+def test_quadrature_spares_the_states_of_a_wide_peak(rule, mu):
+    points = matrix_points(*SNOWDRIFT, 0, np.geomspace(0.01, 30, 8), mu=mu)
+    assert assert_equals_the_whole_chain(rule, points, 100_001)["work"].max() < 2000

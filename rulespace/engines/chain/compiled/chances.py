@@ -116,10 +116,15 @@ def chances(
         Numbers(numbers, ways, program, two_players),
         code.vectors(fault=False, least=1.0, sum=0.0),
     )
+    rows = {line: code.scratch(RUN) for line in program.lines}
+    # Two short loops keep the processor busier than one long one.
     for at in code.range(0, count, WIDTH):
-        peers = same.vector(at), other.vector(at)
-        known = point.fixed | dict(zip(program.lines, point.lines(*peers), strict=True))
-        known |= zip(SHARES, (number / point.peers for number in peers), strict=True)
+        lines = point.lines(same.vector(at), other.vector(at))
+        for row, line in zip(rows.values(), lines, strict=True):
+            row[at] = line
+    for at in code.range(0, count, WIDTH):
+        known = point.fixed | {line: row.vector(at) for line, row in rows.items()}
+        known |= zip(SHARES, (one.vector(at) / point.peers for one in (same, other)), strict=True)
         writer = Writer(code, known.get)
         found.fault |= writer.faults(program.tests)
         for k, log in enumerate(program.logs):

@@ -58,8 +58,6 @@ class Cell(Record):
         *("bulge", "slack"),
         # A bound on the size of the drift.
         "steepness",
-        # The logarithm of a bound on the relative error of ``polynomials.quadrature`` for its mass.
-        "quadrature_error",
         # The first weight's logarithm, over that at the start of the range being summed.
         "height",
         # The log weight, over the first, down to which ``mass`` has the states.

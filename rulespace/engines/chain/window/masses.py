@@ -12,10 +12,12 @@ from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.codegen.wide import Wide
 from rulespace.engines.chain.compiled.chances import RUN
 from rulespace.engines.chain.long_run import MODE_TIE
-from rulespace.engines.chain.window import polynomials
+from rulespace.engines.chain.window import polynomials, quadrature
 from rulespace.engines.chain.window.cells import NODES, Case, Cell, evaluate, ratios
 
 _LN2 = math.log(2)
+#: A log weight that is this far below another is sure not to tie with it.
+NO_TIE = 10 * MODE_TIE
 
 
 class Mass(NamedTuple):
@@ -72,6 +74,19 @@ def merged(code: Code, a: Mass, b: Mass, tied: Float) -> Mass:
     return Mass(e, weight, mean, squares, a.majority + b.majority, np.fmax(a.peak, b.peak), *mode)
 
 
+def _add_moments(sums: Any, weights: Any, distances: Any) -> None:
+    sums.weight += weights
+    sums.first = fma(weights, distances, sums.first)
+    sums.second = fma(weights * distances, distances, sums.second)
+
+
+def _moments(sums: Any) -> tuple[Any, Any, Any]:
+    """The total weight, the mean distance, and the squares about that mean."""
+    weight = sums.weight.reduce(np.add)
+    offset = np.where(weight > 0, sums.first.reduce(np.add) / weight, 0.0)
+    return weight, offset, np.fmax(sums.second.reduce(np.add) - weight * offset * offset, 0.0)
+
+
 @kernel
 def _run_mass(
     code: Code, case: Case, first: Float, count: Int, origin: Float, e: Float, tied: Float
@@ -83,20 +98,15 @@ def _run_mass(
     weights, half = case.row("weight"), np.floor(case.N / 2) - first - origin
     sums = code.vectors(weight=0.0, first=0.0, second=0.0, peak=0.0)
     for at in code.range(0, count, NODES):
-        w, distance = weights.vector(at), code.counting(at - origin)
-        sums.weight += w
-        sums.peak = np.fmax(w, sums.peak)
-        sums.first = fma(w, distance, sums.first)
-        sums.second = fma(w * distance, distance, sums.second)
-    weight, peak = sums.weight.reduce(np.add), sums.peak.reduce(np.fmax)
+        _add_moments(sums, weights.vector(at), code.counting(at - origin))
+        sums.peak = np.fmax(weights.vector(at), sums.peak)
+    (weight, offset, squares), peak = _moments(sums), sums.peak.reduce(np.fmax)
     majority = code.variable(np.where(half < -origin, weight, 0.0))
     with code.when((half >= -origin) & (half < count - origin)):
         above = code.variable(code.lanes(0.0))
         for at in code.range(0, count, NODES):
             above.value += np.where(code.counting(at - origin) > half, weights.vector(at), 0.0)
         majority.value = above.value.reduce(np.add)
-    offset = np.where(weight > 0, sums.first.reduce(np.add) / weight, 0.0)
-    squares = np.fmax(sums.second.reduce(np.add) - weight * offset * offset, 0.0)
 
     least, at = code.variable(peak * (1 - MODE_TIE)), code.variable(0)
     with code.when(tied > -np.inf):
@@ -110,11 +120,12 @@ def _run_mass(
 
 
 @kernel
-def visit(code: Code, case: Case, number: Float, level: Float, tied: Float) -> Mass:
-    """The Mass of a cell's states, without those that are proved to be below ``level``.
+def visit(code: Code, case: Case, number: Float, least: Float, most: Float, tied: Float) -> Mass:
+    """The Mass of a smooth cell's states from ``least`` to ``most`` steps in, or of all the states
+    of a rough cell, whose rise and bounds are then set too.
 
-    Where ``tied`` is not -inf, it is the least log weight that ties with the highest peak of all.
-    Both are relative to the cell's first state. A rough cell's rise and bounds are set too.
+    Where ``tied`` is not -inf, it is the least log weight that ties with the highest peak of all,
+    relative to the cell's first state.
     """
     cell, found = case.cell(number), code.variable(NO_MASS)
 
@@ -123,7 +134,7 @@ def visit(code: Code, case: Case, number: Float, level: Float, tied: Float) -> M
         found.value = merged(code, found.value, run, tied)
 
     with code.when(cell.is_smooth):
-        _visit_smooth(code, case, cell, level, add)
+        _visit_smooth(code, case, cell, least, most, add)
     with code.when(~cell.is_smooth):
         _visit_rough(code, case, cell, add)
         cell.lower = cell.upper = log_in_range(found.value.peak, -found.value.e)
@@ -131,18 +142,55 @@ def visit(code: Code, case: Case, number: Float, level: Float, tied: Float) -> M
 
 
 @kernel
-def integrate(code: Code, case: Case, number: Float) -> Mass:
-    """The Mass of a smooth cell, from its weights at the nodes. Its peak is only the highest of
-    those. The cell lies on one side of N / 2, as all do."""
-    cell = case.cell(number)
-    width, e = cell.width, np.ceil(cell.upper / _LN2)
-    steps, base = polynomials.node_offsets(code, width) + 1, _base(code, cell, e)
-    heights = clipped_exp(polynomials.log_weights(cell, steps * (2 / width) - 1) - base)
-    weights, peak = heights * polynomials.quadrature(code, width), heights.reduce(np.fmax)
-    weight = weights.reduce(np.add)
-    offset = (weights * steps).reduce(np.add) / weight
-    squares = (weights * (steps - offset) ** 2).reduce(np.add)
-    mean, majority = cell.first + offset, np.where(2 * cell.first + 2 > case.N, weight, 0.0)
+def summit(code: Code, case: Case, number: Float, level: Float, tied: Float) -> Mass:
+    """As ``visit``, but only the peak and the mode are wanted, and only if they reach ``level``.
+
+    In a concave cell, 16 samples confine them to the neighbourhood of the highest, over and over.
+    """
+    cell, steps = case.cell(number), code.variables(least=0.0, most=0.0)
+    with code.when(cell.is_smooth):
+        steps.least, steps.most = polynomials.steps_above(cell, level)
+        is_concave = polynomials.is_concave(code, cell)
+        with code.loop() as leave_if:
+            span = steps.most - steps.least
+            leave_if(~is_concave | (span < 3 * NODES))
+            spacing = span / (NODES - 1)
+            samples = np.rint(steps.least + code.counting(0.0) * spacing)
+            logs = polynomials.log_weights(cell, samples * (2 / cell.width) - 1)
+            is_high = logs >= logs.reduce(np.fmax) - NO_TIE
+            first: Any = np.where(is_high, samples, np.inf)
+            last: Any = np.where(is_high, samples, -np.inf)
+            steps.least = np.fmax(first.reduce(np.fmin) - np.ceil(spacing), steps.least)
+            steps.most = np.fmin(last.reduce(np.fmax) + np.ceil(spacing), steps.most)
+            leave_if(~(steps.most - steps.least < span / 2))
+    return visit(code, case, number, steps.least, steps.most, tied)
+
+
+@kernel
+def integrate(
+    code: Code, case: Case, number: Float, least: Float, most: Float, blocks: Float
+) -> Mass:
+    """The Mass of a smooth cell's states from ``least`` to ``most`` steps in, by quadrature on so
+    many blocks. Its peak is only the highest weight at a node. The cell lies on one side of N / 2,
+    as all do."""
+    cell, origin = case.cell(number), (least + most) / 2
+    e, scale, length = np.ceil(cell.upper / _LN2), 2 / cell.width, (most - least + 1) / blocks
+    base, first = _base(code, cell, e), code.variable(least)
+    sums = code.vectors(weight=0.0, first=0.0, second=0.0, peak=0.0)
+    case.spend(2 * NODES * blocks)
+    for block in code.range(1, blocks.whole() + 1):
+        stop = least + np.rint(block * length)
+        offsets, factors = quadrature.nodes_and_weights(code, stop - first.value)
+        steps = first.value + offsets
+        heights = clipped_exp(polynomials.log_weights(cell, steps * scale - 1) - base)
+        _add_moments(sums, heights * factors, steps - origin)
+        sums.peak = np.fmax(heights, sums.peak)
+        first.value = stop
+    (weight, offset, squares), peak = _moments(sums), sums.peak.reduce(np.fmax)
+    mean, majority = (
+        cell.first + origin + offset,
+        np.where(2 * cell.first + 2 > case.N, weight, 0.0),
+    )
     return Mass(e, weight, mean, squares, majority, peak, np.rint(mean), peak).normal()
 
 
@@ -151,8 +199,7 @@ def _base(code: Code, cell: Cell, e: Any) -> Any:
     return polynomials.log_weights(cell, code.value(-1.0)) + e * _LN2
 
 
-def _visit_smooth(code: Code, case: Case, cell: Cell, level: Any, add: Any) -> None:
-    least, most = polynomials.steps_above(cell, level)
+def _visit_smooth(code: Code, case: Case, cell: Cell, least: Any, most: Any, add: Any) -> None:
     case.spend(most - least + 1)
     e, half = np.ceil(cell.upper / _LN2), cell.width / 2
     base, scale = _base(code, cell, e), 1 / half

@@ -21,14 +21,14 @@ from typing import Any
 import numpy as np
 
 from rulespace.compiler.codegen.arguments import Floats
-from rulespace.compiler.codegen.elementary import exponent
 from rulespace.compiler.codegen.emit import Code, fma
 from rulespace.compiler.codegen.wide import Wide
-from rulespace.engines.chain.window.cells import NARROWEST, NODES, Cell
+from rulespace.engines.chain.window.cells import NODES, Cell
 from rulespace.engines.points import EPS
 
 REACH = 3
-_LN2 = math.log(2)
+#: Those of the terms in a cell's ``polynomial``.
+DEGREES = range(1, NODES + 1)
 
 
 def drift_error(variation: Any) -> Any:
@@ -58,29 +58,44 @@ def _legendre() -> list[list[Fraction]]:
     return found
 
 
-@cache
-def _gauss() -> tuple[list[Decimal], list[list[Decimal]]]:
-    """The nodes, and [node][n]: what a value there adds to the n-th Legendre coefficient.
+def gauss_rule(step_squared: Decimal) -> tuple[list[Decimal], list[Decimal]]:
+    """Gauss's nodes and weights on [-1, 1], for a sum over the middles of equal parts. The square
+    of their width is given, and 0 makes it an integral.
 
     They are worked out in decimals, so that every machine gets the same floats.
     """
+    nodes, weights = [], []
+    with localcontext(prec=50):
+        # The orthogonal polynomials obey p[k + 1] = x p[k] - factors[k] p[k - 1].
+        factors = [k * k * (1 - k * k * step_squared / 4) / (4 * k * k - 1) for k in range(NODES)]
+        for j in range(NODES // 2):
+            x = Decimal(-math.cos(math.pi * (j + 0.75) / (NODES + 0.5)))
+            for _ in range(8):  # Newton's method
+                before, value, slope_before, slope = map(Decimal, (0, 1, 0, 0))
+                for factor in factors:
+                    slope_before, slope = slope, value + x * slope - factor * slope_before
+                    before, value = value, x * value - factor * before
+                x -= value / slope
+            nodes.append(x)
+            weights.append(2 * math.prod(factors[1:]) / (before * slope))
+        return nodes + [-x for x in nodes[::-1]], weights + weights[::-1]
+
+
+@cache
+def _gauss() -> tuple[list[Decimal], list[list[Decimal]]]:
+    """The nodes, and [node][n]: what a value there adds to the n-th Legendre coefficient."""
 
     def value(n: int, x: Decimal) -> Decimal:
         return sum(
             (c.numerator * x**i / c.denominator for i, c in enumerate(_legendre()[n])), 0 * x
         )
 
-    nodes, transform = [], []
+    nodes, weights = gauss_rule(Decimal(0))
     with localcontext(prec=50):
-        for j in range(NODES):
-            x = Decimal(-math.cos(math.pi * (j + 0.75) / (NODES + 0.5)))
-            for _ in range(6):  # Newton's method
-                slope = NODES * (value(NODES - 1, x) - x * value(NODES, x)) / (1 - x * x)
-                x -= value(NODES, x) / slope
-            half_weight = 1 / ((1 - x * x) * slope * slope)
-            nodes.append(x)
-            transform.append([(2 * n + 1) * half_weight * value(n, x) for n in range(NODES)])
-    return nodes, transform
+        return nodes, [
+            [(2 * n + 1) * weight / 2 * value(n, x) for n in range(NODES)]
+            for x, weight in zip(nodes, weights, strict=True)
+        ]
 
 
 @cache
@@ -99,30 +114,17 @@ def _euler_maclaurin() -> list[list[Fraction]]:
     ]
 
 
-@cache
-def _weights() -> list[list[Decimal]]:
-    """[m][node]: what a value there adds to the sum across a cell, over (2/h)**(2m - 1)."""
-    found = []
-    with localcontext(prec=50):
-        for m, factors in enumerate(_euler_maclaurin()):
-            odd = range(1, NODES + 1 - 2 * m, 2)
-            sums = [
-                sum(2 * factors[i - 1] * row[i + 2 * m - 1] for i in odd) for row in _legendre()
-            ]
-            found.append(
-                [
-                    sum((a * b.numerator / b.denominator for a, b in zip(node, sums)), Decimal(0))  # noqa: B905
-                    for node in _gauss()[1]
-                ]
-            )
-    return found
-
-
-def _table(code: Code, name: str, rows: Sequence[Sequence[Any]]) -> Floats:
+def table(code: Code, name: str, rows: Sequence[Sequence[Any]]) -> Floats:
+    """Rows of constants, each cut to one vector."""
     return code.constants(name, [float(entry) for row in rows[:NODES] for entry in row[:NODES]])
 
 
-def _in_powers_of_the_step(code: Code, width: Any, term: Callable[[int], Any]) -> Any:
+def weighted_sum(code: Code, name: str, factors: Sequence[float], terms: Any) -> Any:
+    """The sum of a vector's lanes, each times its constant factor."""
+    return (table(code, name, [factors]).vector() * terms).reduce(np.add)
+
+
+def in_powers_of_the_step(code: Code, width: Any, term: Callable[[int], Any]) -> Any:
     """The sum of ``term(m) (2/h)**(2m - 1)``."""
     square, total = 4 / (width * width), term(NODES // 2 - 1)
     for m in reversed(range(NODES // 2 - 1)):
@@ -132,13 +134,7 @@ def _in_powers_of_the_step(code: Code, width: Any, term: Callable[[int], Any]) -
 
 def node_offsets(code: Code, width: Any) -> Any:
     """How far each node is from the cell's first step."""
-    return fma(_table(code, "nodes", [_gauss()[0]]).vector(), width / 2, (width - 1) / 2)
-
-
-def quadrature(code: Code, width: Any) -> Any:
-    """The weight of each node, in the sum of a function over a cell's steps."""
-    table = _table(code, "weights", _weights())
-    return _in_powers_of_the_step(code, width, lambda m: table.vector(m * NODES))
+    return fma(table(code, "nodes", [_gauss()[0]]).vector(), width / 2, (width - 1) / 2)
 
 
 def _times(matrix: Floats, entries: Floats) -> Any:
@@ -154,28 +150,20 @@ def _times(matrix: Floats, entries: Floats) -> Any:
 def fit(code: Code, cell: Cell, drifts: Floats) -> None:
     """Set a smooth cell's polynomial, rise and bounds, from the drift at its nodes."""
     width, series, powers = cell.width, code.scratch(NODES), code.scratch(2 * NODES)
-    by_degree, degree = _times(_table(code, "transform", _gauss()[1]), drifts), code.counting(0.0)
+    by_degree, degree = _times(table(code, "transform", _gauss()[1]), drifts), code.counting(0.0)
     # A term that is mere rounding noise would loosen every bound on a wide cell.
     is_noise = (degree > 1) & (np.abs(by_degree) < 4 * EPS * (1 + np.abs(drifts[0])))
     series[0] = by_degree = np.where(is_noise, 0.0, by_degree)
     powers[0], powers[NODES] = (
-        _times(_table(code, "legendre", _legendre()), series),
+        _times(table(code, "legendre", _legendre()), series),
         code.lanes(0.0),
     )
-    factors = _table(code, "summation", _euler_maclaurin())
-    cell.polynomial[0] = total = _in_powers_of_the_step(
+    factors = table(code, "summation", _euler_maclaurin())
+    cell.polynomial[0] = total = in_powers_of_the_step(
         code, width, lambda m: factors.vector(m * NODES) * powers.vector(2 * m)
     )
-    odd = _table(code, "odd", [[i % 2 for i in range(1, NODES + 1)]]).vector()
-    cell.rise = rise = 2 * (odd * total).reduce(np.add)
+    cell.rise = rise = weighted_sum(code, "rise", [2 * (i % 2) for i in DEGREES], total)
     cell.end_m, cell.end_e = Wide.exp(rise)
-
-    # The weights are exp(S), which is analytic too. On the disc about the cell's states, one step
-    # further on, they exceed the least on the cell by at most exp(growth). The squared distance
-    # from the centre adds a factor of REACH**2, and a mean of the weights is wanted, not their sum.
-    reach = _table(code, "reach", [[(REACH + 1 / NARROWEST) ** i + 1 for i in range(1, NODES + 1)]])
-    growth = (np.abs(total) * reach.vector()).reduce(np.add)
-    cell.quadrature_error = growth + _LN2 * (1 + exponent(total_error(2 * REACH**2, width) / width))
 
     # The drift is within `departure` of a straight line, whose sums are a parabola.
     curved: Any = np.where(degree > 1, np.abs(by_degree), 0.0)
@@ -197,6 +185,12 @@ def log_weights(cell: Cell, x: Any) -> Any:
     for i in range(NODES - 4, -1, -2):
         odd, even = fma(odd, square, terms[i]), fma(even, square, terms[i + 1])
     return fma(even, x, odd) * x
+
+
+def is_concave(code: Code, cell: Cell) -> Any:
+    """Whether the square term of S outweighs all the others in S'', and bends it down."""
+    terms, bends = cell.polynomial, [i * (i - 1) * (i > 2) for i in DEGREES]
+    return weighted_sum(code, "higher bends", bends, np.abs(terms.vector())) < -2 * terms[1]
 
 
 def steps_above(cell: Cell, level: Any) -> tuple[Any, Any]:

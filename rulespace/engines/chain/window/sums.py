@@ -2,8 +2,8 @@
 
 Every cell in the range is measured, which gives the height of each edge. The cells that may hold
 weight are halved until their polynomials are accurate and their bounds are close. Each is then
-summed by quadrature, where that has a proven error and the cell cannot hold the mode, and is else
-visited state by state. Their masses are merged from left to right.
+summed by quadrature, where that has a proven error and saves work, and is else visited state by
+state. Their masses are merged from left to right.
 """
 
 from typing import Any, NamedTuple
@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rulespace.compiler.codegen.arguments import Float, Int, Truth
-from rulespace.compiler.codegen.elementary import exponent, log_in_range
+from rulespace.compiler.codegen.elementary import exponent, log_in_range, power_of_two
 from rulespace.compiler.codegen.emit import Code, choose
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.codegen.wide import Wide
 from rulespace.engines.chain.compiled.chances import RUN
 from rulespace.engines.chain.long_run import MODE_TIE
-from rulespace.engines.chain.window import polynomials
+from rulespace.engines.chain.window import polynomials, quadrature
 from rulespace.engines.chain.window.cells import (
     MOST_CELLS,
     NODES,
@@ -27,7 +27,15 @@ from rulespace.engines.chain.window.cells import (
     evaluate,
     ratios,
 )
-from rulespace.engines.chain.window.masses import NO_MASS, Mass, integrate, merged, visit
+from rulespace.engines.chain.window.masses import (
+    NO_MASS,
+    NO_TIE,
+    Mass,
+    integrate,
+    merged,
+    summit,
+    visit,
+)
 from rulespace.engines.points import EPS
 
 #: All that is left out is below exp(-depth) of the highest term. A spread near 0 shows the root
@@ -61,13 +69,18 @@ class _Range(NamedTuple):
     def may_count(self, cell: Cell) -> Any:
         return cell.height + cell.upper >= self.floor
 
-    def suits_quadrature(self, cell: Cell) -> Any:
-        """A spread shows the error of a cell's mass times the root of its share of the whole."""
-        below = self.top - cell.height - cell.upper
-        has_no_mode = (self.shift != 0) | (below > self.rounding + 10 * MODE_TIE)
-        log_share = np.log(2) * (1 + exponent(cell.width)) - below
-        allowed = np.log(_TOLERANCE / 10) + np.fmin(np.fmax(-log_share / 2, 0.0), 20.0)
-        return has_no_mode & (cell.quadrature_error <= allowed)
+    def mode_level(self, cell: Cell) -> Any:
+        """The log weight, over the cell's first, below which no state is the mode."""
+        return self.top - cell.height - self.rounding - NO_TIE
+
+    def may_hold_mode(self, cell: Cell) -> Any:
+        return (self.shift == 0) & (cell.upper >= self.mode_level(cell))
+
+    def allowed_error(self, cell: Cell) -> Any:
+        """The logarithm of the relative error that a cell's mass may have. A spread shows that
+        error times the root of the cell's share of the whole."""
+        log_share = np.log(2) * (1 + exponent(cell.width)) + cell.height + cell.upper - self.top
+        return np.log(_TOLERANCE / 10) + np.fmin(np.fmax(-log_share / 2, 0.0), 20.0)
 
 
 class Sum(NamedTuple):
@@ -132,10 +145,10 @@ def _refine(code: Code, case: Case, head: Any, a: Any, b: Any, shift: Any) -> _R
             so_far.size += cell.width * cell.steepness
         case.doubt_if(~(so_far.size < 2.0**49))  # the exponents are no longer exact
         cells = known()
-        for _, cell in case.cells(head, b):
+        for number, cell in case.cells(head, b):
             must_halve = code.variable(False)
             with code.when((cell.measured == shift) & cell.is_smooth & cells.may_count(cell)):
-                must_halve.value = ~_is_ready(cell) | _is_worth_halving(code, case, cells, cell)
+                must_halve.value = ~_is_ready(cell) | _is_worth_halving(code, case, cells, number)
             with code.when(must_halve.value):
                 case.halve(cell)
                 so_far.is_done = False
@@ -143,14 +156,30 @@ def _refine(code: Code, case: Case, head: Any, a: Any, b: Any, shift: Any) -> _R
     return known()
 
 
-def _is_worth_halving(code: Code, case: Case, cells: _Range, cell: Cell) -> Any:
-    """Whether a visit would be long, and quadrature may serve some part of the cell."""
-    found = code.variable(False)
+def _is_worth_halving(code: Code, case: Case, cells: _Range, number: Any) -> Any:
+    """Whether a cell's sum or the search for its mode would be long, and halving may help."""
+    cell, found = case.cell(number), code.variable(False)
     with code.when((cell.width > _MANY_STATES) & (case.status.cells < MOST_CELLS // 2)):
         least, most = polynomials.steps_above(cell, cells.floor - cell.height)
-        lowest = cell.height + np.fmin(cell.rise, 0.0) - cell.slack
-        may_all_tie = (cells.shift == 0) & (lowest >= cells.top - cells.rounding - 10 * MODE_TIE)
-        found.value = (most - least > _MANY_STATES) & ~may_all_tie & ~cells.suits_quadrature(cell)
+        blocks = _blocks(code, case, number, most - least + 1, cells.allowed_error(cell))
+        work = np.where(blocks > 0, 2 * NODES * blocks, most - least)
+        least, most = polynomials.steps_above(cell, cells.mode_level(cell))
+        is_searched = cells.may_hold_mode(cell) & ~polynomials.is_concave(code, cell)
+        work += np.where(is_searched & (blocks > 0), most - least, 0.0)
+        lowest = np.fmin(cell.rise, 0.0) - cell.slack
+        may_all_tie = (cells.shift == 0) & (lowest >= cells.mode_level(cell))
+        found.value = (work > _MANY_STATES) & ~may_all_tie
+    return found.value
+
+
+@kernel
+def _blocks(code: Code, case: Case, number: Float, states: Float, allowed: Float) -> Float:
+    """In how many blocks quadrature sums so many states of a smooth cell, or 0 if it cannot."""
+    found = code.variable(0.0)
+    with code.when(states >= quadrature.SMALLEST_BLOCK):
+        widest = quadrature.widest_block(code, case.cell(number), states, allowed)
+        blocks = np.ceil(states / np.floor(widest))
+        found.value = np.where(states >= quadrature.SMALLEST_BLOCK * blocks, blocks, 0.0)
     return found.value
 
 
@@ -172,7 +201,7 @@ def _measure(code: Code, case: Case, head: Float, b: Float, shift: Float) -> Non
         with code.when(cell.measured != shift):
             cell.measured, cell.level = shift, np.where(cell.is_smooth, np.inf, -np.inf)
             with code.when(~cell.is_smooth):
-                visit(code, case, number, -np.inf, -np.inf).stored_in(cell)
+                visit(code, case, number, 0.0, 0.0, -np.inf).stored_in(cell)
             waiting[count.value] = number
             count.value += cell.is_smooth.whole()
         with code.when((count.value == RUN // NODES) | ((cell.stop >= b) & (count.value > 0))):
@@ -212,16 +241,29 @@ def _merge(code: Code, case: Case, cells: _Range, start: Mass) -> tuple[Mass, Wi
             level = cells.floor - cell.height
             with code.when(level < cell.level):
                 cell.level = level - 1  # so that it serves the next starting state too
-                by_quadrature = cells.suits_quadrature(cell)
-                with code.when(by_quadrature):
-                    integrate(code, case, number).stored_in(cell)
-                with code.when(~by_quadrature):
-                    visit(code, case, number, cell.level, -np.inf).stored_in(cell)
+                _smooth_mass(code, case, cells, number).stored_in(cell)
             with code.when(cell.height < cells.top - VALLEY):
                 so_far.total, so_far.hill = with_hill(), NO_MASS
             so_far.hill = merged(code, so_far.hill, Mass.of(cell).scaled(so_far.term), -np.inf)
         so_far.term = (so_far.term * Wide(cell.end_m, cell.end_e)).normal()
     return with_hill(), so_far.term
+
+
+def _smooth_mass(code: Code, case: Case, cells: _Range, number: Any) -> Mass:
+    """The Mass of a smooth cell, without the states that are proved to be below its ``level``."""
+    cell, found = case.cell(number), code.variable(NO_MASS)
+    least, most = polynomials.steps_above(cell, cell.level)
+    blocks = _blocks(code, case, number, most - least + 1, cells.allowed_error(cell))
+    with code.when(blocks == 0):
+        found.value = visit(code, case, number, least, most, -np.inf)
+    with code.when(blocks > 0):
+        found.value = mass = integrate(code, case, number, least, most, blocks)
+        with code.when(cells.may_hold_mode(cell)):
+            top = summit(code, case, number, cells.mode_level(cell), -np.inf)
+            factor = power_of_two(top.e - mass.e)
+            peak, mode_weight = top.peak * factor, top.mode_weight * factor
+            found.value = mass._replace(peak=peak, mode=top.mode, mode_weight=mode_weight)
+    return found.value
 
 
 def _tilt(hill: Mass, N: Any) -> Any:
@@ -242,6 +284,9 @@ def _mode(code: Code, case: Case, cells: _Range, mass: Mass) -> Any:
         reaches = (Wide(own.peak, own.e) / least).real() >= 1
         with code.when(was_visited & reaches & (cell.stop > mass.mode) & ~so_far.is_found):
             tied = log_in_range(least.m, -least.e)
-            so_far.mode, so_far.is_found = visit(code, case, number, tied - 1, tied).mode, True
+            so_far.mode, so_far.is_found = (
+                summit(code, case, number, tied - NO_TIE, tied).mode,
+                True,
+            )
         so_far.term = (so_far.term * Wide(cell.end_m, cell.end_e)).normal()
     return so_far.mode
