@@ -117,7 +117,11 @@ def _stationary(log_ratios: Array) -> Array:
     size = np.maximum(top[:, 0], -log_psi.min(axis=1))
     rough = np.flatnonzero(size * EPS * np.sqrt(log_ratios.shape[1]) > 2e-10)
     log_psi -= top
-    if len(rough):
+    if len(rough) == len(log_psi):  # a long chain comes alone, and is not copied
+        peak = log_psi.argmax(axis=1)
+        del log_psi
+        log_psi = _from_the_peak(log_ratios, peak)
+    elif len(rough):
         log_psi[rough] = _from_the_peak(log_ratios[rough], log_psi[rough].argmax(axis=1))
     psi = np.exp(log_psi, out=log_psi)
     psi /= psi.sum(axis=1, keepdims=True)
@@ -144,6 +148,9 @@ def _exact_cumsum(terms: Array) -> Array:
     """Running sums along each row, corrected for the rounding of each addition."""
     total = np.cumsum(terms, axis=1)
     added = total[:, 1:] - total[:, :-1]
-    lost = (total[:, :-1] - (total[:, 1:] - added)) + (terms[:, 1:] - added)  # Knuth's two-sum
-    total[:, 1:] += np.cumsum(lost, axis=1)
+    # Knuth's two-sum, in place because a long chain's arrays are large.
+    lost = total[:, 1:] - added
+    np.subtract(total[:, :-1], lost, out=lost)
+    lost += np.subtract(terms[:, 1:], added, out=added)
+    total[:, 1:] += np.cumsum(lost, axis=1, out=lost)
     return total

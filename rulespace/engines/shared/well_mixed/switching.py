@@ -39,6 +39,8 @@ from rulespace.model.rules.rule import Rule
 from rulespace.model.rules.space import RuleSpace
 
 Shares = tuple[Array, Array]
+#: Every part of a rule takes an array of this length, so it bounds the memory of a long chain.
+_STEPS_AT_ONCE = 2**18
 
 
 def log_switching(
@@ -96,11 +98,17 @@ def step_shares(N: int) -> Shares:
 def log_transitions(rule: Rule, points: Points, N: int) -> tuple[Array, Array]:
     """``log T+(k)`` and ``log T-(k + 1)`` for each step k, as (point, step) arrays."""
     points, pace = as_ordinary_rule(rule, points, N)
-    d_switches, c_switches = log_switching(rule, points, *step_shares(N), N - 1)
-    if pace is not None:
-        d_switches, c_switches = (log + np.log(pace)[:, None] for log in (d_switches, c_switches))
+    up, down = np.empty((2, len(points), N))
+    share_c, share_d = step_shares(N)
+    for first in range(0, N, _STEPS_AT_ONCE):
+        steps = np.s_[:, first : first + _STEPS_AT_ONCE]
+        up[steps], down[steps] = log_switching(rule, points, share_c[steps], share_d[steps], N - 1)
     log_chosen = np.log(np.arange(1, N + 1) / N)
-    return d_switches + log_chosen[::-1], c_switches + log_chosen
+    for log, chosen in ((up, log_chosen[::-1]), (down, log_chosen)):
+        if pace is not None:
+            log += np.log(pace)[:, None]
+        log += chosen
+    return up, down
 
 
 def as_ordinary_rule(rule: Rule, points: Points, N: Any) -> tuple[Points, Array | None]:
