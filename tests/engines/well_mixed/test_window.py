@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 import rulespace as rs
 from rulespace.engines.chain.window import batch, polynomials, quadrature
 from rulespace.engines.points import by_group_size
+from rulespace.engines.shared.well_mixed import switching
 from rulespace.model.registry import REGISTRY
 
 OUTPUTS = [*FINITE, "fixation_probability"]
@@ -263,3 +264,39 @@ def test_a_block_sums_polynomials_up_to_degree_31(width):
 def test_quadrature_spares_the_states_of_a_wide_peak(rule, mu):
     points = matrix_points(*SNOWDRIFT, 0, np.geomspace(0.01, 30, 8), mu=mu)
     assert assert_equals_the_whole_chain(rule, points, 100_001)["work"].max() < 2000
+
+
+@pytest.mark.parametrize(("rule", "mu"), [("introspection", 0), ("fermi", 0.2)])
+def test_the_ends_are_not_evaluated_far_from_the_peak(rule, mu):
+    points = matrix_points(*SNOWDRIFT, 0, [0, 0.1, 1], mu=mu)
+    found = assert_equals_the_whole_chain(rule, points, 30_000)
+    assert found["work"].max() < 2 * 48 * 6  # the work of the two rough ends alone
+
+
+@pytest.mark.parametrize("rule", ["introspection", "fermi", "DCDCCC", "CCCCDD"])
+@pytest.mark.parametrize("N", [512, 1500, 9001])
+def test_leaving_out_tails_changes_no_digit_that_counts(rule, N):
+    rng, count = np.random.default_rng(N), 150
+    beta = 10 ** rng.uniform(-2, 3, count)
+    mu = rng.choice([0, 1e-12, 1e-3, 0.05, 0.6, 1], count)
+    points = matrix_points(*rng.uniform(-1, 1, (5, count)), beta, mu=mu)
+    points.values["margin"] = np.full(count, 0.1)
+    (found, doubt), whole = (
+        windowed(rule, points, N),
+        solve_general(REGISTRY.rule(rule), points, N, OUTPUTS),
+    )
+    assert not doubt.any()
+    assert_close(found, whole)
+    np.testing.assert_allclose(found["abundance"], whole["abundance"], rtol=1e-7, atol=1e-290)
+
+
+@pytest.mark.parametrize(("game", "values"), [("snowdrift", {}), ("volunteer", {"d": 5})])
+@pytest.mark.parametrize("rule", ["fermi", "introspection", "birth-death"])
+def test_the_plain_path_gives_the_same_steps_in_pieces(rule, game, values, monkeypatch):
+    values = {"rho": 0.3, "beta": 2, "mu": 0.01, "x0": 0.5} | values
+    values = {name: np.array([value * 1.0]) for name, value in values.items()}
+    ((_, point),) = by_group_size(REGISTRY.find("game", game), values)
+    whole = switching.log_transitions(REGISTRY.rule(rule), point, 50)
+    monkeypatch.setattr(switching, "_STEPS_AT_ONCE", 7)
+    pieces = switching.log_transitions(REGISTRY.rule(rule), point, 50)
+    np.testing.assert_allclose(pieces, whole, rtol=1e-13)

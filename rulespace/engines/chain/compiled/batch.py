@@ -10,7 +10,7 @@ from rulespace.engines.chain import earnings
 from rulespace.engines.chain.compiled.chains import RESULTS, ByPoint, Side, chains
 from rulespace.engines.chain.compiled.chances import RUN, Strategy
 from rulespace.engines.chain.compiled.columns import MOST_GAPS, SPARE
-from rulespace.engines.chain.compiled.strategies import at_rows, mask_of, prepare
+from rulespace.engines.chain.compiled.strategies import at_rows, mask_of, prepare, programs
 from rulespace.engines.chain.long_run import split_start
 from rulespace.engines.points import Points
 from rulespace.engines.progress import report_progress
@@ -29,7 +29,7 @@ def solve_finite(
 
     ``mean_payoff`` is given only for a group game, and then all the points must have one N.
     """
-    strategies, may_underflow = prepare(rules[0], points, N)
+    strategies, may_underflow = prepare(programs(rules[0]), points, N)
     largest = int(N.max())
     order, repeats = _alike_together(strategies, points, largest)
     N = np.ascontiguousarray(N[order])

@@ -19,12 +19,12 @@ from rulespace.model.parameter import Array
 from rulespace.model.rules.rule import Rule
 
 
-def prepare(rule: Rule, points: Points, N: Array) -> tuple[list[Strategy], Array]:
+def prepare(sides: list[Program], points: Points, N: Array) -> tuple[list[Strategy], Array]:
     """The defector and the cooperator, and the points where a line may rest on groups so rare
     that their chance underflows. N is above the group size at all the points, or at none."""
     strategies, players, peers = [], points.players, N[:, None] - 1.0
     may_underflow, has_rare = np.zeros(len(points), dtype=bool), has_rare_groups(players, N)
-    for cooperates, program in zip((False, True), programs(rule), strict=True):
+    for cooperates, program in zip((False, True), sides, strict=True):
         groups = Groups(cooperates, players, (np.empty(0), np.empty(0)), peers)
         numbers = [peers, np.full_like(peers, groups.has_third_parties)]
         numbers += at_points(program.fixed, points, peers)
@@ -40,7 +40,7 @@ def prepare(rule: Rule, points: Points, N: Array) -> tuple[list[Strategy], Array
 
 
 def programs(rule: Rule) -> list[Program]:
-    """The defector's and the cooperator's."""
+    """The defector's and the cooperator's. Each call runs the rule's function again."""
     sides = enumerate(trace(rule.source).written or ())
     return [side_program(side, bool(cooperates), False) for cooperates, side in sides]
 

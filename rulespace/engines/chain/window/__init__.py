@@ -14,7 +14,9 @@ the same way, each side of the start to its own relative accuracy.
 
 - ``cells`` holds the cells, and evaluates the rule on their steps;
 - ``smoothness`` proves cells smooth, and is the only part besides ``chances`` that is generated;
+- ``tails`` leaves out the outer cells that those proofs already show to be negligible;
 - ``polynomials`` fits and sums the polynomial of a smooth cell;
+- ``quadrature`` has the nodes and the error bounds for sums of its weights;
 - ``masses`` sums the weights within a cell, and ``sums`` over a range of cells;
 - ``windows`` is the kernel that calls all these, and ``batch`` prepares its arrays.
 

@@ -23,12 +23,19 @@ def solve_windows(
     rules: Sequence[Rule], points: Points, N: Array, outputs: Collection[str]
 ) -> tuple[dict[str, Array], Array]:
     """(rule, point) arrays of all the RESULTS, and where they are in doubt."""
-    strategies, may_underflow = prepare(rules[0], points, N)
+    sides = programs(rules[0])
+    strategies, may_underflow = prepare(sides, points, N)
     defector, cooperator = (
-        Player(strategy, discs.address(program=program, two_players=points.players == 2), 0)
-        for strategy, program in zip(strategies, programs(rules[0]), strict=True)
+        Player(
+            strategy,
+            discs.address(program=program, two_players=points.players == 2),
+            0,
+            only_copies(program),
+        )
+        for strategy, program in zip(strategies, sides, strict=True)
     )
-    copies = points.players == 2 and all(map(only_copies, programs(rules[0])))
+    # A rule with tests is evaluated on every cell, so that they can find its faults.
+    is_untested = not any(program.tests for program in sides)
     mu = np.ascontiguousarray(points.values["mu"], dtype=float)
     by_point = ByPoint(np.ascontiguousarray(N), mu, *split_start(points.values["x0"], N))
     masks = np.array([list(map(mask_of, rule.switching)) for rule in rules], np.int64)
@@ -42,7 +49,7 @@ def solve_windows(
             points=by_point,
             masks=masks,
             first=done,
-            copies=copies,
+            drops_tails=is_untested and points.players == 2,
             budget=_BUDGET,
             records=records,
             scratch=scratch,

@@ -4,12 +4,12 @@ Steps and states are floats here. A cell has the steps from ``first`` up to ``st
 from the state ``first`` to the state ``stop``.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rulespace.compiler.codegen.arguments import Address, Float, Floats, Int
+from rulespace.compiler.codegen.arguments import Address, Float, Floats, Int, Truth
 from rulespace.compiler.codegen.emit import Code, choose
 from rulespace.compiler.codegen.kernel import kernel
 from rulespace.compiler.codegen.wide import Wide
@@ -63,7 +63,7 @@ class Cell(Record):
         # The log weight, over the first, down to which ``mass`` has the states.
         "level",
     )
-    #: With the polynomial and the mass.
+    #: With the four bounds on the drift, the polynomial and the mass.
     SIZE = 3 * NODES
 
     @property
@@ -75,12 +75,21 @@ class Cell(Record):
         return self.variation < np.inf
 
     @property
+    def drift_bounds(self) -> list[Any]:
+        """The fields of ``tails.Drifts``, which hold from the survey until the next cut."""
+        return [self.memory[NODES + k] for k in range(4)]
+
+    def bound_drift(self, bounds: Sequence[Any] = (np.nan,) * 4) -> None:
+        for k, bound in enumerate(bounds):
+            self.memory[NODES + k] = bound
+
+    @property
     def polynomial(self) -> Floats:
-        return self.memory + NODES
+        return self.memory + (NODES + 8)
 
     @property
     def mass(self) -> Floats:
-        return self.memory + 2 * NODES
+        return self.memory + (2 * NODES + 8)
 
 
 class Status(Record):
@@ -101,6 +110,8 @@ class Player(NamedTuple):
     discs: Address
     #: The situations in which it switches.
     mask: Int
+    #: Whether it passes ``smoothness.only_copies``.
+    copies: Truth
 
 
 #: The rows of ``Case.scratch``, each of RUN floats. Room for the output of ``chances`` follows.
@@ -158,6 +169,7 @@ class Case(NamedTuple):
         for part in (cell, right):
             part.variation = np.where(part.width < NARROWEST, np.inf, variation)
             part.measured = PENDING
+            part.bound_drift()
 
     def halve(self, cell: Cell, most: int = MOST_CELLS - _KEPT_FOR_CUTS) -> None:
         """Halve a smooth or pending cell. If it is narrow, or the list is full, make it rough."""

@@ -12,7 +12,7 @@ below. Half a cell has a REACH of nearly 5 within the same disc, which divides t
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal, localcontext
 from fractions import Fraction
 from functools import cache
@@ -124,11 +124,11 @@ def weighted_sum(code: Code, name: str, factors: Sequence[float], terms: Any) ->
     return (table(code, name, [factors]).vector() * terms).reduce(np.add)
 
 
-def in_powers_of_the_step(code: Code, width: Any, term: Callable[[int], Any]) -> Any:
-    """The sum of ``term(m) (2/h)**(2m - 1)``."""
-    square, total = 4 / (width * width), term(NODES // 2 - 1)
-    for m in reversed(range(NODES // 2 - 1)):
-        total = fma(total, square, term(m))
+def in_powers_of_the_step(width: Any, terms: Sequence[Any]) -> Any:
+    """The sum of ``terms[m] (2/h)**(2m - 1)``."""
+    square, total = 4 / (width * width), terms[-1]
+    for term in terms[-2::-1]:
+        total = fma(total, square, term)
     return total * (width / 2)
 
 
@@ -160,7 +160,7 @@ def fit(code: Code, cell: Cell, drifts: Floats) -> None:
     )
     factors = table(code, "summation", _euler_maclaurin())
     cell.polynomial[0] = total = in_powers_of_the_step(
-        code, width, lambda m: factors.vector(m * NODES) * powers.vector(2 * m)
+        width, [factors.vector(m * NODES) * powers.vector(2 * m) for m in range(NODES // 2)]
     )
     cell.rise = rise = weighted_sum(code, "rise", [2 * (i % 2) for i in DEGREES], total)
     cell.end_m, cell.end_e = Wide.exp(rise)

@@ -29,6 +29,8 @@ from rulespace.engines.chain.window.polynomials import (
 
 #: The fewest states in a block. The nodes of a narrower one would need a longer series.
 SMALLEST_BLOCK = 64
+#: The terms of that series.
+_TERMS = 11
 #: The error of a mean, over M. A squared distance in the second moment adds the other factor.
 LOG_ERROR = math.log(1.6e-24 * 2 * REACH**2)
 
@@ -39,11 +41,10 @@ def _series() -> list[list[Decimal]]:
 
     They interpolate the exact rules at Chebyshev points, to rounding.
     """
-    count = NODES // 2
-    angles = [math.pi * (k + 0.5) / count for k in range(count)]
+    angles = [math.pi * (k + 0.5) / _TERMS for k in range(_TERMS)]
     squares = [Decimal(f"{2 * (1 + math.cos(a)) / SMALLEST_BLOCK**2:.3e}") for a in angles]
     with localcontext(prec=50):
-        series = np.zeros((count, 2 * NODES), dtype=object)
+        series = np.zeros((_TERMS, 2 * NODES), dtype=object)
         for square in squares:
             lagrange = np.array([Decimal(1)])
             for other in (one for one in squares if one != square):
@@ -56,10 +57,11 @@ def nodes_and_weights(code: Code, width: Any) -> tuple[Any, Any]:
     """How far each node is from a block's first state, and its weight."""
     nodes = table(code, "block nodes", [row[:NODES] for row in _series()])
     weights = table(code, "block weights", [row[NODES:] for row in _series()])
-    return (
-        in_powers_of_the_step(code, width, lambda m: nodes.vector(m * NODES)) + (width - 1) / 2,
-        in_powers_of_the_step(code, width, lambda m: weights.vector(m * NODES)),
+    offsets, factors = (
+        in_powers_of_the_step(width, [rows.vector(m * NODES) for m in range(_TERMS)])
+        for rows in (nodes, weights)
     )
+    return offsets + (width - 1) / 2, factors
 
 
 def widest_block(code: Code, cell: Cell, states: Any, allowed: Any) -> Any:

@@ -94,6 +94,11 @@ class Sum(NamedTuple):
     rounding: Float
 
 
+def negligible_depth(shift: Any, count: Any) -> Any:
+    """How far below the highest log term each of so many may be left out."""
+    return np.where(shift == 0, _WEIGHT_DEPTH, _RESISTANCE_DEPTH) + log_in_range(count)
+
+
 def levelled(earlier: Mass, later: Mass, rounding: Any) -> Mass:
     """The later of two separate peaks. If only rounding tells their heights apart, they are equal
     as typed, and it gets the height of the earlier."""
@@ -127,7 +132,7 @@ def sum_over(code: Code, case: Case, a: Float, b: Float, shift: Float, with_star
 
 def _refine(code: Code, case: Case, head: Any, a: Any, b: Any, shift: Any) -> _Range:
     """Measure and halve the cells, until each that may count is ready to be summed."""
-    depth = np.where(shift == 0, _WEIGHT_DEPTH, _RESISTANCE_DEPTH) + log_in_range(b - a)
+    depth = negligible_depth(shift, b - a)
     so_far = code.variables(height=0.0, top=-np.inf, size=0.0, is_done=False)
 
     def known() -> _Range:

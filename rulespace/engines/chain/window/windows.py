@@ -26,7 +26,14 @@ from rulespace.engines.chain.compiled.columns import MOST_GAPS, Chain, Column
 from rulespace.engines.chain.window import polynomials
 from rulespace.engines.chain.window.cells import NODES, Case, Player, evaluate
 from rulespace.engines.chain.window.smoothness import survey
-from rulespace.engines.chain.window.sums import ACCURACY, VALLEY, levelled, sum_over
+from rulespace.engines.chain.window.sums import (
+    ACCURACY,
+    VALLEY,
+    levelled,
+    negligible_depth,
+    sum_over,
+)
+from rulespace.engines.chain.window.tails import without_tails
 from rulespace.engines.points import EPS
 
 #: The rows of the output. "work" is in states, and "doubt" is 1 where the others mean nothing.
@@ -55,7 +62,7 @@ def windows(
     points: ByPoint,
     masks: IntTable,
     first: Int,
-    copies: Truth,
+    drops_tails: Truth,
     budget: Float,
     records: Floats,
     scratch: Floats,
@@ -64,7 +71,7 @@ def windows(
     """Fill ``out``, which is (result, rule and point), from the column ``first``. It gives the
     column at which it stopped. A row of ``masks`` has those of one rule's two players.
 
-    ``copies`` says that the game is for two, and that both players pass ``only_copies``.
+    ``drops_tails`` allows ``tails`` to leave cells unevaluated. It needs a game for two.
     """
     at, count = code.variables(column=first, work=0.0), out.columns // masks.rows
     gaps = [code.scratch(2 * MOST_GAPS + 4, INTEGER) for _ in range(2)]
@@ -76,20 +83,27 @@ def windows(
         case = Case(*players, point, N.real(), mu, budget, records, scratch)
         up, down = (Column(scratch, scratch, one) for one in gaps)  # only their gaps are used
         chain = Chain(up, down, N, points.start[point], points.above[point])
-        _solve(code, case, chain, copies, out, at.column)
+        _solve(code, case, chain, drops_tails, out, at.column)
         at.work += case.status.work + 100 * case.status.cells
         at.column += 1
     return at.column
 
 
 def _solve(
-    code: Code, case: Case, chain: Chain, copies: Truth, out: FloatTable, column: Int
+    code: Code, case: Case, chain: Chain, drops_tails: Truth, out: FloatTable, column: Int
 ) -> None:
     status, is_thorough = case.status, code.variable(False)
     status.doubt, status.work = 0.0, 0.0
+    is_for_two = case.defector.strategy.ways.columns == 2
+    copies = is_for_two & case.defector.copies & case.cooperator.copies
 
     def moments(first: Any, last: Any) -> Moments:
-        mass = sum_over(code, case, first, last, 0.0, True).mass
+        kept = code.variable((first.real(), last.real()))
+        with code.when(drops_tails & (last - first == chain.N)):
+            kept.value = without_tails(code, case, negligible_depth(0.0, case.N))
+        a, b = kept.value
+        status.summed += (last - first) - (b - a)
+        mass = sum_over(code, case, a, b, 0.0, True).mass
         variance, majority = mass.squares / mass.weight, mass.majority / mass.weight
         return Moments(
             mass.mean, variance, mass.mode, mass.peak / mass.weight, majority, 0.0, False
@@ -103,7 +117,7 @@ def _solve(
         with code.when(~is_thorough.value & (case.mu == 0)):
             _look_at_the_ends(code, case, chain)
         # With both ends absorbing, and until a step proves closed, only resistances are summed.
-        survey(code, case, copies & (chain.up.gaps[0] > 0))
+        survey(code, case, copies & (chain.up.gaps[0] > 0), drops_tails)
         with code.when(is_thorough.value):
             _find_gaps(code, case, chain)
         case.doubt_if(np.fmax(chain.up.gaps[0], chain.down.gaps[0]) > MOST_GAPS)
