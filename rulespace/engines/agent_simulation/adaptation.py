@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rulespace.compiler.codegen.emit import Memory
 from rulespace.compiler.evaluate import evaluate
 from rulespace.compiler.expression_graph import Node, leaf
 from rulespace.compiler.ties import with_ties
@@ -23,9 +24,12 @@ from rulespace.model.rules.formula import Formula
 
 
 def values_at(f: Any, node: Any) -> dict[str, Any]:
-    """One node's parameters in a kernel."""
-    columns = (item for item in vars(f).items() if item[0].startswith("value "))
-    return {name.removeprefix("value "): column[node] for name, column in columns}
+    """One node's parameters in a kernel. The frame has a single number for one that all share."""
+    return {
+        name.removeprefix("value "): value[node] if isinstance(value, Memory) else value
+        for name, value in vars(f).items()
+        if name.startswith("value ")
+    }
 
 
 class Adaptation:

@@ -93,8 +93,12 @@ class Choices:
             **rules.frame,
             **self.memo.frame,
             **self.adaptation.frame,
-            **{f"value {name}": column for name, column in agents.values.items()},
         }
+        for name, column in agents.values.items():
+            is_common = (
+                name not in agents.point.individuals.adaptation and (column == column[0]).all()
+            )
+            self.frame[f"value {name}"] = float(column[0]) if is_common else column
 
     @property
     def key(self) -> str:

@@ -168,12 +168,14 @@ class Table(NoMemo):
     def fetch(self, f: Any, node: Any, is_chosen: bool) -> None:
         f.state.prefetch(node)
         if self._by_node and is_chosen:
-            f.limits.prefetch(node * f.states * (self.layout.strategies - 1))
+            width = f.states * (self.layout.strategies - 1)
+            f.limits.prefetch(node * width)
+            f.limits.prefetch((node + 1) * width - 1)
 
 
 def _leading(limit: Any) -> Any:
-    """A byte from 1 to 129 that never falls as the limit, or the draw, rises."""
-    return (limit >> 55) + 1
+    """A byte above 0 that never falls as the limit, or the draw, rises."""
+    return ((limit >> 8) * 254 >> 54) + 1
 
 
 class Hashed(NoMemo):

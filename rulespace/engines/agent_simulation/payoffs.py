@@ -22,7 +22,8 @@ class Earnings:
     def __init__(self, layout: Layout) -> None:
         self.layout, agents = layout, layout.agents
         self._payoffs, self._players = agents.payoffs, agents.players
-        self.key = f"{self._payoffs} {self._players}"
+        self._has_one_game = len(agents.player_of) == 1
+        self.key = f"{self._payoffs} {self._players} {self._has_one_game}"
         tables = agents.tables
         first = self._first_places({k: table.entries.size for k, table in tables.items()})
         columns = self._by_type({k: table.entries.shape[2] for k, table in tables.items()})
@@ -64,7 +65,7 @@ class Earnings:
         layout, kind = self.layout, self.layout.type_of(code, f, me.node)
         is_pairwise = self._players == 2 and self._payoffs is not Payoffs.GROUPS
         columns = layout.strategies if is_pairwise else f.columns[kind]
-        row = f.tables + f.table_at[me.node] + strategy * columns
+        row = f.tables + (0 if self._has_one_game else f.table_at[me.node]) + strategy * columns
         if self._payoffs is Payoffs.GROUPS:
             return self._in_groups(code, f, me, row)
         tally, total = layout.co_players(code, f, me)

@@ -104,9 +104,8 @@ class Run:
             "rounding": agents.rounding,
             "progress": progress,
         }
-        values = {
-            name: self._frame.get(f"value {name}", own) for name, own in agents.values.items()
-        }
+        adapting = self._point.individuals.adaptation
+        values = agents.values | {name: self._frame[f"value {name}"] for name in adapting}
         self._decision, self._asked_at = Decision(agents, values), 0
         #: The updates in a unit of the kernel's time, and the synchronous steps asked for so far.
         self._unit, self._steps = agents.nodes * synchrony or 1, 0.0

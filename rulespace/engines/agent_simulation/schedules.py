@@ -19,6 +19,7 @@ from rulespace.engines.graph_simulation.random_numbers import (
 from rulespace.model.parameter import Array
 
 _AHEAD = 8  # updates between two stages of fetching
+_HUGE = 2**19  # nodes, of which not even a byte each stays in the cache
 _LONGEST_WAIT = 2.0**61  # turns
 
 
@@ -28,10 +29,11 @@ class OneAtATime:
     def __init__(self, choices: Choices) -> None:
         self.choices, self.earnings, self.layout = choices, choices.earnings, choices.layout
         self.frame: dict[str, Any] = choices.frame
+        self._is_huge = self.layout.agents.nodes > _HUGE
 
     @property
     def key(self) -> str:
-        parts = self.layout.key, self.earnings.key, self.choices.key
+        parts = self.layout.key, self.earnings.key, self.choices.key, self._is_huge
         return f"{type(self).__name__} {parts}"
 
     def place(self, plays: Array) -> dict[str, Array]:
@@ -69,6 +71,7 @@ class OneAtATime:
         memo.fetch(f, later, is_chosen=True)
         if degree := self.layout.degree:
             f.near.prefetch(later * degree)
+        if degree and (self._is_huge or not memo.sums_states):
             for neighbour in self.layout.watchers(code, f, sooner):
                 memo.fetch(f, neighbour, is_chosen=False)
 
