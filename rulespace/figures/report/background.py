@@ -60,7 +60,10 @@ def rules(data: xr.Dataset, study: Study | None, spaces: Spaces, found: pd.DataF
         if (space := next(known, None)) is not None and space.description:
             docstring = (space.chances.__doc__ or "") if inspect.isfunction(space.chances) else ""
             meaning = inspect.cleandoc(docstring).split("\n\n")[0].replace("`", "")
-            parts.append(tag("p", tag("strong", short(name)), f": {space.description}. {meaning}"))
+            count = len(space.strategies) ** (len(space.strategies) * len(situations))
+            wider = f", which are {count:,} in this game" if len(space.strategies) > 2 else ""
+            text = f": {space.description}{wider}. {meaning}"
+            parts.append(tag("p", tag("strong", short(name)), text))
         parts += _space(data, name, situations, codes, rest, spec.get("spaces", {}).get(name, {}))
     described = {rule.name: rule.description for rule in study.rules} if study else {}
     described |= {
@@ -102,7 +105,9 @@ def _space(
             for row, effect, pairs in zip(cells, *columns, strict=True):
                 row += [f"{effect:+.3g}" if pairs else "-", pairs]
     meanings = "C to cooperate or D to defect"
-    if populations.has_own_strategies(data):
+    if list(letters) == strategies and len(letters) > 2:
+        meanings = f"one of {', '.join(letters)}"
+    elif populations.has_own_strategies(data):
         meanings = ", ".join(
             f"{a} for {short(b)}" for a, b in zip(letters, strategies, strict=True)
         )
@@ -198,7 +203,7 @@ def population(data: xr.Dataset, study: Study | None) -> Html:
     runs = f"{fewest} runs" if fewest == most else f"{fewest} to {most} runs"
     text = (
         f"On a network an individual {_EARNS[spec.get('payoffs', 'average')]}. "
-        "A well-mixed population, and a fixed "
+        f"A well-mixed population{' of few enough states' * is_general(data)}, and a fixed "
         f"graph of up to {run.exact_up_to} nodes, are solved exactly. The rest is "
         f"simulated: {runs}, each measured for "
         f"{run.generations} generations after {run.burn_in} more (seed "

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from rulespace.analysis.contest import contest
-from rulespace.analysis.dataset.labels import is_general, strategies_of
+from rulespace.analysis.dataset.labels import is_general, is_rare, strategies_of
 from rulespace.analysis.selection.description import plain
 from rulespace.analysis.text.contest_table import contest_table
 from rulespace.errors import InputError
@@ -58,6 +58,8 @@ def strategies(data: xr.Dataset, study: Study | None) -> list[Html]:
 
 def start(data: xr.Dataset) -> str:
     """A sentence on how the population starts."""
+    if is_rare(data):
+        return ""
     if given := _spec(data).get("start") if is_general(data) else None:
         return f"The shares at the start are {plain(given)}."
     if has_own_strategies(data):
