@@ -32,6 +32,7 @@ from rulespace.model.parameter import Array
 
 #: In inches: the least side of a cell, and the room beside a table for the stars and the shares.
 _CELL, _STARS, _SHARES = 0.088, 0.13, 0.3
+_TALLEST_ROW = 0.25
 _MOST_RULES, _MOST_PANELS = 32, 6
 #: Takeovers are coloured up to so many powers of ten from the neutral 1/N.
 _DECADES = 2
@@ -58,10 +59,10 @@ def draw(request: Request) -> Figure:
     side = (width - 1.35) / columns - beside
     values, found = _kept(view, values, found, request.top or min(int(side / _CELL), _MOST_RULES))
     rows, mutants = values.sizes["rule"], values.sizes["mutant"]
-    cell = min(side / mutants, 0.25)
+    cell = side / mutants
     heads = _mutant_names(values)
     below = 0.1 + max(text_width(head, 6) for head in heads) * columns / len(panels)
-    aspect = (rows * cell + below) / ((width - 0.95) / columns)
+    aspect = (rows * min(cell, _TALLEST_ROW) + below) / ((width - 0.95) / columns)
     titles = [name for _, name in panels]
     sheet = Sheet(options, titles, aspect=aspect, columns=columns, width=width)
     colours, invades, scale, label = _colouring(values)
@@ -73,6 +74,9 @@ def draw(request: Request) -> Figure:
         axes.plot(x + 0.5, y + 0.5, ms=2.4, **_INVADES)
         _draw_verdicts(sheet, axes, found.isel(at), mutants, cell)
         axes.set(xlim=(0, mutants + beside / cell), ylim=(rows, 0), frame_on=False)
+        middle = side / (side + beside) / 2  # of the table
+        axes.title.set_x(middle)
+        axes.xaxis.label.set_x(middle)
         axes.set_xticks(np.arange(mutants) + 0.5, heads, rotation=90)
         axes.tick_params(length=0, labelsize=6 if cell < 0.13 else sheet.points - 1)
     residents = [fit(name, 0.9, 6) for name in names_along(values, "rule")]
