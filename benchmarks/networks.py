@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import lattice_games_baseline
 import networkx as nx
 import numpy as np
 from measure import HERE, run, show, write_study
@@ -50,6 +51,26 @@ def lattice(scratch: Path) -> None:
     show("   the goal", f"{ratio:.1f}", ">= 20", ratio >= 20)
 
 
+def lattice_games(scratch: Path) -> None:
+    """Each loop's time is scaled from whole runs at a few of the study's points."""
+    loops = {
+        "public-goods": ("r", lambda: lattice_games_baseline.public_goods_rate([4.0, 4.6, 5.0])),
+        "nowak-may": ("b", lambda: lattice_games_baseline.nowak_may_rate([1.85, 1.9, 1.95])),
+    }
+    for name, (axis, rate) in loops.items():
+        path = HERE / f"speed-{name}.toml"
+        study = tomllib.loads(path.read_text())
+        values, runs = study["axes"][axis], study["simulation"]
+        points = values["num"] if isinstance(values, dict) else len(values)
+        updates = points * study["axes"]["N"] * runs["replicates"]
+        baseline = updates * (runs["burn_in"] + runs["generations"]) / rate()
+        ours = min(run(path, scratch / "store").seconds for _ in range(2))  # the first compiles
+        show(f"{path.name}: the loop, scaled; rulespace run", f"{baseline:.0f} s; {ours:.1f} s")
+        ratio = baseline / ours
+        show("   times as fast as the baseline", f"{ratio:.1f}", ">= 5", ratio >= 5)
+        show("   the goal", f"{ratio:.1f}", ">= 20", ratio >= 20)
+
+
 def _cpu_seconds(function: Callable[[], Any]) -> float:
     """The least of three calls, since a rate comes from the difference of two such times."""
     times = []
@@ -76,6 +97,14 @@ def rates(scratch: Path) -> None:
         for name, rule in _RULES.items():
             found = (_rate(rule, network, N) / 1e6 for N in (10**4, 500**2, 10**6))
             show(f"   {network}, {name}", ", ".join(f"{rate:.0f}" for rate in found))
+
+
+def hubs(scratch: Path) -> None:
+    show("an update on a scale-free graph, in updates on a lattice; N = 1e4", "")
+    for name in ("fermi", "death-birth", "a formula"):
+        ratio = _rate(_RULES[name], "lattice", 10**4) / _rate(_RULES[name], "scale-free", 10**4)
+        show(f"   {name}", f"{ratio:.1f}", "<= 3", ratio <= 3)
+        show("      the goal", f"{ratio:.1f}", "<= 1.5", ratio <= 1.5)
 
 
 def against_egttools(scratch: Path) -> None:
@@ -117,5 +146,7 @@ def million(scratch: Path) -> None:
 
 
 def bundled_networks(scratch: Path) -> None:
-    taken = run("networks", scratch / "store").seconds
-    show("rulespace run networks", f"{taken:.1f} s", "< 120", taken < 120)
+    known = ["nowak-may-1992", "santos-pacheco-2005", "ohtsuki-2006", "spatial-public-goods"]
+    for name in ("networks", *known, "automata-synchronous"):
+        taken = run(name, scratch / "store").seconds
+        show(f"rulespace run {name}", f"{taken:.1f} s", "< 120", taken < 120)

@@ -46,7 +46,7 @@ def test_examples(page, cli, monkeypatch):
             runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
             assert not runner.run(example, clear_globs=False).failed
             names = example.globs
-        elif kind == "sh" and (not option or has_slurm()):
+        elif kind == "sh" and option != "long" and (not option or has_slurm()):
             for words in (shlex.split(line, comments=True) for line in body.splitlines()):
                 if words == ["pip", "install", "."]:
                     subprocess.run([*INSTALL, "."], check=True)

@@ -166,6 +166,8 @@ class Marks:
             unproven = np.flatnonzero(~np.broadcast_to(done, len(values["mu"])))
             whole = exact and N <= _MOST_STATES
             size = int(N) if whole else max(_SAMPLE, int(model.game.sizes(values).max()))
+            if model.game.per_group:  # the one group is the population that stands in
+                values = {**values, "N": np.full(len(values["mu"]), float(size))}
             step = max(1, 100_000 // size)
             for first in range(0, len(unproven), step):
                 rows = unproven[first : first + step]

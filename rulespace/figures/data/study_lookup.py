@@ -52,7 +52,7 @@ def unused_parameters(data: xr.Dataset, values: xr.DataArray | xr.Dataset) -> se
         return set()
     networks = networks_in(study, values)
     owners: list[Any] = [r for r in study.rules if r.name in wanted]
-    owners += [*games_in(study, values), *networks]
+    owners += [*games_in(study, values), *networks, study.schedule]
     used = {p.name for owner in owners for p in owner.parameters} | {"x0", "mu"}
     if not networks or any(network.given is None for network in networks):
         used.add("N")

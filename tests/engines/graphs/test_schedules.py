@@ -5,6 +5,7 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
+from distributed import Client
 from helpers import assert_same_bits
 from scipy.special import expit
 
@@ -281,3 +282,35 @@ def test_a_cycle_has_a_wide_error_only_if_a_rare_event_could_break_it():
     assert 0 < rs.solve("imitate-best", game, **point)["abundance_error"] < 0.01
     point["synchrony"] = 1 - 1e-12
     assert rs.solve("imitate-best", game, **point)["abundance_error"] > 0.05
+
+
+def test_marks_under_groups():
+    point = {"payoffs": "groups", "r": 0.5, "A": 1, "beta": 5, "network": "lattice", "N": 900}
+    runs = {"burn_in": 100, "generations": 5, "replicates": 2}
+    found = rs.sweep(["CCCD", "fermi"], "public-goods", simulation=runs, **point)
+    assert found["abundance"].values.tolist() == [1, 0]
+    verdicts = rs.classify(found)
+    assert verdicts["trivial"].values.tolist() == [True, False]
+    assert verdicts["start_dependent"].values.tolist() == [False, True]
+
+
+def test_a_caption_names_the_synchrony():
+    found = rs.sweep("SDUC", "donation", A=[0.2, 0.6], rho=0.1, beta=1, N=10, synchrony=0.5)
+    assert "s = 0.5" in rs.plot(found, bare=True).caption.replace("$", "")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rule", "more"),
+    [
+        ("fermi", {"synchrony": [0.3, 1], "network": ["well-mixed", "scale-free"], "degree": 2}),
+        ("birth-death", {"network": "lattice", "payoffs": "sum"}),
+    ],
+)
+def test_a_cluster_and_a_resumed_store_give_the_same_bits(rule, more, cluster):
+    study = {"rho": [0.1, 0.2], "beta": 2, "mu": 0.05, "N": 1024, "simulation": BRIEF, **more}
+    alone = rs.sweep(rule, "donation", workers=1, **study)
+    rs.sweep(rule, "donation", store="s.zarr", part="1/2", **study)
+    with Client(cluster):
+        assert_same_bits(rs.sweep(rule, "donation", store="s.zarr", **study), alone)
+        assert_same_bits(rs.sweep(rule, "donation", **study), alone)
