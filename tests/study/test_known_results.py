@@ -49,8 +49,8 @@ def test_the_spatial_public_goods_game():
 def test_ohtsuki_et_al():
     """At degree 4, the critical ratio is 98 / 23."""
     found = reduced("ohtsuki-2006", {"b": [2, 6], "degree": [4]}, {"runs": 20_000}).squeeze()
-    error = np.hypot(found["fixation_probability_error"], [1e-4, 2e-4])
-    assert (abs(found["fixation_probability"] - [0.0028, 0.0188]) < 4 * error).all()
+    error = np.hypot(found["fixation_probability_error"].values, [1e-4, 2e-4])
+    assert (abs(found["fixation_probability"].values - [0.0028, 0.0188]) < 4 * error).all()
 
 
 def test_win_stay_lose_shift_is_abundant_only_when_many_update_at_once():

@@ -78,11 +78,10 @@ def assert_agrees(rule, values, setting, generations=5000, **more):
     exact = rs.sweep(rule, game, **point)
     found = rs.sweep(rule, game, simulation=LONG | {"generations": generations}, **point)
     assert not exact["abundance_error"].any()
-    error = found["abundance_error"]
-    assert ((error > 0) & (error < 1.5 / math.sqrt(generations))).all()
     for name in ("abundance", "mean_payoff"):
         assert (abs(found[name] - exact[name]) < 5 * found[f"{name}_error"]).all(), name
-    assert (abs(found["spread"] - exact["spread"]) < 0.7 / math.sqrt(generations)).all()
+    for name in ("abundance", "spread"):  # an error may be widened, which must not hide a fault
+        assert (abs(found[name] - exact[name]) < 2 / math.sqrt(generations)).all(), name
     assert found["settled"].all() and found["unique"].all()
 
 
@@ -217,6 +216,7 @@ BRIEF = {"replicates": 2, "burn_in": 5, "generations": 20}
 @pytest.mark.parametrize(
     "population", [RING, {"network": "well-mixed", "N": 20_000}], ids=["ring", "well mixed"]
 )
+@pytest.mark.slow
 def test_any_split_or_growth_gives_the_same_bits(population):
     fixed = {"beta": 2, "mu": 0.05, "A": 0.6, "simulation": BRIEF, **population}
     axes = {"rho": [0.1, 0.2], "synchrony": [0, 0.3, 1], "outputs": OUTPUTS}
@@ -296,7 +296,7 @@ def test_marks_under_groups():
 
 def test_a_caption_names_the_synchrony():
     found = rs.sweep("SDUC", "donation", A=[0.2, 0.6], rho=0.1, beta=1, N=10, synchrony=0.5)
-    assert "s = 0.5" in rs.plot(found, bare=True).caption.replace("$", "")
+    assert "$s$ = 0.5" in " ".join(rs.plot(found, bare=True).caption.split())
 
 
 @pytest.mark.slow

@@ -99,7 +99,7 @@ class BirthRun(Run):
         super().__init__(process, state, random)
         leaves = self.nodes if process.writer is _ByTree else 0
         #: Branch k has the children 2 k and 2 k + 1. Node i is the leaf N + i.
-        self._tree = {
+        self._tree: dict[str, Array] = {
             "tree": np.zeros((2 * leaves, 3)),
             "stale": np.arange(leaves, dtype=np.int32),
             "is_stale": np.ones(leaves, np.uint8),
