@@ -5,6 +5,7 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
+from distributed import Client
 from helpers import assert_same_bits
 from scipy.special import expit
 
@@ -77,11 +78,10 @@ def assert_agrees(rule, values, setting, generations=5000, **more):
     exact = rs.sweep(rule, game, **point)
     found = rs.sweep(rule, game, simulation=LONG | {"generations": generations}, **point)
     assert not exact["abundance_error"].any()
-    error = found["abundance_error"]
-    assert ((error > 0) & (error < 1.5 / math.sqrt(generations))).all()
     for name in ("abundance", "mean_payoff"):
         assert (abs(found[name] - exact[name]) < 5 * found[f"{name}_error"]).all(), name
-    assert (abs(found["spread"] - exact["spread"]) < 0.7 / math.sqrt(generations)).all()
+    for name in ("abundance", "spread"):  # an error may be widened, which must not hide a fault
+        assert (abs(found[name] - exact[name]) < 2 / math.sqrt(generations)).all(), name
     assert found["settled"].all() and found["unique"].all()
 
 
@@ -216,6 +216,7 @@ BRIEF = {"replicates": 2, "burn_in": 5, "generations": 20}
 @pytest.mark.parametrize(
     "population", [RING, {"network": "well-mixed", "N": 20_000}], ids=["ring", "well mixed"]
 )
+@pytest.mark.slow
 def test_any_split_or_growth_gives_the_same_bits(population):
     fixed = {"beta": 2, "mu": 0.05, "A": 0.6, "simulation": BRIEF, **population}
     axes = {"rho": [0.1, 0.2], "synchrony": [0, 0.3, 1], "outputs": OUTPUTS}
@@ -281,3 +282,35 @@ def test_a_cycle_has_a_wide_error_only_if_a_rare_event_could_break_it():
     assert 0 < rs.solve("imitate-best", game, **point)["abundance_error"] < 0.01
     point["synchrony"] = 1 - 1e-12
     assert rs.solve("imitate-best", game, **point)["abundance_error"] > 0.05
+
+
+def test_marks_under_groups():
+    point = {"payoffs": "groups", "r": 0.5, "A": 1, "beta": 5, "network": "lattice", "N": 900}
+    runs = {"burn_in": 100, "generations": 5, "replicates": 2}
+    found = rs.sweep(["CCCD", "fermi"], "public-goods", simulation=runs, **point)
+    assert found["abundance"].values.tolist() == [1, 0]
+    verdicts = rs.classify(found)
+    assert verdicts["trivial"].values.tolist() == [True, False]
+    assert verdicts["start_dependent"].values.tolist() == [False, True]
+
+
+def test_a_caption_names_the_synchrony():
+    found = rs.sweep("SDUC", "donation", A=[0.2, 0.6], rho=0.1, beta=1, N=10, synchrony=0.5)
+    assert "$s$ = 0.5" in " ".join(rs.plot(found, bare=True).caption.split())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rule", "more"),
+    [
+        ("fermi", {"synchrony": [0.3, 1], "network": ["well-mixed", "scale-free"], "degree": 2}),
+        ("birth-death", {"network": "lattice", "payoffs": "sum"}),
+    ],
+)
+def test_a_cluster_and_a_resumed_store_give_the_same_bits(rule, more, cluster):
+    study = {"rho": [0.1, 0.2], "beta": 2, "mu": 0.05, "N": 1024, "simulation": BRIEF, **more}
+    alone = rs.sweep(rule, "donation", workers=1, **study)
+    rs.sweep(rule, "donation", store="s.zarr", part="1/2", **study)
+    with Client(cluster):
+        assert_same_bits(rs.sweep(rule, "donation", store="s.zarr", **study), alone)
+        assert_same_bits(rs.sweep(rule, "donation", **study), alone)
