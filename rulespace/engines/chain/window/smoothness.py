@@ -12,6 +12,7 @@ For ``tails``, each smooth cell also gets bounds on its drift. So do the two rou
 ends, from discs that just cover their steps.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,7 @@ _END = 48.0
 _GROWTH, _ODDS_VARIATION = 0.82, 5.0
 
 
+@cache
 def only_copies(program: Program) -> bool:
     """Whether it has one chance, which is the other strategy's share times some other factor."""
     log, share = program.logs[0], LOG_SHARES[1]

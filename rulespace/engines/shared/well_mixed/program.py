@@ -65,6 +65,11 @@ class Program:
         return [node for node in walk(self.logs + self.tests) if node.op == "line"]
 
     @cached_property
+    def roundings(self) -> list[Node]:
+        """For each line, a bound on its rounding error."""
+        return [rounding_of(line.args[0]) for line in self.lines]
+
+    @cached_property
     def fixed(self) -> list[Node]:
         """The largest parts that depend on the point alone."""
         nodes = walk(self.logs + self.tests, lambda node: node.op == "line" or is_fixed(node))
@@ -164,9 +169,7 @@ def line_tables(
 ) -> list[tuple[Array, Array]]:
     """Each line's (point, entry) table, and its (point, 1) rounding error."""
     found = []
-    for line in program.lines:
-        table, rounding = at_points(
-            [line.args[0], rounding_of(line.args[0])], points, peers, payoffs
-        )
+    for line, bound in zip(program.lines, program.roundings, strict=True):
+        table, rounding = at_points([line.args[0], bound], points, peers, payoffs)
         found.append((np.where(np.abs(table) <= rounding, 0.0, table), rounding))
     return found
