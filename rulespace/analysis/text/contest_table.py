@@ -72,10 +72,13 @@ def _notes(answer: xr.Dataset, points: int, is_open: bool) -> list[str]:
         values = answer["abundance"].transpose(*groups_of(answer["abundance"]), ...)
         games = np.ravel(values["game"].values) if "game" in values.dims else [""]
         means = np.ravel(_mean(values.values.reshape(len(games), -1)))
-        parts = [f"{m:.4f} in {g}" if g else f"{m:.4f}" for g, m in zip(games, means, strict=True)]
+        texts = ("not known" if np.isnan(mean) else f"{mean:.4f}" for mean in means)
+        parts = [f"{text} in {g}" if g else text for g, text in zip(games, texts, strict=True)]
         notes.append(f"The mean abundance that results is {', '.join(parts)}.")
     if count := answer.attrs.get("undetermined"):
         notes.append(f"Left out of those means, as undetermined: {count:,} of the points.")
     if is_open:
-        notes.append("PARTIAL: missing points are left out, and may change `unknown` either way.")
+        notes.append(
+            "PARTIAL: missing points are left out. Where they could decide, `stable` is unknown."
+        )
     return notes
