@@ -89,11 +89,11 @@ def describe_engines(study: Study) -> list[str]:
     total = sum(seconds for parts in taken.values() for _, seconds, _, _ in parts)
     lines = []
     for title, parts in taken.items():
-        points, seconds, sizes, labels = zip(*parts, strict=True)
-        low, high = min(map(np.min, sizes)), max(map(np.max, sizes))
+        points, times, Ns, labels = zip(*parts, strict=True)
+        low, high = min(map(np.min, Ns)), max(map(np.max, Ns))
         where = f"N = {low:,.0f}" + (f" to {high:,.0f}" if high > low else "")
         where += f", on {first_few(labels)}" if labels[0] else ""
-        share = f", about {sum(seconds) / total:.0%} of the time" if len(taken) > 1 else ""
+        share = f", about {sum(times) / total:.0%} of the time" if len(taken) > 1 else ""
         lines.append(f"{title}: {sum(points):,.0f} points ({where}){share}")
     return lines
 

@@ -53,7 +53,7 @@ def _check_start(study: Study, one: Type, network: Network) -> None:
     for values, where in batches(study, keys, network):
         shares = np.array([values[key] for key in keys])
         total = shares.sum(axis=0)
-        negative = (shares < -start.ROUNDING).any(axis=0)
+        negative = shares.min(axis=0) < -start.ROUNDING
         for point in np.flatnonzero(negative | (np.abs(total - 1) > start.TOTAL_ROUNDING))[:1]:
             pairs = zip(study.strategies, shares[:, point], strict=True)
             listed = ", ".join(f"{name} = {share:.12g}" for name, share in pairs if share)

@@ -11,6 +11,8 @@ from itertools import permutations
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expressions.syntax import plain_name
 from rulespace.model.games.game import Game
@@ -310,7 +312,7 @@ def _pool(table: Mapping[str, Any], key: str, names: list[str]) -> tuple[int, ..
 def _one_value(key: str, value: Any) -> Any:
     if key == "mu" and isinstance(value, str) and value == "rare":
         raise InputError('mu = "rare" belongs to the whole population. Put it among the axes.')
-    if isinstance(value, list | tuple | range | Mapping) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple | range | Mapping) or np.ndim(value) > 0:
         raise InputError(
             f'{key} must be one number or an expression. To sweep it, write {key} = "v", and give '
             "the values to an axis v."

@@ -48,7 +48,8 @@ class Players(NamedTuple):
             for parameter in network.parameters:
                 found.add(parameter, network)
         # The study may give a value that every type overrules.
-        for owner in (*self.rules, *games) if self.makeup.types else ():
+        overruled: list[Rule | Game] = [*self.rules, *games] if self.makeup.types else []
+        for owner in overruled:
             for parameter in owner.parameters:
                 found.add(parameter)
         if self.makeup.mutants:

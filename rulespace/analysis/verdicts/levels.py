@@ -61,6 +61,7 @@ class Level:
             given = self._parse(given, role)
         #: A number, or the text of an expression that has names.
         self.given: Given = given
+        name: str
         for name in self.names:
             if self._source(name, values) not in (known := _parameters(values)):
                 raise InputError(

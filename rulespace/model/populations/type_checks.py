@@ -14,7 +14,7 @@ from rulespace.model.rules.birth_death import BirthDeath
 def check(cast: Sequence[Type], sizes: Values) -> None:
     """``cast`` comes from `Model.cast`, and ``sizes`` is as in `Model.check`."""
     _check_birth_death(cast)
-    _check_total(cast, sizes, infinite=np.isinf(sizes["N"]).all())
+    _check_total(cast, sizes, infinite=bool(np.isinf(sizes["N"]).all()))
 
 
 def _check_birth_death(cast: Sequence[Type]) -> None:

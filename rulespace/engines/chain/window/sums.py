@@ -104,11 +104,11 @@ def sum_over(code: Code, case: Case, a: Float, b: Float, shift: Float, with_star
         case.status.summed += b - a
         cells = _refine(code, case, head, a, b, shift)
         with code.when(~case.has_failed):
-            mass, end = _merge(code, case, cells, found.value.mass)
+            mass, (end_m, end_e) = _merge(code, case, cells, found.value.mass)
             mode = code.variable(mass.mode)
             with code.when((shift == 0) & (mass.mode_weight < mass.peak * (1 - MODE_TIE))):
                 mode.value = _mode(code, case, cells, mass)
-            found.value = Sum(mass._replace(mode=mode.value), *end, cells.rounding)
+            found.value = Sum(mass._replace(mode=mode.value), end_m, end_e, cells.rounding)
     return found.value
 
 

@@ -182,7 +182,7 @@ class NodeArrays(NodeIndividual):
         weight, them = self._neighbours
         # Each enclosing fold has an axis of its own.
         shape = (len(weight), *[1] * (self._depth + 1), -1)
-        weight, them = weight.reshape(shape), them._make(one.reshape(shape) for one in them)
+        weight, them = weight.reshape(shape), type(them)(*(one.reshape(shape) for one in them))
         values: Any = 0.0
         self._depth += 1
         try:
