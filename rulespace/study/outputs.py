@@ -14,7 +14,7 @@ from rulespace.engines.variables import (
     Variable,
 )
 from rulespace.errors import InputError, unknown
-from rulespace.study.players import Players
+from rulespace.study.population.players import Players
 from rulespace.study.study import Study
 
 #: No study may have a parameter of these names. Any later name is free until a study uses it.

@@ -25,19 +25,19 @@ from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.schedule import Schedule
 from rulespace.model.registry import REGISTRY
 from rulespace.model.rules.inferred import warn_of_taken_names
-from rulespace.study import makeup
-from rulespace.study.checks import check_grid, check_limits, check_makeup, check_mean_field
+from rulespace.study.checking.formula_trial import try_formulas
+from rulespace.study.checking.general import refuse_rules_for_two, try_rules
+from rulespace.study.checking.grid import check_grid, check_limits, check_makeup, check_mean_field
 from rulespace.study.files import find_study, read_study
-from rulespace.study.formula_trial import try_formulas
 from rulespace.study.formulas import TABLES, parse_formulas, written_rules
 from rulespace.study.games import GAME_KEYS, has_named_strategies, parameters_of
-from rulespace.study.general_checks import refuse_rules_for_two, try_rules
-from rulespace.study.individuals import refuse_given_twice
 from rulespace.study.networks import only_file, parse_networks, refuse_stray_options
 from rulespace.study.outputs import is_by_strategy, parse_outputs, refuse_clashes, refuse_reserved
 from rulespace.study.parameters.cases import Cases, parse_cases
 from rulespace.study.parameters.descriptions import Parameters, names_in
-from rulespace.study.players import Players, parse_players
+from rulespace.study.population import makeup
+from rulespace.study.population.individuals import refuse_given_twice
+from rulespace.study.population.players import Players, parse_players
 from rulespace.study.study import Study
 from rulespace.study.written_game import WrittenGame
 

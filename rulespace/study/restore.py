@@ -18,7 +18,7 @@ from rulespace.study.games import is_written
 from rulespace.study.outputs import is_by_strategy
 from rulespace.study.parameters.cases import Cases, parse_cases
 from rulespace.study.parse import assemble
-from rulespace.study.players import parse_players
+from rulespace.study.population.players import parse_players
 from rulespace.study.study import Study
 from rulespace.study.written_game import WrittenGame
 

@@ -24,12 +24,13 @@ from rulespace.model.populations.population import WELL_MIXED, Population
 from rulespace.model.populations.schedule import Schedule
 from rulespace.model.populations.types import EVERYBODY, Type
 from rulespace.model.rules.rule import Rule
-from rulespace.study import games, individuals, networks
+from rulespace.study import games, networks
 from rulespace.study.formulas import used_by
-from rulespace.study.makeup import Makeup
 from rulespace.study.parameters.axes import snap_to_whole
 from rulespace.study.parameters.cases import Cases
-from rulespace.study.players import is_stand_in
+from rulespace.study.population import individuals
+from rulespace.study.population.makeup import Makeup
+from rulespace.study.population.players import is_stand_in
 
 #: For each dimension, a slice or an array of indices. One that is left out is taken whole.
 Selection: TypeAlias = Mapping[str, slice | Array]

@@ -73,7 +73,7 @@ def _opposite(rule: Rule, strategies: int) -> Rule | None:
 
 
 def _exactly(exact: Any, counts: list[list[int]], kind: int, own: int) -> float:
-    from rulespace.engines.reference import functions
+    from rulespace.engines.reference.numbers import functions
     from rulespace.engines.reference.point import log_size, wide
 
     report_progress(0.0)

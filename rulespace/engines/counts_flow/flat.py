@@ -55,7 +55,7 @@ def _settling(block: Array) -> Array:
 
 
 def _settles(chart: Chart, point: int, start: Array, free: Array, settling: Array) -> bool:
-    from rulespace.engines.reference.decimals import fraction  # loads mpmath
+    from rulespace.engines.reference.numbers.decimals import fraction  # loads mpmath
 
     field, n, largest = chart.field, chart.field.strategies, np.inf
     exact = field.population.reference(field.rule, point)

@@ -12,8 +12,8 @@ import numpy as np
 from rulespace.engines.abilities import Recomputed
 from rulespace.engines.reference.agents import ExactAgents
 from rulespace.engines.reference.arithmetic import fastest_numbers
-from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.markov import Chain
+from rulespace.engines.reference.numbers.decimals import fraction
 from rulespace.engines.reference.outputs import fixation
 from rulespace.engines.reference.point import wide
 from rulespace.engines.reference.recompute import with_tolerances

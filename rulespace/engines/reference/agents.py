@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from rulespace.engines.reference import functions
-from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.individual import Alike, View
+from rulespace.engines.reference.numbers import functions
+from rulespace.engines.reference.numbers.decimals import fraction
 from rulespace.engines.reference.point import ExactPoint, wide
 from rulespace.model.games.groups import compositions
 from rulespace.model.model import Model

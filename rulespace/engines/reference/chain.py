@@ -7,8 +7,8 @@ from itertools import chain as joined
 from typing import Any
 
 from rulespace.engines.reference.arithmetic import fastest_numbers
-from rulespace.engines.reference.decimals import starting_counts
 from rulespace.engines.reference.markov import Chain, Moves, Weights
+from rulespace.engines.reference.numbers.decimals import starting_counts
 from rulespace.engines.reference.outputs import fixation, summarise
 from rulespace.engines.reference.point import ExactPoint, wide
 from rulespace.model.rules.birth_death import BirthDeath

@@ -7,9 +7,9 @@ from functools import cache, partial
 from typing import Any
 
 from rulespace.engines.reference.arithmetic import fastest_numbers
-from rulespace.engines.reference.decimals import fraction, starting_counts
 from rulespace.engines.reference.individual import Alike, View
 from rulespace.engines.reference.markov import Chain, Weights
+from rulespace.engines.reference.numbers.decimals import fraction, starting_counts
 from rulespace.engines.reference.outputs import fixation, summarise
 from rulespace.engines.reference.point import ExactPoint, wide
 from rulespace.model.populations.graph import Graph

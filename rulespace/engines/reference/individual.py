@@ -6,8 +6,8 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
 
-from rulespace.engines.reference import functions
-from rulespace.engines.reference.number import STATE, Exact, compute, exact
+from rulespace.engines.reference.numbers import functions
+from rulespace.engines.reference.numbers.number import STATE, Exact, compute, exact
 from rulespace.errors import InputError, PluginError
 from rulespace.model.rules.chance_checks import ROUNDING
 from rulespace.model.rules.individual import Peer, PlaysCOrD

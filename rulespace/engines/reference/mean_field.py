@@ -12,11 +12,11 @@ from fractions import Fraction
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
 
-from rulespace.engines.reference import reals
-from rulespace.engines.reference.decimals import fraction
-from rulespace.engines.reference.functions import TURNS, Turn
+from rulespace.engines.reference.numbers import reals
+from rulespace.engines.reference.numbers.decimals import fraction
+from rulespace.engines.reference.numbers.functions import TURNS, Turn
+from rulespace.engines.reference.numbers.reals import Real
 from rulespace.engines.reference.point import ExactPoint, log_size, wide
-from rulespace.engines.reference.reals import Real
 from rulespace.errors import CannotCheck
 
 #: Samples have this prime in their denominator, so that none falls on a tie by chance.

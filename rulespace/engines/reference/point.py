@@ -11,12 +11,12 @@ from typing import Any, TypeVar
 import numpy as np
 from mpmath import MPContext
 
-from rulespace.engines.reference import bounds, functions, reals
-from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.individual import Alike, ExactIndividual, NotAChance, View
-from rulespace.engines.reference.number import compute, exact, parameter
-from rulespace.engines.reference.precision import Undecided, Unsupported, with_enough_bits
-from rulespace.engines.reference.reals import Real
+from rulespace.engines.reference.numbers import bounds, functions, reals
+from rulespace.engines.reference.numbers.decimals import fraction
+from rulespace.engines.reference.numbers.number import compute, exact, parameter
+from rulespace.engines.reference.numbers.precision import Undecided, Unsupported, with_enough_bits
+from rulespace.engines.reference.numbers.reals import Real
 from rulespace.errors import CannotCheck, FormulaError, InputError, PluginError
 from rulespace.model.games.game import Game
 from rulespace.model.parameter import Array, describe

@@ -12,8 +12,8 @@ from rulespace.engines.reference import chain, mean_field
 from rulespace.engines.reference.counts import chain as class_chain
 from rulespace.engines.reference.counts import flow as class_flow
 from rulespace.engines.reference.counts import invasions
-from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.graph import OnGraph
+from rulespace.engines.reference.numbers.decimals import fraction
 from rulespace.engines.reference.point import ExactPoint
 from rulespace.errors import CannotCheck
 from rulespace.model.games.groups import count_compositions

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from rulespace.compiler.tracing.trace import trace
-from rulespace.engines.reference.decimals import fraction
+from rulespace.engines.reference.numbers.decimals import fraction
 from rulespace.errors import CannotCheck, PluginError
 from rulespace.model.parameter import Array
 from rulespace.model.rules.individual import Individual

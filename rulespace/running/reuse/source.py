@@ -24,7 +24,7 @@ from rulespace.store.engine_versions import changed_since, release_of
 from rulespace.store.store import Store
 from rulespace.study.grid_batches import largest_group
 from rulespace.study.kinds import LIMITS, alike, game_kind, versions
-from rulespace.study.makeup import Makeup
+from rulespace.study.population.makeup import Makeup
 from rulespace.study.study import Study
 
 

@@ -9,7 +9,7 @@ import pytest
 from formula_grammar import draw_formula, with_limits
 
 import rulespace as rs
-from rulespace.engines.reference.number import exact, parameter
+from rulespace.engines.reference.numbers.number import exact, parameter
 from rulespace.engines.reference.point import ExactPoint
 
 

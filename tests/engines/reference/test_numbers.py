@@ -12,8 +12,8 @@ from scipy import special
 
 import rulespace as rs
 from rulespace.engines.reference import chain, mean_field
-from rulespace.engines.reference.decimals import as_typed, starting_counts
 from rulespace.engines.reference.graph import OnGraph
+from rulespace.engines.reference.numbers.decimals import as_typed, starting_counts
 from rulespace.engines.reference.point import ExactPoint
 from rulespace.errors import CannotCheck, FormulaError
 from rulespace.model.populations.payoffs import Payoffs

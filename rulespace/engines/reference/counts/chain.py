@@ -10,8 +10,8 @@ import numpy as np
 
 from rulespace.engines.reference.arithmetic import fastest_numbers
 from rulespace.engines.reference.counts.classes import ExactClasses
-from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.markov import Chain
+from rulespace.engines.reference.numbers.decimals import fraction
 from rulespace.engines.reference.outputs import fixation
 from rulespace.engines.reference.point import wide
 from rulespace.model.model import Model

@@ -13,11 +13,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from rulespace.engines.reference import functions
-from rulespace.engines.reference.decimals import fraction
 from rulespace.engines.reference.individual import Alike, View
+from rulespace.engines.reference.numbers import functions
+from rulespace.engines.reference.numbers.decimals import fraction
+from rulespace.engines.reference.numbers.precision import BITS, Undecided
 from rulespace.engines.reference.point import WIDE, ExactPoint, wide
-from rulespace.engines.reference.precision import BITS, Undecided
 from rulespace.model.games.groups import compositions
 from rulespace.model.model import Model
 from rulespace.model.populations.payoffs import Payoffs

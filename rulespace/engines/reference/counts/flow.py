@@ -14,7 +14,7 @@ import numpy as np
 from scipy.integrate import LSODA
 
 from rulespace.engines.reference.counts.classes import ExactClasses
-from rulespace.engines.reference.decimals import fraction
+from rulespace.engines.reference.numbers.decimals import fraction
 from rulespace.errors import CannotCheck
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array

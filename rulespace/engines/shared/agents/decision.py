@@ -16,7 +16,7 @@ import numpy as np
 from rulespace.compiler.evaluate import evaluate
 from rulespace.compiler.tracing.trace import answers_of
 from rulespace.engines.progress import report_progress
-from rulespace.engines.reference.decimals import fraction
+from rulespace.engines.reference.numbers.decimals import fraction
 from rulespace.engines.shared.agents.individual import MoverArrays, PeerState
 from rulespace.engines.shared.agents.population import Agents, distinct_rows
 from rulespace.engines.shared.agents.scene import Members, Scene

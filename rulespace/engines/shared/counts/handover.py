@@ -9,7 +9,7 @@ import numpy as np
 
 from rulespace.engines.progress import report_progress
 from rulespace.engines.reference.counts.classes import ExactClasses
-from rulespace.engines.reference.decimals import fraction
+from rulespace.engines.reference.numbers.decimals import fraction
 from rulespace.engines.reference.point import log_size
 from rulespace.engines.shared.counts.program import HIGHEST_TOTAL
 from rulespace.model.parameter import Array

@@ -11,7 +11,7 @@ import numpy as np
 
 from rulespace.engines.points import Points
 from rulespace.engines.progress import report_progress
-from rulespace.engines.reference.decimals import fraction
+from rulespace.engines.reference.numbers.decimals import fraction
 from rulespace.engines.reference.point import ExactPoint
 from rulespace.model.parameter import Array, describe
 from rulespace.model.rules.rule import Rule

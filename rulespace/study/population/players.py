@@ -16,8 +16,9 @@ from rulespace.model.populations.network import Network
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.rules.rule import Rule
 from rulespace.study.games import AsymmetricGame, parse_games
-from rulespace.study.individuals import with_individuals
-from rulespace.study.makeup import (
+from rulespace.study.parameters.descriptions import Parameters
+from rulespace.study.population.individuals import with_individuals
+from rulespace.study.population.makeup import (
     BY_TYPE,
     SELECTION,
     Makeup,
@@ -26,7 +27,6 @@ from rulespace.study.makeup import (
     shared_strategies,
     type_tables,
 )
-from rulespace.study.parameters.descriptions import Parameters
 
 _SIDES = ("row", "column")
 

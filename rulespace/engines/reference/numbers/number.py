@@ -16,12 +16,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from rulespace.engines.reference import functions
-from rulespace.engines.reference.decimals import as_typed
-from rulespace.engines.reference.functions import NUMBERS, TESTS, Value
-from rulespace.engines.reference.limits import limit_of
-from rulespace.engines.reference.precision import Unsupported
-from rulespace.engines.reference.reals import ONE, ZERO
+from rulespace.engines.reference.numbers import functions
+from rulespace.engines.reference.numbers.decimals import as_typed
+from rulespace.engines.reference.numbers.functions import NUMBERS, TESTS, Value
+from rulespace.engines.reference.numbers.limits import limit_of
+from rulespace.engines.reference.numbers.precision import Unsupported
+from rulespace.engines.reference.numbers.reals import ONE, ZERO
 
 #: What a number depends on, beside the names of parameters, if it changes with the population.
 STATE = frozenset(["the state"])

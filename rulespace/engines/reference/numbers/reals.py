@@ -9,10 +9,10 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, TypeAlias
 
-from rulespace.engines.reference import bounds
-from rulespace.engines.reference.bounds import Interval
-from rulespace.engines.reference.precision import BITS, Undecided
-from rulespace.engines.reference.residues import is_zero
+from rulespace.engines.reference.numbers import bounds
+from rulespace.engines.reference.numbers.bounds import Interval
+from rulespace.engines.reference.numbers.precision import BITS, Undecided
+from rulespace.engines.reference.numbers.residues import is_zero
 
 ZERO, ONE, MINUS_ONE = Fraction(0), Fraction(1), Fraction(-1)
 #: A power of a fraction stays exact while it has at most this many times the working bits.

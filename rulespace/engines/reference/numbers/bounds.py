@@ -15,7 +15,7 @@ from mpmath.libmp.libhyper import mpf_erfc
 from mpmath.libmp.libmpf import finf, fnone, fone, from_man_exp, from_rational, fzero, mpf_sign
 from mpmath.libmp.libmpi import mpi_add, mpi_cos, mpi_div, mpi_mul, mpi_neg, mpi_sin
 
-from rulespace.engines.reference.precision import BITS, Undecided
+from rulespace.engines.reference.numbers.precision import BITS, Undecided
 
 Interval: TypeAlias = tuple[Any, Any]
 

@@ -16,7 +16,7 @@ from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array, Values, describe, distinct_points
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.types import Type
-from rulespace.study.general_checks import check_games, check_starts, payoff_tables
+from rulespace.study.checking.general import check_games, check_starts, payoff_tables
 from rulespace.study.grid_batches import MOST_VISITED, batches, size_batches, sizes_in_use
 from rulespace.study.study import Study
 from rulespace.study.written_game import WrittenGame

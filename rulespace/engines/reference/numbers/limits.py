@@ -14,9 +14,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
-from rulespace.engines.reference import functions
-from rulespace.engines.reference.functions import INF, NAN, Value, add, multiply, negative, sign
-from rulespace.engines.reference.reals import MINUS_ONE, ONE, ZERO
+from rulespace.engines.reference.numbers import functions
+from rulespace.engines.reference.numbers.functions import (
+    INF,
+    NAN,
+    Value,
+    add,
+    multiply,
+    negative,
+    sign,
+)
+from rulespace.engines.reference.numbers.reals import MINUS_ONE, ONE, ZERO
 
 
 class Made(Protocol):

@@ -22,8 +22,8 @@ from rulespace.model.populations.individuals import ALL_ALIKE, Individuals
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.types import EVERYBODY, Type
 from rulespace.model.rules.rule import Rule
-from rulespace.study.adaptation import parse_adaptation
 from rulespace.study.games import definition, parse_games
+from rulespace.study.population.adaptation import parse_adaptation
 
 KEYS = ("types", "start", "mutants", "individuals", "adaptation")
 MOST_TYPES = 32

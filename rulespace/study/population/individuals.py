@@ -18,10 +18,10 @@ from rulespace.model.populations.network import Network
 from rulespace.model.populations.types import Type
 from rulespace.model.rules.rule import Rule
 from rulespace.readers.people_file import read_people
-from rulespace.study import node_lists
 from rulespace.study.files import located
-from rulespace.study.makeup import Makeup
 from rulespace.study.parameters.descriptions import names_in
+from rulespace.study.population import node_lists
+from rulespace.study.population.makeup import Makeup
 
 _FORMS = (
     'Write { normal = [0.5, 0.1] }, { uniform = [0, 1] }, an expression such as "0.4 * peers", '

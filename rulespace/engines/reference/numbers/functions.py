@@ -10,9 +10,9 @@ from contextvars import ContextVar
 from fractions import Fraction
 from typing import Any, NamedTuple, TypeAlias
 
-from rulespace.engines.reference import bounds, reals
-from rulespace.engines.reference.precision import BITS, Undecided, Unsupported
-from rulespace.engines.reference.reals import MINUS_ONE, ONE, ZERO, Bounded, Real
+from rulespace.engines.reference.numbers import bounds, reals
+from rulespace.engines.reference.numbers.precision import BITS, Undecided, Unsupported
+from rulespace.engines.reference.numbers.reals import MINUS_ONE, ONE, ZERO, Bounded, Real
 
 INF, NAN = math.inf, math.nan
 HALF, TWO = Fraction(1, 2), Fraction(2)

@@ -1,0 +1,1 @@
+"""The reference's exact numbers, and NumPy's functions on them."""

@@ -1,0 +1,1 @@
+"""Refuse a study that is not valid somewhere, before anything runs."""
