@@ -130,3 +130,20 @@ def test_a_command_without_a_study_takes_its_formulas(cli, tmp_path):
     assert "--plugin STUDY.toml" in cli(*point, code=2).err
     found = json.loads(cli(*point, "--plugin", "own.toml").out)
     assert found["abundance"] == pytest.approx(0.75, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    "names", [("type", "share"), ("strategy", "advantage"), ("mutant", "sigma")]
+)
+def test_a_parameter_may_have_the_name_of_a_later_dimension_or_output(names, cli):
+    def sweep(first, second, **options):
+        formulas = {"f": f"{first} if cooperates else {second}"}
+        axes = {first: [0.1, 0.5, 0.9], second: [0.2, 0.4], "rho": 0.1, "N": 6}
+        return rs.sweep("f", "donation", formulas=formulas, **axes, **options)
+
+    sweep(*names, store="s.zarr")
+    plain, found = rs.classify(sweep("a", "b")), rs.classify("s.zarr")
+    assert found.index.equals(plain.index) and found["mean"].equals(plain["mean"])
+    assert rs.boundary("s.zarr", names[0])["value"].values.ravel() == pytest.approx([0.2, 0.4])
+    for command in (["audit"], ["trend", "--along", names[0]], ["export", "-o", "s.csv"]):
+        cli(command[0], "s.zarr", *command[1:])
