@@ -83,8 +83,8 @@ def test_any_split_of_the_work_gives_the_same_bits():
 def test_a_run_that_has_ended_makes_no_more_updates(monkeypatch):
     made, bind = [], kernel.bind
 
-    def counting(function, layout, method, frame):
-        call, progress = bind(function, layout, method, frame), frame["progress"]
+    def counting(function, frame, **constants):
+        call, progress = bind(function, frame, **constants), frame["progress"]
 
         def counted():
             before, result = int(progress[kernel.RECORD]), call()
