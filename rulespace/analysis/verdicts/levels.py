@@ -53,10 +53,11 @@ def default_level(data: xr.Dataset, values: xr.DataArray) -> Given:
 class Level:
     """A level for the variable ``values``. ``role`` names it in messages."""
 
+    #: The parameters that it depends on.
+    names: tuple[str, ...] = ()
+
     def __init__(self, given: Given, values: xr.DataArray, role: str = "abundant") -> None:
         self._expression: Expression | None = None
-        #: The parameters that it depends on.
-        self.names: tuple[str, ...] = ()
         if isinstance(given, str):
             given = self._parse(given, role)
         #: A number, or the text of an expression that has names.
