@@ -218,6 +218,11 @@ class Registry:
         """Whether rulespace's own catalog gave this entry."""
         return self.holds(entry) and self._sources[id(entry)] in (_CATALOG, _FALLBACK)
 
+    def built_in_names(self) -> dict[int, tuple[str, str]]:
+        """For the `id` of each of the catalog's entries, a kind and a name that `find` takes."""
+        ours = (_CATALOG, _FALLBACK)
+        return {id(e): key for key, e in self._entries.items() if self._sources[id(e)] in ours}
+
     def has(self, kind: str, name: str) -> bool:
         self.load()
         return (kind, name_key(name)) in self._entries

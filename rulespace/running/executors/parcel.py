@@ -5,6 +5,8 @@ compares rulespace's version and the study's plugins with the sender's, and look
 
 cloudpickle sends the functions of a script or a plugin file by value. Two wrappers that such code
 often has would still be sent by name, and a worker has no module to look that name up in.
+
+The catalog's entries go by name. A copy of one would count as a plugin, with other fingerprints.
 """
 
 import functools
@@ -18,6 +20,7 @@ import numpy as np
 import rulespace
 from rulespace.errors import InputError, RulespaceError
 from rulespace.model.parameter import Array
+from rulespace.model.registry import REGISTRY
 from rulespace.store.store import Store
 from rulespace.study.fingerprints.compare import changes, fingerprints
 from rulespace.study.study import Study
@@ -99,8 +102,11 @@ class _Pickler(cloudpickle.Pickler):
         super().__init__(file)
         self.studies: list[Study] = []
         self.stores: list[Store] = []
+        self._built_in = REGISTRY.built_in_names()
 
     def reducer_override(self, value: Any) -> Any:
+        if id(value) in self._built_in:
+            return _entry, self._built_in[id(value)]
         if isinstance(value, Study):
             self.studies.append(value)
         elif isinstance(value, Store):
@@ -133,6 +139,10 @@ def _without_repeats(array: Array) -> Array:
 def _is_sent_by_value(function: Any) -> bool:
     modules = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     return function.__module__ in modules or "<locals>" in function.__qualname__
+
+
+def _entry(kind: str, name: str) -> Any:
+    return REGISTRY.find(kind, name)
 
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
