@@ -118,11 +118,13 @@ class Engines:
     def solve(self, model: Model, values: Values, outputs: Collection[str]) -> dict[str, Array]:
         """Each output as (rule, point, its own dimensions...), from whichever engines give it."""
         assigned = list(self.assign(model, outputs, values))
-        work = sum(np.count_nonzero(points) for _, _, points in assigned)
+        work = (
+            [_modelled_seconds(model, values, one) for one in assigned] if assigned[1:] else [1.0]
+        )
         result: dict[str, Array] = {}
-        for assignment in assigned:
+        for assignment, seconds in zip(assigned, work, strict=False):
             (engine, names, points), some = assignment, assignment.own(values)
-            with portion(len(some["N"]) / work):
+            with portion(seconds / sum(work)):
                 found = _solve_with(engine, model, some, names)
             if points.all():
                 result |= found
@@ -131,6 +133,13 @@ class Engines:
                 shape = (len(model.rules), len(points), *array.shape[2:])
                 result.setdefault(name, np.empty(shape, array.dtype))[:, points] = array
         return result
+
+
+def _modelled_seconds(model: Model, values: Values, task: Assignment) -> float:
+    """Roughly what an engine takes for its points, to weigh its share of the progress."""
+    own = task.own(values)
+    seconds = task.engine.seconds(model, own, 2, task.outputs)
+    return float(np.broadcast_to(seconds, own["N"].shape).sum()) + 1e-9
 
 
 def _solve_with(

@@ -155,7 +155,8 @@ class Contest(GeneralEngine, HasReference):
                     counts = range(1, N) if every_count else range(one, one + 1)
                     asked[second, counts][first].append((r, m, swapped))
         pairs = sum(map(len, asked.values()))
-        for (second, counts), firsts in asked.items():
+        # The largest calls go first, so that an early estimate of the time rests on typical ones.
+        for (second, counts), firsts in sorted(asked.items(), key=lambda call: -len(call[1])):
             at = {name: np.tile(column, len(counts)) for name, column in values.items()}
             at[_SIZE] = np.repeat(np.array(counts, dtype=float), points)
             with portion(len(firsts) / pairs):
