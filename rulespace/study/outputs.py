@@ -45,6 +45,8 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
                 f"The output {name!r} {faults[name]}. Choose from: {', '.join(possible)}."
             )
     if study.makeup.mutants and "takeover" not in wanted:
+        if faults["advantage"]:
+            raise InputError(f"With `mutants`, the output 'advantage' {faults['advantage']}.")
         wanted = [*wanted, "advantage"]
     if study.has_errors:
         asked = [VARIABLES[name] for name in wanted]

@@ -45,6 +45,11 @@ def test_a_pair_has_the_same_bits_whoever_else_is_there():
     assert (whole["abundance"] == rs.sweep(rules, "snowdrift", **given)["abundance"]).all()
 
 
+def test_a_contest_needs_a_population_size():
+    with pytest.raises(rs.InputError, match="Add N"):
+        rs.solve("fermi", "donation", mutants="moran", rho=0.1, beta=1)
+
+
 def test_three_strategies():
     given = {"rho": 0.2, "sigma": 0.3, "A": 0, "beta": 1, "N": 6}
     point = rs.solve("automata:CCCCCC", "optional-donation", mutants="automata:LLLLLL", **given)
