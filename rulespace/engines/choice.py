@@ -115,6 +115,17 @@ class Engines:
             with suppress(*ignore):
                 task.engine.check(model, task.own(sizes), task.outputs)
 
+    def has_mean_field(self, model: Model, point: Values) -> bool:
+        """Whether an infinite population with a point's other values has a flow.
+
+        It has none with synchrony or summed payoffs, or if a type would have nobody to meet.
+        """
+        try:
+            self.check(model, ["equilibrium"], {**point, "N": np.full(len(point["N"]), np.inf)})
+        except InputError:
+            return False
+        return True
+
     def solve(self, model: Model, values: Values, outputs: Collection[str]) -> dict[str, Array]:
         """Each output as (rule, point, its own dimensions...), from whichever engines give it."""
         assigned = list(self.assign(model, outputs, values))

@@ -1,11 +1,12 @@
 """The variables of a simulation of several types or strategies, from each run's counts."""
 
+import logging
 from typing import Any
 
 import numpy as np
 
 from rulespace.engines.abilities import HasShareFlow, Trajectory
-from rulespace.errors import InputError
+from rulespace.errors import InputError, PluginError
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
 from rulespace.study.study import Study
@@ -45,10 +46,15 @@ def of_runs(model: Model, point: Values, runs: list[Trajectory]) -> dict[str, An
 
 
 def of_mean_field(model: Model, point: Values, flow: HasShareFlow, time: Array) -> dict[str, Any]:
-    """The same shares in an infinite population that has the same values."""
-    within = flow.share_flow(model, point, time)
+    """The same shares in an infinite population that has the same values, if it has a flow."""
+    infinite = {**point, "N": np.array([np.inf])}
+    try:
+        within = flow.share_flow(model, point, time)
+    except (InputError, PluginError) as error:  # such as inf / inf, in a rule that reads `peers`
+        logging.getLogger("rulespace").warning("Warning: there is no mean field. %s", error)
+        return {}
     names = ("mean_field", "mean_field_share", "mean_field_type_x")
-    amounts = np.nan_to_num(within) * model.type_sizes(point)[0][:, None]
+    amounts = np.nan_to_num(within) * model.type_shares(infinite)[0][:, None]
     return _shares(model, point, amounts, ("time",), names, " in an infinite population")
 
 

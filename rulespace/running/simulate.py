@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 _LARGEST_N = 10**7
 _MOST_RECORDS = 10**8
 _MOST_EDGES = 5 * 10**7  # in all the replicates' random graphs
+_MAY_GIVE_N = ("N", "network", "types", "individuals")
 
 
 class _Default(int):
@@ -61,9 +62,9 @@ def simulate(
     shorter one.
 
     ``network`` and ``payoffs`` are as in :func:`sweep`. There is no ``mean_field`` with
-    ``synchrony`` above 0, nor on a graph, where ``final`` says which nodes cooperate at the end.
-    ``simulation`` may give the generations,
-    replicates and seed, and a ``burn_in``: generations that come first, and are not recorded.
+    ``synchrony`` above 0 or with summed payoffs, nor on a graph, where ``final`` says which nodes
+    cooperate at the end. ``simulation`` may give the generations, replicates and seed, and a
+    ``burn_in``: generations that come first, and are not recorded.
 
     With ``types``, ``type_x`` is the share of cooperators within each, and ``node_type`` each
     node's position along ``type``. With other strategies than C and D, ``share`` has each one's,
@@ -92,7 +93,8 @@ def simulate_point(
 
     options, parameters = take_options(rule, game, parameters, ["simulation"])
     runs = _settings(settings, options.get("simulation"))
-    if "N" not in parameters and parameters.get("network", keys.get("network")) is None:
+    given = {**keys, **parameters}
+    if all(given.get(name) is None for name in _MAY_GIVE_N):
         raise InputError(f"A simulation needs N, from 2 to {_LARGEST_N:,}.")
     study = replace(point_study(rule, game, parameters, ["abundance"], **keys), simulation=runs)
     (model,) = study.models
@@ -115,7 +117,7 @@ def simulate_point(
     if model.is_general:
         variables = general_runs.of_runs(model, point, found)
         flow = study.engines.offering(HasShareFlow, model)
-        if flow and not model.synchrony(point).any():
+        if flow and study.engines.has_mean_field(model, point):
             variables |= general_runs.of_mean_field(model, point, flow, time)
         coords |= general_runs.labels(model)
     else:
@@ -145,7 +147,7 @@ def _of_cooperators(
         "x": (("replicate", "time"), x, {"long_name": "share of cooperators"})
     }
     engine = study.engines.offering(HasFlow, model)
-    if engine and not model.synchrony(point).any():
+    if engine and not (model.synchrony(point).any() or model.population.payoffs.summed):
         label = {"long_name": "share of cooperators in an infinite population"}
         variables["mean_field"] = ("time", engine.flow(model, point, time), label)
     if runs[0].final is not None:

@@ -61,6 +61,7 @@ def simplex(request: Request, with_flow: bool) -> Figure:
     scale = ChanceScale([one.chance for one in found if one is not None])
     for axes in sheet.panels:
         _draw_triangle(sheet, axes, strategies_of(request.data))
+    has_flow = False
     for (axes, model, at), distribution in zip(placed, found, strict=True):
         if distribution is not None:
             _draw_cells(axes, distribution.counts[:, 0], distribution.chance, scale)
@@ -70,11 +71,15 @@ def simplex(request: Request, with_flow: bool) -> Figure:
             flow = solver.offering(HasShareFlow, model)
             assert flow is not None
             values = solver.values(model, {**at, "N": np.array([np.inf])})
+            if not solver.study.engines.has_mean_field(model, values):
+                sheet.notes.append("With synchrony or summed payoffs there is no flow to draw.")
+                continue
+            has_flow = True
             _draw_flow(sheet, axes, flow, model, values)
             _draw_rests(sheet, axes, flow.share_rest_points(model, values))
     if any(one is not None for one in found):
         sheet.colour_bar(scale.colours, scale.label, scale.beyond, shrink=0.8)
-    if with_flow:
+    if has_flow:
         sheet.notes.append(
             "Lines and dots: the flow of the infinite population, and where it rests. A wider "
             "line is faster."
