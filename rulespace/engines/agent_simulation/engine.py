@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rulespace.engines.engine import feature_release
-from rulespace.engines.general_simulation.engine import SimulatedEngine
+from rulespace.engines.general_simulation.engine import SimulatedEngine, check_fixation
 from rulespace.engines.shared.agents.engine import AgentEngine
 from rulespace.engines.shared.general_point import GeneralPoint
 from rulespace.errors import InputError
@@ -44,6 +44,7 @@ class AgentSimulation(AgentEngine, SimulatedEngine):
                 f"With types, individuals or more strategies on a graph, synchrony must be 0 or at "
                 f"least {_LEAST_SYNCHRONY:g}. A smaller one acts as 0 does, so use that."
             )
+        check_fixation(model, outputs)
         super().check(model, sizes, outputs)
 
     def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
@@ -52,7 +53,8 @@ class AgentSimulation(AgentEngine, SimulatedEngine):
         update = 1e-7 * players / 2 if is_computed else 5e-9 * len(model.strategies)
         cache_misses = 1 + np.maximum(0.0, np.log10(np.maximum(N, 1) / 3e4)) * 2
         building = (self.simulation.stages[0] + 2) * (3e-3 + 1e-6 * N)
-        return building + update * cache_misses * N * self.generations_at_first(model)
+        window = update * cache_misses * N * self.generations_at_first(model, outputs)
+        return building + window + self.seconds_to_fixation(sizes, outputs)
 
     def processes(self, point: GeneralPoint) -> "Processes":
         from rulespace.engines.agent_simulation.process import Processes  # loads the compiler

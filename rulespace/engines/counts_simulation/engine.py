@@ -42,7 +42,9 @@ class CountsSimulation(SimulatedEngine):
         N, synchrony, n = sizes["N"], model.synchrony(sizes), len(model.strategies)
         changes = np.minimum(N / 5, 3 / np.maximum(synchrony, 1e-100))
         moves = len(model.type_names) * n * (n - 1)
-        return 0.02 + self.generations_at_first(model) * changes * (5e-8 + 1e-8 * moves * players)
+        window = self.generations_at_first(model, outputs) * changes
+        fixation = self.seconds_to_fixation(sizes, outputs)
+        return 0.02 + window * (5e-8 + 1e-8 * moves * players) + fixation
 
     def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:
         return _BYTES
