@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from rulespace.analysis.contest import contest
 from rulespace.analysis.export.output import checked_path, replacing
-from rulespace.analysis.selection.select import Data, Where, select
+from rulespace.analysis.selection.select import Data, Where, refuse_idle_labels, select
 from rulespace.analysis.verdicts.levels import NEAR_FULL, USUAL
 from rulespace.errors import InputError, unknown
 from rulespace.figures.data.axes import possible_axes, swept_axes, varied_in_cases
@@ -21,6 +21,8 @@ from rulespace.figures.request import Request
 from rulespace.repeats import warning_once
 
 #: Variables that no store has, and that `contest` finds.
+#: The kinds that draw the variable `of`, whichever it is.
+_OF_ONE_VARIABLE = ("atlas", "curves", "dots", "scatter", "winners", "difference")
 _OF_A_CONTEST = ("prevalence", "stable")
 
 
@@ -100,6 +102,8 @@ def plot(
         trivial = True
     request = Request(data, options, kind, x, y, hue, of, top, trivial, abundant, near_full)
     request.kind = _checked_kind(request)
+    if request.kind in _OF_ONE_VARIABLE and not request.answer:
+        refuse_idle_labels(data, request.source, where)
     # LaTeX would run users' labels as code.
     settings: dict[Any, Any] = {"text.usetex": False, "text.parse_math": True}
     with rc_context({**settings, "hatch.linewidth": 0.4}):
@@ -127,7 +131,7 @@ def _selected(data: Data, where: Where, partial: bool) -> xr.Dataset:
 def _contest_as_sweep(data: xr.Dataset, kind: str | None, of: str | None) -> tuple[xr.Dataset, str]:
     """One variable of what `contest` gives, in the form that the kinds draw; and its name."""
     answer = data if "answer" in data.attrs else contest(data)
-    if kind not in (None, "atlas", "curves", "dots", "scatter", "winners", "difference"):
+    if kind not in (None, *_OF_ONE_VARIABLE):
         raise InputError(f"A {kind} plot needs the study's own data. Plot its store, without `of`.")
     of = of or ("prevalence" if "prevalence" in answer else "stable")
     if of not in (known := [name for name in (*_OF_A_CONTEST, "abundance") if name in answer]):

@@ -195,3 +195,33 @@ def test_a_point_without_a_rare_limit_is_not_missing():
     game = {"strategies": ["a", "b"], "matrix": [[0, 1], [1, 0]]}
     table = rs.classify(rs.sweep("fermi", game, beta=[1, np.inf], N=6, mu="rare"))
     assert table["points"].item() == 1 and "rare limit" in table.attrs["why_undefined"]
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        rs.classify,
+        rs.compare,
+        lambda data, **k: rs.trend(data, "f", **k),
+        lambda data, **k: rs.boundary(data, "f", **k),
+        rs.plot,
+        lambda data, **k: rs.report(data, "r.html", **k),
+    ],
+    ids=["classify", "compare", "trend", "boundary", "plot", "report"],
+)
+def test_everybody_s_abundance_is_not_passed_off_as_one_type_s(zealots, query):
+    with pytest.raises(rs.InputError, match="add --of type_abundance or type_payoff"):
+        query(zealots, where="f < 2 and type=zealots")
+
+
+def test_a_strategy_needs_its_variable_unless_an_export_selected_it(coded):
+    with pytest.raises(rs.InputError, match="add --of share"):
+        rs.classify(coded, where={"strategy": "L"})
+    exported = rs.export(coded, "loners.nc", where="strategy=L")
+    assert rs.classify(exported)["mean"].equals(rs.classify(coded)["mean"])
+
+
+def test_the_rare_limit_is_not_exported_as_no_exploration():
+    rare = rs.sweep("fermi", np.eye(3).tolist(), beta=[1, 2], N=5, mu="rare")
+    assert set(pd.read_csv(rs.export(rare, "rare.csv"))["mu"]) == {"rare"}
+    assert rs.classify(rare, where="mu=rare")["points"].item() == 2

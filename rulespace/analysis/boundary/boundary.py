@@ -33,6 +33,7 @@ from rulespace.analysis.selection.select import (
     answer_attrs,
     make_room,
     measure,
+    refuse_idle_labels,
     select,
 )
 from rulespace.analysis.verdicts.levels import NEAR_FULL, Level, default_level
@@ -107,6 +108,7 @@ def boundary(
             raise InputError(f"No rule is selected besides {height}, which is the level.")
         data = data.sel(rule=[*others, height])
     values = measure(data, of, levelled=True)
+    refuse_idle_labels(data, values, where)
     lines = Lines(data, values, along := axis(values, along), height)
     frame = make_room(lines.frame, _RESULTS)
     if frame.size > _MOST_LINES:

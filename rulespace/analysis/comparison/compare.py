@@ -23,6 +23,7 @@ from rulespace.analysis.selection.select import (
     answer_attrs,
     make_room,
     measure,
+    refuse_idle_labels,
     select,
 )
 from rulespace.analysis.verdicts.levels import NEAR_FULL, USUAL, levels_of
@@ -77,6 +78,7 @@ def compare(
         names = np.concatenate([np.ravel(rule) for rule in rules]).tolist()
         data = data.sel(rule=rule_labels(data, names))
     values, left_out = measure(data, of), None
+    refuse_idle_labels(data, values, where)
     if not trivial:
         left_out = trivial_rules(data, values)
         kept = np.flatnonzero(~left_out.all(left_out.dims[1:]).values)

@@ -11,7 +11,7 @@ from rulespace.analysis.dataset.groups import Groups
 from rulespace.analysis.dataset.labels import along_rule, axis
 from rulespace.analysis.dataset.spreading import on_workers
 from rulespace.analysis.dataset.tiles import each, slices_along, tiles
-from rulespace.analysis.selection.select import Data, Where, measure, select
+from rulespace.analysis.selection.select import Data, Where, measure, refuse_idle_labels, select
 from rulespace.analysis.verdicts.noise import Margins, slack
 from rulespace.model.parameter import Array
 from rulespace.repeats import warning_once
@@ -48,6 +48,7 @@ def trend(
     """
     data = select(data, where, partial)
     values = measure(data, of)
+    refuse_idle_labels(data, values, where)
     along = axis(values, along)
     groups, margins = Groups(values), Margins(data, values)
     margins.warn()

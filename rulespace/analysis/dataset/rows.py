@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import group_labels, own_dims
+from rulespace.analysis.dataset.labels import group_labels, is_rare, own_dims
 from rulespace.analysis.dataset.regions import region_dims
 from rulespace.analysis.dataset.tiles import selected_cells, spread_like, stored, tiles
 from rulespace.model.parameter import Array
@@ -54,6 +54,8 @@ def row_pieces(data: xr.Dataset, names: list[str] | None) -> Iterator[Piece]:
             ", ".join(others),
         )
     sources = {name: data[name] for name in [*dims, *labels, *names] if name not in others}
+    if "mu" in labels and is_rare(data):  # the coordinate's 0 would say that nobody explores
+        sources["mu"] = xr.DataArray(np.array("rare", object))
     for region in tiles(frame):
         columns = {
             name: xr.Variable(v.dims, stored(v, region, data)).set_dims(dims).values

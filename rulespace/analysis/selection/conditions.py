@@ -15,6 +15,7 @@ import xarray as xr
 from rulespace.analysis.dataset.labels import (
     group_labels,
     has_cases,
+    is_rare,
     is_text,
     mutant_labels,
     rule_labels,
@@ -41,6 +42,8 @@ def narrow(data: xr.Dataset, condition: str, keep: Collection[str] = ()) -> xr.D
         if _name(data, right) and _number(data, left) is not None:
             left, sign, right = right, _MIRRORED[sign], left
         name = _name(data, left)
+        if (name, sign, right) == ("mu", "=", "rare") and is_rare(data):
+            continue
         items = re.split(_ITEMS, right) if sign in ("=", "!=") else [right]
         if name and _takes_labels(data[name], items):
             if sign not in ("=", "!="):

@@ -3,13 +3,14 @@
 import json
 import logging
 import os
+import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
 
-from rulespace.analysis.dataset.labels import groups_of, is_text
+from rulespace.analysis.dataset.labels import groups_of, is_text, own_dims
 from rulespace.analysis.dataset.regions import inside, region_dims
 from rulespace.analysis.dataset.tiles import each, spread_like, tiles
 from rulespace.analysis.selection.conditions import narrow
@@ -134,6 +135,25 @@ def measure(data: xr.Dataset, of: str | None, levelled: bool = False) -> xr.Data
         for dim in region_dims(data):
             values = spread_like(values, data[dim])
     return values.transpose(*groups_of(values), ...)
+
+
+def refuse_idle_labels(data: xr.Dataset, values: xr.DataArray, where: Where) -> None:
+    """Refuse a condition such as strategy=L that has no effect on ``values``.
+
+    The answer would be read as that strategy's. It has an effect if another condition reads a
+    variable that has one value for each strategy.
+    """
+    text = " and ".join(conditions(where))
+    named = re.findall(r"(?:^|\sand\s)\s*(\w+)\s*[!=≠]", text)
+    words = set(re.findall(r"\w+", text))
+    for dim in (dim for dim in own_dims(data) if dim in named and dim not in values.dims):
+        over = [str(name) for name, v in data.variables.items() if dim in v.dims and name != dim]
+        others = [name for name in over if name in data.data_vars and name not in NO_LEVELS]
+        if others and words.isdisjoint(over):
+            raise InputError(
+                f"{values.name} is not given for each {dim}, so the condition on `{dim}` would "
+                f"change nothing. Leave it out, or add --of {' or '.join(others)} (of= in Python)."
+            )
 
 
 def make_room(values: xr.DataArray, names: str) -> xr.DataArray:

@@ -19,7 +19,7 @@ from rulespace.analysis.dataset.spreading import on_workers
 from rulespace.analysis.dataset.tiles import may_be_undefined, why_undefined
 from rulespace.analysis.selection.description import describe_selection
 from rulespace.analysis.selection.properties import with_property
-from rulespace.analysis.selection.select import Data, Where, measure, select
+from rulespace.analysis.selection.select import Data, Where, measure, refuse_idle_labels, select
 from rulespace.analysis.verdicts.levels import NEAR_FULL, USUAL, levels_of
 from rulespace.analysis.verdicts.marks import Marks, is_finite
 from rulespace.analysis.verdicts.noise import settings_of
@@ -86,6 +86,7 @@ def classify(
     Parameter("slow", low=0).check(np.minimum(slow, 1))  # inf is allowed
     check_top(top)
     data = select(data, where, partial)
+    refuse_idle_labels(data, measure(data, of, levelled=True), where)
     table = classification(data, of, abundant, near_full, slow, trivial, by)
     return ranked(table, sort, top)
 

@@ -16,7 +16,7 @@ import numpy as np
 from rulespace.analysis.dataset.groups import over_groups
 from rulespace.analysis.dataset.labels import spaces_of
 from rulespace.analysis.export.output import checked_path, replacing
-from rulespace.analysis.selection.select import Data, Where, measure, select
+from rulespace.analysis.selection.select import Data, Where, measure, refuse_idle_labels, select
 from rulespace.analysis.verdicts.classify import classify
 from rulespace.analysis.verdicts.levels import NEAR_FULL, USUAL, levels_of
 from rulespace.figures.data import narrowing
@@ -64,6 +64,8 @@ def report(
     path = checked_path(path, (".html", ".htm"))
     data = select(data, where, partial)
     source = measure(data, of, levelled=True)
+    if "mutant" not in data.dims:  # the section on contests does depend on the mutants
+        refuse_idle_labels(data, source, where)
     view = View.of(data, source, up_to_two_axes(data, source, x, y))
     found = classify(data, of=of, abundant=abundant, near_full=near_full)
     marks = over_groups(source, found["trivial"].astype(bool).to_numpy())
