@@ -6,6 +6,7 @@ import sys
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import assert_same_bits, records, wait_for
 
@@ -164,3 +165,31 @@ def test_parts_and_a_kill_give_the_same_bits(folder, cli):
     for part in ("2/2", "1/2"):
         cli(*run, "--part", part)
     assert_same_bits(rs.open("split.zarr"), rs.open("whole.zarr"))
+
+
+def test_an_index_or_a_key_names_the_node():
+    by_node = {"di": 0.4, "bo": 0.6, "cy": 0.3, "ann": 0.2}
+    expected = sweep(individuals={"A": [0.2, 0.6, 0.3, 0.4]})
+    for form in (
+        {"A": by_node},
+        {"A": pd.Series(by_node)},
+        pd.DataFrame({"A": by_node}),
+        pd.DataFrame({"node": list(by_node), "A": list(by_node.values())}).sort_values("A"),
+        pd.DataFrame({"A": [0.2, 0.6, 0.3, 0.4]}),
+    ):
+        assert sweep(individuals=form).attrs["study"] == expected.attrs["study"]
+
+
+@pytest.mark.parametrize(
+    ("individuals", "message"),
+    [
+        ({"A": pd.Series([0.1, 0.2, 0.3])}, "those nodes in another order"),
+        ({"A": {0: 0.1, 1: 0.2, 5: 0.3}}, "lacks the node '2'.* It has '5', which is no node"),
+        ({"A": {0: 0.1, 1: 0.2, 2: 0.3}, "x0": [1, 0, 0]}, "x0 is not given for the same nodes"),
+        ({"A": pd.Series([0.1, 0.2, 0.3], [0, 1, 1])}, "a node twice"),
+        ({"A": "people.csv"}, "write file = 'people.csv'"),
+    ],
+)
+def test_values_that_could_go_to_the_wrong_nodes_are_refused(individuals, message):
+    with pytest.raises(rs.InputError, match=message):
+        sweep(individuals=individuals, network=nx.Graph([(2, 0), (0, 1)]))

@@ -23,6 +23,7 @@ from rulespace.study.parameters.descriptions import names_in
 from rulespace.study.population import node_lists
 from rulespace.study.population.makeup import Makeup
 
+_DRAW_KEYS = {*DISTRIBUTIONS, "mean", "sd", "low", "high"}
 _FORMS = (
     'Write { normal = [0.5, 0.1] }, { uniform = [0, 1] }, an expression such as "0.4 * peers", '
     "or a list with one value each."
@@ -110,7 +111,7 @@ def _table(given: Any, folder: Path, parameters: list[str]) -> tuple[dict[str, A
         given = {"file": given}
     if hasattr(given, "columns") and hasattr(given, "index"):  # a DataFrame
         frame = given.reset_index() if given.index.name == "node" else given
-        given = {name: frame[name].to_numpy() for name in frame.columns}
+        given = {name: frame[name] for name in frame.columns}
     if not isinstance(given, Mapping) or not given:
         raise InputError(
             '[individuals] needs file = "people.csv", or a line for each personal value, such as '
@@ -124,7 +125,7 @@ def _table(given: Any, folder: Path, parameters: list[str]) -> tuple[dict[str, A
         raise InputError(
             f"[individuals] gives {name} both itself and in the file {path}. Keep one."
         )
-    for name in (name for name, value in table.items() if node_lists.is_list(value)):
+    for name in (k for k, v in table.items() if node_lists.is_list(v) or _is_by_node(v)):
         raise InputError(f"[individuals] has a file and the list {name}. Make that a column of it.")
     return table | columns, f"the file {path}"
 
@@ -143,12 +144,14 @@ def _parse(
             raise InputError(f"{name} belongs to the whole population. Put it among the axes.")
         if name not in (known := [*described, "x0", "type", "node"]):
             raise unknown("personal value", name, [*known, "file"])
-        if node_lists.is_list(value):
+        if node_lists.is_list(value) or _is_by_node(value):
             lists[name] = value
         elif name not in described:
             raise InputError(f"{name} must be a list, with one entry for each individual.")
         elif isinstance(value, Mapping):
             drawn[name] = _draw(name, value)
+        elif isinstance(value, str) and value.lower().endswith((".csv", ".txt", ".xlsx")):
+            raise InputError(f"write file = {brief(value)}, and call a column of that file {name}.")
         elif isinstance(value, str):
             computed[name] = Expression(value, name)
         else:
@@ -168,6 +171,11 @@ def _parse(
         None if kinds is None else node_lists.positions(kinds, [t.name for t in types], nodes)
     )
     return replace(adapting, listed=listed, types=positions, drawn=drawn, computed=computed)
+
+
+def _is_by_node(value: Any) -> bool:
+    """Whether it is a dict with a value for each node, as networkx gives, and no distribution."""
+    return isinstance(value, Mapping) and len(value) > 1 and not _DRAW_KEYS & value.keys()
 
 
 def _draw(name: str, table: Mapping[str, Any]) -> Draw:

@@ -49,6 +49,49 @@ def _entries(name: str, value: Any) -> Array:
     return np.fromiter(value, object)
 
 
+def _keys(value: Any) -> list[str] | None:
+    """The keys of a dict or the index of a Series, as text. None for a plain list."""
+    is_keyed = hasattr(value, "keys") and not (isinstance(value, Mapping) and is_list(value))
+    return list(map(str, value.keys())) if is_keyed else None
+
+
+def _with_nodes(
+    lists: Mapping[str, Any], source: str, networks: Collection[Network]
+) -> tuple[Mapping[str, Any], str]:
+    """The lists, with a list `node` if the keys of a dict or the index of a Series name the nodes.
+
+    pandas' own index 0, 1, 2 names none, and neither does an index beside a list `node`.
+    """
+    keyed = {}
+    for name, value in lists.items():
+        if (keys := _keys(value)) is None:
+            continue
+        if isinstance(value, Mapping):
+            keyed[name] = dict(zip(keys, value.values(), strict=True))
+        elif "node" in lists:
+            continue
+        elif keys != list(map(str, range(len(keys)))):
+            keyed[name] = dict(zip(keys, value.tolist(), strict=True))
+            if len(keyed[name]) < len(keys):
+                raise InputError(f"the index of {name} has a node twice. Keep one row for each.")
+        elif any(n.given and set(n.given.names or ()) == set(keys) for n in networks):
+            raise InputError(
+                f"the index of {name} counts 0, 1, 2, and the graph has those nodes in another "
+                "order. Add a column `node`, or give a plain list in the graph's order."
+            )
+    if not keyed:
+        return lists, source
+    first, nodes = next(iter(keyed.items()))
+    for name in lists:
+        if name not in keyed or keyed[name].keys() != nodes.keys():
+            raise InputError(
+                f"{first} is given by node, but {name} is not given for the same nodes. Put them "
+                "into one table with a column `node`."
+            )
+    columns = {name: [values[node] for node in nodes] for name, values in keyed.items()}
+    return {"node": list(nodes), **columns}, f"{first}, whose keys or index name the nodes,"
+
+
 def in_order(
     lists: Mapping[str, Any], source: str, networks: Collection[Network]
 ) -> tuple[dict[str, Array], Sequence[Any]]:
@@ -56,6 +99,7 @@ def in_order(
 
     If one is called `node`, it names the node of each row. ``source`` says where those rows are.
     """
+    lists, source = _with_nodes(lists, source, networks)
     columns = {name: _entries(name, value) for name, value in lists.items()}
     lengths = {len(column) for column in columns.values()}
     if len(lengths) > 1 or 0 in lengths:
@@ -84,8 +128,12 @@ def in_order(
     if missing := [node for node in nodes if node not in row_of]:
         more = f", and {len(missing) - 1:,} more" if len(missing) > 1 else ""
         numbered = "" if graphs else " Without a given graph, the nodes are numbered from 0."
+        known = set(nodes)
+        stray = next((node for node in row_of if node not in known), None)
+        instead = f" It has {brief(stray)}, which is no node." if graphs and stray else ""
         raise InputError(
-            f"{source} lacks the node {brief(missing[0])}{more}. Give everybody a row.{numbered}"
+            f"{source} lacks the node {brief(missing[0])}{more}. Give everybody a row."
+            f"{numbered}{instead}"
         )
     if spare := sorted(row_of.keys() - set(nodes), key=row_of.__getitem__):
         logging.getLogger("rulespace").warning(
