@@ -12,6 +12,7 @@ from rulespace.model.games.formula_game import FormulaGame
 from rulespace.model.games.game import MOST_PLAYERS, Game
 from rulespace.model.games.kept_game import KeptGame
 from rulespace.model.games.strategies import C_AND_D, checked_strategies, numbered
+from rulespace.model.parameter import Array
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.registry import REGISTRY
 from rulespace.study.files import is_file, located
@@ -211,8 +212,14 @@ def _of_matrix(
 ) -> Game:
     """The game of a square matrix. ``naming`` may have its strategies and their cooperation."""
     if hasattr(matrix, "columns"):
-        raise InputError(f"{where}: give a table as table.loc[[C, D], [C, D]].to_numpy().")
+        matrix, labels = _of_table(matrix, where)
+        naming = labels | naming
     rows = [_as_list(row) or [] for row in _as_list(matrix) or []]
+    if len(rows) == 2 and all(row and all(map(_as_list, row)) for row in rows):
+        raise InputError(
+            f"{where}: a payoff must be one number or expression. For an asymmetric game, write "
+            "pairs of payoffs in a file, or give each of two `types` its own matrix as `game`."
+        )
     if len(rows) < 2 or any(len(row) != len(rows) for row in rows):
         raise InputError(
             f"{where}: {brief(matrix)} is not a 2x2 matrix, nor a larger square one. Write "
@@ -231,6 +238,20 @@ def _of_matrix(
             return game
     (R, S), (T, P) = rows
     return WrittenGame(name, {"S": S, "R": R, "P": P, "T": T}, where, source)
+
+
+def _of_table(table: Any, where: str) -> tuple[Array, dict[str, Any]]:
+    """A DataFrame's matrix, with its columns in the rows' order, and the names that it gives."""
+    labels = list(table.index)
+    if len(labels) < 3:  # which of two is C would be a guess
+        raise InputError(f"{where}: give a table as table.loc[[C, D], [C, D]].to_numpy().")
+    if set(labels) != set(table.columns) or len(labels) != len(table.columns):
+        raise InputError(
+            f"{where}: the table's rows are {brief(labels)}, but its columns "
+            f"{brief(list(table.columns))}. Give both the same labels."
+        )
+    are_names = all(isinstance(label, str) for label in labels)
+    return table[labels].to_numpy(), {"strategies": labels} if are_names else {}
 
 
 def _from_file(

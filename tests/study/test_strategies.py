@@ -5,6 +5,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import rulespace as rs
@@ -189,3 +190,33 @@ def test_bad_input_is_refused_before_anything_is_written(rule, game, keywords, m
     with pytest.raises(rs.InputError, match=message):
         rs.sweep(rule, game, store="s.zarr", **POINT, **keywords)
     assert not Path("s.zarr").exists()
+
+
+@pytest.mark.parametrize(
+    ("naming", "advice"),
+    [
+        ({"strategies": ["D", "C", "L"]}, "cooperation = [0, 1, 0]"),
+        ({"strategies": ["Hawk", "Dove", "Bourgeois"]}, "the players of Hawk"),
+        ({"strategies": ["loner", "defect", "cooperate"]}, "cooperation = [0, 0, 1]"),
+        ({"strategies": ["D", "C", "L"], "cooperation": [1, 0, 0]}, ""),
+        ({"strategies": ["C", "D", "L"]}, ""),
+        ({"strategies": ["A", "B", "C"]}, ""),
+    ],
+)
+def test_defectors_do_not_count_as_cooperators_in_silence(naming, advice, caplog):
+    rs.solve("fermi", {"matrix": MATRIX, **naming}, **POINT)
+    assert advice in caplog.text and ("comes first" in caplog.text) == bool(advice)
+
+
+def test_a_labelled_table_is_a_game_of_those_strategies():
+    table = pd.DataFrame(MATRIX, list("xyz"), list("xyz"))
+    point = rs.solve("fermi", table[["z", "x", "y"]], **POINT)
+    assert point["strategy"].values.tolist() == ["x", "y", "z"]
+    assert (point["share"].values == shares("fermi", MATRIX, **POINT)).all()
+    with pytest.raises(rs.InputError, match="the same labels"):
+        rs.solve("fermi", table.rename(columns={"z": "w"}), **POINT)
+
+
+def test_two_matrices_are_pointed_to_types():
+    with pytest.raises(rs.InputError, match=r"asymmetric game.*types"):
+        rs.solve("fermi", (np.eye(2), np.ones((2, 2))), **POINT)

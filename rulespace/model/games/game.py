@@ -63,6 +63,7 @@ class Game:
         self.players = players
         self.strategies = checked_strategies(strategies, f"Game {name!r}")
         self.cooperation = checked_cooperation(cooperation, self.strategies, f"Game {name!r}")
+        self.states_cooperation = cooperation is not None
         self.parameters = declared(f"Game {name!r}", payoffs, parameters, int(players is not None))
         self.aliases = (aliases,) if isinstance(aliases, str) else tuple(aliases)
         self.description = description

@@ -1,5 +1,6 @@
 """Refuse a study with types or several strategies that is not valid, before anything runs."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -19,6 +20,7 @@ from rulespace.model.populations.types import EVERYBODY, Type
 from rulespace.model.rules.among_unequals import typical_chooser
 from rulespace.model.rules.chooser import TwoStrategiesOnly
 from rulespace.model.rules.rule import Rule
+from rulespace.readers.payoffs.strategies import strategy
 from rulespace.study.fingerprints.probes import sample_grid
 from rulespace.study.grid_batches import batches
 from rulespace.study.study import Study
@@ -46,6 +48,21 @@ def check_games(study: Study, network: Network, keep_going: bool) -> None:
     for name, draw in study.makeup.individuals.drawn.items() if study.makeup.individuals else ():
         for values, _ in batches(study, draw.names, network) if PEERS not in draw.names else ():
             draw.checked_arguments(name, values)
+
+
+def warn_of_first_strategy(game: Game) -> None:
+    """Warn if the first strategy cooperates by default, though the names say that it does not."""
+    names = game.strategies
+    if game.states_cooperation or names[:3] == ("A", "B", "C"):
+        return
+    meant = [strategy(name) for name in names]
+    if meant[0] == "D" or (meant[0] != "C" and "C" in meant):
+        rates = [int(one == "C") for one in meant] if "C" in meant else "[...]"
+        logging.getLogger("rulespace").warning(
+            "Warning: in the game %r, abundance counts the players of %s as the cooperators, since "
+            "that strategy comes first. To say which cooperate, add cooperation = %s to the game.",
+            *(game.name, names[0], rates),
+        )
 
 
 def _check_start(study: Study, one: Type, network: Network) -> None:

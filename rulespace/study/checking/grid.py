@@ -16,7 +16,12 @@ from rulespace.model.model import Model, inputs_of
 from rulespace.model.parameter import Array, Values, describe, distinct_points
 from rulespace.model.populations.network import Network
 from rulespace.model.populations.types import Type
-from rulespace.study.checking.general import check_games, check_starts, payoff_tables
+from rulespace.study.checking.general import (
+    check_games,
+    check_starts,
+    payoff_tables,
+    warn_of_first_strategy,
+)
 from rulespace.study.grid_batches import MOST_VISITED, batches, size_batches, sizes_in_use
 from rulespace.study.study import Study
 from rulespace.study.written_game import WrittenGame
@@ -71,6 +76,8 @@ def check_grid(study: Study, keep_going: bool = False) -> None:
         for game in _plain_games(study):
             with suppress(*tolerated):
                 _check_payoffs(study, game, network)
+    for game in dict.fromkeys(game for _, game in study.played) if study.is_general else ():
+        warn_of_first_strategy(game)
     for one, game in study.played:
         if not study.has_personal_values(game):
             _warn_of_cautions(study, one, game)
