@@ -93,9 +93,11 @@ class Request:
                 raise InputError(
                     f"No engine gives a {self.kind} of this study. Draw curves or dots."
                 )
+            has_mixed = any(network.is_well_mixed for network in solver.study.structures)
+            fix = "Select one with --where network=LABEL, or draw" if has_mixed else "Draw"
             raise InputError(
-                f"Networks have no {self.kind} plot: it needs a well-mixed population. Select one "
-                "with --where network=LABEL, or draw curves or dots."
+                f"Networks have no {self.kind} plot: it needs a well-mixed population. {fix} "
+                "curves or dots."
             )
         return solver
 

@@ -98,7 +98,8 @@ def axis_label(values: xr.DataArray, name: str) -> Label:
     """A coordinate's description, without the detail after a colon, and its symbol."""
     meaning = escape(str(values[name].attrs.get("long_name", "")).partition(":")[0])
     short = symbol(values, name)
-    return Label(short if meaning == short else f"{meaning} {short}".strip(), short)
+    ends_with_it = f" {meaning}".endswith(f" {short}")
+    return Label(meaning if ends_with_it else f"{meaning} {short}".strip(), short)
 
 
 def variable_label(name: object) -> Label:

@@ -242,6 +242,8 @@ class Registry:
             )
         known = [n for entry in self.entries(kind) for n in _names(entry) if ":" not in n]
         advice = f"{suggest(name, known)} {_HOW_TO_ADD}" if kind == "rule" else suggest(name, known)
+        if kind == "game" and not advice.endswith("?"):
+            advice += " A game of your own needs its --plugin FILE.py, or rulespace.register."
         raise InputError(" ".join([f"Unknown {kind} {brief(name)}.", advice, *self._faults]))
 
     def rules(self, wanted: Any, extra: Sequence[Entry] = ()) -> list[Rule]:

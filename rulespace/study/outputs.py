@@ -33,7 +33,7 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
         if study.simulates:  # a simulation may not give all that the exact engines do
             wanted = [k for k in wanted if not VARIABLES[k].finite or study.engines_for(k)]
         if study.makeup.rare and not wanted:
-            raise InputError(f"With mu = \"rare\", the output 'share' {faults['share']}.")
+            raise InputError(f'mu = "rare" {faults["share"]}.')
     wanted = [wanted] if isinstance(wanted, str) else wanted
     if not isinstance(wanted, list | tuple) or not wanted:
         raise InputError(f"`outputs` must list at least one of: {', '.join(possible)}.")

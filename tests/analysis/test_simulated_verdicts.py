@@ -178,3 +178,10 @@ def test_the_remedy_for_undecided_points_is_named(values, is_open):
 def test_the_end_of_a_share_is_refused_with_its_name(level, ending):
     with pytest.raises(rs.InputError, match=f"give the level {ending}"):
         rs.boundary(measured(r=[0.2, 0]), along="A", level=level)
+
+
+def test_an_error_of_ten_or_more_is_written_out():
+    from rulespace.analysis.text.verdict_text import _best
+
+    attrs = {"of": "fixation_time", "abundant": 0.5, "near_full": 0.95}
+    assert _best({"best": 140.0, "error_at_best": 12.0, "points": 1}, attrs).endswith("± 10")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.text import Text
 
 import rulespace as rs
 
@@ -116,3 +117,18 @@ def test_the_report_says_who_there_is(coordination, two_types, rivals):
     assert "sucker" not in page and "above 0.333333" in page
     assert 'id="types"' in rs.report(two_types, "t.html").read_text()
     assert "Contests between rules" in rs.report(rivals, "c.html").read_text()
+
+
+def test_labels_read_as_words():
+    cyclic = rs.sweep("fermi", "rock-paper-scissors", win=1, loss=[1, 2], beta=1, mu=0.1, N=4)
+    figure = rs.plot(cyclic, path="c.png")
+    assert "the loser's loss" in [text.get_text() for text in figure.findobj(Text)]
+    types = {name: {"size": 2, "game": [[k, 0], [0, 1]]} for k, name in enumerate("ab")}
+    sides = rs.sweep("fermi", None, types=types, beta=[1, 2], mu=0.1)
+    assert "each type's own game" in rs.plot(sides, bare=True, path="s.png").caption
+
+
+def test_no_well_mixed_population_is_offered_where_there_is_none():
+    ring = rs.sweep("fermi", np.eye(3).tolist(), network="ring", degree=2, N=3, beta=1, mu=0.1)
+    with pytest.raises(rs.InputError, match=r"population\. Draw curves"):
+        rs.plot(ring, "simplex")

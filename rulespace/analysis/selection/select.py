@@ -127,6 +127,9 @@ def measure(data: xr.Dataset, of: str | None, levelled: bool = False) -> xr.Data
             f"the study, or choose from: {', '.join(map(str, data.data_vars))}."
         )
     if of not in present:
+        for dim, name in (("strategy", "share"), ("type", "type_abundance")):
+            if name in present and dim in data.coords and of in data[dim].values:
+                raise InputError(f"{of} is a {dim}. Write --of {name} --where {dim}={of}.")
         raise unknown("variable", of, present)
     if is_text(data[of]):
         raise InputError(f"{of} does not hold numbers. It can serve in a condition: {of}=...")

@@ -134,7 +134,7 @@ def _best(row: Mapping[Any, Any], attrs: Mapping[Any, Any]) -> str:
         return text
     if not np.isfinite(error):
         return f"{text} ± ?"
-    return f"{text} ± {error:.1g}{' (?)' if row.get('undecided_at_best') else ''}"
+    return f"{text} ± {float(f'{error:.1g}'):g}{' (?)' if row.get('undecided_at_best') else ''}"
 
 
 def _notes(table: pd.DataFrame, places: list[str]) -> list[str]:

@@ -21,6 +21,7 @@ from rulespace.figures.data.study_lookup import unused_parameters
 from rulespace.figures.data.view import View
 from rulespace.figures.layout.sheet import Sheet
 from rulespace.figures.wording import escape, names_along, number, setting, some_of, symbol
+from rulespace.study.population.makeup import BY_TYPE
 
 _PAYOFFS = {
     "sum": "summed payoffs",
@@ -56,7 +57,8 @@ def _settings(data: xr.Dataset, values: xr.DataArray, shown: Container[object]) 
     """How the title names each thing that is fixed: groups, the case and parameters."""
     found = {}
     if "game" in values.coords and values["game"].size == 1:
-        found["game"] = f"{escape(values['game'].item())} game"
+        label = escape(values["game"].item())
+        found["game"] = "each type's own game" if label == BY_TYPE else f"{label} game"
     if has_network(values) and values["network"].size == 1:
         label = escape(values["network"].item())
         found["network"] = "custom network" if label == "custom" else label

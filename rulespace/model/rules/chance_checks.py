@@ -30,7 +30,8 @@ def call(owner: str, function: Callable[..., Any], me: Any, arguments: Mapping[s
         if str(error).startswith(("Rule ", "Space ")):
             raise
         kind = TwoStrategiesOnly if isinstance(error, TwoStrategiesOnly) else InputError
-        raise kind(f"{owner}: {str(error).rstrip('.')}.") from None
+        text = str(error).rstrip(".")
+        raise kind(f"{owner}: {text}{'' if text.endswith('?') else '.'}") from None
     except Exception as error:
         raise fault(owner, raised(error)) from error
 

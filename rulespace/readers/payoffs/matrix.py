@@ -35,7 +35,14 @@ def read_matrix(table: Table, rows: list[Row]) -> Matrix:
     values = [
         [payoffs_in(cell, table.at(line), LAYOUTS) for cell in cells] for line, _, cells in body
     ]
-    _refuse_other_shapes(table, above, [len(row) for row in values])
+    sizes = [len(row) for row in values]
+    are_pairs = all(len(cell) == 2 for row in values for cell in row)
+    if are_pairs and len(set(sizes)) == 1 and 1 < len(sizes) != sizes[0] > 1:
+        raise Fault(
+            f"one player has {len(sizes)} strategies, and the other {sizes[0]}. Both need equally "
+            "many, so the table must be square."
+        )
+    _refuse_other_shapes(table, above, sizes)
     if len(down) == 1:
         raise Fault(f"only one row has a label, {brief(down[0])}. Label one C and one D.")
     return arrange(table, values, down or None, across)

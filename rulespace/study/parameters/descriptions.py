@@ -64,7 +64,8 @@ class Parameters:
             self.needed.setdefault(
                 parameter.name, owner if isinstance(owner, str) else repr(owner.name)
             )
-        if isinstance(owner, Rule) and owner.source.formula is not None:
+        is_formula = isinstance(owner, Rule) and owner.source.formula is not None
+        if is_formula or (isinstance(owner, str) and owner == "[adaptation]"):
             self._of_formulas.add(parameter.name)
         if parameter not in self.described.setdefault(parameter.name, []):
             self.described[parameter.name].append(parameter)
@@ -121,6 +122,11 @@ class Parameters:
         for name in self.values:
             if name in columns:
                 raise InputError(f"{name} is both an axis and a column of the cases. Keep one.")
+            if name == "selection" and name not in self.wanted:
+                raise InputError(
+                    "`selection` is for a contest between rules. List the rules that try to "
+                    "invade as `mutants`, or leave it out. For strategies, the intensity is beta."
+                )
             if name not in self.wanted:
                 missing = [other for other in self.needed if other not in self.values]
                 raise unknown("parameter", name, dict.fromkeys([*missing, *self.described]))

@@ -7,6 +7,7 @@ The numbers in these tables become parameters of the study, under names with dot
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -213,6 +214,9 @@ def parse_makeup(
         types.append(replace(one, game=games.get(name), own=tuple(sorted([*one.own, *unused]))))
         written |= values | {one.key(name): value for name, value in unused.items()}
     if len(rest := [one.name for one in types if not one.measure]) > 1 and not _are_listed(spec):
+        for name, key in [(one, key) for one in rest for key in tables[one]]:
+            if key not in _TYPE_KEYS and get_close_matches(str(key).lower(), _MEASURES, cutoff=0.8):
+                raise unknown(f"key in the type {name!r}:", key, _MEASURES)
         raise InputError(
             f"The types {rest[0]!r} and {rest[1]!r} both have no share or size, and only one can "
             "be the rest. Give the others a share."
@@ -264,6 +268,9 @@ def _parse_type(
         raise InputError("it has both a share and a size. Keep one.")
     if "start" in table and "x0" in table:
         raise InputError("it has both `start` and x0. Keep one.")
+    for key in ("rule", "game"):
+        if isinstance(table.get(f"{key}s"), list | tuple | Mapping):
+            raise InputError(f"a type has one {key}. Write `{key}`, and not `{key}s`.")
     rules = find(table["rule"]) if "rule" in table else [None]
     if len(rules) > 1:
         raise InputError(
