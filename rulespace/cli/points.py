@@ -17,6 +17,7 @@ from rulespace.cli.startup import xarray_without_dask
 from rulespace.errors import InputError, brief
 from rulespace.model.populations.payoffs import Payoffs
 
+_TABLE_FILES = (".csv", ".tsv", ".xlsx")
 _GAME = """GAME is a name, a matrix such as '[[3,0],[5,1]]', or a payoff file."""
 _NETWORK = (
     "A name from `rulespace networks`, a graph file, or a table with options such as "
@@ -94,6 +95,9 @@ def _take_tables(given: dict[str, Any]) -> dict[str, Any]:
         if (text := given.pop(key)) is None:
             continue
         is_written = text.lstrip().startswith("{")
+        if key == "individuals" and not is_written and text.lower().endswith(_TABLE_FILES):
+            found[key] = {"file": text}
+            continue
         try:
             source = f"{key} = {text}" if is_written else Path(text).read_text("utf-8-sig")
             found[key] = tomllib.loads(source)[key]

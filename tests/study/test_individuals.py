@@ -193,3 +193,10 @@ def test_an_index_or_a_key_names_the_node():
 def test_values_that_could_go_to_the_wrong_nodes_are_refused(individuals, message):
     with pytest.raises(rs.InputError, match=message):
         sweep(individuals=individuals, network=nx.Graph([(2, 0), (0, 1)]))
+
+
+def test_the_command_line_takes_the_file_of_values(folder, cli):
+    (folder / "levels.csv").write_text("node,A\nann,0.1\nbo,0.2\ncy,0.3\ndi,0.4\n")
+    point = ("solve", "SDUC", "donation", "rho=0.2", "beta=3", "--network", "friends.csv")
+    listed = cli(*point, "--individuals", "{A=[0.1, 0.2, 0.3, 0.4]}").out
+    assert "abundance" in listed and cli(*point, "--individuals", "levels.csv").out == listed
