@@ -81,6 +81,7 @@ def _shares(
     """From (..., type, strategy) amounts: the shares of cooperators, of strategies, in types."""
     sizes = amounts.sum(axis=-1)
     total, cooperators = sizes.sum(axis=-1), (amounts * model.cooperation(point)[0]).sum(axis=-1)
+    total = np.where(total > 0, total, np.nan)  # a flow may not be known to the end
     found = {names[0]: (dims, cooperators.sum(axis=-1) / total, "share of cooperators")}
     if not _is_c_and_d(model):
         shares = amounts.sum(axis=-2) / total[..., None]

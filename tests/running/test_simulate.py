@@ -125,3 +125,15 @@ def test_the_command_draws_and_prints(cli):
     assert [float(row[2]) for row in rows[1:]] == found["x"].values[0].tolist()
     cli(*words, "-o", "run.png")
     assert Path("run.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_rounding_does_not_choose_a_side_of_a_saddle():
+    """In the battle of the sexes the flow from (1/2, 1/2) ends at the mixed equilibrium."""
+    types = {
+        name: {"share": 0.5, "game": np.diag(gains).tolist(), "plays": other, "watches": name}
+        for name, other, gains in (("a", "b", [3, 2]), ("b", "a", [2, 3]))
+    }
+    point = {"types": types, "beta": 1, "mu": 0.01, "N": 4, "generations": 150}
+    flow = rs.simulate("fermi", None, **point)["mean_field"].values.ravel()
+    assert np.isfinite(flow[:20]).all() and np.nanmax(np.abs(flow - 0.5)) < 2e-3
+    assert rs.simulate("fermi", None, x0=0.6, **point)["mean_field"].values.ravel()[-1] > 0.98

@@ -15,6 +15,8 @@ _MOST_STEPS = 20_000
 _STEPS_IN_A_ROW, _LEAST_TIME = 500, 1e-4
 #: A share keeps its digits down to this, so that it comes back from near extinction in time.
 _SMALLEST = 1e-100
+#: A path ends where one that starts so little away has come visibly apart from it.
+_NUDGE, _VISIBLE = 1e-12, 1e-3
 
 
 def path(field: Field, generations: Array) -> Array:
@@ -22,6 +24,20 @@ def path(field: Field, generations: Array) -> Array:
     and for a type that is absent."""
     values = field.population.values
     start = starting_shares(field.population.model, values)
+    found = _followed(field, start, generations)
+    if not field.has_steps():
+        # Rounding takes a path that runs into a saddle away from it, to a side of its own choice.
+        nudged = start * (1 + _NUDGE * np.sin(np.arange(start.size) ** 2).reshape(start.shape))
+        nudged /= np.maximum(nudged.sum(axis=-1, keepdims=True), 1e-300)
+        apart = np.abs(_followed(field, nudged, generations) - found).max(axis=1) > _VISIBLE
+        if apart.any() and (np.abs(found[(at := apart.argmax()) :] - found[at]) > _VISIBLE).any():
+            found[at:] = np.nan
+    shares = np.clip(found, 0.0, 1.0).reshape(-1, *start.shape[1:])
+    return np.where(field.type_shares[0, :, None] > 0, shares, np.nan)
+
+
+def _followed(field: Field, start: Array, generations: Array) -> Array:
+    """[time, share] from this start."""
     followed = field.with_ramps(np.zeros(1, int), _RAMP) if field.has_steps() else field
 
     def slope(time: float, state: Array) -> Array:
@@ -47,5 +63,4 @@ def path(field: Field, generations: Array) -> Array:
         and np.abs((end := ends(field, start).ravel()) - solver.y).max() < 1e-5
     ):
         found[done:] = end
-    shares = np.clip(found, 0.0, 1.0).reshape(-1, *start.shape[1:])
-    return np.where(field.type_shares[0, :, None] > 0, shares, np.nan)
+    return found
