@@ -14,7 +14,7 @@ from rulespace.engines.variables import (
     Variable,
 )
 from rulespace.errors import InputError, unknown
-from rulespace.study.players import Players
+from rulespace.study.population.players import Players
 from rulespace.study.study import Study
 
 #: No study may have a parameter of these names. Any later name is free until a study uses it.
@@ -33,7 +33,7 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
         if study.simulates:  # a simulation may not give all that the exact engines do
             wanted = [k for k in wanted if not VARIABLES[k].finite or study.engines_for(k)]
         if study.makeup.rare and not wanted:
-            raise InputError(f"With mu = \"rare\", the output 'share' {faults['share']}.")
+            raise InputError(f'mu = "rare" {faults["share"]}.')
     wanted = [wanted] if isinstance(wanted, str) else wanted
     if not isinstance(wanted, list | tuple) or not wanted:
         raise InputError(f"`outputs` must list at least one of: {', '.join(possible)}.")
@@ -45,6 +45,8 @@ def parse_outputs(wanted: Any, study: Study) -> tuple[str, ...]:
                 f"The output {name!r} {faults[name]}. Choose from: {', '.join(possible)}."
             )
     if study.makeup.mutants and "takeover" not in wanted:
+        if faults["advantage"]:
+            raise InputError(f"With `mutants`, the output 'advantage' {faults['advantage']}.")
         wanted = [*wanted, "advantage"]
     if study.has_errors:
         asked = [VARIABLES[name] for name in wanted]

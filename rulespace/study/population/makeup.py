@@ -7,9 +7,12 @@ The numbers in these tables become parameters of the study, under names with dot
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from itertools import permutations
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from rulespace.errors import InputError, brief, unknown
 from rulespace.model.expressions.syntax import plain_name
@@ -20,8 +23,8 @@ from rulespace.model.populations.individuals import ALL_ALIKE, Individuals
 from rulespace.model.populations.payoffs import Payoffs
 from rulespace.model.populations.types import EVERYBODY, Type
 from rulespace.model.rules.rule import Rule
-from rulespace.study.adaptation import parse_adaptation
 from rulespace.study.games import definition, parse_games
+from rulespace.study.population.adaptation import parse_adaptation
 
 KEYS = ("types", "start", "mutants", "individuals", "adaptation")
 MOST_TYPES = 32
@@ -211,6 +214,9 @@ def parse_makeup(
         types.append(replace(one, game=games.get(name), own=tuple(sorted([*one.own, *unused]))))
         written |= values | {one.key(name): value for name, value in unused.items()}
     if len(rest := [one.name for one in types if not one.measure]) > 1 and not _are_listed(spec):
+        for name, key in [(one, key) for one in rest for key in tables[one]]:
+            if key not in _TYPE_KEYS and get_close_matches(str(key).lower(), _MEASURES, cutoff=0.8):
+                raise unknown(f"key in the type {name!r}:", key, _MEASURES)
         raise InputError(
             f"The types {rest[0]!r} and {rest[1]!r} both have no share or size, and only one can "
             "be the rest. Give the others a share."
@@ -262,6 +268,9 @@ def _parse_type(
         raise InputError("it has both a share and a size. Keep one.")
     if "start" in table and "x0" in table:
         raise InputError("it has both `start` and x0. Keep one.")
+    for key in ("rule", "game"):
+        if isinstance(table.get(f"{key}s"), list | tuple | Mapping):
+            raise InputError(f"a type has one {key}. Write `{key}`, and not `{key}s`.")
     rules = find(table["rule"]) if "rule" in table else [None]
     if len(rules) > 1:
         raise InputError(
@@ -310,7 +319,7 @@ def _pool(table: Mapping[str, Any], key: str, names: list[str]) -> tuple[int, ..
 def _one_value(key: str, value: Any) -> Any:
     if key == "mu" and isinstance(value, str) and value == "rare":
         raise InputError('mu = "rare" belongs to the whole population. Put it among the axes.')
-    if isinstance(value, list | tuple | range | Mapping) or getattr(value, "ndim", 0):
+    if isinstance(value, list | tuple | range | Mapping) or np.ndim(value) > 0:
         raise InputError(
             f'{key} must be one number or an expression. To sweep it, write {key} = "v", and give '
             "the values to an axis v."
