@@ -128,8 +128,8 @@ def in_order(
     if missing := [node for node in nodes if node not in row_of]:
         more = f", and {len(missing) - 1:,} more" if len(missing) > 1 else ""
         numbered = "" if graphs else " Without a given graph, the nodes are numbered from 0."
-        known = set(nodes)
-        stray = next((node for node in row_of if node not in known), None)
+        present = set(nodes)
+        stray = next((node for node in row_of if node not in present), None)
         instead = f" It has {brief(stray)}, which is no node." if graphs and stray else ""
         raise InputError(
             f"{source} lacks the node {brief(missing[0])}{more}. Give everybody a row."
