@@ -100,7 +100,8 @@ class SimulatedEngine(GeneralEngine, Simulates):
         with_payoff = any("payoff" in name for name in outputs)
 
         def solve_point(point: GeneralPoint) -> Mapping[str, Any]:
-            found, processes = {}, self.processes(point)
+            found: dict[str, Any] = {}
+            processes = self.processes(point)
             share = 1 / (_has_window(outputs) + _has_fixation(outputs))
             if _has_window(outputs):
                 with portion(share):
