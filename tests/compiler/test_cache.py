@@ -79,7 +79,7 @@ def test_the_file_system_has_no_locks(monkeypatch):
     def refuse(*arguments, **options):
         raise NotImplementedError
 
-    monkeypatch.setattr(cache, "FileLock", refuse)
+    monkeypatch.setattr("filelock.FileLock", refuse)
     assert as_a_new_process() == as_a_new_process() == 6
     assert WRITTEN == [3]
 
