@@ -20,7 +20,7 @@ from rulespace.engines.shared.graphs.payoffs import GraphPayoffs, NodeState, Sta
 from rulespace.model.parameter import Array
 
 _LARGE = 2**15  # nodes
-_BLOCK = 4  # arcs
+BLOCK = 4  # arcs
 _WHOLE = 2.0**61  # a node's total weight, as a whole number
 
 
@@ -44,10 +44,11 @@ class Counted:
         self.is_large = graph.nodes > _LARGE
         self.key = f"{type(self).__name__} {self.degree} {self.is_large} {graph.directed}"
         index = np.uint16 if graph.nodes <= 2**16 else np.int32
+        offset = np.int32 if len(graph.neighbours) < 2**31 else np.int64
         self.frame: dict[str, Any] = {
             "nodes": graph.nodes,
-            "start": np.ascontiguousarray(graph.start),
-            "near": np.pad(graph.neighbours.astype(index, copy=False), (0, _BLOCK)),
+            "start": graph.start.astype(offset),
+            "near": np.pad(graph.neighbours.astype(index, copy=False), (0, BLOCK)),
             "games_a_weight": float(population.summed),
             "other_games": float(population.payoffs.interactions(0)),
         }
@@ -98,9 +99,9 @@ class Counted:
         block = code.variable(first)
         with code.loop() as leave_if:
             yield block.value, True
-            for place in range(1, _BLOCK):
+            for place in range(1, BLOCK):
                 yield block.value + place, block.value + place < first + degree
-            block.value += _BLOCK
+            block.value += BLOCK
             leave_if(block.value >= first + degree)
 
     def watchers(self, code: Code, f: Any, i: Any) -> Iterator[tuple[Any, Any]]:

@@ -16,6 +16,7 @@ import numpy as np
 
 from rulespace.engines.chain.long_run import split_start
 from rulespace.engines.graph_simulation import kernel
+from rulespace.engines.graph_simulation.batches import InBatches
 from rulespace.engines.graph_simulation.kernel import COUNT, MADE, NODE, RECORD, SWITCHES, Method
 from rulespace.engines.graph_simulation.layouts import Counted, OnDemandCounts, layout_for
 from rulespace.engines.graph_simulation.memo_keys import key_tables
@@ -56,6 +57,8 @@ class Process:
         self.layout = self.busy_layout = layout_for(population)
         #: What writes the kernel, its constant, and its arguments.
         self.writer: type[kernel.Writer] = kernel.Writer
+        if self.layout.is_large and not (self.layout.degree or population.weighted):
+            self.writer = InBatches
         self.method: Any = None
         self.frame: dict[str, Any] = {}
         self._choose_method()

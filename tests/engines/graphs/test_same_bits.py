@@ -6,7 +6,7 @@ import pytest
 from helpers import assert_same_bits
 
 import rulespace as rs
-from rulespace.engines.graph_simulation import layouts, process
+from rulespace.engines.graph_simulation import batches, layouts, process
 from rulespace.engines.progress import listening
 
 BRIEF = {"replicates": 2, "burn_in": 5, "generations": 20}
@@ -66,6 +66,40 @@ def test_layouts_pauses_and_fetching_ahead_change_no_run(rule, network, monkeypa
     monkeypatch.setattr(process, "_CALM", 2)
     monkeypatch.setattr(process, "_SECONDS", 1e-5)
     assert run() == usual
+
+
+def untraced_envy(me):
+    return 0.5 + 0.4 * np.tanh(np.asarray(me.payoff_other) - me.payoff)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("rule", "game", "more"),
+    [
+        (rs.Rule.from_formula("envy", "sigmoid(payoff_other - payoff)"), "snowdrift", {"rho": 0.3}),
+        (rs.Rule("envy", untraced_envy), "snowdrift", {"rho": 0.3}),
+        ("fermi", "public-goods", {"r": 3, "beta": 1, "payoffs": "groups"}),
+    ],
+    ids=["traced", "untraced", "groups"],
+)
+def test_batches_change_no_run(rule, game, more, monkeypatch):
+    """A record after every 100 updates cuts batches short, and so does a lacking chance."""
+
+    def run():
+        point = {"network": "scale-free", "N": 200, "degree": 4, "mu": 0.05, **more}
+        found = rs.simulate(rule, game, generations=8, replicates=1, every=100, **point)
+        return found["x"].values.tolist(), found["final"].values.tolist()
+
+    usual, writers, bind = run(), set(), process.kernel.bind
+
+    def watched(write, frame, **constants):
+        writers.add(constants["writer"])
+        return bind(write, frame, **constants)
+
+    monkeypatch.setattr(layouts, "_LARGE", 0)
+    monkeypatch.setattr(process.kernel, "bind", watched)
+    assert run() == usual
+    assert writers == {batches.InBatches}
 
 
 @pytest.mark.parametrize("traced", [True, False])
