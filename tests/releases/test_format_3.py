@@ -32,3 +32,17 @@ def test_its_study_gives_the_same_values():
     for name in old.data_vars:
         for found in (new, fresh):
             np.testing.assert_allclose(found[name] * 1.0, old[name] * 1.0, 0, 1e-9, err_msg=name)
+
+
+def test_types_and_strategies_open_whole_and_give_the_same_values():
+    sample, study = DATA / "format-3-types.zarr", DATA / "format-3-types.toml"
+    assert rs.status(sample, verify=True)["complete"]
+    old = rs.open(sample).load()
+    assert old["share"].dims == ("rule", "network", "f", "strategy")
+    assert old["type_size"].values.tolist() == [[12, 4], [0, 16]]
+    coins = old.sel(f=1)  # they leave L for good, and flip between C and D
+    assert (abs(coins["share"] - [0.5, 0.5, 0]) <= 1e-12 + 4 * coins["share_error"]).all()
+    assert coins["type_abundance"].sel(type="many").isnull().all()
+    for found in (rs.run(study, reuse=sample), rs.run(study)):
+        for name in old.data_vars:
+            np.testing.assert_allclose(found[name] * 1.0, old[name] * 1.0, 0, 1e-9, err_msg=name)
