@@ -132,12 +132,9 @@ class Margins:
         values = self._values
         runs = settings.runs if values.name == "fixation_probability" else FEWEST_TIMES
         terms = xr.DataArray(runs)
-        drawn = min(settings.stages[0], settings.runs, runs)
-        spec = json.loads(self._data.attrs.get("study", "{}"))
-        if spec.get("individuals") or (spec.get("types") and has_network(self._data)):
-            terms = xr.DataArray(drawn)  # each replicate may draw its own places or values
-        elif "network" in values.coords:
+        if "network" in values.coords:
             is_random = np.vectorize(lambda label: _is_random(self._data, str(label)))
+            drawn = min(settings.stages[0], settings.runs, runs)
             terms = values["network"].copy(data=np.where(is_random(values["network"]), drawn, runs))
         self.replicates = spread_like(terms, values).transpose(*values.dims)
         of_runs = margin_factor(Simulation(runs), runs, risk)

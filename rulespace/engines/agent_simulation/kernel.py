@@ -41,7 +41,7 @@ class Progress(NamedTuple):
 
 AT = Progress()
 #: Those that the kernel keeps in variables while it runs.
-_KEPT = Progress._fields[: AT.node]
+KEPT = Progress._fields[: AT.node]
 #: Why the kernel returned: it has done its work, it needs an answer, an adapted value has left its
 #: range, or nobody has switched for long.
 DONE, ASKS, OUT_OF_RANGE, QUIET = range(4)
@@ -52,7 +52,7 @@ class Loop:
 
     def __init__(self, code: Code, f: Any) -> None:
         self.code, self.f = code, f
-        kept = {name: f.progress[place] for place, name in enumerate(_KEPT)}
+        kept = {name: f.progress[place] for place, name in enumerate(KEPT)}
         #: `Progress` by name, the ``budget`` of updates that is left, and the ``status``.
         self.state = code.variables(budget=f.budget, status=DONE, **kept)
         self.leave_if: Callable[[Any], None]
@@ -113,7 +113,7 @@ def advance(code: Code, *, schedule: Schedule, **frame: Any) -> Int:
         state.quiet = (state.quiet + due) * (state.switches == state.switches_at_record).whole()
         state.record, state.made, state.switches_at_record = state.record + 1, 0, state.switches
         loop.stop(state.quiet >= f.patience, QUIET, -1)
-    for place, name in enumerate(_KEPT):
+    for place, name in enumerate(KEPT):
         f.progress[place] = getattr(state, name)
     return state.status
 

@@ -24,11 +24,17 @@ from rulespace.engines.graph_simulation.schedules.clock import Clock
 from rulespace.engines.progress import report_progress
 from rulespace.engines.shared.agents.decision import Decision
 from rulespace.engines.shared.agents.parents import parents_of
-from rulespace.engines.shared.agents.placement import place_strategies, place_types
+from rulespace.engines.shared.agents.placement import (
+    is_placed_at_random,
+    place_strategies,
+    place_types,
+)
 from rulespace.engines.shared.agents.population import Agents, graph_of
 from rulespace.engines.shared.agents.scene import Scene
 from rulespace.engines.shared.general_point import GeneralPoint
+from rulespace.errors import InputError
 from rulespace.model.parameter import Array
+from rulespace.model.populations.graph import Graph
 
 _SECONDS = 0.04  # between two reports of progress
 #: After so many updates without a switch, and four generations at least, a run may be frozen.
@@ -44,8 +50,10 @@ class Processes:
     def __init__(self, point: GeneralPoint) -> None:
         self.point, network = point, point.model.network
         self._graph = None if network.random else graph_of(point, None)
-        has_draws = bool(point.individuals.drawn) or np.count_nonzero(point.sizes) > 1
-        self._all_alike = not (network.random or has_draws)
+        is_shuffled = np.count_nonzero(point.sizes) > 1 and is_placed_at_random(point.model)
+        #: Whether the types' places or any personal values are random.
+        self.has_draws = bool(point.individuals.drawn or is_shuffled)
+        self._all_alike = not (network.random or self.has_draws)
         self._shared: Process | None = None
 
     @cached_property
@@ -53,10 +61,13 @@ class Processes:
         return Rules(self.point)
 
     def __call__(self, random: np.random.Generator) -> "Process":
-        if self._shared:
-            return self._shared
+        return self._shared or self.on(self.graph(random), random)
+
+    def graph(self, random: np.random.Generator) -> Graph | None:
+        return graph_of(self.point, random) if self.point.model.network.random else self._graph
+
+    def on(self, graph: Graph | None, random: np.random.Generator) -> "Process":
         point = self.point
-        graph = graph_of(point, random) if point.model.network.random else self._graph
         agents = Agents(point, graph, place_types(point, graph, random), random)
         earnings = Earnings(layout_of(agents))
         schedule: Any
@@ -92,15 +103,12 @@ class Run:
         self._agents, self._point, self._schedule = agents, agents.point, schedule
         earnings, synchrony = schedule.earnings, agents.point.synchrony
         self._progress = progress = np.zeros(len(AT), np.int64)
-        progress[AT.counter] = random.integers(-(2**63), 2**63)
-        progress[AT.listed] = agents.nodes if isinstance(schedule, Births) else 0
-        progress[AT.cursor] = random.geometric(synchrony) - 1 if synchrony else 0
+        self._begin(random)
         self._frame: dict[str, Any] = {
             **earnings.layout.frame,
             **earnings.frame,
             **schedule.frame,
-            **earnings.layout.place(plays),
-            **schedule.place(plays),
+            **self._placed(plays),
             "rounding": agents.rounding,
             "progress": progress,
         }
@@ -114,8 +122,19 @@ class Run:
         present = self._point.sizes > 0
         self._frozen = bool(self._point.never_switches[present].all())
         self._patience = _NEVER
-        if not self._point.explores[present].any():
+        if not agents.explores:
             self._patience = 1 + int(max(_QUIET, 4 * agents.nodes) / self._unit)
+
+    def _begin(self, random: np.random.Generator) -> None:
+        progress, synchrony = self._progress, self._point.synchrony
+        progress[:] = 0
+        progress[AT.counter] = random.integers(-(2**63), 2**63)
+        progress[AT.listed] = self._agents.nodes if isinstance(self._schedule, Births) else 0
+        progress[AT.cursor] = random.geometric(synchrony) - 1 if synchrony else 0
+
+    def _placed(self, plays: Array) -> dict[str, Array]:
+        """The run's own arrays, for these strategies."""
+        return self._schedule.earnings.layout.place(plays) | self._schedule.place(plays)
 
     @property
     def counts(self) -> Array:
@@ -137,9 +156,9 @@ class Run:
 
     def _can_switch(self) -> bool:
         point, nodes = self._point, self._agents.nodes
-        if point.explores[point.sizes > 0].any():
+        if self._agents.explores:
             return True
-        if point.only_copies and np.count_nonzero(self.counts.any(axis=0)) == 1:
+        if self._agents.only_copies and np.count_nonzero(self.counts.any(axis=0)) == 1:
             return False
         if isinstance(self._schedule, Births) or point.individuals.adaptation:
             return True
@@ -178,15 +197,14 @@ class Run:
 
     def _work(self, frame: dict[str, Any]) -> None:
         """Run the kernel for a moment."""
-        progress, began = self._progress, time.perf_counter()
+        began = time.perf_counter()
         advance = kernel.bind(kernel.advance, self._schedule, frame)
         looks_ahead: list[Callable[[], int]] = []
         while (status := advance()) == kernel.ASKS:
             if not self._answer(frame, looks_ahead) or time.perf_counter() > began + _SECONDS:
                 return
         if status == kernel.OUT_OF_RANGE:
-            fault = progress[AT.node], progress[AT.detail], frame["adapted"]
-            raise self._schedule.choices.adaptation.out_of_range(*fault)
+            raise self._out_of_range()
         if status == kernel.QUIET:
             # Looking is dear, so each look that fails puts the next one off further.
             if not self.is_frozen():
@@ -194,6 +212,10 @@ class Run:
             return
         pace = _SECONDS / max(time.perf_counter() - began, _SECONDS / 8)
         self._budget = 1 + int(min(self._budget * pace, 2**24))
+
+    def _out_of_range(self) -> InputError:
+        fault = self._progress[AT.node], self._progress[AT.detail], self._frame["adapted"]
+        return self._schedule.choices.adaptation.out_of_range(*fault)
 
     def _stand_still(self, frame: dict[str, Any]) -> None:
         """Make the remaining records of a frozen run."""

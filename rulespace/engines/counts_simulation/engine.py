@@ -1,6 +1,7 @@
 """The engine that simulates a finite, well-mixed population on the counts of its classes."""
 
 from collections.abc import Collection
+from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
 
 if TYPE_CHECKING:
+    from rulespace.engines.general_simulation.fixation import Replicates
     from rulespace.engines.general_simulation.replicates import Processes
 
 _BYTES = 1.5e8  # mostly the memo of states
@@ -37,14 +39,15 @@ class CountsSimulation(SimulatedEngine):
 
         try_rules(model, values)
 
-    def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
+    def seconds_of_window(self, model: Model, sizes: Values, players: int) -> Array:
         """A fifth of the updates are taken to be switches, and each new state needs its moves."""
         N, synchrony, n = sizes["N"], model.synchrony(sizes), len(model.strategies)
         changes = np.minimum(N / 5, 3 / np.maximum(synchrony, 1e-100))
         moves = len(model.type_names) * n * (n - 1)
-        window = self.generations_at_first(model, outputs) * changes
-        fixation = self.seconds_to_fixation(sizes, outputs)
-        return 0.02 + window * (5e-8 + 1e-8 * moves * players) + fixation
+        return 0.02 + self.generations_at_first(model) * changes * (5e-8 + 1e-8 * moves * players)
+
+    def seconds_to_end(self, model: Model, sizes: Values) -> Array:
+        return 1e-4 + 1e-7 * sizes["N"]
 
     def memory(self, model: Model, sizes: Values, outputs: Collection[str]) -> float:
         return _BYTES
@@ -54,6 +57,12 @@ class CountsSimulation(SimulatedEngine):
 
         process = ClassProcess(point)
         return lambda random: process
+
+    def endings(self, point: GeneralPoint) -> "Replicates":
+        from rulespace.engines.counts_simulation.fixation import Endings  # loads the compiler
+        from rulespace.engines.counts_simulation.process import ClassProcess
+
+        return partial(Endings, ClassProcess(point), float(self.simulation.most_generations))
 
 
 ENGINE = CountsSimulation

@@ -30,7 +30,7 @@ from rulespace.model.parameter import Array
 #: The entries of a run's ``progress``: the generator's counter, and the next record.
 COUNTER, RECORD = range(2)
 #: The entries of its ``times``: the steps made, and the next step with a switch if that is drawn.
-_MADE, _NEXT = range(2)
+MADE, _NEXT = range(2)
 #: A row of the memo begins with its stage, the hazard of a step, and the sum of the classes'
 #: weights. Then come each class's count, each class's weight, and the moves.
 _STAGE, _HAZARD, _TOTAL, _HEAD = range(4)
@@ -119,17 +119,24 @@ def advance(
     times: Floats,
     *,
     together: bool,
+    needs_first: bool,
 ) -> Int:
     """Make records until all are made or it is time to report. Give 1 if it lacks a state.
 
-    The ``rule``'s counts are the run's. Its address is 0 if it has no kernel.
+    The ``rule``'s counts are the run's. Its address is 0 if it has no kernel. With
+    ``needs_first``, it also returns once nobody plays the first strategy.
     """
     counter, record = (code.variable(progress[k]) for k in (COUNTER, RECORD))
-    made, coming = code.variable(times[_MADE]), code.variable(times[_NEXT])
+    made, coming = code.variable(times[MADE]), code.variable(times[_NEXT])
     budget, lacks = code.variable(_STEPS_A_CALL), code.variable(False)
     with code.loop() as leave_if:
         leave_if((record.value == records.rows) | (budget.value == 0))
         budget.value -= 1
+        if needs_first:
+            counts, first = rule.inputs.counts, code.variable(0.0)
+            for kind in code.range(0, counts.rows // rule.inputs.layout.strategies):
+                first.value += counts.entries[kind * rule.inputs.layout.strategies]
+            leave_if(first.value == 0)
         state = _State(code, rule, memo, salts)
         lacks.value = ~state.find()
         leave_if(lacks.value)
@@ -153,7 +160,7 @@ def advance(
                 _one_move(code, counter, state)
             made.value, coming.value = coming.value, -1.0
     progress[COUNTER], progress[RECORD] = counter.value, record.value
-    times[_MADE], times[_NEXT] = made.value, coming.value
+    times[MADE], times[_NEXT] = made.value, coming.value
     return lacks.value.whole()
 
 

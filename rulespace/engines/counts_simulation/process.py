@@ -5,6 +5,8 @@ kernel fills it for a traced rule. Where the rule is untraced, or floats fail, t
 Python supplies the state. What the memo holds never changes a run.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rulespace.compiler.switch import compiling
@@ -54,6 +56,28 @@ class ClassProcess:
     def log_moves(self, states: Array) -> Array:
         return self.population.log_moves(self.rule, states)[0]
 
+    def is_frozen(self, counts: Array) -> bool:
+        return bool(np.isneginf(self.log_moves(counts[None])).all())
+
+    def bind(self, counts: Array, needs_first: bool, **arrays: Array) -> Callable[[], int]:
+        """The kernel, ready to run on a column of counts and a run's other arrays."""
+        layout = self.population.batch.layout
+        return kernel.advance.bind(
+            rule=moves.Call(
+                self.address,
+                moves.Inputs(layout, self.numbers, counts, 1, moves.work_space(layout, 1)),
+                self.program.moves,
+                self.population.pace(self.program),
+            ),
+            N=self.point.nodes,
+            synchrony=self.synchrony,
+            memo=self.memo,
+            salts=self.salts,
+            together=self.synchrony > 0,
+            needs_first=needs_first,
+            **arrays,
+        )
+
     def supply(self, counts: Array) -> None:
         """Put a state in the memo, and for an untraced rule some of those near it."""
         nearby = counts + self._nearby
@@ -89,7 +113,7 @@ class ClassRun:
         return self._counts.reshape(self._shape).astype(np.int64)
 
     def is_frozen(self) -> bool:
-        return bool(np.isneginf(self._process.log_moves(self.counts[None])).all())
+        return self._process.is_frozen(self.counts)
 
     def described(self, trajectory: Trajectory) -> Trajectory:
         return trajectory
@@ -97,29 +121,10 @@ class ClassRun:
     def advance(
         self, updates: Array, in_all: int, with_payoff: bool = False
     ) -> tuple[Array, Array | None]:
-        process, progress, layout = (
-            self._process,
-            self._progress,
-            self._process.population.batch.layout,
-        )
+        process, progress = self._process, self._progress
         records, progress[kernel.RECORD] = np.empty((len(updates), self._counts.size), np.int64), 0
-        advance = kernel.advance.bind(
-            rule=moves.Call(
-                process.address,
-                moves.Inputs(layout, process.numbers, self._counts, 1, moves.work_space(layout, 1)),
-                process.program.moves,
-                process.population.pace(process.program),
-            ),
-            N=process.point.nodes,
-            synchrony=process.synchrony,
-            memo=process.memo,
-            salts=process.salts,
-            due=self._steps_due(updates),
-            records=records,
-            progress=progress,
-            times=self._times,
-            together=process.synchrony > 0,
-        )
+        task = {"due": self._steps_due(updates), "records": records}
+        advance = process.bind(self._counts, False, progress=progress, times=self._times, **task)
         while (first := progress[kernel.RECORD]) < len(updates):
             if advance():
                 process.supply(self.counts)

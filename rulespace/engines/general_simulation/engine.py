@@ -12,11 +12,11 @@ from rulespace.engines.engine import feature_release
 from rulespace.engines.general import GeneralEngine
 from rulespace.engines.progress import portion
 from rulespace.engines.shared.general_point import GeneralPoint, solve_each
-from rulespace.errors import InputError
 from rulespace.model.model import Model
 from rulespace.model.parameter import Array, Values
 
 if TYPE_CHECKING:
+    from rulespace.engines.general_simulation.fixation import Replicates
     from rulespace.engines.general_simulation.replicates import Processes
 
 #: The outputs of a finite population's long run, with their errors.
@@ -37,32 +37,11 @@ LONG_RUN = (
     variables.TYPE_PAYOFF_ERROR,
     *variables.RUN_COUNTS,
 )
-_OF_FIXATION = frozenset(variable.name for variable in variables.FIXATION)
-_SECONDS_A_RUN = 5e-4
-
-
-def _has_fixation(outputs: Collection[str]) -> bool:
-    return not _OF_FIXATION.isdisjoint(outputs)
-
-
-def _has_window(outputs: Collection[str]) -> bool:
-    return not _OF_FIXATION.issuperset(outputs)
-
-
-def check_fixation(model: Model, outputs: Collection[str]) -> None:
-    """Refuse runs to fixation where it cannot be told whether a state lasts for good."""
-    individuals = model.population.individuals
-    if not (individuals and _has_fixation(outputs)):
-        return
-    if individuals.adaptation or "mu" in individuals.personal:
-        raise InputError(
-            "Fixation cannot be simulated where values adapt or mu is personal, since a run cannot "
-            "tell that nobody will switch again. Leave fixation out of the outputs."
-        )
+_OF_FIXATION = {variable.name for variable in variables.FIXATION}
 
 
 class SimulatedEngine(GeneralEngine, Simulates):
-    """A subclass gives `processes`, its refusals and its costs, and adds to the ``versions``."""
+    """A subclass gives `processes`, `endings`, its refusals and costs, and adds to ``versions``."""
 
     outputs = (*LONG_RUN, *variables.FIXATION)
     versions: Mapping[str, str] = {
@@ -76,39 +55,46 @@ class SimulatedEngine(GeneralEngine, Simulates):
     def processes(self, point: GeneralPoint) -> "Processes":
         """A function that gives each replicate's process. Only one thread calls it."""
 
+    @abstractmethod
+    def endings(self, point: GeneralPoint) -> "Replicates":
+        """The same for each replicate's runs to fixation."""
+
+    @abstractmethod
+    def seconds_of_window(self, model: Model, sizes: Values, players: int) -> Array:
+        """What the outputs of the long run cost."""
+
+    @abstractmethod
+    def seconds_to_end(self, model: Model, sizes: Values) -> Array:
+        """What a run to fixation costs for one mutant without selection."""
+
+    def seconds(self, model: Model, sizes: Values, players: int, outputs: Collection[str]) -> Array:
+        window = self.seconds_of_window(model, sizes, players) * _has_window(outputs)
+        runs = self.simulation.runs * asks_fixation(outputs)
+        return window + runs * self.seconds_to_end(model, sizes)
+
     def settings(self) -> dict[str, Any]:
         return self.simulation.as_spec()
 
-    def seconds_to_fixation(self, sizes: Values, outputs: Collection[str]) -> Array:
-        """For one mutant without selection. No cost can be foreseen for another start."""
-        runs = self.simulation.runs if _has_fixation(outputs) else 0
-        return runs * (_SECONDS_A_RUN + 3e-7 * sizes["N"])
-
-    def generations_at_first(self, model: Model, outputs: Collection[str]) -> int:
+    def generations_at_first(self, model: Model) -> int:
         """The generations in a point's first runs, corners included. Nobody can foresee more."""
-        if not _has_window(outputs):
-            return 0
         types, strategies = len(model.type_names), len(model.strategies)
         corners = min(strategies**types, max(9, strategies + 2 * types))
         settings = self.simulation
         return (settings.stages[0] + corners) * (settings.burn_in + settings.generations)
 
     def solve(self, model: Model, values: Values, outputs: Collection[str]) -> dict[str, Array]:
-        from rulespace.engines.general_simulation.fixation import estimate_fixation
-        from rulespace.engines.general_simulation.replicates import estimate
+        from rulespace.engines.general_simulation import fixation, replicates
 
         with_payoff = any("payoff" in name for name in outputs)
 
         def solve_point(point: GeneralPoint) -> Mapping[str, Any]:
             found: dict[str, Any] = {}
-            processes = self.processes(point)
-            share = 1 / (_has_window(outputs) + _has_fixation(outputs))
-            if _has_window(outputs):
-                with portion(share):
-                    found |= estimate(point, processes, self.simulation, with_payoff)
-            if _has_fixation(outputs):
-                with portion(share):
-                    found |= estimate_fixation(point, processes, self.simulation)
+            with portion(0.5 if _has_window(outputs) and asks_fixation(outputs) else 1.0):
+                if _has_window(outputs):
+                    processes = self.processes(point)
+                    found |= replicates.estimate(point, processes, self.simulation, with_payoff)
+                if asks_fixation(outputs):
+                    found |= fixation.estimate(point, self.endings(point), self.simulation)
             return found
 
         return solve_each(model, values, outputs, solve_point)
@@ -125,3 +111,11 @@ class SimulatedEngine(GeneralEngine, Simulates):
                 return trajectory(own, self.processes(own), seed, replicate, updates, every)
 
         return run
+
+
+def asks_fixation(outputs: Collection[str]) -> bool:
+    return not _OF_FIXATION.isdisjoint(outputs)
+
+
+def _has_window(outputs: Collection[str]) -> bool:
+    return not outputs or not _OF_FIXATION.issuperset(outputs)

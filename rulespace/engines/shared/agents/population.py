@@ -116,6 +116,16 @@ class Agents:
         names = sorted({p.name for p in self._parameters(self.present, with_game=False)})
         return {name: self.column(name) for name in names}
 
+    @cached_property
+    def explores(self) -> bool:
+        """Whether anybody may ever explore."""
+        return "mu" in self.point.individuals.adaptation or bool(self.values["mu"].any())
+
+    @cached_property
+    def only_copies(self) -> bool:
+        """Whether it is certain that a strategy which nobody plays is never taken up."""
+        return not self.explores and all(self.point.moves[k].only_copies for k in self.present)
+
     def _add_games(self) -> None:
         """Number the different games, which are those of one type with the same personal values."""
         #: Each type's table, and each node's row in it.
