@@ -146,6 +146,7 @@ def test_adaptation_is_refused_where_no_end_is_certain(rule, more, message):
 def test_a_point_has_the_same_bits_in_any_study():
     study = {"network": LOLLIPOP, "individuals": FIRST, "rho": 0.2, "progress": False}
     study["simulation"] = {"exact_up_to": 0, "runs": 500, "burn_in": 10, "generations": 50}
+    study["simulation"]["replicates"] = 4
     alone = rs.sweep("death-birth", "donation", beta=[1], outputs=OUTPUTS, workers=1, **study)
     outputs = [*OUTPUTS, "abundance"]
     among = rs.sweep("death-birth", "donation", beta=[0, 2, 1], outputs=outputs, workers=2, **study)
