@@ -49,7 +49,7 @@ def _series() -> list[list[Decimal]]:
             lagrange = np.array([Decimal(1)])
             for other in (one for one in squares if one != square):
                 lagrange = np.convolve(lagrange, np.array([-other, 1]) / (square - other))
-            series += np.outer(lagrange, np.concatenate(gauss_rule(square)))
+            series += np.outer(lagrange, np.array(gauss_rule(square), dtype=object).ravel())
     return series.tolist()
 
 
