@@ -1,4 +1,4 @@
-"""The rare limit against a NumPy script, and how the cost of a contest grows with N."""
+"""The rare limit, the cost of a contest, and the bundled studies of types and strategies."""
 
 import time
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measure import median_and_range, show
+from measure import median_and_range, run, show
 
 import rulespace as rs
 from rulespace.model.games.groups import compositions
@@ -60,3 +60,9 @@ def advantage(folder: Path) -> None:
     seconds(100)
     ratio, text = median_and_range([seconds(100_000) / seconds(10_000) for _ in range(3)])
     show("advantage at N = 100,000 against 10,000", text, "about 10", ratio < 15)
+
+
+def bundled_populations(scratch: Path) -> None:
+    for name in ("contest", "imitators", "optional-automata", "loners", "punishment", "memory-one"):
+        taken = run(name, scratch / "store").seconds
+        show(f"rulespace run {name}", f"{taken:.1f} s", "< 120", taken < 120)

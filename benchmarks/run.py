@@ -64,6 +64,7 @@ SECTIONS = {
         flows.simulated_counts,
         contests.rare_limit,
         contests.advantage,
+        contests.bundled_populations,
         solvers.vectors,
         solvers.population,
         solvers.general,
