@@ -1,15 +1,15 @@
 """Keep the start of a command short: delay the garbage collector, and do without dask's arrays.
 
 At its first array, xarray imports dask.array if that is installed, and so SciPy. That takes half
-as long as importing xarray itself. xarray asks only once, so the `rulespace` program hides
-dask while it asks. A process that merely calls `execute` is left alone.
+as long as importing xarray itself. The versions that do so ask only once, so the `rulespace`
+program hides dask while they ask. A process that merely calls `execute` is left alone.
 """
 
 import gc
 import math
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -43,7 +43,9 @@ def xarray_without_dask() -> None:
     try:
         import xarray
 
-        xarray.Variable("x", [0]).compute()
+        # A newer xarray imports nothing here, but takes the mark above for the real module.
+        with suppress(ImportError):
+            xarray.Variable("x", [0]).compute()
     finally:
         del sys.modules["dask"]
         if dask:

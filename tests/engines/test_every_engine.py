@@ -1,5 +1,6 @@
 """One suite for every engine. A new engine is checked against the others without a new test."""
 
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -29,6 +30,15 @@ def models(rules, game, synchrony):
         yield Model(REGISTRY.rules(rules), REGISTRY.find("game", game), population)
 
 
+def special_tasks(rules):
+    """A contest, and the rare limit if the rules only copy. No other engine takes their models."""
+    plain = next(models(rules, "snowdrift", 0))
+    found = [replace(plain, mutants=REGISTRY.rules(["SSUS", "moran"]), selects=True)]
+    if all(rule.copying for rule in plain.rules):
+        found.append(replace(plain, population=replace(plain.population, rare=True)))
+    return [(SETTINGS.taking(model)[-1], model, 0) for model in found]
+
+
 def values_for(engine, synchrony, points=slice(None)):
     given = VALUES | {"N": N if engine.outputs[0].finite else np.inf, "synchrony": synchrony}
     values = {k: np.broadcast_to(v, 3)[points] * 1.0 for k, v in given.items()}
@@ -39,6 +49,10 @@ def values_for(engine, synchrony, points=slice(None)):
 
 def solve(engine, model, synchrony, points=slice(None)):
     values = values_for(engine, synchrony, points)
+    if model.population.rare:
+        values["mu"] *= 0
+    if model.selects:
+        values["selection"] = values["beta"] + 1
     names = [v.name for v in engine.outputs if not (engine.exact and v.when_exact is not None)]
     return engine.solve(model, values, names)
 
@@ -78,7 +92,7 @@ def test_the_engines_agree(game, synchrony):
 def test_no_result_depends_on_what_is_solved_with_it(kind):
     def tasks(rules):
         found = (task for synchrony in SCHEDULES for task in taken(rules, "snowdrift", synchrony))
-        return [task for task in found if type(task[0]) is kind]
+        return [task for task in (*found, *special_tasks(rules)) if type(task[0]) is kind]
 
     served = [rule for rule in RULES if tasks(rule)]
     assert len(served) > 1

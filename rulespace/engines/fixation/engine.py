@@ -21,6 +21,7 @@ class FixationRuns(GraphEngine):
     outputs = FIXATION
     versions = MappingProxyType({"runs to fixation": "1", "numpy": feature_release(np.__version__)})
     exact = False
+    unequal_peers = False  # it takes well-mixed models too; on a graph the other engines say so
 
     def refusal(self, model: Model) -> str | None:
         if model.network.is_well_mixed and not model.population.schedule.given:
