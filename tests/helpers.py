@@ -115,7 +115,7 @@ game = "donation"
 A = { start = 0, stop = 1, num = 7 }
 rho = { start = 0.1, stop = 0.9, num = 21 }
 beta = [0.5, 20, "inf"]
-N = [5, 100000]
+N = [5, 1e8]
 """
 #: Takes a second or two, so that a test can stop it midway.
 LONG_STUDY = """

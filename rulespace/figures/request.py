@@ -93,7 +93,7 @@ class Request:
                 raise InputError(
                     f"No engine gives a {self.kind} of this study. Draw curves or dots."
                 )
-            has_mixed = any(network.is_well_mixed for network in solver.study.structures)
+            has_mixed = any(solver.offering(ability, model) for model in solver.study.models)
             fix = "Select one with --where network=LABEL, or draw" if has_mixed else "Draw"
             raise InputError(
                 f"Networks have no {self.kind} plot: it needs a well-mixed population. {fix} "

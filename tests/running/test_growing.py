@@ -218,7 +218,7 @@ def test_unfinished_and_damaged_blocks_are_computed(small_blocks):
 
 def test_several_stores_a_zip_and_parts(cli):
     write("s.toml", SMALL_STUDY)
-    rs.run(write("a.toml", SMALL_STUDY.replace("[5, 100000]", "5")), "a.zarr")
+    rs.run(write("a.toml", SMALL_STUDY.replace("[5, 1e8]", "5")), "a.zarr")
     rs.run(write("b.toml", SMALL_STUDY.replace('[0.5, 20, "inf"]', "20")), "b.zarr")
     shutil.make_archive("b", "zip", "b.zarr")
     run = ("run", "s.toml", "--reuse", "a.zarr", "--reuse", "b.zip")

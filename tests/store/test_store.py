@@ -101,7 +101,7 @@ def test_a_chunk_in_the_wrong_place_is_found(store):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("100000]", "201]", "axes.N was [5.0, 100000.0], and is now [5.0, 201.0]"),
+        ("1e8]", "201]", "axes.N was [5.0, 100000000.0], and is now [5.0, 201.0]"),
         ("num = 21", "num = 22", "axes.rho had 21 values"),
         ("stop = 0.9", "stop = 0.8", "a value of axes.rho"),
         ('"donation"', '"snowdrift"', "game was 'donation'"),

@@ -138,6 +138,6 @@ def test_any_region_has_the_same_bits_as_the_whole(data):
 
 
 def test_a_block_costs_what_its_cases_cost():
-    cases = {"N": np.repeat([10, 10_000], 4000), "beta": np.linspace(0, 1, 8000)}
+    cases = {"N": np.repeat([10, 10**6], 40_000), "beta": np.linspace(0, 1, 80_000)}
     plan = Plan(study_from_call("fermi", "donation", {"cases": cases, "rho": 0.1}))
     assert plan.blocks > 8 and plan.costs[-1] > 5 * plan.costs[0]
