@@ -69,7 +69,8 @@ def entry(name):
             parts.append(re.sub(r":(func|class|meth):", "", paragraph).replace("``", "`"))
     if name == "Individual":
         seen = ((k, v) for k, v in vars(rs.Individual).items() if isinstance(v, property))
-        rows = (f"| `{key}` | {value.__doc__.replace('``', '`')} |" for key, value in seen)
+        texts = ((key, " ".join(value.__doc__.split())) for key, value in seen)
+        rows = (f"| `{key}` | {text.replace('``', '`')} |" for key, text in texts)
         parts.append("\n".join(["| `me.` | meaning |", "|---|---|", *rows]))
     return "\n\n".join(parts) + "\n"
 
