@@ -83,6 +83,7 @@ def distance_from_networkx(name, draw, N, degree, draws=300):
     return np.max(np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) / error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("N", "degree"), [(80, 2), (60, 6)])
 @pytest.mark.parametrize("name", [n.name for n in REGISTRY.entries("network") if n.random])
 def test_the_whole_degree_distribution_is_that_of_networkx(name, N, degree):

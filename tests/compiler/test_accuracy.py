@@ -45,6 +45,7 @@ def test_an_enclosure_holds_the_value_of_the_typed_numbers(seed):
     assert narrow > 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rewrite", [stable, lambda log: log], ids=["rewritten", "as written"])
 def test_a_chance_that_passes_its_guard_has_its_digits(rewrite):
     draw, passed, caught = random.Random(2), 0, 0

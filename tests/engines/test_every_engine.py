@@ -74,7 +74,7 @@ def taken(rules, game, synchrony):
     return [(*pair, synchrony) for pair in pairs if serves(*pair, synchrony)]
 
 
-@pytest.mark.parametrize("game", ["snowdrift", "volunteer"])
+@pytest.mark.parametrize("game", ["snowdrift", pytest.param("volunteer", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("synchrony", SCHEDULES)
 def test_the_engines_agree(game, synchrony):
     results = [solve(*task) for task in taken(RULES, game, synchrony)]

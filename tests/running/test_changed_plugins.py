@@ -57,6 +57,7 @@ def sweep(rule, game="donation", **keywords):
     return rs.sweep(rule, game, **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("array", [lambda x: x, np.asarray], ids=["traced", "untraced"])
 @pytest.mark.parametrize("change", CHANGES)
 def test_a_changed_constant_is_seen(change, array):

@@ -91,6 +91,7 @@ def studies(draw):
     return (rules, {label: GAMES[k] for label, k in games.items()}), keywords, points
 
 
+@pytest.mark.slow
 @settings(max_examples=30, phases=["generate"])
 @given(studies(), studies())
 def test_any_study_grows_into_any_other(tmp_path_factory, old, new):

@@ -42,6 +42,7 @@ def steady(bad=(), peers=None):
     return rs.Rule("steady", switch)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.sets(st.integers(0, 8), min_size=1))
 def test_exactly_the_failing_points_are_nan(bad):

@@ -12,6 +12,7 @@ AXES = {"rho": 0.2, "beta": 1, "N": 16}
 TYPES = {"plain": {}, "keen": {"share": 0.5, "rule": "moran"}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

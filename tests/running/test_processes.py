@@ -44,6 +44,7 @@ def table(me, A):
     return np.interp(np.asarray(me.payoff - A), [-1, 1], [0.9, 0.1])
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_beside_a_stray_module():
     write("numpy.py", "raise SystemExit('the stray file')")
     script = write("scripts/s.py", SCRIPT)

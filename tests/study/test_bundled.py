@@ -79,6 +79,7 @@ def assert_sample_is_right(found):
     assert checked > 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "shape"),
     [
@@ -96,6 +97,7 @@ def test_values(name, shape):
     assert_sample_is_right(found)
 
 
+@pytest.mark.slow
 def test_networks():
     study = load_study("networks")
     brief = replace(study.simulation, burn_in=10, generations=20, replicates=4)

@@ -48,6 +48,7 @@ def assert_matches(found, row):
             assert str(found[name]) == row[name], name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "row",
     [

@@ -42,6 +42,7 @@ def _untraced(me, beta):
     return me.share_other * special.expit(np.asarray(beta * (me.payoff_other - me.payoff)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rule", "game", "more"),
     [
