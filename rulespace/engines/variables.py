@@ -51,6 +51,17 @@ MEAN_PAYOFF = Variable("mean_payoff", "mean payoff", on_request=True)
 MEAN_PAYOFF_ERROR = Variable(
     "mean_payoff_error", "widened standard error of mean_payoff", on_request=True, when_exact=0.0
 )
+#: The long run of a whole finite population, as any engine that may simulate gives it.
+OF_THE_WHOLE = (
+    ABUNDANCE,
+    ABUNDANCE_ERROR,
+    SPREAD,
+    P_MAJORITY,
+    UNIQUE,
+    SETTLED,
+    MEAN_PAYOFF,
+    MEAN_PAYOFF_ERROR,
+)
 EQUILIBRIUM = Variable(
     "equilibrium", "share of cooperators in an infinite population", lacks=("N",)
 )

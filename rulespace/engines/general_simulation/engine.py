@@ -21,14 +21,7 @@ if TYPE_CHECKING:
 
 #: The outputs of a finite population's long run, with their errors.
 LONG_RUN = (
-    variables.ABUNDANCE,
-    variables.ABUNDANCE_ERROR,
-    variables.SPREAD,
-    variables.P_MAJORITY,
-    variables.UNIQUE,
-    variables.SETTLED,
-    variables.MEAN_PAYOFF,
-    variables.MEAN_PAYOFF_ERROR,
+    *variables.OF_THE_WHOLE,
     variables.SHARE,
     variables.SHARE_ERROR,
     variables.TYPE_ABUNDANCE,

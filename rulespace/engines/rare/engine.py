@@ -1,11 +1,13 @@
 """The engine for mu = "rare". `limit` has the method."""
 
 from collections.abc import Collection, Mapping
+from types import MappingProxyType
 
 import numpy as np
 
 from rulespace.engines.abilities import HasReference, Recomputed
 from rulespace.engines.general import GeneralEngine
+from rulespace.engines.shared.counts import VERSIONS
 from rulespace.engines.variables import (
     ABUNDANCE,
     ABUNDANCE_ERROR,
@@ -39,7 +41,7 @@ class RareLimit(GeneralEngine, HasReference):
         *(ABUNDANCE, SPREAD, P_MAJORITY, UNIQUE, MEAN_PAYOFF, SHARE, INVASION),
         *(ABUNDANCE_ERROR, SHARE_ERROR, SETTLED),
     )
-    versions = {"rare limit": "1", "moves of classes": "1"}  # noqa: RUF012
+    versions = MappingProxyType({"rare limit": "1", **VERSIONS})
     scope = 'With mu = "rare" individuals update one at a time, so leave synchrony at 0.'
 
     def suits(self, model: Model) -> bool:

@@ -77,17 +77,7 @@ class GraphPoint:
 
 
 class GraphEngine(Engine):
-    outputs = (
-        variables.ABUNDANCE,
-        variables.ABUNDANCE_ERROR,
-        variables.SPREAD,
-        variables.P_MAJORITY,
-        variables.UNIQUE,
-        variables.SETTLED,
-        variables.MEAN_PAYOFF,
-        variables.MEAN_PAYOFF_ERROR,
-        *variables.RUN_COUNTS,
-    )
+    outputs = (*variables.OF_THE_WHOLE, *variables.RUN_COUNTS)
     batched = False
     unequal_peers = True
 
